@@ -1,0 +1,3 @@
+//! The `argot` command.
+
+fn main() {}

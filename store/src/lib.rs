@@ -1,0 +1,1 @@
+//! Where Argot keeps dictionaries, and the catalogue that lists them.

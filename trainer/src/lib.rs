@@ -1,0 +1,1 @@
+//! Collects samples of a site and learns dictionaries from them.
