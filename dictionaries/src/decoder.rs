@@ -1,0 +1,106 @@
+//! One streaming decoder for every coding.
+
+use crate::{
+    Method,
+    standard::{Header, brotli, gzip, zstd},
+};
+
+/// Decodes one body, piece by piece, in bounded memory. After an error it is of no further use.
+pub struct Decoder {
+    /// What dcb and dcz put before the compressed stream, until all of it has been seen.
+    header: Option<Header>,
+    /// A failure to start is reported by the first call.
+    stream: Result<Stream, DecodeError>,
+    decoded: u64,
+    limit: u64,
+}
+
+impl Decoder {
+    /// Starts a body that may decode to at most `limit` bytes.
+    pub fn new(method: &Method, limit: u64) -> Self {
+        let stream = match method {
+            Method::Dcb(dictionary) => brotli::Decoder::new(Some(dictionary)).map(Stream::Brotli),
+            Method::Dcz(dictionary) => zstd::Decoder::new(Some(dictionary)).map(Stream::Zstd),
+            Method::Zstd => zstd::Decoder::new(None).map(Stream::Zstd),
+            Method::Brotli => brotli::Decoder::new(None).map(Stream::Brotli),
+            Method::Gzip => Ok(Stream::Gzip(gzip::Decoder::new())),
+        };
+        Self { header: Header::of(method), stream, decoded: 0, limit }
+    }
+
+    /// Appends a bounded amount of content to `output`, and returns how much of `input` that used.
+    ///
+    /// Call it until the input is used up and a call appends nothing.
+    pub fn decode(&mut self, input: &[u8], output: &mut Vec<u8>) -> Result<usize, DecodeError> {
+        let stream = self.stream.as_mut().map_err(|error| error.clone())?;
+        if let Some(header) = &mut self.header {
+            let used = header.check(input)?;
+            self.header.take_if(|header| header.is_complete());
+            return Ok(used);
+        }
+        let start = output.len();
+        let used = match stream {
+            Stream::Brotli(decoder) => decoder.decode(input, output),
+            Stream::Zstd(decoder) => decoder.decode(input, output),
+            Stream::Gzip(decoder) => decoder.decode(input, output),
+        }?;
+        self.decoded += (output.len() - start) as u64;
+        if self.decoded > self.limit {
+            output.truncate(start);
+            return Err(DecodeError::TooLarge { limit: self.limit });
+        }
+        Ok(used)
+    }
+
+    /// One call of [`decode`](Self::decode) that moves `input` on. Returns whether to call again before
+    /// fetching more input.
+    pub fn advance(&mut self, input: &mut &[u8], output: &mut Vec<u8>) -> Result<bool, DecodeError> {
+        let start = output.len();
+        let used = self.decode(input, output)?;
+        *input = &input[used..];
+        Ok(used > 0 || !input.is_empty() || output.len() > start)
+    }
+
+    /// Checks that the body ended where the input did.
+    pub fn finish(self) -> Result<(), DecodeError> {
+        let ended = match self.stream? {
+            Stream::Brotli(decoder) => decoder.has_ended(),
+            Stream::Zstd(decoder) => decoder.has_ended(),
+            Stream::Gzip(decoder) => decoder.has_ended(),
+        };
+        if ended { Ok(()) } else { Err(DecodeError::CutOff) }
+    }
+}
+
+/// Why a body could not be decoded.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum DecodeError {
+    /// The body names another dictionary.
+    #[error("the body was encoded with another dictionary")]
+    WrongDictionary,
+    /// The body breaks its coding's rules, or fails its checksum.
+    #[error("the body is damaged: {0}")]
+    Damaged(&'static str),
+    /// The input ended before the body did.
+    #[error("the body is cut off")]
+    CutOff,
+    /// The body ended before the input did.
+    #[error("other bytes follow the end of the body")]
+    TrailingBytes,
+    /// The content is longer than the caller allows.
+    #[error("the body decodes to more than the limit of {limit} bytes")]
+    TooLarge {
+        /// The most that was allowed.
+        limit: u64,
+    },
+    /// A compression library could not allocate its state.
+    #[error("there is not enough memory to start a decoder")]
+    OutOfMemory,
+}
+
+enum Stream {
+    Brotli(brotli::Decoder),
+    Zstd(zstd::Decoder),
+    Gzip(gzip::Decoder),
+}

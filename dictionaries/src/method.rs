@@ -1,0 +1,58 @@
+//! A coding together with its dictionary.
+
+use crate::{Coding, DecodeError, Decoder, RawDictionary};
+#[cfg(feature = "encode")]
+use crate::{EncodeError, Encoder, Level};
+
+/// All that it takes to encode or decode a body: a coding, and the dictionary if it has one.
+#[derive(Clone, Debug)]
+pub enum Method {
+    /// Brotli against a raw dictionary.
+    Dcb(RawDictionary),
+    /// Zstandard against a raw dictionary.
+    Dcz(RawDictionary),
+    /// Zstandard.
+    Zstd,
+    /// Brotli.
+    Brotli,
+    /// Gzip.
+    Gzip,
+}
+
+impl Method {
+    /// The coding to name in `Content-Encoding`.
+    pub const fn coding(&self) -> Coding {
+        match self {
+            Self::Dcb(_) => Coding::Dcb,
+            Self::Dcz(_) => Coding::Dcz,
+            Self::Zstd => Coding::Zstd,
+            Self::Brotli => Coding::Brotli,
+            Self::Gzip => Coding::Gzip,
+        }
+    }
+
+    /// Decodes a whole body of at most `limit` decoded bytes.
+    pub fn decode(&self, mut body: &[u8], limit: u64) -> Result<Vec<u8>, DecodeError> {
+        let mut decoder = Decoder::new(self, limit);
+        let mut content = Vec::new();
+        while decoder.advance(&mut body, &mut content)? {}
+        decoder.finish()?;
+        Ok(content)
+    }
+}
+
+#[cfg(feature = "encode")]
+impl Method {
+    /// Indexes the dictionary now, so that the first body does not wait for it.
+    pub fn prepare(&self, level: Level) {
+        // Starting an encoder builds the index. If that fails, so will the first body, which reports it.
+        drop(Encoder::new(self, level, None));
+    }
+
+    /// Encodes a whole body.
+    pub fn encode(&self, level: Level, content: &[u8]) -> Result<Vec<u8>, EncodeError> {
+        let mut body = Vec::new();
+        Encoder::new(self, level, Some(content.len() as u64))?.finish(content, &mut body)?;
+        Ok(body)
+    }
+}

@@ -1,0 +1,167 @@
+use std::{
+    ptr::{NonNull, null_mut},
+    slice,
+    sync::OnceLock,
+};
+
+use compu_brotli_sys as sys;
+
+use super::RAW_DICTIONARY;
+use crate::{EncodeError, Level, RawDictionary, standard::Operation};
+
+/// Below quality 5 the library ignores a dictionary, without saying so.
+const LIVE_QUALITY: u32 = 5;
+const BEST_QUALITY: u32 = 11;
+/// The one failure that the library has, when it is called in the right order.
+const OUT_OF_MEMORY: EncodeError = EncodeError { library: "brotli", reason: "out of memory" };
+
+/// The library cannot reset a state, so unlike the other encoders this one has no pool.
+pub(crate) struct Encoder {
+    state: NonNull<sys::BrotliEncoderState>,
+    /// `state` points into its bytes and its index.
+    _dictionary: Option<RawDictionary>,
+}
+
+// SAFETY: the state belongs to this value alone, and the library ties nothing to a thread.
+unsafe impl Send for Encoder {}
+
+impl Encoder {
+    pub(crate) fn new(
+        dictionary: Option<&RawDictionary>,
+        level: Level,
+        length: Option<u64>,
+    ) -> Result<Self, EncodeError> {
+        // SAFETY: without callbacks the library uses malloc and free.
+        let state = unsafe { sys::BrotliEncoderCreateInstance(None, None, null_mut()) };
+        let encoder =
+            Self { state: NonNull::new(state).ok_or(OUT_OF_MEMORY)?, _dictionary: dictionary.cloned() };
+        let quality = match level {
+            Level::Live => LIVE_QUALITY,
+            Level::Best => BEST_QUALITY,
+        };
+        for (parameter, value) in [
+            (sys::BrotliEncoderParameter_BROTLI_PARAM_QUALITY, quality),
+            (sys::BrotliEncoderParameter_BROTLI_PARAM_LGWIN, window_bits(level, length)),
+            (sys::BrotliEncoderParameter_BROTLI_PARAM_SIZE_HINT, length.unwrap_or(0).min(1 << 30) as u32),
+        ] {
+            // SAFETY: the state is live. The call fails only once encoding has begun.
+            unsafe { sys::BrotliEncoderSetParameter(state, parameter, value) };
+        }
+        if let Some(dictionary) = dictionary.filter(|dictionary| !dictionary.bytes().is_empty()) {
+            let prepared = Prepared::of(dictionary).ok_or(OUT_OF_MEMORY)?;
+            // SAFETY: the state is live, and `encoder` keeps the index and the bytes for as long as the state.
+            if unsafe { sys::BrotliEncoderAttachPreparedDictionary(state, prepared.0.as_ptr()) } == 0 {
+                return Err(OUT_OF_MEMORY);
+            }
+        }
+        Ok(encoder)
+    }
+
+    pub(crate) fn run(
+        &mut self,
+        operation: Operation,
+        input: &[u8],
+        output: &mut Vec<u8>,
+    ) -> Result<(), EncodeError> {
+        let operation = match operation {
+            Operation::Write => sys::BrotliEncoderOperation_BROTLI_OPERATION_PROCESS,
+            Operation::Flush => sys::BrotliEncoderOperation_BROTLI_OPERATION_FLUSH,
+            Operation::Finish => sys::BrotliEncoderOperation_BROTLI_OPERATION_FINISH,
+        };
+        let state = self.state.as_ptr();
+        let (mut left, mut next) = (input.len(), input.as_ptr());
+        loop {
+            // SAFETY: the state is live, and `next` is valid for `left` bytes. Given no room for output, the
+            // library keeps it in a buffer of its own and does not touch the output pointer.
+            let succeeded = unsafe {
+                sys::BrotliEncoderCompressStream(
+                    state,
+                    operation,
+                    &mut left,
+                    &mut next,
+                    &mut 0,
+                    &mut null_mut(),
+                    null_mut(),
+                )
+            };
+            if succeeded == 0 {
+                return Err(OUT_OF_MEMORY);
+            }
+            // A call that had output may have stopped for that reason alone.
+            if !self.take_output(output) && left == 0 {
+                return Ok(());
+            }
+        }
+    }
+
+    /// Appends what waits in the library's buffer, and tells whether there was any.
+    fn take_output(&mut self, output: &mut Vec<u8>) -> bool {
+        let mut size = 0;
+        // SAFETY: the state is live. A size of zero asks for all there is.
+        let start = unsafe { sys::BrotliEncoderTakeOutput(self.state.as_ptr(), &mut size) };
+        if size > 0 {
+            // SAFETY: the library lends `size` bytes at `start` until the next call on this state.
+            output.extend_from_slice(unsafe { slice::from_raw_parts(start, size) });
+        }
+        size > 0
+    }
+}
+
+impl Drop for Encoder {
+    fn drop(&mut self) {
+        // SAFETY: the state is live, and is not used again.
+        unsafe { sys::BrotliEncoderDestroyInstance(self.state.as_ptr()) }
+    }
+}
+
+/// A raw dictionary's hash table, which serves every quality.
+#[derive(Default)]
+pub(crate) struct Index(OnceLock<Option<Prepared>>);
+
+struct Prepared(NonNull<sys::BrotliEncoderPreparedDictionary>);
+
+// SAFETY: the library ties nothing to a thread.
+unsafe impl Send for Prepared {}
+// SAFETY: encoders only read a prepared dictionary.
+unsafe impl Sync for Prepared {}
+
+impl Prepared {
+    fn of(dictionary: &RawDictionary) -> Option<&Self> {
+        let prepare = || {
+            let (start, size) = (dictionary.bytes().as_ptr(), dictionary.bytes().len());
+            // SAFETY: the result points at the bytes. It is kept beside them, and dropped before them.
+            let prepared = unsafe {
+                sys::BrotliEncoderPrepareDictionary(
+                    RAW_DICTIONARY,
+                    size,
+                    start,
+                    BEST_QUALITY as _,
+                    None,
+                    None,
+                    null_mut(),
+                )
+            };
+            NonNull::new(prepared).map(Self)
+        };
+        dictionary.brotli_index().0.get_or_init(prepare).as_ref()
+    }
+}
+
+impl Drop for Prepared {
+    fn drop(&mut self) {
+        // SAFETY: every encoder that uses it holds the dictionary that owns it, so none is left.
+        unsafe { sys::BrotliEncoderDestroyPreparedDictionary(self.0.as_ptr()) }
+    }
+}
+
+/// The smallest window that holds the body. A dictionary stays in reach whatever the window.
+fn window_bits(level: Level, length: Option<u64>) -> u32 {
+    /// A window is this much smaller than its power of two (RFC 7932, section 9.1).
+    const GAP: u64 = 16;
+    // Browsers take 24 bits at most. Live bodies are many, and those of unknown length may stay open for long.
+    let (unknown, most) = match level {
+        Level::Live => (19, 22),
+        Level::Best => (22, 24),
+    };
+    length.map_or(unknown, |length| (length.saturating_add(GAP).ilog2() + 1).clamp(16, most))
+}

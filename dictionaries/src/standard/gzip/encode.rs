@@ -1,0 +1,67 @@
+use flate2::{Compress, Compression, FlushCompress, Status};
+
+use super::WINDOW_BITS;
+use crate::{
+    EncodeError, Level,
+    standard::{Operation, pool::Pool, reserve_for},
+};
+
+const LIVE_LEVEL: Compression = Compression::new(6);
+
+thread_local! {
+    /// Contexts at the live level only: at the best level, making one is a small part of the work.
+    static IDLE: Pool<Compress> = const { Pool::new() };
+}
+
+pub(crate) struct Encoder {
+    context: Compress,
+    level: Level,
+}
+
+impl Encoder {
+    pub(crate) fn new(level: Level) -> Self {
+        let context = match level {
+            Level::Live => Pool::take(&IDLE).unwrap_or_else(|| Compress::new_gzip(LIVE_LEVEL, WINDOW_BITS)),
+            Level::Best => Compress::new_gzip(Compression::best(), WINDOW_BITS),
+        };
+        Self { context, level }
+    }
+
+    pub(crate) fn run(
+        &mut self,
+        operation: Operation,
+        mut input: &[u8],
+        output: &mut Vec<u8>,
+    ) -> Result<(), EncodeError> {
+        let flush = match operation {
+            Operation::Write => FlushCompress::None,
+            Operation::Flush => FlushCompress::Sync,
+            Operation::Finish => FlushCompress::Finish,
+        };
+        loop {
+            reserve_for(input, output);
+            let read = self.context.total_in();
+            let status = self
+                .context
+                .compress_vec(input, output, flush)
+                .map_err(|_| EncodeError { library: "gzip", reason: "its state is inconsistent" })?;
+            input = &input[(self.context.total_in() - read) as usize..];
+            let done = match operation {
+                // Room to spare is zlib's only sign that nothing waits.
+                Operation::Write | Operation::Flush => input.is_empty() && output.len() < output.capacity(),
+                Operation::Finish => status == Status::StreamEnd,
+            };
+            if done {
+                return Ok(());
+            }
+        }
+    }
+
+    /// Leaves the context for this thread's next body.
+    pub(crate) fn recycle(mut self) {
+        if self.level == Level::Live {
+            self.context.reset();
+            Pool::put(&IDLE, self.context);
+        }
+    }
+}

@@ -1,0 +1,12 @@
+//! Gzip, over zlib-rs.
+
+mod decode;
+#[cfg(feature = "encode")]
+mod encode;
+
+pub(crate) use decode::Decoder;
+#[cfg(feature = "encode")]
+pub(crate) use encode::Encoder;
+
+/// 32 KiB, the most that the format allows.
+const WINDOW_BITS: u8 = 15;

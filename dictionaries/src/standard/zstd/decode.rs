@@ -1,0 +1,77 @@
+use zstd_safe::{DCtx, DParameter, InBuffer, OutBuffer};
+
+use super::PORTABLE_WINDOW_BITS;
+use crate::{DecodeError, RawDictionary, standard::decode_step};
+
+/// Decodes any number of frames, each against the dictionary.
+pub(crate) struct Decoder {
+    /// Points into `dictionary`, so it comes first and is dropped first.
+    context: DCtx<'static>,
+    dictionary: Option<RawDictionary>,
+    place: Place,
+    /// The last step filled its room. The library fails if it is called often with nothing to do.
+    may_have_output: bool,
+}
+
+impl Decoder {
+    pub(crate) fn new(dictionary: Option<&RawDictionary>) -> Result<Self, DecodeError> {
+        let mut context = DCtx::try_create().ok_or(DecodeError::OutOfMemory)?;
+        let size = dictionary.map_or(0, |dictionary| dictionary.bytes().len());
+        context.set_parameter(DParameter::WindowLogMax(most_window_bits(size))).map_err(damaged)?;
+        Ok(Self { context, dictionary: dictionary.cloned(), place: Place::Start, may_have_output: false })
+    }
+
+    pub(crate) fn decode(&mut self, input: &[u8], output: &mut Vec<u8>) -> Result<usize, DecodeError> {
+        match (self.place, input.first()) {
+            (Place::InFrame, Some(_)) => {}
+            (Place::InFrame, None) if self.may_have_output => {}
+            (_, None) => return Ok(0),
+            // The first byte of a frame's magic number, or of a skippable frame's.
+            (Place::Start, _) | (Place::AfterFrame, Some(0x28 | 0x50..=0x5f)) => self.start_frame()?,
+            (Place::AfterFrame, _) => return Err(DecodeError::TrailingBytes),
+        }
+        let mut input = InBuffer::around(input);
+        let wanted = decode_step(output, |room| {
+            let mut room = OutBuffer::around(room);
+            let wanted = self.context.decompress_stream(&mut room, &mut input);
+            self.may_have_output = room.pos() == room.capacity();
+            (room.pos(), wanted)
+        });
+        if wanted.map_err(damaged)? == 0 {
+            self.place = Place::AfterFrame;
+        }
+        Ok(input.pos())
+    }
+
+    pub(crate) fn has_ended(&self) -> bool {
+        self.place == Place::AfterFrame
+    }
+
+    #[allow(unsafe_code)]
+    fn start_frame(&mut self) -> Result<(), DecodeError> {
+        self.place = Place::InFrame;
+        if let Some(dictionary) = &self.dictionary {
+            // SAFETY: only the context gets this reference. The bytes never move or change, and
+            // `self.dictionary` keeps them until after the context is dropped.
+            let bytes: &'static [u8] = unsafe { &*std::ptr::from_ref(dictionary.bytes()) };
+            self.context.ref_prefix(bytes).map_err(damaged)?;
+        }
+        Ok(())
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Place {
+    Start,
+    InFrame,
+    AfterFrame,
+}
+
+/// A dcz client accepts a window of 1.25 times the dictionary, up to 128 MiB (RFC 9842, section 5).
+fn most_window_bits(dictionary_size: usize) -> u32 {
+    (dictionary_size + dictionary_size / 4).next_power_of_two().ilog2().clamp(PORTABLE_WINDOW_BITS, 27)
+}
+
+fn damaged(code: zstd_safe::ErrorCode) -> DecodeError {
+    DecodeError::Damaged(zstd_safe::get_error_name(code))
+}
