@@ -1,1 +1,35 @@
 //! Collects samples of a site and learns dictionaries from them.
+//!
+//! [`train`] reads its [`Source`]s, counts copies of a page once, holds a few samples out, learns both
+//! dictionaries of each [`Area`] from the rest, and measures them on those held out.
+//!
+//! ```no_run
+//! # async fn example() -> Result<(), Box<dyn std::error::Error>> {
+//! use argot_trainer::{Options, train};
+//!
+//! let options = Options { budget: "64KiB".parse()?, ..Options::default() };
+//! let outcome = train(&["http://127.0.0.1:8000/".parse()?], &options, |_| {}).await?;
+//! std::fs::write("site.dict", outcome.areas[0].raw.bytes())?;
+//! # Ok(()) }
+//! ```
+
+mod area;
+mod budget;
+mod error;
+mod progress;
+mod raw;
+mod report;
+mod samples;
+mod sources;
+#[cfg(test)]
+mod testing;
+mod train;
+
+pub use area::Area;
+pub use budget::{Budget, InvalidBudget};
+pub use error::TrainError;
+pub use progress::Progress;
+pub use report::{AreaReport, CodingReport, Report};
+pub use samples::{SkipReason, Skipped};
+pub use sources::{InvalidSource, Limits, Source};
+pub use train::{Options, Outcome, train};

@@ -1,0 +1,33 @@
+//! Why training fails.
+
+use argot_dictionaries::EncodeError;
+
+use crate::{Skipped, samples::MIN_SAMPLES};
+
+/// Why training failed. Each prints as one line.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum TrainError {
+    /// A source gave nothing at all.
+    #[error("cannot read {name}: {reason}")]
+    Unreadable {
+        /// The source, as it prints.
+        name: String,
+        /// The cause and, where one is known, the remedy.
+        reason: String,
+    },
+    /// The sources hold too little to learn from.
+    #[error(
+        "training needs at least {MIN_SAMPLES} different samples but found {found} and skipped {skipped}; \
+         give more pages or another source"
+    )]
+    TooFewSamples {
+        /// How many samples were usable.
+        found: usize,
+        /// What was left out, and why.
+        skipped: Skipped,
+    },
+    /// A compression library failed.
+    #[error("cannot measure a dictionary: {0}")]
+    Encode(#[from] EncodeError),
+}

@@ -1,0 +1,140 @@
+//! What the samples have in common, read off their suffix array.
+
+use std::ops::Range;
+
+use libsais::SuffixArrayConstruction;
+use rayon::prelude::*;
+use rustc_hash::FxHashSet;
+
+/// The lengths of the grams that are counted, each with its weight.
+///
+/// A byte that matches nothing spoils a gram of every length, and so costs all the weights. Where one match
+/// ends and the next begins, only the grams that span both are spoiled. The weights make these costs
+/// roughly proportional to brotli's.
+pub(super) fn grams() -> Vec<(usize, i64)> {
+    vec![(6, 8), (10, 6), (18, 3), (36, 1)]
+}
+
+pub(super) struct Index {
+    /// The samples, end to end.
+    pub(super) text: Vec<u8>,
+    /// Different runs of the text, each of which is whole in two samples or more.
+    pub(super) shared_runs: Vec<Range<usize>>,
+    pub(super) grams: Vec<Grams>,
+}
+
+/// The grams of one length.
+pub(super) struct Grams {
+    pub(super) length: usize,
+    pub(super) weight: i64,
+    /// For each position, where its gram first occurs. That names the gram.
+    pub(super) first: Vec<u32>,
+    /// At a gram's first position, how many samples have it.
+    pub(super) samples: Vec<u16>,
+}
+
+/// One entry of the suffix array.
+#[derive(Clone, Copy)]
+struct Suffix {
+    position: u32,
+    sample: u32,
+    /// How many bytes it has in common with the entry before, within both their samples.
+    common: u32,
+}
+
+impl Index {
+    /// The samples must total less than 2 GiB.
+    pub(super) fn new(samples: &[&[u8]]) -> Self {
+        let text = samples.concat();
+        let suffixes = sort_suffixes(&text, samples);
+        let (shared_runs, grams) = rayon::join(
+            || shared_runs(&text, &suffixes),
+            || {
+                grams()
+                    .par_iter()
+                    .map(|&(length, weight)| Grams::count(length, weight, &suffixes, samples.len()))
+                    .collect()
+            },
+        );
+        Self { text, shared_runs, grams }
+    }
+}
+
+impl Grams {
+    /// The names of the grams that lie wholly in `run`, in order.
+    pub(super) fn within(&self, run: &Range<usize>) -> &[u32] {
+        &self.first[run.start..][..(run.len() + 1).saturating_sub(self.length)]
+    }
+
+    fn count(length: usize, weight: i64, suffixes: &[Suffix], sample_count: usize) -> Self {
+        let mut first: Vec<u32> = (0..suffixes.len() as u32).collect();
+        let mut samples = vec![1_u16; suffixes.len()];
+        let mut last_counted = vec![u32::MAX; sample_count];
+        for group in
+            suffixes.chunk_by(|_, next| next.common as usize >= length).filter(|group| group.len() > 1)
+        {
+            let name = group.iter().fold(u32::MAX, |name, suffix| name.min(suffix.position));
+            let mut count = 0_u16;
+            for suffix in group {
+                first[suffix.position as usize] = name;
+                let is_new = std::mem::replace(&mut last_counted[suffix.sample as usize], name) != name;
+                count = count.saturating_add(is_new.into());
+            }
+            samples[name as usize] = count;
+        }
+        Self { length, weight, first, samples }
+    }
+}
+
+fn sort_suffixes(text: &[u8], samples: &[&[u8]]) -> Vec<Suffix> {
+    const BLOCK: usize = 256;
+    let sorted = SuffixArrayConstruction::for_text(text).in_owned_buffer32().single_threaded().run();
+    let sorted = sorted.and_then(|sorted| sorted.plcp_construction().single_threaded().run());
+    let (positions, common, _) = sorted.expect("libsais sorts any text under 2 GiB").into_parts();
+
+    let mut end = 0;
+    let ends: Vec<usize> = samples.iter().map(|sample| (end += sample.len(), end).1).collect();
+    let sample_of_block: Vec<usize> =
+        (0..text.len()).step_by(BLOCK).map(|start| ends.partition_point(|&end| end <= start)).collect();
+    let mut previous_room = 0;
+    let suffix = |&position: &i32| {
+        let position = position as usize;
+        let mut sample = sample_of_block[position / BLOCK];
+        while ends[sample] <= position {
+            sample += 1;
+        }
+        let room = ends[sample] - position;
+        let common = (common[position] as usize).min(room).min(previous_room);
+        previous_room = room;
+        Suffix { position: position as u32, sample: sample as u32, common: common as u32 }
+    };
+    positions.iter().map(suffix).collect()
+}
+
+fn shared_runs(text: &[u8], suffixes: &[Suffix]) -> Vec<Range<usize>> {
+    // The longest match in another sample is with the nearest entry of another sample, before or after.
+    let mut reach = vec![0_u32; text.len()];
+    let mut extend = |matched: u32, from: &Suffix, to: &Suffix, common: u32| {
+        let matched = if from.sample == to.sample { matched.min(common) } else { common };
+        let longest = &mut reach[to.position as usize];
+        *longest = matched.max(*longest);
+        matched
+    };
+    suffixes.array_windows().fold(0, |matched, [a, b]| extend(matched, a, b, b.common));
+    suffixes.array_windows().rfold(0, |matched, [a, b]| extend(matched, b, a, b.common));
+
+    let (mut runs, mut seen, mut covered) = (Vec::new(), FxHashSet::default(), 0);
+    let (p, q) = (48, 8);
+    for (start, &length) in reach.iter().enumerate() {
+        let end = start + length as usize;
+        if end > covered {
+            // A run that adds little to the one before repeats little of it, which keeps the total linear.
+            let start = start.max(end.saturating_sub(p + q * (end - covered)));
+            if end - start >= 6 && seen.insert(&text[start..end]) {
+                runs.push(start..end);
+            }
+            covered = end;
+        }
+    }
+    runs
+}

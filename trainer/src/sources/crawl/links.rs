@@ -1,0 +1,108 @@
+//! The links in an HTML page.
+
+use lol_html::{HtmlRewriter, Settings, element, html_content::Element, text};
+use url::Url;
+
+/// How Apache, nginx, lighttpd and Python title their lists of a folder.
+const LISTING_TITLES: [&str; 2] = ["Index of /", "Directory listing for /"];
+
+#[derive(Default)]
+pub(super) struct Links {
+    pub(super) urls: Vec<Url>,
+    /// Whether the page is a web server's list of a folder, and so not the site's own text.
+    pub(super) is_listing: bool,
+}
+
+impl Links {
+    pub(super) fn of(html: &[u8], page: &Url) -> Self {
+        let (mut references, mut base, mut title) = (Vec::new(), None, String::new());
+        let settings = Settings::new()
+            .append_element_content_handler(element!(
+                "a, area, link, script, frame, iframe, meta",
+                |element| {
+                    references.extend(reference(element));
+                    Ok(())
+                }
+            ))
+            .append_element_content_handler(element!("base[href]", |element| {
+                base = base.take().or_else(|| attribute(element, "href"));
+                Ok(())
+            }))
+            .append_element_content_handler(text!("title", |chunk| {
+                title.push_str(chunk.as_str());
+                Ok(())
+            }));
+        let mut parser = HtmlRewriter::new(settings, |_: &[u8]| {});
+        // A byte order mark overrides the encoding. Where the parser gives up, the links so far still count.
+        let _ = parser.write(encoding_rs::UTF_8.decode(html).0.as_bytes()).and_then(|()| parser.end());
+
+        let base = base.and_then(|base| page.join(&base).ok()).unwrap_or_else(|| page.clone());
+        let is_listing = LISTING_TITLES.iter().any(|start| title.trim_start().starts_with(start));
+        let urls = references.iter().filter_map(|reference| base.join(reference).ok());
+        // A listing's queries only sort it another way.
+        Self { urls: urls.filter(|url| !is_listing || url.query().is_none()).collect(), is_listing }
+    }
+}
+
+fn reference(element: &Element) -> Option<String> {
+    let has_word = |name, word| {
+        let words = element.get_attribute(name).unwrap_or_default();
+        words.split_ascii_whitespace().any(|found| found.eq_ignore_ascii_case(word))
+    };
+    match element.tag_name().as_str() {
+        _ if has_word("rel", "nofollow") => None,
+        "a" | "area" | "link" => attribute(element, "href"),
+        "meta" if has_word("http-equiv", "refresh") => {
+            // `0; URL='target'`
+            let content = attribute(element, "content")?;
+            Some(content.split_once('=')?.1.trim_matches([' ', '\'', '"']).to_owned())
+        }
+        _ => attribute(element, "src"),
+    }
+}
+
+fn attribute(element: &Element, name: &str) -> Option<String> {
+    element.get_attribute(name).map(|value| html_escape::decode_html_entities(&value).into_owned())
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    fn paths(html: &[u8]) -> Vec<String> {
+        let links = Links::of(html, &"http://site.test/docs/page".parse().unwrap());
+        links.urls.iter().map(|url| url[url::Position::BeforePath..].to_owned()).collect()
+    }
+
+    #[test]
+    fn finds_links_as_a_browser_would() {
+        let cases: [(&str, &[&str]); 6] = [
+            ("<A HREF=a><area href=' /b '><script src=../c.js></script>", &["/docs/a", "/b", "/c.js"]),
+            ("<a href='?a=1&amp;b=2&copy=3'>", &["/docs/page?a=1&b=2&copy=3"]),
+            ("<link href=a.css><base href=/first/><base href=/second/>", &["/first/a.css"]),
+            ("<meta http-equiv=Refresh content=\"0; URL='new?a=1'\">", &["/docs/new?a=1"]),
+            ("<!-- <a href=a> --><a rel='external NoFollow' href=b><a name=c>", &[]),
+            ("<title>Index of /docs</title><a href='?C=N;O=D'><a href=sub/>", &["/docs/sub/"]),
+        ];
+        for (html, expected) in cases {
+            assert_eq!(paths(html.as_bytes()), expected, "{html}");
+            let utf16: Vec<_> = format!("\u{feff}{html}").encode_utf16().flat_map(u16::to_be_bytes).collect();
+            assert_eq!(paths(&utf16), expected, "{html} in UTF-16");
+        }
+    }
+
+    proptest! {
+        #![proptest_config(crate::testing::seeded(256))]
+
+        #[test]
+        fn keeps_a_link_whatever_follows(
+            markup in "(<a href=|<select>|<xmp>|<svg>|<title>|<!--|&#[0-9]{0,12};|[\"'> /:])*",
+            noise: Vec<u8>,
+        ) {
+            let found = paths(&[b"<a href=/first>", markup.as_bytes(), &noise].concat());
+            prop_assert_eq!(&found[0], "/first");
+        }
+    }
+}

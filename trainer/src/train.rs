@@ -1,0 +1,71 @@
+//! Training from start to end.
+
+use std::{panic, sync::Arc};
+
+use crate::{
+    Area, Budget, Limits, Progress, Report, Source, TrainError, area,
+    progress::Observer,
+    samples::{Collection, Collector},
+};
+
+/// How to train.
+#[derive(Clone, Debug, Default)]
+pub struct Options {
+    /// The most that each dictionary may cost to download.
+    pub budget: Budget,
+    /// How much to take from the sources.
+    pub limits: Limits,
+}
+
+/// What training made.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Outcome {
+    /// The areas with their dictionaries. There is always a first, and it matches `/*`.
+    pub areas: Vec<Area>,
+    /// What the dictionaries save.
+    pub report: Report,
+}
+
+/// Learns dictionaries from `sources`. The same samples give the same bytes, whatever the thread count.
+///
+/// It needs a tokio runtime and does not block it: the learning runs on rayon's pool.
+pub async fn train(
+    sources: &[Source],
+    options: &Options,
+    progress: impl Fn(Progress) + Send + Sync + 'static,
+) -> Result<Outcome, TrainError> {
+    let observer: Observer = Arc::new(progress);
+    let mut collector = Collector::new(observer.clone());
+    for (index, source) in sources.iter().enumerate() {
+        // What one source leaves unused goes to those after it.
+        let bytes = options.limits.bytes.saturating_sub(collector.bytes()) / (sources.len() - index);
+        collector = source.read(Limits { bytes, ..options.limits }, collector).await?;
+    }
+    let budget = options.budget;
+    unblock(move || learn_areas(collector.finish()?, budget, &observer)).await
+}
+
+/// Runs slow work off the runtime's threads.
+pub(crate) async fn unblock<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> T {
+    match tokio::task::spawn_blocking(work).await.map_err(|error| error.try_into_panic()) {
+        Ok(result) => result,
+        Err(Ok(payload)) => panic::resume_unwind(payload),
+        // The runtime is shutting down, and is about to drop the caller too.
+        Err(Err(_)) => std::future::pending().await,
+    }
+}
+
+fn learn_areas(collection: Collection, budget: Budget, observer: &Observer) -> Result<Outcome, TrainError> {
+    let Collection { samples, skipped, partial } = collection;
+    let (area, area_report) = area::learn("/*", &samples, budget, observer)?;
+    let report = Report {
+        budget: budget.bytes(),
+        samples: samples.len(),
+        sample_bytes: samples.iter().map(|sample| sample.body.len()).sum(),
+        skipped,
+        partial,
+        areas: vec![area_report],
+    };
+    Ok(Outcome { areas: vec![area], report })
+}
