@@ -1,0 +1,138 @@
+//! The dictionaries of a route, as one generation of the catalogue has them.
+
+mod areas;
+mod loaded;
+mod pattern;
+mod watcher;
+
+use std::{
+    cmp::Reverse,
+    collections::BTreeMap,
+    sync::Arc,
+    time::{Duration, SystemTime},
+};
+
+use arc_swap::ArcSwap;
+use argot_dictionaries::{Coding, DictionaryHash, Method, RawDictionary};
+use argot_store::DICTIONARY_LIFETIME;
+use bytes::Bytes;
+use http::HeaderValue;
+
+use self::loaded::{CodedOnce, Loaded};
+pub(crate) use self::{
+    areas::{Advertised, Area, Areas},
+    pattern::Pattern,
+    watcher::Watcher,
+};
+use crate::{failure::Failure, negotiate::Variant};
+
+/// The watcher swaps in each generation. A request keeps the one that it began with.
+pub(crate) type SharedDictionaries = Arc<ArcSwap<Dictionaries>>;
+
+#[derive(Default)]
+pub(crate) struct Dictionaries {
+    pub(crate) areas: Areas,
+    published: BTreeMap<DictionaryHash, Published>,
+}
+
+/// A dictionary, and what the catalogue says of it.
+pub(crate) struct Published {
+    pub(crate) dictionary: Arc<Loaded>,
+    /// For a raw dictionary only: a browser would take any other for one.
+    pub(crate) use_as_dictionary: Option<HeaderValue>,
+    retired: Option<u64>,
+    replaced: Option<(DictionaryHash, Option<Arc<Loaded>>)>,
+    delta: CodedOnce,
+}
+
+impl Dictionaries {
+    /// Leaves out any dictionary that is not `loaded`, and any area whose pattern cannot be used.
+    fn new(route: &argot_store::Route, loaded: &BTreeMap<DictionaryHash, Arc<Loaded>>) -> Self {
+        let mut this = Self::default();
+        let current = route.current.iter().map(|area| (area, None));
+        let retiring = route.retiring.iter().map(|old| (&old.area, Some(old.retired)));
+        for (area, retired) in current.chain(retiring) {
+            let old = route.replaced_by(area).filter(|_| retired.is_none());
+            let mut add = |hash, old_hash: Option<DictionaryHash>, use_as_dictionary| {
+                let dictionary = Arc::clone(loaded.get(&hash)?);
+                let replaced =
+                    old_hash.filter(|&old| old != hash).map(|old| (old, loaded.get(&old).cloned()));
+                let published = Published {
+                    dictionary,
+                    use_as_dictionary,
+                    retired,
+                    replaced,
+                    delta: CodedOnce::default(),
+                };
+                this.published.entry(hash).or_insert(published);
+                Some(hash)
+            };
+            this.areas.argot.extend(add(area.argot, old.map(|old| old.argot), None));
+            if let Some(value) = use_as_dictionary(&area.pattern) {
+                this.areas.raw.extend(add(area.raw, old.map(|old| old.raw), Some(value)));
+            }
+        }
+
+        let mut current: Vec<_> = route.current.iter().collect();
+        current.sort_by_key(|area| Reverse(area.pattern.len()));
+        let is_loaded = |hash: &DictionaryHash| this.published.contains_key(hash);
+        let areas = current.into_iter().filter_map(|area| {
+            let older =
+                route.retiring.iter().filter(|old| old.area.name == area.name).map(|old| old.area.argot);
+            Some(Area {
+                pattern: Pattern::parse(&area.pattern).ok()?,
+                argot: Some(area.argot).filter(is_loaded).map(Advertised::argot),
+                raw: Some(area.raw).filter(is_loaded).map(Advertised::raw),
+                argot_versions: [area.argot].into_iter().chain(older).filter(is_loaded).collect(),
+            })
+        });
+        this.areas.current = areas.collect();
+        this
+    }
+
+    pub(crate) fn get(&self, hash: DictionaryHash) -> Option<&Published> {
+        self.published.get(&hash)
+    }
+
+    pub(crate) fn method(&self, variant: Variant) -> Option<&Method> {
+        match (variant.coding, variant.dictionary) {
+            (coding, Some(hash)) => self.get(hash)?.dictionary.methods.iter().find(|m| m.coding() == coding),
+            (Coding::Brotli, None) => Some(&Method::Brotli),
+            (Coding::Zstd, None) => Some(&Method::Zstd),
+            (Coding::Gzip, None) => Some(&Method::Gzip),
+            _ => None,
+        }
+    }
+}
+
+impl Published {
+    /// How long a client may keep it. No client's copy outlasts the proxy's.
+    pub(crate) fn lifetime(&self, now: SystemTime) -> Duration {
+        self.retired.map_or(DICTIONARY_LIFETIME, |retired| remaining_lifetime(retired, now))
+    }
+
+    pub(crate) fn replaces(&self) -> Option<DictionaryHash> {
+        self.replaced.as_ref().map(|&(hash, _)| hash)
+    }
+
+    /// The file as dcz against the one that it replaces, if that one is loaded.
+    pub(crate) async fn delta(&self) -> Result<Option<Bytes>, Failure> {
+        let Some((_, Some(replaced))) = &self.replaced else { return Ok(None) };
+        let base = replaced.file.clone();
+        self.delta
+            .get(&self.dictionary.file, move || Method::Dcz(RawDictionary::new(base.into())))
+            .await
+            .map(Some)
+    }
+}
+
+fn remaining_lifetime(retired: u64, now: SystemTime) -> Duration {
+    let now = now.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default().as_secs();
+    DICTIONARY_LIFETIME.saturating_sub(Duration::from_secs(now.saturating_sub(retired)))
+}
+
+/// There is no `match-dest`, with which browsers stop matching behind a service worker.
+fn use_as_dictionary(pattern: &str) -> Option<HeaderValue> {
+    let pattern = sfv::ItemSerializer::new().bare_item(sfv::StringRef::from_str(pattern).ok()?).finish();
+    format!("match={pattern}").try_into().ok()
+}

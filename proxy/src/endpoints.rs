@@ -1,0 +1,87 @@
+//! What the proxy serves itself.
+
+use std::time::SystemTime;
+
+use argot_dictionaries::Coding;
+use bytes::Bytes;
+use http::{HeaderValue, Method, Response, header, request};
+
+use crate::{
+    body::Body,
+    dictionaries::{Dictionaries, Published},
+    failure::Failure,
+    fields,
+    negotiate::{Offer, Vary},
+    representation,
+};
+
+/// No path under this one reaches the origin.
+pub(crate) const PREFIX: &str = "/_argot/";
+/// Under [`PREFIX`], and followed by a dictionary's hash.
+pub(crate) const DICTIONARIES: &str = "dictionaries/";
+
+/// Answers for `path`, which is given without [`PREFIX`].
+pub(crate) async fn respond(
+    path: &str,
+    request: &request::Parts,
+    offer: &Offer,
+    dictionaries: &Dictionaries,
+) -> Result<Response<Body>, Failure> {
+    let hash = path.strip_prefix(DICTIONARIES).and_then(|hash| hash.parse().ok()).ok_or(Failure::NotFound)?;
+    let published = dictionaries.get(hash).ok_or(Failure::NotFound)?;
+    if !matches!(request.method, Method::GET | Method::HEAD) {
+        return Err(Failure::ReadOnly);
+    }
+
+    let mut vary = Vary::ACCEPT_ENCODING;
+    let (coding, body) = download(published, request.method == Method::GET, offer, &mut vary).await?;
+    let mut response = Body::whole_response(body);
+    if let Some(coding) = coding {
+        representation::label(response.headers_mut(), coding);
+    }
+
+    let headers = response.headers_mut();
+    let lifetime = published.lifetime(SystemTime::now()).as_secs();
+    let cache_control = format!("public, max-age={lifetime}, immutable");
+    headers.insert(header::CACHE_CONTROL, cache_control.try_into().expect("it is ASCII"));
+    headers.insert(header::CONTENT_TYPE, HeaderValue::from_static("application/octet-stream"));
+    // A dictionary is made of the site's HTML, and must never be run as a page.
+    headers.insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+    if let Some(pattern) = &published.use_as_dictionary {
+        headers.insert(&fields::USE_AS_DICTIONARY, pattern.clone());
+    } else if let Some(replaced) = published.replaces() {
+        headers.insert(
+            &fields::ARGOT_REPLACES,
+            fields::byte_sequence(replaced).try_into().expect("it is ASCII"),
+        );
+    }
+    vary.add_to(headers);
+    Ok(response)
+}
+
+/// The dictionary in the client's best coding, or as dcz against the one that it replaces if that is smaller.
+async fn download(
+    published: &Published,
+    has_body: bool,
+    offer: &Offer,
+    vary: &mut Vary,
+) -> Result<(Option<Coding>, Bytes), Failure> {
+    let coding =
+        offer.codings().find(|coding| matches!(coding, Coding::Brotli | Coding::Zstd | Coding::Gzip));
+    let whole = published.dictionary.download(coding).await?;
+    // Both dictionaries are public, so there is no secret for the cross-origin rule to guard.
+    let is_for_browsers = published.use_as_dictionary.is_some();
+    if let Some(replaced) = published.replaces()
+        && has_body
+        && offer.accepts(Coding::Dcz)
+        && (offer.secure || !is_for_browsers)
+    {
+        *vary |= Vary::AVAILABLE_DICTIONARY;
+        if offer.available == Ok(replaced)
+            && let Some(delta) = published.delta().await?.filter(|delta| delta.len() < whole.len())
+        {
+            return Ok((Some(Coding::Dcz), delta));
+        }
+    }
+    Ok((coding, whole))
+}

@@ -1,0 +1,53 @@
+//! Header fields: the names that `http` lacks, and the syntax that many share.
+
+use argot_dictionaries::DictionaryHash;
+use http::{HeaderMap, HeaderName, HeaderValue};
+
+/// The largest request head or response head.
+pub(crate) const MAX_HEAD_SIZE: usize = 64 << 10;
+
+pub(crate) static ARGOT_REPLACES: HeaderName = HeaderName::from_static("argot-replaces");
+pub(crate) static USE_AS_DICTIONARY: HeaderName = HeaderName::from_static("use-as-dictionary");
+pub(crate) static X_FORWARDED_FOR: HeaderName = HeaderName::from_static("x-forwarded-for");
+pub(crate) static X_FORWARDED_HOST: HeaderName = HeaderName::from_static("x-forwarded-host");
+pub(crate) static X_FORWARDED_PROTO: HeaderName = HeaderName::from_static("x-forwarded-proto");
+
+/// The members of one line of a comma-separated list (RFC 9110, section 5.6.1).
+pub(crate) fn members(line: &HeaderValue) -> impl Iterator<Item = &[u8]> {
+    line.as_bytes().split(|&byte| byte == b',').map(<[u8]>::trim_ascii).filter(|member| !member.is_empty())
+}
+
+/// Whether a line of a list has `token` as a member, in any letter case.
+pub(crate) fn has_member(line: &HeaderValue, token: &str) -> bool {
+    members(line).any(|member| member.eq_ignore_ascii_case(token.as_bytes()))
+}
+
+/// Whether any line of the field `name` has `token` as a member.
+pub(crate) fn lists(headers: &HeaderMap, name: HeaderName, token: &str) -> bool {
+    headers.get_all(name).iter().any(|line| has_member(line, token))
+}
+
+/// The field `name`, if it has exactly one line.
+pub(crate) fn only(headers: &HeaderMap, name: HeaderName) -> Option<&HeaderValue> {
+    let mut lines = headers.get_all(name).into_iter();
+    lines.next().filter(|_| lines.next().is_none())
+}
+
+/// A hash as a structured field's byte sequence (RFC 9651).
+pub(crate) fn byte_sequence(hash: DictionaryHash) -> String {
+    sfv::ItemSerializer::new().bare_item(&hash.as_bytes()[..]).finish()
+}
+
+/// Removes every field whose name is `unwanted`. A scan is quicker than hashing names that are seldom there.
+pub(crate) fn remove_where(headers: &mut HeaderMap, unwanted: impl Fn(&str) -> bool) {
+    while let Some(name) = headers.keys().find(|name| unwanted(name.as_str())).cloned() {
+        headers.remove(name);
+    }
+}
+
+/// Builds headers from lines of `name: value`.
+#[cfg(test)]
+pub(crate) fn parse(lines: &str) -> HeaderMap {
+    let fields = lines.lines().filter_map(|line| line.trim().split_once(':'));
+    fields.map(|(name, value)| (name.parse::<HeaderName>().unwrap(), value.trim().parse().unwrap())).collect()
+}

@@ -1,0 +1,91 @@
+//! A request's way through the proxy.
+
+use http::{Method, Request, Response, StatusCode, request};
+use hyper::{body::Incoming, upgrade::OnUpgrade};
+
+use crate::{
+    body::Body,
+    client::Client,
+    endpoints,
+    failure::Failure,
+    forward,
+    negotiate::{self, Content, Offer},
+    representation,
+    route::Target,
+    tunnel,
+    validators::Conditions,
+};
+
+/// Answers a request, with an error of the proxy's own if need be.
+pub(crate) async fn handle(client: &Client, request: Request<Incoming>) -> Response<Body> {
+    let (head, body) = request.into_parts();
+    let (method, uri) = (head.method.clone(), head.uri.clone());
+    let mut response = respond(client, head, body).await.unwrap_or_else(|failure| {
+        // Only the path is logged, since a query may hold a secret.
+        match failure.status() {
+            StatusCode::BAD_GATEWAY | StatusCode::GATEWAY_TIMEOUT | StatusCode::INTERNAL_SERVER_ERROR => {
+                tracing::warn!(%method, path = ?uri.path(), "{}", failure.in_full());
+            }
+            _ => tracing::debug!(%method, path = ?uri.path(), "{failure}"),
+        }
+        failure.response()
+    });
+    if method == Method::HEAD {
+        *response.body_mut() = Body::Empty;
+    }
+    response
+}
+
+async fn respond(
+    client: &Client,
+    mut request: request::Parts,
+    body: Incoming,
+) -> Result<Response<Body>, Failure> {
+    // Route.
+    let route = &client.route;
+    let target = Target::of(&request, route.behind_tls)?;
+    let dictionaries = route.dictionaries.load_full();
+    let offer = Offer::read(&request.method, &request.headers, target.secure);
+
+    // Own endpoints.
+    if let Some(path) = target.path.path().strip_prefix(endpoints::PREFIX) {
+        return endpoints::respond(path, &request, &offer, &dictionaries).await;
+    }
+
+    // Negotiate. The choice is completed once the origin has said what the content is.
+    let areas = &dictionaries.areas;
+    forward::request(&mut request, &target, client)?;
+    negotiate::ask_origin(&mut request.headers, &offer, areas);
+    let conditions = Conditions::translate(&mut request.headers, &offer);
+
+    // Origin.
+    let client_upgrade = forward::take_upgrade(&mut request);
+    let (mut head, body) = route.origin.send(request, body).await?.into_parts();
+    forward::response(&mut head, &target, client)?;
+    if head.status == StatusCode::SWITCHING_PROTOCOLS {
+        let upgrades = client_upgrade.zip(head.extensions.remove::<OnUpgrade>());
+        let (client, origin) = upgrades.ok_or_else(|| Failure::BadResponse("it is a 101, unasked".into()))?;
+        tokio::task::spawn_local(tunnel::relay(client, origin, route.timeouts.pause));
+        return Ok(Response::from_parts(head, Body::Empty));
+    }
+
+    // Encode.
+    let content = Content::read(head.status, &head.headers);
+    let area = areas.for_path(target.path.path());
+    let mut choice = negotiate::choose(&offer, &content, area, areas);
+    let body = route.encoders.encode(body, &mut choice, &dictionaries).await?;
+    representation::describe(&mut head, &choice, &conditions);
+
+    // Advertise.
+    if let Some(link) = area.and_then(|area| negotiate::link(&offer, &content, area, &head.headers)) {
+        head.headers.append(http::header::LINK, link.clone());
+    }
+
+    tracing::debug!(
+        path = ?target.path.path(),
+        status = head.status.as_u16(),
+        coding = choice.variant.map_or("none", |variant| variant.coding.token()),
+        reason = choice.reason.map(negotiate::Reason::name),
+    );
+    Ok(Response::from_parts(head, body))
+}

@@ -1,0 +1,127 @@
+//! What a response's head says about whether its body may be coded.
+
+use http::{HeaderMap, HeaderValue, StatusCode};
+
+use super::Reason;
+use crate::fields;
+
+/// Below this length, nothing is saved in any coding.
+const MIN_LENGTH: u64 = 32;
+
+/// All that negotiation needs of the origin's response.
+#[derive(Debug, Default)]
+pub(crate) struct Content {
+    /// Why no client may have it coded.
+    pub(super) untouchable: Option<Reason>,
+    pub(super) not_modified: bool,
+    pub(super) length: Option<u64>,
+    pub(super) allow_origin: Option<HeaderValue>,
+}
+
+impl Content {
+    pub(crate) fn read(status: StatusCode, headers: &HeaderMap) -> Self {
+        let mut content = Self { not_modified: status == StatusCode::NOT_MODIFIED, ..Self::default() };
+        // A 304 stands for a 200 whose type it seldom repeats, and must not narrow that one's `Vary`.
+        let mut compressible = content.not_modified;
+        let (mut partial, mut no_transform, mut coded) =
+            (status == StatusCode::PARTIAL_CONTENT, false, false);
+        for (name, line) in headers {
+            match name.as_str() {
+                "content-type" => compressible = is_compressible(line.as_bytes()),
+                "content-length" if !content.not_modified => {
+                    content.length = line.to_str().ok().and_then(|length| length.parse().ok());
+                }
+                "content-range" => partial = true,
+                "content-encoding" => {
+                    coded |= fields::members(line).any(|c| !c.eq_ignore_ascii_case(b"identity"))
+                }
+                "cache-control" => no_transform |= fields::has_member(line, "no-transform"),
+                "access-control-allow-origin" => {
+                    content.allow_origin = fields::only(headers, name.clone()).cloned()
+                }
+                _ => {}
+            }
+        }
+        let obstacles = [
+            (matches!(status, StatusCode::NO_CONTENT | StatusCode::RESET_CONTENT), Reason::NoBody),
+            (partial, Reason::Partial),
+            (no_transform, Reason::NoTransform),
+            (coded, Reason::AlreadyCoded),
+            (!compressible, Reason::ContentType),
+            (content.length.is_some_and(|length| length < MIN_LENGTH), Reason::TooSmall),
+        ];
+        content.untouchable = obstacles.into_iter().find_map(|(applies, reason)| applies.then_some(reason));
+        content
+    }
+}
+
+fn is_compressible(content_type: &[u8]) -> bool {
+    let essence = content_type.split(|&byte| byte == b';').next().unwrap_or_default().trim_ascii();
+    let starts =
+        |prefix: &str| essence.get(..prefix.len()).is_some_and(|s| s.eq_ignore_ascii_case(prefix.as_bytes()));
+    let ends = |suffix: &&str| {
+        let start = essence.len().checked_sub(suffix.len());
+        start.is_some_and(|start| essence[start..].eq_ignore_ascii_case(suffix.as_bytes()))
+    };
+    // gRPC and Connect streams compress each message themselves, and their clients undo no content coding.
+    starts("text/")
+        || !starts("application/grpc") && !starts("application/connect+") && SUBTYPES.iter().any(ends)
+}
+
+const SUBTYPES: &[&str] = &[
+    "json",
+    "/xml",
+    "+xml",
+    "javascript",
+    "ecmascript",
+    "/jsonl",
+    "/json-seq",
+    "/x-jsonlines",
+    "yaml",
+    "/toml",
+    "/csv",
+    "/sql",
+    "/graphql",
+    "/rtf",
+    "/wasm",
+    "/x-sh",
+    "/x-www-form-urlencoded",
+    "mpegurl",
+    "cbor",
+    "msgpack",
+    "protobuf",
+    "ttf",
+    "/otf",
+    "/vnd.ms-fontobject",
+    "/bmp",
+    "/x-icon",
+    "/vnd.microsoft.icon",
+];
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn what_is_left_alone() {
+        for (status, headers, expected) in [
+            (200, "content-type: TEXT/html; charset=utf-8", None),
+            (404, "content-type: application/problem+JSON ;v=1", None),
+            (200, "content-type: image/svg+xml\ncontent-encoding: identity", None),
+            (304, "content-length: 0", None),
+            (304, "content-type: image/png", Some(Reason::ContentType)),
+            (200, "", Some(Reason::ContentType)),
+            (200, "content-type: application/grpc+json", Some(Reason::ContentType)),
+            (200, "content-type: application/zip; name=a.json", Some(Reason::ContentType)),
+            (204, "content-type: text/html", Some(Reason::NoBody)),
+            (206, "content-type: multipart/byteranges", Some(Reason::Partial)),
+            (416, "content-type: text/html\ncontent-range: bytes */9", Some(Reason::Partial)),
+            (200, "content-type: text/html\ncontent-encoding: identity, GZIP", Some(Reason::AlreadyCoded)),
+            (200, "cache-control: public\ncache-control: max-age=1,No-Transform", Some(Reason::NoTransform)),
+            (200, "content-type: text/html\ncontent-length: 31", Some(Reason::TooSmall)),
+        ] {
+            let content = Content::read(StatusCode::from_u16(status).unwrap(), &fields::parse(headers));
+            assert_eq!(content.untouchable, expected, "{status} {headers}");
+        }
+    }
+}

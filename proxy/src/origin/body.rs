@@ -1,0 +1,139 @@
+//! A response's body as it comes from the origin.
+
+use std::{
+    collections::VecDeque,
+    pin::{Pin, pin},
+    rc::Rc,
+    task::{Context, Poll, ready},
+    time::Duration,
+};
+
+use bytes::{Bytes, BytesMut};
+use http::HeaderMap;
+use http_body::{Body, Frame, SizeHint};
+use http_body_util::BodyExt;
+use hyper::{body::Incoming, client::conn::http1::SendRequest};
+use tokio::time::sleep;
+
+use super::{Origin, upload::Upload};
+use crate::{failure::Failure, stall::StallTimer};
+
+/// Dropping it gives the connection back. hyper closes one whose body was left unfinished.
+pub(crate) struct OriginBody {
+    /// Frames that were read ahead and put back.
+    unread: VecDeque<Frame<Bytes>>,
+    incoming: Incoming,
+    stall: StallTimer,
+    connection: Option<SendRequest<Upload>>,
+    origin: Rc<Origin>,
+}
+
+/// A stretch of a body, to be coded in one call.
+pub(crate) struct Batch {
+    pub(crate) data: Bytes,
+    pub(crate) end: BatchEnd,
+}
+
+pub(crate) enum BatchEnd {
+    /// The batch reached its size, and more is likely to be waiting.
+    Full,
+    /// The time ran out.
+    Pause,
+    /// The body is complete, perhaps with trailers.
+    Last(Option<HeaderMap>),
+}
+
+impl OriginBody {
+    pub(super) fn new(incoming: Incoming, connection: SendRequest<Upload>, origin: Rc<Origin>) -> Self {
+        let stall = StallTimer::new(origin.timeouts.pause);
+        Self { unread: VecDeque::new(), incoming, stall, connection: Some(connection), origin }
+    }
+
+    /// Reads until there are `size` bytes, the body ends or `patience` runs out. A lone frame is not copied.
+    pub(crate) async fn batch(&mut self, size: usize, patience: Duration) -> Result<Batch, Failure> {
+        let mut deadline = pin!(sleep(patience));
+        let (mut first, mut joined) = (Bytes::new(), BytesMut::new());
+        let end = loop {
+            if self.is_end_stream() {
+                break BatchEnd::Last(None);
+            }
+            if first.len().max(joined.len()) >= size {
+                break BatchEnd::Full;
+            }
+            let frame = tokio::select! {
+                biased;
+                frame = self.frame() => frame.transpose()?,
+                () = &mut deadline => break BatchEnd::Pause,
+            };
+            match frame.map(Frame::into_data) {
+                None => break BatchEnd::Last(None),
+                Some(Err(trailers)) => break BatchEnd::Last(trailers.into_trailers().ok()),
+                Some(Ok(data)) if first.is_empty() => first = data,
+                Some(Ok(data)) => {
+                    if joined.is_empty() {
+                        let to_come = self.incoming.size_hint().lower().min(size as u64) as usize;
+                        joined.reserve(first.len() + data.len() + to_come);
+                        joined.extend_from_slice(&first);
+                    }
+                    joined.extend_from_slice(&data);
+                }
+            }
+        };
+        Ok(Batch { data: if joined.is_empty() { first } else { joined.freeze() }, end })
+    }
+
+    /// Undoes the reading of `batch`.
+    pub(crate) fn put_back(&mut self, batch: Batch) {
+        if let BatchEnd::Last(Some(trailers)) = batch.end {
+            self.unread.push_front(Frame::trailers(trailers));
+        }
+        if !batch.data.is_empty() {
+            self.unread.push_front(Frame::data(batch.data));
+        }
+    }
+
+    /// Waits until there is a frame to read, or the end.
+    pub(crate) async fn readable(&mut self) -> Result<(), Failure> {
+        if let Some(frame) = self.frame().await.transpose()? {
+            self.unread.push_front(frame);
+        }
+        Ok(())
+    }
+}
+
+impl Body for OriginBody {
+    type Data = Bytes;
+    type Error = Failure;
+
+    fn poll_frame(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+    ) -> Poll<Option<Result<Frame<Bytes>, Failure>>> {
+        if let Some(frame) = self.unread.pop_front() {
+            return Poll::Ready(Some(Ok(frame)));
+        }
+        let poll = Pin::new(&mut self.incoming).poll_frame(cx);
+        Poll::Ready(match ready!(self.stall.watch(cx, poll)) {
+            Some(frame) => frame.map(|frame| frame.map_err(|error| Failure::BadResponse(error.into()))),
+            None => Some(Err(Failure::OriginTimeout)),
+        })
+    }
+
+    fn is_end_stream(&self) -> bool {
+        self.unread.is_empty() && self.incoming.is_end_stream()
+    }
+
+    fn size_hint(&self) -> SizeHint {
+        let unread: usize = self.unread.iter().filter_map(Frame::data_ref).map(Bytes::len).sum();
+        let to_come = self.incoming.size_hint().exact();
+        to_come.map(|to_come| SizeHint::with_exact(to_come + unread as u64)).unwrap_or_default()
+    }
+}
+
+impl Drop for OriginBody {
+    fn drop(&mut self) {
+        if let Some(connection) = self.connection.take() {
+            self.origin.put_idle(connection);
+        }
+    }
+}

@@ -1,0 +1,110 @@
+//! A request's body on its way to the origin.
+
+use std::{
+    cell::Cell,
+    pin::Pin,
+    rc::Rc,
+    sync::Arc,
+    task::{Context, Poll, ready},
+    time::Duration,
+};
+
+use bytes::Bytes;
+use futures_util::{FutureExt, future::LocalBoxFuture};
+use http::{HeaderValue, Request, StatusCode, header, request};
+use http_body::{Body, Frame, SizeHint};
+use hyper::body::Incoming;
+use tokio::{
+    sync::Notify,
+    time::{Instant, timeout},
+};
+
+use crate::{failure::Failure, fields, stall::StallTimer};
+
+/// How long an origin has to answer `Expect: 100-continue` before it is taken to ignore the header.
+const CONTINUE_TIMEOUT: Duration = Duration::from_millis(500);
+
+/// Most requests have no body, and pay for none.
+pub(super) struct Upload(Option<Box<Transfer>>);
+
+struct Transfer {
+    body: Incoming,
+    /// hyper sends the client its 100 when the body is first read, so reading waits for the origin's.
+    permission: Option<LocalBoxFuture<'static, ()>>,
+    stall: StallTimer,
+    progress: Rc<Cell<Instant>>,
+}
+
+impl Upload {
+    pub(super) fn request(head: request::Parts, body: Incoming, client_timeout: Duration) -> Request<Self> {
+        let mut request = Request::from_parts(head, Self(None));
+        if body.is_end_stream() {
+            return request;
+        }
+        if body.size_hint().exact().is_none() {
+            // Left to itself, hyper would take a GET of unknown length to have no body.
+            request.headers_mut().insert(header::TRANSFER_ENCODING, HeaderValue::from_static("chunked"));
+        }
+        let expects = fields::lists(request.headers(), header::EXPECT, "100-continue");
+        let permission = expects.then(|| permission(&mut request));
+        let (stall, progress) = (StallTimer::new(client_timeout), Rc::new(Cell::new(Instant::now())));
+        request.body_mut().0 = Some(Box::new(Transfer { body, permission, stall, progress }));
+        request
+    }
+
+    /// A copy of a request that has no body.
+    pub(super) fn repeat(request: &Request<Self>) -> Request<Self> {
+        let mut copy = Request::new(Self(None));
+        copy.method_mut().clone_from(request.method());
+        copy.uri_mut().clone_from(request.uri());
+        copy.headers_mut().clone_from(request.headers());
+        copy
+    }
+
+    /// When the body last moved. The wait for a response counts from then.
+    pub(super) fn progress(&self) -> Option<Rc<Cell<Instant>>> {
+        self.0.as_ref().map(|transfer| Rc::clone(&transfer.progress))
+    }
+}
+
+impl Body for Upload {
+    type Data = Bytes;
+    type Error = Failure;
+
+    fn poll_frame(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+    ) -> Poll<Option<Result<Frame<Bytes>, Failure>>> {
+        let Some(transfer) = &mut self.0 else { return Poll::Ready(None) };
+        if let Some(permission) = &mut transfer.permission {
+            ready!(permission.poll_unpin(cx));
+            transfer.permission = None;
+        }
+        let poll = Pin::new(&mut transfer.body).poll_frame(cx);
+        let Some(frame) = ready!(transfer.stall.watch(cx, poll)) else {
+            return Poll::Ready(Some(Err(Failure::UploadTimeout)));
+        };
+        transfer.progress.set(Instant::now());
+        Poll::Ready(frame.map(|frame| frame.map_err(|_| Failure::BadUpload)))
+    }
+
+    fn is_end_stream(&self) -> bool {
+        self.0.as_ref().is_none_or(|transfer| transfer.body.is_end_stream())
+    }
+
+    fn size_hint(&self) -> SizeHint {
+        self.0.as_ref().map_or(SizeHint::with_exact(0), |transfer| transfer.body.size_hint())
+    }
+}
+
+/// Completes when the origin sends a 100, or has had time to.
+fn permission(request: &mut Request<Upload>) -> LocalBoxFuture<'static, ()> {
+    let granted = Arc::new(Notify::new());
+    let grant = Arc::clone(&granted);
+    hyper::ext::on_informational(request, move |response| {
+        if response.status() == StatusCode::CONTINUE {
+            grant.notify_one();
+        }
+    });
+    async move { timeout(CONTINUE_TIMEOUT, granted.notified()).await.unwrap_or_default() }.boxed_local()
+}

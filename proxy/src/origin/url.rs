@@ -1,0 +1,104 @@
+//! The address of an origin.
+
+use std::{fmt, str::FromStr};
+
+use http::{HeaderValue, Uri};
+
+/// An origin's scheme, host and port, parsed from a URL such as `http://127.0.0.1:3000`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct OriginUrl {
+    https: bool,
+    /// Without the brackets of an IPv6 address.
+    name: String,
+    port: u16,
+    host: HeaderValue,
+}
+
+/// Text that is not an [`OriginUrl`].
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{0}; write an origin like http://127.0.0.1:3000")]
+pub struct InvalidOrigin(&'static str);
+
+impl OriginUrl {
+    pub(crate) fn is_https(&self) -> bool {
+        self.https
+    }
+
+    pub(crate) fn address(&self) -> (&str, u16) {
+        (&self.name, self.port)
+    }
+
+    /// The origin's own value for `Host`.
+    pub(crate) fn host(&self) -> &HeaderValue {
+        &self.host
+    }
+}
+
+impl FromStr for OriginUrl {
+    type Err = InvalidOrigin;
+
+    fn from_str(text: &str) -> Result<Self, InvalidOrigin> {
+        let malformed = InvalidOrigin("this is not a URL");
+        let uri: Uri = text.trim().to_ascii_lowercase().parse().map_err(|_| malformed.clone())?;
+        let (https, default_port) = match uri.scheme_str() {
+            Some("http") => (false, 80),
+            Some("https") => (true, 443),
+            _ => return Err(InvalidOrigin("the URL must begin with http:// or https://")),
+        };
+        let authority =
+            uri.authority().filter(|authority| !authority.host().is_empty()).ok_or(malformed.clone())?;
+        if authority.as_str().contains('@') {
+            return Err(InvalidOrigin("the URL cannot have a user name or password"));
+        }
+        if uri.path() != "/" || uri.query().is_some() {
+            return Err(InvalidOrigin("the URL cannot have a path, as each request keeps its own"));
+        }
+        let name = authority.host();
+        let port = match authority.port_u16() {
+            None if authority.as_str() == name => default_port,
+            None | Some(0) => return Err(InvalidOrigin("the port must be from 1 to 65535")),
+            Some(port) => port,
+        };
+        let host =
+            if port == default_port { name } else { authority.as_str() }.parse().map_err(|_| malformed)?;
+        Ok(Self { https, name: name.trim_matches(['[', ']']).into(), port, host })
+    }
+}
+
+impl fmt::Display for OriginUrl {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}://{}", if self.https { "https" } else { "http" }, self.host.as_bytes().escape_ascii())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn urls_are_normalised() {
+        for (text, shown, address) in [
+            ("http://127.0.0.1:3000/", "http://127.0.0.1:3000", ("127.0.0.1", 3000)),
+            (" HTTPS://Site.Example:443 ", "https://site.example", ("site.example", 443)),
+            ("http://[::1]", "http://[::1]", ("::1", 80)),
+        ] {
+            let url: OriginUrl = text.parse().unwrap();
+            assert_eq!((url.to_string().as_str(), url.address()), (shown, address));
+        }
+    }
+
+    #[test]
+    fn errors_say_what_is_wrong() {
+        for (text, fault) in [
+            ("localhost:3000", "must begin"),
+            ("ftp://a", "must begin"),
+            ("http://", "not a URL"),
+            ("http://user:secret@a", "password"),
+            ("http://a/app", "path"),
+            ("http://a:65536", "port"),
+        ] {
+            let error = text.parse::<OriginUrl>().unwrap_err().to_string();
+            assert!(error.contains(fault), "{text}: {error}");
+        }
+    }
+}

@@ -1,0 +1,147 @@
+//! Where a request is going, and what serves it there.
+
+use std::{net::IpAddr, rc::Rc};
+
+use http::{
+    HeaderValue, Method, Version, header, request,
+    uri::{Authority, PathAndQuery},
+};
+
+use crate::{
+    Settings, Timeouts,
+    dictionaries::SharedDictionaries,
+    encode::Encoders,
+    failure::Failure,
+    origin::{Connector, Origin},
+};
+
+/// An origin and its dictionaries, as one serving thread has them.
+pub(crate) struct Route {
+    pub(crate) origin: Rc<Origin>,
+    pub(crate) dictionaries: SharedDictionaries,
+    pub(crate) encoders: Encoders,
+    pub(crate) timeouts: Timeouts,
+    pub(crate) behind_tls: bool,
+}
+
+impl Route {
+    pub(crate) fn new(settings: &Settings, connector: Connector, dictionaries: SharedDictionaries) -> Self {
+        Self {
+            origin: Rc::new(Origin::new(connector, settings.timeouts)),
+            dictionaries,
+            encoders: Encoders::default(),
+            timeouts: settings.timeouts,
+            behind_tls: settings.behind_tls,
+        }
+    }
+}
+
+/// The resource that a request names. It never decides which address the proxy connects to.
+pub(crate) struct Target {
+    /// Absent only in HTTP/1.0.
+    pub(crate) host: Option<HeaderValue>,
+    pub(crate) path: PathAndQuery,
+    /// Whether a browser would count the URL as a secure context.
+    pub(crate) secure: bool,
+}
+
+impl Target {
+    /// Follows RFC 9112, section 3.2: an authority in the request's target overrides `Host`.
+    pub(crate) fn of(request: &request::Parts, behind_tls: bool) -> Result<Self, Failure> {
+        if request.method == Method::CONNECT {
+            return Err(Failure::Connect);
+        }
+        let mut lines = request.headers.get_all(header::HOST).iter();
+        let host = match (request.uri.authority(), lines.next(), lines.next()) {
+            (Some(authority), _, None) => Some(authority.as_str().parse().map_err(|_| Failure::BadTarget)?),
+            (None, Some(line), None) => Some(line.clone()),
+            (None, None, _) if request.version == Version::HTTP_10 => None,
+            _ => return Err(Failure::BadTarget),
+        };
+        let name = host.as_ref().map(|host| name_of(host).ok_or(Failure::BadTarget)).transpose()?;
+        let secure = behind_tls || name.is_some_and(is_loopback);
+
+        let path = request.uri.path_and_query().ok_or(Failure::BadTarget)?;
+        let path = match path.path() {
+            "*" if request.method == Method::OPTIONS => path.clone(),
+            // `http://host?query` has an empty path, which reads as a slash but would not be sent as one.
+            "/" if request.uri.scheme().is_some() => {
+                path.to_string().parse().map_err(|_| Failure::BadTarget)?
+            }
+            text if text.starts_with('/') => path.clone(),
+            _ => return Err(Failure::BadTarget),
+        };
+        Ok(Self { host, path, secure })
+    }
+}
+
+/// The host without its port, if both are well formed.
+fn name_of(host: &HeaderValue) -> Option<&str> {
+    let text = host.to_str().ok()?;
+    let name_ends =
+        if text.starts_with('[') { text.find(']')? + 1 } else { text.find(':').unwrap_or(text.len()) };
+    let (name, port) = text.split_at(name_ends);
+    let is_port = port.is_empty() || port.strip_prefix(':')?.bytes().all(|byte| byte.is_ascii_digit());
+    let is_name = match name.strip_prefix('[') {
+        Some(_) => name.parse::<Authority>().is_ok() && !name.contains('@'),
+        None => name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._~".contains(&byte)),
+    };
+    (is_name && is_port && !name.is_empty()).then_some(name)
+}
+
+fn is_loopback(name: &str) -> bool {
+    let last_label = name.trim_end_matches('.').rsplit('.').next().unwrap_or_default();
+    last_label.eq_ignore_ascii_case("localhost")
+        || name.trim_matches(['[', ']']).parse::<IpAddr>().is_ok_and(|address| address.is_loopback())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::fields;
+
+    fn target(uri: &str, headers: &str) -> Option<(HeaderValue, String, bool)> {
+        let (mut request, ()) = http::Request::get(uri).body(()).unwrap().into_parts();
+        request.headers = fields::parse(headers);
+        let target = Target::of(&request, false).ok()?;
+        Some((target.host?, target.path.as_str().into(), target.secure))
+    }
+
+    #[test]
+    fn only_loopback_names_are_secure_without_tls() {
+        for (host, secure) in [
+            ("localhost", true),
+            ("Docs.LOCALHOST.:8080", true),
+            ("127.0.0.2:80", true),
+            ("[::1]:8080", true),
+            ("localhost.example", false),
+            ("notlocalhost", false),
+            ("127.0.0.1.example", false),
+            ("192.0.2.1", false),
+        ] {
+            assert_eq!(target("/", &format!("host: {host}")).unwrap().2, secure, "{host}");
+        }
+    }
+
+    #[test]
+    fn a_doubtful_host_is_refused() {
+        for headers in [
+            "",
+            "host:",
+            "host: a\nhost: b",
+            "host: a b",
+            "host: a/b",
+            "host: u@a",
+            "host: a:b",
+            "host: [::1",
+        ] {
+            assert_eq!(target("/", headers), None, "{headers}");
+        }
+    }
+
+    #[test]
+    fn an_absolute_target_names_the_host() {
+        let (host, path, _) = target("http://a.example?q", "host: b.example").unwrap();
+        assert_eq!((host.as_bytes(), path.as_str()), (&b"a.example"[..], "/?q"));
+    }
+}
