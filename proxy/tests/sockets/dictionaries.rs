@@ -1,0 +1,173 @@
+//! The cycle of a dictionary: published, advertised, downloaded, used and replaced.
+
+use std::{fs, time::Duration};
+
+use argot_dictionaries::{DictionaryHash, Method, RawDictionary};
+use argot_store::{DEFAULT_ROUTE, NewArea, Store};
+use bytes::Bytes;
+use http::Response;
+use tempfile::TempDir;
+
+use crate::harness::*;
+
+const PAGE_LOAD: &str = "sec-fetch-dest: document\nuser-agent: Chrome/156.0";
+const PAGE_LENGTH: usize = 5000;
+
+/// An origin on which `/N` is the page with that seed, and a store.
+struct Site {
+    folder: TempDir,
+    store: Store,
+    settings: argot_proxy::Settings,
+}
+
+impl Site {
+    async fn new() -> Self {
+        let (folder, origin) = (TempDir::new().unwrap(), Origin::new().await);
+        let (store, mut settings) = (Store::open(folder.path().join("store")).unwrap(), origin.settings());
+        settings.store = Some(store.clone());
+        origin.serve(|request| {
+            let seed = request.split([' ', '/']).nth(2).unwrap().parse().unwrap();
+            let response = ok(HTML, &page(seed, PAGE_LENGTH));
+            response[..response.len() - if request.starts_with("HEAD") { PAGE_LENGTH } else { 0 }].into()
+        });
+        Self { folder, store, settings }
+    }
+
+    async fn publish(&self, areas: &[&NewArea]) {
+        self.store.publish(DEFAULT_ROUTE, areas.iter().copied().cloned().collect()).await.unwrap();
+    }
+
+    async fn proxy(&self) -> Running {
+        Running::start(self.settings.clone()).await
+    }
+}
+
+/// An area whose dictionaries hold the pages with these seeds.
+fn area(pattern: &str, seeds: &[u64]) -> NewArea {
+    let raw: Vec<_> = seeds.iter().flat_map(|&seed| page(seed, PAGE_LENGTH)).collect();
+    NewArea { name: pattern.into(), pattern: pattern.into(), argot: raw[1..].into(), raw }
+}
+
+fn url(file: &[u8]) -> String {
+    format!("/_argot/dictionaries/{}", DictionaryHash::of(file))
+}
+
+fn named(file: &[u8]) -> String {
+    sfv::ItemSerializer::new().bare_item(&DictionaryHash::of(file).as_bytes()[..]).finish()
+}
+
+fn holding_raw(file: &[u8], codings: &str) -> String {
+    format!("accept-encoding: {codings}\navailable-dictionary: {}\n{PAGE_LOAD}", named(file))
+}
+
+fn links_to(response: &Response<Bytes>, file: &[u8], relation: &str) -> bool {
+    field(response, "link") == Some(&format!("<{}>; rel=\"{relation}\"", url(file)))
+}
+
+async fn until_served(proxy: &Running, file: &[u8]) {
+    bounded(async {
+        while proxy.get(&url(file), "").await.status() != 200 {
+            tokio::time::sleep(Duration::from_millis(50)).await;
+        }
+    })
+    .await;
+}
+
+#[tokio::test]
+async fn a_browser_is_led_to_its_dictionary_and_then_served_with_it() {
+    let (site, all, second) = (Site::new().await, area("/*", &[1]), area("/2*", &[2]));
+    site.publish(&[&all, &second]).await;
+    let proxy = site.proxy().await;
+
+    let first = proxy.get("/1", &format!("accept-encoding: br\n{PAGE_LOAD}")).await;
+    assert_eq!(decoded(&first, &Method::Brotli), page(1, PAGE_LENGTH));
+    assert!(links_to(&first, &all.raw, "compression-dictionary"));
+    assert!(links_to(&proxy.get("/2", PAGE_LOAD).await, &second.raw, "compression-dictionary"));
+
+    let download = proxy.get(&url(&all.raw), "").await;
+    assert_eq!(download.body(), &all.raw);
+    assert_eq!(field(&download, "use-as-dictionary"), Some("match=\"/*\""));
+    assert_eq!(field(&download, "cache-control"), Some("public, max-age=2592000, immutable"));
+    for method in &ORDINARY {
+        assert_eq!(decoded(&proxy.get(&url(&all.raw), &accepting(method)).await, method), all.raw);
+    }
+
+    let raw = RawDictionary::new(all.raw.clone());
+    for (version, method) in VERSIONS.into_iter().zip([Method::Dcb(raw.clone()), Method::Dcz(raw)]) {
+        let fields = holding_raw(&all.raw, &format!("br, {}", method.coding()));
+        let next = proxy.fetch(version, "GET /1", &fields).await;
+        assert_eq!(decoded(&next, &method), page(1, PAGE_LENGTH));
+        assert!(next.body().len() < 100 && field(&next, "link").is_none());
+        assert_eq!(field(&proxy.fetch(version, "HEAD /1", &fields).await, "content-encoding"), None);
+    }
+}
+
+#[tokio::test]
+async fn a_public_host_gets_dcz_only_behind_tls() {
+    let (mut site, all) = (Site::new().await, area("/*", &[1]));
+    site.publish(&[&all]).await;
+    for (behind_tls, coding) in [(false, "gzip"), (true, "dcz")] {
+        site.settings.behind_tls = behind_tls;
+        let response = site
+            .proxy()
+            .await
+            .get("/1", &(holding_raw(&all.raw, "gzip, dcz") + "\nhost: site.example"))
+            .await;
+        assert_eq!(field(&response, "content-encoding"), Some(coding));
+    }
+}
+
+#[tokio::test]
+async fn a_running_proxy_follows_the_store() {
+    let (site, old, new) = (Site::new().await, area("/*", &[1]), area("/*", &[1, 2]));
+    let proxy = site.proxy().await;
+    assert_eq!(field(&proxy.get("/1", PAGE_LOAD).await, "link"), None);
+    site.publish(&[&old]).await;
+    until_served(&proxy, &old.raw).await;
+    site.publish(&[&new]).await;
+    until_served(&proxy, &new.raw).await;
+
+    let (fields, with_old) =
+        (holding_raw(&old.raw, "br, dcz"), Method::Dcz(RawDictionary::new(old.raw.clone())));
+    let response = proxy.get("/1", &fields).await;
+    assert_eq!(decoded(&response, &with_old), page(1, PAGE_LENGTH));
+    assert!(links_to(&response, &new.raw, "compression-dictionary"));
+    let update = proxy.get(&url(&new.raw), &fields).await;
+    assert_eq!(decoded(&update, &with_old), new.raw);
+    assert_eq!(field(&update, "vary"), Some("accept-encoding, available-dictionary"));
+}
+
+#[tokio::test]
+async fn a_damaged_dictionary_is_skipped_until_it_is_repaired() {
+    let (site, all, second) = (Site::new().await, area("/*", &[1]), area("/2*", &[2]));
+    site.publish(&[&all, &second]).await;
+    let file = site.folder.path().join(format!("store/dictionaries/{}", DictionaryHash::of(&all.raw)));
+    fs::write(file, page(3, PAGE_LENGTH)).unwrap();
+    let proxy = site.proxy().await;
+
+    let response = proxy.get("/1", &holding_raw(&all.raw, "gzip, dcz")).await;
+    assert_eq!(decoded(&response, &Method::Gzip), page(1, PAGE_LENGTH));
+    assert_eq!(field(&proxy.get("/1", PAGE_LOAD).await, "link"), None);
+    assert_eq!(proxy.get(&url(&all.raw), "").await.status(), 404);
+    assert_eq!(proxy.get(&url(&second.raw), "").await.status(), 200);
+    site.publish(&[&all, &second]).await;
+    until_served(&proxy, &all.raw).await;
+}
+
+#[tokio::test]
+async fn only_the_routes_own_dictionaries_are_served() {
+    let (site, own, foreign) = (Site::new().await, area("/*", &[1]), area("/*", &[2]));
+    site.publish(&[&own]).await;
+    site.store.publish("another", vec![foreign.clone()]).await.unwrap();
+    let proxy = site.proxy().await;
+    for (line, status) in [
+        (format!("HEAD {}", url(&own.raw)), 200),
+        (format!("POST {}", url(&own.raw)), 405),
+        (format!("GET {}", url(&foreign.raw)), 404),
+        ("GET /_argot/dictionaries/../catalogue/0000000001.json".into(), 404),
+    ] {
+        for version in VERSIONS {
+            assert_eq!(proxy.fetch(version, &line, "").await.status(), status, "{line}");
+        }
+    }
+}
