@@ -1,0 +1,77 @@
+//! A dictionary that the client holds, and the terms on which it may be used.
+
+use std::time::SystemTime;
+
+use argot_dictionaries::{DictionaryHash, RawDictionary};
+use serde::{Deserialize, Serialize};
+use url::Url;
+use urlpattern::{UrlPattern, UrlPatternInit, UrlPatternMatchInput};
+
+use crate::FetchError;
+
+pub(crate) struct Dictionary {
+    pub(crate) terms: Terms,
+    pub(crate) content: Content,
+}
+
+/// What a dictionary's response said about it.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Terms {
+    /// Where it was advertised to be. It serves this origin only.
+    pub(crate) url: Url,
+    pub(crate) expires: SystemTime,
+    pub(crate) usage: Usage,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Usage {
+    /// For the URLs that match `pattern`. The `id`, unless empty, is sent back with the hash.
+    Raw { pattern: String, id: String },
+}
+
+pub(crate) enum Content {
+    Raw(RawDictionary, Box<UrlPattern>),
+}
+
+impl Dictionary {
+    pub(crate) fn new(terms: Terms, file: Vec<u8>) -> Result<Self, FetchError> {
+        let content = match &terms.usage {
+            Usage::Raw { pattern, .. } => {
+                let pattern = compile(pattern, &terms.url).ok_or(FetchError::NoPattern)?;
+                Content::Raw(RawDictionary::new(file), Box::new(pattern))
+            }
+        };
+        let dictionary = Self { terms, content };
+        let name = dictionary.terms.url.path().rsplit('/').next().unwrap_or_default();
+        if name.parse().is_ok_and(|named: DictionaryHash| named != dictionary.hash()) {
+            return Err(FetchError::WrongHash);
+        }
+        Ok(dictionary)
+    }
+
+    pub(crate) fn hash(&self) -> DictionaryHash {
+        match &self.content {
+            Content::Raw(dictionary, _) => dictionary.hash(),
+        }
+    }
+
+    pub(crate) fn file(&self) -> &[u8] {
+        match &self.content {
+            Content::Raw(dictionary, _) => dictionary.bytes(),
+        }
+    }
+
+    /// Whether a request for `url` at `now` may offer it.
+    pub(crate) fn suits(&self, url: &Url, now: SystemTime) -> bool {
+        let matches = || match &self.content {
+            Content::Raw(_, pattern) => pattern.test(UrlPatternMatchInput::Url(url.clone())).unwrap_or(false),
+        };
+        now < self.terms.expires && self.terms.url.origin() == url.origin() && matches()
+    }
+}
+
+/// A URL pattern without regular expressions, which RFC 9842 forbids in section 2.1.1.
+fn compile(pattern: &str, base: &Url) -> Option<UrlPattern> {
+    let parts = UrlPatternInit::parse_constructor_string::<regex::Regex>(pattern, Some(base.clone())).ok()?;
+    UrlPattern::parse(parts, Default::default()).ok().filter(|pattern| !pattern.has_regexp_groups())
+}

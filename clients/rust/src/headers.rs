@@ -1,0 +1,158 @@
+//! Reads the response headers that concern dictionaries. A malformed header counts as absent.
+
+use std::time::Duration;
+
+use http::{
+    HeaderMap, HeaderName,
+    header::{AGE, CACHE_CONTROL, LINK},
+};
+use sfv::{ListEntry, Parser};
+use url::Url;
+
+use crate::dictionary::Usage;
+
+const LONGEST_LIFETIME: u64 = 365 * 24 * 60 * 60;
+/// RFC 9842, section 2.1.3. Patterns are held to the same length.
+const LONGEST_ID: usize = 1024;
+
+/// The targets of the links with this `relation` that stay on the origin of `base`.
+pub(crate) fn links(headers: &HeaderMap, relation: &str, base: &Url) -> Vec<Url> {
+    let target = |link: &str| {
+        let (target, parameters) = link.strip_prefix('<')?.split_once('>')?;
+        let relations = split(parameters, ';').find_map(|parameter| value_of(parameter, "rel"))?;
+        relations.split_ascii_whitespace().find(|found| found.eq_ignore_ascii_case(relation))?;
+        base.join(target).ok().filter(|url| url.origin() == base.origin())
+    };
+    members(headers, LINK).filter_map(target).collect()
+}
+
+/// For how much longer the response is fresh, if it is.
+pub(crate) fn lifetime(headers: &HeaderMap) -> Option<Duration> {
+    let forbids =
+        |directive: &str| ["no-store", "no-cache"].iter().any(|name| directive.eq_ignore_ascii_case(name));
+    if members(headers, CACHE_CONTROL).any(forbids) {
+        return None;
+    }
+    let max_age: u64 =
+        members(headers, CACHE_CONTROL).find_map(|member| value_of(member, "max-age"))?.parse().ok()?;
+    let age = members(headers, AGE).next().and_then(|age| age.parse().ok()).unwrap_or(0);
+    (max_age > age).then(|| Duration::from_secs((max_age - age).min(LONGEST_LIFETIME)))
+}
+
+/// What `Use-As-Dictionary` says. `match-dest` is ignored, as a client without destinations must.
+pub(crate) fn raw_usage(headers: &HeaderMap) -> Option<Usage> {
+    let fields: sfv::Dictionary = Parser::new(headers.get("use-as-dictionary")?).parse().ok()?;
+    let item = |key: &str| match fields.get(key)? {
+        ListEntry::Item(item) => Some(&item.bare_item),
+        ListEntry::InnerList(_) => None,
+    };
+    let text = |key| Some(item(key)?.as_string()?.as_str().to_owned());
+    let (pattern, id) = (text("match")?, text("id").unwrap_or_default());
+    let is_raw = item("type").is_none_or(|kind| kind.as_token().is_some_and(|kind| kind.as_str() == "raw"));
+    (is_raw && pattern.len().max(id.len()) <= LONGEST_ID).then_some(Usage::Raw { pattern, id })
+}
+
+/// The members of a comma-separated header, over all its lines.
+pub(crate) fn members(headers: &HeaderMap, name: HeaderName) -> impl Iterator<Item = &str> {
+    let lines = headers.get_all(name).into_iter().filter_map(|line| str::from_utf8(line.as_bytes()).ok());
+    lines.flat_map(|line| split(line, ','))
+}
+
+/// Splits at each `separator` that is not within quotes or angle brackets.
+fn split(text: &str, separator: char) -> impl Iterator<Item = &str> {
+    let (mut closer, mut escaped) = (None, false);
+    let is_boundary = move |character| {
+        match (closer, character) {
+            _ if escaped => escaped = false,
+            (Some('"'), '\\') => escaped = true,
+            (Some(end), _) if character == end => closer = None,
+            (Some(_), _) => {}
+            (None, '"') => closer = Some('"'),
+            (None, '<') => closer = Some('>'),
+            (None, _) => return character == separator,
+        }
+        false
+    };
+    text.split(is_boundary).map(str::trim).filter(|part| !part.is_empty())
+}
+
+/// The value in `name=value` or `name="value"`.
+fn value_of<'a>(parameter: &'a str, name: &str) -> Option<&'a str> {
+    let (found, value) = parameter.split_once('=')?;
+    found.trim().eq_ignore_ascii_case(name).then(|| value.trim().trim_matches('"'))
+}
+
+#[cfg(test)]
+mod tests {
+    use http::HeaderValue;
+    use proptest::{
+        prelude::*,
+        test_runner::{Config, RngSeed},
+    };
+
+    use super::*;
+
+    fn headers(lines: &[(&'static str, &str)]) -> HeaderMap {
+        lines
+            .iter()
+            .map(|&(name, value)| {
+                (HeaderName::from_static(name), HeaderValue::from_bytes(value.as_bytes()).unwrap())
+            })
+            .collect()
+    }
+
+    fn base() -> Url {
+        "https://site.test/docs/page".parse().unwrap()
+    }
+
+    #[test]
+    fn finds_links_by_relation_on_the_same_origin() {
+        for (line, expected) in [
+            (r#"</d>; rel="wanted""#, &["/d"][..]),
+            (r#"<a,b;c>;REL=Wanted, </e>; rel="next wanted""#, &["/docs/a,b;c", "/e"]),
+            (r#"</a>; title="x\", </b>; rel=wanted; y"; rel=next"#, &[]),
+            (r#"</a>; rel="unwanted", /b; rel=wanted, </c>"#, &[]),
+            ("<//other.test/d>; rel=wanted, <http://site.test/d>; rel=wanted", &[]),
+            ("<https://site.test:444/d>; rel=wanted, <https://site.test:443/e>; rel=wanted", &["/e"]),
+        ] {
+            let found = links(&headers(&[("link", line)]), "wanted", &base());
+            assert_eq!(found.iter().map(Url::path).collect::<Vec<_>>(), expected, "{line}");
+        }
+    }
+
+    #[test]
+    fn a_lifetime_is_max_age_less_age() {
+        for (control, age, expected) in [
+            ("public, Max-Age=60, immutable", "0", Some(60)),
+            ("max-age=\"60\"", "45", Some(15)),
+            ("max-age=18446744073709551615", "soon", Some(LONGEST_LIFETIME)),
+            ("max-age=60", "60", None),
+            ("max-age=60, no-store", "0", None),
+            ("s-maxage=60", "0", None),
+        ] {
+            let found = lifetime(&headers(&[("cache-control", control), ("age", age)]));
+            assert_eq!(found, expected.map(Duration::from_secs), "{control}");
+        }
+    }
+
+    #[test]
+    fn reads_use_as_dictionary() {
+        let read = |line: &str| raw_usage(&headers(&[("use-as-dictionary", line)]));
+        let expected = Usage::Raw { pattern: "/a/*".into(), id: "7".into() };
+        assert_eq!(read(r#"match="/a/*", match-dest=("document"), id="7", type=raw"#), Some(expected));
+        for line in ["", "match=/a", r#"id="7""#, r#"match="/*", type=other"#, r#"match=("/*")"#] {
+            assert_eq!(read(line), None, "{line}");
+        }
+    }
+
+    proptest! {
+        #![proptest_config(Config { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+
+        #[test]
+        fn no_link_leaves_the_origin(line in r#"(<(https?:)?[/\\@:.aé]{0,8}>|; ?rel=a|[,;"\\<])*"#) {
+            for url in links(&headers(&[("link", &line)]), "a", &base()) {
+                prop_assert_eq!(url.origin(), base().origin());
+            }
+        }
+    }
+}

@@ -1,0 +1,78 @@
+//! What one request offers, and so what its response may be coded with.
+
+use std::sync::Arc;
+
+use argot_dictionaries::{Coding, Decoder, Method, RawDictionary};
+use http::{HeaderMap, HeaderValue};
+use sfv::{ItemSerializer, StringRef};
+use url::{Host, Url};
+
+use crate::dictionary::{Content, Dictionary, Usage};
+
+/// It keeps its dictionaries, so the response decodes even if they expire or make room meanwhile.
+pub(crate) struct Offer {
+    codings: Vec<Coding>,
+    /// With its id.
+    raw: Option<(RawDictionary, String)>,
+}
+
+impl Offer {
+    /// `dictionaries` are those that suit the request, the oldest first.
+    pub(crate) fn new(codings: &[Coding], dictionaries: &[Arc<Dictionary>]) -> Self {
+        let raws = dictionaries.iter().filter_map(|held| match (&held.content, &held.terms.usage) {
+            (Content::Raw(dictionary, _), Usage::Raw { pattern, id }) => Some((dictionary, pattern, id)),
+        });
+        // The longest pattern wins, and then the newest (RFC 9842, section 2.2.3).
+        let raw = raws.max_by_key(|(_, pattern, _)| pattern.len()).filter(|_| codings.iter().any(takes_raw));
+        let codings = codings.iter().copied().filter(|coding| raw.is_some() || !takes_raw(coding)).collect();
+        Self { codings, raw: raw.map(|(dictionary, _, id)| (dictionary.clone(), id.clone())) }
+    }
+
+    pub(crate) fn write(&self, headers: &mut HeaderMap) {
+        let mut set = |name: &'static str, value: String| {
+            headers.insert(
+                name,
+                HeaderValue::try_from(value).expect("tokens and structured fields are visible ASCII"),
+            );
+        };
+        let tokens: Vec<_> = self.codings.iter().map(|coding| coding.token()).collect();
+        set("accept-encoding", if tokens.is_empty() { "identity".into() } else { tokens.join(", ") });
+        if let Some((dictionary, id)) = &self.raw {
+            set(
+                "available-dictionary",
+                ItemSerializer::new().bare_item(&dictionary.hash().as_bytes()[..]).finish(),
+            );
+            if let Some(id) = StringRef::from_str(id).ok().filter(|_| !id.is_empty()) {
+                set("dictionary-id", ItemSerializer::new().bare_item(id).finish());
+            }
+        }
+    }
+
+    /// A decoder for a response in `coding`, unless that needs a dictionary which was not offered.
+    pub(crate) fn decoder(&self, coding: Coding, limit: u64) -> Option<Decoder> {
+        let raw = || Some(self.raw.as_ref()?.0.clone());
+        let method = match coding {
+            Coding::Dcb => Method::Dcb(raw()?),
+            Coding::Dcz => Method::Dcz(raw()?),
+            Coding::Zstd => Method::Zstd,
+            Coding::Brotli => Method::Brotli,
+            Coding::Gzip => Method::Gzip,
+            _ => return None,
+        };
+        Some(Decoder::new(&method, limit))
+    }
+}
+
+pub(crate) fn takes_raw(coding: &Coding) -> bool {
+    matches!(coding, Coding::Dcb | Coding::Dcz)
+}
+
+/// Whether `url` is a secure context, outside which dcb and dcz are not used (RFC 9842, section 8).
+pub(crate) fn is_secure(url: &Url) -> bool {
+    url.scheme() == "https"
+        || url.host().is_some_and(|host| match host {
+            Host::Domain(name) => name == "localhost" || name.ends_with(".localhost"),
+            Host::Ipv4(address) => address.is_loopback(),
+            Host::Ipv6(address) => address.is_loopback(),
+        })
+}

@@ -1,0 +1,5 @@
+//! The middleware against servers on loopback.
+
+mod bodies;
+mod dictionaries;
+mod server;
