@@ -1,3 +1,43 @@
 //! The `argot` command.
 
-fn main() {}
+mod commands;
+mod files;
+mod output;
+mod progress;
+mod table;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use crate::commands::Command;
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+/// A reverse proxy that learns a site's vocabulary and sends its responses in it.
+#[derive(Parser)]
+#[command(name = "argot", version, max_term_width = 100, after_help = EXAMPLES)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+}
+
+const EXAMPLES: &str = "\
+Examples:
+  argot train http://127.0.0.1:3000/ --store store
+  argot serve --origin http://127.0.0.1:3000 --store store
+  argot get -v http://127.0.0.1:8080/a.html http://127.0.0.1:8080/b.html
+
+The exit status is 0, 1 for a failure and 2 for wrong usage.";
+
+fn main() -> ExitCode {
+    match Arguments::parse().command.run() {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) if error.is::<output::ReaderLeft>() => ExitCode::SUCCESS,
+        Err(error) => {
+            output::note(format_args!("error: {}", output::with_causes(error.as_ref())));
+            ExitCode::from(if error.is::<commands::WrongUsage>() { 2 } else { 1 })
+        }
+    }
+}

@@ -1,0 +1,100 @@
+//! `argot get`
+
+use std::{path::PathBuf, sync::Arc};
+
+use anyhow::{Context, Result, bail};
+use argot_client::{ArgotMiddleware, FetchError, Fetched, Limits, Options, Transfer};
+use hyper::header::LOCATION;
+use url::Url;
+
+use crate::output;
+
+/// Fetch URLs as a client that speaks every coding
+///
+/// Writes the decoded bodies to standard output, in order, and stops at the first that fails. A dictionary that
+/// a response advertises is fetched before the next URL.
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(crate) struct Get {
+    /// What to fetch; redirects are followed within its origin
+    #[arg(value_name = "URL", required = true, value_parser = parse_url)]
+    urls: Vec<Url>,
+    /// Report each response's coding and sizes on standard error
+    #[arg(short, long)]
+    verbose: bool,
+    /// Keep dictionaries in this folder between runs
+    #[arg(long, value_name = "DIR")]
+    cache: Option<PathBuf>,
+}
+
+const EXAMPLES: &str = "\
+Examples:
+  argot get -v http://127.0.0.1:8080/a.html http://127.0.0.1:8080/b.html > pages.html
+  argot get --cache ~/.cache/argot https://example.com/api/orders";
+
+impl Get {
+    pub(crate) async fn run(self) -> Result<()> {
+        let verbose = self.verbose;
+        let options = Options {
+            cache: self.cache,
+            // Bodies are streamed, so their length needs no limit.
+            limits: Limits { body: u64::MAX, ..Limits::default() },
+            observer: Some(Arc::new(move |url, outcome| report_dictionary(url, outcome, verbose))),
+            ..Options::default()
+        };
+        let mut http = argot_client::http_client();
+        if self.urls.iter().all(|url| url.scheme() == "http") {
+            // Plain HTTP must work on a system without certificate authorities.
+            http = http.tls_certs_only([]);
+        }
+        let argot = ArgotMiddleware::new(http.build().context("cannot start a client")?, options)?;
+        for url in self.urls {
+            let mut shown = url.clone();
+            let _ = shown.set_password(None);
+            let summary = fetch(&argot, url).await.with_context(|| format!("cannot get {shown}"))?;
+            if verbose {
+                output::note(format_args!("{shown}: {summary}"));
+            }
+            argot.settle().await;
+        }
+        Ok(())
+    }
+}
+
+fn parse_url(text: &str) -> Result<Url, &'static str> {
+    let url = Url::parse(text).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
+    url.ok_or("give a URL that starts with http:// or https://")
+}
+
+/// Writes out one body, and returns its coding and sizes in words.
+async fn fetch(argot: &ArgotMiddleware, url: Url) -> Result<String> {
+    let mut response = argot.client().get(url).send().await.map_err(|error| error.without_url())?;
+    let status = response.status();
+    if let Some(location) = response.headers().get(LOCATION).filter(|_| status.is_redirection()) {
+        bail!("it redirects to {location:?}, on another origin; get that URL if you trust it");
+    } else if !status.is_success() {
+        bail!("the server answered {status}");
+    }
+    let mut size = 0;
+    while let Some(piece) = response.chunk().await.map_err(|error| error.without_url())? {
+        size += piece.len() as u64;
+        output::write(piece)?;
+    }
+    let transfer = response.extensions().get::<Transfer>();
+    let (coding, received) =
+        transfer.map_or(("identity", size), |coded| (coded.coding().token(), coded.received()));
+    Ok(format!("{coding}, {received} bytes received, {size} decoded"))
+}
+
+fn report_dictionary(url: &Url, outcome: Result<Fetched, FetchError>, verbose: bool) {
+    let path = url.path();
+    match outcome {
+        Ok(Fetched { size, received, .. }) if verbose => {
+            output::note(format_args!("dictionary {path}: {received} bytes received, {size} decoded"));
+        }
+        Ok(_) => {}
+        Err(error) => {
+            output::note(format_args!("warning: dictionary {path}: {}", output::with_causes(&error)))
+        }
+    }
+}

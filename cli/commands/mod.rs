@@ -1,0 +1,39 @@
+//! One module for each command.
+
+mod get;
+mod serve;
+mod train;
+
+use anyhow::{Context, Result};
+
+#[derive(clap::Subcommand)]
+pub(crate) enum Command {
+    Serve(serve::Serve),
+    Train(train::Train),
+    Get(get::Get),
+}
+
+impl Command {
+    pub(crate) fn run(self) -> Result<()> {
+        match self {
+            Self::Serve(serve) => block_on(serve.run()),
+            Self::Train(train) => block_on(train.run()),
+            Self::Get(get) => block_on(get.run()),
+        }
+    }
+}
+
+/// Arguments that parse, but do not go together.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub(crate) struct WrongUsage(String);
+
+/// One thread is enough here: the proxy and the trainer start their own.
+fn block_on<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
+    let runtime =
+        tokio::runtime::Builder::new_current_thread().enable_all().build().context("cannot start")?;
+    let result = runtime.block_on(work);
+    // A name look-up that has timed out must not delay the exit.
+    runtime.shutdown_background();
+    result
+}
