@@ -1,6 +1,6 @@
 //! One connection from a client, in HTTP/1 or HTTP/2.
 
-use std::{cell::Cell, convert::Infallible, net::SocketAddr, pin::pin, rc::Rc, sync::Arc};
+use std::{cell::Cell, convert::Infallible, net::SocketAddr, pin::pin, rc::Rc, sync::Arc, time::Duration};
 
 use http::{HeaderValue, Request};
 use http_body::Body as _;
@@ -21,7 +21,7 @@ use crate::{
     handle::handle,
     route::Route,
     socket::{Closing, Socket},
-    stall::unless_stalled,
+    stall::{unless_forgotten, unless_stalled},
 };
 
 const MAX_STREAMS: u32 = 128;
@@ -82,8 +82,9 @@ pub(crate) async fn serve(accepted: Accepted, route: Rc<Route>, mut draining: wa
     }
 }
 
-fn protocols(timeouts: Timeouts) -> auto::Builder<ThisThread> {
-    let mut builder = auto::Builder::new(ThisThread);
+fn protocols(timeouts: Timeouts) -> auto::Builder<Streams> {
+    let longest_wait = timeouts.connect.max(timeouts.response).max(timeouts.pause);
+    let mut builder = auto::Builder::new(Streams { limit: longest_wait + timeouts.client });
     builder.http1().timer(TokioTimer::new()).header_read_timeout(timeouts.idle).max_buf_size(MAX_HEAD_SIZE);
     builder
         .http2()
@@ -98,10 +99,14 @@ fn protocols(timeouts: Timeouts) -> auto::Builder<ThisThread> {
 
 /// Runs the streams of an HTTP/2 connection beside it.
 #[derive(Clone, Copy)]
-struct ThisThread;
+struct Streams {
+    /// Every wait for the origin ends sooner. So a stream that sleeps this long is one that its client
+    /// has stopped reading, which flow control hides from the socket.
+    limit: Duration,
+}
 
-impl<F: Future + 'static> hyper::rt::Executor<F> for ThisThread {
+impl<F: Future + 'static> hyper::rt::Executor<F> for Streams {
     fn execute(&self, future: F) {
-        tokio::task::spawn_local(future);
+        tokio::task::spawn_local(unless_forgotten(self.limit, future));
     }
 }

@@ -12,7 +12,7 @@ use crate::{
     body::Body,
     dictionaries::Dictionaries,
     failure::Failure,
-    negotiate::{Choice, Reason},
+    negotiate::{Choice, Content, Reason},
     origin::{Batch, BatchEnd, OriginBody},
     representation,
 };
@@ -27,6 +27,8 @@ const WHOLE_PATIENCE: Duration = Duration::from_millis(50);
 const STREAM_PATIENCE: Duration = Duration::from_millis(2);
 /// For each thread. An encoder keeps its window for as long as its stream lasts.
 const MAX_STREAMS: usize = 256;
+/// Event streams stop sooner, so that they never leave pages without an encoder.
+const MAX_STREAMS_FOR_ENDLESS: usize = 128;
 
 /// The encoders of one serving thread.
 #[derive(Default)]
@@ -40,6 +42,7 @@ impl Encoders {
     pub(crate) async fn encode(
         &self,
         mut origin: OriginBody,
+        content: &Content,
         choice: &mut Choice,
         dictionaries: &Dictionaries,
     ) -> Result<Body, Failure> {
@@ -50,6 +53,7 @@ impl Encoders {
         let patience = if length.is_some() { WHOLE_PATIENCE } else { STREAM_PATIENCE };
         let batch = origin.batch(BATCH_SIZE, patience).await?;
         let method = choice.variant.and_then(|variant| dictionaries.method(variant));
+        let max_streams = if content.endless { MAX_STREAMS_FOR_ENDLESS } else { MAX_STREAMS };
 
         let obstacle = if matches!(batch.end, BatchEnd::Last(None)) {
             match encode_whole(&batch.data, method, choice, dictionaries).await {
@@ -57,7 +61,7 @@ impl Encoders {
                 Ok(None) => choice.reason,
                 Err(failure) => Some(report(&failure)),
             }
-        } else if Rc::strong_count(&self.streams) > MAX_STREAMS {
+        } else if Rc::strong_count(&self.streams) > max_streams {
             Some(Reason::Busy)
         } else {
             match method.map(|method| Encoder::new(method, Level::Live, length)) {

@@ -73,7 +73,7 @@ async fn respond(
     let content = Content::read(head.status, &head.headers);
     let area = areas.for_path(target.path.path());
     let mut choice = negotiate::choose(&offer, &content, area, areas);
-    let body = route.encoders.encode(body, &mut choice, &dictionaries).await?;
+    let body = route.encoders.encode(body, &content, &mut choice, &dictionaries).await?;
     representation::describe(&mut head, &choice, &conditions);
 
     // Advertise.

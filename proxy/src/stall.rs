@@ -2,6 +2,7 @@
 
 use std::{
     cell::Cell,
+    future::poll_fn,
     pin::{Pin, pin},
     task::{Context, Poll, ready},
     time::Duration,
@@ -46,4 +47,17 @@ pub(crate) async fn unless_stalled<F: Future>(
             Err(_) => {}
         }
     }
+}
+
+/// Runs `future`, and drops it if nothing wakes it for `limit`.
+pub(crate) async fn unless_forgotten(limit: Duration, future: impl Future) {
+    let (mut future, mut timer) = (pin!(future), pin!(sleep(limit)));
+    poll_fn(|cx| {
+        if timer.as_mut().poll(cx).is_ready() {
+            return Poll::Ready(());
+        }
+        timer.as_mut().reset(Instant::now() + limit);
+        future.as_mut().poll(cx).map(drop)
+    })
+    .await;
 }

@@ -14,6 +14,8 @@ pub(crate) struct Content {
     /// Why no client may have it coded.
     pub(super) untouchable: Option<Reason>,
     pub(super) not_modified: bool,
+    /// It is an event stream, and so may stay open for as long as its page does.
+    pub(crate) endless: bool,
     pub(super) length: Option<u64>,
     pub(super) allow_origin: Option<HeaderValue>,
 }
@@ -27,7 +29,12 @@ impl Content {
             (status == StatusCode::PARTIAL_CONTENT, false, false);
         for (name, line) in headers {
             match name.as_str() {
-                "content-type" => compressible = is_compressible(line.as_bytes()),
+                "content-type" => {
+                    let essence =
+                        line.as_bytes().split(|&byte| byte == b';').next().unwrap_or_default().trim_ascii();
+                    compressible = is_compressible(essence);
+                    content.endless = essence.eq_ignore_ascii_case(b"text/event-stream");
+                }
                 "content-length" if !content.not_modified => {
                     content.length = line.to_str().ok().and_then(|length| length.parse().ok());
                 }
@@ -55,8 +62,7 @@ impl Content {
     }
 }
 
-fn is_compressible(content_type: &[u8]) -> bool {
-    let essence = content_type.split(|&byte| byte == b';').next().unwrap_or_default().trim_ascii();
+fn is_compressible(essence: &[u8]) -> bool {
     let starts =
         |prefix: &str| essence.get(..prefix.len()).is_some_and(|s| s.eq_ignore_ascii_case(prefix.as_bytes()));
     let ends = |suffix: &&str| {

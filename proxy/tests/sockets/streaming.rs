@@ -111,18 +111,32 @@ async fn a_client_that_leaves_frees_its_origin_connection() {
 
 #[tokio::test]
 async fn a_client_that_stops_reading_stops_its_origin_and_is_dropped() {
-    let origin = Origin::new().await;
-    let mut settings = origin.settings();
-    settings.timeouts.client = Duration::from_millis(200);
-    let proxy = Running::start(settings).await;
-    let _client = proxy.connect("GET / HTTP/1.1\nhost: a").await;
-    let (mut wire, _) = origin.accept().await;
-    wire.send(head(CHUNKED_HTML)).await;
-    let (mebibyte, mut sent) = (chunk(&vec![0; 1 << 20]), 0);
-    while bounded(wire.0.write_all(&mebibyte)).await.is_ok() {
-        sent += 1;
-        assert!(sent < 128, "more was taken than the system's socket buffers hold");
+    for version in VERSIONS {
+        let origin = Origin::new().await;
+        let mut settings = origin.settings();
+        let timeouts = &mut settings.timeouts;
+        [timeouts.connect, timeouts.response, timeouts.pause] = [Duration::from_secs(2); 3];
+        timeouts.client = Duration::from_millis(200);
+        let proxy = Running::start(settings).await;
+        let (_unread, mut wire) = open(&proxy, &origin, version, "", CHUNKED_HTML).await;
+        let (mebibyte, mut sent) = (chunk(&vec![0; 1 << 20]), 0);
+        while bounded(wire.0.write_all(&mebibyte)).await.is_ok() {
+            sent += 1;
+            assert!(sent < 128, "more was taken than the system's socket buffers hold");
+        }
     }
+}
+
+#[tokio::test]
+async fn event_streams_leave_encoders_for_pages() {
+    let (proxy, origin) = Running::with_origin().await;
+    let events = CHUNKED_HTML.replace("text/html", "text/event-stream");
+    let mut streams = Vec::new();
+    for lines in std::iter::repeat_n(&*events, 129).chain([CHUNKED_HTML]) {
+        streams.push(open(&proxy, &origin, Version::HTTP_11, "accept-encoding: gzip", lines).await);
+    }
+    let codings: Vec<_> = streams.iter().map(|(response, _)| field(response, "content-encoding")).collect();
+    assert_eq!(codings[127..], [Some("gzip"), None, Some("gzip")]);
 }
 
 #[tokio::test]
