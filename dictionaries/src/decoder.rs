@@ -79,6 +79,9 @@ pub enum DecodeError {
     /// The body names another dictionary.
     #[error("the body was encoded with another dictionary")]
     WrongDictionary,
+    /// The body is an argot frame of a later format.
+    #[error("the body is in a later format than this release reads; upgrade Argot")]
+    UnknownVersion,
     /// The body breaks its coding's rules, or fails its checksum.
     #[error("the body is damaged: {0}")]
     Damaged(&'static str),

@@ -16,6 +16,7 @@
 mod area;
 mod budget;
 mod error;
+pub mod learn;
 mod progress;
 mod raw;
 mod report;

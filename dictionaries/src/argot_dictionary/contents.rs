@@ -1,0 +1,46 @@
+//! What an argot dictionary says, as plain data.
+
+use crate::phrases::{Context, Symbol, Transform, Weight};
+
+/// The contents of an argot dictionary: what a trainer fills in and a file holds.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Contents {
+    /// The phrases of two bytes or more, sorted and distinct. They are numbered from 256.
+    pub phrases: Vec<Vec<u8>>,
+    /// The transforms.
+    pub transforms: Vec<Transform>,
+    /// For every symbol, its weight in its group, or in the root table if it is in no group.
+    pub weights: Vec<Weight>,
+    /// For every number table, the weight of each bucket.
+    pub numbers: Vec<Vec<Weight>>,
+    /// The contexts in order, each with the symbols that it lists, in order.
+    pub contexts: Vec<(Context, Vec<(Symbol, Weight)>)>,
+}
+
+impl Contents {
+    /// The most phrases.
+    pub const MAX_PHRASES: usize = 60_000;
+    /// The longest phrase.
+    pub const MAX_PHRASE_LENGTH: usize = 4096;
+    /// The most bytes in all phrases together.
+    pub const MAX_TEXT: usize = 4 << 20;
+    /// The most contexts.
+    pub const MAX_CONTEXTS: usize = 30_000;
+    /// The most symbols that all contexts together list.
+    pub const MAX_LISTED: usize = 250_000;
+
+    /// One more than the last symbol.
+    pub fn symbols(&self) -> usize {
+        Symbol::phrase(256).index() + self.phrases.len()
+    }
+
+    /// The group of `symbol`. A symbol that is in no group stands for itself in the root table.
+    pub fn group_of(&self, symbol: Symbol) -> Symbol {
+        match (symbol.as_phrase(), symbol.as_copy()) {
+            (Some(byte @ ..256), _) => Symbol::phrase_group(byte as u8),
+            (Some(number), _) => Symbol::phrase_group(self.phrases[number - 256][0]),
+            (_, Some((source, _))) => Symbol::copy_group(source),
+            _ => symbol,
+        }
+    }
+}

@@ -1,0 +1,220 @@
+//! Decodes a frame.
+
+use super::{
+    Checksum, FORMAT_1, FORMAT_MASK, HAS_DICTIONARY, Kind, LATER_FORMATS, MAX_PAYLOAD, MAX_SEGMENT, TAG_MASK,
+    Tag,
+};
+use crate::{
+    ArgotDictionary, DecodeError,
+    phrases::PhraseDecoder,
+    varint::{self, VarintError},
+    zstd_segment::ZstdDecoder,
+};
+
+/// Decodes one body in the `argot` coding, in bounded memory.
+///
+/// Content is handed over a segment at a time, and is checked every 256 KiB and at the end. So it can
+/// be trusted only once [`finish`](Self::finish) has succeeded.
+pub struct FrameDecoder {
+    /// The start of a segment or a checksum, when the input stopped inside it.
+    partial: Vec<u8>,
+    reader: Result<Reader, DecodeError>,
+}
+
+impl FrameDecoder {
+    /// Starts a body that may name any dictionary in `held`, and may decode to at most `limit` bytes.
+    pub fn new(held: &[ArgotDictionary], limit: u64) -> Self {
+        let reader = Reader {
+            held: held.to_vec(),
+            dictionary: None,
+            limit,
+            tag: None,
+            run: Run::Stored,
+            checksum: Checksum::new(None),
+            due: None,
+        };
+        Self { partial: Vec::new(), reader: Ok(reader) }
+    }
+
+    /// Whether a frame of any format can start with this byte. No dcb, dcz, zstd or gzip body does.
+    pub fn recognises(first_byte: u8) -> bool {
+        matches!(first_byte & FORMAT_MASK, FORMAT_1 | LATER_FORMATS)
+    }
+
+    /// The [prefix](crate::DictionaryHash::prefix) of the dictionary that a frame names, given at least
+    /// its first three bytes.
+    pub fn dictionary_prefix(start: &[u8]) -> Option<[u8; 2]> {
+        let &[first, high, low] = start.first_chunk()?;
+        (first & !TAG_MASK == FORMAT_1 | HAS_DICTIONARY).then_some([high, low])
+    }
+
+    /// Appends at most one segment's content to `output`, and returns how much of `input` that used.
+    ///
+    /// Call it until the input is used up. After an error, every call returns that error.
+    pub fn decode(&mut self, input: &[u8], output: &mut Vec<u8>) -> Result<usize, DecodeError> {
+        let start = output.len();
+        let used = self.advance(input, output);
+        if let Err(error) = &used {
+            output.truncate(start);
+            self.reader = Err(error.clone());
+        }
+        used
+    }
+
+    /// Checks that the frame ended where the input did.
+    pub fn finish(self) -> Result<(), DecodeError> {
+        if self.reader?.has_ended() { Ok(()) } else { Err(DecodeError::CutOff) }
+    }
+
+    fn advance(&mut self, input: &[u8], output: &mut Vec<u8>) -> Result<usize, DecodeError> {
+        let reader = self.reader.as_mut().map_err(|error| error.clone())?;
+        let mut rest = input;
+        let start = output.len();
+        while !rest.is_empty() && (output.len() == start || reader.due.is_some()) {
+            let read = if self.partial.is_empty() { reader.read(rest, output)? } else { Read::Needs(0) };
+            if let Read::Used(length) = read {
+                rest = &rest[length..];
+                continue;
+            }
+            if self.partial.is_empty() {
+                self.partial.extend_from_slice(std::mem::take(&mut rest));
+            }
+            // No more is taken than the unit is known to need, so what is held is never more than one.
+            while let Read::Needs(length) = reader.read(&self.partial, output)? {
+                let Some(more) = rest.split_off(..rest.len().min(length - self.partial.len())) else { break };
+                if more.is_empty() {
+                    return Ok(input.len());
+                }
+                self.partial.extend_from_slice(more);
+            }
+            self.partial.clear();
+        }
+        Ok(input.len() - rest.len())
+    }
+}
+
+/// What came of trying to read a unit: a checksum, or a segment with all that comes before its payload.
+enum Read {
+    Used(usize),
+    /// Nothing was done, as the unit is at least this long.
+    Needs(usize),
+}
+
+struct Reader {
+    held: Vec<ArgotDictionary>,
+    dictionary: Option<ArgotDictionary>,
+    limit: u64,
+    /// The last segment's tag.
+    tag: Option<Tag>,
+    run: Run,
+    checksum: Checksum,
+    /// The checksum that must come next.
+    due: Option<[u8; 4]>,
+}
+
+enum Run {
+    Stored,
+    Phrases(PhraseDecoder),
+    Zstd(ZstdDecoder),
+}
+
+impl Reader {
+    fn has_ended(&self) -> bool {
+        self.due.is_none() && self.tag.is_some_and(|tag| tag.is_last)
+    }
+
+    fn read(&mut self, bytes: &[u8], output: &mut Vec<u8>) -> Result<Read, DecodeError> {
+        if self.has_ended() {
+            return Err(DecodeError::TrailingBytes);
+        }
+        if let Some(expected) = self.due {
+            let Some(&checksum) = bytes.first_chunk() else { return Ok(Read::Needs(expected.len())) };
+            if expected != checksum {
+                return Err(DecodeError::Damaged("its checksum does not match"));
+            }
+            self.due = None;
+            return Ok(Read::Used(expected.len()));
+        }
+
+        let mut rest = bytes;
+        let Some((tag, length)) = self.read_header(&mut rest)? else {
+            return Ok(Read::Needs(bytes.len() + 1));
+        };
+        let end = bytes.len() - rest.len() + length;
+        let Some(payload) = rest.get(..length) else { return Ok(Read::Needs(end)) };
+
+        if self.tag.is_none() {
+            self.checksum = Checksum::new(self.dictionary.as_ref());
+        }
+        if self.tag.replace(tag).is_none_or(|previous| previous.kind != tag.kind) {
+            self.run = self.start_run(tag.kind)?;
+        }
+        let start = output.len();
+        match (&mut self.run, &self.dictionary) {
+            (Run::Phrases(decoder), Some(dictionary)) => {
+                output.extend_from_slice(
+                    decoder.decode(dictionary.model(), payload).map_err(DecodeError::Damaged)?,
+                );
+            }
+            (Run::Zstd(decoder), _) => decoder.decode(payload, output)?,
+            _ => output.extend_from_slice(payload),
+        }
+        let content = &output[start..];
+        if content.len() > MAX_SEGMENT {
+            return Err(DecodeError::Damaged("a segment is too long"));
+        }
+        // Otherwise a frame could keep a decoder busy for ever without reaching its limit.
+        if content.is_empty() && !tag.is_last {
+            return Err(DecodeError::Damaged("a segment is empty"));
+        }
+        self.due = self.checksum.add(tag, &bytes[..end], content);
+        if self.checksum.content > self.limit {
+            return Err(DecodeError::TooLarge { limit: self.limit });
+        }
+        Ok(Read::Used(end))
+    }
+
+    /// Returns a segment's tag and the length of its payload, or `None` if `bytes` end before those.
+    fn read_header(&mut self, bytes: &mut &[u8]) -> Result<Option<(Tag, usize)>, DecodeError> {
+        let Some(mut tag) = self.tag.map_or_else(|| self.read_frame_header(bytes), |tag| Ok(Some(tag)))?
+        else {
+            return Ok(None);
+        };
+        let number = match varint::read(bytes) {
+            Err(VarintError::Incomplete) => return Ok(None),
+            Ok(number) if number as usize / 2 <= MAX_PAYLOAD => number as usize,
+            _ => return Err(DecodeError::Damaged("a segment is too long")),
+        };
+        if number % 2 == 1 {
+            let Some(&bits) = bytes.split_off_first() else { return Ok(None) };
+            tag = Tag::parse(bits)?;
+        }
+        Ok(Some((tag, number / 2)))
+    }
+
+    fn read_frame_header(&mut self, bytes: &mut &[u8]) -> Result<Option<Tag>, DecodeError> {
+        let Some(&first) = bytes.split_off_first() else { return Ok(None) };
+        match first & FORMAT_MASK {
+            FORMAT_1 => {}
+            LATER_FORMATS => return Err(DecodeError::UnknownVersion),
+            _ => return Err(DecodeError::Damaged("it does not start as an argot frame")),
+        }
+        if first & HAS_DICTIONARY != 0 {
+            let Some(prefix) = bytes.split_off(..2) else { return Ok(None) };
+            let named = self.held.iter().find(|dictionary| dictionary.hash().prefix() == prefix);
+            self.dictionary = Some(named.ok_or(DecodeError::WrongDictionary)?.clone());
+        }
+        Tag::parse(first & TAG_MASK).map(Some)
+    }
+
+    fn start_run(&self, kind: Kind) -> Result<Run, DecodeError> {
+        Ok(match (kind, &self.dictionary) {
+            (Kind::Stored, _) => Run::Stored,
+            (Kind::Zstd, _) => Run::Zstd(ZstdDecoder::new()?),
+            (Kind::Phrases, Some(dictionary)) => Run::Phrases(PhraseDecoder::new(dictionary.model())),
+            (Kind::Phrases, None) => {
+                return Err(DecodeError::Damaged("it has phrases but names no dictionary"));
+            }
+        })
+    }
+}

@@ -1,0 +1,25 @@
+//! Comparing and hashing text eight bytes at a time.
+
+#[inline(always)]
+pub(super) fn word_at(text: &[u8], position: usize) -> u64 {
+    u64::from_le_bytes(*text[position..].first_chunk().expect("text is padded"))
+}
+
+#[inline(always)]
+pub(super) fn mix(word: u64) -> u32 {
+    (word.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 32) as u32
+}
+
+/// How many bytes `a` and `b` start with alike, up to `limit`. Both go on for 16 bytes past that.
+#[inline(always)]
+pub(super) fn common_length(a: &[u8], b: &[u8], limit: usize) -> usize {
+    let mut length = 0;
+    for (a, b) in a.as_chunks().0.iter().zip(b.as_chunks().0) {
+        let difference = u128::from_le_bytes(*a) ^ u128::from_le_bytes(*b);
+        length += difference.trailing_zeros() as usize / 8;
+        if difference != 0 || length >= limit {
+            break;
+        }
+    }
+    length.min(limit)
+}

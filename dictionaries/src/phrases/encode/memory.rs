@@ -1,0 +1,168 @@
+//! The encoder's side of the history: which copies are possible, and how each would be named.
+
+use super::{
+    matching::common_length,
+    piece::{Piece, Place},
+};
+use crate::phrases::{
+    context::Tail,
+    history::{History, MAX_DISTANCE, Mark, PEER_CLASSES, RANKS, WINDOW, peer_class},
+    model::{Model, State},
+    number::bucket_of,
+    symbol::{Length, Source, Symbol},
+};
+
+const MAX_COPY: usize = 1 << 16;
+
+/// A piece's turn among its peers and among the copies. Its rank is how many have come since.
+#[derive(Clone, Copy)]
+struct Turns {
+    peer: u32,
+    copy: u32,
+}
+
+/// Turns count in steps of this, and their low bits say what they count. No two pieces within reach
+/// are so far apart that the count wraps between them.
+const TURN: u32 = 256;
+
+pub(super) struct Memory {
+    pub(super) history: History,
+    /// One for each of the history's marks.
+    turns: Vec<Turns>,
+    peer_turns: [u32; PEER_CLASSES],
+    copy_turn: u32,
+}
+
+/// Earlier text that matches at a place.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Match {
+    /// The mark at which it starts.
+    pub(super) first: usize,
+    pub(super) length: usize,
+}
+
+impl Memory {
+    pub(super) fn new(model: &Model) -> Self {
+        let peer_turns = std::array::from_fn(|class| class as u32);
+        Self { history: History::new(model.start), turns: Vec::new(), peer_turns, copy_turn: 0 }
+    }
+
+    /// Takes in the content of a segment, and returns the place of its first piece.
+    pub(super) fn append(&mut self, content: &[u8]) -> Place {
+        let gone = self.history.slide();
+        self.turns.drain(..gone);
+        self.turns.reserve(content.len() / 8);
+        let history = &mut self.history;
+        history.marks.reserve(content.len() / 8);
+        history.reserve(content.len());
+        let position = history.end;
+        history.end += content.len();
+        history.bytes[position..history.end].copy_from_slice(content);
+        let last_byte = history.bytes[position - 1];
+        Place { position, state: history.state, last_byte, earlier: history.marks.len() as u32 }
+    }
+
+    /// The number of the piece at this mark, which does not change when the history slides.
+    #[inline(always)]
+    pub(super) fn number_of(&self, mark: u32) -> u32 {
+        self.history.forgotten.wrapping_add(mark)
+    }
+
+    /// How far the text at `place` matches that which started `distance` pieces before the next mark.
+    #[inline(always)]
+    pub(super) fn match_at(&self, place: &Place, distance: u32) -> Option<Match> {
+        let first = self.history.marks.len().checked_sub(distance as usize)?;
+        let from = self.history.marks.get(first)?.position as usize;
+        if place.earlier - first as u32 > MAX_DISTANCE || place.position - from > WINDOW {
+            return None;
+        }
+        let bytes = &self.history.bytes;
+        let limit = MAX_COPY.min(self.history.end - place.position);
+        Some(Match { first, length: common_length(&bytes[from..], &bytes[place.position..], limit) })
+    }
+
+    /// The shortest name for the piece at mark `first`, and the number that goes with it.
+    #[inline(always)]
+    pub(super) fn source(&self, place: &Place, first: usize) -> (Source, u32) {
+        let turns = self.turns[first];
+        // Rotated, a difference in what is counted becomes a rank that is too high.
+        let rank = |latest: u32, turn: u32| latest.wrapping_sub(turn).rotate_right(TURN.ilog2());
+        let peer = rank(self.peer_turns[peer_class(place.state, place.last_byte)], turns.peer);
+        let copy = rank(self.copy_turn, turns.copy);
+        match (peer, copy) {
+            (0, _) => (Source::LatestPeer, 0),
+            (_, 0) => (Source::LatestCopy, 0),
+            (..RANKS, _) if peer <= copy => (Source::Peer, peer - 1),
+            (_, ..RANKS) => (Source::Copy, copy - 1),
+            _ => (Source::Distance, place.earlier - first as u32 - 1),
+        }
+    }
+
+    /// How many whole pieces `found` covers.
+    #[inline(always)]
+    pub(super) fn whole_pieces(&self, found: Match) -> usize {
+        let marks = &self.history.marks[found.first..];
+        let end = marks[0].position + found.length as u32;
+        marks[1..].iter().take(Symbol::MAX_PIECES as usize).take_while(|mark| mark.position <= end).count()
+    }
+
+    /// The copy of `count` whole pieces from mark `first`.
+    #[inline(always)]
+    pub(super) fn copy_of_pieces(&self, place: &Place, first: usize, count: usize) -> Piece {
+        let (from, to) = (self.history.marks[first], self.history.marks[first + count]);
+        let next = place.state.then_copy(from.state, to.state);
+        self.copy(place, first, Length::Pieces(count as u32), to.position - from.position, next)
+    }
+
+    /// The copy of all the bytes of `found`.
+    #[inline(always)]
+    pub(super) fn copy_of_bytes(&self, model: &Model, place: &Place, found: Match) -> Piece {
+        let table = model.table_after(Tail::of(&self.history.bytes[place.position..][..found.length]));
+        let length = found.length as u32;
+        let bucket = bucket_of(length - Length::MIN_BYTES);
+        self.copy(place, found.first, Length::Bytes { bucket }, length, State { table, ..place.state })
+    }
+
+    #[inline(always)]
+    fn copy(&self, place: &Place, first: usize, code: Length, length: u32, next: State) -> Piece {
+        let (source, number) = self.source(place, first);
+        let distance = place.earlier - first as u32;
+        Piece {
+            length,
+            symbol: Symbol::copy(source, code),
+            transform: None,
+            distance,
+            number,
+            plain_length: length,
+            next,
+        }
+    }
+
+    /// Records `piece` as the decoder will, and returns the place after it.
+    #[inline(always)]
+    pub(super) fn commit(&mut self, model: &Model, place: &Place, piece: &Piece) -> Place {
+        let peer = &mut self.peer_turns[peer_class(place.state, place.last_byte)];
+        *peer = peer.wrapping_add(TURN);
+        let is_copy = piece.distance != 0;
+        self.copy_turn = self.copy_turn.wrapping_add(TURN * u32::from(is_copy));
+        self.turns.push(Turns { peer: *peer, copy: self.copy_turn | u32::from(!is_copy) });
+        let history = &mut self.history;
+        history.marks.push(Mark { position: place.position as u32, state: place.state });
+        if piece.transform == Some(Symbol::CUT) {
+            let start = match piece.symbol.as_phrase() {
+                Some(number) => model.phrases[number].offset,
+                None if piece.symbol == Symbol::RESUME => history.cut_at + piece.number,
+                None => piece.number,
+            };
+            history.cut_at = start + piece.length;
+        }
+        history.state = piece.next;
+        let position = place.position + piece.length as usize;
+        Place {
+            position,
+            state: piece.next,
+            last_byte: history.bytes[position - 1],
+            earlier: place.earlier + 1,
+        }
+    }
+}

@@ -1,0 +1,52 @@
+//! One unit of a parse.
+
+use crate::phrases::{
+    model::State,
+    number::NumberTable,
+    symbol::{Source, Symbol},
+};
+
+/// A run of a body's bytes, and how it is coded.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Piece {
+    /// How many bytes of the body it stands for.
+    pub length: u32,
+    /// A phrase, a copy, or a part of the dictionary's text.
+    pub symbol: Symbol,
+    /// The transform of that, if any.
+    pub transform: Option<Symbol>,
+    /// For a copy, how many pieces ago its source started.
+    pub distance: u32,
+    /// The number that follows the symbol: a rank, a distance, or a place in the text.
+    pub(super) number: u32,
+    /// The length before the transform.
+    pub(super) plain_length: u32,
+    /// The state after the piece.
+    pub(super) next: State,
+}
+
+impl Piece {
+    /// The table in which the piece's number is coded after `earlier` pieces, and the number.
+    #[inline(always)]
+    pub fn number(&self, earlier: u32) -> Option<(NumberTable, u32)> {
+        let table = match self.symbol.as_copy() {
+            Some((Source::Peer, _)) => NumberTable::PEER,
+            Some((Source::Copy, _)) => NumberTable::COPY,
+            Some((Source::Distance, _)) => NumberTable::distance(earlier),
+            None if self.symbol == Symbol::RESUME => NumberTable::SKIP,
+            _ => return None,
+        };
+        Some((table, self.number))
+    }
+}
+
+/// What the coding of a piece depends on.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Place {
+    /// Where in the history the piece starts.
+    pub(super) position: usize,
+    pub(super) state: State,
+    pub(super) last_byte: u8,
+    /// How many pieces of the history come before it.
+    pub(super) earlier: u32,
+}

@@ -1,0 +1,81 @@
+//! What both sides remember of a body, for copies to refer to.
+//!
+//! A copy starts where an earlier piece started, and usually ends where one ended. Counted in pieces,
+//! its distance and its length each take some three bits fewer than in bytes.
+
+use super::model::{OVERRUN, State};
+
+/// The furthest back that a copy can start, in bytes.
+pub(crate) const WINDOW: usize = 2 << 20;
+/// The furthest back that a copy can start, in pieces.
+pub(crate) const MAX_DISTANCE: u32 = 1 << 19;
+/// How many of the latest copies, and of the latest pieces in each peer class, can be named by rank.
+pub(crate) const RANKS: u32 = 32;
+/// How many classes the contexts are folded into.
+pub(crate) const PEER_CLASSES: usize = 256;
+
+/// Zeros before a body, so that its first piece has a preceding byte.
+const LEAD: usize = 8;
+
+/// Pieces in the same class are peers: what followed a context before is likely to follow it again.
+#[inline]
+pub(crate) fn peer_class(state: State, last_byte: u8) -> usize {
+    match crate::knob!("peer", 0.0) as u32 {
+        0 => state.table.index() % PEER_CLASSES,
+        1 => last_byte as usize,
+        2 => state.anchor.index() % PEER_CLASSES,
+        3 => (state.anchor.index() * 37 + last_byte as usize) % PEER_CLASSES,
+        _ => (state.anchor.index() * 37 + state.table.index()) % PEER_CLASSES,
+    }
+}
+
+/// The start of a piece.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Mark {
+    pub(crate) position: u32,
+    pub(crate) state: State,
+}
+
+pub(crate) struct History {
+    /// The latest content, up to `end`. What lies past that is room to work in.
+    pub(crate) bytes: Vec<u8>,
+    pub(crate) end: usize,
+    /// The latest pieces.
+    pub(crate) marks: Vec<Mark>,
+    /// How many pieces came before `marks`, modulo 2³².
+    pub(crate) forgotten: u32,
+    pub(crate) state: State,
+    /// Where in the dictionary's text a phrase was last cut.
+    pub(crate) cut_at: u32,
+}
+
+impl History {
+    pub(crate) fn new(state: State) -> Self {
+        Self { bytes: Vec::new(), end: LEAD, marks: Vec::new(), forgotten: 0, state, cut_at: 0 }
+    }
+
+    /// Makes room for `length` more bytes, and [`OVERRUN`] past them.
+    pub(crate) fn reserve(&mut self, length: usize) {
+        let needed = self.end + length + OVERRUN;
+        if self.bytes.len() < needed {
+            self.bytes.resize(needed, 0);
+        }
+    }
+
+    /// Drops what no copy can reach any more, once there is enough of it to repay the move. Returns
+    /// how many marks went.
+    pub(crate) fn slide(&mut self) -> usize {
+        if self.end > WINDOW + WINDOW / 2 {
+            let gone = self.end - WINDOW - LEAD;
+            self.bytes.copy_within(gone..self.end, 0);
+            self.end -= gone;
+            // Marks that fall off stay counted, at a position that is out of every copy's reach.
+            self.marks.iter_mut().for_each(|mark| mark.position = mark.position.saturating_sub(gone as u32));
+        }
+        let limit = MAX_DISTANCE as usize;
+        let gone = if self.marks.len() > limit + limit / 2 { self.marks.len() - limit } else { 0 };
+        self.marks.drain(..gone);
+        self.forgotten = self.forgotten.wrapping_add(gone as u32);
+        gone
+    }
+}

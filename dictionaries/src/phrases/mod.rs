@@ -1,0 +1,26 @@
+//! The phrases segment: text as phrases of a dictionary, copies and transforms, each coded in the
+//! table that its context selects. `docs/coding.md` explains why it is built this way.
+
+mod context;
+mod decode;
+#[cfg(feature = "encode")]
+mod encode;
+mod history;
+mod model;
+mod number;
+mod rans;
+mod symbol;
+mod table;
+mod transform;
+
+pub use context::{Context, Tail};
+pub(crate) use decode::PhraseDecoder;
+#[cfg(feature = "encode")]
+pub(crate) use encode::PhraseEncoder;
+#[cfg(feature = "encode")]
+pub use encode::{BIT, Codebook, Cost, Piece};
+pub(crate) use model::Model;
+pub use number::{NumberTable, bucket_of};
+pub use symbol::{Length, Source, Symbol};
+pub use table::{MAX_TABLE_ENTRIES, Weight};
+pub use transform::{Case, Transform};

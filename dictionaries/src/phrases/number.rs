@@ -1,0 +1,88 @@
+//! Numbers as a bucket, coded in a table, and extra bits.
+
+use super::history::{MAX_DISTANCE, RANKS};
+
+/// The bucket that `value` falls in. There are two for each power of two.
+#[inline]
+pub fn bucket_of(value: u32) -> u32 {
+    let extra_bits = (value | 2).ilog2() - 1;
+    2 * extra_bits + (value >> extra_bits)
+}
+
+/// The first value in `bucket`, and how many extra bits choose among its values.
+#[inline]
+pub(crate) fn bucket_range(bucket: u32) -> (u32, u32) {
+    let extra_bits = (bucket / 2).saturating_sub(1);
+    ((bucket - 2 * extra_bits) << extra_bits, extra_bits)
+}
+
+/// One of the tables in which the buckets of numbers are coded.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct NumberTable(u8);
+
+impl NumberTable {
+    /// The ranks of peers, less one.
+    pub(crate) const PEER: Self = Self(0);
+    /// The ranks of copies, less one.
+    pub(crate) const COPY: Self = Self(1);
+    /// How many bytes on a cut phrase is resumed.
+    pub(crate) const SKIP: Self = Self(2);
+    /// One more than the furthest that a cut phrase can be resumed.
+    pub(crate) const SKIPS: u32 = 64;
+
+    const FIRST_DISTANCE: u8 = 3;
+    const LEAST_DISTANCE_BITS: u32 = 5;
+    const COUNT: u8 = Self::FIRST_DISTANCE + (MAX_DISTANCE.ilog2() - Self::LEAST_DISTANCE_BITS + 1) as u8;
+
+    /// Every table, in the order of the file.
+    pub fn all() -> impl Iterator<Item = Self> {
+        (0..Self::COUNT).map(Self)
+    }
+
+    /// The table for distances, less one, after so many pieces. Early in a body few distances are
+    /// possible, and a table that knows it wastes nothing on the rest.
+    #[inline]
+    pub(crate) fn distance(earlier_pieces: u32) -> Self {
+        let bits = earlier_pieces.clamp(1 << Self::LEAST_DISTANCE_BITS >> 1, MAX_DISTANCE - 1).ilog2() + 1;
+        Self(Self::FIRST_DISTANCE + (bits - Self::LEAST_DISTANCE_BITS) as u8)
+    }
+
+    /// How many buckets the table has.
+    pub fn buckets(self) -> usize {
+        let bits = match self {
+            Self::PEER | Self::COPY => RANKS.ilog2(),
+            Self::SKIP => Self::SKIPS.ilog2(),
+            Self(number) => u32::from(number - Self::FIRST_DISTANCE) + Self::LEAST_DISTANCE_BITS,
+        };
+        2 * bits as usize
+    }
+
+    /// The table's place in [`Self::all`].
+    pub fn index(self) -> usize {
+        usize::from(self.0)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn buckets_tile_the_numbers() {
+        let mut next = 0;
+        for bucket in 0..40 {
+            let (first, extra_bits) = bucket_range(bucket);
+            assert_eq!(first, next);
+            next = first + (1 << extra_bits);
+            assert_eq!((bucket_of(first), bucket_of(next - 1)), (bucket, bucket));
+        }
+    }
+
+    #[test]
+    fn every_possible_distance_has_a_bucket() {
+        for pieces in (1..5000).chain([MAX_DISTANCE - 1, MAX_DISTANCE, u32::MAX]) {
+            let furthest = pieces.min(MAX_DISTANCE);
+            assert!((bucket_of(furthest - 1) as usize) < NumberTable::distance(pieces).buckets());
+        }
+    }
+}

@@ -1,0 +1,90 @@
+//! Parses the samples with the encoder itself, so that all statistics are of what it really does.
+
+use argot_dictionaries::{
+    Level,
+    parts::{BIT, Codebook, Contents, Cost, Piece},
+};
+use rayon::prelude::*;
+
+/// The samples, cut into pieces by one draft of a dictionary.
+pub(super) struct Parse<'a> {
+    pub(super) contents: &'a Contents,
+    pub(super) book: Codebook,
+    pub(super) samples: Vec<ParsedSample<'a>>,
+}
+
+pub(super) struct ParsedSample<'a> {
+    /// The sample, and then padding.
+    pub(super) text: &'a [u8],
+    pub(super) id: Spread,
+    pub(super) pieces: Vec<(Piece, Cost)>,
+}
+
+/// A sample with the padding that [`Codebook::phrases_at`] needs.
+pub(super) struct Padded {
+    text: Vec<u8>,
+    id: Spread,
+}
+
+const PADDING: usize = 32;
+
+impl Padded {
+    /// Sample `number`, or a variation of it.
+    pub(super) fn new(text: &[u8], number: usize) -> Self {
+        Self { text: [text, &[0; PADDING]].concat(), id: Spread(1 << (number % 64)) }
+    }
+}
+
+impl<'a> Parse<'a> {
+    pub(super) fn new(contents: &'a Contents, samples: &'a [Padded]) -> Self {
+        let book = Codebook::new(contents);
+        let parse = |Padded { text, id }: &'a Padded| ParsedSample {
+            text,
+            id: *id,
+            pieces: book.parse(&text[..text.len() - PADDING], Level::Live),
+        };
+        let samples = samples.par_iter().map(parse).collect();
+        Self { contents, book, samples }
+    }
+}
+
+impl ParsedSample<'_> {
+    pub(super) fn len(&self) -> usize {
+        self.text.len() - PADDING
+    }
+
+    /// Where each piece starts, and where the last one ends.
+    pub(super) fn boundaries(&self) -> Vec<usize> {
+        let mut end = 0;
+        let ends = self.pieces.iter().map(|(piece, _)| {
+            end += piece.length as usize;
+            end
+        });
+        std::iter::once(0).chain(ends).collect()
+    }
+}
+
+pub(super) fn bits(cost: Cost) -> f32 {
+    cost as f32 / BIT as f32
+}
+
+/// The samples that something was seen in, folded into 64 bits. It never counts too many.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) struct Spread(u64);
+
+impl Spread {
+    /// The share of its uses that each sample could have foreseen from the others.
+    ///
+    /// All that the learner weighs is discounted by this. It keeps a dictionary from fitting its samples
+    /// better than their site, and it gives no worth to text that only one sample has.
+    pub(super) fn foreseeable(self) -> f32 {
+        let samples = self.0.count_ones().max(1) as f32;
+        (samples - 1.0) / samples
+    }
+}
+
+impl std::ops::BitOrAssign for Spread {
+    fn bitor_assign(&mut self, other: Self) {
+        self.0 |= other.0;
+    }
+}

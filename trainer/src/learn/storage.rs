@@ -1,0 +1,56 @@
+//! Estimates what each phrase adds to the download.
+
+use argot_dictionaries::knob;
+use rustc_hash::FxHashMap;
+
+/// How many bytes brotli needs to have seen before to copy them.
+const GRAM: usize = 6;
+
+pub(super) struct Storage {
+    phrases: Vec<Vec<u8>>,
+    /// How often each run of [`GRAM`] bytes is in the file.
+    grams: FxHashMap<[u8; GRAM], u32>,
+}
+
+impl Storage {
+    pub(super) fn new(phrases: &[Vec<u8>]) -> Self {
+        let mut grams = FxHashMap::default();
+        let mut previous: &[u8] = &[];
+        for phrase in phrases {
+            for gram in phrase[common(previous, phrase).saturating_sub(GRAM - 1)..].array_windows() {
+                *grams.entry(*gram).or_default() += 1;
+            }
+            previous = phrase;
+        }
+        Self { phrases: phrases.to_vec(), grams }
+    }
+
+    pub(super) fn bits_of_phrase(&self, number: usize) -> f32 {
+        let neighbours = [number.checked_sub(1), Some(number + 1)];
+        self.bits(&self.phrases[number], neighbours, 0)
+    }
+
+    pub(super) fn bits_of_new(&self, text: &[u8]) -> f32 {
+        let next = self.phrases.partition_point(|phrase| phrase[..] < *text);
+        self.bits(text, [next.checked_sub(1), Some(next)], 1)
+    }
+
+    /// The start that a phrase shares with a neighbour is free. The rest is spelled out by one of the
+    /// phrases that have it and copied by the others, so they split its cost.
+    fn bits(&self, text: &[u8], neighbours: [Option<usize>; 2], uncounted: u32) -> f32 {
+        let shared = |number: Option<usize>| Some(common(self.phrases.get(number?)?, text));
+        let shared = neighbours.into_iter().filter_map(shared).max().unwrap_or(0);
+        let holders = |end: usize| {
+            let gram = text[..end].last_chunk();
+            (gram.and_then(|gram| self.grams.get(gram)).unwrap_or(&0) + uncounted).max(1) as f32
+        };
+        let spelled: f32 = (shared + 1..=text.len())
+            .map(|end| knob!("bytebits", 4.5) / holders(end) + knob!("copybits", 0.15))
+            .sum();
+        knob!("phrasebits", 16.0) + spelled
+    }
+}
+
+fn common(a: &[u8], b: &[u8]) -> usize {
+    a.iter().zip(b).take_while(|(a, b)| a == b).count()
+}

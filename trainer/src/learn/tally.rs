@@ -1,0 +1,143 @@
+//! Counts which symbols follow what.
+
+use argot_dictionaries::parts::{Context, Length, NumberTable, Symbol, Tail, bucket_of};
+use rayon::prelude::*;
+use rustc_hash::FxHashMap;
+
+use super::parse::{Parse, ParsedSample, Spread};
+
+/// What a symbol follows, as far as any context can tell.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(super) struct Setting {
+    /// The previous phrase or transform, if there is one.
+    pub(super) after: Option<Symbol>,
+    pub(super) tail: Tail,
+    pub(super) anchor: Symbol,
+}
+
+impl Setting {
+    const START: Self = Self { after: Some(Symbol::END), tail: Tail::EMPTY, anchor: Symbol::END };
+
+    /// The setting's context of this order, or with no order its [`Context::After`].
+    pub(super) fn context(&self, order: Option<u8>) -> Option<Context> {
+        let follows_text = self.after.is_none_or(|symbol| symbol.as_phrase().is_some());
+        match order {
+            Some(order) => follows_text.then(|| self.tail.context(order)),
+            None => self.after.map(Context::After),
+        }
+    }
+}
+
+/// How often one symbol came in one setting.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Tally {
+    pub(super) setting: Setting,
+    pub(super) symbol: Symbol,
+    pub(super) count: f32,
+    pub(super) spread: Spread,
+}
+
+/// Tallies the symbols of `parse`, in a fixed order. `is_anchor` is indexed by symbol.
+pub(super) fn tally(parse: &Parse, is_anchor: &[bool]) -> Vec<Tally> {
+    // The batches are fixed, so that the result does not depend on the number of threads.
+    let batches = parse.samples.par_chunks(parse.samples.len().div_ceil(4).max(1));
+    let mut tallies: Vec<Tally> = batches
+        .flat_map_iter(|samples| {
+            let mut counts = FxHashMap::<_, (f32, Spread)>::default();
+            for sample in samples {
+                replay(sample, is_anchor, |setting, symbol| {
+                    let (count, spread) = counts.entry((setting, symbol)).or_default();
+                    *count += 1.0;
+                    *spread |= sample.id;
+                });
+            }
+            counts.into_iter().map(|((setting, symbol), (count, spread))| Tally {
+                setting,
+                symbol,
+                count,
+                spread,
+            })
+        })
+        .collect();
+    tallies.par_sort_by_key(|tally| (tally.symbol, tally.setting));
+    tallies.dedup_by(|next, kept| {
+        let is_same = (next.symbol, next.setting) == (kept.symbol, kept.setting);
+        if is_same {
+            kept.count += next.count;
+            kept.spread |= next.spread;
+        }
+        is_same
+    });
+    tallies
+}
+
+/// Visits each symbol of a sample in its setting, by the rules that the coders follow.
+fn replay(sample: &ParsedSample, is_anchor: &[bool], mut visit: impl FnMut(Setting, Symbol)) {
+    let mut settings: Vec<Setting> = Vec::with_capacity(sample.pieces.len());
+    let mut setting = Setting::START;
+    let mut position = 0;
+    for (piece, _) in &sample.pieces {
+        let first = settings.len() - piece.distance as usize;
+        settings.push(setting);
+        match piece.transform {
+            None => visit(setting, piece.symbol),
+            Some(transform) => {
+                visit(setting, transform);
+                let after = if transform == Symbol::CUT { setting.after } else { Some(transform) };
+                visit(Setting { after, ..setting }, piece.symbol);
+            }
+        }
+        let tail = Tail::of(&sample.text[position..][..piece.length as usize]);
+        position += piece.length as usize;
+        setting = match (piece.transform, piece.symbol.as_phrase(), piece.symbol.as_copy()) {
+            (None, Some(_), _) => {
+                let anchor = if is_anchor[piece.symbol.index()] { piece.symbol } else { setting.anchor };
+                Setting { after: Some(piece.symbol), tail, anchor }
+            }
+            (None, _, Some((_, Length::Pieces(count)))) => {
+                let (from, to) = (settings[first], settings[first + count as usize]);
+                Setting { anchor: if to.anchor == from.anchor { setting.anchor } else { to.anchor }, ..to }
+            }
+            _ => Setting { after: None, tail, ..setting },
+        };
+    }
+    visit(setting, Symbol::END);
+}
+
+/// For each number table, how often each bucket came.
+pub(super) fn count_numbers(parse: &Parse) -> Vec<Vec<f32>> {
+    let mut counts: Vec<_> = NumberTable::all().map(|table| vec![0.0; table.buckets()]).collect();
+    for (earlier, (piece, _)) in parse.samples.iter().flat_map(|sample| (0..).zip(&sample.pieces)) {
+        if let Some((table, number)) = piece.number(earlier) {
+            counts[table.index()][bucket_of(number) as usize] += 1.0;
+        }
+    }
+    counts
+}
+
+/// Tallies the symbols of `parse` by their preceding byte alone, which is much quicker.
+pub(super) fn tally_by_byte(parse: &Parse) -> Vec<Tally> {
+    let mut counts = FxHashMap::<(Symbol, u8), (f32, Spread)>::default();
+    for sample in &parse.samples {
+        let mut visit = |symbol, position: usize| {
+            let last_byte = position.checked_sub(1).map_or(0, |before| sample.text[before]);
+            let (count, spread) = counts.entry((symbol, last_byte)).or_default();
+            *count += 1.0;
+            *spread |= sample.id;
+        };
+        let mut position = 0;
+        for (piece, _) in &sample.pieces {
+            piece.transform.into_iter().for_each(|transform| visit(transform, position));
+            visit(piece.symbol, position);
+            position += piece.length as usize;
+        }
+        visit(Symbol::END, position);
+    }
+    let tallies = counts.into_iter().map(|((symbol, byte), (count, spread))| Tally {
+        setting: Setting { after: None, tail: Tail::of(&[byte]), anchor: Symbol::END },
+        symbol,
+        count,
+        spread,
+    });
+    tallies.collect()
+}
