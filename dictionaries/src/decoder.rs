@@ -1,7 +1,7 @@
 //! One streaming decoder for every coding.
 
 use crate::{
-    Method,
+    ArgotDictionary, FrameDecoder, Method,
     standard::{Header, brotli, gzip, zstd},
 };
 
@@ -19,6 +19,7 @@ impl Decoder {
     /// Starts a body that may decode to at most `limit` bytes.
     pub fn new(method: &Method, limit: u64) -> Self {
         let stream = match method {
+            Method::Argot(dictionary) => return Self::argot(dictionary.as_slice(), limit),
             Method::Dcb(dictionary) => brotli::Decoder::new(Some(dictionary)).map(Stream::Brotli),
             Method::Dcz(dictionary) => zstd::Decoder::new(Some(dictionary)).map(Stream::Zstd),
             Method::Zstd => zstd::Decoder::new(None).map(Stream::Zstd),
@@ -26,6 +27,13 @@ impl Decoder {
             Method::Gzip => Ok(Stream::Gzip(gzip::Decoder::new())),
         };
         Self { header: Header::of(method), stream, decoded: 0, limit }
+    }
+
+    /// Starts a body in the `argot` coding, which may name any of the dictionaries that are `held`.
+    pub fn argot(held: &[ArgotDictionary], limit: u64) -> Self {
+        // The limit is applied here, in the same way for every coding.
+        let stream = Stream::Argot(Box::new(FrameDecoder::new(held, u64::MAX)));
+        Self { header: None, stream: Ok(stream), decoded: 0, limit }
     }
 
     /// Appends a bounded amount of content to `output`, and returns how much of `input` that used.
@@ -40,6 +48,7 @@ impl Decoder {
         }
         let start = output.len();
         let used = match stream {
+            Stream::Argot(decoder) => decoder.decode(input, output),
             Stream::Brotli(decoder) => decoder.decode(input, output),
             Stream::Zstd(decoder) => decoder.decode(input, output),
             Stream::Gzip(decoder) => decoder.decode(input, output),
@@ -64,6 +73,7 @@ impl Decoder {
     /// Checks that the body ended where the input did.
     pub fn finish(self) -> Result<(), DecodeError> {
         let ended = match self.stream? {
+            Stream::Argot(decoder) => return decoder.finish(),
             Stream::Brotli(decoder) => decoder.has_ended(),
             Stream::Zstd(decoder) => decoder.has_ended(),
             Stream::Gzip(decoder) => decoder.has_ended(),
@@ -100,9 +110,13 @@ pub enum DecodeError {
     /// A compression library could not allocate its state.
     #[error("there is not enough memory to start a decoder")]
     OutOfMemory,
+    /// The first bytes are not those of argot, dcb or dcz.
+    #[error("it is not a body in argot, dcb or dcz")]
+    UnknownCoding,
 }
 
 enum Stream {
+    Argot(Box<FrameDecoder>),
     Brotli(brotli::Decoder),
     Zstd(zstd::Decoder),
     Gzip(gzip::Decoder),

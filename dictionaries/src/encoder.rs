@@ -1,60 +1,56 @@
 //! One streaming encoder for every coding.
 
 use crate::{
-    Level, Method,
+    FrameEncoder, Level, Method,
     standard::{Header, Operation, brotli, gzip, zstd},
 };
 
 /// Encodes one body, piece by piece. Every method appends to its `output`.
-pub struct Encoder {
-    /// What dcb and dcz put before the compressed stream, until it has been written.
-    header: Option<Header>,
-    stream: Stream,
-}
+pub struct Encoder(Stream);
 
 impl Encoder {
     /// Starts a body. Its exact `length`, if known, lets the encoder use no more memory than it needs.
     pub fn new(method: &Method, level: Level, length: Option<u64>) -> Result<Self, EncodeError> {
-        let stream = match method {
-            Method::Dcb(dictionary) => Stream::Brotli(brotli::Encoder::new(Some(dictionary), level, length)?),
-            Method::Dcz(dictionary) => Stream::Zstd(zstd::Encoder::new(Some(dictionary), level, length)?),
-            Method::Zstd => Stream::Zstd(zstd::Encoder::new(None, level, length)?),
-            Method::Brotli => Stream::Brotli(brotli::Encoder::new(None, level, length)?),
-            Method::Gzip => Stream::Gzip(gzip::Encoder::new(level)),
+        let library = match method {
+            Method::Argot(dictionary) => {
+                return Ok(Self(Stream::Argot(FrameEncoder::new(dictionary.as_ref(), level))));
+            }
+            Method::Dcb(dictionary) => {
+                Library::Brotli(brotli::Encoder::new(Some(dictionary), level, length)?)
+            }
+            Method::Dcz(dictionary) => Library::Zstd(zstd::Encoder::new(Some(dictionary), level, length)?),
+            Method::Zstd => Library::Zstd(zstd::Encoder::new(None, level, length)?),
+            Method::Brotli => Library::Brotli(brotli::Encoder::new(None, level, length)?),
+            Method::Gzip => Library::Gzip(gzip::Encoder::new(level)),
         };
-        Ok(Self { header: Header::of(method), stream })
+        Ok(Self(Stream::Standard(Standard { header: Header::of(method), library })))
     }
 
     /// Takes more content. Some or all of it may be held back until a later call.
     pub fn write(&mut self, input: &[u8], output: &mut Vec<u8>) -> Result<(), EncodeError> {
-        self.run(Operation::Write, input, output)
-    }
-
-    /// Writes out what was held back, so that a decoder can give all the content so far.
-    pub fn flush(&mut self, output: &mut Vec<u8>) -> Result<(), EncodeError> {
-        self.run(Operation::Flush, &[], output)
-    }
-
-    /// Takes the `last` of the content and ends the body. Passing a whole body here is the fastest way.
-    pub fn finish(mut self, last: &[u8], output: &mut Vec<u8>) -> Result<(), EncodeError> {
-        self.run(Operation::Finish, last, output)?;
-        match self.stream {
-            Stream::Brotli(_) => {}
-            Stream::Zstd(encoder) => encoder.recycle(),
-            Stream::Gzip(encoder) => encoder.recycle(),
+        match &mut self.0 {
+            Stream::Argot(encoder) => encoder.write(input, output),
+            Stream::Standard(encoder) => encoder.run(Operation::Write, input, output)?,
         }
         Ok(())
     }
 
-    fn run(&mut self, operation: Operation, input: &[u8], output: &mut Vec<u8>) -> Result<(), EncodeError> {
-        if let Some(header) = self.header.take() {
-            header.write(output);
+    /// Writes out what was held back, so that a decoder can give all the content so far.
+    pub fn flush(&mut self, output: &mut Vec<u8>) -> Result<(), EncodeError> {
+        match &mut self.0 {
+            Stream::Argot(encoder) => encoder.flush(output),
+            Stream::Standard(encoder) => encoder.run(Operation::Flush, &[], output)?,
         }
-        match &mut self.stream {
-            Stream::Brotli(encoder) => encoder.run(operation, input, output),
-            Stream::Zstd(encoder) => encoder.run(operation, input, output),
-            Stream::Gzip(encoder) => encoder.run(operation, input, output),
+        Ok(())
+    }
+
+    /// Takes the `last` of the content and ends the body. Passing a whole body here is the fastest way.
+    pub fn finish(self, last: &[u8], output: &mut Vec<u8>) -> Result<(), EncodeError> {
+        match self.0 {
+            Stream::Argot(encoder) => encoder.finish(last, output),
+            Stream::Standard(encoder) => encoder.finish(last, output)?,
         }
+        Ok(())
     }
 }
 
@@ -67,7 +63,41 @@ pub struct EncodeError {
 }
 
 enum Stream {
+    Argot(FrameEncoder),
+    Standard(Standard),
+}
+
+struct Standard {
+    /// What dcb and dcz put before the compressed stream, until it has been written.
+    header: Option<Header>,
+    library: Library,
+}
+
+enum Library {
     Brotli(brotli::Encoder),
     Zstd(zstd::Encoder),
     Gzip(gzip::Encoder),
+}
+
+impl Standard {
+    fn run(&mut self, operation: Operation, input: &[u8], output: &mut Vec<u8>) -> Result<(), EncodeError> {
+        if let Some(header) = self.header.take() {
+            header.write(output);
+        }
+        match &mut self.library {
+            Library::Brotli(encoder) => encoder.run(operation, input, output),
+            Library::Zstd(encoder) => encoder.run(operation, input, output),
+            Library::Gzip(encoder) => encoder.run(operation, input, output),
+        }
+    }
+
+    fn finish(mut self, last: &[u8], output: &mut Vec<u8>) -> Result<(), EncodeError> {
+        self.run(Operation::Finish, last, output)?;
+        match self.library {
+            Library::Brotli(_) => {}
+            Library::Zstd(encoder) => encoder.recycle(),
+            Library::Gzip(encoder) => encoder.recycle(),
+        }
+        Ok(())
+    }
 }

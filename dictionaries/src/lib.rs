@@ -10,6 +10,7 @@ mod hash;
 mod method;
 mod phrases;
 mod raw_dictionary;
+mod signature;
 mod standard;
 mod varint;
 mod zstd_segment;
@@ -25,6 +26,7 @@ pub use frame::FrameEncoder;
 pub use hash::{DictionaryHash, InvalidHash};
 pub use method::Method;
 pub use raw_dictionary::RawDictionary;
+pub use signature::Signature;
 
 /// The parts of an argot dictionary and of a parse, for Argot's own trainer. They change between releases.
 #[cfg(feature = "encode")]

@@ -1,12 +1,17 @@
 //! A coding together with its dictionary.
 
-use crate::{Coding, DecodeError, Decoder, RawDictionary};
+use crate::{ArgotDictionary, Coding, DecodeError, Decoder, RawDictionary};
 #[cfg(feature = "encode")]
-use crate::{EncodeError, Encoder, Level};
+use crate::{
+    EncodeError, Encoder, Level,
+    standard::{brotli, gzip, zstd},
+};
 
 /// All that it takes to encode or decode a body: a coding, and the dictionary if it has one.
 #[derive(Clone, Debug)]
 pub enum Method {
+    /// Argot's own coding, which also works without a dictionary.
+    Argot(Option<ArgotDictionary>),
     /// Brotli against a raw dictionary.
     Dcb(RawDictionary),
     /// Zstandard against a raw dictionary.
@@ -23,6 +28,7 @@ impl Method {
     /// The coding to name in `Content-Encoding`.
     pub const fn coding(&self) -> Coding {
         match self {
+            Self::Argot(_) => Coding::Argot,
             Self::Dcb(_) => Coding::Dcb,
             Self::Dcz(_) => Coding::Dcz,
             Self::Zstd => Coding::Zstd,
@@ -45,8 +51,23 @@ impl Method {
 impl Method {
     /// Indexes the dictionary now, so that the first body does not wait for it.
     pub fn prepare(&self, level: Level) {
-        // Starting an encoder builds the index. If that fails, so will the first body, which reports it.
-        drop(Encoder::new(self, level, None));
+        match self {
+            Self::Argot(dictionary) => dictionary.iter().for_each(ArgotDictionary::prepare),
+            // Starting an encoder builds the index. If that fails, so will the first body, which reports it.
+            _ => drop(Encoder::new(self, level, None)),
+        }
+    }
+
+    /// The coding and the level, by the number that its library gives it: `dcb-5`, `zstd-19`, `argot-live`.
+    pub fn label(&self, level: Level) -> String {
+        let coding = self.coding();
+        match (self, level) {
+            (Self::Argot(_), Level::Live) => format!("{coding}-live"),
+            (Self::Argot(_), Level::Best) => format!("{coding}-best"),
+            (Self::Dcb(_) | Self::Brotli, _) => format!("{coding}-{}", brotli::quality(level)),
+            (Self::Dcz(_) | Self::Zstd, _) => format!("{coding}-{}", zstd::number(level)),
+            (Self::Gzip, _) => format!("{coding}-{}", gzip::compression(level).level()),
+        }
     }
 
     /// Encodes a whole body.

@@ -2,9 +2,9 @@
 
 use crate::{DecodeError, DictionaryHash, Method};
 
-const DCB_MAGIC: &[u8] = b"\xffDCB";
+pub(crate) const DCB_MAGIC: &[u8] = b"\xffDCB";
 /// Also the start of a skippable zstd frame of 32 bytes.
-const DCZ_MAGIC: &[u8] = b"\x5e\x2a\x4d\x18\x20\0\0\0";
+pub(crate) const DCZ_MAGIC: &[u8] = b"\x5e\x2a\x4d\x18\x20\0\0\0";
 
 pub(crate) struct Header {
     magic: &'static [u8],

@@ -7,7 +7,7 @@ mod header;
 mod pool;
 pub(crate) mod zstd;
 
-pub(crate) use header::Header;
+pub(crate) use header::{DCB_MAGIC, DCZ_MAGIC, Header};
 
 /// The most content that one call of a decoder appends.
 const DECODE_STEP: usize = 64 * 1024;

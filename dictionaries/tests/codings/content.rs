@@ -21,5 +21,12 @@ pub(crate) fn text(seed: u64, length: usize) -> Vec<u8> {
 
 pub(crate) fn methods() -> Vec<Method> {
     let dictionary = RawDictionary::new(text(0, 20_000));
-    vec![Method::Dcb(dictionary.clone()), Method::Dcz(dictionary), Method::Zstd, Method::Brotli, Method::Gzip]
+    vec![
+        Method::Argot(None),
+        Method::Dcb(dictionary.clone()),
+        Method::Dcz(dictionary),
+        Method::Zstd,
+        Method::Brotli,
+        Method::Gzip,
+    ]
 }

@@ -9,9 +9,6 @@ use compu_brotli_sys as sys;
 use super::RAW_DICTIONARY;
 use crate::{EncodeError, Level, RawDictionary, standard::Operation};
 
-/// Below quality 5 the library ignores a dictionary, without saying so.
-const LIVE_QUALITY: u32 = 5;
-const BEST_QUALITY: u32 = 11;
 /// The one failure that the library has, when it is called in the right order.
 const OUT_OF_MEMORY: EncodeError = EncodeError { library: "brotli", reason: "out of memory" };
 
@@ -35,12 +32,8 @@ impl Encoder {
         let state = unsafe { sys::BrotliEncoderCreateInstance(None, None, null_mut()) };
         let encoder =
             Self { state: NonNull::new(state).ok_or(OUT_OF_MEMORY)?, _dictionary: dictionary.cloned() };
-        let quality = match level {
-            Level::Live => LIVE_QUALITY,
-            Level::Best => BEST_QUALITY,
-        };
         for (parameter, value) in [
-            (sys::BrotliEncoderParameter_BROTLI_PARAM_QUALITY, quality),
+            (sys::BrotliEncoderParameter_BROTLI_PARAM_QUALITY, quality(level)),
             (sys::BrotliEncoderParameter_BROTLI_PARAM_LGWIN, window_bits(level, length)),
             (sys::BrotliEncoderParameter_BROTLI_PARAM_SIZE_HINT, length.unwrap_or(0).min(1 << 30) as u32),
         ] {
@@ -135,7 +128,7 @@ impl Prepared {
                     RAW_DICTIONARY,
                     size,
                     start,
-                    BEST_QUALITY as _,
+                    quality(Level::Best) as _,
                     None,
                     None,
                     null_mut(),
@@ -151,6 +144,14 @@ impl Drop for Prepared {
     fn drop(&mut self) {
         // SAFETY: every encoder that uses it holds the dictionary that owns it, so none is left.
         unsafe { sys::BrotliEncoderDestroyPreparedDictionary(self.0.as_ptr()) }
+    }
+}
+
+pub(crate) fn quality(level: Level) -> u32 {
+    match level {
+        // Below 5 the library ignores a dictionary, without saying so.
+        Level::Live => 5,
+        Level::Best => 11,
     }
 }
 

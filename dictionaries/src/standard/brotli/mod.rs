@@ -9,4 +9,4 @@ mod encode;
 use compu_brotli_sys::BrotliSharedDictionaryType_BROTLI_SHARED_DICTIONARY_RAW as RAW_DICTIONARY;
 pub(crate) use decode::Decoder;
 #[cfg(feature = "encode")]
-pub(crate) use encode::{Encoder, Index};
+pub(crate) use encode::{Encoder, Index, quality};

@@ -6,8 +6,6 @@ use crate::{
     standard::{Operation, pool::Pool, reserve_for},
 };
 
-const LIVE_LEVEL: Compression = Compression::new(6);
-
 thread_local! {
     /// Contexts at the live level only: at the best level, making one is a small part of the work.
     static IDLE: Pool<Compress> = const { Pool::new() };
@@ -20,11 +18,8 @@ pub(crate) struct Encoder {
 
 impl Encoder {
     pub(crate) fn new(level: Level) -> Self {
-        let context = match level {
-            Level::Live => Pool::take(&IDLE).unwrap_or_else(|| Compress::new_gzip(LIVE_LEVEL, WINDOW_BITS)),
-            Level::Best => Compress::new_gzip(Compression::best(), WINDOW_BITS),
-        };
-        Self { context, level }
+        let idle = if level == Level::Live { Pool::take(&IDLE) } else { None };
+        Self { context: idle.unwrap_or_else(|| Compress::new_gzip(compression(level), WINDOW_BITS)), level }
     }
 
     pub(crate) fn run(
@@ -63,5 +58,12 @@ impl Encoder {
             self.context.reset();
             Pool::put(&IDLE, self.context);
         }
+    }
+}
+
+pub(crate) fn compression(level: Level) -> Compression {
+    match level {
+        Level::Live => Compression::new(6),
+        Level::Best => Compression::new(9),
     }
 }

@@ -6,7 +6,7 @@ mod encode;
 
 pub(crate) use decode::Decoder;
 #[cfg(feature = "encode")]
-pub(crate) use encode::Encoder;
+pub(crate) use encode::{Encoder, compression};
 
 /// 32 KiB, the most that the format allows.
 const WINDOW_BITS: u8 = 15;

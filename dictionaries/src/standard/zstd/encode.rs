@@ -8,9 +8,6 @@ use crate::{
     standard::{Operation, pool::Pool, reserve_for},
 };
 
-/// Levels 1 and 2 index only the end of a dictionary.
-const LIVE_LEVEL: i32 = 3;
-const BEST_LEVEL: i32 = 19;
 const LIVE_WINDOW_BITS: u32 = 21;
 /// Enough for any live body without a large dictionary. Larger contexts are freed.
 const LARGEST_IDLE_CONTEXT: usize = 4 << 20;
@@ -110,10 +107,11 @@ impl Deref for Prefix {
     }
 }
 
-fn number(level: Level) -> i32 {
+pub(crate) fn number(level: Level) -> i32 {
     match level {
-        Level::Live => LIVE_LEVEL,
-        Level::Best => BEST_LEVEL,
+        // Levels 1 and 2 index only the end of a dictionary.
+        Level::Live => 3,
+        Level::Best => 19,
     }
 }
 
