@@ -2,7 +2,7 @@
 
 use std::time::SystemTime;
 
-use argot_dictionaries::{DictionaryHash, RawDictionary};
+use argot_dictionaries::{ArgotDictionary, DictionaryHash, RawDictionary};
 use serde::{Deserialize, Serialize};
 use url::Url;
 use urlpattern::{UrlPattern, UrlPatternInit, UrlPatternMatchInput};
@@ -25,17 +25,21 @@ pub(crate) struct Terms {
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Usage {
+    /// For every URL of the origin, in place of the dictionary with the hash `replaces`.
+    Argot { replaces: Option<[u8; 32]> },
     /// For the URLs that match `pattern`. The `id`, unless empty, is sent back with the hash.
     Raw { pattern: String, id: String },
 }
 
 pub(crate) enum Content {
+    Argot(ArgotDictionary),
     Raw(RawDictionary, Box<UrlPattern>),
 }
 
 impl Dictionary {
     pub(crate) fn new(terms: Terms, file: Vec<u8>) -> Result<Self, FetchError> {
         let content = match &terms.usage {
+            Usage::Argot { .. } => Content::Argot(ArgotDictionary::parse(file)?),
             Usage::Raw { pattern, .. } => {
                 let pattern = compile(pattern, &terms.url).ok_or(FetchError::NoPattern)?;
                 Content::Raw(RawDictionary::new(file), Box::new(pattern))
@@ -51,19 +55,28 @@ impl Dictionary {
 
     pub(crate) fn hash(&self) -> DictionaryHash {
         match &self.content {
+            Content::Argot(dictionary) => dictionary.hash(),
             Content::Raw(dictionary, _) => dictionary.hash(),
         }
     }
 
     pub(crate) fn file(&self) -> &[u8] {
         match &self.content {
+            Content::Argot(dictionary) => dictionary.bytes(),
             Content::Raw(dictionary, _) => dictionary.bytes(),
         }
+    }
+
+    /// Whether its server has said that it takes the place of `other`.
+    pub(crate) fn replaces(&self, other: &Self) -> bool {
+        self.terms.usage == Usage::Argot { replaces: Some(*other.hash().as_bytes()) }
+            && self.terms.url.origin() == other.terms.url.origin()
     }
 
     /// Whether a request for `url` at `now` may offer it.
     pub(crate) fn suits(&self, url: &Url, now: SystemTime) -> bool {
         let matches = || match &self.content {
+            Content::Argot(_) => true,
             Content::Raw(_, pattern) => pattern.test(UrlPatternMatchInput::Url(url.clone())).unwrap_or(false),
         };
         now < self.terms.expires && self.terms.url.origin() == url.origin() && matches()

@@ -2,7 +2,7 @@
 
 use std::{io, path::PathBuf};
 
-use argot_dictionaries::{Coding, DecodeError};
+use argot_dictionaries::{Coding, DecodeError, DictionaryError};
 use http::StatusCode;
 
 /// Why the middleware could not start, or could not read a response.
@@ -58,4 +58,7 @@ pub enum FetchError {
     /// Its URL ends in a hash, and it has another.
     #[error("it does not have the hash in its URL")]
     WrongHash,
+    /// It was advertised as an argot dictionary, and is not a valid one.
+    #[error(transparent)]
+    Invalid(#[from] DictionaryError),
 }

@@ -30,6 +30,7 @@ pub struct Fetched {
 /// The kinds of dictionary that a response can advertise.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Kind {
+    Argot,
     Raw,
 }
 
@@ -37,6 +38,7 @@ impl Kind {
     /// The `rel` of the links that advertise it.
     pub(crate) fn relation(self) -> &'static str {
         match self {
+            Self::Argot => "argot-dictionary",
             Self::Raw => "compression-dictionary",
         }
     }
@@ -60,6 +62,7 @@ pub(crate) async fn download(
     }
     let expires = SystemTime::now() + headers::lifetime(response.headers()).ok_or(FetchError::NoLifetime)?;
     let usage = match kind {
+        Kind::Argot => headers::argot_usage(response.headers()),
         Kind::Raw => headers::raw_usage(response.headers()).ok_or(FetchError::NoPattern)?,
     };
 

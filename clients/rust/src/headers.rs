@@ -39,6 +39,12 @@ pub(crate) fn lifetime(headers: &HeaderMap) -> Option<Duration> {
     (max_age > age).then(|| Duration::from_secs((max_age - age).min(LONGEST_LIFETIME)))
 }
 
+/// What `Argot-Replaces` says.
+pub(crate) fn argot_usage(headers: &HeaderMap) -> Usage {
+    let item = headers.get("argot-replaces").and_then(|value| Parser::new(value).parse::<sfv::Item>().ok());
+    Usage::Argot { replaces: item.and_then(|item| item.bare_item.as_byte_sequence()?.try_into().ok()) }
+}
+
 /// What `Use-As-Dictionary` says. `match-dest` is ignored, as a client without destinations must.
 pub(crate) fn raw_usage(headers: &HeaderMap) -> Option<Usage> {
     let fields: sfv::Dictionary = Parser::new(headers.get("use-as-dictionary")?).parse().ok()?;

@@ -33,8 +33,9 @@ impl Held {
     /// Adds `dictionary` in place of any from the same URL, and returns the others that had to go.
     pub(crate) fn add(&mut self, dictionary: Arc<Dictionary>, now: SystemTime) -> Vec<Arc<Dictionary>> {
         self.dictionaries.retain(|held| held.terms.url != dictionary.terms.url);
+        let is_outdated = |held: &mut Arc<Dictionary>| held.terms.expires <= now || dictionary.replaces(held);
+        let mut gone: Vec<_> = self.dictionaries.extract_if(.., is_outdated).collect();
         self.dictionaries.push(dictionary);
-        let mut gone: Vec<_> = self.dictionaries.extract_if(.., |held| held.terms.expires <= now).collect();
         while self.dictionaries.len() > MOST_HELD || self.bytes() > self.most_bytes {
             gone.push(self.dictionaries.remove(0));
         }

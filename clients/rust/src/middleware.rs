@@ -6,6 +6,7 @@ use std::{
     time::{Duration, Instant, SystemTime},
 };
 
+use argot_dictionaries::Coding;
 use http::{
     Extensions,
     header::{ACCEPT_ENCODING, RANGE},
@@ -69,7 +70,10 @@ impl ArgotMiddleware {
     /// Starts to fetch, in the background, the dictionaries that `response` links to and the client can use.
     fn follow_advertisements(&self, response: &Response) {
         let codings = &self.0.options.codings;
-        let wanted = [(Kind::Raw, codings.iter().any(offer::takes_raw) && offer::is_secure(response.url()))];
+        let wanted = [
+            (Kind::Argot, codings.contains(&Coding::Argot)),
+            (Kind::Raw, codings.iter().any(offer::takes_raw) && offer::is_secure(response.url())),
+        ];
         for (kind, _) in wanted.into_iter().filter(|&(_, is_wanted)| is_wanted) {
             for url in headers::links(response.headers(), kind.relation(), response.url()) {
                 let Ok(permit) = self.0.fetches.clone().try_acquire_owned() else { return };

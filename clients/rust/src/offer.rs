@@ -2,16 +2,20 @@
 
 use std::sync::Arc;
 
-use argot_dictionaries::{Coding, Decoder, Method, RawDictionary};
+use argot_dictionaries::{ArgotDictionary, Coding, Decoder, Method, RawDictionary};
 use http::{HeaderMap, HeaderValue};
-use sfv::{ItemSerializer, StringRef};
+use sfv::{ItemSerializer, ListSerializer, StringRef};
 use url::{Host, Url};
 
 use crate::dictionary::{Content, Dictionary, Usage};
 
+/// The most hashes that the protocol allows in `Argot-Dictionaries`.
+const MOST_LISTED: usize = 32;
+
 /// It keeps its dictionaries, so the response decodes even if they expire or make room meanwhile.
 pub(crate) struct Offer {
     codings: Vec<Coding>,
+    argot: Vec<ArgotDictionary>,
     /// With its id.
     raw: Option<(RawDictionary, String)>,
 }
@@ -19,13 +23,19 @@ pub(crate) struct Offer {
 impl Offer {
     /// `dictionaries` are those that suit the request, the oldest first.
     pub(crate) fn new(codings: &[Coding], dictionaries: &[Arc<Dictionary>]) -> Self {
+        let argots = dictionaries.iter().rev().filter_map(|held| match &held.content {
+            Content::Argot(dictionary) if codings.contains(&Coding::Argot) => Some(dictionary.clone()),
+            _ => None,
+        });
+        let argot = argots.take(MOST_LISTED).collect();
         let raws = dictionaries.iter().filter_map(|held| match (&held.content, &held.terms.usage) {
             (Content::Raw(dictionary, _), Usage::Raw { pattern, id }) => Some((dictionary, pattern, id)),
+            _ => None,
         });
         // The longest pattern wins, and then the newest (RFC 9842, section 2.2.3).
         let raw = raws.max_by_key(|(_, pattern, _)| pattern.len()).filter(|_| codings.iter().any(takes_raw));
         let codings = codings.iter().copied().filter(|coding| raw.is_some() || !takes_raw(coding)).collect();
-        Self { codings, raw: raw.map(|(dictionary, _, id)| (dictionary.clone(), id.clone())) }
+        Self { codings, argot, raw: raw.map(|(dictionary, _, id)| (dictionary.clone(), id.clone())) }
     }
 
     pub(crate) fn write(&self, headers: &mut HeaderMap) {
@@ -37,6 +47,13 @@ impl Offer {
         };
         let tokens: Vec<_> = self.codings.iter().map(|coding| coding.token()).collect();
         set("accept-encoding", if tokens.is_empty() { "identity".into() } else { tokens.join(", ") });
+        let mut hashes = ListSerializer::new();
+        for dictionary in &self.argot {
+            _ = hashes.bare_item(&dictionary.hash().as_bytes()[..]);
+        }
+        if let Some(hashes) = hashes.finish() {
+            set("argot-dictionaries", hashes);
+        }
         if let Some((dictionary, id)) = &self.raw {
             set(
                 "available-dictionary",
@@ -52,6 +69,7 @@ impl Offer {
     pub(crate) fn decoder(&self, coding: Coding, limit: u64) -> Option<Decoder> {
         let raw = || Some(self.raw.as_ref()?.0.clone());
         let method = match coding {
+            Coding::Argot => return Some(Decoder::argot(&self.argot, limit)),
             Coding::Dcb => Method::Dcb(raw()?),
             Coding::Dcz => Method::Dcz(raw()?),
             Coding::Zstd => Method::Zstd,
