@@ -1,6 +1,7 @@
 //! The `argot` command.
 
 mod commands;
+mod events;
 mod files;
 mod output;
 mod progress;
@@ -25,6 +26,7 @@ struct Arguments {
 
 const EXAMPLES: &str = "\
 Examples:
+  argot demo
   argot train http://127.0.0.1:3000/ --store store
   argot serve --origin http://127.0.0.1:3000 --store store
   argot get -v http://127.0.0.1:8080/a.html http://127.0.0.1:8080/b.html

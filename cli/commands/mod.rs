@@ -1,5 +1,9 @@
 //! One module for each command.
 
+mod bench;
+mod decode;
+mod demo;
+mod encode;
 mod get;
 mod serve;
 mod train;
@@ -8,16 +12,24 @@ use anyhow::{Context, Result};
 
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
+    Demo(demo::Demo),
     Serve(serve::Serve),
     Train(train::Train),
+    Encode(encode::Encode),
+    Decode(decode::Decode),
+    Bench(bench::Bench),
     Get(get::Get),
 }
 
 impl Command {
     pub(crate) fn run(self) -> Result<()> {
         match self {
+            Self::Demo(demo) => block_on(demo.run()),
             Self::Serve(serve) => block_on(serve.run()),
             Self::Train(train) => block_on(train.run()),
+            Self::Encode(encode) => encode.run(),
+            Self::Decode(decode) => decode.run(),
+            Self::Bench(bench) => bench.run(),
             Self::Get(get) => block_on(get.run()),
         }
     }
