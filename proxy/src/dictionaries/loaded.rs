@@ -2,7 +2,9 @@
 
 use std::sync::{Arc, OnceLock};
 
-use argot_dictionaries::{Coding, EncodeError, Level, Method, RawDictionary};
+use argot_dictionaries::{
+    ArgotDictionary, Coding, DictionaryError, EncodeError, Level, Method, RawDictionary,
+};
 use argot_store::StoredDictionary;
 use bytes::Bytes;
 
@@ -23,10 +25,10 @@ pub(crate) struct Loaded {
 }
 
 impl Loaded {
-    pub(super) fn new(kind: Kind, stored: StoredDictionary) -> Result<Self, String> {
+    pub(super) fn new(kind: Kind, stored: StoredDictionary) -> Result<Self, DictionaryError> {
         let file = Bytes::copy_from_slice(&stored.file);
         let methods = match kind {
-            Kind::Argot => return Err("this release has no argot coding".into()),
+            Kind::Argot => vec![Method::Argot(Some(ArgotDictionary::parse(stored.file)?))],
             Kind::Raw => {
                 let raw = RawDictionary::new(stored.file);
                 vec![Method::Dcb(raw.clone()), Method::Dcz(raw)]

@@ -2,7 +2,10 @@
 
 use std::{fs, time::Duration};
 
-use argot_dictionaries::{DictionaryHash, Method, RawDictionary};
+use argot_dictionaries::{
+    ArgotDictionary, DictionaryHash, Method, RawDictionary,
+    parts::{Contents, NumberTable, Weight},
+};
 use argot_store::{DEFAULT_ROUTE, NewArea, Store};
 use bytes::Bytes;
 use http::Response;
@@ -12,8 +15,11 @@ use crate::harness::*;
 
 const PAGE_LOAD: &str = "sec-fetch-dest: document\nuser-agent: Chrome/156.0";
 const PAGE_LENGTH: usize = 5000;
+/// Brotli has these words built in, and the dictionaries here have none of them.
+const PROSE: &str = "<p>Information about the government and the university is available in different \
+                     languages throughout the country, according to the international community.</p>";
 
-/// An origin on which `/N` is the page with that seed, and a store.
+/// An origin on which `/N` is the page with that seed and any other path is [`PROSE`], and a store.
 struct Site {
     folder: TempDir,
     store: Store,
@@ -26,9 +32,10 @@ impl Site {
         let (store, mut settings) = (Store::open(folder.path().join("store")).unwrap(), origin.settings());
         settings.store = Some(store.clone());
         origin.serve(|request| {
-            let seed = request.split([' ', '/']).nth(2).unwrap().parse().unwrap();
-            let response = ok(HTML, &page(seed, PAGE_LENGTH));
-            response[..response.len() - if request.starts_with("HEAD") { PAGE_LENGTH } else { 0 }].into()
+            let seed = request.split([' ', '/']).nth(2).unwrap().parse();
+            let content = seed.map_or(PROSE.into(), |seed| page(seed, PAGE_LENGTH));
+            let response = ok(HTML, &content);
+            response[..response.len() - if request.starts_with("HEAD") { content.len() } else { 0 }].into()
         });
         Self { folder, store, settings }
     }
@@ -45,7 +52,24 @@ impl Site {
 /// An area whose dictionaries hold the pages with these seeds.
 fn area(pattern: &str, seeds: &[u64]) -> NewArea {
     let raw: Vec<_> = seeds.iter().flat_map(|&seed| page(seed, PAGE_LENGTH)).collect();
-    NewArea { name: pattern.into(), pattern: pattern.into(), argot: raw[1..].into(), raw }
+    NewArea { name: pattern.into(), pattern: pattern.into(), argot: argot_file(&raw), raw }
+}
+
+/// An argot dictionary whose phrases are cut from `text`, with nothing learnt about their order.
+fn argot_file(text: &[u8]) -> Vec<u8> {
+    let mut contents = Contents { phrases: text.chunks(100).map(Vec::from).collect(), ..Contents::default() };
+    contents.phrases.sort_unstable();
+    contents.weights = vec![Weight::default(); contents.symbols()];
+    contents.numbers = NumberTable::all().map(|table| vec![Weight::default(); table.buckets()]).collect();
+    contents.to_file()
+}
+
+fn with_argot(file: &[u8]) -> Method {
+    Method::Argot(Some(ArgotDictionary::parse(file.into()).unwrap()))
+}
+
+fn holding_argot(file: &[u8]) -> String {
+    format!("accept-encoding: br, argot\nargot-dictionaries: {}", named(file))
 }
 
 fn url(file: &[u8]) -> String {
@@ -100,6 +124,56 @@ async fn a_browser_is_led_to_its_dictionary_and_then_served_with_it() {
         assert!(next.body().len() < 100 && field(&next, "link").is_none());
         assert_eq!(field(&proxy.fetch(version, "HEAD /1", &fields).await, "content-encoding"), None);
     }
+}
+
+#[tokio::test]
+async fn an_argot_client_is_led_to_its_dictionary_and_then_served_with_it() {
+    let (site, all) = (Site::new().await, area("/*", &[1]));
+    site.publish(&[&all]).await;
+    let proxy = site.proxy().await;
+
+    let first = proxy.get("/1", "accept-encoding: br, argot").await;
+    assert_eq!(decoded(&first, &Method::Brotli), page(1, PAGE_LENGTH));
+    assert!(links_to(&first, &all.argot, "argot-dictionary"));
+    let download = proxy.get(&url(&all.argot), "accept-encoding: br, argot").await;
+    assert_eq!(decoded(&download, &Method::Brotli), all.argot);
+    assert_eq!(field(&download, "use-as-dictionary").or(field(&download, "argot-replaces")), None);
+
+    let preload = format!("service-worker-navigation-preload: argot, {}", named(&all.argot));
+    for (version, fields) in VERSIONS.into_iter().zip([holding_argot(&all.argot), preload]) {
+        let next = proxy.fetch(version, "GET /1", &fields).await;
+        assert_eq!(decoded(&next, &with_argot(&all.argot)), page(1, PAGE_LENGTH));
+        assert!(next.body().len() < first.body().len() / 4 && field(&next, "link").is_none());
+    }
+}
+
+#[tokio::test]
+async fn another_areas_dictionary_is_used_only_where_it_wins() {
+    let (site, all, second) = (Site::new().await, area("/*", &[1, 2]), area("/2*", &[2]));
+    site.publish(&[&all, &second]).await;
+    let proxy = site.proxy().await;
+    for (path, content, method) in
+        [("/2", page(2, PAGE_LENGTH), with_argot(&all.argot)), ("/2-prose", PROSE.into(), Method::Brotli)]
+    {
+        let response = proxy.get(path, &holding_argot(&all.argot)).await;
+        assert_eq!(decoded(&response, &method), content);
+        assert!(links_to(&response, &second.argot, "argot-dictionary"));
+    }
+}
+
+#[tokio::test]
+async fn a_replaced_argot_dictionary_works_on_and_fetches_its_successor() {
+    let (site, old, new) = (Site::new().await, area("/*", &[1]), area("/*", &[1, 2]));
+    site.publish(&[&old]).await;
+    site.publish(&[&new]).await;
+    let proxy = site.proxy().await;
+
+    let response = proxy.get("/1", &holding_argot(&old.argot)).await;
+    assert_eq!(decoded(&response, &with_argot(&old.argot)), page(1, PAGE_LENGTH));
+    assert!(links_to(&response, &new.argot, "argot-dictionary"));
+    let update = proxy.get(&url(&new.argot), &holding_raw(&old.argot, "br, dcz")).await;
+    assert_eq!(decoded(&update, &Method::Dcz(RawDictionary::new(old.argot.clone()))), new.argot);
+    assert_eq!(field(&update, "argot-replaces"), Some(named(&old.argot).as_str()));
 }
 
 #[tokio::test]
