@@ -10,6 +10,7 @@ use std::{
 use anyhow::{Context, Result};
 use argot_proxy::{OriginUrl, Proxy, Settings};
 use argot_store::Store;
+use tracing_subscriber::filter::LevelFilter;
 
 use crate::output;
 
@@ -37,6 +38,9 @@ pub(crate) struct Serve {
     /// A PEM file of the authorities that may vouch for an https origin [default: the system's]
     #[arg(long, value_name = "FILE")]
     origin_authorities: Option<PathBuf>,
+    /// How much to log on standard error; debug gives the reason for each response without a dictionary coding
+    #[arg(long, value_name = "error|warn|info|debug", default_value = "info")]
+    log: LevelFilter,
 }
 
 const EXAMPLES: &str = "\
@@ -55,6 +59,7 @@ impl Serve {
         settings.origin_authorities = self.origin_authorities;
 
         tracing_subscriber::fmt()
+            .with_max_level(self.log)
             .with_writer(io::stderr)
             .with_target(false)
             .log_internal_errors(false)
