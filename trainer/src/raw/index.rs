@@ -1,6 +1,6 @@
 //! What the samples have in common, read off their suffix array.
 
-use std::ops::Range;
+use std::{mem, ops::Range};
 
 use libsais::SuffixArrayConstruction;
 use rayon::prelude::*;
@@ -11,15 +11,21 @@ use rustc_hash::FxHashSet;
 /// A byte that matches nothing spoils a gram of every length, and so costs all the weights. Where one match
 /// ends and the next begins, only the grams that span both are spoiled. The weights make these costs
 /// roughly proportional to brotli's.
-pub(super) fn grams() -> Vec<(usize, i64)> {
-    vec![(6, 8), (10, 6), (18, 3), (36, 1)]
-}
+const GRAMS: [(usize, i64); 4] = [(5, 8), (8, 6), (14, 3), (28, 2)];
+/// A run repeats at most this much of the run before it, and `OVERLAP_PER_NEW_BYTE` for each byte that it adds.
+const OVERLAP: usize = 48;
+const OVERLAP_PER_NEW_BYTE: usize = 8;
 
 pub(super) struct Index {
     /// The samples, end to end.
     pub(super) text: Vec<u8>,
+    /// Where each sample is in the text.
+    pub(super) samples: Vec<Range<usize>>,
+    /// For each position, the length of the longest run from there that another sample has too.
+    pub(super) reach: Vec<u32>,
     /// Different runs of the text, each of which is whole in two samples or more.
     pub(super) shared_runs: Vec<Range<usize>>,
+    /// From short to long.
     pub(super) grams: Vec<Grams>,
 }
 
@@ -46,17 +52,12 @@ impl Index {
     /// The samples must total less than 2 GiB.
     pub(super) fn new(samples: &[&[u8]]) -> Self {
         let text = samples.concat();
-        let suffixes = sort_suffixes(&text, samples);
-        let (shared_runs, grams) = rayon::join(
-            || shared_runs(&text, &suffixes),
-            || {
-                grams()
-                    .par_iter()
-                    .map(|&(length, weight)| Grams::count(length, weight, &suffixes, samples.len()))
-                    .collect()
-            },
-        );
-        Self { text, shared_runs, grams }
+        let place = |end: &mut usize, sample: &&[u8]| Some(mem::replace(end, *end + sample.len())..*end);
+        let samples: Vec<_> = samples.iter().scan(0, place).collect();
+        let suffixes = sort_suffixes(&text, &samples);
+        let count = |&(length, weight)| Grams::count(length, weight, &suffixes, samples.len());
+        let (reach, grams) = rayon::join(|| reach(&suffixes), || GRAMS.par_iter().map(count).collect());
+        Self { shared_runs: shared_runs(&text, &reach), text, samples, reach, grams }
     }
 }
 
@@ -77,7 +78,7 @@ impl Grams {
             let mut count = 0_u16;
             for suffix in group {
                 first[suffix.position as usize] = name;
-                let is_new = std::mem::replace(&mut last_counted[suffix.sample as usize], name) != name;
+                let is_new = mem::replace(&mut last_counted[suffix.sample as usize], name) != name;
                 count = count.saturating_add(is_new.into());
             }
             samples[name as usize] = count;
@@ -86,24 +87,24 @@ impl Grams {
     }
 }
 
-fn sort_suffixes(text: &[u8], samples: &[&[u8]]) -> Vec<Suffix> {
+fn sort_suffixes(text: &[u8], samples: &[Range<usize>]) -> Vec<Suffix> {
     const BLOCK: usize = 256;
     let sorted = SuffixArrayConstruction::for_text(text).in_owned_buffer32().single_threaded().run();
     let sorted = sorted.and_then(|sorted| sorted.plcp_construction().single_threaded().run());
     let (positions, common, _) = sorted.expect("libsais sorts any text under 2 GiB").into_parts();
 
-    let mut end = 0;
-    let ends: Vec<usize> = samples.iter().map(|sample| (end += sample.len(), end).1).collect();
-    let sample_of_block: Vec<usize> =
-        (0..text.len()).step_by(BLOCK).map(|start| ends.partition_point(|&end| end <= start)).collect();
+    let sample_of_block: Vec<usize> = (0..text.len())
+        .step_by(BLOCK)
+        .map(|start| samples.partition_point(|sample| sample.end <= start))
+        .collect();
     let mut previous_room = 0;
     let suffix = |&position: &i32| {
         let position = position as usize;
         let mut sample = sample_of_block[position / BLOCK];
-        while ends[sample] <= position {
+        while samples[sample].end <= position {
             sample += 1;
         }
-        let room = ends[sample] - position;
+        let room = samples[sample].end - position;
         let common = (common[position] as usize).min(room).min(previous_room);
         previous_room = room;
         Suffix { position: position as u32, sample: sample as u32, common: common as u32 }
@@ -111,9 +112,9 @@ fn sort_suffixes(text: &[u8], samples: &[&[u8]]) -> Vec<Suffix> {
     positions.iter().map(suffix).collect()
 }
 
-fn shared_runs(text: &[u8], suffixes: &[Suffix]) -> Vec<Range<usize>> {
-    // The longest match in another sample is with the nearest entry of another sample, before or after.
-    let mut reach = vec![0_u32; text.len()];
+/// The longest match in another sample is with the nearest entry of another sample, before or after.
+fn reach(suffixes: &[Suffix]) -> Vec<u32> {
+    let mut reach = vec![0_u32; suffixes.len()];
     let mut extend = |matched: u32, from: &Suffix, to: &Suffix, common: u32| {
         let matched = if from.sample == to.sample { matched.min(common) } else { common };
         let longest = &mut reach[to.position as usize];
@@ -122,15 +123,17 @@ fn shared_runs(text: &[u8], suffixes: &[Suffix]) -> Vec<Range<usize>> {
     };
     suffixes.array_windows().fold(0, |matched, [a, b]| extend(matched, a, b, b.common));
     suffixes.array_windows().rfold(0, |matched, [a, b]| extend(matched, b, a, b.common));
+    reach
+}
 
+fn shared_runs(text: &[u8], reach: &[u32]) -> Vec<Range<usize>> {
     let (mut runs, mut seen, mut covered) = (Vec::new(), FxHashSet::default(), 0);
-    let (p, q) = (48, 8);
     for (start, &length) in reach.iter().enumerate() {
         let end = start + length as usize;
         if end > covered {
-            // A run that adds little to the one before repeats little of it, which keeps the total linear.
-            let start = start.max(end.saturating_sub(p + q * (end - covered)));
-            if end - start >= 6 && seen.insert(&text[start..end]) {
+            // Bounding the overlap keeps the total length linear in the text.
+            let start = start.max(end.saturating_sub(OVERLAP + OVERLAP_PER_NEW_BYTE * (end - covered)));
+            if end - start >= GRAMS[0].0 && seen.insert(&text[start..end]) {
                 runs.push(start..end);
             }
             covered = end;

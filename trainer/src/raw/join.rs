@@ -1,6 +1,6 @@
-//! Joins pieces without spelling out, by chance, a run that only one sample has.
+//! Joins runs without spelling out, by chance, a run that only one sample has.
 //!
-//! Each piece is whole in two samples, so only a run across a join can break the privacy rule. Such a run
+//! Each run is whole in two samples, so only a run across a join can break the privacy rule. Such a run
 //! has twelve bytes across the join, and here no twelve bytes across a join are left that any sample has.
 
 use std::ops::Range;
@@ -13,12 +13,18 @@ pub(super) const PRIVATE_RUN: usize = 12;
 
 type Window = [u8; PRIVATE_RUN];
 
-/// The pieces in order, with a separator where one is needed. A piece is left out if that does not help.
-pub(super) fn join(pieces: &[&[u8]], samples: &[&[u8]]) -> Vec<u8> {
-    let separator = rarest_byte(samples);
-    let mut parts: Vec<Part> = pieces.iter().map(|&piece| Part { piece, separated: false }).collect();
+/// A run that is whole in two samples.
+pub(super) struct Part<'a> {
+    /// How many filler bytes come before it.
+    pub(super) gap: usize,
+    pub(super) run: &'a [u8],
+}
+
+/// The parts in order, with a filler byte where one is needed. A part is left out if filler does not help.
+pub(super) fn join(mut parts: Vec<Part>, samples: &[&[u8]]) -> Vec<u8> {
+    let filler = rarest_byte(samples);
     loop {
-        let (text, seams) = lay_out(&parts, separator);
+        let (text, seams) = lay_out(&parts, filler);
         let unsafe_joins = unsafe_joins(&text, &seams, samples);
         if unsafe_joins.is_empty() {
             return text;
@@ -26,25 +32,19 @@ pub(super) fn join(pieces: &[&[u8]], samples: &[&[u8]]) -> Vec<u8> {
         let mut numbers = 0..;
         parts.retain_mut(|part| {
             let is_unsafe = numbers.next().is_some_and(|number| unsafe_joins.contains(&number));
-            !is_unsafe || !std::mem::replace(&mut part.separated, true)
+            !is_unsafe || std::mem::replace(&mut part.gap, 1) == 0
         });
     }
 }
 
-struct Part<'a> {
-    piece: &'a [u8],
-    /// Whether the separator comes before it.
-    separated: bool,
-}
-
-/// The text, and the seam before each piece: its separator, or an empty range.
-fn lay_out(parts: &[Part], separator: u8) -> (Vec<u8>, Vec<Range<usize>>) {
+/// The text, and the seam before each run: its filler, or an empty range.
+pub(super) fn lay_out(parts: &[Part], filler: u8) -> (Vec<u8>, Vec<Range<usize>>) {
     let (mut text, mut seams) = (Vec::new(), Vec::new());
     for part in parts {
         let start = text.len();
-        text.extend(part.separated.then_some(separator));
+        text.resize(start + part.gap, filler);
         seams.push(start..text.len());
-        text.extend_from_slice(part.piece);
+        text.extend_from_slice(part.run);
     }
     (text, seams)
 }

@@ -1,20 +1,26 @@
 //! Learns the raw dictionary, for dcb and dcz.
 //!
-//! [`index`] finds the runs that samples share, [`select`] takes those that are worth a given price, and
-//! [`join`] puts them together. This module finds the price at which they fill the budget.
+//! [`index`] finds the runs that samples share, and [`stencils`] the templates among them. [`select`] takes
+//! what is worth a given price, and [`join`] puts it together. This module fits the result to the budget.
 
 mod index;
 mod join;
 mod select;
+mod stencils;
+#[cfg(test)]
+mod tests;
+
+use std::cmp::Reverse;
 
 use argot_dictionaries::{EncodeError, Level, Method};
 use index::Index;
+use join::Part;
 use select::{PRICE_UNIT, Piece};
 
-/// The index takes some 40 bytes for each byte of samples, and more samples than this teach it little.
+/// The index takes some 40 bytes for each byte of samples, so it holds no more of them than this.
 const MAX_INDEXED_BYTES: usize = 24 << 20;
 /// A piece must repay its download within this many responses, even if the budget has room.
-const MAX_RESPONSES_TO_REPAY: i64 = 2000;
+const MAX_RESPONSES_TO_REPAY: i64 = 2500;
 /// Zstd's libraries take a file that starts so for a dictionary in their own format.
 const ZSTD_MAGIC: [u8; 4] = [0x37, 0xa4, 0x30, 0xec];
 
@@ -27,72 +33,90 @@ pub(crate) struct Learned {
 /// Learns from `studied`, which must be in no meaningful order. The privacy rule also holds for `unseen`.
 pub(crate) fn learn(studied: &[&[u8]], unseen: &[&[u8]], budget: usize) -> Result<Learned, EncodeError> {
     let mut bytes = 0;
-    let indexed =
-        studied.iter().take_while(|sample| (bytes += sample.len(), bytes).1 <= MAX_INDEXED_BYTES).count();
-    let index = Index::new(&studied[..indexed]);
-    let lowest_price = (PRICE_UNIT * indexed as i64 / MAX_RESPONSES_TO_REPAY).max(PRICE_UNIT / 16);
-    let pieces = enough_pieces(&index, lowest_price, budget)?;
+    let fits = |sample: &&&[u8]| {
+        bytes += sample.len();
+        bytes <= MAX_INDEXED_BYTES
+    };
+    let index = Index::new(&studied[..studied.iter().take_while(fits).count()]);
+    let pieces = enough_pieces(&index, budget)?;
     fit(&index, &pieces, &[studied, unseen].concat(), budget)
 }
 
-/// Pieces for slightly more than the budget, if there are so many. The best value for its cost comes first.
-fn enough_pieces(index: &Index, lowest_price: i64, budget: usize) -> Result<Vec<Piece>, EncodeError> {
+/// Pieces for somewhat more than the budget, if there are so many. The best value for its cost comes first.
+fn enough_pieces(index: &Index, budget: usize) -> Result<Vec<Piece>, EncodeError> {
     const MAX_ROUNDS: usize = 5;
-    // Brotli's quick level leaves about an eighth more than its best.
-    let (enough, aim, plenty) = (budget * 116 / 100, budget * 122 / 100, budget * 130 / 100);
-    let mut price = (PRICE_UNIT * index.text.len() as i64 / (64 * budget as i64)).max(lowest_price);
-    let mut pieces = Vec::new();
+    // These are sizes at brotli's quick level, which leaves about a seventh more than its best.
+    let [enough, aim, plenty] = [112, 135, 170].map(|percent| budget * percent / 100);
+    let lowest_price =
+        (PRICE_UNIT * index.samples.len() as i64 / MAX_RESPONSES_TO_REPAY).max(PRICE_UNIT / 16);
+    let stencils = stencils::find(index);
+    // A first guess: the more runs compete for the budget, the higher the price.
+    let mut price = (PRICE_UNIT * index.shared_runs.len() as i64 / (5 * budget as i64)).max(lowest_price);
+    let (mut pieces, mut had_enough) = (Vec::new(), false);
     for _ in 0..MAX_ROUNDS {
-        pieces = select::pieces(index, price);
-        let size = quick_size(index, &pieces)?;
+        let selected = select::pieces(index, &stencils, price);
+        let size = quick_size(&arrange(index, &selected, usize::MAX))?;
+        // The size may jump past the target, and too many pieces serve better than too few.
+        if size >= enough || !had_enough {
+            (pieces, had_enough) = (selected, size >= enough);
+        }
         if size <= plenty && (size >= enough || price == lowest_price) {
             break;
         }
         // The size falls about as the price rises.
         price = (price * size as i64 / aim as i64).max(price / 8).max(lowest_price);
     }
-    pieces.sort_by_key(|piece| std::cmp::Reverse(piece.gain * 16 / piece.cost));
+    pieces.sort_by_key(|piece| Reverse(piece.gain * PRICE_UNIT / piece.cost));
     Ok(pieces)
 }
 
-/// The dictionary of as many of the first pieces as the budget allows.
+/// The dictionary of about as much of the pieces, from the first on, as the budget allows.
 fn fit(index: &Index, pieces: &[Piece], samples: &[&[u8]], budget: usize) -> Result<Learned, EncodeError> {
-    // Brotli 11 is slow, so the quick level does the search and is corrected by each real result.
-    let mut allowance = budget * 112 / 100;
-    let mut count = pieces.len();
-    for round in 0.. {
-        count = count_within(
-            index,
-            if round < 2 { pieces } else { &pieces[..count.saturating_sub(1)] },
-            allowance,
-        )?;
-        let bytes = assemble(index, &pieces[..count], samples);
+    // Brotli 11 is slow, so the quick level does the search, and each real result corrects its allowance.
+    let mut allowance = budget * 113 / 100;
+    let mut most = pieces.iter().map(Piece::length).sum();
+    let mut may_grow = true;
+    loop {
+        let length = length_within(index, pieces, most, allowance)?;
+        let parts = arrange(index, pieces, length);
+        let quick = quick_size(&parts)?;
+        let bytes = assemble(parts, samples);
         let download = Method::Brotli.encode(Level::Best, &bytes)?.len();
-        let is_full = round > 0 || count == pieces.len() || download >= budget - budget / 100;
-        if (download <= budget && is_full) || count == 0 {
+        if download > budget {
+            most = length.saturating_sub(1);
+        } else if !may_grow || length == most || download >= budget * 96 / 100 {
             return Ok(Learned { bytes, download });
         }
-        allowance = quick_size(index, &pieces[..count])? * (budget - budget / 400) / download;
+        allowance = quick * (budget * 99 / 100) / download;
+        may_grow = false;
     }
-    unreachable!()
 }
 
-/// How many of the first pieces have a quick size within `allowance`.
-fn count_within(index: &Index, pieces: &[Piece], allowance: usize) -> Result<usize, EncodeError> {
-    let (mut fits, mut too_many) = (0, pieces.len() + 1);
-    while too_many - fits > 1 {
-        let middle = fits.midpoint(too_many);
-        if quick_size(index, &pieces[..middle])? <= allowance { fits = middle } else { too_many = middle }
+/// About how many bytes of the pieces, up to `most`, have a quick size within `allowance`.
+fn length_within(
+    index: &Index,
+    pieces: &[Piece],
+    most: usize,
+    allowance: usize,
+) -> Result<usize, EncodeError> {
+    let (mut fits, mut too_long, mut length) = (0, most + 1, most);
+    while too_long - fits > 1 + fits / 512 {
+        if quick_size(&arrange(index, pieces, length))? <= allowance {
+            fits = length;
+        } else {
+            too_long = length;
+        }
+        length = fits.midpoint(too_long);
     }
     Ok(fits)
 }
 
-fn quick_size(index: &Index, pieces: &[Piece]) -> Result<usize, EncodeError> {
-    Ok(Method::Brotli.encode(Level::Live, &arrange(index, pieces).concat())?.len())
+fn quick_size(parts: &[Part]) -> Result<usize, EncodeError> {
+    Ok(Method::Brotli.encode(Level::Live, &join::lay_out(parts, 0).0)?.len())
 }
 
-fn assemble(index: &Index, pieces: &[Piece], samples: &[&[u8]]) -> Vec<u8> {
-    let mut bytes = join::join(&arrange(index, pieces), samples);
+fn assemble(parts: Vec<Part>, samples: &[&[u8]]) -> Vec<u8> {
+    let mut bytes = join::join(parts, samples);
     if bytes.starts_with(&ZSTD_MAGIC) {
         bytes.remove(0);
     }
@@ -103,10 +127,22 @@ fn assemble(index: &Index, pieces: &[Piece], samples: &[&[u8]]) -> Vec<u8> {
     bytes
 }
 
-/// The most used pieces go last, where the distances to them are short.
-fn arrange<'a>(index: &'a Index, pieces: &[Piece]) -> Vec<&'a [u8]> {
-    let mut pieces: Vec<_> = pieces.iter().collect();
-    let tier = |piece: &Piece| (piece.gain / piece.run.len() as i64).max(1).ilog2();
-    pieces.sort_by_cached_key(|piece| (tier(piece), piece.run.start));
-    pieces.iter().map(|piece| &index.text[piece.run.clone()]).collect()
+/// The first `length` bytes of the pieces, in the dictionary's order. The most used go last, where the distances
+/// to them are short. Those used about equally are sorted by their text, which makes the download smaller.
+fn arrange<'a>(index: &'a Index, pieces: &[Piece], mut length: usize) -> Vec<Part<'a>> {
+    let mut parts = Vec::new();
+    for piece in pieces {
+        let rank = ((piece.gain / piece.length() as i64).checked_ilog2(), &index.text[piece.runs[0].clone()]);
+        let mut end = piece.runs[0].start;
+        for run in &piece.runs {
+            let taken = run.len().min(length);
+            if taken > 0 {
+                parts.push((rank, Part { gap: run.start - end, run: &index.text[run.start..][..taken] }));
+            }
+            (end, length) = (run.end, length - taken);
+        }
+    }
+    // The sort is stable, so a stencil's runs stay together.
+    parts.sort_by_key(|&(rank, _)| rank);
+    parts.into_iter().map(|(_, part)| part).collect()
 }

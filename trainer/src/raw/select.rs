@@ -6,44 +6,58 @@
 
 use std::{cmp::Reverse, collections::BinaryHeap, ops::Range};
 
-use super::index::Index;
+use super::{index::Index, stencils::Stencil};
 
 /// Prices are in this fraction of one use.
 pub(super) const PRICE_UNIT: i64 = 64;
+/// What it costs to start a piece, in the units of the grams' weights. Its first bytes match nothing.
+pub(super) const PIECE_COST: i64 = 130;
+/// So many bytes cost one unit even if they are old, since they lengthen distances and take memory.
+pub(super) const BYTES_PER_COST: i64 = 4;
 /// The count of a gram that the dictionary has already.
 const TAKEN: u16 = 0;
 
-/// A run of the index's text that goes into the dictionary.
-#[derive(Clone)]
+/// A part of the dictionary.
 pub(super) struct Piece {
-    pub(super) run: Range<usize>,
+    /// One run of the index's text, or the several of a stencil.
+    pub(super) runs: Vec<Range<usize>>,
     /// What it saves, over all samples.
     pub(super) gain: i64,
     /// What it adds to the download.
     pub(super) cost: i64,
 }
 
-/// All pieces that are used more than `price` times for what they cost.
-pub(super) fn pieces(index: &Index, price: i64) -> Vec<Piece> {
+impl Piece {
+    /// The total length of its runs.
+    pub(super) fn length(&self) -> usize {
+        self.runs.iter().map(|run| run.len()).sum()
+    }
+}
+
+/// The stencils, and all other pieces that are used more than `price` times for what they cost.
+pub(super) fn pieces(index: &Index, stencils: &[Stencil], price: i64) -> Vec<Piece> {
     let mut selection = Selection {
         index,
         price,
         samples: index.grams.iter().map(|grams| grams.samples.clone()).collect(),
         profits: Vec::new(),
         undo: Vec::new(),
-        piece_cost: 100,
-        byte_cost: 32,
-        discount: 64,
     };
+    let mut pieces: Vec<_> =
+        stencils.iter().map(|stencil| selection.take(stencil.runs.clone(), stencil.gain)).collect();
     let mut queue: BinaryHeap<_> = (index.shared_runs.iter().enumerate())
         .filter_map(|(number, run)| Some((selection.best_part(run.clone())?.0, Reverse(number))))
         .collect();
-    let mut pieces = Vec::new();
     // Taking a piece lowers the profits of others, so each is worked out again when its turn comes.
+    // Settling for nearly the best saves most of that work.
     while let Some((_, number)) = queue.pop() {
         let Some((profit, part)) = selection.best_part(index.shared_runs[number.0].clone()) else { continue };
-        if queue.peek().is_none_or(|&(next, _)| profit >= next) {
-            pieces.push(selection.take(part));
+        if queue.peek().is_none_or(|&(next, _)| profit >= next - next / 4) {
+            let is_whole = part == index.shared_runs[number.0];
+            pieces.push(selection.take(vec![part], 0));
+            if is_whole {
+                continue;
+            }
         }
         queue.push((profit, number));
     }
@@ -58,9 +72,6 @@ struct Selection<'a> {
     /// Scratch space for `best_part`.
     profits: Vec<i64>,
     undo: Vec<(u32, u16)>,
-    piece_cost: i64,
-    byte_cost: i64,
-    discount: i64,
 }
 
 impl Selection<'_> {
@@ -75,7 +86,7 @@ impl Selection<'_> {
                 (best, end) = (sum, position + 1);
             }
         }
-        let overhead = self.piece_cost * self.price;
+        let overhead = PIECE_COST * self.price;
         if best <= overhead {
             return None;
         }
@@ -93,7 +104,7 @@ impl Selection<'_> {
     /// Sets `profits` to those of the new grams in `run`, each at the offset that `place` gives for its length.
     fn tally(&mut self, run: Range<usize>, place: impl Fn(usize) -> usize) {
         self.profits.clear();
-        self.profits.resize(run.len(), -self.price * self.byte_cost / 64);
+        self.profits.resize(run.len(), -self.price / BYTES_PER_COST);
         for (grams, samples) in self.index.grams.iter().zip(&mut self.samples) {
             let profits = self.profits.iter_mut().skip(place(grams.length));
             for (&gram, profit) in grams.within(&run).iter().zip(profits) {
@@ -102,24 +113,29 @@ impl Selection<'_> {
                 if count != TAKEN {
                     samples[gram as usize] = TAKEN;
                     self.undo.push((gram, count));
-                    *profit += grams.weight * (i64::from(count) * PRICE_UNIT - self.discount - self.price);
+                    *profit += grams.weight * (uses(count) - self.price);
                 }
             }
             self.undo.drain(..).for_each(|(gram, count)| samples[gram as usize] = count);
         }
     }
 
-    fn take(&mut self, run: Range<usize>) -> Piece {
-        let (mut gain, mut cost) = (0, self.piece_cost + run.len() as i64 * self.byte_cost / 64);
+    fn take(&mut self, runs: Vec<Range<usize>>, mut gain: i64) -> Piece {
+        let mut cost = runs.iter().map(|run| PIECE_COST + run.len() as i64 / BYTES_PER_COST).sum();
         for (grams, samples) in self.index.grams.iter().zip(&mut self.samples) {
-            for &gram in grams.within(&run) {
+            for &gram in runs.iter().flat_map(|run| grams.within(run)) {
                 let count = std::mem::replace(&mut samples[gram as usize], TAKEN);
                 if count != TAKEN {
-                    gain += grams.weight * (i64::from(count) * PRICE_UNIT - self.discount);
+                    gain += grams.weight * uses(count);
                     cost += grams.weight;
                 }
             }
         }
-        Piece { run, gain, cost }
+        Piece { runs, gain, cost }
     }
+}
+
+/// The uses to expect of what `samples` samples have, in price units.
+pub(super) fn uses(samples: u16) -> i64 {
+    (i64::from(samples) - 1) * PRICE_UNIT
 }

@@ -1,0 +1,191 @@
+use std::time::Duration;
+
+use argot_dictionaries::{DictionaryHash, Level, Method};
+use argot_trainer::{Limits, SkipReason};
+
+use crate::{
+    page,
+    site::{Reply, Site},
+    train,
+};
+
+fn links(targets: impl IntoIterator<Item = impl AsRef<str>>) -> String {
+    targets.into_iter().map(|target| format!("<a href='{}'>link</a>", target.as_ref())).collect()
+}
+
+fn numbered(prefix: &str, count: usize) -> String {
+    links((0..count).map(|number| format!("{prefix}{number}")))
+}
+
+/// A home page with `home` on it, and a page at every other path.
+fn plain(path: &str, home: &str) -> Reply {
+    match path {
+        "/robots.txt" => Reply::status(404),
+        "/" => Reply::ok(home),
+        _ => Reply::ok(page(path)),
+    }
+}
+
+#[tokio::test]
+async fn follows_the_listings_of_a_plain_web_server() {
+    let listing = |title, links| {
+        Reply::ok(format!("<title>{title}</title>{links}")).with("Content-Type: Text/HTML; charset=utf-8")
+    };
+    let site = Site::serve(move |path| match path {
+        "/" => listing("Index of /", links(["sub", "?C=N;O=D"]) + &numbered("page", 5)),
+        "/sub" => Reply::redirect("/sub/"),
+        "/sub/" => listing("Directory listing for /sub/", links(["../"]) + &numbered("page", 5)),
+        _ => plain(path, ""),
+    })
+    .await;
+    let (outcome, warnings) = train(&site.url, Limits::default()).await;
+    let report = outcome.unwrap().report;
+    assert_eq!((report.samples, report.partial), (10, false));
+    assert_eq!(report.skipped.to_string(), "2 (2 listing a folder)");
+    assert_eq!((site.count("/"), warnings.len()), (14, 0));
+}
+
+#[tokio::test]
+async fn takes_only_public_pages_of_its_own_origin() {
+    let other = Site::serve(|path| plain(path, "")).await;
+    let elsewhere = other.url.clone();
+    let site = Site::serve(move |path| match path {
+        "/robots.txt" => Reply::ok("User-agent: *\nDisallow: /admin"),
+        "/" => {
+            let odd = [
+                "private", "no-store", "admin", "to-admin", "away", "photo", "a.png", "dead", "loop",
+                &elsewhere,
+            ];
+            Reply::ok(links(odd) + &numbered("page", 8)).with("Set-Cookie: visitor=1")
+        }
+        "/private" => Reply::ok(page(path)).with("Cache-Control: max-age=5, Private"),
+        "/no-store" => Reply::ok(page(path)).with("Cache-Control: public").with("Cache-Control: no-store"),
+        "/to-admin" => Reply::redirect("/admin/users"),
+        "/away" => Reply::redirect(&elsewhere),
+        "/loop" => Reply::redirect("/loop"),
+        "/photo" => Reply::ok(page(path)).with("Content-Type: image/jpeg"),
+        "/dead" => Reply::status(404),
+        _ => plain(path, ""),
+    })
+    .await;
+    let (outcome, warnings) = train(&site.url, Limits::default()).await;
+    let report = outcome.unwrap().report;
+    assert_eq!(report.samples, 8);
+    assert_eq!(
+        serde_json::to_value(&report.skipped).unwrap(),
+        serde_json::json!({"incompressible": 2, "private": 2, "sets_cookie": 1, "robots": 2, "other_origin": 1, "broken": 1}),
+    );
+    assert_eq!(warnings, [format!("skipped {}dead: the answer was 404 Not Found", site.url)]);
+    assert_eq!((other.count("/"), site.count("/admin"), site.count("/a.png")), (0, 0, 0));
+    assert!(
+        site.requests()
+            .iter()
+            .all(|request| !request.head.contains("cookie") && request.head.contains("argot/"))
+    );
+}
+
+#[tokio::test]
+async fn samples_evenly_and_whatever_the_timing() {
+    let mut results = Vec::new();
+    for salt in 0..2 {
+        let site = Site::serve(move |path| {
+            let jitter = DictionaryHash::of(path.as_bytes()).as_bytes()[salt] % 16;
+            let mut reply = plain(path, &(numbered("/archive/", 300) + &numbered("/shop/", 3)));
+            if path.starts_with("/shop/") {
+                reply.body.extend(numbered(&format!("{path}-"), 3).bytes());
+            }
+            Reply { delay: Duration::from_millis(jitter.into()), ..reply }
+        })
+        .await;
+        let (outcome, warnings) = train(&site.url, Limits { pages: 40, ..Limits::default() }).await;
+        let outcome = outcome.unwrap();
+        assert_eq!((outcome.report.samples, outcome.report.partial), (40, true));
+        assert!(warnings[0].ends_with("stopped at the limit of 40 pages"), "{warnings:?}");
+        assert!((18..=23).contains(&site.count("/shop/")), "{}", site.count("/shop/"));
+        results.push((
+            outcome.areas[0].raw.hash(),
+            outcome.areas[0].held_out.clone(),
+            outcome.report.sample_bytes,
+        ));
+    }
+    assert_eq!(results[0], results[1]);
+}
+
+#[tokio::test]
+async fn waits_as_long_as_robots_txt_asks() {
+    let site = Site::serve(|path| match path {
+        "/robots.txt" => Reply::redirect("/rules.txt"),
+        "/rules.txt" => Reply::ok("User-agent: argot\nCrawl-delay: 0.03"),
+        _ => plain(path, &numbered("page", 8)),
+    })
+    .await;
+    assert_eq!(train(&site.url, Limits::default()).await.0.unwrap().report.samples, 9);
+    assert!(site.requests()[1..].array_windows().all(|[a, b]| b.at - a.at >= Duration::from_millis(30)));
+}
+
+#[tokio::test]
+async fn bounds_endless_and_compressed_bodies() {
+    let site = Site::serve(|path| match path {
+        "/endless" => Reply { endless: true, ..Reply::ok("data: tick\n\n".repeat(1000)) },
+        "/inflating" => Reply::ok(Method::Gzip.encode(Level::Live, &vec![b'z'; 8 << 20]).unwrap())
+            .with("Content-Encoding: gzip"),
+        "/mislabelled" => Reply::ok(page(path)).with("Content-Encoding: gzip"),
+        "/cut" => Reply::ok(page(path)).with("Content-Length: 99999"),
+        _ => plain(path, &(links(["endless", "inflating", "mislabelled", "cut"]) + &numbered("page", 8))),
+    })
+    .await;
+    let report = train(&site.url, Limits::default()).await.0.unwrap().report;
+    assert_eq!((report.samples, report.skipped.count(SkipReason::Broken)), (11, 2));
+    assert_eq!(report.sample_bytes / 10_000, (2 << 20) / 10_000 + 1);
+}
+
+#[tokio::test]
+async fn stops_at_its_limits() {
+    let site = Site::serve(|path| match path {
+        "/slow" => Reply::ok(links(["/stall"])),
+        "/stall" => Reply { delay: Duration::from_secs(60), ..Reply::ok("late") },
+        "/failing" => Reply::ok(numbered("/failing/", 100)),
+        _ if path.starts_with("/failing/") => Reply::status(503),
+        _ if path.starts_with("/trap") => Reply::ok(links(["a/", "b/"])),
+        _ => plain(path, &numbered("page", 100)),
+    })
+    .await;
+    let limits = Limits::default();
+    for (path, limits, cause) in [
+        ("", Limits { bytes: 10_000, ..limits }, "the limit of 10000 bytes"),
+        ("slow", Limits { time: Duration::from_secs(2), ..limits }, "the limit of 2s"),
+        ("trap/", Limits { pages: 8, ..limits }, "the limit of 80 requests"),
+        ("failing", limits, "16 failures in a row"),
+    ] {
+        let (_, warnings) = train(&format!("{}{path}", site.url), limits).await;
+        assert!(warnings.last().unwrap().ends_with(cause), "{warnings:?}");
+    }
+}
+
+#[tokio::test]
+async fn an_unreadable_site_is_a_one_line_error() {
+    let other = Site::serve(|_| Reply::status(503)).await;
+    let elsewhere = other.url.clone();
+    let site = Site::serve(move |path| match path {
+        "/robots.txt" => Reply::ok("User-agent: *\nDisallow: /closed"),
+        "/moved" => Reply::redirect(&elsewhere),
+        _ if path.starts_with("/again") => Reply::redirect(&format!("{path}x")),
+        _ => Reply::status(404),
+    })
+    .await;
+    // Bound but not listening, so that it refuses connections and nobody else can take the port.
+    let closed = tokio::net::TcpSocket::new_v4().unwrap();
+    closed.bind("127.0.0.1:0".parse().unwrap()).unwrap();
+    for (url, cause) in [
+        (format!("http://{}/", closed.local_addr().unwrap()), "check the URL and the server"),
+        (other.url.clone(), "for robots.txt the answer was 503"),
+        (site.url.clone(), "404 Not Found"),
+        (format!("{}closed", site.url), "robots.txt forbids it"),
+        (format!("{}moved", site.url), &format!("give {}", other.url)),
+        (format!("{}again", site.url), "only redirects"),
+    ] {
+        let error = train(&url, Limits::default()).await.0.unwrap_err().to_string();
+        assert!(error.starts_with(&format!("cannot read {url}: ")) && error.contains(cause), "{error}");
+        assert!(!error.contains('\n'));
+    }
+}
