@@ -1,6 +1,6 @@
 //! One area: its samples go in, and its dictionaries come out.
 
-use argot_dictionaries::RawDictionary;
+use argot_dictionaries::{ArgotDictionary, RawDictionary};
 
 use crate::{AreaReport, Budget, Progress, TrainError, progress::Observer, raw, samples::Sample};
 
@@ -16,6 +16,8 @@ const MAX_HELD_OUT_BYTES: usize = 512 << 10;
 pub struct Area {
     /// The URL pattern of the responses.
     pub pattern: String,
+    /// The dictionary for the argot coding.
+    pub argot: ArgotDictionary,
     /// The dictionary for dcb and dcz.
     pub raw: RawDictionary,
     /// The path and query of each sample that the dictionaries were not learned from.
@@ -33,10 +35,16 @@ pub(crate) fn learn(
     let (unseen, studied) = (bodies(&held_out), bodies(&studied));
 
     observer(Progress::Learning { done: 0.0 });
-    let raw = raw::learn(&studied, &unseen, budget.bytes())?;
+    // The argot dictionary takes much the longer, so its progress stands for both.
+    let (argot, raw) = rayon::join(
+        || crate::learn::learn(&studied, budget.bytes(), &|done| observer(Progress::Learning { done })),
+        || raw::learn(&studied, &unseen, budget.bytes()),
+    );
+    let raw = raw?;
     observer(Progress::Learning { done: 1.0 });
     let area = Area {
         pattern: pattern.to_owned(),
+        argot: ArgotDictionary::parse(argot)?,
         raw: RawDictionary::new(raw.bytes),
         held_out: held_out.iter().map(|sample| sample.path.clone()).collect(),
     };

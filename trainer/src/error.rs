@@ -1,6 +1,6 @@
 //! Why training fails.
 
-use argot_dictionaries::EncodeError;
+use argot_dictionaries::{DictionaryError, EncodeError};
 
 use crate::{Skipped, samples::MIN_SAMPLES};
 
@@ -27,6 +27,9 @@ pub enum TrainError {
         /// What was left out, and why.
         skipped: Skipped,
     },
+    /// The learner made a file that clients would refuse.
+    #[error("the learned argot dictionary is not valid ({0}); try a smaller budget, and report this")]
+    Invalid(#[from] DictionaryError),
     /// A compression library failed.
     #[error("cannot measure a dictionary: {0}")]
     Encode(#[from] EncodeError),

@@ -9,7 +9,7 @@
 //!
 //! let options = Options { budget: "64KiB".parse()?, ..Options::default() };
 //! let outcome = train(&["http://127.0.0.1:8000/".parse()?], &options, |_| {}).await?;
-//! std::fs::write("site.dict", outcome.areas[0].raw.bytes())?;
+//! outcome.publish(&argot_store::Store::open("store")?, argot_store::DEFAULT_ROUTE).await?;
 //! # Ok(()) }
 //! ```
 

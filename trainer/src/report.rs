@@ -64,7 +64,9 @@ impl AreaReport {
         learned_from: usize,
         held_out: &[&[u8]],
     ) -> Result<Self, EncodeError> {
+        let argot_download = Method::Brotli.encode(Level::Best, area.argot.bytes())?.len();
         let methods = [
+            (Method::Argot(Some(area.argot.clone())), Some(argot_download)),
             (Method::Dcb(area.raw.clone()), Some(raw_download)),
             (Method::Dcz(area.raw.clone()), Some(raw_download)),
             (Method::Zstd, None),

@@ -2,6 +2,8 @@
 
 use std::{panic, sync::Arc};
 
+use argot_store::{Catalogue, NewArea, Store, StoreError};
+
 use crate::{
     Area, Budget, Limits, Progress, Report, Source, TrainError, area,
     progress::Observer,
@@ -25,6 +27,19 @@ pub struct Outcome {
     pub areas: Vec<Area>,
     /// What the dictionaries save.
     pub report: Report,
+}
+
+impl Outcome {
+    /// Makes these the current areas of `route`, all at once. Returns the catalogue that lists them.
+    pub async fn publish(&self, store: &Store, route: &str) -> Result<Catalogue, StoreError> {
+        let areas = self.areas.iter().map(|area| NewArea {
+            name: area.pattern.clone(),
+            pattern: area.pattern.clone(),
+            argot: area.argot.bytes().to_vec(),
+            raw: area.raw.bytes().to_vec(),
+        });
+        store.publish(route, areas.collect()).await
+    }
 }
 
 /// Learns dictionaries from `sources`. The same samples give the same bytes, whatever the thread count.

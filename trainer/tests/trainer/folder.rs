@@ -1,6 +1,7 @@
 use std::fs;
 
 use argot_dictionaries::{Coding, Level, Method};
+use argot_store::Store;
 use argot_trainer::Limits;
 use tempfile::TempDir;
 
@@ -61,8 +62,25 @@ async fn a_page_under_many_names_stays_out_of_the_dictionaries() {
     }
     let outcome = train(name(&folder), Limits::default()).await.0.unwrap();
     assert_eq!(outcome.report.skipped.to_string(), "11 (11 the same as another)");
-    let dictionary = outcome.areas[0].raw.bytes();
-    assert!(!secret.as_bytes().windows(12).any(|run| dictionary.windows(12).any(|window| window == run)));
+    for dictionary in [outcome.areas[0].raw.bytes(), outcome.areas[0].argot.bytes()] {
+        assert!(!secret.as_bytes().windows(12).any(|run| dictionary.windows(12).any(|window| window == run)));
+    }
+}
+
+#[tokio::test]
+async fn publishes_both_dictionaries_within_the_budget() {
+    let outcome = train(name(&folder_of(8)), Limits::default()).await.0.unwrap();
+    let folder = TempDir::new().unwrap();
+    let store = Store::open(folder.path()).unwrap();
+    outcome.publish(&store, "shop").await.unwrap();
+
+    let catalogue = store.catalogue().await.unwrap();
+    let (published, area) = (&catalogue.routes["shop"].current[0], &outcome.areas[0]);
+    assert_eq!((published.argot, published.raw), (area.argot.hash(), area.raw.hash()));
+    for (hash, row) in [published.argot, published.raw].into_iter().zip(&outcome.report.areas[0].codings) {
+        assert_eq!(Some(store.dictionary(hash).await.unwrap().download.len()), row.download);
+        assert!(row.download <= Some(outcome.report.budget) && row.repaid_after.is_some(), "{row:?}");
+    }
 }
 
 #[cfg(unix)]
