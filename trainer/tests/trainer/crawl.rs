@@ -173,12 +173,14 @@ async fn an_unreadable_site_is_a_one_line_error() {
         _ => Reply::status(404),
     })
     .await;
+    let slow = Site::serve(|_| Reply::ok("User-agent: *\nCrawl-delay: 3600")).await;
     // Bound but not listening, so that it refuses connections and nobody else can take the port.
     let closed = tokio::net::TcpSocket::new_v4().unwrap();
     closed.bind("127.0.0.1:0".parse().unwrap()).unwrap();
     for (url, cause) in [
         (format!("http://{}/", closed.local_addr().unwrap()), "check the URL and the server"),
         (other.url.clone(), "for robots.txt the answer was 503"),
+        (slow.url.clone(), "Crawl-delay"),
         (site.url.clone(), "404 Not Found"),
         (format!("{}closed", site.url), "robots.txt forbids it"),
         (format!("{}moved", site.url), &format!("give {}", other.url)),

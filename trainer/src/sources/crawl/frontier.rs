@@ -10,8 +10,8 @@ use url::{Origin, Url};
 
 use crate::samples::shuffle_key;
 
-const MAX_URLS: usize = 200_000;
-const MAX_URL_BYTES: usize = 2048;
+const MAX_URLS: usize = 100_000;
+pub(super) const MAX_URL_BYTES: usize = 2048;
 /// Deeper folders count as part of the section above them.
 const MAX_DEPTH: usize = 4;
 

@@ -3,6 +3,8 @@
 use lol_html::{HtmlRewriter, Settings, element, html_content::Element, text};
 use url::Url;
 
+use super::frontier::MAX_URL_BYTES;
+
 /// How Apache, nginx, lighttpd and Python title their lists of a folder.
 const LISTING_TITLES: [&str; 2] = ["Index of /", "Directory listing for /"];
 
@@ -36,7 +38,10 @@ impl Links {
         // A byte order mark overrides the encoding. Where the parser gives up, the links so far still count.
         let _ = parser.write(encoding_rs::UTF_8.decode(html).0.as_bytes()).and_then(|()| parser.end());
 
-        let base = base.and_then(|base| page.join(&base).ok()).unwrap_or_else(|| page.clone());
+        // Every link holds a copy of the base, so a long one would multiply.
+        let base =
+            base.and_then(|base| page.join(&base).ok()).filter(|base| base.as_str().len() <= MAX_URL_BYTES);
+        let base = base.as_ref().unwrap_or(page);
         let is_listing = LISTING_TITLES.iter().any(|start| title.trim_start().starts_with(start));
         let urls = references.iter().filter_map(|reference| base.join(reference).ok());
         // A listing's queries only sort it another way.

@@ -21,7 +21,7 @@ use url::{Position, Url};
 use super::{Limits, media};
 use crate::{
     SkipReason,
-    samples::{Collector, Sample},
+    samples::{Collector, MIN_SAMPLES, Sample},
 };
 
 /// Bounds a crawl that meets mostly dead links, redirects or copies.
@@ -39,6 +39,12 @@ pub(super) async fn read(start: Url, limits: Limits, collector: &mut Collector) 
     let robots = robots.map_err(|_| "it did not answer within the time limit")??;
     if !robots.allow(&start) {
         return Err("its robots.txt forbids it; allow the agent \"argot\" there, or train on a folder".into());
+    }
+    if robots.delay() > limits.time / MIN_SAMPLES as u32 {
+        return Err(format!(
+            "the Crawl-delay in its robots.txt allows too few pages in {:?}; shorten it for the agent \"argot\"",
+            limits.time
+        ));
     }
     let mut crawl = Crawl {
         frontier: Frontier::new(start.clone()),
