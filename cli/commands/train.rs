@@ -81,8 +81,7 @@ pub(super) fn new_area(area: &Area) -> NewArea {
     NewArea {
         name: area.pattern.clone(),
         pattern: area.pattern.clone(),
-        // The trainer has no argot dictionary to give yet, and a store takes no empty file.
-        argot: area.raw.bytes()[..1].to_vec(),
+        argot: area.argot.bytes().to_vec(),
         raw: area.raw.bytes().to_vec(),
     }
 }
@@ -99,7 +98,7 @@ fn prepare_out(name: &Path) -> Result<()> {
 }
 
 fn write_out(name: &Path, area: &Area) -> Result<()> {
-    for (suffix, file) in [("dict", area.raw.bytes())] {
+    for (suffix, file) in [("argot", area.argot.bytes()), ("dict", area.raw.bytes())] {
         let path = files::with_suffix(name, suffix);
         let mut draft = Draft::new(&path)?;
         draft.write(file)?;

@@ -13,7 +13,7 @@ impl Encoder {
     pub fn new(method: &Method, level: Level, length: Option<u64>) -> Result<Self, EncodeError> {
         let library = match method {
             Method::Argot(dictionary) => {
-                return Ok(Self(Stream::Argot(FrameEncoder::new(dictionary.as_ref(), level))));
+                return Ok(Self(Stream::Argot(Box::new(FrameEncoder::new(dictionary.as_ref(), level)))));
             }
             Method::Dcb(dictionary) => {
                 Library::Brotli(brotli::Encoder::new(Some(dictionary), level, length)?)
@@ -63,7 +63,7 @@ pub struct EncodeError {
 }
 
 enum Stream {
-    Argot(FrameEncoder),
+    Argot(Box<FrameEncoder>),
     Standard(Standard),
 }
 

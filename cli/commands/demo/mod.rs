@@ -15,6 +15,7 @@ use argot_dictionaries::Coding;
 use argot_proxy::{Proxy, Settings};
 use argot_store::{DEFAULT_ROUTE, Store};
 use argot_trainer::{Limits, Options, Outcome, Source, TrainError};
+use futures_util::FutureExt;
 use hyper::header::{HeaderMap, HeaderName, HeaderValue};
 use url::Url;
 
@@ -79,7 +80,7 @@ impl Demo {
         (settings.listen, settings.store) = (self.listen, Some(store));
         let proxy = Proxy::bind(settings).await?;
         let front = Url::parse(&format!("http://{}", proxy.local_addr()))?;
-        let serving = proxy.run(std::future::pending());
+        let serving = proxy.run(std::future::pending()).map(Ok);
         let report = async {
             let (unseen, learned_from) = (&outcome.areas[0].held_out, outcome.report.areas[0].learned_from);
             let table = compare(&origin, &front, unseen).await?;
@@ -91,7 +92,7 @@ impl Demo {
                 front.join(site.start)?,
             ))
         };
-        tokio::try_join!(report, async { anyhow::Ok(serving.await) }).map(drop)
+        tokio::try_join!(report, serving).map(drop)
     }
 }
 

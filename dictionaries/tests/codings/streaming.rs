@@ -100,7 +100,7 @@ fn a_small_body_of_much_content_comes_out_in_steps() {
         let (mut decoder, mut input) = (Decoder::new(&method, NO_LIMIT), &body[..]);
         let (mut step, mut total) = (Vec::with_capacity(content.len()), 0);
         while decoder.advance(&mut input, &mut step).unwrap() {
-            assert!(step.len() <= 1 << 20, "{method:?} appended {} bytes at once", step.len());
+            assert!(step.len() <= 128 << 10, "{method:?} appended {} bytes at once", step.len());
             total += step.len();
             step.clear();
         }
