@@ -1,0 +1,50 @@
+//! `argot demo`.
+
+use std::fs;
+
+use argot_dictionaries::Coding;
+
+use crate::{
+    process::{Process, argot},
+    site::{Site, request},
+};
+
+#[test]
+fn without_rust_documentation_it_shows_every_coding_on_a_generated_site() {
+    let site = Site::new();
+    fs::create_dir(site.path("tmp")).unwrap();
+    let demo = Process::start(argot(site.root(), "demo").env("PATH", "").env("TMPDIR", site.path("tmp")));
+    let (url, text) = demo.stdout.word_after("Serving at ");
+
+    assert!(text.contains("generated"), "{text}");
+    let size = |coding: &Coding| -> usize {
+        let row = text.lines().find_map(|line| line.strip_prefix(&format!("{coding} "))).unwrap();
+        row.split_whitespace().next().unwrap().replace(',', "").parse().unwrap()
+    };
+    assert_eq!(Coding::ALL.iter().min_by_key(|coding| size(coding)), Some(&Coding::Argot), "{text}");
+    assert_eq!(request(&url, &[]).into_body(), site.read("train/index.html"));
+    #[cfg(unix)]
+    {
+        demo.terminate().succeeded();
+        assert_eq!(fs::read_dir(site.path("tmp")).unwrap().count(), 0);
+    }
+}
+
+#[test]
+fn it_serves_a_folder_without_an_index_but_nothing_hidden_or_outside() {
+    let site = Site::new();
+    site.write("test/a <b> & c.html", "<p>An odd name</p>");
+    site.write("test/.secret", "hidden");
+    let demo = site.start("demo test");
+    let (url, _) = demo.stdout.word_after("Serving at ");
+
+    let listing = String::from_utf8(request(&url, &[]).into_body()).unwrap();
+    assert!(
+        listing.contains("100.html") && !listing.contains("secret") && !listing.contains("<b>"),
+        "{listing}"
+    );
+    assert_eq!(request(&format!("{url}a <b> & c.html"), &[]).into_body(), b"<p>An odd name</p>");
+    for path in [".secret", "..%2Ftrain%2F0.html"] {
+        assert_eq!(request(&format!("{url}{path}"), &[]).status(), 404, "{path}");
+    }
+}

@@ -1,0 +1,11 @@
+//! The `argot` binary from end to end, on a generated site.
+
+mod browser;
+mod codec;
+mod cycle;
+mod demo;
+mod failures;
+#[path = "../../cli/commands/demo/generated.rs"]
+mod generated;
+mod process;
+mod site;

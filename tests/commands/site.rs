@@ -1,0 +1,146 @@
+//! A generated site in a temporary folder, and the servers that stand before it.
+
+use std::{
+    fs,
+    io::{BufRead, BufReader, Write},
+    net::TcpListener,
+    ops::Range,
+    path::{Path, PathBuf},
+    sync::mpsc::{self, Receiver},
+    thread,
+};
+
+use hyper::Response;
+use tempfile::TempDir;
+
+use crate::{
+    generated,
+    process::{Finished, PATIENCE, Process, argot},
+};
+
+/// These pages are in `test/`, and the others in `train/`.
+pub(crate) const UNSEEN: Range<usize> = 100..120;
+
+pub(crate) struct Site(TempDir);
+
+impl Site {
+    pub(crate) fn new() -> Self {
+        let site = Self(tempfile::tempdir().unwrap());
+        generated::write(&site.path("train")).unwrap();
+        fs::create_dir(site.path("test")).unwrap();
+        for number in UNSEEN {
+            let [from, to] = ["train", "test"].map(|folder| site.path(&format!("{folder}/{number}.html")));
+            fs::rename(from, to).unwrap();
+        }
+        site
+    }
+
+    /// With `site.argot` and `site.dict`.
+    pub(crate) fn with_dictionaries() -> Self {
+        let site = Self::new();
+        site.run("train train --out site --budget 64KiB").succeeded();
+        site
+    }
+
+    pub(crate) fn root(&self) -> &Path {
+        self.0.path()
+    }
+
+    pub(crate) fn path(&self, name: &str) -> PathBuf {
+        self.root().join(name)
+    }
+
+    pub(crate) fn read(&self, name: &str) -> Vec<u8> {
+        fs::read(self.path(name)).unwrap()
+    }
+
+    pub(crate) fn write(&self, name: &str, content: impl AsRef<[u8]>) {
+        fs::write(self.path(name), content).unwrap();
+    }
+
+    pub(crate) fn unseen_page(&self, number: usize) -> Vec<u8> {
+        self.read(&format!("test/{number}.html"))
+    }
+
+    pub(crate) fn start(&self, arguments: &str) -> Process {
+        Process::start(&mut argot(self.root(), arguments))
+    }
+
+    pub(crate) fn run(&self, arguments: &str) -> Finished {
+        self.start(arguments).finish()
+    }
+
+    pub(crate) fn filter(&self, arguments: &str, input: &[u8]) -> Finished {
+        let mut process = self.start(arguments);
+        process.write(input);
+        process.finish()
+    }
+
+    /// Crawls `train/` into `store/`, and puts the proxy in front of `test/`.
+    pub(crate) fn train_and_serve(&self) -> (Origin, Proxy) {
+        let crawled = Origin::start(self.path("train"));
+        self.run(&format!("train {}/index.html --store store --budget 64KiB", crawled.url)).succeeded();
+        let origin = Origin::start(self.path("test"));
+        let proxy = self.serve(&origin.url);
+        (origin, proxy)
+    }
+
+    pub(crate) fn serve(&self, origin: &str) -> Proxy {
+        let process =
+            self.start(&format!("serve --origin {origin} --listen 127.0.0.1:0 --store store --threads 1"));
+        Proxy { url: process.stderr.word_after("listening on ").0, process }
+    }
+}
+
+pub(crate) struct Proxy {
+    pub(crate) url: String,
+    pub(crate) process: Process,
+}
+
+/// A plain web server for a folder of HTML.
+pub(crate) struct Origin {
+    pub(crate) url: String,
+    /// The path and query of each request.
+    pub(crate) requests: Receiver<String>,
+}
+
+impl Origin {
+    const MOST_CONNECTIONS: usize = 2000;
+
+    pub(crate) fn start(folder: PathBuf) -> Self {
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let (url, (log, requests)) = (format!("http://{}", listener.local_addr().unwrap()), mpsc::channel());
+        thread::spawn(move || {
+            for stream in listener.incoming().take(Self::MOST_CONNECTIONS).map_while(Result::ok) {
+                stream.set_read_timeout(Some(PATIENCE)).unwrap();
+                let lines = BufReader::new(&stream).lines().map_while(Result::ok);
+                let head: Vec<_> = lines.take_while(|line| !line.is_empty()).collect();
+                let Some(target) = head.first().and_then(|line| line.split(' ').nth(1)) else { continue };
+                let _ = log.send(target.to_owned());
+                let file = fs::read(folder.join(&target.split('?').next().unwrap()[1..]));
+                let (status, body) = file.map_or(("404 Not Found", Vec::new()), |body| ("200 OK", body));
+                let head = format!(
+                    "HTTP/1.1 {status}\r\nContent-Type: text/html\r\nContent-Length: {}\r\nConnection: close\r\n\r\n",
+                    body.len()
+                );
+                let _ = (&stream).write_all(&[head.into_bytes(), body].concat());
+            }
+        });
+        Self { url, requests }
+    }
+}
+
+/// One request with just these headers, and its response as it was on the wire.
+pub(crate) fn request(url: &str, headers: &[(&str, &str)]) -> Response<Vec<u8>> {
+    tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(async {
+        let client = argot_client::http_client().no_proxy().tls_certs_only([]).build().unwrap();
+        let request =
+            headers.iter().fold(client.get(url), |request, &(name, value)| request.header(name, value));
+        let (head, body) = Response::from(request.send().await.unwrap()).into_parts();
+        Response::from_parts(head, http_body_util::BodyExt::collect(body).await.unwrap().to_bytes().into())
+    })
+}
+
+pub(crate) fn header<'a>(response: &'a Response<Vec<u8>>, name: &str) -> &'a str {
+    response.headers().get(name).map_or("", |value| value.to_str().unwrap())
+}
