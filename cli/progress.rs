@@ -16,11 +16,22 @@ const TICK: Duration = Duration::from_millis(100);
 /// Off a terminal, a stage prints when it begins and then at most this often.
 const LINE_INTERVAL: Duration = Duration::from_secs(3);
 
+/// Whether to pass on the trainer's warnings.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Warnings {
+    Show,
+    Hide,
+}
+
 /// Trains, with progress on standard error.
-pub(crate) async fn train(sources: &[Source], options: &Options) -> Result<Outcome, TrainError> {
+pub(crate) async fn train(
+    sources: &[Source],
+    options: &Options,
+    warnings: Warnings,
+) -> Result<Outcome, TrainError> {
     let bar = ProgressBar::new(STEPS).with_style(ProgressStyle::default_spinner());
     bar.enable_steady_tick(TICK);
-    let display = Display { bar: bar.clone(), last_line: Mutex::default() };
+    let display = Display { bar: bar.clone(), warnings, last_line: Mutex::default() };
     let outcome = argot_trainer::train(sources, options, move |progress| display.show(&progress)).await;
     bar.finish_and_clear();
     outcome
@@ -28,6 +39,7 @@ pub(crate) async fn train(sources: &[Source], options: &Options) -> Result<Outco
 
 struct Display {
     bar: ProgressBar,
+    warnings: Warnings,
     last_line: Mutex<Option<(Discriminant<Progress>, Instant)>>,
 }
 
@@ -42,6 +54,7 @@ impl Display {
                 (format!("learning: {:.0}%", done * 100.0), "{spinner} {msg:14} {bar:40} {elapsed}")
             }
             Progress::Measuring => ("measuring the held-out samples".to_owned(), "{spinner} {msg}"),
+            Progress::Warning(_) if self.warnings == Warnings::Hide => return,
             Progress::Warning(warning) => {
                 return self.bar.suspend(|| output::note(format_args!("warning: {warning}")));
             }

@@ -13,7 +13,8 @@ use clap::builder::NonEmptyStringValueParser;
 use super::WrongUsage;
 use crate::{
     files::{self, Draft},
-    output, progress,
+    output,
+    progress::{self, Warnings},
     table::{Table, count, percent},
 };
 
@@ -64,7 +65,8 @@ impl Train {
         }
 
         let limits = Limits { pages: self.pages.get(), ..Limits::default() };
-        let outcome = progress::train(&self.sources, &Options { budget: self.budget, limits }).await?;
+        let outcome =
+            progress::train(&self.sources, &Options { budget: self.budget, limits }, Warnings::Show).await?;
 
         if let Some(store) = &store {
             let catalogue = store.publish(&self.route, outcome.areas.iter().map(new_area).collect()).await?;

@@ -21,13 +21,14 @@ use url::Url;
 
 use super::{serve, train};
 use crate::{
-    output, progress,
+    output,
+    progress::{self, Warnings},
     table::{Table, count, percent},
 };
 
 /// Enough to learn a site's vocabulary in well under a minute.
 const CRAWL_PAGES: usize = 300;
-const CRAWL_BYTES: usize = 12_000_000;
+const CRAWL_BYTES: usize = 20_000_000;
 
 /// The proxy advertises a raw dictionary only to the page loads of a browser that will use it.
 const CHROMIUM_PAGE_LOAD: [(&str, &str); 3] =
@@ -134,10 +135,12 @@ fn rust_documentation() -> Option<PathBuf> {
 async fn learn(site: &Site, origin: &Url) -> Result<Outcome> {
     let limits = Limits { pages: CRAWL_PAGES, bytes: CRAWL_BYTES, ..Limits::default() };
     let options = Options { limits, ..Options::default() };
-    match progress::train(&[Source::Site(origin.join(site.start)?)], &options).await {
+    // Reaching the limits is the plan here, and not worth a warning.
+    let train = async |source| progress::train(&[source], &options, Warnings::Hide).await;
+    match train(Source::Site(origin.join(site.start)?)).await {
         Err(TrainError::TooFewSamples { .. } | TrainError::Unreadable { .. }) => {
             output::note("the start page links to too few others, so the folder is read instead");
-            Ok(progress::train(&[Source::Folder(site.folder.clone())], &options).await?)
+            Ok(train(Source::Folder(site.folder.clone())).await?)
         }
         outcome => Ok(outcome?),
     }
