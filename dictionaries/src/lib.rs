@@ -9,6 +9,7 @@ mod frame;
 mod hash;
 mod method;
 mod phrases;
+mod pool;
 mod raw_dictionary;
 mod signature;
 mod standard;
@@ -28,25 +29,17 @@ pub use method::Method;
 pub use raw_dictionary::RawDictionary;
 pub use signature::Signature;
 
-/// The parts of an argot dictionary and of a parse, for Argot's own trainer. They change between releases.
-#[cfg(feature = "encode")]
+/// The parts of an argot dictionary and of a parse, for Argot's own trainer and tools. They change
+/// between releases.
 #[doc(hidden)]
 pub mod parts {
+    #[cfg(feature = "encode")]
+    pub use crate::phrases::{BIT, Codebook, Cost, Piece};
     pub use crate::{
         argot_dictionary::Contents,
         phrases::{
-            BIT, Case, Codebook, Context, Cost, Length, MAX_TABLE_ENTRIES, NumberTable, Piece, Source,
-            Symbol, Tail, Transform, Weight, bucket_of,
+            Alphabet, Case, Context, Length, MAX_TABLE_ENTRIES, NumberTable, Source, Symbol, Tail, Transform,
+            Weight, bucket_of,
         },
     };
-}
-
-#[doc(hidden)]
-#[macro_export]
-macro_rules! knob {
-    ($name:literal, $default:expr) => {{
-        static V: std::sync::LazyLock<f32> =
-            std::sync::LazyLock::new(|| std::env::var($name).map_or($default, |v| v.parse().unwrap()));
-        *V
-    }};
 }

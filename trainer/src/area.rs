@@ -2,7 +2,13 @@
 
 use argot_dictionaries::{ArgotDictionary, RawDictionary};
 
-use crate::{AreaReport, Budget, Progress, TrainError, progress::Observer, raw, samples::Sample};
+use crate::{
+    AreaReport, Budget, Progress, TrainError,
+    learn::{self, Features},
+    progress::Observer,
+    raw,
+    samples::Sample,
+};
 
 /// One sample in this many is held out. Each one withheld makes the dictionaries a little worse.
 const HELD_OUT_ONE_IN: usize = 16;
@@ -37,7 +43,11 @@ pub(crate) fn learn(
     observer(Progress::Learning { done: 0.0 });
     // The argot dictionary takes much the longer, so its progress stands for both.
     let (argot, raw) = rayon::join(
-        || crate::learn::learn(&studied, budget.bytes(), &|done| observer(Progress::Learning { done })),
+        || {
+            learn::learn(&studied, budget.bytes(), Features::ALL, &|done| {
+                observer(Progress::Learning { done })
+            })
+        },
         || raw::learn(&studied, &unseen, budget.bytes()),
     );
     let raw = raw?;

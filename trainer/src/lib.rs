@@ -16,6 +16,7 @@
 mod area;
 mod budget;
 mod error;
+#[doc(hidden)]
 pub mod learn;
 mod progress;
 mod raw;

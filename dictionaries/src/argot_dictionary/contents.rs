@@ -34,13 +34,26 @@ impl Contents {
         Symbol::phrase(256).index() + self.phrases.len()
     }
 
+    /// How common each phrase is, as far as the weights tell.
+    #[cfg(feature = "encode")]
+    pub fn phrase_usage(&self) -> Vec<u64> {
+        let mut usage: Vec<_> =
+            self.weights[Symbol::phrase(0).index()..].iter().map(|weight| weight.mass()).collect();
+        for (symbol, weight) in self.contexts.iter().flat_map(|(_, listed)| listed) {
+            if let Some(number) = symbol.as_phrase() {
+                usage[number] += weight.mass();
+            }
+        }
+        usage
+    }
+
     /// The group of `symbol`. A symbol that is in no group stands for itself in the root table.
     pub fn group_of(&self, symbol: Symbol) -> Symbol {
         match (symbol.as_phrase(), symbol.as_copy()) {
             (Some(byte @ ..256), _) => Symbol::phrase_group(byte as u8),
             (Some(number), _) => Symbol::phrase_group(self.phrases[number - 256][0]),
             (_, Some((source, _))) => Symbol::copy_group(source),
-            _ => symbol,
+            _ => symbol.as_spelling().map_or(symbol, |(alphabet, _)| Symbol::spelling_group(alphabet)),
         }
     }
 }

@@ -115,7 +115,9 @@ impl Contents {
         let is_phrase = |symbol: Symbol| symbol.as_phrase().is_some() && symbol.index() < self.symbols();
         match context {
             Context::Byte(_) | Context::Tail { .. } => true,
-            Context::After(symbol) if symbol.as_transform().is_some() => true,
+            Context::After(symbol) if symbol.as_transform().is_some() || symbol.as_spelling().is_some() => {
+                true
+            }
             Context::After(symbol) | Context::Anchor(symbol) => symbol == Symbol::END || is_phrase(symbol),
         }
     }

@@ -114,7 +114,7 @@ struct Reader {
 
 enum Run {
     Stored,
-    Phrases(PhraseDecoder),
+    Phrases(Box<PhraseDecoder>),
     Zstd(ZstdDecoder),
 }
 
@@ -170,6 +170,11 @@ impl Reader {
         self.due = self.checksum.add(tag, &bytes[..end], content);
         if self.checksum.content > self.limit {
             return Err(DecodeError::TooLarge { limit: self.limit });
+        }
+        if tag.is_last
+            && let Run::Phrases(decoder) = std::mem::replace(&mut self.run, Run::Stored)
+        {
+            decoder.recycle();
         }
         Ok(Read::Used(end))
     }

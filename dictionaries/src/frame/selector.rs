@@ -17,7 +17,7 @@ const LONGEST_WAIT: usize = 16 * MAX_SEGMENT;
 pub(super) struct Selector {
     level: Level,
     /// The encoder of the current run. The other exists only during a trial.
-    phrases: Option<PhraseEncoder>,
+    phrases: Option<Box<PhraseEncoder>>,
     zstd: Option<ZstdEncoder>,
     since_switch: usize,
     until_trial: usize,
@@ -44,8 +44,7 @@ impl Selector {
             let encoder = self.phrases.get_or_insert_with(|| PhraseEncoder::new(book, self.level));
             let coded = encoder.encode(book, content);
             let barely_shrank = coded.payload.len() > content.len() / 2;
-            let dictionary_did_little =
-                coded.from_long_phrases < crate::knob!("little", 2.0) as usize * coded.payload.len();
+            let dictionary_did_little = coded.from_long_phrases < 2 * coded.payload.len();
             wants_zstd = was_zstd || barely_shrank || (is_trial_due && dictionary_did_little);
             phrases = Some(coded.payload);
         }
@@ -60,7 +59,9 @@ impl Selector {
             coded.min_by_key(|(_, payload)| payload.len()).filter(|(_, payload)| payload.len() <= most);
         let (kind, payload) = smallest.unwrap_or_else(|| (Kind::Stored, content.to_vec()));
 
-        self.phrases.take_if(|_| kind != Kind::Phrases);
+        if let Some(encoder) = self.phrases.take_if(|_| is_last || kind != Kind::Phrases) {
+            encoder.recycle();
+        }
         self.zstd.take_if(|_| kind != Kind::Zstd);
         if was_zstd != (kind == Kind::Zstd) {
             self.since_switch = content.len();

@@ -14,7 +14,7 @@ pub enum Context {
         /// Their hash.
         hash: u32,
     },
-    /// The previous phrase, or the transform before a piece. [`Symbol::END`] is the start of a body.
+    /// The previous phrase or spelling, or the transform before a piece. [`Symbol::END`] is the start of a body.
     After(Symbol),
     /// The latest phrase that has a context of this kind, however long ago it came: a key while its
     /// value is spelled out, or a tag while its content is. [`Symbol::END`] is the start of a body.

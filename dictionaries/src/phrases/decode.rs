@@ -3,14 +3,22 @@
 use std::hint::select_unpredictable;
 
 use super::{
+    alphabet::Alphabet,
     context::Tail,
+    cpu::with_best_instructions,
     history::{History, MAX_DISTANCE, Mark, PEER_CLASSES, RANKS, WINDOW, peer_class},
-    model::{Entry, Model, OVERRUN, Phrase, State, TableId},
+    model::{Model, OVERRUN, Phrase, State},
     number::{NumberTable, bucket_range},
     rans::Reader,
     symbol::{Length, Source, Symbol},
+    tables::TableId,
+    weight::MAX_BITS,
 };
-use crate::frame::MAX_SEGMENT;
+use crate::{frame::MAX_SEGMENT, pool::Pool};
+
+thread_local! {
+ static IDLE: Pool<Box<PhraseDecoder>> = const { Pool::new() };
+}
 
 /// The rule of the format that a segment breaks.
 pub(crate) type Fault = &'static str;
@@ -18,14 +26,23 @@ pub(crate) type Fault = &'static str;
 /// Decodes one run of phrases segments.
 pub(crate) struct PhraseDecoder {
     history: History,
-    peers: Box<[Ranking; PEER_CLASSES]>,
-    copies: Ranking,
+    rankings: Rankings,
 }
 
 impl PhraseDecoder {
-    pub(crate) fn new(model: &Model) -> Self {
-        let peers = Box::new([Ranking::EMPTY; PEER_CLASSES]);
-        Self { history: History::new(model.start), peers, copies: Ranking::EMPTY }
+    pub(crate) fn new(model: &Model) -> Box<Self> {
+        let mut decoder = Pool::take(&IDLE)
+            .unwrap_or_else(|| Box::new(Self { history: History::default(), rankings: Rankings::new() }));
+        decoder.history.restart(model.start);
+        decoder.rankings.counts.fill(0);
+        decoder
+    }
+
+    /// Leaves the memory for this thread's next body.
+    pub(crate) fn recycle(self: Box<Self>) {
+        if self.history.is_worth_keeping() {
+            Pool::put(&IDLE, self);
+        }
     }
 
     /// Returns the content of the next segment.
@@ -40,38 +57,43 @@ impl PhraseDecoder {
             reader: Reader::new(payload),
             room: limit.min(self.history.bytes.len() - OVERRUN),
             limit,
+            last_byte: self.history.bytes[start - 1],
             decoder: self,
         };
-        segment.read_pieces()?;
-        if !segment.reader.is_spent() {
+        let is_spent = with_best_instructions(
+            #[inline(always)]
+            move || segment.read_pieces().map(|()| segment.reader.is_spent()),
+        )?;
+        if !is_spent {
             return Err("a segment goes on past its end");
         }
         Ok(&self.history.bytes[start..self.history.end])
     }
 }
 
-/// The latest pieces of some kind, by their numbers.
-#[derive(Clone, Copy)]
-struct Ranking {
-    count: u32,
-    latest: [u32; RANKS as usize],
+/// The numbers of the latest pieces in each peer class, and then of the latest copies.
+struct Rankings {
+    counts: [u64; PEER_CLASSES + 1],
+    latest: [[u32; RANKS as usize]; PEER_CLASSES + 1],
 }
 
-impl Ranking {
-    const EMPTY: Self = Self { count: 0, latest: [u32::MAX; RANKS as usize] };
+const COPIES: usize = PEER_CLASSES;
 
-    #[inline(always)]
-    fn push(&mut self, piece: u32) {
-        self.count = self.count.wrapping_add(1);
-        self.latest[(self.count % RANKS) as usize] = piece;
+impl Rankings {
+    fn new() -> Self {
+        Self { counts: [0; _], latest: [[0; _]; _] }
     }
 
     #[inline(always)]
-    fn get(&self, rank: u32) -> Result<u32, Fault> {
-        if rank >= RANKS {
-            return Err("a rank is too high");
-        }
-        Ok(self.latest[(self.count.wrapping_sub(rank) % RANKS) as usize])
+    fn push(&mut self, class: usize, piece: u32) {
+        self.latest[class][(self.counts[class] % u64::from(RANKS)) as usize] = piece;
+        self.counts[class] += 1;
+    }
+
+    #[inline(always)]
+    fn get(&self, class: usize, rank: u32) -> Result<u32, Fault> {
+        let turn = self.counts[class].checked_sub(u64::from(rank) + 1).filter(|_| rank < RANKS);
+        Ok(self.latest[class][(turn.ok_or("a rank is too high")? % u64::from(RANKS)) as usize])
     }
 }
 
@@ -83,57 +105,64 @@ struct Segment<'a> {
     room: usize,
     /// How far this segment's content may reach.
     limit: usize,
+    last_byte: u8,
 }
 
-impl<'a> Segment<'a> {
+impl Segment<'_> {
     #[inline(always)]
     fn read_pieces(&mut self) -> Result<(), Fault> {
+        let mut state = self.decoder.history.state;
         loop {
-            let state = self.decoder.history.state;
-            let entry = self.read_symbol(state);
-            self.decoder.history.state = if entry.length != 0 {
+            let symbol = self.read_symbol(state);
+            if let Some(phrase) = symbol.as_phrase().and_then(|number| self.model.phrase(number)) {
                 self.mark(state);
-                self.write_text(entry.offset, entry.length.into())?;
-                state.then(entry.next)
-            } else if let Some((source, length)) = entry.symbol.as_copy() {
+                self.write_text(phrase.offset, phrase.length as usize)?;
+                (state, self.last_byte) = (state.then(phrase.next), phrase.last_byte);
+                continue;
+            }
+            state = if let Some((source, length)) = symbol.as_copy() {
                 self.read_copy(state, source, length)?
-            } else if entry.symbol == Symbol::END {
+            } else if let Some((alphabet, length)) = symbol.as_spelling() {
+                self.mark(state);
+                self.read_spelling(alphabet, length)?;
+                State { table: self.model.table_after_symbol(symbol, self.last_written()), ..state }
+            } else if symbol == Symbol::END {
+                self.decoder.history.state = state;
                 return Ok(());
             } else {
-                self.read_rare_piece(state, entry)?
+                self.read_rare_piece(state, symbol)?
             };
+            self.last_byte = self.last_written();
         }
     }
 
     /// Follows escapes and groups to a symbol that stands for something.
     #[inline(always)]
-    fn read_symbol(&mut self, state: State) -> &'a Entry {
-        let mut entry = self.read_entry(state.table);
-        while entry.symbol.leads_on() {
-            let by_byte = self.model.by_byte[usize::from(self.last_byte())];
-            let varying = select_unpredictable(entry.symbol == Symbol::ANCHORED, state.anchor, by_byte);
-            entry = self.read_entry(select_unpredictable(
-                entry.next.table == TableId::NONE,
-                varying,
-                entry.next.table,
-            ));
+    fn read_symbol(&mut self, state: State) -> Symbol {
+        let by_byte = self.model.by_byte[usize::from(self.last_byte)];
+        let mut table = state.table;
+        loop {
+            let symbol = self.read_entry(table);
+            if !symbol.leads_on() {
+                return symbol;
+            }
+            let broader = select_unpredictable(table == by_byte, TableId::ROOT, by_byte);
+            let class =
+                select_unpredictable(symbol == Symbol::ANCHORED, state.anchor, TableId::of_group(symbol));
+            table = select_unpredictable(symbol == Symbol::ESCAPE, broader, class);
         }
-        entry
     }
 
     #[inline(always)]
-    fn read_entry(&mut self, table: TableId) -> &'a Entry {
-        let table = &self.model.tables[table.index()];
-        let bits = table.bits.into();
-        let owner = self.model.owners[(table.first_slot + self.reader.slot(bits)) as usize];
-        let entry = &self.model.entries[table.first_entry as usize + usize::from(owner)];
-        self.reader.advance(bits, entry.start, entry.slots);
-        entry
+    fn read_entry(&mut self, table: TableId) -> Symbol {
+        let share = self.model.tables.find(table, self.reader.peek());
+        self.reader.advance(share.bits, share.start, share.slots);
+        share.symbol
     }
 
     #[inline(always)]
     fn read_number(&mut self, table: NumberTable) -> u32 {
-        let bucket = self.read_entry(TableId::of_numbers(table)).symbol.0;
+        let bucket = self.read_entry(TableId::of_numbers(table)).0;
         self.read_within(bucket.into())
     }
 
@@ -148,7 +177,7 @@ impl<'a> Segment<'a> {
     fn read_copy(&mut self, state: State, source: Source, length: Length) -> Result<State, Fault> {
         let distance = self.read_distance(state, source)?;
         let number = self.mark(state);
-        self.decoder.copies.push(number);
+        self.decoder.rankings.push(COPIES, number);
         let history = &self.decoder.history;
         let first = (history.marks.len() - 1).checked_sub(distance as usize).ok_or(OUT_OF_REACH)?;
         let from = history.marks[first];
@@ -172,54 +201,70 @@ impl<'a> Segment<'a> {
     /// How many pieces ago a copy's source started.
     #[inline(always)]
     fn read_distance(&mut self, state: State, source: Source) -> Result<u32, Fault> {
-        let class = peer_class(state, self.last_byte());
-        let piece = match source {
-            Source::LatestPeer => self.decoder.peers[class].get(0),
-            Source::LatestCopy => self.decoder.copies.get(0),
-            Source::Peer => {
-                let rank = 1 + self.read_number(NumberTable::PEER);
-                self.decoder.peers[class].get(rank)
-            }
-            Source::Copy => {
-                let rank = 1 + self.read_number(NumberTable::COPY);
-                self.decoder.copies.get(rank)
-            }
+        let (class, rank) = match source {
+            Source::LatestPeer => (peer_class(state), 0),
+            Source::LatestCopy => (COPIES, 0),
+            Source::Peer => (peer_class(state), 1 + self.read_number(NumberTable::PEER)),
+            Source::Copy => (COPIES, 1 + self.read_number(NumberTable::COPY)),
             Source::Distance => {
-                let table = NumberTable::distance(self.decoder.history.marks.len() as u32);
-                return Ok(1 + self.read_number(table));
+                return Ok(
+                    1 + self.read_number(NumberTable::distance(self.decoder.history.marks.len() as u32))
+                );
             }
         };
-        Ok(self.next_number().wrapping_sub(piece?))
+        Ok(self.next_number().wrapping_sub(self.decoder.rankings.get(class, rank)?))
+    }
+
+    #[inline(always)]
+    fn read_spelling(&mut self, alphabet: Alphabet, length: usize) -> Result<(), Fault> {
+        let start = self.extend(length)?;
+        let characters = alphabet.characters();
+        for batch in self.decoder.history.bytes[start..][..length].chunks_mut(alphabet.batch()) {
+            let slots = alphabet.slots(batch.len());
+            let mut value = self.reader.peek() % (1 << MAX_BITS) / slots;
+            self.reader.advance(MAX_BITS, value * slots, slots);
+            for byte in batch {
+                *byte = characters[(value % characters.len() as u32) as usize];
+                value /= characters.len() as u32;
+            }
+            if value != 0 {
+                return Err("a spelling is outside its alphabet");
+            }
+        }
+        Ok(())
     }
 
     /// Reads a piece that has a transform, or is part of a phrase. Returns the state after it.
     #[inline(always)]
-    fn read_rare_piece(&mut self, state: State, first: &'a Entry) -> Result<State, Fault> {
+    fn read_rare_piece(&mut self, state: State, first: Symbol) -> Result<State, Fault> {
         let model = self.model;
         let start = self.decoder.history.end;
-        let is_cut = first.symbol == Symbol::CUT;
-        let transform = first.symbol.as_transform().and_then(|number| model.transforms.get(number));
+        let is_cut = first == Symbol::CUT;
+        let transform = first.as_transform().and_then(|number| model.transforms.get(number));
         let mut subject = first;
         if is_cut || transform.is_some() {
-            let table = model.table_of_subject(first.symbol, state.table, self.last_byte());
+            let table = model.table_of_subject(first, state.table, self.last_written());
             subject = self.read_symbol(State { table, ..state });
         }
 
-        if let (Some((source, length)), false) = (subject.symbol.as_copy(), is_cut) {
+        if let (Some((source, length)), false) = (subject.as_copy(), is_cut) {
             self.read_copy(state, source, length)?;
         } else {
             let phrase = self.read_phrase(subject)?;
-            let mut length = u32::from(phrase.length);
+            let mut length = phrase.length;
             if is_cut {
                 length = 1 + self.reader.bits(length.next_power_of_two().ilog2());
-                if length >= phrase.length.into() {
+                if length >= phrase.length {
                     return Err("a cut keeps all of its phrase");
                 }
                 self.decoder.history.cut_at = phrase.offset + length;
             }
             self.mark(state);
             self.write_text(phrase.offset, length as usize)?;
-            if !is_cut && transform.is_none() {
+            if is_cut {
+                return Ok(State { table: model.by_byte[usize::from(self.last_written())], ..state });
+            }
+            if transform.is_none() {
                 return Ok(state.then(phrase.next));
             }
         }
@@ -237,16 +282,18 @@ impl<'a> Segment<'a> {
         Ok(self.state_after_last(self.decoder.history.end - start, state))
     }
 
-    /// The phrase, or the rest of one, that `entry` stands for.
+    /// The phrase, or the rest of one, that `symbol` stands for.
     #[inline(always)]
-    fn read_phrase(&mut self, entry: &Entry) -> Result<Phrase, Fault> {
-        let offset = match entry.symbol {
-            _ if entry.length != 0 => {
-                return Ok(Phrase { offset: entry.offset, length: entry.length, next: entry.next });
-            }
+    fn read_phrase(&mut self, symbol: Symbol) -> Result<Phrase, Fault> {
+        let offset = match symbol {
             Symbol::TEXT => self.reader.bits(self.model.text_bits()),
             Symbol::RESUME => self.decoder.history.cut_at + self.read_number(NumberTable::SKIP),
-            _ => return Err("a symbol is out of place"),
+            _ => {
+                return symbol
+                    .as_phrase()
+                    .and_then(|number| self.model.phrase(number))
+                    .ok_or("a symbol is out of place");
+            }
         };
         self.model.phrase_from(offset).ok_or("a piece is outside the dictionary's text")
     }
@@ -261,7 +308,7 @@ impl<'a> Segment<'a> {
     }
 
     #[inline(always)]
-    fn last_byte(&self) -> u8 {
+    fn last_written(&self) -> u8 {
         self.decoder.history.bytes[self.decoder.history.end - 1]
     }
 
@@ -274,7 +321,7 @@ impl<'a> Segment<'a> {
     #[inline(always)]
     fn mark(&mut self, state: State) -> u32 {
         let number = self.next_number();
-        self.decoder.peers[peer_class(state, self.last_byte())].push(number);
+        self.decoder.rankings.push(peer_class(state), number);
         let history = &mut self.decoder.history;
         history.marks.push(Mark { position: history.end as u32, state });
         number

@@ -19,14 +19,8 @@ const LEAD: usize = 8;
 
 /// Pieces in the same class are peers: what followed a context before is likely to follow it again.
 #[inline]
-pub(crate) fn peer_class(state: State, last_byte: u8) -> usize {
-    match crate::knob!("peer", 0.0) as u32 {
-        0 => state.table.index() % PEER_CLASSES,
-        1 => last_byte as usize,
-        2 => state.anchor.index() % PEER_CLASSES,
-        3 => (state.anchor.index() * 37 + last_byte as usize) % PEER_CLASSES,
-        _ => (state.anchor.index() * 37 + state.table.index()) % PEER_CLASSES,
-    }
+pub(crate) fn peer_class(state: State) -> usize {
+    state.table.index() % PEER_CLASSES
 }
 
 /// The start of a piece.
@@ -36,6 +30,7 @@ pub(crate) struct Mark {
     pub(crate) state: State,
 }
 
+#[derive(Default)]
 pub(crate) struct History {
     /// The latest content, up to `end`. What lies past that is room to work in.
     pub(crate) bytes: Vec<u8>,
@@ -50,8 +45,15 @@ pub(crate) struct History {
 }
 
 impl History {
-    pub(crate) fn new(state: State) -> Self {
-        Self { bytes: Vec::new(), end: LEAD, marks: Vec::new(), forgotten: 0, state, cut_at: 0 }
+    /// Forgets everything, and keeps the memory.
+    pub(crate) fn restart(&mut self, state: State) {
+        self.marks.clear();
+        (self.end, self.forgotten, self.state, self.cut_at) = (LEAD, 0, state, 0);
+    }
+
+    /// Whether the memory is little enough to keep for the next body, which finds it in the cache.
+    pub(crate) fn is_worth_keeping(&self) -> bool {
+        self.bytes.capacity() <= 512 << 10
     }
 
     /// Makes room for `length` more bytes, and [`OVERRUN`] past them.

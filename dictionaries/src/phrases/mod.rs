@@ -1,7 +1,9 @@
 //! The phrases segment: text as phrases of a dictionary, copies and transforms, each coded in the
 //! table that its context selects. `docs/coding.md` explains why it is built this way.
 
+mod alphabet;
 mod context;
+mod cpu;
 mod decode;
 #[cfg(feature = "encode")]
 mod encode;
@@ -10,9 +12,11 @@ mod model;
 mod number;
 mod rans;
 mod symbol;
-mod table;
+mod tables;
 mod transform;
+mod weight;
 
+pub use alphabet::Alphabet;
 pub use context::{Context, Tail};
 pub(crate) use decode::PhraseDecoder;
 #[cfg(feature = "encode")]
@@ -22,5 +26,5 @@ pub use encode::{BIT, Codebook, Cost, Piece};
 pub(crate) use model::Model;
 pub use number::{NumberTable, bucket_of};
 pub use symbol::{Length, Source, Symbol};
-pub use table::{MAX_TABLE_ENTRIES, Weight};
 pub use transform::{Case, Transform};
+pub use weight::{MAX_TABLE_ENTRIES, Weight};

@@ -3,7 +3,7 @@
 //! A decoder needs no division, and the state fits a JavaScript number. The state starts from zero
 //! and is written without leading zeros, so a segment of a few bytes wastes about one.
 
-use super::table::MAX_BITS;
+use super::weight::MAX_BITS;
 
 /// The state is at least this, for as long as there are words to come.
 const LOW: u64 = 1 << 32;
@@ -11,28 +11,30 @@ const LOW: u64 = 1 << 32;
 pub(crate) struct Reader<'a> {
     state: u64,
     words: &'a [[u8; 2]],
+    /// How many of the words have been read.
+    read: usize,
 }
 
 impl<'a> Reader<'a> {
     pub(crate) fn new(payload: &'a [u8]) -> Self {
         let (odd_byte, words) = payload.as_rchunks();
-        let mut reader = Self { state: odd_byte.first().copied().unwrap_or(0).into(), words };
+        let mut reader = Self { state: odd_byte.first().copied().unwrap_or(0).into(), words, read: 0 };
         for _ in 0..3 {
             reader.refill();
         }
         reader
     }
 
-    /// The slot that the next symbol owns, in a table of `1 << bits`.
+    /// Bits of which the lowest are the slot that the next symbol owns.
     #[inline(always)]
-    pub(crate) fn slot(&self, bits: u32) -> u32 {
-        self.state as u32 & ((1 << bits) - 1)
+    pub(crate) fn peek(&self) -> u32 {
+        self.state as u32
     }
 
-    /// Moves past the symbol that owns `slots` slots from `start`.
+    /// Moves past the symbol that owns `slots` slots from `start`, in a table of `1 << bits`.
     #[inline(always)]
-    pub(crate) fn advance(&mut self, bits: u32, start: u16, slots: u16) {
-        self.state = u64::from(slots) * (self.state >> bits) + u64::from(self.slot(bits) - u32::from(start));
+    pub(crate) fn advance(&mut self, bits: u32, start: u32, slots: u32) {
+        self.state = u64::from(slots) * (self.state >> bits) + u64::from(self.peek() % (1 << bits) - start);
         self.refill();
     }
 
@@ -48,12 +50,12 @@ impl<'a> Reader<'a> {
 
     /// Whether everything has been read, as it has at the end of a sound segment.
     pub(crate) fn is_spent(&self) -> bool {
-        self.state == 0 && self.words.is_empty()
+        self.state == 0 && self.read == self.words.len()
     }
 
     #[inline(always)]
     fn few_bits(&mut self, count: u32) -> u32 {
-        let value = self.slot(count);
+        let value = self.peek() % (1 << count);
         self.state >>= count;
         self.refill();
         value
@@ -61,12 +63,12 @@ impl<'a> Reader<'a> {
 
     #[inline(always)]
     fn refill(&mut self) {
-        if let Some(&word) = self.words.first() {
+        if let Some(&word) = self.words.get(self.read) {
             // Whether a word is due is a coin toss, so this must not be a branch.
             let due = self.state < LOW;
             let refilled = self.state << 16 | u64::from(u16::from_be_bytes(word));
             self.state = std::hint::select_unpredictable(due, refilled, self.state);
-            self.words = &self.words[usize::from(due)..];
+            self.read += usize::from(due);
         }
     }
 }

@@ -1,26 +1,32 @@
 //! The one alphabet that every table lists.
 
-/// An entry of a table: a phrase, a copy, a transform, or the name of another table to go on in.
+use super::alphabet::Alphabet;
+
+/// An entry of a table: a phrase, a copy, a spelling, a transform, or the name of another table to go on in.
 ///
 /// | Numbers | Symbols |
 /// | --- | --- |
 /// | 0, 1 | escape, anchored |
 /// | 2 to 257 | the group of phrases with each first byte |
 /// | 258 to 262 | the group of copies with each source |
-/// | 263 to 266 | end, text, resume, cut |
-/// | 267 to 298 | transforms |
-/// | 299 to 618 | copies: 64 lengths for each source |
-/// | 619 on | phrases, the 256 single bytes first |
+/// | 263 to 267 | the group of spellings in each alphabet |
+/// | 268 to 271 | end, text, resume, cut |
+/// | 272 to 303 | transforms |
+/// | 304 to 623 | copies: 64 lengths for each source |
+/// | 624 to 943 | spellings: 64 lengths for each alphabet |
+/// | 944 on | phrases, the 256 single bytes first |
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Symbol(pub u16);
 
 const FIRST_GROUP: u16 = 2;
 const FIRST_COPY_GROUP: u16 = FIRST_GROUP + 256;
-const END: u16 = FIRST_COPY_GROUP + Source::ALL.len() as u16;
+const FIRST_SPELLING_GROUP: u16 = FIRST_COPY_GROUP + Source::ALL.len() as u16;
+const END: u16 = FIRST_SPELLING_GROUP + Alphabet::ALL.len() as u16;
 const FIRST_TRANSFORM: u16 = END + 4;
 const FIRST_COPY: u16 = FIRST_TRANSFORM + Symbol::MAX_TRANSFORMS as u16;
 const LENGTHS: u16 = 64;
-const FIRST_PHRASE: u16 = FIRST_COPY + Source::ALL.len() as u16 * LENGTHS;
+const FIRST_SPELLING: u16 = FIRST_COPY + Source::ALL.len() as u16 * LENGTHS;
+const FIRST_PHRASE: u16 = FIRST_SPELLING + Alphabet::ALL.len() as u16 * LENGTHS;
 
 impl Symbol {
     /// Go on in the table of the next broader context.
@@ -39,6 +45,9 @@ impl Symbol {
     pub const MAX_TRANSFORMS: usize = 32;
     /// The most earlier pieces that a copy can count.
     pub(crate) const MAX_PIECES: u32 = LENGTHS as u32 / 2;
+    /// The longest spelling.
+    #[cfg(feature = "encode")]
+    pub(crate) const MAX_SPELLING: usize = LENGTHS as usize;
     /// The symbols below this one are those of the root table, and the two that lead out of a context.
     pub(crate) const FIRST_GROUPED: Self = Self(FIRST_COPY);
 
@@ -61,9 +70,19 @@ impl Symbol {
         Self(FIRST_COPY_GROUP + source as u16)
     }
 
+    pub(crate) const fn spelling_group(alphabet: Alphabet) -> Self {
+        Self(FIRST_SPELLING_GROUP + alphabet as u16)
+    }
+
+    #[cfg(feature = "encode")]
+    pub(crate) const fn spelling(alphabet: Alphabet, length: usize) -> Self {
+        Self(FIRST_SPELLING + alphabet as u16 * LENGTHS + length as u16 - 1)
+    }
+
+    #[cfg(feature = "encode")]
     pub(crate) const fn copy(source: Source, length: Length) -> Self {
         let code = match length {
-            Length::Pieces(count) => count - 1,
+            Length::Pieces(count) => count.saturating_sub(1),
             Length::Bytes { bucket } => Self::MAX_PIECES + bucket,
         };
         Self(FIRST_COPY + source as u16 * LENGTHS + code as u16)
@@ -88,6 +107,13 @@ impl Symbol {
     /// The number of the dictionary's transform, if this is one.
     pub fn as_transform(self) -> Option<usize> {
         (FIRST_TRANSFORM..FIRST_COPY).contains(&self.0).then(|| usize::from(self.0 - FIRST_TRANSFORM))
+    }
+
+    /// The alphabet and the length of the spelling, if this is one.
+    #[inline]
+    pub fn as_spelling(self) -> Option<(Alphabet, usize)> {
+        let number = self.0.checked_sub(FIRST_SPELLING)?;
+        Some((*Alphabet::ALL.get(usize::from(number / LENGTHS))?, usize::from(number % LENGTHS) + 1))
     }
 
     /// How the copy gives its source and its length, if this is one.

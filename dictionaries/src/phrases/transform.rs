@@ -37,6 +37,11 @@ impl Transform {
     /// The longest prefix or suffix.
     pub const MAX_AFFIX: usize = 16;
 
+    /// Whether the piece keeps its length, and each byte its place.
+    pub fn changes_only_case(&self) -> bool {
+        *self == Self { case: self.case, ..Self::default() }
+    }
+
     /// Appends the changed `piece` to `output`, or returns `None` if the cuts leave nothing of it.
     pub fn apply(&self, piece: &[u8], output: &mut Vec<u8>) -> Option<()> {
         let end = piece.len().checked_sub(self.cut_back.into())?;

@@ -3,8 +3,6 @@
 pub(crate) mod brotli;
 pub(crate) mod gzip;
 mod header;
-#[cfg(feature = "encode")]
-mod pool;
 pub(crate) mod zstd;
 
 pub(crate) use header::{DCB_MAGIC, DCZ_MAGIC, Header};

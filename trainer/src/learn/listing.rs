@@ -6,12 +6,12 @@ use rustc_hash::FxHashMap;
 use super::parse::Spread;
 
 /// What one more symbol in a context, and one more context, add to the download.
-pub(super) fn entry_bits() -> f32 {
-    argot_dictionaries::knob!("entrybits", 13.0)
-}
-pub(super) fn context_bits() -> f32 {
-    argot_dictionaries::knob!("ctxbits", 20.0)
-}
+pub(super) const ENTRY_BITS: f32 = 13.0;
+pub(super) const CONTEXT_BITS: f32 = 20.0;
+/// What going on to another table costs besides its bits. It leans towards few steps, which decode quicker.
+pub(super) const STEP_BITS: f32 = 0.5;
+/// What each entry gives up to the escape. It stands for the symbols that unseen pages have and the samples lack.
+const DISCOUNT: f32 = 0.8;
 
 /// The uses of a symbol that reach a context.
 #[derive(Clone, Copy, Debug)]
@@ -47,6 +47,10 @@ impl Entry {
         self.spread |= spread;
     }
 
+    fn unforeseen(&self) -> f32 {
+        DISCOUNT * (self.count - self.foreseeable()).min(1.0)
+    }
+
     fn foreseeable(&self) -> f32 {
         self.count * self.spread.foreseeable()
     }
@@ -66,7 +70,7 @@ impl Listing {
     /// Lists the classes and symbols that each save more than `price` times their own size.
     pub(super) fn choose(uses: &[Use], price: f32) -> Self {
         let uses = merge(uses);
-        let least_gain = price * entry_bits();
+        let least_gain = price * ENTRY_BITS;
         let mut escapes: f32 = uses.iter().map(|usage| usage.count).sum();
 
         let mut classes: Vec<Offer> = uses
@@ -138,16 +142,14 @@ impl Listing {
 
     /// About how many bits the context adds to the download.
     pub(super) fn size(&self) -> f32 {
-        context_bits() + entry_bits() * self.entries.len() as f32
+        CONTEXT_BITS + ENTRY_BITS * self.entries.len() as f32
     }
 
     pub(super) fn route(&self, usage: &Use) -> Route {
         if self.is_empty() {
             return Route { bits: usage.after_escape, escaping: 1.0, by_class: 0.0 };
         }
-        let escaped = (self.total / self.escapes).log2()
-            + usage.after_escape
-            + argot_dictionaries::knob!("stepbits", 0.1);
+        let escaped = (self.total / self.escapes).log2() + usage.after_escape + STEP_BITS;
         let direct = self.entries.get(&usage.symbol).map(|entry| (entry, 0.0, 0.0));
         let by_class = || self.entries.get(&usage.class).map(|entry| (entry, usage.within_class, 1.0));
         let Some((entry, further, by_class)) = direct.or_else(by_class) else {
@@ -174,19 +176,10 @@ impl Listing {
     }
 }
 
-impl Entry {
-    /// The uses that stand for those of unlisted symbols on unseen pages.
-    fn unforeseen(&self) -> f32 {
-        let samples = 1.0 / (1.0 - self.spread.foreseeable());
-        (self.count / samples).min(argot_dictionaries::knob!("disccap", 2.0))
-            * argot_dictionaries::knob!("disc", 0.8)
-    }
-}
-
 /// The weight for a count. Small counts are vague anyway, so they get fewer values, which pack smaller.
 pub(super) fn weight_of(count: f32) -> Weight {
     let exact = 2.0 * count.max(1.0).log2();
-    let step = if count < argot_dictionaries::knob!("coarse", 32.0) { 2.0 } else { 1.0 };
+    let step = if count < 32.0 { 2.0 } else { 1.0 };
     Weight(((exact / step).round() * step).min(Weight::MAX.0.into()) as u8)
 }
 

@@ -1,175 +1,203 @@
 //! Learns an argot dictionary.
 //!
 //! The vocabulary grows by parsing: each round codes the samples with the current draft, joins pieces
-//! that often come together and drops phrases that do not pay. Then the tables are fitted to the last
-//! parse. One number steers all of it, the *price*: how many bits of the samples a bit of download
+//! that often come together and drops phrases that do not pay. Then the tables are fitted to the
+//! parse. One number steers each stage, the *price*: how many bits of the samples a bit of download
 //! must save. It is raised until the dictionary fits its budget.
 
+mod ageing;
+mod costs;
+mod draft;
 mod listing;
 mod parse;
 mod storage;
 mod tables;
 mod tally;
+mod transforms;
 mod vocabulary;
 
 use argot_dictionaries::{
-    Level, Method, knob,
-    parts::{Contents, NumberTable, Symbol, Weight},
+    Level, Method,
+    parts::{Contents, Context, Symbol},
 };
 use rustc_hash::FxHashSet;
 
 use self::{
-    listing::weight_of,
-    parse::{Padded, Parse},
-    tables::{Fit, Kinds},
-    vocabulary::{Counted, Revision},
+    parse::{Padded, Parse, Spread},
+    tables::Fit,
+    vocabulary::Revision,
 };
 
-const BYTES_ONLY: Kinds = Kinds { bytes: true, specific: &[], anchors: false };
+/// Which parts of the method a dictionary may use. Turning one off shows what it is worth.
+#[derive(Clone, Copy, Debug)]
+pub struct Features {
+    /// Tables selected by the preceding byte.
+    pub byte_contexts: bool,
+    /// Tables selected by the previous phrase, or by a hash of its last bytes.
+    pub specific_contexts: bool,
+    /// Tables selected by the latest anchor.
+    pub anchors: bool,
+    /// Learned transforms. Cutting a phrase short is always possible.
+    pub transforms: bool,
+}
 
-/// The argot dictionary for `samples`, at most `budget` bytes after brotli 11.
-pub fn learn(samples: &[&[u8]], budget: usize, progress: &(dyn Fn(f32) + Sync)) -> Vec<u8> {
-    let samples: Vec<Padded> =
-        samples.iter().enumerate().map(|(number, text)| Padded::new(text, number)).collect();
-    let least_price = knob!("minprice", 0.15);
-    let verbose = knob!("v", 0.0) > 0.0;
-    let t0 = std::time::Instant::now();
+impl Features {
+    /// The whole method.
+    pub const ALL: Self =
+        Self { byte_contexts: true, specific_contexts: true, anchors: true, transforms: true };
+}
 
-    let mut draft = Contents::default();
-    draft.weights = vec![Weight::default(); draft.symbols()];
-    draft.numbers = NumberTable::all().map(|table| vec![Weight::default(); table.buckets()]).collect();
-    let mut price: f32 = 1.0;
-    let mut dropped = FxHashSet::default();
-    let rounds = knob!("rounds", 16.0) as usize;
-    for round in 0..rounds {
-        let parse = Parse::new(&draft, &samples);
-        let fitted = fit(&parse, BYTES_ONLY, price * knob!("vocabtables", 1.0));
-        let parse = Parse::new(&fitted, &samples);
-        if round >= 4 {
-            let size = Method::Brotli.encode(Level::Live, &fitted.to_file()).map_or(0, |coded| coded.len());
-            let excess = size as f32 * 0.9 / (budget as f32 * knob!("vocabshare", 0.75));
-            price = (price * excess.powf(knob!("gain", 1.0)).clamp(0.6, 2.0)).max(least_price);
-            if verbose {
-                eprintln!(
-                    "{round} {:?} phrases {} size {size} price {price} bytes {}",
-                    t0.elapsed(),
-                    fitted.phrases.len(),
-                    parse.samples.iter().flat_map(|s| &s.pieces).map(|p| p.1 as u64).sum::<u64>() / 2048
-                );
-            }
-        }
-        let revision = Revision::new(&parse, price);
-        let mut phrases = revision.survivors(knob!("drop", 0.67), &mut dropped);
-        if round + 2 < rounds {
-            let most = if round + 6 < rounds {
-                (phrases.len() as f32 * knob!("grow", 0.5)) as usize + 1000
-            } else {
-                phrases.len() / 8
+/// Past this, more samples make a dictionary hardly better and only take time and memory.
+const MOST_STUDIED: usize = 32 << 20;
+/// The first rounds find only the commonest pairs of letters, which a part of the samples shows as well.
+const FIRST_STUDIED: usize = 256 << 10;
+
+/// The argot dictionary for `samples`, at most `budget` bytes after brotli 11 if even an empty one is.
+/// Every phrase in it is in two samples or more. `progress` is told the share of the work that is done.
+pub fn learn(
+    samples: &[&[u8]],
+    budget: usize,
+    features: Features,
+    progress: &(dyn Fn(f32) + Sync),
+) -> Vec<u8> {
+    let learner = Learner { budget, features, progress };
+    let (draft, price) = learner.grow_vocabulary(samples);
+    learner.fit_tables(&evenly(samples, MOST_STUDIED), draft, price * 0.7)
+}
+
+struct Learner<'a> {
+    budget: usize,
+    features: Features,
+    progress: &'a (dyn Fn(f32) + Sync),
+}
+
+/// About how much of the work growing the vocabulary is.
+const VOCABULARY_WORK: f32 = 0.55;
+
+const ROUNDS: usize = 22;
+/// The share of the budget for the phrases. The rest is for the contexts.
+const VOCABULARY_SHARE: f32 = 0.62;
+/// How often the samples are parsed again with the tables that were fitted to them.
+const REFITS: usize = 3;
+/// Below this price, a larger dictionary does not repay its download.
+const LEAST_PRICE: f32 = 0.1;
+/// How hard the price answers a miss of the budget. Size falls a little more slowly than price rises.
+const CORRECTION: f32 = 1.2;
+/// The share of the phrases that do not pay which each round drops.
+const DROPPED: f32 = 0.67;
+
+impl Learner<'_> {
+    /// Returns a draft with no contexts, and the price that it came to.
+    fn grow_vocabulary(&self, samples: &[&[u8]]) -> (Contents, f32) {
+        let share = if self.features.specific_contexts { VOCABULARY_SHARE } else { 0.85 };
+        let mut draft = draft::empty();
+        let mut price: f32 = 0.5;
+        let mut harmful = FxHashSet::default();
+        for round in 0..ROUNDS {
+            let rounds_left = ROUNDS - round - 1;
+            let studied = evenly(samples, MOST_STUDIED.min(FIRST_STUDIED << round.min(8)));
+            let parse = Parse::new(&draft, &studied);
+            let excess = rough_download(&draft) / (self.budget as f32 * share);
+            price = (price * excess.powf(CORRECTION).clamp(if round < 6 { 1.0 } else { 0.6 }, 2.0))
+                .max(LEAST_PRICE);
+
+            let revision = Revision::new(&parse, price);
+            let mut phrases = revision.survivors(DROPPED, &mut harmful);
+            let growth = match rounds_left {
+                0..2 => 0,
+                2..6 => phrases.len() / 8,
+                _ => phrases.len() / 2 + 1000,
             };
-            phrases.extend(revision.newcomers(most, &dropped));
+            phrases.extend(revision.newcomers(growth, &harmful));
+            let transforms = match rounds_left {
+                4 if self.features.transforms => transforms::candidates(&phrases),
+                3 => transforms::paying(&draft.transforms, |symbol| revision.saved_by(symbol), parse.bits()),
+                _ => draft.transforms.clone(),
+            };
+            draft = draft::next(&parse, revision.counts(), phrases, transforms);
+            (self.progress)(VOCABULARY_WORK * (round + 1) as f32 / ROUNDS as f32);
         }
-        draft = with_phrases(&parse, phrases);
-        progress(round as f32 / (rounds + 4) as f32);
+        (draft, price)
     }
 
-    let orders: Vec<_> = (2..=8)
-        .filter(|order| knob!("orders", 300.0) as u32 >> order & 1 == 1)
-        .map(Some)
-        .chain((knob!("after", 1.0) > 0.0).then_some(None))
-        .collect();
-    let kinds = Kinds { bytes: true, specific: &orders, anchors: knob!("anchors", 1.0) > 0.0 };
-    let mut is_anchor = vec![false; draft.symbols()];
-    for (number, phrase) in draft.phrases.iter().enumerate() {
-        is_anchor[Symbol::phrase(256 + number).index()] = kinds.anchors
-            && phrase.len() >= knob!("anchlen", 4.0) as usize
-            && phrase.iter().any(|byte| b"<>\"{}".contains(byte));
-    }
-    draft = fit(&Parse::new(&draft, &samples), BYTES_ONLY, price);
-    let mut bare = download(&Contents { contexts: Vec::new(), ..draft.clone() }.to_file());
-    let mut round = 0;
-    loop {
-        let parse = Parse::new(&draft, &samples);
-        let tallies = tally::tally(&parse, &is_anchor);
-        let numbers = tally::count_numbers(&parse);
-        let mut tries = 0;
-        let fitted = loop {
-            let fitted = Fit::new(&draft, &tallies, kinds, price).contents(&numbers);
-            let size = download(&fitted.to_file());
-            if verbose {
-                eprintln!(
-                    "fit {:?} tallies {} contexts {} listed {} size {size} bare {bare} price {price} bytes {}",
-                    t0.elapsed(),
-                    tallies.len(),
-                    fitted.contexts.len(),
-                    fitted.contexts.iter().map(|c| c.1.len()).sum::<usize>(),
-                    parse.samples.iter().flat_map(|s| &s.pieces).map(|p| p.1 as u64).sum::<u64>() / 2048
-                );
-            }
-            if round >= knob!("fits", 2.0) as usize
-                && size <= budget
-                && (tries > 0 || size as f32 > 0.98 * budget as f32 || price <= least_price)
-            {
-                return fitted.to_file();
-            }
-            let excess =
-                (size as f32 - bare as f32).max(1.0) / (budget as f32 * 0.995 - bare as f32).max(1.0);
-            price = (price * excess.powf(1.2).clamp(0.3, 3.0)).max(least_price);
-            if round < knob!("fits", 2.0) as usize {
-                break fitted;
-            }
-            tries += 1;
-            if bare > budget * 9 / 10 || tries > 8 {
-                let mut phrases = Revision::new(&parse, price).survivors(1.0, &mut dropped);
-                phrases.sort_by(|a, b| b.1.total_cmp(&a.1));
-                phrases.truncate(phrases.len() * 3 / 4);
-                let smaller = with_phrases(&parse, phrases);
-                bare = download(&smaller.to_file());
-                break smaller;
-            }
-        };
-        is_anchor.fill(false);
-        for (context, _) in &fitted.contexts {
-            if let argot_dictionaries::parts::Context::Anchor(symbol) = context {
-                is_anchor[symbol.index()] = true;
-            }
+    /// Fits tables to the parse and the parse to the tables in turn, and returns the file.
+    fn fit_tables(&self, samples: &[Padded], mut draft: Contents, mut price: f32) -> Vec<u8> {
+        let mut bare = download(&draft.to_file());
+        while bare > self.budget * 9 / 10 && !draft.phrases.is_empty() {
+            draft = self.shrink(samples, &draft, bare);
+            bare = download(&draft.to_file());
         }
-        draft = fitted;
-        round += 1;
+        let samples = ageing::aged(&Parse::new(&draft, samples));
+        let mut is_anchor = self.possible_anchors(&draft);
+        let mut refits = REFITS;
+        loop {
+            let parse = Parse::new(&draft, &samples);
+            let (tallies, numbers) = (tally::tally(&parse, &is_anchor), tally::count_numbers(&parse));
+            // Fits tables at `price`, and then corrects that by how far they missed.
+            let mut fit = || {
+                let fitted = Fit::new(&draft, &tallies, self.features, price).contents(&numbers);
+                let file = fitted.to_file();
+                let size = if Contents::from_file(&file).is_ok() { download(&file) } else { 2 * self.budget };
+                let excess =
+                    size.saturating_sub(bare) as f32 / (self.budget as f32 * 0.995 - bare as f32).max(1.0);
+                price = (price * excess.powf(CORRECTION).clamp(0.3, 3.0)).max(LEAST_PRICE);
+                (fitted, (size <= self.budget).then_some(file))
+            };
+            if refits == 0 {
+                return (0..12).find_map(|_| fit().1).unwrap_or_else(|| draft::empty().to_file());
+            }
+            let fitted = fit().0;
+            is_anchor.fill(false);
+            for (context, _) in &fitted.contexts {
+                if let Context::Anchor(symbol) = context {
+                    is_anchor[symbol.index()] = true;
+                }
+            }
+            draft = fitted;
+            (self.progress)(1.0 - (1.0 - VOCABULARY_WORK) * refits as f32 / (REFITS + 1) as f32);
+            refits -= 1;
+        }
     }
+
+    /// Drops the least used phrases, for the rare vocabulary that the price did not hold to its share.
+    fn shrink(&self, samples: &[Padded], draft: &Contents, download: usize) -> Contents {
+        let parse = Parse::new(draft, samples);
+        let revision = Revision::new(&parse, 0.0);
+        let mut phrases = revision.survivors(0.0, &mut FxHashSet::default());
+        phrases.sort_by(|a, b| b.1.total_cmp(&a.1));
+        phrases.truncate(phrases.len() * self.budget / download * 3 / 4);
+        draft::next(&parse, revision.counts(), phrases, draft.transforms.clone())
+    }
+
+    /// By symbol, whether it may become an anchor. A phrase of the text between the markup must not,
+    /// or it would hide the markup before it.
+    fn possible_anchors(&self, draft: &Contents) -> Vec<bool> {
+        let is_markup =
+            |phrase: &Vec<u8>| phrase.len() >= 4 && phrase.iter().any(|byte| b"<>\"{}".contains(byte));
+        let mut is_anchor = vec![false; Symbol::phrase(256).index()];
+        is_anchor.extend(draft.phrases.iter().map(|phrase| self.features.anchors && is_markup(phrase)));
+        is_anchor
+    }
+}
+
+/// About `most` bytes of the samples: all of them, or some from all along the list, or their starts.
+fn evenly(samples: &[&[u8]], most: usize) -> Vec<Padded> {
+    const FEWEST: usize = 32;
+    let total: usize = samples.iter().map(|sample| sample.len()).sum();
+    let stride = total.div_ceil(most).clamp(1, (samples.len() / FEWEST).max(1));
+    let longest = if total / stride > most { most / samples.len().min(FEWEST) } else { most };
+    let taken = samples.iter().step_by(stride).enumerate();
+    taken
+        .map(|(number, sample)| Padded::new(&sample[..sample.len().min(longest)], Spread::of(number)))
+        .collect()
 }
 
 fn download(file: &[u8]) -> usize {
     Method::Brotli.encode(Level::Best, file).map_or(file.len(), |coded| coded.len())
 }
 
-fn fit(parse: &Parse, kinds: Kinds, price: f32) -> Contents {
-    let tallies = tally::tally_by_byte(parse);
-    Fit::new(parse.contents, &tallies, kinds, price).contents(&tally::count_numbers(parse))
-}
-
-/// A draft with these phrases and no contexts.
-fn with_phrases(parse: &Parse, mut phrases: Vec<Counted>) -> Contents {
-    phrases.sort_by(|a, b| a.0.cmp(&b.0));
-    let old = parse.contents;
-    let mut counts = vec![0.0; old.symbols()];
-    for (piece, _) in parse.samples.iter().flat_map(|sample| &sample.pieces) {
-        counts[piece.symbol.index()] += 1.0;
-        counts[piece.transform.unwrap_or_default().index()] += 1.0;
-    }
-    counts.truncate(Symbol::phrase(256).index());
-    counts.extend(phrases.iter().map(|&(_, count)| count));
-    let mut draft = Contents {
-        phrases: phrases.into_iter().map(|(phrase, _)| phrase).collect(),
-        transforms: old.transforms.clone(),
-        numbers: old.numbers.clone(),
-        ..Contents::default()
-    };
-    for number in 0..counts.len() {
-        let group = draft.group_of(Symbol(number as u16)).index();
-        if group != number {
-            counts[group] += counts[number];
-        }
-    }
-    draft.weights = counts.into_iter().map(weight_of).collect();
-    draft
+/// Within a few percent of [`download`], in a fiftieth of the time.
+fn rough_download(draft: &Contents) -> f32 {
+    let file = draft.to_file();
+    0.88 * Method::Brotli.encode(Level::Live, &file).map_or(file.len(), |coded| coded.len()) as f32
 }

@@ -29,9 +29,8 @@ pub(super) struct Padded {
 const PADDING: usize = 32;
 
 impl Padded {
-    /// Sample `number`, or a variation of it.
-    pub(super) fn new(text: &[u8], number: usize) -> Self {
-        Self { text: [text, &[0; PADDING]].concat(), id: Spread(1 << (number % 64)) }
+    pub(super) fn new(text: &[u8], id: Spread) -> Self {
+        Self { text: [text, &[0; PADDING]].concat(), id }
     }
 }
 
@@ -46,11 +45,20 @@ impl<'a> Parse<'a> {
         let samples = samples.par_iter().map(parse).collect();
         Self { contents, book, samples }
     }
+
+    /// The coded size of all samples.
+    pub(super) fn bits(&self) -> f32 {
+        self.samples.iter().map(|sample| sample.pieces.iter().map(|&(_, cost)| bits(cost)).sum::<f32>()).sum()
+    }
 }
 
 impl ParsedSample<'_> {
     pub(super) fn len(&self) -> usize {
         self.text.len() - PADDING
+    }
+
+    pub(super) fn byte_before(&self, position: usize) -> u8 {
+        position.checked_sub(1).map_or(0, |before| self.text[before])
     }
 
     /// Where each piece starts, and where the last one ends.
@@ -73,6 +81,11 @@ pub(super) fn bits(cost: Cost) -> f32 {
 pub(super) struct Spread(u64);
 
 impl Spread {
+    /// The one sample with this number.
+    pub(super) fn of(number: usize) -> Self {
+        Self(1 << (number % 64))
+    }
+
     /// The share of its uses that each sample could have foreseen from the others.
     ///
     /// All that the learner weighs is discounted by this. It keeps a dictionary from fitting its samples

@@ -1,19 +1,24 @@
 //! Estimates what each phrase adds to the download.
 
-use argot_dictionaries::knob;
 use rustc_hash::FxHashMap;
+
+/// What brotli spends on a phrase's end, its shared length and its weight.
+pub(super) const PHRASE_BITS: f32 = 16.0;
+/// What it spends on a byte that it cannot copy, and on any byte.
+const NEW_BYTE_BITS: f32 = 4.5;
+const ANY_BYTE_BITS: f32 = 0.15;
 
 /// How many bytes brotli needs to have seen before to copy them.
 const GRAM: usize = 6;
 
-pub(super) struct Storage {
-    phrases: Vec<Vec<u8>>,
+pub(super) struct Storage<'a> {
+    phrases: &'a [Vec<u8>],
     /// How often each run of [`GRAM`] bytes is in the file.
     grams: FxHashMap<[u8; GRAM], u32>,
 }
 
-impl Storage {
-    pub(super) fn new(phrases: &[Vec<u8>]) -> Self {
+impl<'a> Storage<'a> {
+    pub(super) fn new(phrases: &'a [Vec<u8>]) -> Self {
         let mut grams = FxHashMap::default();
         let mut previous: &[u8] = &[];
         for phrase in phrases {
@@ -22,7 +27,7 @@ impl Storage {
             }
             previous = phrase;
         }
-        Self { phrases: phrases.to_vec(), grams }
+        Self { phrases, grams }
     }
 
     pub(super) fn bits_of_phrase(&self, number: usize) -> f32 {
@@ -44,10 +49,9 @@ impl Storage {
             let gram = text[..end].last_chunk();
             (gram.and_then(|gram| self.grams.get(gram)).unwrap_or(&0) + uncounted).max(1) as f32
         };
-        let spelled: f32 = (shared + 1..=text.len())
-            .map(|end| knob!("bytebits", 4.5) / holders(end) + knob!("copybits", 0.15))
-            .sum();
-        knob!("phrasebits", 16.0) + spelled
+        let spelled: f32 =
+            (shared + 1..=text.len()).map(|end| NEW_BYTE_BITS / holders(end) + ANY_BYTE_BITS).sum();
+        PHRASE_BITS + spelled
     }
 }
 

@@ -1,31 +1,29 @@
 //! Fits a dictionary's tables to a parse: which contexts exist, what each lists, and all weights.
 
-use argot_dictionaries::{
-    knob,
-    parts::{Contents, Context, MAX_TABLE_ENTRIES, Symbol, Weight},
-};
+use argot_dictionaries::parts::{Contents, Context, MAX_TABLE_ENTRIES, Symbol, Weight};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::{
-    listing::{Listing, Use, context_bits, entry_bits, weight_of},
+    Features,
+    listing::{CONTEXT_BITS, ENTRY_BITS, Listing, STEP_BITS, Use, weight_of},
     parse::Spread,
     tally::Tally,
 };
 
-/// Which kinds of context may be used.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Kinds<'a> {
-    pub(super) bytes: bool,
-    /// Tails by their order, from short to long, and then `None` for the previous phrase.
-    pub(super) specific: &'a [Option<u8>],
-    pub(super) anchors: bool,
-}
+/// The tails that are tried, and then the previous phrase. Three bytes are a character in most of Asia's
+/// scripts, and two in Europe's.
+const ORDERS: [Option<u8>; 5] = [Some(2), Some(3), Some(5), Some(8), None];
+/// Enough to see what is left for the anchors to foretell.
+const ROUGH_ORDERS: [Option<u8>; 2] = [Some(3), None];
+/// How much an anchor must beat the other contexts by, since they must lead to it.
+const ANCHORED_BITS: f32 = 1.5;
 
 /// The tables so far, and how each tally goes through them.
 pub(super) struct Fit<'a> {
     draft: &'a Contents,
     tallies: &'a [Tally],
+    features: Features,
     price: f32,
     paths: Vec<Path>,
     /// For each symbol, its uses in its group or in the root table.
@@ -53,7 +51,7 @@ struct Path {
 
 impl<'a> Fit<'a> {
     /// `price` is how many bits of the samples a bit of download must save.
-    pub(super) fn new(draft: &'a Contents, tallies: &'a [Tally], kinds: Kinds, price: f32) -> Self {
+    pub(super) fn new(draft: &'a Contents, tallies: &'a [Tally], features: Features, price: f32) -> Self {
         let path = |tally: &Tally| Path {
             group: draft.group_of(tally.symbol),
             anchored: None,
@@ -64,6 +62,7 @@ impl<'a> Fit<'a> {
         let mut fit = Self {
             draft,
             tallies,
+            features,
             price,
             paths: tallies.iter().map(path).collect(),
             counts: Vec::new(),
@@ -74,25 +73,17 @@ impl<'a> Fit<'a> {
         };
         // Each level is fitted to what the one above lets through, and chosen by what the one below costs.
         fit.count_homes();
-        if kinds.bytes {
-            fit.choose_bytes();
-        }
-        if kinds.anchors {
-            fit.choose_specific(kinds.specific);
+        fit.choose_bytes();
+        if features.anchors {
+            fit.choose_specific(if features.specific_contexts { &ROUGH_ORDERS } else { &[] });
             fit.choose_anchors();
-            fit.count_homes();
             fit.paths.iter_mut().for_each(|path| (path.reaching_byte, path.classed) = (1.0, 0.0));
+            fit.count_homes();
             fit.choose_bytes();
         }
-        if !kinds.specific.is_empty() {
-            for _ in 0..knob!("fititer", 2.0) as usize {
-                fit.choose_specific(kinds.specific);
-                fit.choose_bytes();
-                fit.count_homes();
-            }
-        } else {
-            fit.count_homes();
-        }
+        fit.choose_specific(if features.specific_contexts { &ORDERS } else { &[] });
+        fit.choose_bytes();
+        fit.count_homes();
         fit
     }
 
@@ -118,9 +109,9 @@ impl<'a> Fit<'a> {
     fn use_at_byte(&self, index: usize) -> Use {
         let (Tally { symbol, count, spread, .. }, path) = (self.tallies[index], self.paths[index]);
         let (class, within_class) = match path.anchored {
-            Some(bits) => (Symbol::ANCHORED, bits),
+            Some(bits) => (Symbol::ANCHORED, bits + STEP_BITS),
             None if path.group == symbol => (symbol, 0.0),
-            None => (path.group, self.home_bits[symbol.index()]),
+            None => (path.group, self.home_bits[symbol.index()] + STEP_BITS),
         };
         let after_escape = self.home_bits[class.index()] + within_class;
         Use { symbol, class, count: count * path.reaching_byte, spread, within_class, after_escape }
@@ -161,7 +152,7 @@ impl<'a> Fit<'a> {
         };
         let mut totals = vec![0.0; Symbol::END.index()];
         for (number, count) in counts.iter_mut().enumerate() {
-            *count = (*count + knob!("prior", 0.5)).max(1.0);
+            *count = (*count + 0.5).max(1.0);
             totals[home(number)] += *count;
         }
         self.home_bits =
@@ -170,6 +161,9 @@ impl<'a> Fit<'a> {
     }
 
     fn choose_bytes(&mut self) {
+        if !self.features.byte_contexts {
+            return;
+        }
         let mut uses = vec![Vec::new(); 256];
         for (index, tally) in self.tallies.iter().enumerate() {
             uses[usize::from(tally.setting.tail.last_byte())].push(self.use_at_byte(index));
@@ -182,7 +176,7 @@ impl<'a> Fit<'a> {
 
     /// A listing for `uses`, if it saves enough over the bits that each costs without it.
     fn paying_listing(&self, uses: &[Use], without: impl Fn(usize) -> f32) -> Option<Listing> {
-        let least = self.price * (context_bits() + entry_bits());
+        let least = self.price * (CONTEXT_BITS + ENTRY_BITS);
         if uses.iter().enumerate().map(|(index, usage)| usage.count * without(index)).sum::<f32>()
             < 2.0 * least
         {
@@ -265,15 +259,14 @@ impl<'a> Fit<'a> {
                     bits += count_of(index) * self.paths[*index].bits;
                     spread |= self.tallies[*index].spread;
                 }
-                let anchored = ((total / count).log2() * knob!("anchk", 1.0) + knob!("anchb", 0.0))
-                    .max(knob!("anchmin", 1.0));
-                let saved = spread.foreseeable() * (bits - count * anchored) - self.price * entry_bits();
+                let anchored = (total / count).log2() + ANCHORED_BITS;
+                let saved = spread.foreseeable() * (bits - count * anchored) - self.price * ENTRY_BITS;
                 if saved > 0.0 && listed.len() < MAX_TABLE_ENTRIES {
                     gain += saved;
                     listed.push((same, count));
                 }
             }
-            if gain > self.price * context_bits() {
+            if gain > self.price * CONTEXT_BITS {
                 let total: f32 = listed.iter().map(|&(_, count)| count).sum();
                 for &(same, count) in &listed {
                     same.iter().for_each(|&index| self.paths[index].anchored = Some((total / count).log2()));

@@ -18,12 +18,17 @@ pub(super) struct Setting {
 impl Setting {
     const START: Self = Self { after: Some(Symbol::END), tail: Tail::EMPTY, anchor: Symbol::END };
 
+    /// After a cut or a spelling, only the last byte of the text counts.
+    fn by_byte(after: Symbol, tail: Tail, anchor: Symbol) -> Self {
+        Self { after: Some(after), tail: Tail::of(&[tail.last_byte()]), anchor }
+    }
+
     /// The setting's context of this order, or with no order its [`Context::After`].
     pub(super) fn context(&self, order: Option<u8>) -> Option<Context> {
         let follows_text = self.after.is_none_or(|symbol| symbol.as_phrase().is_some());
         match order {
             Some(order) => follows_text.then(|| self.tail.context(order)),
-            None => self.after.map(Context::After),
+            None => self.after.filter(|&symbol| symbol != Symbol::CUT).map(Context::After),
         }
     }
 }
@@ -98,6 +103,8 @@ fn replay(sample: &ParsedSample, is_anchor: &[bool], mut visit: impl FnMut(Setti
                 let (from, to) = (settings[first], settings[first + count as usize]);
                 Setting { anchor: if to.anchor == from.anchor { setting.anchor } else { to.anchor }, ..to }
             }
+            (Some(Symbol::CUT), _, _) => Setting::by_byte(Symbol::CUT, tail, setting.anchor),
+            _ if piece.symbol.as_spelling().is_some() => Setting::by_byte(piece.symbol, tail, setting.anchor),
             _ => Setting { after: None, tail, ..setting },
         };
     }
@@ -113,31 +120,4 @@ pub(super) fn count_numbers(parse: &Parse) -> Vec<Vec<f32>> {
         }
     }
     counts
-}
-
-/// Tallies the symbols of `parse` by their preceding byte alone, which is much quicker.
-pub(super) fn tally_by_byte(parse: &Parse) -> Vec<Tally> {
-    let mut counts = FxHashMap::<(Symbol, u8), (f32, Spread)>::default();
-    for sample in &parse.samples {
-        let mut visit = |symbol, position: usize| {
-            let last_byte = position.checked_sub(1).map_or(0, |before| sample.text[before]);
-            let (count, spread) = counts.entry((symbol, last_byte)).or_default();
-            *count += 1.0;
-            *spread |= sample.id;
-        };
-        let mut position = 0;
-        for (piece, _) in &sample.pieces {
-            piece.transform.into_iter().for_each(|transform| visit(transform, position));
-            visit(piece.symbol, position);
-            position += piece.length as usize;
-        }
-        visit(Symbol::END, position);
-    }
-    let tallies = counts.into_iter().map(|((symbol, byte), (count, spread))| Tally {
-        setting: Setting { after: None, tail: Tail::of(&[byte]), anchor: Symbol::END },
-        symbol,
-        count,
-        spread,
-    });
-    tallies.collect()
 }

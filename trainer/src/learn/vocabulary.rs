@@ -1,121 +1,125 @@
 //! Revises the phrases after a parse: drops those that do not pay, and joins pieces into new ones.
 
-use argot_dictionaries::{
-    knob,
-    parts::{Contents, Symbol},
-};
+use argot_dictionaries::parts::{Contents, Symbol};
 use rayon::prelude::*;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use std::hash::BuildHasher;
 
 use super::{
-    parse::{Parse, ParsedSample, Spread, bits},
-    storage::Storage,
+    costs::Costs,
+    parse::{Parse, ParsedSample, Spread},
+    storage::{PHRASE_BITS, Storage},
 };
+
+/// The most pieces that are joined into one phrase.
+const LONGEST_RUN: usize = 4;
+/// About what the preceding byte saves on a phrase.
+const CONTEXT_BITS: f32 = 2.5;
+/// Bits granted to each use of a candidate. A bad one is dropped next round, but a missed one may not come again.
+const BENEFIT_OF_DOUBT: f32 = 1.0;
 
 /// A phrase, and how often it is expected in the next parse.
 pub(super) type Counted = (Vec<u8>, f32);
 
 pub(super) struct Revision<'a> {
     parse: &'a Parse<'a>,
-    storage: Storage,
-    /// By symbol.
-    counts: Vec<f32>,
-    total: f32,
+    costs: Costs,
+    storage: Storage<'a>,
+    /// By symbol, the bits that it can be expected to save.
+    savings: Vec<f32>,
     price: f32,
-}
-
-/// What each piece costs besides its bits. It leans towards fewer pieces, which are quicker to code.
-fn piece_bits() -> f32 {
-    knob!("piecebits", 0.5)
 }
 
 impl<'a> Revision<'a> {
     pub(super) fn new(parse: &'a Parse<'a>, price: f32) -> Self {
-        let mut counts = vec![0.0; parse.contents.symbols()];
-        for (piece, _) in parse.samples.iter().flat_map(|sample| &sample.pieces) {
-            counts[piece.symbol.index()] += 1.0;
-        }
-        let total = counts.iter().sum();
-        Self { parse, storage: Storage::new(&parse.contents.phrases), counts, total, price }
-    }
-
-    /// The phrases to keep. Only the worst `share` of the losers go, since of two rivals each looks
-    /// useless while the other is there. Those that go are added to `dropped`.
-    pub(super) fn survivors(&self, share: f32, dropped: &mut FxHashSet<Vec<u8>>) -> Vec<Counted> {
-        let mut savings = vec![(0.0, Spread::default()); self.counts.len()];
-        let by_sample: Vec<_> = self.parse.samples.par_iter().map(|sample| self.savings_in(sample)).collect();
-        for (sample, found) in self.parse.samples.iter().zip(by_sample) {
+        let (costs, storage) = rayon::join(|| Costs::new(parse), || Storage::new(&parse.contents.phrases));
+        let mut revision = Self { parse, costs, storage, savings: Vec::new(), price };
+        let by_sample: Vec<_> = parse.samples.par_iter().map(|sample| revision.savings_in(sample)).collect();
+        let mut savings = vec![(0.0, Spread::default()); parse.contents.symbols()];
+        for (sample, found) in parse.samples.iter().zip(by_sample) {
             for (symbol, saved) in found {
                 savings[symbol.index()].0 += saved;
                 savings[symbol.index()].1 |= sample.id;
             }
         }
-        let first = Symbol::phrase(256).index();
-        let phrases = &self.parse.contents.phrases;
-        let profit = |number: usize| {
-            let (saved, spread) = savings[first + number];
-            saved * spread.foreseeable() - self.price * self.storage.bits_of_phrase(number)
-        };
-        let mut losers: Vec<usize> = (0..phrases.len()).filter(|&number| profit(number) < 0.0).collect();
-        losers.sort_by(|&a, &b| profit(a).total_cmp(&profit(b)));
-        let mut goes = vec![false; phrases.len()];
-        let (unused, used): (Vec<usize>, Vec<usize>) =
-            losers.iter().partition(|&&number| self.counts[first + number] == 0.0);
-        for &number in unused.iter().chain(&used[..(used.len() as f32 * share) as usize]) {
-            goes[number] = true;
-            if profit(number) < -self.price * self.storage.bits_of_phrase(number) * knob!("taboo", 1.0) {
-                dropped.insert(phrases[number].clone());
-            }
-        }
-        let kept = (0..phrases.len()).filter(|&number| !goes[number]);
-        kept.map(|number| (phrases[number].clone(), self.counts[first + number])).collect()
+        revision.savings = savings.into_iter().map(|(saved, spread)| saved * spread.foreseeable()).collect();
+        revision
     }
 
-    /// For each use of a phrase, the bits that it saves over what the encoder would do without it:
-    /// take the next shorter phrase, and go on until it is back in step.
+    /// By symbol, how often it came.
+    pub(super) fn counts(&self) -> &[f32] {
+        &self.costs.counts
+    }
+
+    pub(super) fn saved_by(&self, symbol: Symbol) -> f32 {
+        self.savings[symbol.index()]
+    }
+
+    /// The phrases to keep. Only the worst `share` of the losers go, since of two rivals each looks
+    /// useless while the other is there. Those that made the parse worse are added to `harmful`.
+    pub(super) fn survivors(&self, share: f32, harmful: &mut FxHashSet<Vec<u8>>) -> Vec<Counted> {
+        let symbol = |number: usize| Symbol::phrase(256 + number);
+        let count = |number: usize| self.costs.counts[symbol(number).index()];
+        let phrases = &self.parse.contents.phrases;
+        let profit =
+            |number: usize| self.saved_by(symbol(number)) - self.price * self.storage.bits_of_phrase(number);
+        let used = (0..phrases.len()).into_par_iter().filter(|&number| count(number) > 0.0);
+        let mut ranked: Vec<(f32, usize)> = used.map(|number| (profit(number), number)).collect();
+        ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let losers = ranked.iter().filter(|(profit, _)| *profit < 0.0).count();
+        let (kept, dropped) = ranked.split_at(ranked.len() - (losers as f32 * share) as usize);
+        let were_harmful = dropped.iter().filter(|&&(_, number)| self.saved_by(symbol(number)) < 0.0);
+        harmful.extend(were_harmful.map(|&(_, number)| phrases[number].clone()));
+        kept.iter().map(|&(_, number)| (phrases[number].clone(), count(number))).collect()
+    }
+
+    /// For each use of a phrase or a transform, the bits that it saves over what the encoder would do
+    /// without it: take the next shorter phrase, and go on until it is back in step.
     fn savings_in(&self, sample: &ParsedSample) -> Vec<(Symbol, f32)> {
-        let book = &self.parse.book;
         let boundaries = sample.boundaries();
-        let phrases_at = |position: usize| book.phrases_at(&sample.text[position..], sample.len() - position);
-        let cost = |position: usize, symbol| {
-            let last_byte = position.checked_sub(1).map_or(0, |before| sample.text[before]);
-            bits(book.cost_after_byte(last_byte, symbol)) + piece_bits()
-        };
+        let cost_of =
+            |index: usize| self.costs.of_piece(sample.byte_before(boundaries[index]), &sample.pieces[index]);
         let mut savings = Vec::new();
-        for (index, (piece, piece_cost)) in sample.pieces.iter().enumerate() {
+        for (index, (piece, _)) in sample.pieces.iter().enumerate() {
             if piece.symbol.as_phrase().is_none_or(|number| number < 256) {
                 continue;
             }
             let (mut position, mut next) = (boundaries[index], index + 1);
-            let mut saved = -bits(*piece_cost) - piece_bits();
+            let mut saved = -cost_of(index);
             while position < boundaries[next] {
-                let Some((symbol, length)) = phrases_at(position).find(|&(symbol, _)| symbol != piece.symbol)
-                else {
+                let mut phrases =
+                    self.parse.book.phrases_at(&sample.text[position..], sample.len() - position);
+                let Some((symbol, length)) = phrases.find(|&(symbol, _)| symbol != piece.symbol) else {
                     break;
                 };
-                saved += cost(position, symbol);
+                saved += self.costs.of_symbol(sample.byte_before(position), symbol);
                 position += length;
                 while position > boundaries[next] && next < index + 4 && sample.pieces[next].0.distance == 0 {
-                    saved -= bits(sample.pieces[next].1) + piece_bits();
+                    saved -= cost_of(next);
                     next += 1;
                 }
             }
-            savings.push((piece.symbol, saved));
+            savings.extend(piece.transform.into_iter().chain([piece.symbol]).map(|symbol| (symbol, saved)));
         }
         savings
     }
 
     /// Up to `most` new phrases, the best first.
-    pub(super) fn newcomers(&self, most: usize, dropped: &FxHashSet<Vec<u8>>) -> Vec<Counted> {
+    pub(super) fn newcomers(&self, most: usize, harmful: &FxHashSet<Vec<u8>>) -> Vec<Counted> {
         const SHARDS: u64 = 4;
+        if most == 0 {
+            return Vec::new();
+        }
         let runs: Vec<Vec<Run>> = self.parse.samples.par_iter().map(|sample| self.runs_in(sample)).collect();
         let mut offers: Vec<(f32, &[u8], f32)> = (0..SHARDS)
             .into_par_iter()
             .flat_map_iter(|shard| {
                 let mut candidates = FxHashMap::<u64, Candidate>::default();
+                let in_shard = |run: &&Run| (run.hash >> 20) % SHARDS == shard;
+                let repeats =
+                    Repeats::among(runs.iter().flatten().filter(in_shard), runs.iter().map(Vec::len).sum());
                 for (sample, runs) in self.parse.samples.iter().zip(&runs) {
-                    for run in runs.iter().filter(|run| (run.hash >> 20) % SHARDS == shard) {
+                    for run in runs.iter().filter(in_shard).filter(|run| repeats.may_have(run)) {
                         let text = &sample.text[run.start as usize..][..run.length as usize];
                         let candidate = candidates.entry(run.hash).or_insert(Candidate {
                             text,
@@ -135,7 +139,7 @@ impl<'a> Revision<'a> {
             .collect();
         offers.par_sort_by(|a, b| b.0.total_cmp(&a.0).then(a.1.cmp(b.1)));
         let is_new = |text: &[u8]| {
-            !dropped.contains(text)
+            !harmful.contains(text)
                 && self.parse.contents.phrases.binary_search_by(|phrase| phrase[..].cmp(text)).is_err()
         };
         offers
@@ -148,8 +152,8 @@ impl<'a> Revision<'a> {
 
     fn offer<'t>(&self, candidate: &Candidate<'t>) -> Option<(f32, &'t [u8], f32)> {
         let gain = candidate.spread.foreseeable()
-            * (candidate.saved + candidate.count * (candidate.count.log2() + knob!("addbias", 0.0)));
-        if gain <= self.price * 16.0 {
+            * (candidate.saved + candidate.count * (candidate.count.log2() + BENEFIT_OF_DOUBT));
+        if gain <= self.price * PHRASE_BITS {
             return None;
         }
         let profit = gain - self.price * self.storage.bits_of_new(candidate.text);
@@ -160,17 +164,21 @@ impl<'a> Revision<'a> {
     fn runs_in(&self, sample: &ParsedSample) -> Vec<Run> {
         let boundaries = sample.boundaries();
         let mut runs = Vec::with_capacity(2 * sample.pieces.len());
-        for (index, (first, first_cost)) in sample.pieces.iter().enumerate() {
+        let costs: Vec<f32> = sample
+            .pieces
+            .iter()
+            .zip(&boundaries)
+            .map(|(piece, &start)| self.costs.of_piece(sample.byte_before(start), piece))
+            .collect();
+        for (index, (first, _)) in sample.pieces.iter().enumerate() {
             let is_phrase = first.symbol.as_phrase().is_some() && first.transform.is_none();
             // The new phrase would take its share of the first piece's probability.
             let mut saved = match is_phrase {
-                true => -bits(*first_cost) - self.counts[first.symbol.index()].log2(),
-                false => -self.total.log2() + knob!("copyctx", 3.0),
-            } - piece_bits();
-            for (end, (_, cost)) in
-                (index + 1..).zip(&sample.pieces[index..]).take(knob!("runs", 3.0) as usize)
-            {
-                saved += bits(*cost) + piece_bits();
+                true => -costs[index] - self.costs.counts[first.symbol.index()].log2(),
+                false => CONTEXT_BITS - self.costs.pieces.log2(),
+            };
+            for (end, cost) in (index + 1..).zip(&costs[index..]).take(LONGEST_RUN) {
+                saved += cost;
                 let text = &sample.text[boundaries[index]..boundaries[end]];
                 if text.len() > Contents::MAX_PHRASE_LENGTH {
                     break;
@@ -191,6 +199,28 @@ struct Run {
     length: u32,
     /// The bits saved if the run were a phrase that is used once. It gets cheaper with each doubling of its uses.
     saved: f32,
+}
+
+/// Which runs came more than once. Most come only once, and are best kept out of the map.
+struct Repeats(Vec<u8>);
+
+impl Repeats {
+    fn among<'r>(runs: impl Iterator<Item = &'r Run>, slots: usize) -> Self {
+        let mut repeats = Self(vec![0; slots.next_power_of_two()]);
+        for run in runs {
+            let slot = repeats.slot(run);
+            repeats.0[slot] = repeats.0[slot].saturating_add(1);
+        }
+        repeats
+    }
+
+    fn may_have(&self, run: &Run) -> bool {
+        self.0[self.slot(run)] > 1
+    }
+
+    fn slot(&self, run: &Run) -> usize {
+        (run.hash >> 24) as usize & (self.0.len() - 1)
+    }
 }
 
 struct Candidate<'t> {

@@ -1,20 +1,26 @@
 //! A dictionary with the indexes that an encoder needs.
 
-use std::sync::Arc;
+use std::{cmp::Reverse, ops::RangeInclusive, sync::Arc};
 
 use super::{
     fragments::Fragments,
     routes::Routes,
-    step::Cost,
-    words::{Word, Words},
+    words::{Words, WordsBuilder},
 };
 use crate::{
     argot_dictionary::Contents,
     phrases::{
-        model::{Model, State, TableId},
+        context::Tail,
+        model::{Model, State},
         symbol::Symbol,
+        tables::TableId,
     },
 };
+
+/// How many phrases are indexed under each transform. A transform and a rare phrase together cost
+/// about as much as spelling the word.
+const TRANSFORMED: usize = 1500;
+const TRANSFORMED_LENGTHS: RangeInclusive<u32> = 5..=24;
 
 /// A dictionary, prepared for encoding.
 pub struct Codebook {
@@ -32,45 +38,45 @@ impl Codebook {
 
     pub(crate) fn of_model(model: Arc<Model>, contents: &Contents) -> Self {
         let routes = Routes::new(&model);
-        let usage = phrase_usage(contents);
-        let words = model.phrases.iter().enumerate().map(|(number, phrase)| Word {
-            offset: phrase.offset,
-            length: phrase.length,
-            symbol: Symbol::phrase(number),
-            transform: None,
-            next: phrase.next,
-        });
-        let words = Words::new(model.text.clone(), words.collect(), &usage);
-        Self { fragments: Fragments::new(&model, &usage), model, routes, words }
+        let usage = contents.phrase_usage();
+        Self {
+            words: index_words(&model, &routes, &usage),
+            fragments: Fragments::new(&model, &usage),
+            model,
+            routes,
+        }
     }
 
     /// The phrases that `text[..limit]` starts with, longest first, each with its length. `text` goes on
     /// for 32 bytes past `limit`.
     pub fn phrases_at(&self, text: &[u8], limit: usize) -> impl Iterator<Item = (Symbol, usize)> {
-        let numbers = std::iter::successors(Some(self.words.longest(text, limit).word), |&word| {
-            self.words.shorter(word)
-        });
-        let words = numbers.map(|number| self.words.get(number)).filter(|word| word.transform.is_none());
-        words.map(|word| (word.symbol, word.length.into()))
-    }
-
-    /// What `symbol` costs where the preceding byte is the only context.
-    pub fn cost_after_byte(&self, last_byte: u8, symbol: Symbol) -> Cost {
-        let state = State { table: self.model.by_byte[usize::from(last_byte)], anchor: TableId::NONE };
-        let mut cost = 0;
-        self.routes.code_symbol(state, last_byte, symbol, &mut cost);
-        cost
+        let words = self
+            .words
+            .prefixes(self.words.longest(text, limit).word)
+            .filter(|&word| self.words.is_plain(word));
+        words.map(|word| (Symbol::phrase(word), self.words.length(word)))
     }
 }
 
-/// How common each phrase is, as far as the weights tell.
-fn phrase_usage(contents: &Contents) -> Vec<u64> {
-    let mut usage: Vec<_> =
-        contents.weights[Symbol::phrase(0).index()..].iter().map(|weight| weight.mass()).collect();
-    for (symbol, weight) in contents.contexts.iter().flat_map(|(_, entries)| entries) {
-        if let Some(number) = symbol.as_phrase() {
-            usage[number] += weight.mass();
+/// Indexes the phrases, and what the transforms make of the commonest. So a transform costs the
+/// parser no search of its own.
+fn index_words(model: &Model, routes: &Routes, usage: &[u64]) -> Words {
+    let mut words = WordsBuilder::new(model, routes);
+    let mut commonest: Vec<_> = model
+        .phrases()
+        .enumerate()
+        .filter(|(_, phrase)| TRANSFORMED_LENGTHS.contains(&phrase.length))
+        .collect();
+    commonest.sort_by_key(|&(number, _)| Reverse(usage[number]));
+    let mut text = Vec::new();
+    for (index, transform) in model.transforms.iter().enumerate() {
+        for &(number, phrase) in commonest.iter().take(TRANSFORMED) {
+            text.clear();
+            if transform.apply(model.text_of(phrase), &mut text).is_some() {
+                let next = State { table: model.table_after(Tail::of(&text)), anchor: TableId::NONE };
+                words.add_transformed(&text, next, Symbol::transform(index), Symbol::phrase(number));
+            }
         }
     }
-    usage
+    words.build(usage)
 }

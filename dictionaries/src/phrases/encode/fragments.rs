@@ -5,12 +5,14 @@
 //! word is spelled out, and the phrase is resumed.
 
 use super::{
+    Codebook,
     matching::{common_length, mix, word_at},
-    piece::Piece,
+    piece::{Piece, Place},
+    words::Found,
 };
+use crate::argot_dictionary::Contents;
 use crate::phrases::{
-    context::Tail,
-    model::{Model, Phrase, State},
+    model::{Model, OVERRUN, Phrase, State},
     number::NumberTable,
     symbol::Symbol,
 };
@@ -18,25 +20,26 @@ use crate::phrases::{
 /// Places in the dictionary's text, by the hash of the bytes there.
 pub(super) struct Fragments {
     /// An offset, under bits of the hash that turn most misses away.
-    slots: Vec<u32>,
-    shift: u32,
+    slots: Box<[u32; 1 << SLOT_BITS]>,
 }
 
 const OFFSET_BITS: u32 = 23;
+/// Every piece looks here, so the table is small, and holds little but the template.
+const SLOT_BITS: u32 = 13;
+const SHORTEST_INDEXED: u32 = 48;
+const HASHED: u32 = 12;
 
 impl Fragments {
     /// `usage` says how common each phrase is. The commoner keeps a contested slot.
     pub(super) fn new(model: &Model, usage: &[u64]) -> Self {
-        let least = crate::knob!("fraglen", 16.0) as u16;
         let mut long: Vec<_> =
-            model.phrases.iter().zip(usage).filter(|(phrase, _)| phrase.length >= least).collect();
+            model.phrases().zip(usage).filter(|(phrase, _)| phrase.length >= SHORTEST_INDEXED).collect();
         long.sort_by_key(|&(_, usage)| usage);
-        let bits = crate::knob!("fragbits", 16.0) as u32;
-        let mut fragments = Self { slots: vec![0; 1 << bits], shift: 32 - bits };
+        let mut fragments = Self { slots: Box::new([0; _]) };
         for (phrase, _) in long {
-            for offset in (phrase.offset + 1..=phrase.offset + u32::from(phrase.length) - 12).rev() {
+            for offset in (phrase.offset + 1..=phrase.offset + phrase.length - HASHED).rev() {
                 let hash = hash(&model.text[offset as usize..]);
-                fragments.slots[(hash >> fragments.shift) as usize] = hash << OFFSET_BITS | offset;
+                fragments.slots[(hash >> (32 - SLOT_BITS)) as usize] = hash << OFFSET_BITS | offset;
             }
         }
         fragments
@@ -46,47 +49,61 @@ impl Fragments {
     #[inline(always)]
     pub(super) fn find(&self, text: &[u8]) -> Option<u32> {
         let hash = hash(text);
-        let offset = self.slots[(hash >> self.shift) as usize] ^ hash << OFFSET_BITS;
+        let offset = self.slots[(hash >> (32 - SLOT_BITS)) as usize] ^ hash << OFFSET_BITS;
         (offset.wrapping_sub(1) < (1 << OFFSET_BITS) - 1).then_some(offset)
     }
 }
 
 #[inline(always)]
 fn hash(text: &[u8]) -> u32 {
-    mix(word_at(text, 0) ^ word_at(text, 4).wrapping_mul(0xC2B2_AE3D_27D4_EB4F).rotate_left(29))
+    mix(word_at(text, 0)
+        ^ word_at(text, HASHED as usize - 8).wrapping_mul(0xC2B2_AE3D_27D4_EB4F).rotate_left(29))
 }
 
 /// A place shortly after `cut_at` that starts as `text` does.
 pub(super) fn resumption(model: &Model, cut_at: u32, text: &[u8]) -> Option<u32> {
     let end = model.text_length().min(cut_at + NumberTable::SKIPS);
-    (cut_at..end).find(|&offset| word_at(&model.text, offset as usize) == word_at(text, 0))
+    let wanted = word_at(text, 0);
+    (cut_at..end).find(|&offset| word_at(&model.text, offset as usize) == wanted)
 }
 
-/// The piece that takes what it can of `text[..limit]` from this place in the dictionary's text.
+/// The piece that takes what it can of `text` from this place in the dictionary's text, if that is more
+/// than `least` bytes. `text` ends with padding.
+#[inline(always)]
 pub(super) fn piece_from(
     model: &Model,
     offset: u32,
-    cut_at: u32,
+    place: &Place,
     text: &[u8],
-    limit: usize,
-    state: State,
+    least: usize,
 ) -> Option<Piece> {
+    let limit = (text.len() - OVERRUN).min((model.text_length() - offset) as usize);
+    let common = common_length(&model.text[offset as usize..], text, limit.min(Contents::MAX_PHRASE_LENGTH));
+    if common <= least {
+        return None;
+    }
     let rest = model.phrase_from(offset)?;
-    let common = common_length(&model.text[offset as usize..], text, limit.min(rest.length.into()));
-    let (symbol, number) = match offset.wrapping_sub(cut_at) {
+    let common = common.min(rest.length as usize);
+    let (symbol, number) = match offset.wrapping_sub(place.cut_at) {
         skip @ ..NumberTable::SKIPS => (Symbol::RESUME, skip),
         _ => (Symbol::TEXT, offset),
     };
-    (common > 0).then(|| Piece { number, ..part(model, symbol, rest, common, state) })
+    (common > least).then(|| Piece { number, ..part(model, symbol, rest, common, place.state) })
+}
+
+/// The piece for as much as matches of the phrase that matches furthest.
+#[inline(always)]
+pub(super) fn cut(book: &Codebook, found: Found, state: State) -> Option<Piece> {
+    let phrase = book.model.phrase(found.nearest).filter(|_| found.common > 0)?;
+    Some(part(&book.model, Symbol::phrase(found.nearest), phrase, found.common, state))
 }
 
 /// The piece for the first `length` bytes of `phrase`.
-pub(super) fn part(model: &Model, symbol: Symbol, phrase: Phrase, length: usize, state: State) -> Piece {
-    let whole =
-        Piece { length: length as u32, symbol, plain_length: phrase.length.into(), ..Piece::default() };
-    if length == phrase.length.into() {
+fn part(model: &Model, symbol: Symbol, phrase: Phrase, length: usize, state: State) -> Piece {
+    let whole = Piece { length: length as u32, symbol, plain_length: phrase.length, ..Piece::default() };
+    if length == phrase.length as usize {
         return Piece { next: state.then(phrase.next), ..whole };
     }
-    let table = model.table_after(Tail::of(&model.text_of(phrase)[..length]));
+    let table = model.by_byte[usize::from(model.text_of(phrase)[length - 1])];
     Piece { transform: Some(Symbol::CUT), next: State { table, ..state }, ..whole }
 }

@@ -1,60 +1,123 @@
 //! The parser of level `live`: at each place, the longest phrase unless something longer is cheaper.
+//!
+//! Most phrases have no rival. A few quick probes show that, and only the rest go to a [`Contest`].
 
 use super::{
     Codebook, fragments,
     matching::{mix, word_at},
     memory::Memory,
     piece::{Piece, Place},
-    step::BIT,
+    spelling,
+    step::{BIT, Cost, StepList},
     words::Found,
 };
 use crate::phrases::{
     history::{MAX_DISTANCE, peer_class},
+    model::OVERRUN,
     symbol::Symbol,
 };
 
+/// What it is worth to cover a byte more with this piece: about what later pieces would spend on it.
+const BYTE_WORTH: Cost = BIT + BIT / 8;
+/// The same where the alternative is to spell a word in fragments.
+const LETTER_WORTH: Cost = 5 * BIT / 2;
+/// How much longer than the best so far a piece must be, to have a chance of repaying a length in bytes.
+const BYTE_COPY_LEAD: usize = 4;
+const CUT_LEAD: usize = 10;
+/// For how many bytes after a cut its phrase is looked for.
+const RESUME_WITHIN: usize = 32;
+
+const NUMBER_BITS: u32 = MAX_DISTANCE.ilog2() + 1;
+const MOST_SLOTS: usize = 1 << 18;
+
+#[derive(Default)]
 pub(super) struct LiveParser {
     /// The latest piece whose text had each hash: its number, under bits of the hash.
     latest: Vec<u32>,
-    /// Where in the history the last cut piece ended.
-    last_cut: usize,
+    /// Up to where in the history the last cut phrase may be resumed.
+    resume_until: usize,
+    /// Grows while the phrases are of a byte or two, as they are in random text.
+    stumbles: u32,
 }
 
-const NUMBER_BITS: u32 = MAX_DISTANCE.ilog2() + 1;
+/// What the probes found at a place.
+#[derive(Clone, Copy)]
+struct Rivals {
+    found: Found,
+    /// How many pieces ago similar text came in this context, and in any.
+    distances: [u32; 2],
+    fragment: Option<u32>,
+    may_be_random: bool,
+}
 
 impl LiveParser {
-    pub(super) fn new() -> Self {
-        Self { latest: vec![0; 64], last_cut: 0 }
+    pub(super) fn restart(&mut self) {
+        self.latest.clear();
+        (self.resume_until, self.stumbles) = (0, 0);
     }
 
+    /// Codes the history from `place` to its end, and tells `observe` of each piece.
     #[inline(always)]
     pub(super) fn parse(
         &mut self,
         book: &Codebook,
         memory: &mut Memory,
         mut place: Place,
-        mut emit: impl FnMut(&Place, &Piece),
+        steps: &mut StepList,
+        mut observe: impl FnMut(&Piece, &StepList),
     ) -> Place {
-        self.grow(memory.history.end);
-        while place.position < memory.history.end {
-            let piece = self.choose(book, memory, &place);
-            emit(&place, &piece);
-            place = memory.commit(&book.model, &place, &piece);
+        let end = memory.history.end;
+        self.grow(end);
+        self.resume_until = self.resume_until.min(place.position + RESUME_WITHIN);
+        while place.position < end {
+            let text = &memory.history.bytes[place.position..];
+            let found = book.words.longest(text, end - place.position);
+            let length = book.words.length(found.word);
+
+            // A copy is of use only if it goes on past the phrase, so the hashes cover a little more.
+            let ahead = word_at(text, length);
+            let class = peer_class(place.state) as u64 + 1;
+            let keys = [ahead << 48 | class << 16, ahead << 40].map(|key| mix(key | found.word as u64));
+            let number = memory.number_of(place.earlier);
+            let distances = [self.exchange(keys[0], number), self.exchange(keys[1], number)];
+            let fragment = book.fragments.find(text);
+            self.stumbles = if length <= 2 { self.stumbles.wrapping_add(1) } else { self.stumbles / 4 };
+            let may_be_random = (length <= 3) & ((self.stumbles > 3) | spelling::starts_with_number(text));
+
+            let has_rival = (distances[0].min(distances[1]) <= MAX_DISTANCE)
+                | fragment.is_some()
+                | may_be_random
+                | !book.words.is_plain(found.word)
+                | (found.common >= length + CUT_LEAD)
+                | (place.position < self.resume_until);
+            steps.start_piece();
+            if has_rival {
+                let rivals = Rivals { found, distances, fragment, may_be_random };
+                let piece = self.choose(book, memory, &place, rivals, steps);
+                observe(&piece, steps);
+                place = memory.commit(&book.model, &place, &piece);
+            } else {
+                let piece = code_phrase(book, &place, found.word, text[0], steps);
+                observe(&piece, steps);
+                place = memory.commit(&book.model, &place, &piece);
+            }
         }
         place
     }
 
     /// Keeps the table in proportion to the history, since a small body must not pay to clear a large one.
     fn grow(&mut self, history: usize) {
-        let slots = (history / crate::knob!("hashdiv", 2.0) as usize).next_power_of_two().min(1 << 18);
-        if slots > self.latest.len() {
+        let slots = (history / 4).next_power_of_two().min(MOST_SLOTS);
+        if self.latest.is_empty() {
+            self.latest.resize(slots, u32::MAX / 2);
+        } else if slots > self.latest.len() {
             let copies = slots / self.latest.len();
             self.latest = self.latest.iter().flat_map(|&slot| std::iter::repeat_n(slot, copies)).collect();
         }
     }
 
-    /// Notes that piece `number` has this hash. Returns how many pieces ago the last one did, if it is
-    /// within reach, or else something that is not.
+    /// Notes that piece `number` has this hash. Returns how many pieces ago the last one did, or
+    /// something out of reach.
     #[inline(always)]
     fn exchange(&mut self, hash: u32, number: u32) -> u32 {
         let index = (u64::from(hash) * self.latest.len() as u64) >> 32;
@@ -62,88 +125,119 @@ impl LiveParser {
         entry.wrapping_sub(std::mem::replace(&mut self.latest[index as usize], entry))
     }
 
+    /// Codes the best of the phrase and its rivals.
     #[inline(always)]
-    fn choose(&mut self, book: &Codebook, memory: &Memory, place: &Place) -> Piece {
+    fn choose(
+        &mut self,
+        book: &Codebook,
+        memory: &Memory,
+        place: &Place,
+        rivals: Rivals,
+        steps: &mut StepList,
+    ) -> Piece {
         let model = &*book.model;
         let text = &memory.history.bytes[place.position..];
         let limit = memory.history.end - place.position;
-        let found = book.words.longest(text, limit);
-        let phrase = book.words.get(found.word).piece(place.state);
+        let word = rivals.found.word;
+        let plain =
+            book.words.prefixes(word).find(|&word| book.words.is_plain(word)).unwrap_or(text[0].into());
+        let phrase = code_phrase(book, place, plain, text[0], steps);
+        let mut contest = Contest { book, text: &memory.history.bytes, place, steps, winner: phrase };
 
-        // A copy must go on past the phrase to be of use, so the hash covers the phrase and a bit more.
-        let ahead = word_at(text, phrase.length as usize);
-        let key = |bytes: f32| ahead << (64 - 8 * bytes as u32) | found.word as u64;
-        let class = peer_class(place.state, place.last_byte) as u64;
-        let number = memory.number_of(place.earlier);
-        let anywhere = self.exchange(mix(key(crate::knob!("far", 3.0))), number);
-        let among_peers = self.exchange(mix(key(crate::knob!("near", 2.0)) | (class + 1) << 16), number);
+        let mut byte_worth = BYTE_WORTH;
+        if word != plain {
+            contest.enter_rare(book.words.piece(word, place.state), LETTER_WORTH);
+        }
+        if rivals.may_be_random
+            && let Some((alphabet, length)) = spelling::find(&text[..limit])
+        {
+            byte_worth = spelling::cost_in_phrases(alphabet);
+            contest.enter_rare(spelling::piece(model, alphabet, &text[..length], place.state), byte_worth);
+        }
 
-        let mut choice = Choice { book, place, piece: phrase, score: None };
+        let [among_peers, anywhere] = rivals.distances;
+        let mut longest = phrase.length as usize;
         for distance in [among_peers, if anywhere == among_peers { 0 } else { anywhere }] {
-            let Some(found) = memory.match_at(place, distance) else { continue };
-            if found.length <= phrase.length as usize {
+            let Some(found) = memory.match_at(place, distance).filter(|found| found.length > longest) else {
                 continue;
+            };
+            let copy = memory.copy_of_pieces(place, found.first, memory.whole_pieces(found));
+            let covered = copy.length.max(phrase.length) as usize;
+            if covered > phrase.length as usize {
+                contest.enter(copy, byte_worth);
             }
-            let mut covered = phrase.length;
-            let count = memory.whole_pieces(found);
-            if count > 0 {
-                let copy = memory.copy_of_pieces(place, found.first, count);
-                if copy.length > covered {
-                    covered = copy.length;
-                    choice.offer(copy);
-                }
+            if found.length >= covered + BYTE_COPY_LEAD {
+                contest.enter(memory.copy_of_bytes(model, place, found), byte_worth);
             }
-            if found.length >= covered as usize + crate::knob!("bytemore", 4.0) as usize {
-                choice.offer(memory.copy_of_bytes(model, place, found));
-            }
+            longest = found.length;
         }
 
-        let Found { nearest, common, .. } = found;
-        if common >= choice.piece.length as usize + crate::knob!("cutmore", 8.0) as usize
-            && let word = book.words.get(nearest)
-            && let (None, Some(number)) = (word.transform, word.symbol.as_phrase())
+        if rivals.found.common >= contest.winner.length as usize + CUT_LEAD
+            && let Some(piece) = fragments::cut(book, rivals.found, place.state)
         {
-            choice.offer(fragments::part(model, word.symbol, model.phrases[number], common, place.state));
+            contest.enter_rare(piece, byte_worth);
         }
-        let cut_at = memory.history.cut_at;
-        let resumed = match place.position.wrapping_sub(self.last_cut) < 32 {
-            true => fragments::resumption(model, cut_at, text),
-            false => None,
-        };
-        if let Some(offset) = resumed.or_else(|| book.fragments.find(text))
-            && let Some(piece) = fragments::piece_from(model, offset, cut_at, text, limit, place.state)
-            && piece.length > choice.piece.length
+        let resumed =
+            (place.position < self.resume_until).then(|| fragments::resumption(model, place.cut_at, text));
+        if let Some(offset) = resumed.flatten().or(rivals.fragment)
+            && let Some(piece) = fragments::piece_from(
+                model,
+                offset,
+                place,
+                &text[..limit + OVERRUN],
+                contest.winner.length as usize,
+            )
         {
-            choice.offer(piece);
+            contest.enter_rare(piece, byte_worth);
         }
-        if choice.piece.transform == Some(Symbol::CUT) {
-            self.last_cut = place.position + choice.piece.length as usize;
+        let winner = contest.winner;
+        if winner.transform == Some(Symbol::CUT) && winner.plain_length - winner.length >= 16 {
+            self.resume_until = place.position + winner.length as usize + RESUME_WITHIN;
+        } else if winner.symbol == Symbol::RESUME {
+            self.resume_until = 0;
         }
-        choice.piece
+        winner
     }
 }
 
-/// The best piece so far. Most phrases have no rival, so a cost is worked out only when one comes.
-struct Choice<'a> {
+#[inline(always)]
+fn code_phrase(book: &Codebook, place: &Place, word: usize, first_byte: u8, steps: &mut StepList) -> Piece {
+    let piece = book.words.plain_piece(word, place.state);
+    book.routes.code_symbol(
+        place.state,
+        place.last_byte,
+        piece.symbol,
+        book.words.home(word, first_byte),
+        steps,
+    );
+    piece
+}
+
+/// Pieces that compete for a place. Each is really coded, and the winner's steps are kept.
+struct Contest<'a> {
     book: &'a Codebook,
+    text: &'a [u8],
     place: &'a Place,
-    piece: Piece,
-    score: Option<i32>,
+    steps: &'a mut StepList,
+    winner: Piece,
 }
 
-impl Choice<'_> {
+impl Contest<'_> {
     #[inline(always)]
-    fn offer(&mut self, rival: Piece) {
-        let held = self.score.unwrap_or_else(|| self.score_of(&self.piece));
-        let score = self.score_of(&rival);
-        if score > held {
-            self.piece = rival;
+    fn enter(&mut self, rival: Piece, byte_worth: Cost) {
+        let rival_start = self.steps.start_rival();
+        self.book.routes.code(&self.book.model, self.text, self.place, &rival, self.steps);
+        let (held, offered) = self.steps.costs(rival_start);
+        let wins = offered + self.winner.length * byte_worth < held + rival.length * byte_worth;
+        self.steps.settle(rival_start, wins);
+        if wins {
+            self.winner = rival;
         }
-        self.score = Some(score.max(held));
     }
 
-    fn score_of(&self, piece: &Piece) -> i32 {
-        let worth = piece.length * (crate::knob!("beta", 2.0) * BIT as f32) as u32;
-        worth as i32 - self.book.routes.cost(&self.book.model, self.place, piece) as i32
+    /// Keeps the code for uncommon pieces out of the loop.
+    #[inline(never)]
+    fn enter_rare(&mut self, rival: Piece, byte_worth: Cost) {
+        self.enter(rival, byte_worth);
     }
 }

@@ -13,6 +13,7 @@ use crate::phrases::{
 };
 
 const MAX_COPY: usize = 1 << 16;
+const MAX_RECASED: usize = 256;
 
 /// A piece's turn among its peers and among the copies. Its rank is how many have come since.
 #[derive(Clone, Copy)]
@@ -42,9 +43,14 @@ pub(super) struct Match {
 }
 
 impl Memory {
-    pub(super) fn new(model: &Model) -> Self {
-        let peer_turns = std::array::from_fn(|class| class as u32);
-        Self { history: History::new(model.start), turns: Vec::new(), peer_turns, copy_turn: 0 }
+    pub(super) fn new() -> Self {
+        Self { history: History::default(), turns: Vec::new(), peer_turns: [0; _], copy_turn: 0 }
+    }
+
+    pub(super) fn restart(&mut self, model: &Model) {
+        self.history.restart(model.start);
+        self.turns.clear();
+        self.peer_turns = std::array::from_fn(|class| class as u32);
     }
 
     /// Takes in the content of a segment, and returns the place of its first piece.
@@ -59,7 +65,13 @@ impl Memory {
         history.end += content.len();
         history.bytes[position..history.end].copy_from_slice(content);
         let last_byte = history.bytes[position - 1];
-        Place { position, state: history.state, last_byte, earlier: history.marks.len() as u32 }
+        Place {
+            position,
+            state: history.state,
+            last_byte,
+            earlier: history.marks.len() as u32,
+            cut_at: history.cut_at,
+        }
     }
 
     /// The number of the piece at this mark, which does not change when the history slides.
@@ -87,7 +99,7 @@ impl Memory {
         let turns = self.turns[first];
         // Rotated, a difference in what is counted becomes a rank that is too high.
         let rank = |latest: u32, turn: u32| latest.wrapping_sub(turn).rotate_right(TURN.ilog2());
-        let peer = rank(self.peer_turns[peer_class(place.state, place.last_byte)], turns.peer);
+        let peer = rank(self.peer_turns[peer_class(place.state)], turns.peer);
         let copy = rank(self.copy_turn, turns.copy);
         match (peer, copy) {
             (0, _) => (Source::LatestPeer, 0),
@@ -123,6 +135,34 @@ impl Memory {
         self.copy(place, found.first, Length::Bytes { bucket }, length, State { table, ..place.state })
     }
 
+    /// The copies from the start of `found` that a change of letter case makes longer.
+    pub(super) fn copies_in_other_cases(
+        &self,
+        model: &Model,
+        place: &Place,
+        found: Match,
+    ) -> impl Iterator<Item = Piece> {
+        let source = &self.history.bytes[self.history.marks[found.first].position as usize..place.position];
+        let text = &self.history.bytes[place.position..self.history.end];
+        let alike = source.iter().zip(text).skip(found.length).take_while(|(a, b)| a.eq_ignore_ascii_case(b));
+        let reach = found.length + alike.take(MAX_RECASED).count();
+        let transforms = model
+            .transforms
+            .iter()
+            .enumerate()
+            .filter(move |_| (found.length + 3..=MAX_RECASED).contains(&reach));
+        transforms.filter(|(_, transform)| transform.changes_only_case()).filter_map(
+            move |(number, transform)| {
+                let mut changed = Vec::new();
+                transform.apply(&source[..reach], &mut changed)?;
+                let length = changed.iter().zip(text).take_while(|(a, b)| a == b).count();
+                let copy = (length >= found.length + 3)
+                    .then(|| self.copy_of_bytes(model, place, Match { length, ..found }))?;
+                Some(Piece { transform: Some(Symbol::transform(number)), ..copy })
+            },
+        )
+    }
+
     #[inline(always)]
     fn copy(&self, place: &Place, first: usize, code: Length, length: u32, next: State) -> Piece {
         let (source, number) = self.source(place, first);
@@ -138,31 +178,25 @@ impl Memory {
         }
     }
 
+    /// `piece` with the name that its source has now, which pieces since it was found may have changed.
+    pub(super) fn renamed(&self, place: &Place, piece: Piece) -> Piece {
+        let Some((_, length)) = piece.symbol.as_copy() else { return piece };
+        let (source, number) = self.source(place, (place.earlier - piece.distance) as usize);
+        Piece { symbol: Symbol::copy(source, length), number, ..piece }
+    }
+
     /// Records `piece` as the decoder will, and returns the place after it.
     #[inline(always)]
     pub(super) fn commit(&mut self, model: &Model, place: &Place, piece: &Piece) -> Place {
-        let peer = &mut self.peer_turns[peer_class(place.state, place.last_byte)];
+        let peer = &mut self.peer_turns[peer_class(place.state)];
         *peer = peer.wrapping_add(TURN);
         let is_copy = piece.distance != 0;
         self.copy_turn = self.copy_turn.wrapping_add(TURN * u32::from(is_copy));
         self.turns.push(Turns { peer: *peer, copy: self.copy_turn | u32::from(!is_copy) });
         let history = &mut self.history;
         history.marks.push(Mark { position: place.position as u32, state: place.state });
-        if piece.transform == Some(Symbol::CUT) {
-            let start = match piece.symbol.as_phrase() {
-                Some(number) => model.phrases[number].offset,
-                None if piece.symbol == Symbol::RESUME => history.cut_at + piece.number,
-                None => piece.number,
-            };
-            history.cut_at = start + piece.length;
-        }
-        history.state = piece.next;
-        let position = place.position + piece.length as usize;
-        Place {
-            position,
-            state: piece.next,
-            last_byte: history.bytes[position - 1],
-            earlier: place.earlier + 1,
-        }
+        let next = place.after(model, &history.bytes, piece);
+        (history.state, history.cut_at) = (next.state, next.cut_at);
+        next
     }
 }

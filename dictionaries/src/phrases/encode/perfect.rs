@@ -1,32 +1,45 @@
 //! A fixed map that answers in two loads and no branch.
 
-use std::cmp::Reverse;
+use std::{cmp::Reverse, hint::select_unpredictable};
 
 /// Maps well-mixed keys to values other than zero, by hash and displace: the top bits of a key choose
 /// a multiplier, which was picked so that the keys that share it land in free slots.
 ///
 /// A key for which no multiplier works is left out. That all but never happens by chance, and its
 /// users can do without any entry, so a crafted dictionary gains nothing by making it happen.
-pub(super) struct PerfectMap {
+pub(super) struct PerfectMap<S> {
     multipliers: Vec<u16>,
-    slots: Vec<(u32, u32)>,
     bucket_shift: u32,
-    slot_shift: u32,
+    slots: Vec<S>,
 }
 
-const ATTEMPTS: u16 = 512;
+/// A key and its value, as a map holds them.
+pub(super) trait Slot: Copy + Default + PartialEq {
+    fn new(key: u32, value: u32) -> Self;
+    /// The value if the key is `key`, or zero.
+    fn value_of(self, key: u32) -> u32;
+}
 
-impl PerfectMap {
+/// A whole key and a whole value.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(super) struct Wide(u32, u32);
+
+/// Half a key and a 16-bit value. One in 65,536 absent keys is mistaken for another.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(super) struct Narrow(u16, u16);
+
+const ATTEMPTS: u16 = 4096;
+
+impl<S: Slot> PerfectMap<S> {
     /// Of entries with the same key, the first is kept.
     pub(super) fn new(mut entries: Vec<(u32, u32)>) -> Self {
         entries.sort_by_key(|&(key, _)| key);
         entries.dedup_by_key(|&mut (key, _)| key);
-        let bits = (entries.len() + entries.len() / 6).next_power_of_two().ilog2().max(4);
+        let bucket_bits = (entries.len() / 4).next_power_of_two().ilog2().max(1);
         let mut map = Self {
-            multipliers: vec![1; 1 << (bits - 2)],
-            slots: vec![(0, 0); 1 << bits],
-            bucket_shift: 32 - (bits - 2),
-            slot_shift: 32 - bits,
+            multipliers: vec![1; 1 << bucket_bits],
+            bucket_shift: 32 - bucket_bits,
+            slots: vec![S::default(); entries.len() + entries.len() / 6 + 8],
         };
         let mut buckets: Vec<_> = entries.chunk_by(|a, b| map.bucket(a.0) == map.bucket(b.0)).collect();
         buckets.sort_by_key(|bucket| Reverse(bucket.len()));
@@ -42,23 +55,29 @@ impl PerfectMap {
 
     /// The value of `key`, or zero.
     #[inline(always)]
+    #[allow(unsafe_code)]
     pub(super) fn get(&self, key: u32) -> u32 {
-        let (found, value) = self.slots[self.slot(key, self.multipliers[self.bucket(key)])];
-        std::hint::select_unpredictable(found == key, value, 0)
+        // SAFETY: a bucket has as many bits as `new` gave the number of multipliers. A slot is a fraction
+        // below one of the number of slots, which is not zero. None of these change after `new`.
+        let slot = unsafe {
+            let multiplier = *self.multipliers.get_unchecked(self.bucket(key));
+            self.slots.get_unchecked(self.slot(key, multiplier))
+        };
+        slot.value_of(key)
     }
 
     /// Places all of `bucket`, or none of it.
     fn place(&mut self, bucket: &[(u32, u32)], multiplier: u16) -> bool {
-        for (placed, &entry) in bucket.iter().enumerate() {
-            let slot = self.slot(entry.0, multiplier);
-            if self.slots[slot].1 != 0 {
+        for (placed, &(key, value)) in bucket.iter().enumerate() {
+            let slot = self.slot(key, multiplier);
+            if self.slots[slot] != S::default() {
                 for &(key, _) in &bucket[..placed] {
                     let slot = self.slot(key, multiplier);
-                    self.slots[slot] = (0, 0);
+                    self.slots[slot] = S::default();
                 }
                 return false;
             }
-            self.slots[slot] = entry;
+            self.slots[slot] = S::new(key, value);
         }
         true
     }
@@ -70,7 +89,29 @@ impl PerfectMap {
 
     #[inline(always)]
     fn slot(&self, key: u32, multiplier: u16) -> usize {
-        (key.wrapping_mul(multiplier.into()) >> self.slot_shift) as usize
+        ((u64::from(key.wrapping_mul(multiplier.into())) * self.slots.len() as u64) >> 32) as usize
+    }
+}
+
+impl Slot for Wide {
+    fn new(key: u32, value: u32) -> Self {
+        Self(key, value)
+    }
+
+    #[inline(always)]
+    fn value_of(self, key: u32) -> u32 {
+        select_unpredictable(self.0 == key, self.1, 0)
+    }
+}
+
+impl Slot for Narrow {
+    fn new(key: u32, value: u32) -> Self {
+        Self(key as u16, value as u16)
+    }
+
+    #[inline(always)]
+    fn value_of(self, key: u32) -> u32 {
+        select_unpredictable(self.0 == key as u16, self.1.into(), 0)
     }
 }
 
@@ -80,12 +121,13 @@ mod tests {
 
     #[test]
     fn finds_every_key_and_no_other() {
-        for count in [0, 1, 13, 14_000, 14_100] {
-            let key = |number: u32| number.wrapping_mul(0x9E37_79B1);
-            let map = PerfectMap::new((1..=count).map(|number| (key(number), number)).collect());
-            assert!(
-                (0..2 * count + 9).all(|number| map.get(key(number)) == number * u32::from(number <= count))
-            );
+        let mut random = fastrand::Rng::with_seed(1);
+        for count in [0, 1, 13, 4096, 14_000] {
+            let keys: Vec<u32> = std::iter::repeat_with(|| random.u32(..)).take(2 * count + 9).collect();
+            let (present, absent) = keys.split_at(count);
+            let map = PerfectMap::<Wide>::new(present.iter().copied().zip(1..).collect());
+            assert!(present.iter().zip(1..).all(|(&key, value)| map.get(key) == value));
+            assert!(absent.iter().all(|&key| map.get(key) == 0));
         }
     }
 }

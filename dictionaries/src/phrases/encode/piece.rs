@@ -1,7 +1,7 @@
 //! One unit of a parse.
 
 use crate::phrases::{
-    model::State,
+    model::{Model, State},
     number::NumberTable,
     symbol::{Source, Symbol},
 };
@@ -49,4 +49,24 @@ pub(super) struct Place {
     pub(super) last_byte: u8,
     /// How many pieces of the history come before it.
     pub(super) earlier: u32,
+    /// Where in the dictionary's text a phrase was last cut.
+    pub(super) cut_at: u32,
+}
+
+impl Place {
+    /// The place that `piece` leads to in the history's `text`.
+    #[inline(always)]
+    pub(super) fn after(&self, model: &Model, text: &[u8], piece: &Piece) -> Self {
+        let mut cut_at = self.cut_at;
+        if piece.transform == Some(Symbol::CUT) {
+            cut_at = piece.length
+                + match piece.symbol.as_phrase() {
+                    Some(number) => model.phrase(number).map_or(0, |phrase| phrase.offset),
+                    None if piece.symbol == Symbol::RESUME => cut_at + piece.number,
+                    None => piece.number,
+                };
+        }
+        let position = self.position + piece.length as usize;
+        Self { position, state: piece.next, last_byte: text[position - 1], earlier: self.earlier + 1, cut_at }
+    }
 }

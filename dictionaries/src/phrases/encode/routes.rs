@@ -1,48 +1,67 @@
 //! From a piece to the steps that code it.
 
+use std::hint::select_unpredictable;
+
 use super::{
-    perfect::PerfectMap,
+    perfect::{PerfectMap, Wide},
     piece::{Piece, Place},
+    spelling,
     step::{Cost, Step, Steps},
 };
 use crate::phrases::{
-    model::{Model, State, TableId},
+    model::{Model, State},
     number::{NumberTable, bucket_of, bucket_range},
     symbol::{Length, Symbol},
+    tables::TableId,
 };
 
 /// The model's tables, entered by symbol.
 pub(super) struct Routes {
     /// Each symbol in the contexts that list it, but for the escapes.
-    listed: PerfectMap,
-    /// Each table's escape.
+    listed: PerfectMap<Wide>,
+    /// By table, the escape to the context of the preceding byte. That context itself has none.
     escapes: Vec<Step>,
-    /// Each symbol's group, and its step there. One in no group has itself, and no step.
-    homes: Vec<(Symbol, Step)>,
-    root: Vec<Step>,
+    by_byte: Box<[ByteContext; 256]>,
+    root: [Step; UNGROUPED],
+    /// By symbol.
+    homes: Vec<Home>,
     numbers: Vec<Vec<Step>>,
-    by_byte: [TableId; 256],
+}
+
+const UNGROUPED: usize = Symbol::FIRST_GROUPED.index();
+
+struct ByteContext {
+    table: TableId,
+    escape: Step,
+    ungrouped: [Step; UNGROUPED],
+}
+
+/// A symbol's group, and its step there. One in no group has itself, and no step.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Home {
+    pub(super) group: Symbol,
+    pub(super) step: Step,
 }
 
 impl Routes {
     pub(super) fn new(model: &Model) -> Self {
-        let steps_of = |id: TableId| {
-            let table = model.tables[id.index()];
-            let entries = &model.entries[table.first_entry as usize..][..table.entries.into()];
-            entries.iter().map(move |entry| {
-                (entry.symbol, Step::new(table.bits.into(), entry.start.into(), entry.slots.into()))
-            })
+        let steps_of = |table| {
+            model
+                .tables
+                .shares(table)
+                .map(|share| (share.symbol, Step::new(share.bits, share.start, share.slots)))
         };
-        let symbols = Symbol::phrase(0).index() + model.phrases.len();
-        let mut homes: Vec<_> = (0..symbols).map(|number| (Symbol(number as u16), Step::NONE)).collect();
+        let symbols = Symbol::phrase(model.phrases().count()).index();
+        let mut homes: Vec<_> =
+            (0..symbols).map(|number| Home { group: Symbol(number as u16), step: Step::NONE }).collect();
         for group in (Symbol::phrase_group(0).0..Symbol::END.0).map(Symbol) {
             for (symbol, step) in steps_of(TableId::of_group(group)) {
-                homes[symbol.index()] = (group, step);
+                homes[symbol.index()] = Home { group, step };
             }
         }
         let mut listed = Vec::new();
         let mut escapes = vec![Step::NONE; model.tables.len()];
-        for table in (TableId::first_context().0..model.tables.len() as u16).map(TableId) {
+        for table in (TableId::of_context(0).0..model.tables.len() as u16).map(TableId) {
             for (symbol, step) in steps_of(table) {
                 match symbol {
                     Symbol::ESCAPE => escapes[table.index()] = step,
@@ -50,31 +69,61 @@ impl Routes {
                 }
             }
         }
-        let steps = |table| steps_of(table).map(|(_, step)| step);
+        let ungrouped = |table| {
+            let mut steps = [Step::NONE; UNGROUPED];
+            for (symbol, step) in steps_of(table).take_while(|(symbol, _)| symbol.index() < UNGROUPED) {
+                steps[symbol.index()] = step;
+            }
+            steps
+        };
+        let by_byte = Box::new(model.by_byte.map(|table| {
+            let escape = std::mem::replace(&mut escapes[table.index()], Step::NONE);
+            ByteContext { table, escape, ungrouped: ungrouped(table) }
+        }));
+        let numbers = NumberTable::all()
+            .map(|table| steps_of(TableId::of_numbers(table)).map(|(_, step)| step).collect());
         Self {
             listed: PerfectMap::new(listed),
             escapes,
+            by_byte,
+            root: ungrouped(TableId::ROOT),
             homes,
-            root: std::iter::once(Step::NONE).chain(steps(TableId::ROOT)).collect(),
-            numbers: NumberTable::all().map(|table| steps(TableId::of_numbers(table)).collect()).collect(),
-            by_byte: model.by_byte,
+            numbers: numbers.collect(),
         }
     }
 
     #[inline(always)]
-    pub(super) fn cost(&self, model: &Model, place: &Place, piece: &Piece) -> Cost {
+    pub(super) fn home(&self, symbol: Symbol) -> Home {
+        self.homes[symbol.index()]
+    }
+
+    #[inline(always)]
+    pub(super) fn cost(&self, model: &Model, text: &[u8], place: &Place, piece: &Piece) -> Cost {
         let mut cost = 0;
-        self.code(model, place, piece, &mut cost);
+        self.code(model, text, place, piece, &mut cost);
         cost
     }
 
     #[inline(always)]
-    pub(super) fn code(&self, model: &Model, place: &Place, piece: &Piece, steps: &mut impl Steps) {
+    pub(super) fn code(
+        &self,
+        model: &Model,
+        text: &[u8],
+        place: &Place,
+        piece: &Piece,
+        steps: &mut impl Steps,
+    ) {
         let mut state = place.state;
         if let Some(transform) = piece.transform {
             state.table = self.code_transform(model, place, transform, steps);
         }
-        self.code_symbol(state, place.last_byte, piece.symbol, steps);
+        self.code_symbol(state, place.last_byte, piece.symbol, self.home(piece.symbol), steps);
+        if piece.symbol.as_phrase().is_some() && piece.transform.is_none() {
+            return;
+        }
+        if let Some((alphabet, length)) = piece.symbol.as_spelling() {
+            spelling::code(alphabet, &text[place.position..][..length], steps);
+        }
         if let Some((table, number)) = piece.number(place.earlier) {
             let bucket = bucket_of(number);
             steps.push(self.numbers[table.index()][bucket as usize]);
@@ -100,38 +149,38 @@ impl Routes {
         transform: Symbol,
         steps: &mut impl Steps,
     ) -> TableId {
-        self.code_symbol(place.state, place.last_byte, transform, steps);
+        self.code_symbol(place.state, place.last_byte, transform, self.home(transform), steps);
         model.table_of_subject(transform, place.state.table, place.last_byte)
     }
 
     /// Takes the first way that each table offers: the symbol itself, then the table that has it (the
-    /// anchor's, or else its group), then the escape.
+    /// anchor's, or else its group), then the escape. No processor could predict which, so all the
+    /// ways are looked up, and the steps that are not taken are made empty.
     #[inline(always)]
-    pub(super) fn code_symbol(&self, state: State, last_byte: u8, symbol: Symbol, steps: &mut impl Steps) {
+    pub(super) fn code_symbol(
+        &self,
+        state: State,
+        last_byte: u8,
+        symbol: Symbol,
+        home: Home,
+        steps: &mut impl Steps,
+    ) {
         let anchored = self.get(state.anchor, symbol);
-        let (class, within) =
-            if anchored == Step::NONE { self.homes[symbol.index()] } else { (Symbol::ANCHORED, anchored) };
-        let by_byte = self.by_byte[usize::from(last_byte)];
-        let mut table = state.table;
-        let to_class = loop {
-            if table == TableId::ROOT {
-                break self.root[class.index()];
-            }
-            let direct = self.get(table, symbol);
-            if direct != Step::NONE {
-                return steps.push(direct);
-            }
-            let to_class = self.get(table, class);
-            if to_class != Step::NONE {
-                break to_class;
-            }
-            steps.push(self.escapes[table.index()]);
-            table = if table == by_byte { TableId::ROOT } else { by_byte };
-        };
-        steps.push(to_class);
-        if within != Step::NONE {
-            steps.push(within);
+        let class = select_unpredictable(anchored == Step::NONE, home.group, Symbol::ANCHORED);
+        let byte = &self.by_byte[usize::from(last_byte)];
+        let (specific_symbol, byte_symbol) = (self.get(state.table, symbol), self.get(byte.table, symbol));
+        let specific = specific_symbol.or(self.get(state.table, class));
+        let by_byte = byte_symbol.or(byte.ungrouped[class.index()]);
+
+        let mut listed = specific.or(by_byte);
+        steps.push(self.escapes[state.table.index()].only_if(specific == Step::NONE));
+        if listed == Step::NONE {
+            steps.push(byte.escape);
+            listed = self.root[class.index()];
         }
+        steps.push(listed);
+        let itself = select_unpredictable(specific == Step::NONE, byte_symbol, specific_symbol);
+        steps.push(anchored.or(home.step).only_if(itself == Step::NONE));
     }
 
     #[inline(always)]

@@ -1,6 +1,8 @@
 //! The writing side of the entropy coder.
 
-use crate::phrases::table::MAX_BITS;
+use std::hint::select_unpredictable;
+
+use crate::phrases::weight::MAX_BITS;
 
 /// A size in 256ths of a bit.
 pub type Cost = u32;
@@ -21,21 +23,28 @@ impl Step {
         Self((1 << bits | start) << 16 | slots)
     }
 
+    /// This step, or `other` if this is none.
+    #[inline(always)]
+    pub(super) fn or(self, other: Self) -> Self {
+        select_unpredictable(self == Self::NONE, other, self)
+    }
+
+    /// This step if `condition` holds, or none.
+    #[inline(always)]
+    pub(super) fn only_if(self, condition: bool) -> Self {
+        select_unpredictable(condition, self, Self::NONE)
+    }
+
     #[inline(always)]
     pub(super) fn cost(self) -> Cost {
         // The bits of a float are its logarithm, to within a twelfth of a bit.
-        let log_slots = ((self.slots() as f32).to_bits() >> 15) - 127 * BIT;
+        let log_slots = ((self.slots().max(1) as f32).to_bits() >> 15) - 127 * BIT;
         self.bits() * BIT - log_slots
     }
 
     #[inline(always)]
     fn bits(self) -> u32 {
-        (self.0 | 1 << 16).ilog2() - 16
-    }
-
-    #[inline(always)]
-    fn start(self) -> u32 {
-        (self.0 >> 16) ^ 1 << self.bits()
+        (self.0 >> 16 | 1).ilog2()
     }
 
     #[inline(always)]
@@ -46,6 +55,7 @@ impl Step {
 
 /// Where the steps of a piece go: into a segment, or into a sum.
 pub(super) trait Steps {
+    /// Does nothing with [`Step::NONE`], so that callers need no branch.
     fn push(&mut self, step: Step);
 
     /// Pushes a number of up to 30 bits that no table models.
@@ -55,16 +65,7 @@ pub(super) trait Steps {
             self.push(Step::new(MAX_BITS, value % (1 << MAX_BITS), 1));
             (value, count) = (value >> MAX_BITS, count - MAX_BITS);
         }
-        if count > 0 {
-            self.push(Step::new(count, value, 1));
-        }
-    }
-}
-
-impl Steps for Vec<Step> {
-    #[inline(always)]
-    fn push(&mut self, step: Step) {
-        Vec::push(self, step);
+        self.push(Step::new(count, value, 1).only_if(count > 0));
     }
 }
 
@@ -75,20 +76,107 @@ impl Steps for Cost {
     }
 }
 
-/// Codes `steps` into a payload. It goes backwards, so that the decoder can go forwards.
-pub(super) fn write(steps: &[Step]) -> Vec<u8> {
-    let mut payload = vec![0; 2 * steps.len() + 8];
-    let mut front = payload.len();
-    let mut state = 0u64;
-    for step in steps.iter().rev() {
-        let (bits, slots) = (step.bits(), u64::from(step.slots()));
-        payload[front - 2..front].copy_from_slice(&(state as u16).to_be_bytes());
-        let is_full = state >= slots << (48 - bits);
-        front -= 2 * usize::from(is_full);
-        state = std::hint::select_unpredictable(is_full, state >> 16, state);
-        state = ((state / slots) << bits) + state % slots + u64::from(step.start());
-    }
-    payload[front - 8..front].copy_from_slice(&state.to_be_bytes());
-    payload.drain(..front - 8 + state.leading_zeros() as usize / 8);
-    payload
+/// The steps of a segment.
+#[derive(Default)]
+pub(super) struct StepList {
+    /// Past `length`, room to work in.
+    steps: Vec<Step>,
+    length: usize,
+    /// Where the current piece starts.
+    piece: usize,
+    /// Where the payload is put together.
+    words: Vec<[u8; 2]>,
 }
+
+/// Room for a piece and a rival, when both are the longest spelling.
+const ROOM: usize = 96;
+/// The steps of most pieces are few enough to be summed and moved as one vector.
+const FEW: usize = 8;
+
+impl Steps for StepList {
+    #[inline(always)]
+    fn push(&mut self, step: Step) {
+        self.steps[self.length] = step;
+        self.length += usize::from(step != Step::NONE);
+    }
+}
+
+impl StepList {
+    pub(super) fn clear(&mut self) {
+        self.length = 0;
+    }
+
+    #[inline(always)]
+    pub(super) fn start_piece(&mut self) {
+        self.piece = self.length;
+        if self.length + ROOM > self.steps.len() {
+            self.steps.resize(2 * self.steps.len() + ROOM, Step::NONE);
+        }
+    }
+
+    /// The cost of the current piece.
+    pub(super) fn piece_cost(&self) -> Cost {
+        self.cost(self.piece, self.length)
+    }
+
+    /// Starts another way to code the current piece.
+    #[inline(always)]
+    pub(super) fn start_rival(&self) -> usize {
+        self.length
+    }
+
+    /// The costs of the current piece and of its rival.
+    #[inline(always)]
+    pub(super) fn costs(&self, rival: usize) -> (Cost, Cost) {
+        (self.cost(self.piece, rival), self.cost(rival, self.length))
+    }
+
+    /// Keeps either the current piece or its rival.
+    #[inline(always)]
+    pub(super) fn settle(&mut self, rival: usize, rival_wins: bool) {
+        let count = self.length - rival;
+        self.length = if rival_wins { self.piece + count } else { rival };
+        match rival_wins {
+            true if count <= FEW => self.steps.copy_within(rival..rival + FEW, self.piece),
+            true => self.steps.copy_within(rival..rival + count, self.piece),
+            false => {}
+        }
+    }
+
+    #[inline(always)]
+    fn cost(&self, start: usize, end: usize) -> Cost {
+        self.steps[start..end].iter().map(|step| step.cost()).sum()
+    }
+
+    /// Codes the steps into a payload. It goes backwards, so that the decoder can go forwards.
+    #[inline(always)]
+    pub(super) fn write(&mut self) -> Vec<u8> {
+        let mut front = self.words.len().max(self.length + 4);
+        self.words.resize(front, [0; 2]);
+        let words = &mut self.words[..];
+        let mut state = 0u64;
+        for step in self.steps[..self.length].iter().rev() {
+            let (bits, slots) = (step.bits(), u64::from(step.slots()));
+            words[front - 1] = (state as u16).to_be_bytes();
+            let is_full = state >= slots << (48 - bits);
+            front -= usize::from(is_full);
+            state = select_unpredictable(is_full, state >> 16, state);
+            let quotient = ((u128::from(state << 1) * u128::from(RECIPROCALS[slots as usize])) >> 64) as u64;
+            state += u64::from(step.0 >> 16 ^ 1 << bits) + quotient * ((1 << bits) - slots);
+        }
+        let payload = &mut words[front - 4..].as_flattened_mut();
+        payload[..8].copy_from_slice(&state.to_be_bytes());
+        payload[state.leading_zeros() as usize / 8..].to_vec()
+    }
+}
+
+/// 2⁶³ over each number of slots, rounded up. Multiplying by it divides a 48-bit state exactly.
+static RECIPROCALS: [u64; (1 << MAX_BITS) + 1] = {
+    let mut reciprocals = [0; _];
+    let mut slots = 1;
+    while slots <= 1 << MAX_BITS {
+        reciprocals[slots] = (1u64 << 63).div_ceil(slots as u64);
+        slots += 1;
+    }
+    reciprocals
+};

@@ -3,7 +3,8 @@ use flate2::{Compress, Compression, FlushCompress, Status};
 use super::WINDOW_BITS;
 use crate::{
     EncodeError, Level,
-    standard::{Operation, pool::Pool, reserve_for},
+    pool::Pool,
+    standard::{Operation, reserve_for},
 };
 
 thread_local! {

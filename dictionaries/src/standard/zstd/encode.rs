@@ -5,7 +5,8 @@ use zstd_safe::{CCtx, CDict, CParameter, InBuffer, OutBuffer, ResetDirective, zs
 use super::PORTABLE_WINDOW_BITS;
 use crate::{
     EncodeError, Level, RawDictionary,
-    standard::{Operation, pool::Pool, reserve_for},
+    pool::Pool,
+    standard::{Operation, reserve_for},
 };
 
 const LIVE_WINDOW_BITS: u32 = 21;

@@ -1,0 +1,23 @@
+//! Runs the coders' loops with the instructions that this processor has.
+
+/// Calls `work`, compiled a second time for processors with AVX2 and BMI2, whose shifts and bit counts
+/// are several times quicker. Both are the same source, so they give the same bytes.
+///
+/// Only what is inlined into `work` gains.
+#[inline(always)]
+#[allow(unsafe_code)]
+pub(super) fn with_best_instructions<T>(work: impl FnOnce() -> T) -> T {
+    #[cfg(target_arch = "x86_64")]
+    {
+        #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt")]
+        fn with_avx2<T>(work: impl FnOnce() -> T) -> T {
+            work()
+        }
+        use std::is_x86_feature_detected as has;
+        if has!("avx2") && has!("bmi1") && has!("bmi2") && has!("lzcnt") {
+            // SAFETY: the processor has every feature that the function enables.
+            return unsafe { with_avx2(work) };
+        }
+    }
+    work()
+}

@@ -1,0 +1,100 @@
+//! Finds and codes spellings.
+
+use super::{
+    piece::Piece,
+    step::{BIT, Cost, Step, Steps},
+};
+use crate::phrases::{
+    alphabet::Alphabet,
+    model::{Model, State},
+    symbol::Symbol,
+    weight::MAX_BITS,
+};
+
+const SHORTEST: usize = 4;
+const SHORTEST_HEX: usize = 7;
+const SHORTEST_BASE64: usize = 16;
+
+const OUTSIDE: u8 = u8::MAX;
+
+/// For each alphabet, each byte's place in it.
+const DIGITS: [[u8; 256]; Alphabet::ALL.len()] = {
+    let mut digits = [[OUTSIDE; 256]; Alphabet::ALL.len()];
+    let mut alphabet = 0;
+    while alphabet < digits.len() {
+        let characters = Alphabet::ALL[alphabet].characters();
+        let mut digit = 0;
+        while digit < characters.len() {
+            digits[alphabet][characters[digit] as usize] = digit as u8;
+            digit += 1;
+        }
+        alphabet += 1;
+    }
+    digits
+};
+
+/// For each byte, a bit for each alphabet that has it.
+const ALPHABETS: [u8; 256] = {
+    let mut alphabets = [0; 256];
+    let mut index = 0;
+    while index < 256 * DIGITS.len() {
+        let (alphabet, byte) = (index / 256, index % 256);
+        alphabets[byte] |= ((DIGITS[alphabet][byte] != OUTSIDE) as u8) << alphabet;
+        index += 1;
+    }
+    alphabets
+};
+
+/// Whether `text` starts like a decimal or hexadecimal number.
+#[inline(always)]
+pub(super) fn starts_with_number(text: &[u8]) -> bool {
+    let shared = text[..SHORTEST].iter().fold(u8::MAX, |shared, &byte| shared & ALPHABETS[usize::from(byte)]);
+    shared % (1 << Alphabet::Base64 as u8) != 0
+}
+
+/// The spelling that suits the start of `text`, if that looks random.
+pub(super) fn find(text: &[u8]) -> Option<(Alphabet, usize)> {
+    let text = &text[..text.len().min(Symbol::MAX_SPELLING)];
+    let length = |alphabet: Alphabet| {
+        text.iter().take_while(|&&byte| DIGITS[alphabet as usize][usize::from(byte)] != OUTSIDE).count()
+    };
+    let longer = |a: Alphabet, b: Alphabet| {
+        std::cmp::max_by_key((b, length(b)), (a, length(a)), |&(_, length)| length)
+    };
+
+    let decimal = length(Alphabet::Decimal);
+    let hex = longer(Alphabet::Hex, Alphabet::CapitalHex);
+    // A few of a number's characters may be letters by chance, but not where a dash follows, as in a UUID.
+    let is_group = hex.1 >= SHORTEST && (1..hex.1).contains(&decimal) && text.get(hex.1) == Some(&b'-');
+    if is_group || hex.1 >= SHORTEST_HEX.max(decimal + 2) {
+        return Some(hex);
+    }
+    if decimal >= SHORTEST {
+        return Some((Alphabet::Decimal, decimal));
+    }
+    // Words and paths are in these alphabets too, but they seldom change between capitals, small letters and digits.
+    let base64 = longer(Alphabet::Base64, Alphabet::Base64Url);
+    let changes = || text[..base64.1].array_windows().filter(|[a, b]| (a ^ b) & 0x60 != 0).count();
+    (base64.1 >= SHORTEST_BASE64 && changes() * 5 >= base64.1 * 2).then_some(base64)
+}
+
+/// About what a character costs when short phrases spell it instead.
+pub(super) fn cost_in_phrases(alphabet: Alphabet) -> Cost {
+    Step::new(MAX_BITS, 0, alphabet.slots(1)).cost() + BIT
+}
+
+pub(super) fn piece(model: &Model, alphabet: Alphabet, spelled: &[u8], state: State) -> Piece {
+    let symbol = Symbol::spelling(alphabet, spelled.len());
+    let table = model.table_after_symbol(symbol, spelled[spelled.len() - 1]);
+    Piece { length: spelled.len() as u32, symbol, next: State { table, ..state }, ..Piece::default() }
+}
+
+pub(super) fn code(alphabet: Alphabet, spelled: &[u8], steps: &mut impl Steps) {
+    let (radix, digits) = (alphabet.characters().len() as u32, &DIGITS[alphabet as usize]);
+    for batch in spelled.chunks(alphabet.batch()) {
+        let value =
+            batch.iter().rfold(0, |value, &byte| value * radix + u32::from(digits[usize::from(byte)]));
+        let slots = alphabet.slots(batch.len());
+        steps.push(Step::new(MAX_BITS, value * slots, slots));
+    }
+}
