@@ -13,9 +13,13 @@ use crate::{
 
 /// The most content that passes before the loser is tried again.
 const LONGEST_WAIT: usize = 16 * MAX_SEGMENT;
+/// Storing ends a run, so while more may follow, a segment may grow by this much first.
+const GROWTH_IN_RUN: usize = 16;
 
 pub(super) struct Selector {
     level: Level,
+    /// The kind of the current run.
+    kind: Kind,
     /// The encoder of the current run. The other exists only during a trial.
     phrases: Option<Box<PhraseEncoder>>,
     zstd: Option<ZstdEncoder>,
@@ -25,51 +29,61 @@ pub(super) struct Selector {
 
 impl Selector {
     pub(super) fn new(level: Level) -> Self {
-        Self { level, phrases: None, zstd: None, since_switch: 0, until_trial: 0 }
+        Self { level, kind: Kind::Stored, phrases: None, zstd: None, since_switch: 0, until_trial: 0 }
     }
 
     /// Returns the kind and the payload of the segment for `content`.
     pub(super) fn code(&mut self, book: Option<&Codebook>, content: &[u8], is_last: bool) -> (Kind, Vec<u8>) {
-        if content.is_empty() {
-            return (Kind::Stored, Vec::new());
-        }
-        let was_zstd = self.zstd.is_some();
-        let is_trial_due = self.until_trial == 0;
-        self.until_trial = self.until_trial.saturating_sub(content.len());
-        self.since_switch = self.since_switch.saturating_add(content.len());
-
-        let mut phrases = None;
-        let mut wants_zstd = true;
-        if let Some(book) = book.filter(|_| !was_zstd || is_trial_due) {
-            let encoder = self.phrases.get_or_insert_with(|| PhraseEncoder::new(book, self.level));
-            let coded = encoder.encode(book, content);
-            let barely_shrank = coded.payload.len() > content.len() / 2;
-            let dictionary_did_little = coded.from_long_phrases < 2 * coded.payload.len();
-            wants_zstd = was_zstd || barely_shrank || (is_trial_due && dictionary_did_little);
-            phrases = Some(coded.payload);
-        }
-        let zstd = wants_zstd.then(|| self.code_in_zstd(content, is_last)).flatten();
-        let was_trial = phrases.is_some() && zstd.is_some();
-
-        let candidates = [(Kind::Phrases, phrases), (Kind::Zstd, zstd)];
-        let coded = candidates.into_iter().filter_map(|(kind, payload)| Some((kind, payload?)));
-        // Storing ends a run, so it is worth a few bytes only where nothing follows.
-        let most = content.len() + if is_last { 0 } else { 16 };
-        let smallest =
-            coded.min_by_key(|(_, payload)| payload.len()).filter(|(_, payload)| payload.len() <= most);
+        let candidates =
+            if content.is_empty() { [None, None] } else { self.candidates(book, content, is_last) };
+        let was_trial = candidates.iter().all(Option::is_some);
+        let longest = content.len() + if is_last { 0 } else { GROWTH_IN_RUN };
+        let fitting = candidates.into_iter().flatten().filter(|(_, payload)| payload.len() <= longest);
+        // A new run starts with no history, which the segments to come will miss.
+        let handicap = |kind| if kind == self.kind || is_last { 10 } else { 11 };
+        let smallest = fitting.min_by_key(|(kind, payload)| payload.len() * handicap(*kind));
         let (kind, payload) = smallest.unwrap_or_else(|| (Kind::Stored, content.to_vec()));
 
+        self.zstd.take_if(|_| kind != Kind::Zstd);
         if let Some(encoder) = self.phrases.take_if(|_| is_last || kind != Kind::Phrases) {
             encoder.recycle();
         }
-        self.zstd.take_if(|_| kind != Kind::Zstd);
-        if was_zstd != (kind == Kind::Zstd) {
-            self.since_switch = content.len();
-        }
-        if was_trial {
-            self.until_trial = self.since_switch.min(LONGEST_WAIT);
-        }
+        let in_run = if std::mem::replace(&mut self.kind, kind) == kind { self.since_switch } else { 0 };
+        self.since_switch = LONGEST_WAIT.min(in_run + content.len());
+        self.until_trial =
+            if was_trial { self.since_switch } else { self.until_trial.saturating_sub(content.len()) };
         (kind, payload)
+    }
+
+    /// Codes `content` as the current run does, and the other way too if that has a chance.
+    fn candidates(
+        &mut self,
+        book: Option<&Codebook>,
+        content: &[u8],
+        is_last: bool,
+    ) -> [Option<(Kind, Vec<u8>)>; 2] {
+        let is_trial_due = self.until_trial == 0;
+        let (phrases, zstd) = match book {
+            None => (None, self.code_in_zstd(content, is_last)),
+            Some(book) if self.kind == Kind::Zstd => {
+                let zstd = self.code_in_zstd(content, is_last);
+                let is_noise =
+                    content.len() > 4096 && zstd.as_ref().is_some_and(|zstd| zstd.len() >= content.len());
+                ((is_trial_due && !is_noise).then(|| self.phrases(book).encode(book, content).payload), zstd)
+            }
+            Some(book) => {
+                let coded = self.phrases(book).encode(book, content);
+                let barely_shrank = coded.payload.len() > content.len() / 2;
+                let dictionary_did_little = coded.from_long_phrases < 2 * coded.payload.len();
+                let wants_trial = barely_shrank || (is_trial_due && dictionary_did_little);
+                (Some(coded.payload), wants_trial.then(|| self.code_in_zstd(content, is_last)).flatten())
+            }
+        };
+        [phrases.map(|payload| (Kind::Phrases, payload)), zstd.map(|payload| (Kind::Zstd, payload))]
+    }
+
+    fn phrases(&mut self, book: &Codebook) -> &mut PhraseEncoder {
+        self.phrases.get_or_insert_with(|| PhraseEncoder::new(book, self.level))
     }
 
     /// Fails only if zstd is out of memory, and the content can then still be stored.

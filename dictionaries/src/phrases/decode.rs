@@ -126,6 +126,8 @@ impl Segment<'_> {
                 self.mark(state);
                 self.read_spelling(alphabet, length)?;
                 State { table: self.model.table_after_symbol(symbol, self.last_written()), ..state }
+            } else if symbol == Symbol::AGAIN {
+                self.read_again(state)?
             } else if symbol == Symbol::END {
                 self.decoder.history.state = state;
                 return Ok(());
@@ -178,12 +180,13 @@ impl Segment<'_> {
         let distance = self.read_distance(state, source)?;
         let number = self.mark(state);
         self.decoder.rankings.push(COPIES, number);
-        let history = &self.decoder.history;
+        let history = &mut self.decoder.history;
         let first = (history.marks.len() - 1).checked_sub(distance as usize).ok_or(OUT_OF_REACH)?;
         let from = history.marks[first];
         if distance == 0 || distance > MAX_DISTANCE || history.end - from.position as usize > WINDOW {
             return Err(OUT_OF_REACH);
         }
+        history.offset = history.end as u32 - from.position;
         match length {
             Length::Pieces(count) => {
                 let to = *history.marks.get(first + count as usize).ok_or("a copy counts pieces to come")?;
@@ -196,6 +199,19 @@ impl Segment<'_> {
                 Ok(self.state_after_last(length, state))
             }
         }
+    }
+
+    /// Returns the state after the piece.
+    #[inline(always)]
+    fn read_again(&mut self, state: State) -> Result<State, Fault> {
+        let History { end, offset, .. } = self.decoder.history;
+        if offset == 0 {
+            return Err("no copy comes before one that goes on");
+        }
+        let length = 1 + self.read_number(NumberTable::LENGTH) as usize;
+        self.mark(state);
+        self.write_copy(end - offset as usize, length)?;
+        Ok(self.state_after_last(length, state))
     }
 
     /// How many pieces ago a copy's source started.

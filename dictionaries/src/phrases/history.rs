@@ -42,13 +42,15 @@ pub(crate) struct History {
     pub(crate) state: State,
     /// Where in the dictionary's text a phrase was last cut.
     pub(crate) cut_at: u32,
+    /// How many bytes back the latest copy started, or zero.
+    pub(crate) offset: u32,
 }
 
 impl History {
     /// Forgets everything, and keeps the memory.
     pub(crate) fn restart(&mut self, state: State) {
         self.marks.clear();
-        (self.end, self.forgotten, self.state, self.cut_at) = (LEAD, 0, state, 0);
+        (self.end, self.forgotten, self.state, self.cut_at, self.offset) = (LEAD, 0, state, 0, 0);
     }
 
     /// Whether the memory is little enough to keep for the next body, which finds it in the cache.

@@ -1,6 +1,7 @@
 //! Numbers as a bucket, coded in a table, and extra bits.
 
 use super::history::{MAX_DISTANCE, RANKS};
+use crate::frame::MAX_SEGMENT;
 
 /// The bucket that `value` falls in. There are two for each power of two.
 #[inline]
@@ -27,10 +28,12 @@ impl NumberTable {
     pub(crate) const COPY: Self = Self(1);
     /// How many bytes on a cut phrase is resumed.
     pub(crate) const SKIP: Self = Self(2);
+    /// The lengths of [`Symbol::AGAIN`](super::Symbol::AGAIN), less one.
+    pub(crate) const LENGTH: Self = Self(3);
     /// One more than the furthest that a cut phrase can be resumed.
     pub(crate) const SKIPS: u32 = 64;
 
-    const FIRST_DISTANCE: u8 = 3;
+    const FIRST_DISTANCE: u8 = 4;
     const LEAST_DISTANCE_BITS: u32 = 5;
     const COUNT: u8 = Self::FIRST_DISTANCE + (MAX_DISTANCE.ilog2() - Self::LEAST_DISTANCE_BITS + 1) as u8;
 
@@ -52,6 +55,7 @@ impl NumberTable {
         let bits = match self {
             Self::PEER | Self::COPY => RANKS.ilog2(),
             Self::SKIP => Self::SKIPS.ilog2(),
+            Self::LENGTH => MAX_SEGMENT.ilog2(),
             Self(number) => u32::from(number - Self::FIRST_DISTANCE) + Self::LEAST_DISTANCE_BITS,
         };
         2 * bits as usize

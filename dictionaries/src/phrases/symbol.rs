@@ -10,11 +10,11 @@ use super::alphabet::Alphabet;
 /// | 2 to 257 | the group of phrases with each first byte |
 /// | 258 to 262 | the group of copies with each source |
 /// | 263 to 267 | the group of spellings in each alphabet |
-/// | 268 to 271 | end, text, resume, cut |
-/// | 272 to 303 | transforms |
-/// | 304 to 623 | copies: 64 lengths for each source |
-/// | 624 to 943 | spellings: 64 lengths for each alphabet |
-/// | 944 on | phrases, the 256 single bytes first |
+/// | 268 to 272 | end, text, resume, cut, again |
+/// | 273 to 304 | transforms |
+/// | 305 to 624 | copies: 64 lengths for each source |
+/// | 625 to 944 | spellings: 64 lengths for each alphabet |
+/// | 945 on | phrases, the 256 single bytes first |
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Symbol(pub u16);
 
@@ -22,7 +22,7 @@ const FIRST_GROUP: u16 = 2;
 const FIRST_COPY_GROUP: u16 = FIRST_GROUP + 256;
 const FIRST_SPELLING_GROUP: u16 = FIRST_COPY_GROUP + Source::ALL.len() as u16;
 const END: u16 = FIRST_SPELLING_GROUP + Alphabet::ALL.len() as u16;
-const FIRST_TRANSFORM: u16 = END + 4;
+const FIRST_TRANSFORM: u16 = END + 5;
 const FIRST_COPY: u16 = FIRST_TRANSFORM + Symbol::MAX_TRANSFORMS as u16;
 const LENGTHS: u16 = 64;
 const FIRST_SPELLING: u16 = FIRST_COPY + Source::ALL.len() as u16 * LENGTHS;
@@ -41,6 +41,9 @@ impl Symbol {
     pub const RESUME: Self = Self(END + 2);
     /// The transform that keeps a stated number of the next phrase's bytes.
     pub const CUT: Self = Self(END + 3);
+    /// Bytes from as far back as the latest copy took them. Inside a long copy no pieces start, so this
+    /// is the only way to go on copying it in turn.
+    pub const AGAIN: Self = Self(END + 4);
     /// How many transforms a dictionary may define.
     pub const MAX_TRANSFORMS: usize = 32;
     /// The most earlier pieces that a copy can count.

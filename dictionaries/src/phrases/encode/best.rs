@@ -57,6 +57,8 @@ struct Node {
     previous: usize,
     /// How many pieces ago the path last cut a phrase.
     since_cut: u8,
+    /// Whether the path has a copy that is not settled, and so not yet the latest.
+    has_copy: bool,
 }
 
 impl BestParser {
@@ -73,7 +75,14 @@ impl BestParser {
         steps: &mut StepList,
         mut observe: impl FnMut(&Piece, &StepList),
     ) -> Place {
-        let mut root = Node { place, cost: 0, piece: Piece::default(), previous: 0, since_cut: u8::MAX };
+        let mut root = Node {
+            place,
+            cost: 0,
+            piece: Piece::default(),
+            previous: 0,
+            since_cut: u8::MAX,
+            has_copy: false,
+        };
         let mut path = Vec::new();
         while root.place.position < memory.history.end {
             let (last, unsettled) = self.search(book, memory, root);
@@ -89,7 +98,12 @@ impl BestParser {
                 book.routes.code(&book.model, &memory.history.bytes, &root.place, &piece, steps);
                 observe(&piece, steps);
                 self.index(book, memory, &root.place, &piece);
-                root = Node { place: memory.commit(&book.model, &root.place, &piece), cost: 0, ..node };
+                root = Node {
+                    place: memory.commit(&book.model, &root.place, &piece),
+                    cost: 0,
+                    has_copy: false,
+                    ..node
+                };
             }
         }
         root.place
@@ -121,7 +135,7 @@ impl BestParser {
 
     fn extend(&mut self, book: &Codebook, memory: &Memory, from: usize) {
         let model = &*book.model;
-        let Node { place, since_cut, .. } = self.nodes[from];
+        let Node { place, since_cut, has_copy, .. } = self.nodes[from];
         let text = &memory.history.bytes[place.position..];
         let limit = memory.history.end - place.position;
         let found = book.words.longest(text, limit);
@@ -149,6 +163,9 @@ impl BestParser {
                     spelling::piece(model, alphabet, &text[..length], place.state),
                 );
             }
+        }
+        if let Some(piece) = memory.again(model, &place).filter(|_| !has_copy) {
+            self.offer(book, memory, from, piece);
         }
         self.offer_copies(book, memory, from, found);
     }
@@ -201,6 +218,7 @@ impl BestParser {
             cost: before.cost + book.routes.cost(&book.model, text, &before.place, &piece),
             piece,
             previous: from,
+            has_copy: before.has_copy || piece.distance != 0,
             since_cut: if piece.transform == Some(Symbol::CUT) {
                 0
             } else {

@@ -26,6 +26,9 @@ const BYTE_COPY_LEAD: usize = 4;
 const CUT_LEAD: usize = 10;
 /// For how many bytes after a cut its phrase is looked for.
 const RESUME_WITHIN: usize = 32;
+/// After a copy this long, for how many bytes its source is still compared.
+const LONG_COPY: u32 = 256;
+const AGAIN_WITHIN: usize = 64;
 
 const NUMBER_BITS: u32 = MAX_DISTANCE.ilog2() + 1;
 const MOST_SLOTS: usize = 1 << 18;
@@ -36,6 +39,8 @@ pub(super) struct LiveParser {
     latest: Vec<u32>,
     /// Up to where in the history the last cut phrase may be resumed.
     resume_until: usize,
+    /// Up to where in the history the last long copy may go on.
+    again_until: usize,
     /// Grows while the phrases are of a byte or two, as they are in random text.
     stumbles: u32,
 }
@@ -53,7 +58,7 @@ struct Rivals {
 impl LiveParser {
     pub(super) fn restart(&mut self) {
         self.latest.clear();
-        (self.resume_until, self.stumbles) = (0, 0);
+        (self.resume_until, self.again_until, self.stumbles) = (0, 0, 0);
     }
 
     /// Codes the history from `place` to its end, and tells `observe` of each piece.
@@ -68,7 +73,9 @@ impl LiveParser {
     ) -> Place {
         let end = memory.history.end;
         self.grow(end);
+        // The history may have slid since these were set.
         self.resume_until = self.resume_until.min(place.position + RESUME_WITHIN);
+        self.again_until = self.again_until.min(place.position + AGAIN_WITHIN);
         while place.position < end {
             let text = &memory.history.bytes[place.position..];
             let found = book.words.longest(text, end - place.position);
@@ -89,7 +96,7 @@ impl LiveParser {
                 | may_be_random
                 | !book.words.is_plain(found.word)
                 | (found.common >= length + CUT_LEAD)
-                | (place.position < self.resume_until);
+                | (place.position < self.resume_until.max(self.again_until));
             steps.start_piece();
             if has_rival {
                 let rivals = Rivals { found, distances, fragment, may_be_random };
@@ -172,6 +179,11 @@ impl LiveParser {
             longest = found.length;
         }
 
+        if place.position < self.again_until
+            && let Some(piece) = memory.again(model, place)
+        {
+            contest.enter_rare(piece, byte_worth);
+        }
         if rivals.found.common >= contest.winner.length as usize + CUT_LEAD
             && let Some(piece) = fragments::cut(book, rivals.found, place.state)
         {
@@ -191,8 +203,14 @@ impl LiveParser {
             contest.enter_rare(piece, byte_worth);
         }
         let winner = contest.winner;
+        let reached = place.position + winner.length as usize;
+        if (winner.distance != 0 || winner.symbol == Symbol::AGAIN)
+            && (winner.length >= LONG_COPY || reached == memory.history.end)
+        {
+            self.again_until = reached + AGAIN_WITHIN;
+        }
         if winner.transform == Some(Symbol::CUT) && winner.plain_length - winner.length >= 16 {
-            self.resume_until = place.position + winner.length as usize + RESUME_WITHIN;
+            self.resume_until = reached + RESUME_WITHIN;
         } else if winner.symbol == Symbol::RESUME {
             self.resume_until = 0;
         }

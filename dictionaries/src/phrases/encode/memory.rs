@@ -13,6 +13,7 @@ use crate::phrases::{
 };
 
 const MAX_COPY: usize = 1 << 16;
+const SHORTEST_AGAIN: usize = 16;
 const MAX_RECASED: usize = 256;
 
 /// A piece's turn among its peers and among the copies. Its rank is how many have come since.
@@ -178,6 +179,23 @@ impl Memory {
         }
     }
 
+    /// The piece that takes what it can from as far back as the latest copy did, if that is a lot.
+    pub(super) fn again(&self, model: &Model, place: &Place) -> Option<Piece> {
+        let History { bytes, end, offset, .. } = &self.history;
+        let (source, text) = (&bytes[place.position - *offset as usize..], &bytes[place.position..]);
+        let length = if *offset == 0 { 0 } else { common_length(source, text, end - place.position) };
+        (length >= SHORTEST_AGAIN).then(|| {
+            let next = State { table: model.table_after(Tail::of(&text[..length])), ..place.state };
+            Piece {
+                length: length as u32,
+                symbol: Symbol::AGAIN,
+                number: length as u32 - 1,
+                next,
+                ..Piece::default()
+            }
+        })
+    }
+
     /// `piece` with the name that its source has now, which pieces since it was found may have changed.
     pub(super) fn renamed(&self, place: &Place, piece: Piece) -> Piece {
         let Some((_, length)) = piece.symbol.as_copy() else { return piece };
@@ -195,6 +213,10 @@ impl Memory {
         self.turns.push(Turns { peer: *peer, copy: self.copy_turn | u32::from(!is_copy) });
         let history = &mut self.history;
         history.marks.push(Mark { position: place.position as u32, state: place.state });
+        if is_copy {
+            history.offset =
+                place.position as u32 - history.marks[(place.earlier - piece.distance) as usize].position;
+        }
         let next = place.after(model, &history.bytes, piece);
         (history.state, history.cut_at) = (next.state, next.cut_at);
         next

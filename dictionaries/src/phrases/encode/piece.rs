@@ -17,7 +17,7 @@ pub struct Piece {
     pub transform: Option<Symbol>,
     /// For a copy, how many pieces ago its source started.
     pub distance: u32,
-    /// The number that follows the symbol: a rank, a distance, or a place in the text.
+    /// The number that follows the symbol: a rank, a distance, a length, or a place in the text.
     pub(super) number: u32,
     /// The length before the transform.
     pub(super) plain_length: u32,
@@ -34,6 +34,7 @@ impl Piece {
             Some((Source::Copy, _)) => NumberTable::COPY,
             Some((Source::Distance, _)) => NumberTable::distance(earlier),
             None if self.symbol == Symbol::RESUME => NumberTable::SKIP,
+            None if self.symbol == Symbol::AGAIN => NumberTable::LENGTH,
             _ => return None,
         };
         Some((table, self.number))
