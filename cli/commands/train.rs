@@ -6,7 +6,7 @@ use std::{
 };
 
 use anyhow::Result;
-use argot_store::{DEFAULT_ROUTE, NewArea, Store};
+use argot_store::{DEFAULT_ROUTE, Store};
 use argot_trainer::{Area, Budget, Limits, Options, Report, Source};
 use clap::builder::NonEmptyStringValueParser;
 
@@ -69,22 +69,13 @@ impl Train {
             progress::train(&self.sources, &Options { budget: self.budget, limits }, Warnings::Show).await?;
 
         if let Some(store) = &store {
-            let catalogue = store.publish(&self.route, outcome.areas.iter().map(new_area).collect()).await?;
+            let catalogue = outcome.publish(store, &self.route).await?;
             output::note(format_args!("published as generation {} of the catalogue", catalogue.generation));
         }
         if let Some(name) = &self.out {
             write_out(name, &outcome.areas[0])?;
         }
         if self.json { output::write_json(&outcome.report) } else { output::write(describe(&outcome.report)) }
-    }
-}
-
-pub(super) fn new_area(area: &Area) -> NewArea {
-    NewArea {
-        name: area.pattern.clone(),
-        pattern: area.pattern.clone(),
-        argot: area.argot.bytes().to_vec(),
-        raw: area.raw.bytes().to_vec(),
     }
 }
 

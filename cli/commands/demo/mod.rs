@@ -19,7 +19,7 @@ use futures_util::FutureExt;
 use hyper::header::{HeaderMap, HeaderName, HeaderValue};
 use url::Url;
 
-use super::{serve, train};
+use super::serve;
 use crate::{
     output,
     progress::{self, Warnings},
@@ -75,7 +75,7 @@ impl Demo {
 
         let outcome = learn(&site, &origin).await?;
         let store = Store::open(scratch.join("store"))?;
-        store.publish(DEFAULT_ROUTE, outcome.areas.iter().map(train::new_area).collect()).await?;
+        outcome.publish(&store, DEFAULT_ROUTE).await?;
 
         let mut settings = Settings::new(origin.as_str().parse()?);
         (settings.listen, settings.store) = (self.listen, Some(store));
