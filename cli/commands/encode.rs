@@ -58,9 +58,18 @@ enum CodingName {
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
-enum LevelName {
+pub(super) enum LevelName {
     Live,
     Best,
+}
+
+impl From<LevelName> for Level {
+    fn from(name: LevelName) -> Self {
+        match name {
+            LevelName::Live => Self::Live,
+            LevelName::Best => Self::Best,
+        }
+    }
 }
 
 impl Encode {
@@ -72,10 +81,7 @@ impl Encode {
             .into());
         }
         let method = self.method()?;
-        let level = match self.level {
-            LevelName::Live => Level::Live,
-            LevelName::Best => Level::Best,
-        };
+        let level = self.level.into();
         let block = if self.files.is_empty() { STREAM_BLOCK } else { FILE_BLOCK };
         let rename = |name: &Path| files::with_suffix(name, method.coding().token()).into();
         files::convert_all(&self.files, self.out.as_deref(), rename, |input, sink| {

@@ -3,6 +3,7 @@
 mod bench;
 mod decode;
 mod demo;
+mod dictionaries;
 mod encode;
 mod get;
 mod serve;
@@ -19,6 +20,7 @@ pub(crate) enum Command {
     Decode(decode::Decode),
     Bench(bench::Bench),
     Get(get::Get),
+    Dictionaries(dictionaries::Dictionaries),
 }
 
 impl Command {
@@ -31,6 +33,7 @@ impl Command {
             Self::Decode(decode) => decode.run(),
             Self::Bench(bench) => bench.run(),
             Self::Get(get) => block_on(get.run()),
+            Self::Dictionaries(dictionaries) => dictionaries.run(),
         }
     }
 }

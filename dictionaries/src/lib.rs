@@ -7,6 +7,8 @@ mod decoder;
 mod encoder;
 mod frame;
 mod hash;
+#[cfg(feature = "inspect")]
+pub mod inspect;
 mod method;
 mod phrases;
 mod pool;

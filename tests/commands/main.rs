@@ -7,5 +7,6 @@ mod demo;
 mod failures;
 #[path = "../../cli/commands/demo/generated.rs"]
 mod generated;
+mod inspect;
 mod process;
 mod site;

@@ -9,6 +9,8 @@ mod write;
 use std::{cmp::Reverse, fmt, sync::Arc};
 
 pub use contents::Contents;
+#[cfg(feature = "inspect")]
+pub(crate) use read::parts_of;
 
 #[cfg(feature = "encode")]
 use crate::phrases::Codebook;

@@ -123,6 +123,19 @@ impl Contents {
     }
 }
 
+/// The columns of a dictionary file, joined by what they describe.
+#[cfg(feature = "inspect")]
+pub(crate) fn parts_of(file: &[u8]) -> Result<[(&'static str, Vec<u8>); 4]> {
+    let Columns(columns) = Columns::split(file)?;
+    let part = |first: Column, last: Column| columns[first as usize..=last as usize].concat();
+    Ok([
+        ("transforms", part(Column::Transforms, Column::Transforms)),
+        ("phrases", part(Column::Text, Column::SharedLengths)),
+        ("weights", part(Column::Weights, Column::Weights)),
+        ("contexts", part(Column::ListedWeights, Column::SymbolGapRests)),
+    ])
+}
+
 /// What is still unread of each column.
 struct Columns<'a>([&'a [u8]; Column::COUNT]);
 

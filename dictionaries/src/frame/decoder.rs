@@ -66,6 +66,12 @@ impl FrameDecoder {
         if self.reader?.has_ended() { Ok(()) } else { Err(DecodeError::CutOff) }
     }
 
+    /// The kind of the latest segment.
+    #[cfg(feature = "inspect")]
+    pub(crate) fn kind(&self) -> Option<Kind> {
+        Some(self.reader.as_ref().ok()?.tag?.kind)
+    }
+
     fn advance(&mut self, input: &[u8], output: &mut Vec<u8>) -> Result<usize, DecodeError> {
         let reader = self.reader.as_mut().map_err(|error| error.clone())?;
         let mut rest = input;

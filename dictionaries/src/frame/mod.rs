@@ -31,7 +31,7 @@ const TAG_MASK: u8 = 0x0F;
 
 /// How a segment is coded. Consecutive segments of one kind are a *run*, and share their history.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Kind {
+pub(crate) enum Kind {
     Stored = 0,
     Phrases = 1,
     Zstd = 2,
