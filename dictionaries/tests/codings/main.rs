@@ -1,5 +1,6 @@
 //! The codings, through the crate's public interface.
 
 mod content;
+mod format;
 mod standard;
 mod streaming;

@@ -1,0 +1,78 @@
+//! The frame.
+
+use super::{
+    Result, Seen, dictionary::Dictionary, little_endian, phrases, require, table::Reader, take, varint, zstd,
+};
+
+pub(crate) fn decode(held: &[Dictionary], frame: &[u8], seen: &mut Seen) -> Result<Vec<u8>> {
+    let mut rest = frame;
+    let first = take(&mut rest, 1, "cut-off")?[0];
+    require(first >> 5 != 6, "unknown-version")?;
+    require(first >> 5 == 5, "not-a-frame")?;
+    let mut dictionary = None;
+    if first & 16 != 0 {
+        let prefix = take(&mut rest, 2, "cut-off")?;
+        dictionary = Some(held.iter().find(|held| held.hash.starts_with(prefix)).ok_or("wrong-dictionary")?);
+    }
+    let (mut kind, mut is_last) = tag(first % 16)?;
+
+    let mut crc = dictionary.map_or(0, |dictionary| crc32(0, &dictionary.hash));
+    let (mut unchecked, mut content) = (frame, Vec::new());
+    let (mut phrases_run, mut zstd_run) = (None, None);
+    loop {
+        let size = varint(&mut rest, "cut-off", "long-segment")?;
+        require(size / 2 <= 132_096, "long-segment")?;
+        if size % 2 == 1 {
+            (kind, is_last) = tag(take(&mut rest, 1, "cut-off")?[0])?;
+            seen.insert("retag".into());
+        }
+        let payload = take(&mut rest, size / 2, "cut-off")?;
+        phrases_run.take_if(|_| kind != 1);
+        zstd_run.take_if(|_| kind != 2);
+        seen.insert(format!("segment {kind}"));
+        let segment = match kind {
+            0 => payload.to_vec(),
+            1 => {
+                let dictionary = dictionary.ok_or("no-dictionary")?;
+                let run = phrases_run.get_or_insert_with(|| phrases::Run::new(dictionary));
+                let mut reader = Reader::new(payload);
+                let segment = run.segment(&mut reader)?;
+                require(reader.is_spent(), "payload-left-over")?;
+                seen.append(&mut run.seen);
+                segment
+            }
+            _ => zstd_run.get_or_insert_with(zstd::Run::default).segment(payload)?,
+        };
+        require(segment.len() <= 131_072, "long-segment")?;
+        require(is_last || !segment.is_empty(), "empty-segment")?;
+
+        crc = crc32(crc32(crc, &unchecked[..unchecked.len() - rest.len()]), &segment);
+        let before = content.len();
+        content.extend(segment);
+        if is_last || content.len() / 262_144 > before / 262_144 {
+            require(little_endian(take(&mut rest, 4, "cut-off")?) == crc as usize, "wrong-checksum")?;
+            seen.insert(if is_last { "last checksum" } else { "interval checksum" }.into());
+        }
+        unchecked = rest;
+        if is_last {
+            return require(rest.is_empty(), "trailing-bytes").map(|()| content);
+        }
+    }
+}
+
+/// The CRC-32 of the bytes that gave `crc`, and then `bytes`.
+pub(crate) fn crc32(crc: u32, bytes: &[u8]) -> u32 {
+    let mut register = !crc;
+    for &byte in bytes {
+        register ^= u32::from(byte);
+        for _ in 0..8 {
+            register = (register >> 1) ^ (register % 2 * 0xEDB8_8320);
+        }
+    }
+    !register
+}
+
+fn tag(tag: u8) -> Result<(u8, bool)> {
+    require(tag < 16 && tag % 8 <= 2, "unknown-kind")?;
+    Ok((tag % 8, tag >= 8))
+}
