@@ -20,6 +20,10 @@ thread_local! {
  static IDLE: Pool<Box<PhraseDecoder>> = const { Pool::new() };
 }
 
+/// A piece is written before its transform cuts it, so it may reach past the end of the longest segment.
+/// The frame checks the length that is left.
+const MOST_WRITTEN: usize = MAX_SEGMENT + 2 * u8::MAX as usize;
+
 /// The rule of the format that a segment breaks.
 pub(crate) type Fault = &'static str;
 
@@ -51,7 +55,7 @@ impl PhraseDecoder {
         let start = self.history.end;
         self.history.reserve((payload.len() * 12).min(MAX_SEGMENT));
         self.history.marks.reserve(payload.len());
-        let limit = start + MAX_SEGMENT;
+        let limit = start + MOST_WRITTEN;
         let mut segment = Segment {
             model,
             reader: Reader::new(payload),
@@ -352,7 +356,7 @@ impl Segment<'_> {
             if start + length > self.limit {
                 return Err("a segment is too long");
             }
-            let so_far = start + MAX_SEGMENT - self.limit;
+            let so_far = start + MOST_WRITTEN - self.limit;
             self.room = self.limit.min(start + length + so_far);
             history.reserve(self.room - start);
         }

@@ -1,7 +1,9 @@
 //! The trainer through its public interface, on real folders and sockets.
 
+mod coding;
 mod crawl;
 mod folder;
+mod shop;
 mod site;
 
 use std::sync::{Arc, Mutex};
