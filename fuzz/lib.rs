@@ -1,0 +1,31 @@
+//! What the fuzz targets share. `fuzz/run` runs them.
+
+use std::sync::LazyLock;
+
+use argot_dictionaries::{ArgotDictionary, FrameEncoder, Level, Method};
+
+/// The dictionary of the golden frames, which are where the fuzzer starts from.
+pub static DICTIONARY: LazyLock<ArgotDictionary> = LazyLock::new(|| {
+    let file = include_bytes!("../dictionaries/tests/golden/dictionaries/page.argot");
+    ArgotDictionary::parse(file.to_vec()).expect("a golden dictionary is sound")
+});
+
+/// The most that a fuzzed frame may decode to.
+pub const LIMIT: u64 = 1 << 20;
+
+/// Panics unless `content` comes back from a frame that is flushed after `flush_at` bytes, if ever.
+pub fn assert_round_trip(
+    dictionary: &ArgotDictionary,
+    level: Level,
+    content: &[u8],
+    flush_at: Option<usize>,
+) {
+    let (first, rest) = content.split_at(flush_at.unwrap_or(0).min(content.len()));
+    let (mut encoder, mut frame) = (FrameEncoder::new(Some(dictionary), level), Vec::new());
+    encoder.write(first, &mut frame);
+    if flush_at.is_some() {
+        encoder.flush(&mut frame);
+    }
+    encoder.finish(rest, &mut frame);
+    assert_eq!(Method::Argot(Some(dictionary.clone())).decode(&frame, LIMIT).as_deref(), Ok(content));
+}
