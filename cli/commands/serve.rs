@@ -1,15 +1,10 @@
 //! `argot serve`
 
-use std::{
-    io,
-    net::{SocketAddr, ToSocketAddrs},
-    num::NonZeroUsize,
-    path::PathBuf,
-};
+use std::{io, net::SocketAddr, num::NonZeroUsize, path::PathBuf};
 
 use anyhow::{Context, Result};
-use argot_proxy::{OriginUrl, Proxy, Settings};
-use argot_store::Store;
+use argot_config::{Config, OriginUrl, parse_address};
+use argot_proxy::Proxy;
 use tracing_subscriber::filter::LevelFilter;
 
 use crate::output;
@@ -50,13 +45,12 @@ Examples:
 
 impl Serve {
     pub(crate) async fn run(self) -> Result<()> {
-        let mut settings = Settings::new(self.origin);
-        settings.listen = self.listen;
-        settings.store = self.store.map(Store::open).transpose()?;
-        settings.threads =
-            self.threads.and_then(|count| NonZeroUsize::new(count.into())).unwrap_or(settings.threads);
-        settings.behind_tls = self.behind_tls;
-        settings.origin_authorities = self.origin_authorities;
+        let mut config = Config::for_origin(self.origin);
+        config.listeners[0].address = self.listen;
+        config.store = self.store;
+        config.threads = self.threads.and_then(|count| NonZeroUsize::new(count.into()));
+        config.listeners[0].behind_tls = self.behind_tls;
+        config.routes[0].origin.authorities = self.origin_authorities;
 
         tracing_subscriber::fmt()
             .with_max_level(self.log)
@@ -69,16 +63,11 @@ impl Serve {
             output::note(format_args!("warning: cannot raise the limit on open files: {error}"));
         }
         let stop = stop_signal()?;
-        let proxy = Proxy::bind(settings).await?;
+        let proxy = Proxy::bind(config).await?;
         output::note(format_args!("listening on http://{}", proxy.local_addr()));
         proxy.run(stop).await;
         Ok(())
     }
-}
-
-pub(super) fn parse_address(text: &str) -> Result<SocketAddr, &'static str> {
-    let address = text.to_socket_addrs().ok().and_then(|mut addresses| addresses.next());
-    address.ok_or("give an address and a port, such as 127.0.0.1:8080 or [::]:8080")
 }
 
 /// Completes when the process is asked to stop. It listens from this call on, not from the first poll.

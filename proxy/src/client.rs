@@ -2,6 +2,7 @@
 
 use std::{cell::Cell, convert::Infallible, net::SocketAddr, pin::pin, rc::Rc, sync::Arc, time::Duration};
 
+use argot_config::Timeouts;
 use http::{HeaderValue, Request};
 use http_body::Body as _;
 use hyper::{body::Incoming, service::service_fn};
@@ -16,7 +17,6 @@ use tokio::{
 };
 
 use crate::{
-    Timeouts,
     fields::MAX_HEAD_SIZE,
     handle::handle,
     route::Route,

@@ -1,10 +1,10 @@
 //! What an intermediary changes in the messages that it passes on (RFC 9110, section 7.6).
 
+use argot_config::OriginUrl;
 use http::{HeaderMap, HeaderValue, Version, header, request, response};
 use hyper::upgrade::OnUpgrade;
 
 use crate::{
-    OriginUrl,
     client::Client,
     failure::Failure,
     fields::{self, X_FORWARDED_FOR, X_FORWARDED_HOST, X_FORWARDED_PROTO},

@@ -1,12 +1,13 @@
 //! The Argot reverse proxy.
 //!
 //! ```no_run
-//! use argot_proxy::{Proxy, Settings};
+//! use argot_config::Config;
+//! use argot_proxy::Proxy;
 //!
 //! # async fn serve() -> Result<(), Box<dyn std::error::Error>> {
-//! let mut settings = Settings::new("http://127.0.0.1:3000".parse()?);
-//! settings.store = Some(argot_store::Store::open("store")?);
-//! let proxy = Proxy::bind(settings).await?;
+//! let mut config = Config::for_origin("http://127.0.0.1:3000".parse()?);
+//! config.store = Some("store".into());
+//! let proxy = Proxy::bind(config).await?;
 //! println!("listening on {}", proxy.local_addr());
 //! proxy.run(std::future::pending()).await;
 //! # Ok(())
@@ -30,12 +31,9 @@ mod origin;
 mod representation;
 mod route;
 mod server;
-mod settings;
 mod socket;
 mod stall;
 mod tunnel;
 mod validators;
 
-pub use origin::{InvalidOrigin, OriginUrl};
 pub use server::{Proxy, StartError};
-pub use settings::{Settings, Timeouts};

@@ -2,13 +2,13 @@
 
 use std::{net::IpAddr, rc::Rc};
 
+use argot_config::{Config, Timeouts};
 use http::{
     HeaderValue, Method, Version, header, request,
     uri::{Authority, PathAndQuery},
 };
 
 use crate::{
-    Settings, Timeouts,
     dictionaries::SharedDictionaries,
     encode::Encoders,
     failure::Failure,
@@ -17,6 +17,8 @@ use crate::{
 
 /// An origin and its dictionaries, as one serving thread has them.
 pub(crate) struct Route {
+    #[expect(dead_code)]
+    pub(crate) config: argot_config::Route,
     pub(crate) origin: Rc<Origin>,
     pub(crate) dictionaries: SharedDictionaries,
     pub(crate) encoders: Encoders,
@@ -25,13 +27,19 @@ pub(crate) struct Route {
 }
 
 impl Route {
-    pub(crate) fn new(settings: &Settings, connector: Connector, dictionaries: SharedDictionaries) -> Self {
+    pub(crate) fn new(
+        route: &argot_config::Route,
+        config: &Config,
+        connector: Connector,
+        dictionaries: SharedDictionaries,
+    ) -> Self {
         Self {
-            origin: Rc::new(Origin::new(connector, settings.timeouts)),
+            config: route.clone(),
+            origin: Rc::new(Origin::new(connector, config.timeouts)),
             dictionaries,
             encoders: Encoders::default(),
-            timeouts: settings.timeouts,
-            behind_tls: settings.behind_tls,
+            timeouts: config.timeouts,
+            behind_tls: config.listeners[0].behind_tls,
         }
     }
 }

@@ -2,7 +2,8 @@
 
 use std::{io, net::SocketAddr, rc::Rc, sync::Arc, thread, time::Duration};
 
-use argot_store::DEFAULT_ROUTE;
+use argot_config::Config;
+use argot_store::Store;
 use tokio::{
     net::{TcpListener, TcpSocket},
     runtime::{self, LocalOptions},
@@ -12,7 +13,6 @@ use tokio::{
 };
 
 use crate::{
-    Settings,
     client::{self, Accepted},
     dictionaries::{SharedDictionaries, Watcher},
     origin::Connector,
@@ -49,6 +49,9 @@ pub enum StartError {
     /// There is nothing to verify an https origin against.
     #[error("cannot verify an https origin: {0}")]
     Authorities(String),
+    /// The store cannot be opened.
+    #[error(transparent)]
+    Store(#[from] argot_store::StoreError),
     /// The system refused a thread or its runtime.
     #[error("cannot start a serving thread: {0}; ask for fewer threads")]
     Thread(io::Error),
@@ -57,26 +60,29 @@ pub enum StartError {
 impl Proxy {
     /// Listens, loads the published dictionaries and starts the serving threads. A store that cannot
     /// be read is reported in the log and tried again, since the site can be served without it.
-    pub async fn bind(settings: Settings) -> Result<Self, StartError> {
-        let connector = Connector::new(&settings)?;
-        let (listener, address) = listen(settings.listen)
-            .map_err(|cause| StartError::Listen { address: settings.listen, cause })?;
+    pub async fn bind(config: Config) -> Result<Self, StartError> {
+        let connector = Connector::new(&config.routes[0].origin, &config)?;
+        let address = config.listeners[0].address;
+        let (listener, address) = listen(address).map_err(|cause| StartError::Listen { address, cause })?;
 
         let dictionaries = SharedDictionaries::default();
-        let mut watcher =
-            settings.store.clone().map(|store| Watcher::new(store, DEFAULT_ROUTE, &dictionaries));
+        let mut watcher = config
+            .store
+            .clone()
+            .map(Store::open)
+            .transpose()?
+            .map(|store| Watcher::new(store, config.routes[0].name.as_str(), &dictionaries));
         if let Some(watcher) = &mut watcher {
             watcher.refresh().await;
         }
 
         let mut threads = Vec::new();
-        for _ in 0..settings.threads.get() {
-            let (settings, connector, dictionaries) =
-                (settings.clone(), connector.clone(), dictionaries.clone());
-            let route = move || Route::new(&settings, connector, dictionaries);
+        for _ in 0..config.threads.or(thread::available_parallelism().ok()).map_or(1, usize::from) {
+            let (config, connector, dictionaries) = (config.clone(), connector.clone(), dictionaries.clone());
+            let route = move || Route::new(&config.routes[0], &config, connector, dictionaries);
             threads.push(ServingThread::start(route).await.map_err(StartError::Thread)?);
         }
-        Ok(Self { listener, address, threads, watcher, drain_timeout: settings.timeouts.drain })
+        Ok(Self { listener, address, threads, watcher, drain_timeout: config.timeouts.drain })
     }
 
     /// The address that the proxy listens on.

@@ -11,8 +11,9 @@ use std::{
 
 use anyhow::{Context, Result, ensure};
 use argot_client::{ArgotMiddleware, Transfer};
+use argot_config::{Config, parse_address};
 use argot_dictionaries::Coding;
-use argot_proxy::{Proxy, Settings};
+use argot_proxy::Proxy;
 use argot_store::{DEFAULT_ROUTE, Store};
 use argot_trainer::{Limits, Options, Outcome, Source, TrainError};
 use futures_util::FutureExt;
@@ -44,7 +45,7 @@ pub(crate) struct Demo {
     /// A static site [default: the Rust toolchain's documentation, or else a generated site]
     folder: Option<PathBuf>,
     /// Where the proxy listens; port 0 takes any free one
-    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:0", value_parser = serve::parse_address)]
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:0", value_parser = parse_address)]
     listen: SocketAddr,
 }
 
@@ -77,9 +78,9 @@ impl Demo {
         let store = Store::open(scratch.join("store"))?;
         outcome.publish(&store, DEFAULT_ROUTE).await?;
 
-        let mut settings = Settings::new(origin.as_str().parse()?);
-        (settings.listen, settings.store) = (self.listen, Some(store));
-        let proxy = Proxy::bind(settings).await?;
+        let mut config = Config::for_origin(origin.as_str().parse()?);
+        (config.listeners[0].address, config.store) = (self.listen, Some(scratch.join("store")));
+        let proxy = Proxy::bind(config).await?;
         let front = Url::parse(&format!("http://{}", proxy.local_addr()))?;
         let serving = proxy.run(std::future::pending()).map(Ok);
         let report = async {

@@ -2,6 +2,7 @@
 
 use std::{io, path::Path, sync::Arc, time::Duration};
 
+use argot_config::{Config, OriginUrl};
 use hyper::client::conn::http1::{self, SendRequest};
 use hyper_util::rt::TokioIo;
 use rustls::{
@@ -14,8 +15,8 @@ use tokio::{
 };
 use tokio_rustls::TlsConnector;
 
-use super::{OriginUrl, upload::Upload};
-use crate::{Settings, StartError, fields::MAX_HEAD_SIZE, socket::Socket};
+use super::upload::Upload;
+use crate::{StartError, fields::MAX_HEAD_SIZE, socket::Socket};
 
 /// The means to reach an origin. The serving threads' clones share their TLS sessions.
 #[derive(Clone)]
@@ -26,11 +27,11 @@ pub(crate) struct Connector {
 }
 
 impl Connector {
-    pub(crate) fn new(settings: &Settings) -> Result<Self, StartError> {
-        let url = settings.origin.clone();
-        let tls = url.is_https().then(|| tls(&url, settings.origin_authorities.as_deref()));
+    pub(crate) fn new(origin: &argot_config::Origin, config: &Config) -> Result<Self, StartError> {
+        let url = origin.addresses[0].clone();
+        let tls = url.is_https().then(|| tls(&url, origin.authorities.as_deref()));
         let tls = tls.transpose().map_err(StartError::Authorities)?;
-        Ok(Self { url, tls, write_timeout: settings.timeouts.response })
+        Ok(Self { url, tls, write_timeout: config.timeouts.response })
     }
 
     pub(super) async fn connect(&self) -> io::Result<SendRequest<Upload>> {

@@ -3,7 +3,6 @@
 mod body;
 mod connect;
 mod upload;
-mod url;
 
 use std::{
     cell::{Cell, RefCell},
@@ -12,18 +11,18 @@ use std::{
     time::Duration,
 };
 
+use argot_config::{OriginUrl, Timeouts};
 use http::{Request, Response, request};
 use http_body::Body as _;
 use hyper::{body::Incoming, client::conn::http1::SendRequest};
 use tokio::time::{Instant, sleep, timeout};
 
 use self::upload::Upload;
-pub use self::url::{InvalidOrigin, OriginUrl};
 pub(crate) use self::{
     body::{Batch, BatchEnd, OriginBody},
     connect::Connector,
 };
-use crate::{Timeouts, failure::Failure, stall::unless_stalled};
+use crate::{failure::Failure, stall::unless_stalled};
 
 const MAX_IDLE_CONNECTIONS: usize = 256;
 /// A connection is closed by the second sweep that finds it idle. That is before the 5 s at which many

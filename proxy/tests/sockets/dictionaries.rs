@@ -23,21 +23,21 @@ const PROSE: &str = "<p>Information about the government and the university is a
 struct Site {
     folder: TempDir,
     store: Store,
-    settings: argot_proxy::Settings,
+    config: argot_config::Config,
 }
 
 impl Site {
     async fn new() -> Self {
         let (folder, origin) = (TempDir::new().unwrap(), Origin::new().await);
-        let (store, mut settings) = (Store::open(folder.path().join("store")).unwrap(), origin.settings());
-        settings.store = Some(store.clone());
+        let (store, mut config) = (Store::open(folder.path().join("store")).unwrap(), origin.config());
+        config.store = Some(folder.path().join("store"));
         origin.serve(|request| {
             let seed = request.split([' ', '/']).nth(2).unwrap().parse();
             let content = seed.map_or(PROSE.into(), |seed| page(seed, PAGE_LENGTH));
             let response = ok(HTML, &content);
             response[..response.len() - if request.starts_with("HEAD") { content.len() } else { 0 }].into()
         });
-        Self { folder, store, settings }
+        Self { folder, store, config }
     }
 
     async fn publish(&self, areas: &[&NewArea]) {
@@ -45,7 +45,7 @@ impl Site {
     }
 
     async fn proxy(&self) -> Running {
-        Running::start(self.settings.clone()).await
+        Running::start(self.config.clone()).await
     }
 }
 
@@ -181,7 +181,7 @@ async fn a_public_host_gets_dcz_only_behind_tls() {
     let (mut site, all) = (Site::new().await, area("/*", &[1]));
     site.publish(&[&all]).await;
     for (behind_tls, coding) in [(false, "gzip"), (true, "dcz")] {
-        site.settings.behind_tls = behind_tls;
+        site.config.listeners[0].behind_tls = behind_tls;
         let response = site
             .proxy()
             .await

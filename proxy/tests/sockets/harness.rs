@@ -2,8 +2,9 @@
 
 use std::{net::SocketAddr, num::NonZeroUsize, time::Duration};
 
+use argot_config::Config;
 use argot_dictionaries::Method;
-use argot_proxy::{Proxy, Settings};
+use argot_proxy::Proxy;
 use bytes::Bytes;
 use http::{Request, Response, Version};
 use http_body_util::{BodyExt, Empty};
@@ -69,8 +70,8 @@ impl Origin {
         Self(TcpListener::bind("127.0.0.1:0").await.unwrap())
     }
 
-    pub(crate) fn settings(&self) -> Settings {
-        settings(&format!("http://{}", self.0.local_addr().unwrap()))
+    pub(crate) fn config(&self) -> Config {
+        config(&format!("http://{}", self.0.local_addr().unwrap()))
     }
 
     /// The next connection from the proxy, and the head of its first request.
@@ -97,11 +98,11 @@ impl Origin {
     }
 }
 
-pub(crate) fn settings(origin: &str) -> Settings {
-    let mut settings = Settings::new(origin.parse().unwrap());
-    settings.listen.set_port(0);
-    settings.threads = NonZeroUsize::MIN;
-    settings
+pub(crate) fn config(origin: &str) -> Config {
+    let mut config = Config::for_origin(origin.parse().unwrap());
+    config.listeners[0].address.set_port(0);
+    config.threads = Some(NonZeroUsize::MIN);
+    config
 }
 
 pub(crate) struct Running {
@@ -111,8 +112,8 @@ pub(crate) struct Running {
 }
 
 impl Running {
-    pub(crate) async fn start(settings: Settings) -> Self {
-        let proxy = Proxy::bind(settings).await.unwrap();
+    pub(crate) async fn start(config: Config) -> Self {
+        let proxy = Proxy::bind(config).await.unwrap();
         let (shutdown, signal) = oneshot::channel();
         let address = proxy.local_addr();
         Self { address, shutdown, task: tokio::spawn(proxy.run(async { signal.await.unwrap_or_default() })) }
@@ -120,7 +121,7 @@ impl Running {
 
     pub(crate) async fn with_origin() -> (Self, Origin) {
         let origin = Origin::new().await;
-        (Self::start(origin.settings()).await, origin)
+        (Self::start(origin.config()).await, origin)
     }
 
     pub(crate) fn stop(self) -> JoinHandle<()> {

@@ -13,7 +13,7 @@ use crate::harness::*;
 async fn a_dead_origin_gives_502() {
     let not_listening = TcpSocket::new_v4().unwrap();
     not_listening.bind("127.0.0.1:0".parse().unwrap()).unwrap();
-    let proxy = Running::start(settings(&format!("http://{}", not_listening.local_addr().unwrap()))).await;
+    let proxy = Running::start(config(&format!("http://{}", not_listening.local_addr().unwrap()))).await;
     for version in VERSIONS {
         let response = proxy.fetch(version, "GET /", "").await;
         assert_eq!(
@@ -41,11 +41,11 @@ async fn a_malformed_response_gives_502() {
 
 #[tokio::test]
 async fn every_wait_for_a_peer_ends() {
-    let start = async |shorten: fn(&mut argot_proxy::Timeouts) -> &mut Duration| {
+    let start = async |shorten: fn(&mut argot_config::Timeouts) -> &mut Duration| {
         let origin = Origin::new().await;
-        let mut settings = origin.settings();
-        *shorten(&mut settings.timeouts) = Duration::from_millis(100);
-        (Running::start(settings).await, origin)
+        let mut config = origin.config();
+        *shorten(&mut config.timeouts) = Duration::from_millis(100);
+        (Running::start(config).await, origin)
     };
     let (proxy, _silent) = start(|timeouts| &mut timeouts.response).await;
     assert_eq!(proxy.get("/", "").await.status(), 504);
@@ -113,9 +113,9 @@ async fn an_https_origin_is_verified() {
     {
         let file = tempfile::NamedTempFile::new().unwrap();
         std::fs::write(&file, authority.cert.pem()).unwrap();
-        let mut settings = settings(&format!("https://{name}:{port}"));
-        settings.origin_authorities = Some(file.path().into());
-        let response = Running::start(settings).await.get("/", "host: site.example").await;
+        let mut config = crate::harness::config(&format!("https://{name}:{port}"));
+        config.routes[0].origin.authorities = Some(file.path().into());
+        let response = Running::start(config).await.get("/", "host: site.example").await;
         assert_eq!(response.status(), status);
         assert_eq!(field(&response, "location"), (status == 200).then_some("http://site.example/next"));
     }
@@ -124,9 +124,9 @@ async fn an_https_origin_is_verified() {
 #[tokio::test]
 async fn a_port_in_use_is_one_line() {
     let (proxy, origin) = Running::with_origin().await;
-    let mut settings = origin.settings();
-    settings.listen = proxy.address;
-    let error = Proxy::bind(settings).await.err().unwrap().to_string();
+    let mut config = origin.config();
+    config.listeners[0].address = proxy.address;
+    let error = Proxy::bind(config).await.err().unwrap().to_string();
     assert!(error.starts_with(&format!("cannot listen on {}: the port is in use", proxy.address)), "{error}");
     assert_eq!(error.lines().count(), 1);
 }

@@ -113,11 +113,11 @@ async fn a_client_that_leaves_frees_its_origin_connection() {
 async fn a_client_that_stops_reading_stops_its_origin_and_is_dropped() {
     for version in VERSIONS {
         let origin = Origin::new().await;
-        let mut settings = origin.settings();
-        let timeouts = &mut settings.timeouts;
+        let mut config = origin.config();
+        let timeouts = &mut config.timeouts;
         [timeouts.connect, timeouts.response, timeouts.pause] = [Duration::from_secs(2); 3];
         timeouts.client = Duration::from_millis(200);
-        let proxy = Running::start(settings).await;
+        let proxy = Running::start(config).await;
         let (_unread, mut wire) = open(&proxy, &origin, version, "", CHUNKED_HTML).await;
         let (mebibyte, mut sent) = (chunk(&vec![0; 1 << 20]), 0);
         while bounded(wire.0.write_all(&mebibyte)).await.is_ok() {

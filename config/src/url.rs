@@ -4,6 +4,8 @@ use std::{fmt, str::FromStr};
 
 use http::{HeaderValue, Uri};
 
+use crate::{InvalidValue, value::written_as_text};
+
 /// An origin's scheme, host and port, parsed from a URL such as `http://127.0.0.1:3000`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct OriginUrl {
@@ -14,49 +16,48 @@ pub struct OriginUrl {
     host: HeaderValue,
 }
 
-/// Text that is not an [`OriginUrl`].
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("{0}; write an origin like http://127.0.0.1:3000")]
-pub struct InvalidOrigin(&'static str);
+written_as_text!(OriginUrl, "A URL without a path, such as `http://127.0.0.1:3000`.");
 
 impl OriginUrl {
-    pub(crate) fn is_https(&self) -> bool {
+    /// Whether it is reached by TLS.
+    pub fn is_https(&self) -> bool {
         self.https
     }
 
-    pub(crate) fn address(&self) -> (&str, u16) {
+    /// The name or IP address to connect to, and the port.
+    pub fn address(&self) -> (&str, u16) {
         (&self.name, self.port)
     }
 
     /// The origin's own value for `Host`.
-    pub(crate) fn host(&self) -> &HeaderValue {
+    pub fn host(&self) -> &HeaderValue {
         &self.host
     }
 }
 
 impl FromStr for OriginUrl {
-    type Err = InvalidOrigin;
+    type Err = InvalidValue;
 
-    fn from_str(text: &str) -> Result<Self, InvalidOrigin> {
-        let malformed = InvalidOrigin("this is not a URL");
-        let uri: Uri = text.trim().to_ascii_lowercase().parse().map_err(|_| malformed.clone())?;
+    fn from_str(text: &str) -> Result<Self, InvalidValue> {
+        let invalid = |fault| InvalidValue(fault, "write an origin like http://127.0.0.1:3000");
+        let malformed = invalid("this is not a URL");
+        let uri: Uri = text.trim().to_ascii_lowercase().parse().map_err(|_| malformed)?;
         let (https, default_port) = match uri.scheme_str() {
             Some("http") => (false, 80),
             Some("https") => (true, 443),
-            _ => return Err(InvalidOrigin("the URL must begin with http:// or https://")),
+            _ => return Err(invalid("the URL must begin with http:// or https://")),
         };
-        let authority =
-            uri.authority().filter(|authority| !authority.host().is_empty()).ok_or(malformed.clone())?;
+        let authority = uri.authority().filter(|authority| !authority.host().is_empty()).ok_or(malformed)?;
         if authority.as_str().contains('@') {
-            return Err(InvalidOrigin("the URL cannot have a user name or password"));
+            return Err(invalid("the URL cannot have a user name or password"));
         }
         if uri.path() != "/" || uri.query().is_some() {
-            return Err(InvalidOrigin("the URL cannot have a path, as each request keeps its own"));
+            return Err(invalid("the URL cannot have a path, as each request keeps its own"));
         }
         let name = authority.host();
         let port = match authority.port_u16() {
             None if authority.as_str() == name => default_port,
-            None | Some(0) => return Err(InvalidOrigin("the port must be from 1 to 65535")),
+            None | Some(0) => return Err(invalid("the port must be from 1 to 65535")),
             Some(port) => port,
         };
         let host =

@@ -1,0 +1,130 @@
+//! The top level of the file.
+
+use std::{net::SocketAddr, num::NonZeroUsize, path::PathBuf};
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use crate::{Limits, Listener, Network, NonEmpty, OriginUrl, Route, Timeouts, listener, units};
+
+/// How an Argot proxy runs.
+#[derive(Clone, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Config {
+    /// The threads that serve requests; one for each processor by default.
+    #[schemars(range(max = 1024))]
+    pub threads: Option<NonZeroUsize>,
+    /// Where dictionaries are published. Without a store there are only codings that need none.
+    pub store: Option<PathBuf>,
+    /// The peers whose `Forwarded` and `X-Forwarded-*` headers are believed; none by default.
+    #[serde(default)]
+    pub trusted_proxies: Vec<Network>,
+    /// Where clients connect; `127.0.0.1:8080` by default.
+    #[serde(rename = "listener", default)]
+    pub listeners: NonEmpty<Listener>,
+    /// The listener for operators; off by default.
+    pub admin: Option<Admin>,
+    /// The cache of responses, which all routes share.
+    #[serde(default)]
+    pub cache: Cache,
+    /// The most that clients may take.
+    #[serde(default)]
+    pub limits: Limits,
+    /// How long each wait may last.
+    #[serde(default)]
+    pub timeouts: Timeouts,
+    /// What is logged, and where.
+    #[serde(default)]
+    pub log: Log,
+    /// Where requests go. The most specific host wins, and then the longest path.
+    #[serde(rename = "route")]
+    pub routes: NonEmpty<Route>,
+}
+
+impl Config {
+    /// The defaults, with one route that sends every request to `origin`.
+    pub fn for_origin(origin: OriginUrl) -> Self {
+        Self {
+            threads: None,
+            store: None,
+            trusted_proxies: Vec::new(),
+            listeners: NonEmpty::default(),
+            admin: None,
+            cache: Cache::default(),
+            limits: Limits::default(),
+            timeouts: Timeouts::default(),
+            log: Log::default(),
+            routes: NonEmpty::new(Route::new(origin)),
+        }
+    }
+}
+
+/// The listener for operators. It asks for no password, so keep it on a private address.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Admin {
+    /// An address and a port, such as `127.0.0.1:9090`.
+    #[serde(deserialize_with = "listener::address")]
+    pub address: SocketAddr,
+}
+
+/// The cache of responses.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, default)]
+#[non_exhaustive]
+pub struct Cache {
+    /// The most memory that it takes; 0 turns it off.
+    #[serde(with = "units::size")]
+    #[schemars(with = "units::Size")]
+    pub size: usize,
+    /// A larger body passes through without being kept.
+    #[serde(with = "units::size")]
+    #[schemars(with = "units::Size")]
+    pub largest_body: usize,
+}
+
+impl Default for Cache {
+    fn default() -> Self {
+        Self { size: 256 << 20, largest_body: 8 << 20 }
+    }
+}
+
+/// What is logged, and where.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, default)]
+#[non_exhaustive]
+pub struct Log {
+    /// How much goes to standard error; `info` by default.
+    pub level: LogLevel,
+    /// The form of both logs; `text` by default.
+    pub format: LogFormat,
+    /// A file that gets a line for each request, or `-` for standard output; off by default.
+    pub access: Option<PathBuf>,
+}
+
+/// Each level includes those before it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum LogLevel {
+    /// What the operator must put right.
+    Error,
+    /// Failures that the proxy works around, such as an origin's.
+    Warn,
+    /// Reloads and new dictionaries.
+    #[default]
+    Info,
+    /// Each response's coding, and clients' mistakes.
+    Debug,
+}
+
+/// The form of a line in a log.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum LogFormat {
+    /// Fields as `name=value`.
+    #[default]
+    Text,
+    /// One JSON object.
+    Json,
+}

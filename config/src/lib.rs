@@ -1,0 +1,25 @@
+//! The configuration of the Argot reverse proxy, parsed once into types that hold only valid values.
+//!
+//! ```
+//! let mut config = argot_config::Config::for_origin("http://127.0.0.1:3000".parse()?);
+//! config.cache.size = 64 << 20;
+//! assert_eq!(config.routes[0].name.as_str(), "default");
+//! # Ok::<(), argot_config::InvalidValue>(())
+//! ```
+//!
+//! The comments on fields are also the descriptions in the JSON Schema, so they speak to operators.
+
+mod config;
+mod limits;
+mod listener;
+mod route;
+mod units;
+mod url;
+mod value;
+
+pub use config::{Admin, Cache, Config, Log, LogFormat, LogLevel};
+pub use limits::{Limits, Timeouts};
+pub use listener::{Certificate, Listener, Network, parse_address};
+pub use route::{HealthCheck, HostPattern, Origin, PathPrefix, Protocol, Route, RouteName};
+pub use url::OriginUrl;
+pub use value::{InvalidValue, NonEmpty};

@@ -1,0 +1,82 @@
+//! The limits on what clients may take, and on waiting.
+
+use std::{num::NonZeroU32, time::Duration};
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use crate::units;
+
+/// The most that clients may take.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, default)]
+#[non_exhaustive]
+pub struct Limits {
+    /// Open connections, over all listeners. Further clients wait to be accepted.
+    pub connections: NonZeroU32,
+    /// Requests in flight on one HTTP/2 connection.
+    pub streams: NonZeroU32,
+    /// The head of a request or a response, from 8KiB to 1MiB.
+    #[serde(with = "units::size")]
+    #[schemars(with = "units::Size")]
+    pub header_size: usize,
+    /// Memory for the encoders of streamed bodies, over all threads.
+    #[serde(with = "units::size")]
+    #[schemars(with = "units::Size")]
+    pub encoder_memory: usize,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self {
+            connections: const { NonZeroU32::new(50_000).unwrap() },
+            streams: const { NonZeroU32::new(128).unwrap() },
+            header_size: 64 << 10,
+            encoder_memory: 512 << 20,
+        }
+    }
+}
+
+/// The limits on waiting. A transfer that keeps moving may take any time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, default)]
+#[non_exhaustive]
+pub struct Timeouts {
+    /// To find the origin and connect to it, TLS included.
+    #[serde(with = "units::duration")]
+    #[schemars(with = "units::Time")]
+    pub connect: Duration,
+    /// For the origin to take more of a request, or to begin its response.
+    #[serde(with = "units::duration")]
+    #[schemars(with = "units::Time")]
+    pub response: Duration,
+    /// For more of the origin's body, or for traffic in a tunnel.
+    #[serde(with = "units::duration")]
+    #[schemars(with = "units::Time")]
+    pub pause: Duration,
+    /// For a client to finish its TLS handshake, or to send or take more of a body.
+    #[serde(with = "units::duration")]
+    #[schemars(with = "units::Time")]
+    pub client: Duration,
+    /// For a client's next request head. The default outlasts common load balancers.
+    #[serde(with = "units::duration")]
+    #[schemars(with = "units::Time")]
+    pub idle: Duration,
+    /// For requests in flight to finish at shutdown.
+    #[serde(with = "units::duration")]
+    #[schemars(with = "units::Time")]
+    pub drain: Duration,
+}
+
+impl Default for Timeouts {
+    fn default() -> Self {
+        Self {
+            connect: Duration::from_secs(10),
+            response: Duration::from_secs(60),
+            pause: Duration::from_secs(600),
+            client: Duration::from_secs(30),
+            idle: Duration::from_secs(75),
+            drain: Duration::from_secs(10),
+        }
+    }
+}
