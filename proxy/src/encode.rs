@@ -86,25 +86,26 @@ async fn encode_whole(
     choice: &mut Choice,
     dictionaries: &Dictionaries,
 ) -> Result<Option<Vec<u8>>, Failure> {
-    let encode = async |method: &Method| {
-        if content.len() <= MAX_INLINE {
-            return Ok(method.encode(Level::Live, content)?);
-        }
-        let (method, content) = (method.clone(), content.clone());
-        off_thread(move || method.encode(Level::Live, &content)).await
-    };
     let coded = match method {
-        Some(method) => Some(encode(method).await?),
+        Some(method) => Some(encode_live(method, content).await?),
         None => None,
     };
     if let Some(method) = choice.trial.and_then(|trial| dictionaries.method(trial)) {
-        let tried = encode(method).await?;
+        let tried = encode_live(method, content).await?;
         if tried.len() < coded.as_ref().map_or(content.len(), Vec::len) {
             (choice.variant, choice.reason) = (choice.trial, None);
             return Ok(Some(tried));
         }
     }
     Ok(coded)
+}
+
+pub(crate) async fn encode_live(method: &Method, content: &Bytes) -> Result<Vec<u8>, Failure> {
+    if content.len() <= MAX_INLINE {
+        return Ok(method.encode(Level::Live, content)?);
+    }
+    let (method, content) = (method.clone(), content.clone());
+    off_thread(move || method.encode(Level::Live, &content)).await
 }
 
 struct CodedStream {
@@ -176,7 +177,7 @@ pub(crate) async fn off_thread<T: Send + 'static>(
     Ok(tokio::task::spawn_blocking(work).await.map_err(|panic| Failure::Encoder(panic.into()))??)
 }
 
-fn report(failure: &Failure) -> Reason {
+pub(crate) fn report(failure: &Failure) -> Reason {
     tracing::error!("{}", failure.in_full());
     Reason::EncoderFailed
 }

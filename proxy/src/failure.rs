@@ -32,6 +32,8 @@ pub(crate) enum Failure {
     BadResponse(#[source] Box<dyn Error + Send + Sync>),
     #[error("the origin took too long")]
     OriginTimeout,
+    #[error("the request says only-if-cached, and nothing that suits it is stored")]
+    NotStored,
     #[error("cannot encode the response")]
     Encoder(#[source] Box<dyn Error + Send + Sync>),
 }
@@ -46,7 +48,7 @@ impl Failure {
             Self::Connect | Self::TransferCoding => StatusCode::NOT_IMPLEMENTED,
             Self::Loop => StatusCode::LOOP_DETECTED,
             Self::Unreachable(_) | Self::BadResponse(_) => StatusCode::BAD_GATEWAY,
-            Self::OriginTimeout => StatusCode::GATEWAY_TIMEOUT,
+            Self::OriginTimeout | Self::NotStored => StatusCode::GATEWAY_TIMEOUT,
             Self::Encoder(_) => StatusCode::INTERNAL_SERVER_ERROR,
         }
     }

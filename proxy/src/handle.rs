@@ -1,15 +1,21 @@
 //! A request's way through the proxy.
 
-use http::{Method, Request, Response, StatusCode, request};
+use std::rc::Rc;
+
+use http::{Method, Request, Response, StatusCode, header, request};
+use http_body::Body as _;
 use hyper::{body::Incoming, upgrade::OnUpgrade};
+use tokio::task::spawn_local;
 
 use crate::{
     body::Body,
+    cache::{Answer, Lookup, Miss, Source},
     client::Client,
     endpoints,
     failure::Failure,
     forward,
-    negotiate::{self, Content, Offer},
+    negotiate::{self, Offer},
+    origin::OriginBody,
     representation,
     route::Target,
     tunnel,
@@ -17,7 +23,7 @@ use crate::{
 };
 
 /// Answers a request, with an error of the proxy's own if need be.
-pub(crate) async fn handle(client: &Client, request: Request<Incoming>) -> Response<Body> {
+pub(crate) async fn handle(client: &Rc<Client>, request: Request<Incoming>) -> Response<Body> {
     let (head, body) = request.into_parts();
     let (method, uri) = (head.method.clone(), head.uri.clone());
     let mut response = respond(client, head, body).await.unwrap_or_else(|failure| {
@@ -37,7 +43,7 @@ pub(crate) async fn handle(client: &Client, request: Request<Incoming>) -> Respo
 }
 
 async fn respond(
-    client: &Client,
+    client: &Rc<Client>,
     mut request: request::Parts,
     body: Incoming,
 ) -> Result<Response<Body>, Failure> {
@@ -58,27 +64,41 @@ async fn respond(
     negotiate::ask_origin(&mut request.headers, &offer, areas);
     let conditions = Conditions::translate(&mut request.headers, &offer);
 
+    // Cache.
+    let lookup = match &route.cache {
+        Some(cache) => cache.lookup(&route.name, &target, &mut request, !body.is_end_stream()).await?,
+        None => Lookup::Miss(Miss::Pass(None)),
+    };
+
     // Origin.
-    let client_upgrade = forward::take_upgrade(&mut request);
-    let (mut head, body) = route.origin.send(request, body).await?.into_parts();
-    forward::response(&mut head, &target, client)?;
+    let Answer { mut head, content, source, outcome } = match lookup {
+        Lookup::Hit(answer) => answer,
+        Lookup::Miss(miss) => miss.answer(fetch(client, &target, request, body).await)?,
+        Lookup::Refresh(answer, miss) => {
+            let (client, target) = (Rc::clone(client), target.clone());
+            spawn_local(async move { miss.refresh(fetch(&client, &target, request, body).await).await });
+            answer
+        }
+    };
     if head.status == StatusCode::SWITCHING_PROTOCOLS {
-        let upgrades = client_upgrade.zip(head.extensions.remove::<OnUpgrade>());
-        let (client, origin) = upgrades.ok_or_else(|| Failure::BadResponse("it is a 101, unasked".into()))?;
-        tokio::task::spawn_local(tunnel::relay(client, origin, route.timeouts.pause));
         return Ok(Response::from_parts(head, Body::Empty));
     }
 
     // Encode.
-    let content = Content::read(head.status, &head.headers);
     let area = areas.for_path(target.path.path());
     let mut choice = negotiate::choose(&offer, &content, area, areas);
-    let body = route.encoders.encode(body, &content, &mut choice, &dictionaries).await?;
+    let body = match source {
+        Source::Origin(body) => route.encoders.encode(body, &content, &mut choice, &dictionaries).await?,
+        Source::Cache(body) => body.encode(&mut choice, &dictionaries).await,
+    };
     representation::describe(&mut head, &choice, &conditions);
 
     // Advertise.
     if let Some(link) = area.and_then(|area| negotiate::link(&offer, &content, area, &head.headers)) {
-        head.headers.append(http::header::LINK, link.clone());
+        head.headers.append(header::LINK, link.clone());
+    }
+    if let Some(outcome) = outcome {
+        outcome.add_to(&mut head.headers);
     }
 
     tracing::debug!(
@@ -87,5 +107,26 @@ async fn respond(
         coding = choice.variant.map_or("none", |variant| variant.coding.token()),
         reason = choice.reason.map(negotiate::Reason::name),
     );
+    Ok(Response::from_parts(head, body))
+}
+
+/// Asks the origin. A 101 has its tunnel opened.
+async fn fetch(
+    client: &Client,
+    target: &Target,
+    mut request: request::Parts,
+    body: Incoming,
+) -> Result<Response<OriginBody>, Failure> {
+    let route = &client.route;
+    let client_upgrade = forward::take_upgrade(&mut request);
+    let (mut head, mut body) = route.origin.send(request, body).await?.into_parts();
+    body.is_framed =
+        body.size_hint().exact().is_some() || head.headers.contains_key(header::TRANSFER_ENCODING);
+    forward::response(&mut head, target, client)?;
+    if head.status == StatusCode::SWITCHING_PROTOCOLS {
+        let upgrades = client_upgrade.zip(head.extensions.remove::<OnUpgrade>());
+        let (client, origin) = upgrades.ok_or_else(|| Failure::BadResponse("it is a 101, unasked".into()))?;
+        spawn_local(tunnel::relay(client, origin, route.timeouts.pause));
+    }
     Ok(Response::from_parts(head, body))
 }

@@ -17,7 +17,9 @@
 //! Each serving thread has a runtime and origin connections of its own, and a request stays on the
 //! thread that read it. To follow one from start to end, read `handle.rs`.
 
+mod admin;
 mod body;
+mod cache;
 mod client;
 mod dictionaries;
 mod encode;

@@ -1,6 +1,6 @@
 //! Where a request is going, and what serves it there.
 
-use std::{net::IpAddr, rc::Rc};
+use std::{net::IpAddr, rc::Rc, sync::Arc};
 
 use argot_config::{Config, Timeouts};
 use http::{
@@ -9,6 +9,7 @@ use http::{
 };
 
 use crate::{
+    cache::Cache,
     dictionaries::SharedDictionaries,
     encode::Encoders,
     failure::Failure,
@@ -17,8 +18,8 @@ use crate::{
 
 /// An origin and its dictionaries, as one serving thread has them.
 pub(crate) struct Route {
-    #[expect(dead_code)]
-    pub(crate) config: argot_config::Route,
+    pub(crate) name: Arc<str>,
+    pub(crate) cache: Option<Arc<Cache>>,
     pub(crate) origin: Rc<Origin>,
     pub(crate) dictionaries: SharedDictionaries,
     pub(crate) encoders: Encoders,
@@ -32,9 +33,11 @@ impl Route {
         config: &Config,
         connector: Connector,
         dictionaries: SharedDictionaries,
+        cache: &Arc<Cache>,
     ) -> Self {
         Self {
-            config: route.clone(),
+            name: route.name.as_str().into(),
+            cache: (route.cache && config.cache.size > 0).then(|| Arc::clone(cache)),
             origin: Rc::new(Origin::new(connector, config.timeouts)),
             dictionaries,
             encoders: Encoders::default(),
@@ -45,6 +48,7 @@ impl Route {
 }
 
 /// The resource that a request names. It never decides which address the proxy connects to.
+#[derive(Clone)]
 pub(crate) struct Target {
     /// Absent only in HTTP/1.0.
     pub(crate) host: Option<HeaderValue>,

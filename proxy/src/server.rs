@@ -13,6 +13,8 @@ use tokio::{
 };
 
 use crate::{
+    admin::Admin,
+    cache::Cache,
     client::{self, Accepted},
     dictionaries::{SharedDictionaries, Watcher},
     origin::Connector,
@@ -32,6 +34,7 @@ pub struct Proxy {
     threads: Vec<ServingThread>,
     watcher: Option<Watcher>,
     drain_timeout: Duration,
+    admin: Option<Admin>,
 }
 
 /// Why a proxy cannot start. It prints as one line.
@@ -76,13 +79,21 @@ impl Proxy {
             watcher.refresh().await;
         }
 
+        let cache = Cache::start(config.cache).map_err(StartError::Thread)?;
+        let admin = config.admin.as_ref().map(|admin| Admin::bind(admin.address, &cache)).transpose()?;
         let mut threads = Vec::new();
         for _ in 0..config.threads.or(thread::available_parallelism().ok()).map_or(1, usize::from) {
             let (config, connector, dictionaries) = (config.clone(), connector.clone(), dictionaries.clone());
-            let route = move || Route::new(&config.routes[0], &config, connector, dictionaries);
+            let cache = Arc::clone(&cache);
+            let route = move || Route::new(&config.routes[0], &config, connector, dictionaries, &cache);
             threads.push(ServingThread::start(route).await.map_err(StartError::Thread)?);
         }
-        Ok(Self { listener, address, threads, watcher, drain_timeout: config.timeouts.drain })
+        Ok(Self { listener, address, threads, watcher, drain_timeout: config.timeouts.drain, admin })
+    }
+
+    /// The address of the admin listener, if there is one.
+    pub fn admin_addr(&self) -> Option<SocketAddr> {
+        self.admin.as_ref().map(|admin| admin.address)
     }
 
     /// The address that the proxy listens on.

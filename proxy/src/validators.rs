@@ -119,7 +119,7 @@ fn translate(
 }
 
 /// The well-formed tags of a list. A comma between quotes is part of a tag.
-fn tags(line: &HeaderValue) -> impl Iterator<Item = &[u8]> {
+pub(crate) fn tags(line: &HeaderValue) -> impl Iterator<Item = &[u8]> {
     let mut quoted = false;
     let members = line.as_bytes().split(move |&byte| {
         quoted ^= byte == b'"';
@@ -128,7 +128,8 @@ fn tags(line: &HeaderValue) -> impl Iterator<Item = &[u8]> {
     members.map(<[u8]>::trim_ascii).filter(|tag| matches!(opaque(tag), [b'"', .., b'"']))
 }
 
-fn opaque(tag: &[u8]) -> &[u8] {
+/// A tag without its mark of weakness.
+pub(crate) fn opaque(tag: &[u8]) -> &[u8] {
     tag.strip_prefix(b"W/").unwrap_or(tag)
 }
 

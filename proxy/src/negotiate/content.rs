@@ -9,11 +9,11 @@ use crate::fields;
 const MIN_LENGTH: u64 = 32;
 
 /// All that negotiation needs of the origin's response.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Content {
     /// Why no client may have it coded.
     pub(super) untouchable: Option<Reason>,
-    pub(super) not_modified: bool,
+    pub(crate) not_modified: bool,
     /// It is an event stream, and so may stay open for as long as its page does.
     pub(crate) endless: bool,
     pub(super) length: Option<u64>,

@@ -16,7 +16,7 @@ use hyper::{body::Incoming, client::conn::http1::SendRequest};
 use tokio::time::sleep;
 
 use super::{Origin, upload::Upload};
-use crate::{failure::Failure, stall::StallTimer};
+use crate::{cache::Fill, failure::Failure, stall::StallTimer};
 
 /// Dropping it gives the connection back. hyper closes one whose body was left unfinished.
 pub(crate) struct OriginBody {
@@ -26,6 +26,9 @@ pub(crate) struct OriginBody {
     stall: StallTimer,
     connection: Option<SendRequest<Upload>>,
     origin: Rc<Origin>,
+    /// The origin marks its end, by a length or a last chunk.
+    pub(crate) is_framed: bool,
+    fill: Option<Box<Fill>>,
 }
 
 /// A stretch of a body, to be coded in one call.
@@ -46,7 +49,24 @@ pub(crate) enum BatchEnd {
 impl OriginBody {
     pub(super) fn new(incoming: Incoming, connection: SendRequest<Upload>, origin: Rc<Origin>) -> Self {
         let stall = StallTimer::new(origin.timeouts.pause);
-        Self { unread: VecDeque::new(), incoming, stall, connection: Some(connection), origin }
+        Self {
+            unread: VecDeque::new(),
+            incoming,
+            stall,
+            connection: Some(connection),
+            origin,
+            is_framed: false,
+            fill: None,
+        }
+    }
+
+    /// Has the body copied into the cache as it is read.
+    pub(crate) fn copy_to(&mut self, fill: Box<Fill>) {
+        if self.is_end_stream() { fill.finish() } else { self.fill = Some(fill) }
+    }
+
+    pub(crate) fn is_filling(&self) -> bool {
+        self.fill.is_some()
     }
 
     /// Reads until there are `size` bytes, the body ends or `patience` runs out. A lone frame is not copied.
@@ -113,10 +133,16 @@ impl Body for OriginBody {
             return Poll::Ready(Some(Ok(frame)));
         }
         let poll = Pin::new(&mut self.incoming).poll_frame(cx);
-        Poll::Ready(match ready!(self.stall.watch(cx, poll)) {
+        let frame = match ready!(self.stall.watch(cx, poll)) {
             Some(frame) => frame.map(|frame| frame.map_err(|error| Failure::BadResponse(error.into()))),
             None => Some(Err(Failure::OriginTimeout)),
-        })
+        };
+        match (self.fill.take(), &frame) {
+            (Some(fill), Some(Ok(frame))) => fill.copy(frame).into_iter().for_each(|fill| self.copy_to(fill)),
+            (Some(fill), None) => fill.finish(),
+            _ => {}
+        }
+        Poll::Ready(frame)
     }
 
     fn is_end_stream(&self) -> bool {

@@ -1,0 +1,122 @@
+//! The stored responses, bounded in bytes.
+
+use std::sync::{
+    Arc, Mutex, MutexGuard, PoisonError,
+    atomic::{AtomicU64, Ordering},
+};
+
+use moka::policy::EvictionPolicy;
+
+use super::{Key, stored::Stored};
+
+/// The most responses that are kept for one URL. The oldest makes way.
+const MAX_PER_URL: usize = 32;
+const STRIPES: usize = 4096;
+/// About what an entry costs in the map and its queues.
+const ENTRY_OVERHEAD: usize = 256;
+
+/// The responses for one URL, the newest first.
+pub(super) type Entry = Arc<[Arc<Stored>]>;
+
+/// Reading takes no lock. Writing takes that of the key's stripe.
+pub(super) struct Entries {
+    map: moka::sync::Cache<Key, Entry>,
+    stripes: Box<[Stripe]>,
+}
+
+#[derive(Default)]
+struct Stripe {
+    writing: Mutex<()>,
+    removals: AtomicU64,
+}
+
+/// Taken before the origin is asked. If the key is removed after that, the answer may be from before
+/// the change, and is not stored. The removal of another key of the stripe costs only a miss.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Epoch(u64);
+
+impl Entries {
+    pub(super) fn new(size: u64) -> Self {
+        let map = moka::sync::Cache::builder()
+            .max_capacity(size)
+            // The default policy may refuse a new entry, for which requests are waiting.
+            .eviction_policy(EvictionPolicy::lru())
+            .weigher(|key: &Key, entry: &Entry| {
+                let responses: usize = entry.iter().map(|stored| stored.size()).sum();
+                (ENTRY_OVERHEAD + key.as_str().len() + responses).try_into().unwrap_or(u32::MAX)
+            })
+            .build();
+        Self { map, stripes: (0..STRIPES).map(|_| Stripe::default()).collect() }
+    }
+
+    pub(super) fn get(&self, key: &Key) -> Option<Entry> {
+        self.map.get(key)
+    }
+
+    pub(super) fn epoch(&self, key: &Key) -> Epoch {
+        Epoch(self.stripe(key).removals.load(Ordering::Acquire))
+    }
+
+    /// Stores `new` in place of the response to the same request, unless that one was asked for later.
+    pub(super) fn insert(&self, key: &Key, epoch: Epoch, new: Arc<Stored>) {
+        let writing = self.stripe(key).lock();
+        let entry = self.get(key).unwrap_or_default();
+        let is_outdated = entry.iter().any(|old| old.is_like(&new) && old.asked > new.asked);
+        if self.epoch(key) == epoch && !is_outdated {
+            let others = entry.iter().filter(|old| !old.is_like(&new)).take(MAX_PER_URL - 1);
+            self.map.insert(key.clone(), [&new].into_iter().chain(others).cloned().collect());
+        }
+        drop(writing);
+        // Eviction would otherwise wait for dozens of writes, each of which may be megabytes.
+        self.map.run_pending_tasks();
+    }
+
+    /// Drops one response that the origin no longer stands by.
+    pub(super) fn discard(&self, key: &Key, stored: &Arc<Stored>) {
+        let _writing = self.stripe(key).lock();
+        let Some(entry) = self.get(key) else { return };
+        let rest: Entry = entry.iter().filter(|other| !Arc::ptr_eq(other, stored)).cloned().collect();
+        if rest.is_empty() { self.map.invalidate(key) } else { self.map.insert(key.clone(), rest) }
+    }
+
+    /// Counts an entry's bytes again, after its variants have changed.
+    pub(super) fn reweigh(&self, key: &Key) {
+        let writing = self.stripe(key).lock();
+        if let Some(entry) = self.get(key) {
+            self.map.insert(key.clone(), entry);
+        }
+        drop(writing);
+        self.map.run_pending_tasks();
+    }
+
+    /// Returns the number of responses removed.
+    pub(super) fn remove(&self, key: &Key) -> usize {
+        let _writing = self.stripe(key).begin_removal();
+        self.map.remove(key).map_or(0, |entry| entry.len())
+    }
+
+    /// Removes every URL that begins with `prefix`, and returns the number of responses.
+    pub(super) fn remove_under(&self, prefix: &str) -> usize {
+        self.stripes.iter().for_each(|stripe| drop(stripe.begin_removal()));
+        let keys = self.map.iter().filter(|(key, _)| key.as_str().starts_with(prefix));
+        let removed = keys.map(|(key, _)| self.remove(&key)).sum();
+        self.map.run_pending_tasks();
+        removed
+    }
+
+    fn stripe(&self, key: &Key) -> &Stripe {
+        &self.stripes[key.hash as usize % STRIPES]
+    }
+}
+
+impl Stripe {
+    fn lock(&self) -> MutexGuard<'_, ()> {
+        self.writing.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn begin_removal(&self) -> MutexGuard<'_, ()> {
+        let writing = self.lock();
+        self.removals.fetch_add(1, Ordering::Release);
+        writing
+    }
+}

@@ -1,0 +1,101 @@
+//! What stored responses are found by.
+
+use std::{
+    hash::{BuildHasher, Hash, Hasher, RandomState},
+    sync::{Arc, LazyLock},
+};
+
+use http::{HeaderValue, Uri};
+
+/// Seeded at random, so that no one can choose URLs that collide.
+pub(super) static HASHER: LazyLock<RandomState> = LazyLock::new(RandomState::new);
+
+/// A URL, with the host in lower case and no default port. The target is as the client sent it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Key {
+    pub(super) hash: u64,
+    url: String,
+    target_at: usize,
+}
+
+/// Who was asked for a URL. A response is used only within the scope that it was stored in.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) struct Scope {
+    pub(super) route: Arc<str>,
+    /// The host as the origin was told it, since it may answer another spelling differently.
+    pub(super) host: Option<HeaderValue>,
+}
+
+impl Key {
+    pub(crate) fn new(https: bool, host: &str, target: &str) -> Self {
+        let (scheme, default_port) = if https { ("https://", ":443") } else { ("http://", ":80") };
+        let mut url = String::with_capacity(scheme.len() + host.len() + target.len());
+        url.push_str(scheme);
+        url.push_str(host.strip_suffix(default_port).unwrap_or(host));
+        url.make_ascii_lowercase();
+        let target_at = url.len();
+        url.push_str(target);
+        Self { hash: HASHER.hash_one(&url), url, target_at }
+    }
+
+    /// Nothing unless `url` is an absolute http or https URL.
+    pub(crate) fn parse(url: &str) -> Option<Self> {
+        let url: Uri = url.parse().ok()?;
+        let https = match url.scheme_str()? {
+            "http" => false,
+            "https" => true,
+            _ => return None,
+        };
+        let host = url.authority()?.as_str();
+        (!host.contains('@')).then_some(Self::new(https, host, &url.path_and_query()?.to_string()))
+    }
+
+    pub(super) fn as_str(&self) -> &str {
+        &self.url
+    }
+
+    /// Where a `Location` points, unless that is another site, whose responses are not this one's to remove.
+    pub(super) fn resolve(&self, reference: &HeaderValue) -> Option<Self> {
+        let base = url::Url::parse(&self.url).ok()?;
+        let resolved =
+            base.join(reference.to_str().ok()?).ok().filter(|url| url.origin() == base.origin())?;
+        let target = &resolved[url::Position::BeforePath..url::Position::AfterQuery];
+        Self::parse(&[&self.url[..self.target_at], target].concat())
+    }
+}
+
+impl Hash for Key {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        state.write_u64(self.hash);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn spellings_of_a_site_are_one_key() {
+        let key = Key::new(true, "Docs.Example:443", "/?Q");
+        assert_eq!(key.as_str(), "https://docs.example/?Q");
+        assert_eq!(Key::parse("HTTPS://docs.example?Q#top"), Some(key));
+        for url in ["/a", "docs.example", "ftp://docs.example/", "http://user@docs.example/", ""] {
+            assert_eq!(Key::parse(url), None, "{url}");
+        }
+    }
+
+    #[test]
+    fn a_location_is_followed_only_on_the_same_site() {
+        let key = Key::new(false, "a.example", "/items/new?x");
+        for (location, expected) in [
+            ("7#top", Some("http://a.example/items/7")),
+            ("../b?c", Some("http://a.example/b?c")),
+            ("http://A.example:80/b", Some("http://a.example/b")),
+            ("//b.example/b", None),
+            ("http://a.example:81/b", None),
+        ] {
+            let resolved = key.resolve(&HeaderValue::from_static(location));
+            assert_eq!(resolved.as_ref().map(Key::as_str), expected, "{location}");
+        }
+    }
+}

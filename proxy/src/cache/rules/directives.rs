@@ -1,0 +1,94 @@
+//! `Cache-Control`, of a request or a response (RFC 9111, section 5.2, and RFC 5861).
+
+use std::time::Duration;
+
+use http::HeaderValue;
+
+/// The longest time that a directive can state (RFC 9111, section 1.2.2).
+const FOREVER: Duration = Duration::from_secs(1 << 31);
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Directives {
+    pub(super) no_store: bool,
+    /// With field names too, as with `private`: the whole response is then treated so.
+    pub(super) no_cache: bool,
+    pub(super) private: bool,
+    pub(super) public: bool,
+    pub(super) must_revalidate: bool,
+    pub(super) proxy_revalidate: bool,
+    pub(super) must_understand: bool,
+    pub(super) only_if_cached: bool,
+    pub(super) max_age: Option<Duration>,
+    pub(super) s_maxage: Option<Duration>,
+    pub(super) max_stale: Option<Duration>,
+    pub(super) min_fresh: Option<Duration>,
+    pub(super) stale_while_revalidate: Option<Duration>,
+    pub(super) stale_if_error: Option<Duration>,
+}
+
+impl Directives {
+    /// Adds one line. Of a repeated time the first counts, and a malformed one is zero.
+    pub(super) fn read(&mut self, line: &HeaderValue) {
+        for (name, argument) in split(line.as_bytes()) {
+            let mut lower = [0; "stale-while-revalidate".len()];
+            let Some(lower) = lower.get_mut(..name.len()) else { continue };
+            lower.copy_from_slice(name);
+            lower.make_ascii_lowercase();
+            let set = |time: &mut Option<Duration>| {
+                time.get_or_insert(argument.and_then(seconds).unwrap_or_default());
+            };
+            match &*lower {
+                b"no-store" => self.no_store = true,
+                b"no-cache" => self.no_cache = true,
+                b"private" => self.private = true,
+                b"public" => self.public = true,
+                b"must-revalidate" => self.must_revalidate = true,
+                b"proxy-revalidate" => self.proxy_revalidate = true,
+                b"must-understand" => self.must_understand = true,
+                b"only-if-cached" => self.only_if_cached = true,
+                b"max-age" => set(&mut self.max_age),
+                b"s-maxage" => set(&mut self.s_maxage),
+                b"max-stale" if argument.is_none() => self.max_stale = Some(FOREVER),
+                b"max-stale" => set(&mut self.max_stale),
+                b"min-fresh" => set(&mut self.min_fresh),
+                b"stale-while-revalidate" => set(&mut self.stale_while_revalidate),
+                b"stale-if-error" => set(&mut self.stale_if_error),
+                _ => {}
+            }
+        }
+    }
+}
+
+pub(super) fn seconds(text: &[u8]) -> Option<Duration> {
+    let digits = if let [b'"', digits @ .., b'"'] = text { digits } else { text };
+    super::number(digits).map(|seconds| Duration::from_secs(seconds).min(FOREVER))
+}
+
+/// Names and arguments. A comma between quotes is text, but a quote left open hides no `private`.
+fn split(line: &[u8]) -> impl Iterator<Item = (&[u8], Option<&[u8]>)> {
+    let mut closed = Quotes::default();
+    line.iter().for_each(|&byte| closed.advance(byte));
+    let mut quotes = Quotes::default();
+    let members = line.split(move |&byte| {
+        quotes.advance(byte);
+        matches!(byte, b',' | b';') && (!quotes.open || closed.open)
+    });
+    members.map(<[u8]>::trim_ascii).map(|member| match member.iter().position(|&byte| byte == b'=') {
+        Some(equals) if member[..equals].ends_with(b" ") => (member[..equals].trim_ascii(), Some(&[][..])),
+        Some(equals) => (&member[..equals], Some(&member[equals + 1..])),
+        None => (member, None),
+    })
+}
+
+#[derive(Default)]
+struct Quotes {
+    open: bool,
+    escaped: bool,
+}
+
+impl Quotes {
+    fn advance(&mut self, byte: u8) {
+        self.open ^= byte == b'"' && !self.escaped;
+        self.escaped = self.open && !self.escaped && byte == b'\\';
+    }
+}

@@ -1,0 +1,146 @@
+//! Whether a response may be stored, and for how long it may be used (RFC 9111, sections 3 and 4.2).
+
+use std::time::{Duration, SystemTime};
+
+use http::{HeaderMap, StatusCode, header};
+
+use super::{
+    Credentials, Demands, date,
+    directives::{Directives, seconds},
+};
+use crate::fields;
+
+/// A response that states no lifetime gets a tenth of the time since it last changed, up to this.
+const MAX_HEURISTIC: Duration = Duration::from_secs(3600);
+
+/// The terms on which a response is stored.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Policy {
+    pub(super) lifetime: Duration,
+    /// Its age when it arrived.
+    pub(crate) initial_age: Duration,
+    /// The most that a request may carry and still be answered with it.
+    pub(crate) shared_with: Credentials,
+    /// How stale it may be while it is revalidated, when the origin fails, and if a client does not mind.
+    while_revalidating: Duration,
+    if_error: Duration,
+    if_asked: Duration,
+}
+
+/// What a stored response is good for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Usable {
+    Now,
+    WhileRevalidating,
+    /// It is stale.
+    OnceValidated,
+    /// It is fresh, but not enough for this request.
+    OnceValidatedAsAsked,
+}
+
+impl Policy {
+    /// Nothing if the response may not be stored, or could never be used. It came at `now`, after `delay`.
+    pub(crate) fn of(
+        status: StatusCode,
+        headers: &HeaderMap,
+        credentials: Credentials,
+        now: SystemTime,
+        delay: Duration,
+    ) -> Option<Self> {
+        let mut directives = Directives::default();
+        headers.get_all(header::CACHE_CONTROL).iter().for_each(|line| directives.read(line));
+        if forbids_storing(status, headers, &directives) {
+            return None;
+        }
+        let sent = headers.get(header::DATE).and_then(date).unwrap_or(now);
+        let modified = headers.get(header::LAST_MODIFIED).and_then(date);
+        let stated = directives.s_maxage.or(directives.max_age).or_else(|| {
+            let expires = || fields::only(headers, header::EXPIRES).and_then(date).unwrap_or(sent);
+            headers.contains_key(header::EXPIRES).then(|| between(sent, expires()))
+        });
+        let lifetime = match stated {
+            None if !directives.public && !allows_heuristic(status) => return None,
+            _ if directives.no_cache => Duration::ZERO,
+            Some(stated) => stated,
+            None => (between(modified.unwrap_or(sent), sent) / 10).min(MAX_HEURISTIC),
+        };
+        let shared_with = match stated {
+            _ if directives.public || directives.s_maxage.is_some() => Credentials::Authorization,
+            Some(_) if directives.must_revalidate => Credentials::Authorization,
+            Some(_) => Credentials::Cookie,
+            // An origin that says nothing of caching has not considered who else would see the page.
+            None => Credentials::None,
+        };
+
+        // `Date` is rounded down to a second, which must not count as age.
+        let apparent_age = Duration::from_secs(between(sent, now).as_secs().saturating_sub(1));
+        let stated_age = headers.get(header::AGE).and_then(|line| seconds(fields::members(line).next()?));
+        let never_stale = directives.no_cache || directives.must_revalidate || directives.proxy_revalidate;
+        let allowed = |time: Option<Duration>| time.filter(|_| !never_stale).unwrap_or_default();
+        let policy = Self {
+            lifetime,
+            initial_age: apparent_age.max(stated_age.unwrap_or_default() + delay),
+            shared_with,
+            while_revalidating: allowed(directives.stale_while_revalidate),
+            if_error: allowed(directives.stale_if_error),
+            if_asked: allowed(directives.s_maxage.is_none().then_some(Duration::MAX)),
+        };
+        let can_validate = modified.is_some() || headers.contains_key(header::ETAG);
+        let has_use = can_validate || !(lifetime + policy.while_revalidating + policy.if_error).is_zero();
+        (has_use && credentials <= shared_with).then_some(policy)
+    }
+
+    pub(crate) fn usable(&self, age: Duration, demands: &Demands) -> Usable {
+        let asked = &demands.directives;
+        let is_fresh = age < self.lifetime;
+        let tolerated = asked.max_stale.unwrap_or_default().min(self.if_asked);
+        let is_young = !asked.no_cache && asked.max_age.is_none_or(|most| age < most);
+        let wants_fresh = asked.max_age.or(asked.min_fresh).is_some();
+        if is_young && age + asked.min_fresh.unwrap_or_default() < self.lifetime + tolerated {
+            Usable::Now
+        } else if is_fresh {
+            Usable::OnceValidatedAsAsked
+        } else if is_young && !wants_fresh && age < self.lifetime + self.while_revalidating {
+            Usable::WhileRevalidating
+        } else {
+            Usable::OnceValidated
+        }
+    }
+
+    /// Whether it may stand in for an error (RFC 5861, section 4).
+    pub(crate) fn covers_error(&self, age: Duration, demands: &Demands) -> bool {
+        let asked = demands.directives.stale_if_error.unwrap_or_default().min(self.if_asked);
+        let window = self.if_error.max(asked);
+        !window.is_zero() && age < self.lifetime + window
+    }
+
+    /// Whether it can answer requests that waited for it.
+    pub(crate) fn arrives_usable(&self) -> bool {
+        self.initial_age < self.lifetime + self.while_revalidating
+    }
+}
+
+fn forbids_storing(status: StatusCode, headers: &HeaderMap, directives: &Directives) -> bool {
+    let is_event_stream = |line: &[u8]| {
+        line.get(.."text/event-stream".len()).is_some_and(|s| s.eq_ignore_ascii_case(b"text/event-stream"))
+    };
+    directives.no_store
+        || directives.private
+        || directives.must_understand && status.canonical_reason().is_none()
+        // These answer something in the request other than its URL.
+        || matches!(status.as_u16(), ..200 | 206 | 304 | 401 | 407 | 412 | 416 | 417 | 428 | 429 | 431 | 511)
+        || headers.iter().any(|(name, line)| match name.as_str() {
+            "set-cookie" | "set-cookie2" | "authentication-info" | "content-range" => true,
+            "content-type" => is_event_stream(line.as_bytes()),
+            _ => false,
+        })
+}
+
+/// RFC 9110, section 15.1.
+fn allows_heuristic(status: StatusCode) -> bool {
+    matches!(status.as_u16(), 200 | 203 | 204 | 300 | 301 | 308 | 404 | 405 | 410 | 414 | 501)
+}
+
+fn between(earlier: SystemTime, later: SystemTime) -> Duration {
+    later.duration_since(earlier).unwrap_or_default()
+}
