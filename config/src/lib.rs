@@ -10,14 +10,18 @@
 //! The comments on fields are also the descriptions in the JSON Schema, so they speak to operators.
 
 mod config;
+mod error;
+mod file;
 mod limits;
 mod listener;
 mod route;
+mod rules;
 mod units;
 mod url;
 mod value;
 
 pub use config::{Admin, Cache, Config, Log, LogFormat, LogLevel};
+pub use error::ConfigError;
 pub use limits::{Limits, Timeouts};
 pub use listener::{Certificate, Listener, Network, parse_address};
 pub use route::{HealthCheck, HostPattern, Origin, PathPrefix, Protocol, Route, RouteName};

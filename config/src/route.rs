@@ -53,6 +53,11 @@ impl Route {
             },
         }
     }
+
+    /// Its hosts, with an empty list read as any host.
+    pub fn host_patterns(&self) -> &[HostPattern] {
+        if self.hosts.is_empty() { &[HostPattern::Any] } else { &self.hosts }
+    }
 }
 
 /// The servers behind a route.

@@ -1,0 +1,97 @@
+//! Reading a configuration file.
+
+use std::{
+    fs::File,
+    io::{self, Read},
+    path::Path,
+};
+
+use toml::de::{DeTable, DeValue, Deserializer};
+
+use crate::{Config, ConfigError, error::reword, rules};
+
+/// Enough for tens of thousands of routes.
+const MAX_SIZE: u64 = 8 << 20;
+
+impl Config {
+    /// Reads a TOML file, in UTF-8 or UTF-16. Paths in it are relative to its folder.
+    pub fn read(file: impl AsRef<Path>) -> Result<Self, ConfigError> {
+        let file = file.as_ref();
+        let bytes = read_bounded(file).map_err(|error| ConfigError::unreadable(file, &error))?;
+        let text = decode(&bytes).map_err(|valid| {
+            ConfigError::at(file, &valid, Some(valid.len()), "this is not UTF-8; save the file as UTF-8")
+        })?;
+        let mut config =
+            parse(&text).map_err(|(offset, message)| ConfigError::at(file, &text, offset, &message))?;
+        config.resolve_paths(file.parent().unwrap_or(file));
+        Ok(config)
+    }
+
+    fn resolve_paths(&mut self, folder: &Path) {
+        let certificates = self.listeners.iter_mut().flat_map(|listener| &mut listener.certificates);
+        let paths = certificates
+            .flat_map(|certificate| [&mut certificate.chain, &mut certificate.key])
+            .chain(self.routes.iter_mut().flat_map(|route| &mut route.origin.authorities))
+            .chain(self.store.iter_mut().filter(|store| !store.to_string_lossy().contains("://")))
+            .chain(self.log.access.iter_mut().filter(|access| access.as_os_str() != "-"));
+        for path in paths {
+            *path = folder.join(&path);
+        }
+    }
+}
+
+fn read_bounded(file: &Path) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    if File::open(file)?.take(MAX_SIZE + 1).read_to_end(&mut bytes)? as u64 > MAX_SIZE {
+        return Err(io::Error::other("it is larger than 8 MiB"));
+    }
+    Ok(bytes)
+}
+
+/// The text with LF line ends, or else the part before the first fault.
+fn decode(bytes: &[u8]) -> Result<String, String> {
+    // Without a byte order mark, UTF-16 shows by the zero half of its first character.
+    let (encoding, mark) = encoding_rs::Encoding::for_bom(bytes).unwrap_or(match bytes {
+        [0, _, ..] => (encoding_rs::UTF_16BE, 0),
+        [_, 0, ..] => (encoding_rs::UTF_16LE, 0),
+        _ => (encoding_rs::UTF_8, 0),
+    });
+    let (text, is_faulty) = encoding.decode_without_bom_handling(&bytes[mark..]);
+    let mut text = text.replace("\r\n", "\n").replace('\r', "\n");
+    if is_faulty {
+        text.truncate(text.find(char::REPLACEMENT_CHARACTER).unwrap_or(0));
+        return Err(text);
+    }
+    Ok(text)
+}
+
+/// An error is the offset at fault, if there is one, and a message.
+fn parse(text: &str) -> Result<Config, (Option<usize>, String)> {
+    let offset = |error: &toml::de::Error| error.span().filter(|span| span.end > 0).map(|span| span.start);
+    let table = DeTable::parse(text)
+        .map_err(|error| (offset(&error), format!("{}; {}", error.message(), syntax_remedy(&error))))?;
+    let config: Config =
+        serde::Deserialize::deserialize(Deserializer::from(table.clone())).map_err(|error| {
+            (offset(&error).filter(|_| error.message() != "missing field `route`"), reword(error.message()))
+        })?;
+    rules::check(&config)
+        .map_err(|broken| (locate(&DeValue::Table(table.into_inner()), &broken.key), broken.message))?;
+    Ok(config)
+}
+
+fn syntax_remedy(error: &toml::de::Error) -> &'static str {
+    match error.message() {
+        message if message.contains("duplicate") => "keep one, or write [[double brackets]] to repeat a table",
+        message if message.contains("escape") || message.contains("unicode") => {
+            "put text that has backslashes in 'single quotes'"
+        }
+        _ => "write TOML, as key = \"value\" with straight quotes",
+    }
+}
+
+/// Where a key such as `route.1.name` is, or else the nearest table around it.
+fn locate(value: &DeValue<'_>, key: &str) -> Option<usize> {
+    let (first, rest) = key.split_once('.').unwrap_or((key, ""));
+    let inner = first.parse::<usize>().map_or_else(|_| value.get(first), |index| value.get(index))?;
+    locate(inner.get_ref(), rest).or(Some(inner.span().start))
+}

@@ -1,0 +1,65 @@
+//! The rules that no single value's type can hold.
+
+use std::collections::{HashMap, HashSet};
+
+use crate::{Config, HostPattern};
+
+pub(crate) struct Broken {
+    /// The key at fault, such as `route.1.name`.
+    pub(crate) key: String,
+    pub(crate) message: String,
+}
+
+pub(crate) fn check(config: &Config) -> Result<(), Broken> {
+    if config.threads.is_some_and(|threads| threads.get() > 1024) {
+        return broken("threads", "this is too many threads; ask for up to 1024");
+    }
+    if config.limits.connections.get() > 100_000_000 {
+        return broken("limits.connections", "this is too many connections; allow up to 100000000");
+    }
+    if !(8 << 10..=1 << 20).contains(&config.limits.header_size) {
+        return broken("limits.header_size", "this size is out of range; give one from \"8KiB\" to \"1MiB\"");
+    }
+    check_addresses(config)?;
+    check_routes(config)
+}
+
+fn check_addresses(config: &Config) -> Result<(), Broken> {
+    let listeners = config.listeners.iter().enumerate();
+    let listeners = listeners.map(|(index, listener)| (format!("listener.{index}.address"), listener.address));
+    let mut taken = HashSet::new();
+    for (key, address) in listeners.chain(config.admin.map(|admin| ("admin.address".into(), admin.address))) {
+        if address.port() != 0 && !taken.insert(address) {
+            return broken(key, format!("another listener has {address}; choose another port"));
+        }
+    }
+    Ok(())
+}
+
+fn check_routes(config: &Config) -> Result<(), Broken> {
+    let (mut names, mut served) = (HashSet::new(), HashMap::new());
+    for (index, route) in config.routes.iter().enumerate() {
+        let name = &route.name;
+        if !names.insert(name) {
+            let message = format!("two routes are named `{name}`; give each a `name` of its own");
+            return broken(format!("route.{index}.name"), message);
+        }
+        for host in route.host_patterns() {
+            if let Some(other) = served.insert((host, &route.path), name).filter(|&other| other != name) {
+                let hosts = match host {
+                    HostPattern::Exact(name) => name.clone(),
+                    HostPattern::Below(name) => format!("*.{name}"),
+                    HostPattern::Any => "every host".into(),
+                };
+                let message =
+                    format!("the route `{other}` already has this path on {hosts}; change `hosts` or `path`");
+                return broken(format!("route.{index}.hosts"), message);
+            }
+        }
+    }
+    Ok(())
+}
+
+fn broken(key: impl Into<String>, message: impl Into<String>) -> Result<(), Broken> {
+    Err(Broken { key: key.into(), message: message.into() })
+}

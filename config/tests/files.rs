@@ -1,0 +1,102 @@
+//! Configuration files, good and bad, and the schema that describes them.
+
+use std::{env, fs, path::Path};
+
+use argot_config::Config;
+use proptest::{prelude::*, test_runner::RngSeed};
+
+const ROUTE: &str = "[[route]]\norigin.addresses = ['http://a']\n";
+const SITES: &str = include_str!("../examples/several-sites.toml");
+
+/// An error comes without the file's folder.
+fn read(folder: &Path, bytes: impl AsRef<[u8]>) -> Result<Config, String> {
+    let file = folder.join("a.toml");
+    fs::write(&file, bytes).unwrap();
+    Config::read(&file).map_err(|error| error.to_string().replace(file.to_str().unwrap(), "a.toml"))
+}
+
+#[test]
+fn the_committed_schema_is_current() {
+    let file = Path::new(env!("CARGO_MANIFEST_DIR")).join("schema.json");
+    let schema = serde_json::to_string_pretty(&schemars::schema_for!(Config)).unwrap() + "\n";
+    if env::var_os("UPDATE_SCHEMA").is_some() {
+        fs::write(&file, &schema).unwrap();
+    }
+    let committed = fs::read_to_string(file).unwrap().replace('\r', "");
+    assert!(committed == schema, "run this test again with UPDATE_SCHEMA=1");
+}
+
+#[test]
+fn every_example_is_valid_and_its_paths_are_relative_to_it() {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("examples");
+    for entry in fs::read_dir(&folder).unwrap() {
+        Config::read(entry.unwrap().path()).unwrap();
+    }
+    let example = |name| Config::read(folder.join(name)).unwrap();
+    let mut flags = Config::for_origin("http://127.0.0.1:3000".parse().unwrap());
+    flags.store = Some(folder.join("store"));
+    assert_eq!(example("minimal.toml"), flags);
+    let sites = example("several-sites.toml");
+    assert_eq!(sites.listeners[0].certificates[1].key, folder.join("tls/example.org.key"));
+    assert_eq!(example("behind-a-load-balancer.toml").log.access, Some("-".into()));
+}
+
+#[test]
+fn a_file_may_be_saved_in_any_usual_way() {
+    let folder = tempfile::tempdir().unwrap();
+    let clean = read(folder.path(), SITES).unwrap();
+    for text in [SITES.replace('\n', "\r\n"), SITES.replace('\n', "\r"), format!("\u{feff}{SITES}")] {
+        let wide = |order: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(order).collect::<Vec<_>>();
+        for bytes in [text.clone().into_bytes(), wide(u16::to_le_bytes), wide(u16::to_be_bytes)] {
+            assert_eq!(read(folder.path(), bytes).as_ref(), Ok(&clean));
+        }
+    }
+    let error = read(folder.path(), b"\n# caf\xe9").unwrap_err();
+    assert!(error.starts_with("a.toml:2: this is not UTF-8"), "{error}");
+}
+
+#[test]
+fn errors_give_the_line_and_the_remedy() {
+    let folder = tempfile::tempdir().unwrap();
+    for (after_a_route, line, remedy) in [
+        ("compres = false", 3, "unknown key `compres`; did you mean `compress`?"),
+        ("[cache]\nweight = 1", 4, "here it can be size, largest_body"),
+        ("[cache]\nsize = '1 bushel'", 4, "write one like \"64MiB\""),
+        ("[cache]\nsize = 64MiB", 4, "quotes"),
+        ("[timeouts]\nidle = '0s'", 4, "from \"1ms\""),
+        ("[log]\nformat = 'JSON'", 4, "did you mean `json`?"),
+        ("[limits]\nstreams = 0", 4, "above 0"),
+        ("[limits]\nheader_size = 100", 4, "from \"8KiB\""),
+        ("hosts = 'a.example'", 3, "[square brackets]"),
+        ("hosts = [\n'a.example',\n'b.example:80']", 5, "leave out the scheme, the port"),
+        ("path = '/api/*'", 3, "plain prefix"),
+        ("origin.authorities = \"C:\\certs\"", 3, "'single quotes'"),
+        ("[listener]\naddress = '[::]:80'", 3, "[[double brackets]]"),
+        ("[[listener]]\nbehind_tls = true", 3, "`address` is missing"),
+        ("[admin]\naddress = '127.0.0.1:8080'", 4, "choose another port"),
+        ("[[route]]\norigin.addresses = []", 4, "one item or more"),
+        ("[[route]]\norigin.addresses = ['http://me:secret@a']", 4, "password"),
+        (ROUTE, 3, "a `name` of its own"),
+        ("[[route]]\nname = 'b'\nhosts = ['*']\norigin.addresses = ['http://b']", 5, "change `hosts`"),
+    ] {
+        let error = read(folder.path(), format!("{ROUTE}{after_a_route}")).unwrap_err();
+        assert!(error.starts_with(&format!("a.toml:{line}: ")) && error.contains(remedy), "{error}");
+        assert!(!error.contains("secret") && !error.contains('\n'), "{error}");
+    }
+    assert!(read(folder.path(), "").unwrap_err().starts_with("a.toml: there is no route"));
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..ProptestConfig::default() })]
+
+    #[test]
+    fn a_damaged_file_is_read_or_named(at in 0..SITES.len(), damage in prop::collection::vec(any::<u8>(), 0..3)) {
+        // Without its listener and admin, whose addresses damage could turn into names to look up.
+        let mut bytes = SITES.as_bytes()[SITES.find("[cache]").unwrap()..].to_vec();
+        let at = at % bytes.len();
+        bytes.splice(at..=at, damage);
+        if let Err(error) = read(tempfile::tempdir().unwrap().path(), bytes) {
+            prop_assert!(error.starts_with("a.toml:"), "{}", error);
+        }
+    }
+}
