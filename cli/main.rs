@@ -3,8 +3,10 @@
 mod commands;
 mod events;
 mod files;
+mod log;
 mod output;
 mod progress;
+mod signals;
 mod table;
 
 use std::process::ExitCode;

@@ -28,14 +28,18 @@ pub(crate) fn write_json(value: &impl Serialize) -> Result<()> {
     write(serde_json::to_string_pretty(value)? + "\n")
 }
 
-/// Writes one line to standard error. Control characters, as from a file name or a server, are escaped.
+/// Writes one line to standard error.
 pub(crate) fn note(message: impl Display) {
+    let _ = io::stderr().write_all((one_line(message) + "\n").as_bytes());
+}
+
+/// Escapes control characters, as from a file name or a server.
+pub(crate) fn one_line(message: impl Display) -> String {
     let mut line = String::new();
     for character in message.to_string().chars() {
         if character.is_control() { line.extend(character.escape_default()) } else { line.push(character) }
     }
-    line.push('\n');
-    let _ = io::stderr().write_all(line.as_bytes());
+    line
 }
 
 /// An error followed by its causes, less those that it has already quoted.

@@ -8,6 +8,7 @@ mod encode;
 mod get;
 mod serve;
 mod train;
+mod validate;
 
 use anyhow::{Context, Result};
 
@@ -15,6 +16,7 @@ use anyhow::{Context, Result};
 pub(crate) enum Command {
     Demo(demo::Demo),
     Serve(serve::Serve),
+    Validate(validate::Validate),
     Train(train::Train),
     Encode(encode::Encode),
     Decode(decode::Decode),
@@ -28,6 +30,7 @@ impl Command {
         match self {
             Self::Demo(demo) => block_on(demo.run()),
             Self::Serve(serve) => block_on(serve.run()),
+            Self::Validate(validate) => validate.run(),
             Self::Train(train) => block_on(train.run()),
             Self::Encode(encode) => encode.run(),
             Self::Decode(decode) => decode.run(),

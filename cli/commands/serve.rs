@@ -1,29 +1,38 @@
 //! `argot serve`
 
-use std::{io, net::SocketAddr, num::NonZeroUsize, path::PathBuf};
+use std::{net::SocketAddr, num::NonZeroUsize, path::PathBuf};
 
 use anyhow::{Context, Result};
-use argot_config::{Config, OriginUrl, parse_address};
-use argot_proxy::Proxy;
-use tracing_subscriber::filter::LevelFilter;
+use argot_config::{Admin, Config, LogFormat, LogLevel, OriginUrl, parse_address};
+use argot_proxy::{Proxy, Reloader};
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 
-use crate::output;
+use crate::{log::Log, output, signals};
 
-/// Run the proxy in front of an origin
+/// The listeners, the logs and the store need files too.
+const SPARE_FILES: u64 = 64;
+
+/// Run the proxy, in front of one origin or as a file describes
 ///
-/// It runs until it is interrupted or terminated, and then lets requests in flight finish.
-#[derive(clap::Args)]
+/// SIGHUP reloads the file. SIGINT and SIGTERM stop the proxy, once requests in flight have finished.
+#[derive(Clone, clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Serve {
     /// Where every request goes
-    #[arg(long, value_name = "URL")]
-    origin: OriginUrl,
+    #[arg(long, value_name = "URL", required_unless_present = "config")]
+    origin: Option<OriginUrl>,
+    /// A TOML file of listeners, routes and limits, in place of the other options
+    #[arg(long, value_name = "FILE", exclusive = true)]
+    config: Option<PathBuf>,
     /// Where clients connect; port 0 takes any free one
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:8080", value_parser = parse_address)]
     listen: SocketAddr,
     /// Where `argot train` publishes dictionaries; it may be empty or missing
     #[arg(long, value_name = "DIR")]
     store: Option<PathBuf>,
+    /// Where operators connect; keep it private [default: off]
+    #[arg(long, value_name = "ADDR", value_parser = parse_address)]
+    admin: Option<SocketAddr>,
     /// The threads that serve requests [default: one for each processor]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     threads: Option<u16>,
@@ -34,59 +43,99 @@ pub(crate) struct Serve {
     #[arg(long, value_name = "FILE")]
     origin_authorities: Option<PathBuf>,
     /// How much to log on standard error; debug gives the reason for each response without a dictionary coding
-    #[arg(long, value_name = "error|warn|info|debug", default_value = "info")]
-    log: LevelFilter,
+    #[arg(long, value_name = "LEVEL", default_value = "info", ignore_case = true, value_parser = log_level())]
+    log: LogLevel,
 }
 
 const EXAMPLES: &str = "\
 Examples:
   argot serve --origin http://127.0.0.1:3000
-  argot serve --origin http://127.0.0.1:3000 --store store --listen 0.0.0.0:8080 --behind-tls";
+  argot serve --origin http://127.0.0.1:3000 --store store --listen 0.0.0.0:8080 --behind-tls
+  argot serve --config argot.toml";
 
 impl Serve {
     pub(crate) async fn run(self) -> Result<()> {
-        let mut config = Config::for_origin(self.origin);
-        config.listeners[0].address = self.listen;
-        config.store = self.store;
-        config.threads = self.threads.and_then(|count| NonZeroUsize::new(count.into()));
-        config.listeners[0].behind_tls = self.behind_tls;
-        config.routes[0].origin.authorities = self.origin_authorities;
-
-        tracing_subscriber::fmt()
-            .with_max_level(self.log)
-            .with_writer(io::stderr)
-            .with_target(false)
-            .log_internal_errors(false)
-            .init();
-        // The usual soft limit of 1,024 files would cap the proxy at some 500 clients.
-        if let Err(error) = rlimit::increase_nofile_limit(u64::MAX) {
-            output::note(format_args!("warning: cannot raise the limit on open files: {error}"));
+        let (stop, mut reloads) = (signals::stop()?, signals::reloads()?);
+        let config = self.config()?;
+        let log = Log::start(&config.log);
+        let files = rlimit::increase_nofile_limit(u64::MAX);
+        let proxy = Proxy::bind(config.clone()).await?;
+        let admin = proxy.admin_addr().map(|address| format!("admin at http://{address}"));
+        for line in listening(&config, &proxy.local_addrs()).into_iter().chain(admin) {
+            match config.log.format {
+                LogFormat::Text => output::note(line),
+                LogFormat::Json => tracing::info!("{line}"),
+            }
         }
-        let stop = stop_signal()?;
-        let proxy = Proxy::bind(config).await?;
-        output::note(format_args!("listening on http://{}", proxy.local_addr()));
-        proxy.run(stop).await;
+        // A busy client takes a second file, for its origin.
+        match files.map(|files| files.saturating_sub(SPARE_FILES) / 2) {
+            Ok(clients) if clients >= config.limits.connections.get().into() => {}
+            Ok(clients) => tracing::info!("the limit on open files allows about {clients} busy clients"),
+            Err(error) => tracing::warn!("cannot raise the limit on open files: {error}"),
+        }
+
+        let reloader = proxy.reloader();
+        let reloading = async {
+            while reloads.recv().await.is_some() {
+                if let Err(error) = self.reload(&reloader, &log).await {
+                    let error = output::one_line(output::with_causes(error.as_ref()));
+                    tracing::error!("not reloaded, so nothing has changed: {error}");
+                }
+            }
+        };
+        let stopping = async {
+            tokio::select! {
+                () = stop => tracing::info!("stopping, once requests in flight have finished"),
+                () = reloading => {}
+            }
+        };
+        proxy.run(stopping).await;
+        Ok(())
+    }
+
+    fn config(&self) -> Result<Config> {
+        if let Some(file) = &self.config {
+            return Ok(Config::read(file)?);
+        }
+        let mut config = Config::for_origin(self.origin.clone().context("give --origin or --config")?);
+        config.threads = self.threads.and_then(|count| NonZeroUsize::new(count.into()));
+        config.store = self.store.clone();
+        config.admin = self.admin.map(|address| Admin { address });
+        config.log.level = self.log;
+        config.listeners[0].address = self.listen;
+        config.listeners[0].behind_tls = self.behind_tls;
+        config.routes[0].origin.authorities = self.origin_authorities.clone();
+        Ok(config)
+    }
+
+    async fn reload(&self, reloader: &Reloader, log: &Log) -> Result<()> {
+        // Off this thread, which goes on accepting while the file is read.
+        let arguments = self.clone();
+        let config = tokio::task::spawn_blocking(move || arguments.config()).await??;
+        let reloaded = reloader.reload(config.clone()).await?;
+        log.set_level(config.log.level);
+        for key in reloaded.needs_restart {
+            tracing::warn!("`{key}` keeps its old value until a restart");
+        }
+        tracing::info!("reloaded; {}", listening(&config, &reloaded.addresses).join(", "));
         Ok(())
     }
 }
 
-/// Completes when the process is asked to stop. It listens from this call on, not from the first poll.
-#[cfg(unix)]
-pub(super) fn stop_signal() -> Result<impl Future<Output = ()>> {
-    use tokio::signal::unix::{SignalKind, signal};
-
-    let listen = |kind| signal(kind).context("cannot listen for signals");
-    let (mut interrupt, mut terminate) = (listen(SignalKind::interrupt())?, listen(SignalKind::terminate())?);
-    Ok(async move {
-        tokio::select! {
-            _ = interrupt.recv() => {}
-            _ = terminate.recv() => {}
-        }
-    })
+fn listening(config: &Config, addresses: &[SocketAddr]) -> Vec<String> {
+    let lines = config.listeners.iter().zip(addresses).map(|(listener, address)| {
+        let scheme = if listener.certificates.is_empty() { "http" } else { "https" };
+        format!("listening on {scheme}://{address}")
+    });
+    lines.collect()
 }
 
-#[cfg(windows)]
-pub(super) fn stop_signal() -> Result<impl Future<Output = ()>> {
-    let mut interrupt = tokio::signal::windows::ctrl_c().context("cannot listen for signals")?;
-    Ok(async move { interrupt.recv().await.unwrap_or(()) })
+fn log_level() -> impl TypedValueParser<Value = LogLevel> {
+    let names = PossibleValuesParser::new(["error", "warn", "info", "debug"]);
+    names.map(|name| match name.to_ascii_lowercase().as_str() {
+        "error" => LogLevel::Error,
+        "warn" => LogLevel::Warn,
+        "info" => LogLevel::Info,
+        _ => LogLevel::Debug,
+    })
 }

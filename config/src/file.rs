@@ -81,7 +81,9 @@ fn parse(text: &str) -> Result<Config, (Option<usize>, String)> {
 
 fn syntax_remedy(error: &toml::de::Error) -> &'static str {
     match error.message() {
-        message if message.contains("duplicate") => "keep one, or write [[double brackets]] to repeat a table",
+        message if message.contains("duplicate") => {
+            "keep one, or write [[double brackets]] to repeat a table"
+        }
         message if message.contains("escape") || message.contains("unicode") => {
             "put text that has backslashes in 'single quotes'"
         }

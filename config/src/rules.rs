@@ -26,7 +26,8 @@ pub(crate) fn check(config: &Config) -> Result<(), Broken> {
 
 fn check_addresses(config: &Config) -> Result<(), Broken> {
     let listeners = config.listeners.iter().enumerate();
-    let listeners = listeners.map(|(index, listener)| (format!("listener.{index}.address"), listener.address));
+    let listeners =
+        listeners.map(|(index, listener)| (format!("listener.{index}.address"), listener.address));
     let mut taken = HashSet::new();
     for (key, address) in listeners.chain(config.admin.map(|admin| ("admin.address".into(), admin.address))) {
         if address.port() != 0 && !taken.insert(address) {

@@ -1,9 +1,17 @@
-//! One connection from a client, in HTTP/1 or HTTP/2.
+//! One connection from a client, in HTTP/1 or HTTP/2, with or without TLS.
 
-use std::{cell::Cell, convert::Infallible, net::SocketAddr, pin::pin, rc::Rc, sync::Arc, time::Duration};
+use std::{
+    cell::{Cell, RefCell},
+    convert::Infallible,
+    net::IpAddr,
+    pin::pin,
+    rc::Rc,
+    sync::Arc,
+    time::Duration,
+};
 
-use argot_config::Timeouts;
-use http::{HeaderValue, Request};
+use argot_config::Config;
+use http::{HeaderValue, Request, Response};
 use http_body::Body as _;
 use hyper::{body::Incoming, service::service_fn};
 use hyper_util::{
@@ -11,60 +19,96 @@ use hyper_util::{
     server::conn::auto,
 };
 use tokio::{
+    io::{AsyncRead, AsyncWrite},
     net::TcpStream,
     sync::{OwnedSemaphorePermit, watch},
-    time::Instant,
+    task::spawn_local,
+    time::{Instant, timeout},
 };
+use tokio_rustls::TlsAcceptor;
 
 use crate::{
-    fields::MAX_HEAD_SIZE,
+    access_log::{Entry, Logged, Notes},
+    forwarded,
     handle::handle,
-    route::Route,
+    listener::Transport,
+    router::Router,
     socket::{Closing, Socket},
     stall::{unless_forgotten, unless_stalled},
 };
 
-const MAX_STREAMS: u32 = 128;
 /// What may wait to be written to a slow HTTP/2 client, for each stream, before its origin is slowed in turn.
 const MAX_BUFFERED: usize = 64 << 10;
 
-/// A connection on its way from the listener to a serving thread.
+/// A connection on its way from a listener to a serving thread.
 pub(crate) struct Accepted {
     pub(crate) stream: std::net::TcpStream,
-    pub(crate) peer: SocketAddr,
+    pub(crate) peer: IpAddr,
     pub(crate) slot: OwnedSemaphorePermit,
+    pub(crate) transport: Arc<Transport>,
+    /// It closes with the listener.
+    pub(crate) listener: watch::Receiver<()>,
 }
 
 /// What the requests of one connection share.
 pub(crate) struct Client {
-    /// The peer's IP address, for `X-Forwarded-For`.
+    pub(crate) peer: IpAddr,
+    /// The same as text, for `X-Forwarded-For`.
     pub(crate) address: HeaderValue,
-    pub(crate) route: Rc<Route>,
+    /// The connection has TLS, or its listener is declared to be behind something that has.
+    pub(crate) https: bool,
+    /// The thread's current router.
+    router: Rc<RefCell<Rc<Router>>>,
+    closing: Arc<Closing>,
+    last_request: Cell<Instant>,
 }
 
-pub(crate) async fn serve(accepted: Accepted, route: Rc<Route>, mut draining: watch::Receiver<bool>) {
-    let Accepted { stream, peer, slot } = accepted;
+/// Plain connections get a task of their own type, which spares each the room for a TLS session.
+pub(crate) fn spawn(accepted: Accepted, router: Rc<RefCell<Rc<Router>>>) {
+    let Accepted { stream, peer, slot, transport, mut listener } = accepted;
     let Ok(stream) = TcpStream::from_std(stream) else { return };
-    let Ok(address) = HeaderValue::try_from(peer.ip().to_canonical().to_string()) else { return };
-    let timeouts = route.timeouts;
+    let Ok(address) = HeaderValue::try_from(peer.to_string()) else { return };
+    let patience = router.borrow().setup.config.timeouts.client;
     let closing = Arc::new(Closing::default());
-    let socket = Socket::new(stream, timeouts.client).of_client(Arc::clone(&closing), slot);
+    let socket = Socket::new(stream, patience).of_client(Arc::clone(&closing), slot);
+    let https = transport.tls.is_some() || transport.behind_tls;
+    let client =
+        Rc::new(Client { peer, address, https, router, closing, last_request: Instant::now().into() });
 
-    let client = Rc::new(Client { address, route });
-    let last_request = Cell::new(Instant::now());
-    let service = service_fn(|request: Request<Incoming>| {
-        last_request.set(Instant::now());
-        closing.set_linger(!request.body().is_end_stream());
-        let client = Rc::clone(&client);
-        async move { Ok::<_, Infallible>(handle(&client, request).await) }
+    let Some(tls) = transport.tls.clone() else {
+        spawn_local(serve(socket, client, listener));
+        return;
+    };
+    spawn_local(async move {
+        let handshake = tokio::select! {
+            handshake = timeout(patience, TlsAcceptor::from(tls).accept(socket)) => handshake,
+            _ = listener.changed() => return,
+        };
+        match handshake.unwrap_or_else(|elapsed| Err(elapsed.into())) {
+            Ok(stream) => drop(spawn_local(serve(stream, client, listener))),
+            Err(error) => tracing::debug!(%peer, "the TLS handshake failed: {error}"),
+        }
     });
+}
 
-    let protocols = protocols(timeouts);
-    let mut connection = pin!(protocols.serve_connection_with_upgrades(TokioIo::new(socket), service));
+async fn serve(
+    stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
+    client: Rc<Client>,
+    mut listener: watch::Receiver<()>,
+) {
+    let service = service_fn(|request: Request<Incoming>| {
+        client.last_request.set(Instant::now());
+        client.closing.set_linger(!request.body().is_end_stream());
+        // Boxed, or hyper would keep room for a request in every idle connection.
+        Box::pin(answer(Rc::clone(&client), request))
+    });
+    let protocols = protocols(&client.router.borrow().setup.config);
+    let idle = client.router.borrow().setup.config.timeouts.idle;
+    let mut connection = pin!(protocols.serve_connection_with_upgrades(TokioIo::new(stream), service));
     let ended = tokio::select! {
         biased;
-        ended = unless_stalled(&last_request, timeouts.idle, connection.as_mut()) => ended,
-        _ = draining.wait_for(|&draining| draining) => None,
+        ended = unless_stalled(&client.last_request, idle, connection.as_mut()) => ended,
+        _ = listener.changed() => None,
     };
     let result = match ended {
         Some(result) => result,
@@ -76,23 +120,40 @@ pub(crate) async fn serve(accepted: Accepted, route: Rc<Route>, mut draining: wa
     if let Err(error) = result {
         // hyper blames a failed response body on its user.
         if error.downcast_ref().is_some_and(hyper::Error::is_user) {
-            closing.abort();
+            client.closing.abort();
         }
-        tracing::debug!(%peer, "the connection ended early: {error}");
+        tracing::debug!(peer = %client.peer, "the connection ended early: {error}");
     }
 }
 
-fn protocols(timeouts: Timeouts) -> auto::Builder<Streams> {
+async fn answer(client: Rc<Client>, request: Request<Incoming>) -> Result<Response<Logged>, Infallible> {
+    let router = Rc::clone(&client.router.borrow());
+    let mut entry = router.setup.access_log.as_ref().map(|log| {
+        let trusted = &router.setup.config.trusted_proxies;
+        Entry::begin(log, &request, forwarded::client_address(request.headers(), client.peer, trusted))
+    });
+    let mut unread = Notes::default();
+    let notes = entry.as_mut().map_or(&mut unread, |entry| &mut entry.notes);
+    let response = handle(&client, &router, request, notes).await;
+    Ok(Logged::response(response, entry))
+}
+
+fn protocols(config: &Config) -> auto::Builder<Streams> {
+    let Config { timeouts, limits, .. } = config;
     let longest_wait = timeouts.connect.max(timeouts.response).max(timeouts.pause);
     let mut builder = auto::Builder::new(Streams { limit: longest_wait + timeouts.client });
-    builder.http1().timer(TokioTimer::new()).header_read_timeout(timeouts.idle).max_buf_size(MAX_HEAD_SIZE);
+    builder
+        .http1()
+        .timer(TokioTimer::new())
+        .header_read_timeout(timeouts.idle)
+        .max_buf_size(limits.header_size);
     builder
         .http2()
         .timer(TokioTimer::new())
         .keep_alive_interval(timeouts.idle)
         .keep_alive_timeout(timeouts.client)
-        .max_concurrent_streams(MAX_STREAMS)
-        .max_header_list_size(MAX_HEAD_SIZE as u32)
+        .max_concurrent_streams(limits.streams.get())
+        .max_header_list_size(limits.header_size as u32)
         .max_send_buf_size(MAX_BUFFERED);
     builder
 }
@@ -107,6 +168,6 @@ struct Streams {
 
 impl<F: Future + 'static> hyper::rt::Executor<F> for Streams {
     fn execute(&self, future: F) {
-        tokio::task::spawn_local(unless_forgotten(self.limit, future));
+        spawn_local(unless_forgotten(self.limit, future));
     }
 }

@@ -18,6 +18,10 @@ pub(crate) enum Failure {
     UploadTimeout,
     #[error("there is nothing at this address")]
     NotFound,
+    #[error("this host is not served here")]
+    UnknownHost,
+    #[error("the path can be read in several ways; send it without dot segments or odd separators")]
+    AmbiguousPath,
     #[error("this address takes only GET and HEAD")]
     ReadOnly,
     #[error("this is a reverse proxy, which opens no tunnel to another host")]
@@ -41,9 +45,10 @@ pub(crate) enum Failure {
 impl Failure {
     pub(crate) fn status(&self) -> StatusCode {
         match self {
-            Self::BadTarget | Self::BadUpload => StatusCode::BAD_REQUEST,
+            Self::BadTarget | Self::AmbiguousPath | Self::BadUpload => StatusCode::BAD_REQUEST,
             Self::UploadTimeout => StatusCode::REQUEST_TIMEOUT,
             Self::NotFound => StatusCode::NOT_FOUND,
+            Self::UnknownHost => StatusCode::MISDIRECTED_REQUEST,
             Self::ReadOnly => StatusCode::METHOD_NOT_ALLOWED,
             Self::Connect | Self::TransferCoding => StatusCode::NOT_IMPLEMENTED,
             Self::Loop => StatusCode::LOOP_DETECTED,

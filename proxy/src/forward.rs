@@ -8,14 +8,20 @@ use crate::{
     client::Client,
     failure::Failure,
     fields::{self, X_FORWARDED_FOR, X_FORWARDED_HOST, X_FORWARDED_PROTO},
-    route::Target,
+    forwarded,
+    route::{Route, Target},
 };
 
 /// A request that has passed this many Argots is going round in a circle.
 const MAX_HOPS: usize = 8;
 
 /// Turns a client's request head into the one for the origin.
-pub(crate) fn request(head: &mut request::Parts, target: &Target, client: &Client) -> Result<(), Failure> {
+pub(crate) fn request(
+    head: &mut request::Parts,
+    target: &Target,
+    client: &Client,
+    route: &Route,
+) -> Result<(), Failure> {
     let headers = &mut head.headers;
     if has_unknown_transfer_coding(headers) {
         return Err(Failure::TransferCoding);
@@ -28,10 +34,15 @@ pub(crate) fn request(head: &mut request::Parts, target: &Target, client: &Clien
     let takes_trailers = fields::lists(headers, header::TE, "trailers");
 
     remove_hop_fields(headers);
-    // The client could have made these up.
-    fields::remove_where(headers, |name| {
-        matches!(name, "forwarded" | "x-real-ip") || name.starts_with("x-forwarded-")
-    });
+    if target.believed {
+        forwarded::append_peer(headers, client);
+    } else {
+        // The client could have made these up.
+        fields::remove_where(headers, |name| {
+            matches!(name, "forwarded" | "x-real-ip") || name.starts_with("x-forwarded-")
+        });
+        headers.insert(&X_FORWARDED_FOR, client.address.clone());
+    }
     match head.version {
         Version::HTTP_2 => join_cookies(headers),
         Version::HTTP_10 => drop(headers.remove(header::EXPECT)),
@@ -46,14 +57,13 @@ pub(crate) fn request(head: &mut request::Parts, target: &Target, client: &Clien
         headers.append(header::CONNECTION, HeaderValue::from_static("te"));
     }
     // An https origin gets its own name, since it may refuse a `Host` that differs from the one in TLS.
-    let url = client.route.origin.url();
+    let url = route.origin.url();
     headers
         .insert(header::HOST, target.host.as_ref().filter(|_| !url.is_https()).unwrap_or(url.host()).clone());
     if let Some(host) = &target.host {
         headers.insert(&X_FORWARDED_HOST, host.clone());
     }
-    headers.insert(&X_FORWARDED_FOR, client.address.clone());
-    headers.insert(&X_FORWARDED_PROTO, scheme(client.route.behind_tls));
+    headers.insert(&X_FORWARDED_PROTO, scheme(target.https));
     headers.append(header::VIA, via(head.version));
 
     head.uri = target.path.clone().into();
@@ -67,7 +77,7 @@ pub(crate) fn take_upgrade(head: &mut request::Parts) -> Option<OnUpgrade> {
 }
 
 /// Turns the origin's response head into the one for the client.
-pub(crate) fn response(head: &mut response::Parts, target: &Target, client: &Client) -> Result<(), Failure> {
+pub(crate) fn response(head: &mut response::Parts, target: &Target, route: &Route) -> Result<(), Failure> {
     let headers = &mut head.headers;
     if has_unknown_transfer_coding(headers) {
         return Err(Failure::BadResponse("it has a transfer coding other than chunked".into()));
@@ -80,10 +90,10 @@ pub(crate) fn response(head: &mut response::Parts, target: &Target, client: &Cli
     if let Some(protocol) = upgrade {
         set_upgrade(headers, protocol);
     }
-    let url = client.route.origin.url();
+    let url = route.origin.url();
     if url.is_https()
         && let Some(location) = headers.get_mut(header::LOCATION)
-        && let Some(public) = public_location(location, url, target, client.route.behind_tls)
+        && let Some(public) = public_location(location, url, target)
     {
         *location = public;
     }
@@ -152,15 +162,10 @@ fn join_cookies(headers: &mut HeaderMap) {
 }
 
 /// An origin that was addressed by its own name redirects to that name, and so past the proxy.
-fn public_location(
-    location: &HeaderValue,
-    origin: &OriginUrl,
-    target: &Target,
-    tls: bool,
-) -> Option<HeaderValue> {
+fn public_location(location: &HeaderValue, origin: &OriginUrl, target: &Target) -> Option<HeaderValue> {
     let rest = location.as_bytes().strip_prefix(b"https://")?.strip_prefix(origin.host().as_bytes())?;
     if !matches!(rest.first(), None | Some(b'/' | b'?' | b'#')) {
         return None;
     }
-    [scheme(tls).as_bytes(), b"://", target.host.as_ref()?.as_bytes(), rest].concat().try_into().ok()
+    [scheme(target.https).as_bytes(), b"://", target.host.as_ref()?.as_bytes(), rest].concat().try_into().ok()
 }

@@ -8,25 +8,32 @@ use hyper::{body::Incoming, upgrade::OnUpgrade};
 use tokio::task::spawn_local;
 
 use crate::{
+    access_log::Notes,
     body::Body,
     cache::{Answer, Lookup, Miss, Source},
     client::Client,
     endpoints,
     failure::Failure,
-    forward,
+    forward, forwarded,
     negotiate::{self, Offer},
     origin::OriginBody,
     representation,
-    route::Target,
+    route::{Route, Target},
+    router::Router,
     tunnel,
     validators::Conditions,
 };
 
 /// Answers a request, with an error of the proxy's own if need be.
-pub(crate) async fn handle(client: &Rc<Client>, request: Request<Incoming>) -> Response<Body> {
+pub(crate) async fn handle(
+    client: &Client,
+    router: &Router,
+    request: Request<Incoming>,
+    notes: &mut Notes,
+) -> Response<Body> {
     let (head, body) = request.into_parts();
     let (method, uri) = (head.method.clone(), head.uri.clone());
-    let mut response = respond(client, head, body).await.unwrap_or_else(|failure| {
+    let mut response = respond(client, router, head, body, notes).await.unwrap_or_else(|failure| {
         // Only the path is logged, since a query may hold a secret.
         match failure.status() {
             StatusCode::BAD_GATEWAY | StatusCode::GATEWAY_TIMEOUT | StatusCode::INTERNAL_SERVER_ERROR => {
@@ -43,13 +50,17 @@ pub(crate) async fn handle(client: &Rc<Client>, request: Request<Incoming>) -> R
 }
 
 async fn respond(
-    client: &Rc<Client>,
+    client: &Client,
+    router: &Router,
     mut request: request::Parts,
     body: Incoming,
+    notes: &mut Notes,
 ) -> Result<Response<Body>, Failure> {
     // Route.
-    let route = &client.route;
-    let target = Target::of(&request, route.behind_tls)?;
+    let believed = forwarded::is_trusted(&router.setup.config.trusted_proxies, client.peer);
+    let target = Target::of(&request, client.https, believed)?;
+    let route = router.choose(&target)?;
+    notes.route = Some(Rc::clone(route));
     let dictionaries = route.dictionaries.load_full();
     let offer = Offer::read(&request.method, &request.headers, target.secure);
 
@@ -60,7 +71,7 @@ async fn respond(
 
     // Negotiate. The choice is completed once the origin has said what the content is.
     let areas = &dictionaries.areas;
-    forward::request(&mut request, &target, client)?;
+    forward::request(&mut request, &target, client, route)?;
     negotiate::ask_origin(&mut request.headers, &offer, areas);
     let conditions = Conditions::translate(&mut request.headers, &offer);
 
@@ -73,10 +84,10 @@ async fn respond(
     // Origin.
     let Answer { mut head, content, source, outcome } = match lookup {
         Lookup::Hit(answer) => answer,
-        Lookup::Miss(miss) => miss.answer(fetch(client, &target, request, body).await)?,
+        Lookup::Miss(miss) => miss.answer(fetch(route, &target, request, body).await)?,
         Lookup::Refresh(answer, miss) => {
-            let (client, target) = (Rc::clone(client), target.clone());
-            spawn_local(async move { miss.refresh(fetch(&client, &target, request, body).await).await });
+            let (route, target) = (Rc::clone(route), target.clone());
+            spawn_local(async move { miss.refresh(fetch(&route, &target, request, body).await).await });
             answer
         }
     };
@@ -101,6 +112,7 @@ async fn respond(
         outcome.add_to(&mut head.headers);
     }
 
+    (notes.cache, notes.reason) = (outcome, choice.reason);
     tracing::debug!(
         path = ?target.path.path(),
         status = head.status.as_u16(),
@@ -112,17 +124,16 @@ async fn respond(
 
 /// Asks the origin. A 101 has its tunnel opened.
 async fn fetch(
-    client: &Client,
+    route: &Route,
     target: &Target,
     mut request: request::Parts,
     body: Incoming,
 ) -> Result<Response<OriginBody>, Failure> {
-    let route = &client.route;
     let client_upgrade = forward::take_upgrade(&mut request);
     let (mut head, mut body) = route.origin.send(request, body).await?.into_parts();
     body.is_framed =
         body.size_hint().exact().is_some() || head.headers.contains_key(header::TRANSFER_ENCODING);
-    forward::response(&mut head, target, client)?;
+    forward::response(&mut head, target, route)?;
     if head.status == StatusCode::SWITCHING_PROTOCOLS {
         let upgrades = client_upgrade.zip(head.extensions.remove::<OnUpgrade>());
         let (client, origin) = upgrades.ok_or_else(|| Failure::BadResponse("it is a 101, unasked".into()))?;

@@ -17,6 +17,7 @@
 //! Each serving thread has a runtime and origin connections of its own, and a request stays on the
 //! thread that read it. To follow one from start to end, read `handle.rs`.
 
+mod access_log;
 mod admin;
 mod body;
 mod cache;
@@ -27,15 +28,21 @@ mod endpoints;
 mod failure;
 mod fields;
 mod forward;
+mod forwarded;
 mod handle;
+mod listener;
 mod negotiate;
 mod origin;
 mod representation;
 mod route;
+mod router;
 mod server;
+mod serving;
+mod setup;
 mod socket;
 mod stall;
+mod tls;
 mod tunnel;
 mod validators;
 
-pub use server::{Proxy, StartError};
+pub use server::{Proxy, Reloaded, Reloader, StartError};

@@ -2,47 +2,51 @@
 
 use std::{net::IpAddr, rc::Rc, sync::Arc};
 
-use argot_config::{Config, Timeouts};
+use argot_config::Timeouts;
 use http::{
     HeaderValue, Method, Version, header, request,
     uri::{Authority, PathAndQuery},
 };
+use tokio::task::JoinSet;
 
 use crate::{
     cache::Cache,
     dictionaries::SharedDictionaries,
     encode::Encoders,
     failure::Failure,
-    origin::{Connector, Origin},
+    forwarded,
+    origin::Origin,
+    setup::{Setup, SharedRoute},
 };
 
 /// An origin and its dictionaries, as one serving thread has them.
 pub(crate) struct Route {
+    pub(crate) config: Arc<argot_config::Route>,
     pub(crate) name: Arc<str>,
     pub(crate) cache: Option<Arc<Cache>>,
     pub(crate) origin: Rc<Origin>,
     pub(crate) dictionaries: SharedDictionaries,
-    pub(crate) encoders: Encoders,
+    pub(crate) encoders: Rc<Encoders>,
     pub(crate) timeouts: Timeouts,
-    pub(crate) behind_tls: bool,
+    /// These end with the route, when a reload has replaced it.
+    _tasks: JoinSet<()>,
 }
 
 impl Route {
-    pub(crate) fn new(
-        route: &argot_config::Route,
-        config: &Config,
-        connector: Connector,
-        dictionaries: SharedDictionaries,
-        cache: &Arc<Cache>,
-    ) -> Self {
+    pub(crate) fn new(shared: &SharedRoute, setup: &Setup, encoders: &Rc<Encoders>) -> Self {
+        let timeouts = setup.config.timeouts;
+        let origin = Rc::new(Origin::new(shared.connector.clone(), timeouts));
+        let mut tasks = JoinSet::new();
+        tasks.spawn_local(Rc::clone(&origin).close_idle_connections());
         Self {
-            name: route.name.as_str().into(),
-            cache: (route.cache && config.cache.size > 0).then(|| Arc::clone(cache)),
-            origin: Rc::new(Origin::new(connector, config.timeouts)),
-            dictionaries,
-            encoders: Encoders::default(),
-            timeouts: config.timeouts,
-            behind_tls: config.listeners[0].behind_tls,
+            config: Arc::clone(&shared.config),
+            name: shared.config.name.as_str().into(),
+            cache: (shared.config.cache && setup.config.cache.size > 0).then(|| Arc::clone(&setup.cache)),
+            origin,
+            dictionaries: Arc::clone(&shared.dictionaries),
+            encoders: Rc::clone(encoders),
+            timeouts,
+            _tasks: tasks,
         }
     }
 }
@@ -55,11 +59,15 @@ pub(crate) struct Target {
     pub(crate) path: PathAndQuery,
     /// Whether a browser would count the URL as a secure context.
     pub(crate) secure: bool,
+    /// Whether the URL's scheme is https.
+    pub(crate) https: bool,
+    /// The request came from a trusted proxy, whose word on the host and the scheme has been taken.
+    pub(crate) believed: bool,
 }
 
 impl Target {
     /// Follows RFC 9112, section 3.2: an authority in the request's target overrides `Host`.
-    pub(crate) fn of(request: &request::Parts, behind_tls: bool) -> Result<Self, Failure> {
+    pub(crate) fn of(request: &request::Parts, https: bool, believed: bool) -> Result<Self, Failure> {
         if request.method == Method::CONNECT {
             return Err(Failure::Connect);
         }
@@ -70,8 +78,13 @@ impl Target {
             (None, None, _) if request.version == Version::HTTP_10 => None,
             _ => return Err(Failure::BadTarget),
         };
+        let host = match believed.then(|| forwarded::host(&request.headers)).flatten() {
+            Some(stated) => Some(HeaderValue::from_bytes(stated).map_err(|_| Failure::BadTarget)?),
+            None => host,
+        };
+        let https = believed.then(|| forwarded::is_https(&request.headers)).flatten().unwrap_or(https);
         let name = host.as_ref().map(|host| name_of(host).ok_or(Failure::BadTarget)).transpose()?;
-        let secure = behind_tls || name.is_some_and(is_loopback);
+        let secure = https || name.is_some_and(is_loopback);
 
         let path = request.uri.path_and_query().ok_or(Failure::BadTarget)?;
         let path = match path.path() {
@@ -83,7 +96,12 @@ impl Target {
             text if text.starts_with('/') => path.clone(),
             _ => return Err(Failure::BadTarget),
         };
-        Ok(Self { host, path, secure })
+        Ok(Self { host, path, secure, https, believed })
+    }
+
+    /// The host without its port.
+    pub(crate) fn host_name(&self) -> Option<&str> {
+        self.host.as_ref().and_then(name_of)
     }
 }
 
@@ -115,7 +133,7 @@ mod tests {
     fn target(uri: &str, headers: &str) -> Option<(HeaderValue, String, bool)> {
         let (mut request, ()) = http::Request::get(uri).body(()).unwrap().into_parts();
         request.headers = fields::parse(headers);
-        let target = Target::of(&request, false).ok()?;
+        let target = Target::of(&request, false, false).ok()?;
         Some((target.host?, target.path.as_str().into(), target.secure))
     }
 

@@ -1,43 +1,52 @@
-//! The listener, and the threads that it deals connections to.
+//! A proxy's life: it starts, takes new configurations, and drains.
 
-use std::{io, net::SocketAddr, rc::Rc, sync::Arc, thread, time::Duration};
+use std::{io, net::SocketAddr, path::PathBuf, sync::Arc, thread};
 
 use argot_config::Config;
-use argot_store::Store;
+use argot_store::{Store, StoreError};
 use tokio::{
-    net::{TcpListener, TcpSocket},
-    runtime::{self, LocalOptions},
-    sync::{Semaphore, mpsc, oneshot, watch},
-    task::spawn_local,
+    sync::{Semaphore, mpsc, oneshot},
     time::{sleep, timeout},
 };
 
 use crate::{
     admin::Admin,
-    cache::Cache,
-    client::{self, Accepted},
-    dictionaries::{SharedDictionaries, Watcher},
-    origin::Connector,
-    route::Route,
+    dictionaries::{POLL_INTERVAL, Watcher},
+    listener::Listeners,
+    serving::ServingThread,
+    setup::{self, Setup},
 };
 
-/// Further clients wait in the listener's backlog.
-const MAX_CONNECTIONS: u32 = 50_000;
-const BACKLOG: u32 = 4096;
-/// For each serving thread: they code large bodies and look up the origin's name.
-const BLOCKING_THREADS: usize = 4;
-
-/// A proxy that is listening. Clients wait in the backlog until it [runs](Self::run).
+/// A proxy that is listening. It stops when it is dropped.
 pub struct Proxy {
-    listener: TcpListener,
-    address: SocketAddr,
-    threads: Vec<ServingThread>,
-    watcher: Option<Watcher>,
-    drain_timeout: Duration,
+    setup: Arc<Setup>,
+    listeners: Listeners,
     admin: Option<Admin>,
+    threads: Arc<[ServingThread]>,
+    /// One for each connection that may be open.
+    slots: Arc<Semaphore>,
+    watcher: Option<Watcher>,
+    reloader: Reloader,
+    reloads: mpsc::Receiver<Reload>,
 }
 
-/// Why a proxy cannot start. It prints as one line.
+/// Gives a running [`Proxy`] new configurations.
+#[derive(Clone)]
+pub struct Reloader(mpsc::Sender<Reload>);
+
+type Reload = (Config, oneshot::Sender<Result<Reloaded, StartError>>);
+
+/// What a reload has left in effect.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Reloaded {
+    /// The addresses that the proxy now listens on, in the configuration's order.
+    pub addresses: Vec<SocketAddr>,
+    /// The keys that were changed but keep their old values until a restart.
+    pub needs_restart: Vec<&'static str>,
+}
+
+/// Why a proxy cannot start with a configuration, or take it in a reload. It prints as one line.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum StartError {
@@ -49,46 +58,77 @@ pub enum StartError {
         /// What the system said.
         cause: io::Error,
     },
+    /// A listener's certificate or key cannot be used.
+    #[error("cannot use {} for TLS: {fault}", file.display())]
+    Certificate {
+        /// The PEM file.
+        file: PathBuf,
+        /// What is wrong with it, and the remedy.
+        fault: String,
+    },
     /// There is nothing to verify an https origin against.
     #[error("cannot verify an https origin: {0}")]
     Authorities(String),
+    /// The access log cannot be opened.
+    #[error("cannot open the access log {}: {cause}; name a file that this user may write", file.display())]
+    AccessLog {
+        /// The file asked for.
+        file: PathBuf,
+        /// What the system said.
+        cause: io::Error,
+    },
     /// The store cannot be opened.
     #[error(transparent)]
-    Store(#[from] argot_store::StoreError),
+    Store(#[from] StoreError),
     /// The system refused a thread or its runtime.
     #[error("cannot start a serving thread: {0}; ask for fewer threads")]
     Thread(io::Error),
+    /// A reload came after the proxy had begun to stop.
+    #[error("the proxy is stopping")]
+    Stopping,
 }
 
 impl Proxy {
     /// Listens, loads the published dictionaries and starts the serving threads. A store that cannot
     /// be read is reported in the log and tried again, since the site can be served without it.
     pub async fn bind(config: Config) -> Result<Self, StartError> {
-        let connector = Connector::new(&config.routes[0].origin, &config)?;
-        let address = config.listeners[0].address;
-        let (listener, address) = listen(address).map_err(|cause| StartError::Listen { address, cause })?;
-
-        let dictionaries = SharedDictionaries::default();
-        let mut watcher = config
-            .store
-            .clone()
-            .map(Store::open)
-            .transpose()?
-            .map(|store| Watcher::new(store, config.routes[0].name.as_str(), &dictionaries));
+        let mut watcher = config.store.as_ref().map(Store::open).transpose()?.map(Watcher::new);
+        let setup = Arc::new(Setup::new(config, None)?);
+        let config = &setup.config;
+        let mut listeners = Listeners::default();
+        let sockets = listeners.bind(&config.listeners)?;
+        let admin = config.admin.map(|admin| Admin::bind(admin.address, &setup.cache)).transpose()?;
         if let Some(watcher) = &mut watcher {
-            watcher.refresh().await;
+            watcher.follow(setup.dictionaries()).await;
         }
 
-        let cache = Cache::start(config.cache).map_err(StartError::Thread)?;
-        let admin = config.admin.as_ref().map(|admin| Admin::bind(admin.address, &cache)).transpose()?;
         let mut threads = Vec::new();
         for _ in 0..config.threads.or(thread::available_parallelism().ok()).map_or(1, usize::from) {
-            let (config, connector, dictionaries) = (config.clone(), connector.clone(), dictionaries.clone());
-            let cache = Arc::clone(&cache);
-            let route = move || Route::new(&config.routes[0], &config, connector, dictionaries, &cache);
-            threads.push(ServingThread::start(route).await.map_err(StartError::Thread)?);
+            threads.push(ServingThread::start(Arc::clone(&setup)).await.map_err(StartError::Thread)?);
         }
-        Ok(Self { listener, address, threads, watcher, drain_timeout: config.timeouts.drain, admin })
+        let threads = threads.into();
+        let slots = Arc::new(Semaphore::new(config.limits.connections.get() as usize));
+        listeners.replace(sockets, &setup, &threads, &slots).await;
+        let (reloader, reloads) = mpsc::channel(1);
+        Ok(Self { setup, listeners, admin, threads, slots, watcher, reloader: Reloader(reloader), reloads })
+    }
+
+    /// Reads the certificates and authorities that `config` names. It neither listens nor writes.
+    pub fn validate(config: &Config) -> Result<(), StartError> {
+        config.store.as_ref().map(Store::open).transpose()?;
+        let mut config = config.clone();
+        config.log.access = None;
+        Setup::new(config, None).map(drop)
+    }
+
+    /// The address of the first listener.
+    pub fn local_addr(&self) -> SocketAddr {
+        self.local_addrs()[0]
+    }
+
+    /// The address of each listener, in the configuration's order.
+    pub fn local_addrs(&self) -> Vec<SocketAddr> {
+        self.listeners.addresses()
     }
 
     /// The address of the admin listener, if there is one.
@@ -96,90 +136,68 @@ impl Proxy {
         self.admin.as_ref().map(|admin| admin.address)
     }
 
-    /// The address that the proxy listens on.
-    pub fn local_addr(&self) -> SocketAddr {
-        self.address
+    /// The means to change the configuration while the proxy [runs](Self::run).
+    pub fn reloader(&self) -> Reloader {
+        self.reloader.clone()
     }
 
-    /// Serves until `shutdown` completes, then lets requests in flight finish. The caller's runtime
-    /// only accepts connections and watches the store. Dropping the future stops the proxy at once.
-    pub async fn run(self, shutdown: impl Future<Output = ()>) {
-        let slots = Arc::new(Semaphore::new(MAX_CONNECTIONS as usize));
+    /// Serves until `shutdown` completes, then lets requests in flight finish. The caller's runtime only
+    /// accepts connections, reloads and watches the store. Dropping the future stops the proxy at once.
+    pub async fn run(mut self, shutdown: impl Future<Output = ()>) {
         tokio::select! {
             () = shutdown => {}
-            () = accept(self.listener, &self.threads, &slots) => {}
-            Some(never) = async { Some(self.watcher?.run().await) } => match never {},
+            () = self.follow_changes() => {}
         }
-        for thread in &self.threads {
-            thread.draining.send_replace(true);
+        drop(self.reloads);
+        self.listeners.close().await;
+        let Config { limits, timeouts, .. } = self.setup.config;
+        if timeout(timeouts.drain, self.slots.acquire_many(limits.connections.get())).await.is_err() {
+            tracing::warn!("closing connections that did not finish in {:?}", timeouts.drain);
         }
-        if timeout(self.drain_timeout, slots.acquire_many(MAX_CONNECTIONS)).await.is_err() {
-            tracing::warn!("closing connections that did not finish in {:?}", self.drain_timeout);
+        if let Some(log) = &self.setup.access_log {
+            log.flush().await;
         }
+    }
+
+    async fn follow_changes(&mut self) {
+        loop {
+            tokio::select! {
+                Some((config, report)) = self.reloads.recv() => drop(report.send(self.reload(config).await)),
+                () = sleep(POLL_INTERVAL) => if let Some(watcher) = &mut self.watcher {
+                    watcher.refresh().await;
+                },
+            }
+        }
+    }
+
+    async fn reload(&mut self, mut config: Config) -> Result<Reloaded, StartError> {
+        let needs_restart = setup::keep_fixed_settings(&mut config, &self.setup.config);
+        // Off this thread, which goes on accepting while files are read.
+        let previous = Arc::clone(&self.setup);
+        let reading = tokio::task::spawn_blocking(move || Setup::new(config, Some(&previous)));
+        let setup = Arc::new(reading.await.map_err(|error| StartError::Thread(error.into()))??);
+        let sockets = self.listeners.bind(&setup.config.listeners)?;
+
+        // Nothing has changed so far, and nothing can fail from here on.
+        if let Some(watcher) = &mut self.watcher {
+            watcher.follow(setup.dictionaries()).await;
+        }
+        for thread in self.threads.iter() {
+            thread.adopt(Arc::clone(&setup)).await;
+        }
+        self.listeners.replace(sockets, &setup, &self.threads, &self.slots).await;
+        self.setup = setup;
+        Ok(Reloaded { addresses: self.local_addrs(), needs_restart })
     }
 }
 
-/// Dropping it ends the thread, with every connection that it has.
-struct ServingThread {
-    /// Every entry holds a connection slot, which bounds the queue.
-    queue: mpsc::UnboundedSender<Accepted>,
-    /// One for each thread, since its connections poll it all the time.
-    draining: watch::Sender<bool>,
-}
-
-impl ServingThread {
-    async fn start(route: impl FnOnce() -> Route + Send + 'static) -> io::Result<Self> {
-        let (queue, mut accepted) = mpsc::unbounded_channel();
-        let (draining, signal) = watch::channel(false);
-        let (report, started) = oneshot::channel();
-        let serve = async move || {
-            let route = Rc::new(route());
-            spawn_local(Rc::clone(&route.origin).close_idle_connections());
-            while let Some(connection) = accepted.recv().await {
-                spawn_local(client::serve(connection, Rc::clone(&route), signal.clone()));
-            }
-        };
-        thread::Builder::new().name("argot-serve".into()).spawn(move || {
-            let mut builder = runtime::Builder::new_current_thread();
-            match builder
-                .enable_all()
-                .max_blocking_threads(BLOCKING_THREADS)
-                .build_local(LocalOptions::default())
-            {
-                Ok(runtime) => {
-                    let _ = report.send(Ok(()));
-                    runtime.block_on(serve());
-                }
-                Err(error) => drop(report.send(Err(error))),
-            }
-        })?;
-        started.await.map_err(io::Error::other)??;
-        Ok(Self { queue, draining })
-    }
-}
-
-fn listen(address: SocketAddr) -> io::Result<(TcpListener, SocketAddr)> {
-    let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
-    // For a quick restart. On Windows the option would instead let two servers share the port.
-    socket.set_reuseaddr(cfg!(unix))?;
-    socket.bind(address)?;
-    let address = socket.local_addr()?;
-    Ok((socket.listen(BACKLOG)?, address))
-}
-
-/// Deals connections in turn. Threads that raced to accept would leave a whole burst with the winner.
-async fn accept(listener: TcpListener, threads: &[ServingThread], slots: &Arc<Semaphore>) {
-    for thread in threads.iter().cycle() {
-        let Ok(slot) = Arc::clone(slots).acquire_owned().await else { return };
-        match listener.accept().await.and_then(|(stream, peer)| Ok((stream.into_std()?, peer))) {
-            Ok((stream, peer)) => drop(thread.queue.send(Accepted { stream, peer, slot })),
-            Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => {}
-            Err(error) => {
-                // Most likely there are no file descriptors left, and trying at once would spin.
-                tracing::warn!("cannot accept a connection: {error}");
-                sleep(Duration::from_millis(100)).await;
-            }
-        }
+impl Reloader {
+    /// Returns once every new request follows `config`. Those in flight finish as they began.
+    /// After an error nothing has changed.
+    pub async fn reload(&self, config: Config) -> Result<Reloaded, StartError> {
+        let (report, outcome) = oneshot::channel();
+        self.0.send((config, report)).await.map_err(|_| StartError::Stopping)?;
+        outcome.await.map_err(|_| StartError::Stopping)?
     }
 }
 

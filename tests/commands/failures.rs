@@ -58,6 +58,7 @@ fn wrong_usage_exits_with_2() {
     for arguments in [
         "",
         "serve",
+        "serve --config a.toml --listen 127.0.0.1:0",
         "train train",
         "train train --out a --store b",
         "train train --out a --route b",
@@ -76,7 +77,7 @@ fn wrong_usage_exits_with_2() {
 #[test]
 fn every_command_has_help_with_an_example() {
     let site = Site::new();
-    for command in ["demo", "serve", "train", "encode", "decode", "bench", "get"] {
+    for command in ["demo", "serve", "validate", "train", "encode", "decode", "bench", "get"] {
         let help = String::from_utf8(site.run(&format!("{command} --help")).succeeded().stdout).unwrap();
         assert!(help.split_once("Examples:").unwrap().1.contains(&format!("argot {command}")), "{help}");
     }

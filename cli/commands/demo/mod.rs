@@ -20,10 +20,10 @@ use futures_util::FutureExt;
 use hyper::header::{HeaderMap, HeaderName, HeaderValue};
 use url::Url;
 
-use super::serve;
 use crate::{
     output,
     progress::{self, Warnings},
+    signals,
     table::{Table, count, percent},
 };
 
@@ -56,7 +56,7 @@ Examples:
 
 impl Demo {
     pub(crate) async fn run(self) -> Result<()> {
-        let stop = serve::stop_signal()?;
+        let stop = signals::stop()?;
         let scratch = tempfile::Builder::new()
             .prefix("argot-demo-")
             .tempdir()

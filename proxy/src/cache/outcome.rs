@@ -28,6 +28,20 @@ pub(crate) enum Outcome {
 }
 
 impl Outcome {
+    /// Its word in the access log.
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Hit => "hit",
+            Self::Refreshing => "refreshing",
+            Self::Collapsed => "collapsed",
+            Self::Revalidated => "revalidated",
+            Self::StaleOnError => "stale_on_error",
+            Self::UriMiss | Self::VaryMiss => "miss",
+            Self::Stale | Self::Request => "replaced",
+            Self::Method | Self::Bypass => "bypass",
+        }
+    }
+
     /// Adds this cache after any that are nearer to the origin.
     pub(crate) fn add_to(self, headers: &mut HeaderMap) {
         macro_rules! status {

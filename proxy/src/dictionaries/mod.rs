@@ -22,7 +22,7 @@ use self::loaded::{CodedOnce, Loaded};
 pub(crate) use self::{
     areas::{Advertised, Area, Areas},
     pattern::Pattern,
-    watcher::Watcher,
+    watcher::{POLL_INTERVAL, Watcher},
 };
 use crate::{failure::Failure, negotiate::Variant};
 

@@ -1,12 +1,12 @@
-//! Keeping a route's dictionaries in step with the store.
+//! Keeping the routes' dictionaries in step with the store.
 
 use std::{
     collections::{BTreeMap, BTreeSet},
-    convert::Infallible,
     sync::Arc,
     time::{Duration, SystemTime},
 };
 
+use argot_config::RouteName;
 use argot_dictionaries::DictionaryHash;
 use argot_store::{Route, Store};
 
@@ -16,38 +16,38 @@ use super::{
     remaining_lifetime,
 };
 
-const POLL_INTERVAL: Duration = Duration::from_secs(1);
+pub(crate) const POLL_INTERVAL: Duration = Duration::from_secs(1);
 /// Bounds the memory for a site that publishes very often. Older dictionaries count as unknown.
 const MAX_RETIRING: usize = 64;
 
 pub(crate) struct Watcher {
     store: Store,
-    route_name: String,
-    shared: SharedDictionaries,
-    /// What `shared` was built from.
-    route: Route,
-    loaded: BTreeMap<DictionaryHash, Arc<Loaded>>,
+    routes: BTreeMap<RouteName, Watched>,
     /// A problem is logged when it appears, and not at every poll.
     problems: BTreeSet<String>,
 }
 
+#[derive(Default)]
+struct Watched {
+    shared: SharedDictionaries,
+    /// What `shared` was built from.
+    route: Route,
+    loaded: BTreeMap<DictionaryHash, Arc<Loaded>>,
+}
+
 impl Watcher {
-    pub(crate) fn new(store: Store, route_name: &str, shared: &SharedDictionaries) -> Self {
-        Self {
-            store,
-            route_name: route_name.into(),
-            shared: Arc::clone(shared),
-            route: Route::default(),
-            loaded: BTreeMap::new(),
-            problems: BTreeSet::new(),
-        }
+    pub(crate) fn new(store: Store) -> Self {
+        Self { store, routes: BTreeMap::new(), problems: BTreeSet::new() }
     }
 
-    pub(crate) async fn run(mut self) -> Infallible {
-        loop {
-            tokio::time::sleep(POLL_INTERVAL).await;
-            self.refresh().await;
-        }
+    /// Watches these routes and no others, and loads the dictionaries of those that are new.
+    pub(crate) async fn follow(&mut self, routes: impl Iterator<Item = (&RouteName, &SharedDictionaries)>) {
+        let mut known = std::mem::take(&mut self.routes);
+        self.routes.extend(routes.map(|(name, shared)| {
+            let new = || Watched { shared: Arc::clone(shared), ..Watched::default() };
+            (name.clone(), known.remove(name).unwrap_or_else(new))
+        }));
+        self.refresh().await;
     }
 
     /// Reads the catalogue and loads what is new in it. What cannot be loaded is tried again next time.
@@ -57,15 +57,17 @@ impl Watcher {
             // The store is empty, or its disk has gone away.
             Ok(catalogue) if catalogue.generation == 0 => {}
             Ok(mut catalogue) => {
-                let route = catalogue.routes.remove(&self.route_name).unwrap_or_default();
-                if self.adopt(route, &mut problems).await {
-                    let (areas, dictionaries) = (self.route.current.len(), self.loaded.len());
-                    tracing::info!(
-                        generation = catalogue.generation,
-                        areas,
-                        dictionaries,
-                        "loaded the catalogue"
-                    );
+                for (name, watched) in &mut self.routes {
+                    let route = catalogue.routes.remove(name.as_str()).unwrap_or_default();
+                    if watched.adopt(route, &self.store, &mut problems).await {
+                        tracing::info!(
+                            route = %name,
+                            generation = catalogue.generation,
+                            areas = watched.route.current.len(),
+                            dictionaries = watched.loaded.len(),
+                            "loaded the catalogue"
+                        );
+                    }
                 }
             }
             Err(error) => {
@@ -77,9 +79,11 @@ impl Watcher {
         }
         self.problems = problems;
     }
+}
 
+impl Watched {
     /// Returns whether anything changed.
-    async fn adopt(&mut self, mut route: Route, problems: &mut BTreeSet<String>) -> bool {
+    async fn adopt(&mut self, mut route: Route, store: &Store, problems: &mut BTreeSet<String>) -> bool {
         let now = SystemTime::now();
         route.retiring.retain(|old| !remaining_lifetime(old.retired, now).is_zero());
         route.retiring.truncate(MAX_RETIRING);
@@ -98,7 +102,7 @@ impl Watcher {
             for (kind, hash) in [(Kind::Argot, area.argot), (Kind::Raw, area.raw)] {
                 let dictionary = match loaded.get(&hash).or(self.loaded.get(&hash)) {
                     Some(dictionary) => Ok(Arc::clone(dictionary)),
-                    None => self.load(kind, hash, index < route.current.len()).await.map(Arc::new),
+                    None => Self::load(store, kind, hash, index < route.current.len()).await.map(Arc::new),
                 };
                 match dictionary {
                     Ok(dictionary) => {
@@ -121,8 +125,13 @@ impl Watcher {
     }
 
     /// A retiring dictionary may never be asked for, so it is left to be prepared at its first use.
-    async fn load(&self, kind: Kind, hash: DictionaryHash, is_current: bool) -> Result<Loaded, String> {
-        let stored = self.store.dictionary(hash).await.map_err(|error| error.to_string())?;
+    async fn load(
+        store: &Store,
+        kind: Kind,
+        hash: DictionaryHash,
+        is_current: bool,
+    ) -> Result<Loaded, String> {
+        let stored = store.dictionary(hash).await.map_err(|error| error.to_string())?;
         let loading = tokio::task::spawn_blocking(move || {
             let loaded = Loaded::new(kind, stored).map_err(|error| format!("{hash}: {error}"))?;
             if is_current {

@@ -1,0 +1,27 @@
+//! `argot validate`
+
+use std::path::PathBuf;
+
+use anyhow::{Context, Result};
+use argot_config::Config;
+use argot_proxy::Proxy;
+
+use crate::output;
+
+/// Check a configuration file, and the certificates that it names
+///
+/// It opens no port and writes no file, so it can run beside the proxy.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:\n  argot validate argot.toml")]
+pub(crate) struct Validate {
+    /// The TOML file that `argot serve --config` would read
+    file: PathBuf,
+}
+
+impl Validate {
+    pub(crate) fn run(self) -> Result<()> {
+        let config = Config::read(&self.file)?;
+        Proxy::validate(&config).with_context(|| self.file.display().to_string())?;
+        output::write(format!("{} is valid\n", self.file.display()))
+    }
+}

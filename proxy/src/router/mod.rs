@@ -1,0 +1,96 @@
+//! Choosing a request's route, by its host and then by its path.
+
+mod path;
+
+use std::{borrow::Cow, cmp::Reverse, collections::HashMap, iter, rc::Rc, sync::Arc};
+
+use argot_config::HostPattern;
+
+use crate::{
+    encode::Encoders,
+    endpoints::{DICTIONARIES, PREFIX},
+    failure::Failure,
+    route::{Route, Target},
+    setup::Setup,
+};
+
+/// The routes of one configuration, as one serving thread has them. A request keeps the router that it
+/// began with.
+pub(crate) struct Router {
+    pub(crate) setup: Arc<Setup>,
+    /// The thread's own, which outlast a reload.
+    encoders: Rc<Encoders>,
+    exact: HashMap<String, Routes>,
+    below: HashMap<String, Routes>,
+    any: Routes,
+}
+
+/// The longest path is first.
+type Routes = Vec<Rc<Route>>;
+
+impl Router {
+    pub(crate) fn new(setup: Arc<Setup>, previous: Option<&Self>) -> Self {
+        let encoders = previous.map(|previous| Rc::clone(&previous.encoders)).unwrap_or_default();
+        let routes = setup.routes.iter().map(|route| Rc::new(Route::new(route, &setup, &encoders)));
+        let mut routes: Routes = routes.collect();
+        routes.sort_by_key(|route| Reverse(route.config.path.segments().len()));
+
+        let mut this =
+            Self { setup, encoders, exact: HashMap::new(), below: HashMap::new(), any: Vec::new() };
+        for route in routes {
+            for host in route.config.host_patterns() {
+                let routes = match host {
+                    HostPattern::Exact(name) => this.exact.entry(name.clone()).or_default(),
+                    HostPattern::Below(name) => this.below.entry(name.clone()).or_default(),
+                    HostPattern::Any => &mut this.any,
+                };
+                routes.push(Rc::clone(&route));
+            }
+        }
+        this
+    }
+
+    pub(crate) fn choose(&self, target: &Target) -> Result<&Rc<Route>, Failure> {
+        if let [only] = &self.any[..]
+            && self.setup.routes.len() == 1
+            && only.config.path.segments().is_empty()
+        {
+            return Ok(only);
+        }
+        let name = normalise(target.host_name().unwrap_or_default());
+        let mut routes = self.for_host(&name).peekable();
+        let first = *routes.peek().ok_or(Failure::UnknownHost)?;
+        let path = target.path.path();
+
+        // Routes that share a host share its `/_argot/`, so a dictionary is sought in each.
+        if let Some(endpoint) = path.strip_prefix(PREFIX) {
+            let hash = endpoint.strip_prefix(DICTIONARIES).and_then(|hash| hash.parse().ok());
+            let holder =
+                hash.and_then(|hash| routes.find(|route| route.dictionaries.load().get(hash).is_some()));
+            return Ok(holder.unwrap_or(first));
+        }
+        for route in routes {
+            if path::covers(&route.config.path, path).ok_or(Failure::AmbiguousPath)? {
+                return Ok(route);
+            }
+        }
+        Err(Failure::NotFound)
+    }
+
+    /// Every route that serves the host, the most specific first.
+    fn for_host<'a>(&'a self, name: &str) -> impl Iterator<Item = &'a Rc<Route>> {
+        let parents = name.match_indices('.').map(|(dot, _)| &name[dot + 1..]);
+        let wildcards = parents.filter_map(|parent| self.below.get(parent));
+        self.exact.get(name).into_iter().chain(wildcards).chain(iter::once(&self.any)).flatten()
+    }
+}
+
+/// A name as [`HostPattern`] has it.
+fn normalise(name: &str) -> Cow<'_, str> {
+    let name = name.strip_suffix('.').unwrap_or(name);
+    if name.bytes().any(|byte| byte.is_ascii_uppercase()) {
+        name.to_ascii_lowercase().into()
+    } else {
+        name.into()
+    }
+}

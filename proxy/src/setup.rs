@@ -1,0 +1,71 @@
+//! A configuration, with everything that it names read and ready.
+
+use std::sync::Arc;
+
+use argot_config::{Config, RouteName};
+use rustls::ServerConfig;
+
+use crate::{
+    StartError, access_log::AccessLog, cache::Cache, dictionaries::SharedDictionaries, origin::Connector, tls,
+};
+
+/// What all threads share. A reload makes a new one, and changes nothing if that fails.
+pub(crate) struct Setup {
+    pub(crate) config: Config,
+    /// One for each of the configuration's routes.
+    pub(crate) routes: Vec<SharedRoute>,
+    /// One for each of the configuration's listeners.
+    pub(crate) tls: Vec<Option<Arc<ServerConfig>>>,
+    pub(crate) access_log: Option<AccessLog>,
+    pub(crate) cache: Arc<Cache>,
+}
+
+pub(crate) struct SharedRoute {
+    pub(crate) config: Arc<argot_config::Route>,
+    pub(crate) connector: Connector,
+    pub(crate) dictionaries: SharedDictionaries,
+}
+
+impl Setup {
+    /// The `previous` cache is kept, and so are the loaded dictionaries of each route that keeps its name.
+    pub(crate) fn new(config: Config, previous: Option<&Self>) -> Result<Self, StartError> {
+        let routes = config.routes.iter().map(|route| {
+            let old = previous.and_then(|old| old.routes.iter().find(|old| old.config.name == route.name));
+            Ok(SharedRoute {
+                config: Arc::new(route.clone()),
+                connector: Connector::new(&route.origin, &config)?,
+                dictionaries: old.map(|old| Arc::clone(&old.dictionaries)).unwrap_or_default(),
+            })
+        });
+        let tls = config.listeners.iter().map(|listener| tls::server_config(&listener.certificates));
+        Ok(Self {
+            routes: routes.collect::<Result<_, StartError>>()?,
+            tls: tls.collect::<Result<_, _>>()?,
+            access_log: AccessLog::open(&config.log)?,
+            cache: match previous {
+                Some(previous) => Arc::clone(&previous.cache),
+                None => Cache::start(config.cache).map_err(StartError::Thread)?,
+            },
+            config,
+        })
+    }
+
+    pub(crate) fn dictionaries(&self) -> impl Iterator<Item = (&RouteName, &SharedDictionaries)> {
+        self.routes.iter().map(|route| (&route.config.name, &route.dictionaries))
+    }
+}
+
+/// Gives the settings that only a restart can change their `running` values, and names those that differed.
+pub(crate) fn keep_fixed_settings(new: &mut Config, running: &Config) -> Vec<&'static str> {
+    let mut changed = Vec::new();
+    macro_rules! keep {
+        ($($($key:ident).+),+) => {$(
+            if new.$($key).+ != running.$($key).+ {
+                new.$($key).+.clone_from(&running.$($key).+);
+                changed.push(stringify!($($key).+));
+            }
+        )+};
+    }
+    keep!(threads, store, admin, cache, limits.connections, limits.encoder_memory, log.format);
+    changed
+}
