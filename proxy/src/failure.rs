@@ -2,7 +2,7 @@
 
 use std::{error::Error, io, iter};
 
-use argot_dictionaries::EncodeError;
+use argot_dictionaries::{DecodeError, EncodeError};
 use http::{Response, StatusCode, header};
 
 use crate::body::Body;
@@ -75,6 +75,12 @@ impl Failure {
             set(header::ALLOW, "GET, HEAD");
         }
         response
+    }
+}
+
+impl From<DecodeError> for Failure {
+    fn from(error: DecodeError) -> Self {
+        Self::BadResponse(error.into())
     }
 }
 

@@ -56,10 +56,9 @@ pub(crate) fn request(
         headers.insert(header::TE, HeaderValue::from_static("trailers"));
         headers.append(header::CONNECTION, HeaderValue::from_static("te"));
     }
-    // An https origin gets its own name, since it may refuse a `Host` that differs from the one in TLS.
-    let url = route.origin.url();
-    headers
-        .insert(header::HOST, target.host.as_ref().filter(|_| !url.is_https()).unwrap_or(url.host()).clone());
+    if let Some(host) = target.host.as_ref().or_else(|| route.origin.urls().next().map(OriginUrl::host)) {
+        headers.insert(header::HOST, host.clone());
+    }
     if let Some(host) = &target.host {
         headers.insert(&X_FORWARDED_HOST, host.clone());
     }
@@ -90,12 +89,12 @@ pub(crate) fn response(head: &mut response::Parts, target: &Target, route: &Rout
     if let Some(protocol) = upgrade {
         set_upgrade(headers, protocol);
     }
-    let url = route.origin.url();
-    if url.is_https()
-        && let Some(location) = headers.get_mut(header::LOCATION)
-        && let Some(public) = public_location(location, url, target)
-    {
-        *location = public;
+    for url in route.origin.urls().filter(|url| url.is_https()) {
+        if let Some(location) = headers.get_mut(header::LOCATION)
+            && let Some(public) = public_location(location, url, target)
+        {
+            *location = public;
+        }
     }
     head.version = Version::HTTP_11;
     Ok(())

@@ -62,7 +62,7 @@ async fn respond(
     let route = router.choose(&target)?;
     notes.route = Some(Rc::clone(route));
     let dictionaries = route.dictionaries.load_full();
-    let offer = Offer::read(&request.method, &request.headers, target.secure);
+    let offer = Offer::read(&request.method, &request.headers, target.secure).under(route.origin.policy());
 
     // Own endpoints.
     if let Some(path) = target.path.path().strip_prefix(endpoints::PREFIX) {
@@ -130,9 +130,7 @@ async fn fetch(
     body: Incoming,
 ) -> Result<Response<OriginBody>, Failure> {
     let client_upgrade = forward::take_upgrade(&mut request);
-    let (mut head, mut body) = route.origin.send(request, body).await?.into_parts();
-    body.is_framed =
-        body.size_hint().exact().is_some() || head.headers.contains_key(header::TRANSFER_ENCODING);
+    let (mut head, body) = route.origin.send(request, body).await?.into_parts();
     forward::response(&mut head, target, route)?;
     if head.status == StatusCode::SWITCHING_PROTOCOLS {
         let upgrades = client_upgrade.zip(head.extensions.remove::<OnUpgrade>());

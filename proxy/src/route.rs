@@ -1,13 +1,12 @@
 //! Where a request is going, and what serves it there.
 
-use std::{net::IpAddr, rc::Rc, sync::Arc};
+use std::{net::IpAddr, sync::Arc};
 
 use argot_config::Timeouts;
 use http::{
     HeaderValue, Method, Version, header, request,
     uri::{Authority, PathAndQuery},
 };
-use tokio::task::JoinSet;
 
 use crate::{
     cache::Cache,
@@ -24,29 +23,22 @@ pub(crate) struct Route {
     pub(crate) config: Arc<argot_config::Route>,
     pub(crate) name: Arc<str>,
     pub(crate) cache: Option<Arc<Cache>>,
-    pub(crate) origin: Rc<Origin>,
+    pub(crate) origin: Origin,
     pub(crate) dictionaries: SharedDictionaries,
-    pub(crate) encoders: Rc<Encoders>,
+    pub(crate) encoders: Encoders,
     pub(crate) timeouts: Timeouts,
-    /// These end with the route, when a reload has replaced it.
-    _tasks: JoinSet<()>,
 }
 
 impl Route {
-    pub(crate) fn new(shared: &SharedRoute, setup: &Setup, encoders: &Rc<Encoders>) -> Self {
-        let timeouts = setup.config.timeouts;
-        let origin = Rc::new(Origin::new(shared.connector.clone(), timeouts));
-        let mut tasks = JoinSet::new();
-        tasks.spawn_local(Rc::clone(&origin).close_idle_connections());
+    pub(crate) fn new(shared: &SharedRoute, setup: &Setup) -> Self {
         Self {
             config: Arc::clone(&shared.config),
             name: shared.config.name.as_str().into(),
             cache: (shared.config.cache && setup.config.cache.size > 0).then(|| Arc::clone(&setup.cache)),
-            origin,
+            origin: Origin::new(&shared.connector),
             dictionaries: Arc::clone(&shared.dictionaries),
-            encoders: Rc::clone(encoders),
-            timeouts,
-            _tasks: tasks,
+            encoders: setup.encoders.clone(),
+            timeouts: setup.config.timeouts,
         }
     }
 }

@@ -59,12 +59,12 @@ impl ServingThread {
 }
 
 async fn work(setup: Arc<Setup>, mut tasks: mpsc::UnboundedReceiver<Task>) {
-    let router = Rc::new(RefCell::new(Rc::new(Router::new(setup, None))));
+    let router = Rc::new(RefCell::new(Rc::new(Router::new(setup))));
     while let Some(task) = tasks.recv().await {
         match task {
             Task::Serve(connection) => client::spawn(connection, Rc::clone(&router)),
             Task::Adopt(setup, report) => {
-                router.replace_with(|previous| Rc::new(Router::new(setup, Some(previous))));
+                router.replace(Rc::new(Router::new(setup)));
                 let _ = report.send(());
             }
         }

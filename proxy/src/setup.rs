@@ -6,7 +6,8 @@ use argot_config::{Config, RouteName};
 use rustls::ServerConfig;
 
 use crate::{
-    StartError, access_log::AccessLog, cache::Cache, dictionaries::SharedDictionaries, origin::Connector, tls,
+    StartError, access_log::AccessLog, cache::Cache, dictionaries::SharedDictionaries, encode::Encoders,
+    origin::Connector, tls,
 };
 
 /// What all threads share. A reload makes a new one, and changes nothing if that fails.
@@ -18,6 +19,7 @@ pub(crate) struct Setup {
     pub(crate) tls: Vec<Option<Arc<ServerConfig>>>,
     pub(crate) access_log: Option<AccessLog>,
     pub(crate) cache: Arc<Cache>,
+    pub(crate) encoders: Encoders,
 }
 
 pub(crate) struct SharedRoute {
@@ -27,13 +29,13 @@ pub(crate) struct SharedRoute {
 }
 
 impl Setup {
-    /// The `previous` cache is kept, and so are the loaded dictionaries of each route that keeps its name.
+    /// The `previous` cache and encoders are kept, and so are the loaded dictionaries of each route that keeps its name.
     pub(crate) fn new(config: Config, previous: Option<&Self>) -> Result<Self, StartError> {
         let routes = config.routes.iter().map(|route| {
             let old = previous.and_then(|old| old.routes.iter().find(|old| old.config.name == route.name));
             Ok(SharedRoute {
                 config: Arc::new(route.clone()),
-                connector: Connector::new(&route.origin, &config)?,
+                connector: Connector::new(route, &config)?,
                 dictionaries: old.map(|old| Arc::clone(&old.dictionaries)).unwrap_or_default(),
             })
         });
@@ -46,6 +48,8 @@ impl Setup {
                 Some(previous) => Arc::clone(&previous.cache),
                 None => Cache::start(config.cache).map_err(StartError::Thread)?,
             },
+            encoders: previous
+                .map_or_else(|| Encoders::new(config.limits.encoder_memory), |old| old.encoders.clone()),
             config,
         })
     }

@@ -141,7 +141,7 @@ fn short_name(hash: DictionaryHash) -> [u8; 9] {
     std::array::from_fn(|index| index.checked_sub(1).map_or(b'.', digit))
 }
 
-fn set(headers: &mut HeaderMap, name: header::HeaderName, value: Vec<u8>) {
+pub(crate) fn set(headers: &mut HeaderMap, name: header::HeaderName, value: Vec<u8>) {
     headers.insert(name, value.try_into().expect("parts of header values make a header value"));
 }
 

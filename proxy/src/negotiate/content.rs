@@ -2,7 +2,7 @@
 
 use http::{HeaderMap, HeaderValue, StatusCode};
 
-use super::Reason;
+use super::{Policy, Reason};
 use crate::fields;
 
 /// Below this length, nothing is saved in any coding.
@@ -11,8 +11,9 @@ const MIN_LENGTH: u64 = 32;
 /// All that negotiation needs of the origin's response.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Content {
-    /// Why no client may have it coded.
-    pub(super) untouchable: Option<Reason>,
+    /// Why no route could code it.
+    untouchable: Option<Reason>,
+    no_transform: bool,
     pub(crate) not_modified: bool,
     /// It is an event stream, and so may stay open for as long as its page does.
     pub(crate) endless: bool,
@@ -25,8 +26,7 @@ impl Content {
         let mut content = Self { not_modified: status == StatusCode::NOT_MODIFIED, ..Self::default() };
         // A 304 stands for a 200 whose type it seldom repeats, and must not narrow that one's `Vary`.
         let mut compressible = content.not_modified;
-        let (mut partial, mut no_transform, mut coded) =
-            (status == StatusCode::PARTIAL_CONTENT, false, false);
+        let (mut partial, mut coded) = (status == StatusCode::PARTIAL_CONTENT, false);
         for (name, line) in headers {
             match name.as_str() {
                 "content-type" => {
@@ -42,7 +42,7 @@ impl Content {
                 "content-encoding" => {
                     coded |= fields::members(line).any(|c| !c.eq_ignore_ascii_case(b"identity"))
                 }
-                "cache-control" => no_transform |= fields::has_member(line, "no-transform"),
+                "cache-control" => content.no_transform |= fields::has_member(line, "no-transform"),
                 "access-control-allow-origin" => {
                     content.allow_origin = fields::only(headers, name.clone()).cloned()
                 }
@@ -52,13 +52,21 @@ impl Content {
         let obstacles = [
             (matches!(status, StatusCode::NO_CONTENT | StatusCode::RESET_CONTENT), Reason::NoBody),
             (partial, Reason::Partial),
-            (no_transform, Reason::NoTransform),
-            (coded, Reason::AlreadyCoded),
             (!compressible, Reason::ContentType),
+            (coded, Reason::AlreadyCoded),
             (content.length.is_some_and(|length| length < MIN_LENGTH), Reason::TooSmall),
         ];
         content.untouchable = obstacles.into_iter().find_map(|(applies, reason)| applies.then_some(reason));
         content
+    }
+
+    /// Why no client may have it coded. `AlreadyCoded` means that it could be, once decoded.
+    pub(crate) fn obstacle(&self, policy: Policy) -> Option<Reason> {
+        if self.no_transform && !policy.ignore_no_transform {
+            Some(Reason::NoTransform)
+        } else {
+            self.untouchable
+        }
     }
 }
 
@@ -127,7 +135,7 @@ mod tests {
             (200, "content-type: text/html\ncontent-length: 31", Some(Reason::TooSmall)),
         ] {
             let content = Content::read(StatusCode::from_u16(status).unwrap(), &fields::parse(headers));
-            assert_eq!(content.untouchable, expected, "{status} {headers}");
+            assert_eq!(content.obstacle(Policy::default()), expected, "{status} {headers}");
         }
     }
 }

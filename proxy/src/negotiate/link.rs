@@ -14,7 +14,8 @@ pub(crate) fn link<'a>(
     response: &HeaderMap,
 ) -> Option<&'a HeaderValue> {
     // A 304 would replace the links of the response that the client has stored.
-    if content.not_modified || content.untouchable.is_some_and(|reason| reason != Reason::TooSmall) {
+    let obstacle = offer.obstacle().or(content.obstacle(offer.policy));
+    if content.not_modified || obstacle.is_some_and(|reason| reason != Reason::TooSmall) {
         return None;
     }
     if offer.accepts(Coding::Argot)
@@ -27,11 +28,18 @@ pub(crate) fn link<'a>(
     (wanted && !forbids_fetching(response)).then_some(&raw.link)
 }
 
-/// Whether the page's content security policy rules out every fetch, so that a link would only cause a report.
+/// Whether the page's content security policy rules out the fetch, so that a link would only cause a report.
 fn forbids_fetching(response: &HeaderMap) -> bool {
     response.get_all(header::CONTENT_SECURITY_POLICY).iter().flat_map(fields::members).any(|policy| {
         let policy = String::from_utf8_lossy(policy).to_ascii_lowercase();
         let sources = |name| policy.split(';').find_map(|directive| directive.trim().strip_prefix(name));
-        sources("connect-src").or_else(|| sources("default-src")).is_some_and(|list| list.trim() == "'none'")
+        sources("connect-src")
+            .or_else(|| sources("default-src"))
+            .is_some_and(|list| !list.split_ascii_whitespace().any(may_be_own_origin))
     })
+}
+
+/// A host in a policy may be the site's own. Other keywords than `'self'`, and local schemes, never are.
+fn may_be_own_origin(source: &str) -> bool {
+    source == "'self'" || !source.starts_with('\'') && !matches!(source, "data:" | "blob:" | "ws:" | "wss:")
 }

@@ -1,5 +1,6 @@
 //! Choosing a coding and a dictionary. Everything here is a pure function of headers.
 
+mod choice;
 mod content;
 mod link;
 mod offer;
@@ -12,38 +13,38 @@ mod weights;
 use argot_dictionaries::{Coding, DictionaryHash};
 use http::{HeaderMap, HeaderValue, header};
 
-pub(crate) use self::{content::Content, link::link, offer::Offer, reason::Reason, vary::Vary};
-use self::{offer::Initiator, weights::needs_dictionary};
+use self::{choice::Fallbacks, offer::Initiator, weights::needs_dictionary};
+pub(crate) use self::{
+    choice::{Choice, Variant},
+    content::Content,
+    link::link,
+    offer::Offer,
+    reason::Reason,
+    vary::Vary,
+};
 use crate::dictionaries::{Area, Areas};
 
 /// The standard codings have longer headers than argot, or no dictionary to draw on.
 const MIN_STANDARD_LENGTH: u64 = 128;
 
-/// One way to code a response.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Variant {
-    pub(crate) coding: Coding,
-    pub(crate) dictionary: Option<DictionaryHash>,
+/// What a route lets the proxy do to its content.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Policy {
+    pub(crate) compress: bool,
+    /// Some applications put `no-transform` on every response. A client's is always obeyed.
+    pub(crate) ignore_no_transform: bool,
 }
 
-/// What to do with a response.
-#[derive(Debug, Default)]
-pub(crate) struct Choice {
-    /// Without one, the body stays as the origin sent it.
-    pub(crate) variant: Option<Variant>,
-    /// Argot with another area's dictionary, to be taken only if it turns out smaller.
-    pub(crate) trial: Option<Variant>,
-    /// Present unless the body is sent in a dictionary coding.
-    pub(crate) reason: Option<Reason>,
-    /// The response only describes the variant, as it is a 304 or answers a HEAD.
-    pub(crate) bodiless: bool,
-    pub(crate) vary: Vary,
+impl Default for Policy {
+    fn default() -> Self {
+        Self { compress: true, ignore_no_transform: false }
+    }
 }
 
 /// Asks the origin for plain content where the proxy can code it, so that an origin which compresses by
 /// itself gains from dictionaries too. An origin that has the client's dictionary may still use it.
 pub(crate) fn ask_origin(request: &mut HeaderMap, offer: &Offer, areas: &Areas) {
-    if offer.no_transform || offer.codings().next().is_none() {
+    if offer.obstacle().is_some() || offer.codings().next().is_none() {
         return;
     }
     let is_foreign = offer.available.is_ok_and(|hash| !areas.raw.contains(&hash));
@@ -59,7 +60,7 @@ pub(crate) fn ask_origin(request: &mut HeaderMap, offer: &Offer, areas: &Areas) 
 /// Takes the client's best coding that can be used, and notes each header that it reads on the way.
 pub(crate) fn choose(offer: &Offer, content: &Content, area: Option<&Area>, areas: &Areas) -> Choice {
     let mut choice = Choice { bodiless: offer.head || content.not_modified, ..Choice::default() };
-    if let Some(reason) = content.untouchable.or(offer.no_transform.then_some(Reason::NoTransform)) {
+    if let Some(reason) = offer.obstacle().or(content.obstacle(offer.policy)) {
         return Choice { reason: Some(reason), ..choice };
     }
     choice.vary = if areas.argot.is_empty() { Vary::ACCEPT_ENCODING } else { offer.argot.weight_from };
@@ -81,6 +82,9 @@ pub(crate) fn choose(offer: &Offer, content: &Content, area: Option<&Area>, area
         }
     }
 
+    if choice.variant.is_some() {
+        choice.fallbacks = Fallbacks::of(offer);
+    }
     let has_dictionary = choice.variant.is_some_and(|variant| needs_dictionary(variant.coding));
     choice.trial = choice.trial.filter(|_| !has_dictionary);
     choice.reason = match obstacle {

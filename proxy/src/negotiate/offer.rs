@@ -7,7 +7,7 @@ use http::{HeaderMap, HeaderValue, Method, header};
 use sfv::{BareItem, Item, List, ListEntry, Parser};
 
 use super::{
-    Reason, Vary,
+    Policy, Reason, Vary,
     weights::{FULL_WEIGHT, PREFERENCE, Weights},
 };
 use crate::fields;
@@ -26,7 +26,8 @@ pub(crate) struct Offer {
     pub(crate) available: Result<DictionaryHash, Reason>,
     pub(crate) secure: bool,
     pub(super) head: bool,
-    pub(super) no_transform: bool,
+    no_transform: bool,
+    pub(super) policy: Policy,
     pub(super) initiator: Initiator,
     /// A browser that uses raw dictionaries is loading a page.
     pub(super) follows_links: bool,
@@ -88,10 +89,25 @@ impl Offer {
             secure,
             head: method == Method::HEAD,
             no_transform,
+            policy: Policy::default(),
             initiator: Initiator::read(site, mode, headers),
             follows_links: is_document
                 && method == Method::GET
                 && (available.is_ok() || is_chromium(headers)),
+        }
+    }
+
+    /// The offer as a route with this policy takes it.
+    pub(crate) fn under(self, policy: Policy) -> Self {
+        Self { policy, ..self }
+    }
+
+    /// Why the response must pass as it is, whatever it turns out to be.
+    pub(crate) fn obstacle(&self) -> Option<Reason> {
+        if self.policy.compress {
+            self.no_transform.then_some(Reason::NoTransform)
+        } else {
+            Some(Reason::Disabled)
         }
     }
 

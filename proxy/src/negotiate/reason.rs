@@ -3,13 +3,15 @@
 /// Every response from the origin that is sent without a dictionary coding has exactly one.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Reason {
+    /// The route has compression turned off.
+    Disabled,
     /// It is a 204, 205 or 304, or it answers a HEAD.
     NoBody,
     /// It is a range, which counts the bytes as the origin has them.
     Partial,
     /// The request or the response has `Cache-Control: no-transform`.
     NoTransform,
-    /// The origin coded it.
+    /// The origin coded it, in a way that the proxy does not undo.
     AlreadyCoded,
     /// Its type is missing, or is not one that shrinks.
     ContentType,
@@ -33,8 +35,10 @@ pub(crate) enum Reason {
     Insecure,
     /// The page that asked could not read the response (RFC 9842, section 9.3.3).
     CrossOrigin,
-    /// The thread is coding as many streams as it may.
+    /// Work is queueing, so a quicker coding or none was taken.
     Busy,
+    /// Other streams hold the memory that its encoder would need.
+    EncoderMemory,
     /// The encoder failed before anything was sent.
     EncoderFailed,
 }
@@ -43,6 +47,7 @@ impl Reason {
     /// The word for it in the log.
     pub(crate) fn name(self) -> &'static str {
         match self {
+            Self::Disabled => "disabled",
             Self::NoBody => "no_body",
             Self::Partial => "partial",
             Self::NoTransform => "no_transform",
@@ -59,6 +64,7 @@ impl Reason {
             Self::Insecure => "insecure",
             Self::CrossOrigin => "cross_origin",
             Self::Busy => "busy",
+            Self::EncoderMemory => "encoder_memory",
             Self::EncoderFailed => "encoder_failed",
         }
     }

@@ -59,6 +59,36 @@ fn outcome(choice: &Choice) -> (&'static str, Result<DictionaryHash, Reason>) {
 }
 
 #[test]
+fn stepping_down() {
+    for (accepted, for_time, for_memory) in [
+        ("gzip, br, zstd, dcb, dcz", ("dcz", Ok(hash("raw"))), "gzip"),
+        ("gzip, br, zstd, dcb", ("zstd", Err(Busy)), "gzip"),
+        ("br, gzip;q=0.5, zstd;q=0", ("gzip", Err(Busy)), "gzip"),
+        ("br", ("br", Err(NotAccepted)), ""),
+        ("gzip", ("gzip", Err(NotAccepted)), ""),
+        ("argot, zstd", ("argot", Ok(hash("site"))), ""),
+    ] {
+        let held = "available-dictionary: $raw\nargot-dictionaries: $site";
+        let chosen = choice(&offer(&format!("accept-encoding: {accepted}\n{held}")), HTML);
+        let (mut quicker, mut leaner) = (chosen.clone(), chosen);
+        quicker.save_time();
+        leaner.save_memory();
+        assert_eq!(outcome(&quicker), for_time, "{accepted}");
+        assert_eq!(outcome(&leaner), (for_memory, Err(EncoderMemory)), "{accepted}");
+    }
+}
+
+#[test]
+fn a_route_overrides_only_the_origins_no_transform() {
+    let policy = Policy { compress: true, ignore_no_transform: true };
+    let forbidding = |lines| format!("{lines}\ncache-control: no-transform");
+    assert_eq!(outcome(&choice(&offer(CHROME).under(policy), &forbidding(HTML))).0, "br");
+    assert_eq!(outcome(&choice(&offer(&forbidding(CHROME)).under(policy), HTML)), ("", Err(NoTransform)));
+    let off = offer(CHROME).under(Policy { compress: false, ..policy });
+    assert_eq!(outcome(&choice(&off, HTML)), ("", Err(Disabled)));
+}
+
+#[test]
 fn raw_dictionaries() {
     for (accepted, available, coding, dictionary) in [
         ("gzip, zstd, br, dcz, dcb", "$raw", "dcb", Ok("raw")),
@@ -190,6 +220,8 @@ fn links_go_only_to_clients_that_will_use_them() {
         (&*chromium, HTML, Some("raw")),
         (&chromium, "content-type: image/png", None),
         (&chromium, &closed, None),
+        (&chromium, &closed.replace("'none'", "'nonce-a' data:"), None),
+        (&chromium, &format!("{closed}; connect-src 'self'"), Some("raw")),
         (&chromium, &format!("{closed}; connect-src 'self'"), Some("raw")),
         (&chromium.replace("document", "script"), HTML, None),
         (&chromium.replace("156", "129"), HTML, None),

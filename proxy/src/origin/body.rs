@@ -3,30 +3,30 @@
 use std::{
     collections::VecDeque,
     pin::{Pin, pin},
-    rc::Rc,
     task::{Context, Poll, ready},
     time::Duration,
 };
 
+use argot_dictionaries::Method;
 use bytes::{Bytes, BytesMut};
 use http::HeaderMap;
 use http_body::{Body, Frame, SizeHint};
 use http_body_util::BodyExt;
-use hyper::{body::Incoming, client::conn::http1::SendRequest};
+use hyper::body::Incoming;
 use tokio::time::sleep;
 
-use super::{Origin, upload::Upload};
+use super::{decode::Decoding, pool::Lease};
 use crate::{cache::Fill, failure::Failure, stall::StallTimer};
 
-/// Dropping it gives the connection back. hyper closes one whose body was left unfinished.
+/// Dropping it gives the connection back.
 pub(crate) struct OriginBody {
     /// Frames that were read ahead and put back.
     unread: VecDeque<Frame<Bytes>>,
     incoming: Incoming,
     stall: StallTimer,
-    connection: Option<SendRequest<Upload>>,
-    origin: Rc<Origin>,
-    /// The origin marks its end, by a length or a last chunk.
+    decoding: Option<Box<Decoding>>,
+    _lease: Lease,
+    /// The origin marks its end, and does not just close the connection.
     pub(crate) is_framed: bool,
     fill: Option<Box<Fill>>,
 }
@@ -47,17 +47,24 @@ pub(crate) enum BatchEnd {
 }
 
 impl OriginBody {
-    pub(super) fn new(incoming: Incoming, connection: SendRequest<Upload>, origin: Rc<Origin>) -> Self {
-        let stall = StallTimer::new(origin.timeouts.pause);
+    pub(super) fn new(incoming: Incoming, lease: Lease, is_framed: bool) -> Self {
+        let stall = StallTimer::new(lease.pool.address.timeouts.pause);
         Self {
             unread: VecDeque::new(),
             incoming,
             stall,
-            connection: Some(connection),
-            origin,
-            is_framed: false,
+            decoding: None,
+            _lease: lease,
+            is_framed,
             fill: None,
         }
+    }
+
+    /// From here on, gives the content that the body holds in this coding.
+    pub(super) fn decode(&mut self, method: &Method) {
+        self.decoding = Some(Box::new(Decoding::new(method)));
+        // Each of these codings marks its own end.
+        self.is_framed = true;
     }
 
     /// Has the body copied into the cache as it is read.
@@ -132,11 +139,18 @@ impl Body for OriginBody {
         if let Some(frame) = self.unread.pop_front() {
             return Poll::Ready(Some(Ok(frame)));
         }
-        let poll = Pin::new(&mut self.incoming).poll_frame(cx);
-        let frame = match ready!(self.stall.watch(cx, poll)) {
-            Some(frame) => frame.map(|frame| frame.map_err(|error| Failure::BadResponse(error.into()))),
-            None => Some(Err(Failure::OriginTimeout)),
+        let Self { incoming, stall, decoding, .. } = &mut *self;
+        let mut receive = |cx: &mut Context<'_>| {
+            let poll = Pin::new(&mut *incoming).poll_frame(cx);
+            Poll::Ready(match ready!(stall.watch(cx, poll)) {
+                Some(frame) => frame.map(|frame| frame.map_err(|error| Failure::BadResponse(error.into()))),
+                None => Some(Err(Failure::OriginTimeout)),
+            })
         };
+        let frame = ready!(match decoding {
+            Some(decoding) => decoding.poll(cx, receive),
+            None => receive(cx),
+        });
         match (self.fill.take(), &frame) {
             (Some(fill), Some(Ok(frame))) => fill.copy(frame).into_iter().for_each(|fill| self.copy_to(fill)),
             (Some(fill), None) => fill.finish(),
@@ -146,20 +160,16 @@ impl Body for OriginBody {
     }
 
     fn is_end_stream(&self) -> bool {
-        self.unread.is_empty() && self.incoming.is_end_stream()
+        let has_ended = match &self.decoding {
+            Some(decoding) => matches!(**decoding, Decoding::Ended),
+            None => self.incoming.is_end_stream(),
+        };
+        has_ended && self.unread.is_empty()
     }
 
     fn size_hint(&self) -> SizeHint {
         let unread: usize = self.unread.iter().filter_map(Frame::data_ref).map(Bytes::len).sum();
-        let to_come = self.incoming.size_hint().exact();
+        let to_come = self.incoming.size_hint().exact().filter(|_| self.decoding.is_none());
         to_come.map(|to_come| SizeHint::with_exact(to_come + unread as u64)).unwrap_or_default()
-    }
-}
-
-impl Drop for OriginBody {
-    fn drop(&mut self) {
-        if let Some(connection) = self.connection.take() {
-            self.origin.put_idle(connection);
-        }
     }
 }

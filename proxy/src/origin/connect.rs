@@ -1,9 +1,9 @@
 //! Opening connections to an origin.
 
-use std::{io, path::Path, sync::Arc, time::Duration};
+use std::{cell::RefCell, future::poll_fn, io, path::Path, pin::Pin, rc::Rc, sync::Arc};
 
-use argot_config::{Config, OriginUrl};
-use hyper::client::conn::http1::{self, SendRequest};
+use argot_config::{Config, OriginUrl, Protocol};
+use hyper::client::conn::{http1, http2};
 use hyper_util::rt::TokioIo;
 use rustls::{
     ClientConfig, RootCertStore,
@@ -12,50 +12,137 @@ use rustls::{
 use tokio::{
     io::{AsyncRead, AsyncWrite},
     net::TcpStream,
+    task::spawn_local,
 };
 use tokio_rustls::TlsConnector;
 
-use super::upload::Upload;
-use crate::{StartError, fields::MAX_HEAD_SIZE, socket::Socket};
+use super::{address::Address, check::Checks, upload::Upload};
+use crate::{StartError, negotiate::Policy, socket::Socket};
 
-/// The means to reach an origin. The serving threads' clones share their TLS sessions.
-#[derive(Clone)]
+/// On one HTTP/2 connection, unless the origin allows fewer. Further requests open another.
+const MAX_STREAMS: u32 = 100;
+/// What an HTTP/2 origin may send ahead of a slow client.
+const STREAM_WINDOW: u32 = 256 << 10;
+/// What may wait to be written to a slow HTTP/2 origin, for each stream.
+const MAX_BUFFERED: usize = 64 << 10;
+
+/// The means to reach an origin. Through it the serving threads share TLS sessions and the addresses' health.
 pub(crate) struct Connector {
-    pub(super) url: OriginUrl,
-    tls: Option<(TlsConnector, ServerName<'static>)>,
-    write_timeout: Duration,
+    addresses: Vec<Arc<Address>>,
+    pub(super) checks: Option<Arc<Checks>>,
+    pub(super) policy: Policy,
+}
+
+pub(super) struct Tls {
+    name: ServerName<'static>,
+    connector: TlsConnector,
+}
+
+pub(super) enum Connection {
+    Http1(http1::SendRequest<Upload>),
+    Http2(Rc<Multiplexed>),
+}
+
+/// An HTTP/2 connection.
+pub(super) struct Multiplexed {
+    pub(super) sender: http2::SendRequest<Upload>,
+    /// How many streams the origin allows at present.
+    max_streams: Box<dyn Fn() -> usize>,
 }
 
 impl Connector {
-    pub(crate) fn new(origin: &argot_config::Origin, config: &Config) -> Result<Self, StartError> {
-        let url = origin.addresses[0].clone();
-        let tls = url.is_https().then(|| tls(&url, origin.authorities.as_deref()));
-        let tls = tls.transpose().map_err(StartError::Authorities)?;
-        Ok(Self { url, tls, write_timeout: config.timeouts.response })
+    pub(crate) fn new(route: &argot_config::Route, config: &Config) -> Result<Self, StartError> {
+        let origin = &route.origin;
+        let has_https = origin.addresses.iter().any(OriginUrl::is_https);
+        let connector = has_https.then(|| tls_connector(origin.authorities.as_deref()));
+        let connector = connector.transpose().map_err(StartError::Authorities)?;
+        let address = |url: &OriginUrl| {
+            let tls = connector.clone().filter(|_| url.is_https()).map(|connector| Tls::new(url, connector));
+            Ok(Arc::new(Address::new(url.clone(), tls.transpose()?, origin.protocol, config)))
+        };
+        Ok(Self {
+            addresses: origin.addresses.iter().map(address).collect::<Result<_, StartError>>()?,
+            checks: origin.health_check.clone().map(Checks::new).map(Arc::new),
+            policy: Policy { compress: route.compress, ignore_no_transform: route.ignore_no_transform },
+        })
     }
 
-    pub(super) async fn connect(&self) -> io::Result<SendRequest<Upload>> {
-        let socket = Socket::new(TcpStream::connect(self.url.address()).await?, self.write_timeout);
-        match &self.tls {
-            Some((tls, name)) => start(tls.connect(name.clone(), socket).await?).await,
-            None => start(socket).await,
-        }
+    pub(super) fn addresses(&self) -> &[Arc<Address>] {
+        &self.addresses
     }
 }
 
+impl Tls {
+    fn new(url: &OriginUrl, connector: TlsConnector) -> Result<Self, StartError> {
+        let name = ServerName::try_from(url.address().0.to_owned());
+        Ok(Self {
+            name: name.map_err(|error| StartError::Authorities(format!("{url}: {error}")))?,
+            connector,
+        })
+    }
+}
+
+impl Multiplexed {
+    /// Whether it can have this many streams.
+    pub(super) fn takes(&self, streams: usize) -> bool {
+        !self.sender.is_closed() && streams <= (self.max_streams)().min(MAX_STREAMS as usize)
+    }
+}
+
+pub(super) async fn open(address: &Address, protocol: Protocol) -> io::Result<Connection> {
+    let socket = Socket::new(TcpStream::connect(address.url.address()).await?, address.timeouts.response);
+    let Some(tls) = &address.tls else { return start(socket, protocol == Protocol::Http2, address).await };
+    let offered = match protocol {
+        Protocol::Auto => vec![b"h2".into(), b"http/1.1".into()],
+        Protocol::Http1 => vec![b"http/1.1".into()],
+        Protocol::Http2 => vec![b"h2".into()],
+    };
+    let stream = tls.connector.with_alpn(offered).connect(tls.name.clone(), socket).await?;
+    let is_http2 = protocol == Protocol::Http2 || stream.get_ref().1.alpn_protocol() == Some(b"h2");
+    start(stream, is_http2, address).await
+}
+
+/// A connection's errors also reach the requests that they concern, so its task drops them.
 async fn start(
     stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
-) -> io::Result<SendRequest<Upload>> {
-    // With a buffer of fixed size, which also bounds the head, most pages take a single read.
-    let mut builder = http1::Builder::new();
-    let handshake = builder.read_buf_exact_size(Some(MAX_HEAD_SIZE)).handshake(TokioIo::new(stream));
-    let (sender, connection) = handshake.await.map_err(io::Error::other)?;
-    // Its errors also reach the request that they concern.
-    tokio::task::spawn_local(connection.with_upgrades());
-    Ok(sender)
+    is_http2: bool,
+    address: &Address,
+) -> io::Result<Connection> {
+    let stream = TokioIo::new(stream);
+    if !is_http2 {
+        // With a buffer of fixed size, which also bounds the head, most pages take a single read.
+        let mut builder = http1::Builder::new();
+        let handshake = builder.read_buf_exact_size(Some(address.max_head_size)).handshake(stream);
+        let (sender, connection) = handshake.await.map_err(io::Error::other)?;
+        spawn_local(connection.with_upgrades());
+        return Ok(Connection::Http1(sender));
+    }
+    let mut builder = http2::Builder::new(OnThisThread);
+    builder
+        .initial_stream_window_size(STREAM_WINDOW)
+        // Room for every stream's window, so that slow clients cannot hold up the others.
+        .initial_connection_window_size(2 * MAX_STREAMS * STREAM_WINDOW)
+        .max_header_list_size(address.max_head_size as u32)
+        .max_send_buf_size(MAX_BUFFERED);
+    let (sender, connection) = builder.handshake(stream).await.map_err(io::Error::other)?;
+    let connection = Rc::new(RefCell::new(connection));
+    let running = Rc::downgrade(&connection);
+    spawn_local(poll_fn(move |cx| Pin::new(&mut *connection.borrow_mut()).poll(cx)));
+    let max_streams =
+        move || running.upgrade().map_or(0, |running| running.borrow().current_max_send_streams());
+    Ok(Connection::Http2(Rc::new(Multiplexed { sender, max_streams: Box::new(max_streams) })))
 }
 
-fn tls(url: &OriginUrl, authorities: Option<&Path>) -> Result<(TlsConnector, ServerName<'static>), String> {
+#[derive(Clone, Copy)]
+struct OnThisThread;
+
+impl<F: Future + 'static> hyper::rt::Executor<F> for OnThisThread {
+    fn execute(&self, future: F) {
+        spawn_local(future);
+    }
+}
+
+fn tls_connector(authorities: Option<&Path>) -> Result<TlsConnector, String> {
     let mut roots = RootCertStore::empty();
     roots.add_parsable_certificates(match authorities {
         Some(file) => CertificateDer::pem_file_iter(file)
@@ -71,12 +158,10 @@ fn tls(url: &OriginUrl, authorities: Option<&Path>) -> Result<(TlsConnector, Ser
     }
     #[allow(deprecated, reason = "ring lacks post-quantum key exchange, but needs only a C compiler")]
     let provider = Arc::new(rustls::crypto::ring::default_provider());
-    let mut config = ClientConfig::builder_with_provider(provider)
+    let config = ClientConfig::builder_with_provider(provider)
         .with_safe_default_protocol_versions()
         .map_err(|error| error.to_string())?
         .with_root_certificates(roots)
         .with_no_client_auth();
-    config.alpn_protocols = vec![b"http/1.1".into()];
-    let name = ServerName::try_from(url.address().0.to_owned()).map_err(|error| format!("{url}: {error}"))?;
-    Ok((Arc::new(config).into(), name))
+    Ok(Arc::new(config).into())
 }

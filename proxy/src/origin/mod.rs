@@ -1,141 +1,133 @@
-//! Exchanges with an origin, over connections that one serving thread keeps open.
+//! Exchanges with an origin: choosing one of its addresses, and trying again where that is safe.
 
+mod address;
 mod body;
+mod check;
 mod connect;
+mod decode;
+mod exchange;
+mod health;
+mod pool;
+mod recoding;
 mod upload;
 
-use std::{
-    cell::{Cell, RefCell},
-    error::Error,
-    rc::Rc,
-    time::Duration,
-};
+use std::{cell::Cell, rc::Rc};
 
-use argot_config::{OriginUrl, Timeouts};
-use http::{Request, Response, request};
+use argot_config::OriginUrl;
+use http::{Request, Response, header, request};
 use http_body::Body as _;
-use hyper::{body::Incoming, client::conn::http1::SendRequest};
-use tokio::time::{Instant, sleep, timeout};
+use hyper::body::Incoming;
 
-use self::upload::Upload;
 pub(crate) use self::{
     body::{Batch, BatchEnd, OriginBody},
     connect::Connector,
 };
-use crate::{failure::Failure, stall::unless_stalled};
+use self::{exchange::Lost, pool::Pool, recoding::Recoding, upload::Upload};
+use crate::{failure::Failure, negotiate::Policy};
 
-const MAX_IDLE_CONNECTIONS: usize = 256;
-/// A connection is closed by the second sweep that finds it idle. That is before the 5 s at which many
-/// origins close theirs, perhaps just as a request that cannot be repeated is on its way.
-const SWEEP_INTERVAL: Duration = Duration::from_secs(2);
-
+/// An origin, as one serving thread has it.
 pub(crate) struct Origin {
-    connector: Connector,
-    timeouts: Timeouts,
-    /// The most recently used is last.
-    idle: RefCell<Vec<Idle>>,
-}
-
-struct Idle {
-    connection: SendRequest<Upload>,
-    swept: bool,
+    policy: Policy,
+    /// One for each address.
+    pools: Vec<Rc<Pool>>,
+    /// Where the search for an address starts, so that equals take turns.
+    turn: Cell<usize>,
 }
 
 impl Origin {
-    pub(crate) fn new(connector: Connector, timeouts: Timeouts) -> Self {
-        Self { connector, timeouts, idle: RefCell::default() }
+    /// Starts the health checks, unless another serving thread has.
+    pub(crate) fn new(connector: &Connector) -> Self {
+        check::start(connector);
+        let pools = connector.addresses().iter().cloned().map(Pool::new).collect();
+        Self { policy: connector.policy, pools, turn: Cell::new(0) }
     }
 
-    pub(crate) fn url(&self) -> &OriginUrl {
-        &self.connector.url
+    pub(crate) fn urls(&self) -> impl Iterator<Item = &OriginUrl> {
+        self.pools.iter().map(|pool| &pool.address.url)
     }
 
-    /// Sends a request and waits for the head of its response.
-    ///
-    /// The origin may close an idle connection just as it is reused. The request then goes once more,
-    /// on a new one, if none of it was sent or it is safe to repeat (RFC 9110, section 9.2.2).
+    pub(crate) fn policy(&self) -> Policy {
+        self.policy
+    }
+
+    /// Sends a request and waits for the head of its response. An ordinary coding that the origin
+    /// applied unasked is undone.
     pub(crate) async fn send(
-        self: &Rc<Self>,
-        head: request::Parts,
+        &self,
+        mut head: request::Parts,
         body: Incoming,
     ) -> Result<Response<OriginBody>, Failure> {
-        let mut request = Upload::request(head, body, self.timeouts.client);
-        if let Some(connection) = self.take_idle() {
-            let repeatable = request.method().is_idempotent() && request.body().is_end_stream();
-            let spare = repeatable.then(|| Upload::repeat(&request));
-            request = match self.exchange(connection, request).await {
-                Ok(response) => return Ok(response),
-                Err(Lost::Unsent(request, _)) => *request,
-                Err(Lost::Unanswered(failure)) => spare.ok_or(failure)?,
-                Err(Lost::Failed(failure)) => return Err(failure),
-            };
+        let recoding = Recoding::prepare(&mut head, self.policy);
+        let request = Upload::request(head, Some(body), self.pools[0].address.timeouts.client);
+        let mut response = self.deliver(request).await?;
+        if let Some(recoding) = recoding {
+            recoding.apply(&mut response);
         }
-        // Boxed, so that the state of a TLS handshake does not enlarge the future of every request.
-        let connecting = timeout(self.timeouts.connect, Box::pin(self.connector.connect()));
-        let connection =
-            connecting.await.map_err(|_| Failure::OriginTimeout)?.map_err(Failure::Unreachable)?;
-        let result = self.exchange(connection, request).await;
-        result
-            .map_err(|(Lost::Unsent(_, failure) | Lost::Unanswered(failure) | Lost::Failed(failure))| failure)
+        Ok(response)
     }
 
-    pub(crate) async fn close_idle_connections(self: Rc<Self>) {
+    /// A request goes again if none of it was sent, or if its connection closed without an answer and it is
+    /// safe to repeat (RFC 9110, section 9.2.2). After one new connection has closed like that, it gets
+    /// only one more try, as it may be what brings servers down.
+    async fn deliver(&self, mut request: Request<Upload>) -> Result<Response<OriginBody>, Failure> {
+        let mut repeatable = request.method().is_idempotent() && request.body().is_end_stream();
+        let host = self.pools.get(1).and_then(|_| request.headers().get(header::HOST).cloned());
+        let mut tried = Vec::new();
+        let mut index = self.choose(&tried);
+        let mut may_reuse = true;
         loop {
-            sleep(SWEEP_INTERVAL).await;
-            self.idle.borrow_mut().retain_mut(|idle| !std::mem::replace(&mut idle.swept, true));
+            let pool = &self.pools[index];
+            pool.address.set_host(request.headers_mut(), host.as_ref());
+            let is_last = tried.len() + 1 == self.pools.len();
+            let mut lease = pool.lease(&request, may_reuse);
+            let is_reused = lease.is_connected();
+            let spare = (repeatable && (is_reused || !is_last)).then(|| Upload::repeat(&request));
+
+            // Boxed, so that the state of a TLS handshake does not enlarge the future of every request.
+            let connected = if is_reused { Ok(()) } else { Box::pin(lease.connect(&request)).await };
+            let outcome = match connected {
+                Ok(()) => exchange::exchange(lease, request).await,
+                Err(failure) => Err(Lost::Unsent(Box::new(request), failure)),
+            };
+            let lost = match outcome {
+                Ok(response) => {
+                    pool.address.answered();
+                    return Ok(response);
+                }
+                Err(lost) => lost,
+            };
+            pool.address.failed(&lost, is_reused);
+            request = match (lost, spare) {
+                (Lost::Unsent(request, _), _) if is_reused || !is_last => *request,
+                (Lost::Unanswered(_), Some(spare)) => {
+                    repeatable = is_reused;
+                    spare
+                }
+                (Lost::Unsent(_, failure) | Lost::Unanswered(failure) | Lost::Failed(failure), _) => {
+                    return Err(failure);
+                }
+            };
+            // An origin may close an idle connection just as it is reused, and be none the worse.
+            may_reuse = !is_reused;
+            if !is_reused {
+                tried.push(index);
+                index = self.choose(&tried);
+            }
         }
     }
 
-    async fn exchange(
-        self: &Rc<Self>,
-        mut connection: SendRequest<Upload>,
-        request: Request<Upload>,
-    ) -> Result<Response<OriginBody>, Lost> {
-        let start = Cell::new(Instant::now());
-        let upload = request.body().progress();
-        let progress = upload.as_deref().unwrap_or(&start);
-        progress.set(start.get());
-        match unless_stalled(progress, self.timeouts.response, connection.try_send_request(request)).await {
-            Some(Ok(response)) => Ok(response.map(|body| OriginBody::new(body, connection, Rc::clone(self)))),
-            Some(Err(mut error)) => Err(Lost::new(error.take_message(), error.into_error())),
-            None => Err(Lost::Failed(Failure::OriginTimeout)),
+    /// The address with the fewest requests in flight, of those that are up. If none is, it is one that
+    /// looks down, since the request could only fail otherwise.
+    fn choose(&self, tried: &[usize]) -> usize {
+        let count = self.pools.len();
+        if count == 1 {
+            return 0;
         }
-    }
-
-    /// A connection that is still finishing its last exchange stays for later.
-    fn take_idle(&self) -> Option<SendRequest<Upload>> {
-        let mut idle = self.idle.borrow_mut();
-        let index = idle.iter().rposition(|idle| idle.connection.is_ready())?;
-        Some(idle.remove(index).connection)
-    }
-
-    fn put_idle(&self, connection: SendRequest<Upload>) {
-        let mut idle = self.idle.borrow_mut();
-        if idle.len() < MAX_IDLE_CONNECTIONS && !connection.is_closed() {
-            idle.push(Idle { connection, swept: false });
-        }
-    }
-}
-
-/// How far an exchange got before it failed.
-enum Lost {
-    Unsent(Box<Request<Upload>>, Failure),
-    /// The connection closed before a response came.
-    Unanswered(Failure),
-    Failed(Failure),
-}
-
-impl Lost {
-    fn new(unsent: Option<Request<Upload>>, error: hyper::Error) -> Self {
-        let cause = error.source();
-        let io_kind = cause.and_then(<dyn Error>::downcast_ref).map(std::io::Error::kind);
-        match (unsent, cause.and_then(<dyn Error>::downcast_ref)) {
-            (Some(request), _) => Self::Unsent(Box::new(request), Failure::BadResponse(error.into())),
-            (_, Some(Failure::UploadTimeout)) => Self::Failed(Failure::UploadTimeout),
-            _ if error.is_user() => Self::Failed(Failure::BadUpload),
-            _ if io_kind == Some(std::io::ErrorKind::TimedOut) => Self::Failed(Failure::OriginTimeout),
-            _ if error.is_parse() => Self::Failed(Failure::BadResponse(error.into())),
-            _ => Self::Unanswered(Failure::BadResponse(error.into())),
-        }
+        let untried = (0..count).map(|step| (self.turn.get() + step) % count).filter(|i| !tried.contains(i));
+        let rank = |&index: &usize| (!self.pools[index].address.is_up(), self.pools[index].in_flight());
+        let index = untried.min_by_key(rank).unwrap_or_default();
+        self.pools[index].address.chosen();
+        self.turn.set(index + 1);
+        index
     }
 }

@@ -32,23 +32,37 @@ struct Transfer {
     /// hyper sends the client its 100 when the body is first read, so reading waits for the origin's.
     permission: Option<LocalBoxFuture<'static, ()>>,
     stall: StallTimer,
-    progress: Rc<Cell<Instant>>,
+    /// A gRPC client may be silent for as long as its call lasts. This is how often that is looked at.
+    grpc_patience: Option<Duration>,
+    progress: Rc<Progress>,
+}
+
+/// What an exchange knows of its upload, which hyper owns.
+pub(super) struct Progress {
+    /// When the body last moved. The wait for a response counts from then.
+    pub(super) moved: Cell<Instant>,
+    pub(super) failure: Cell<Option<Failure>>,
 }
 
 impl Upload {
-    pub(super) fn request(head: request::Parts, body: Incoming, client_timeout: Duration) -> Request<Self> {
+    pub(super) fn request(
+        head: request::Parts,
+        body: Option<Incoming>,
+        client_timeout: Duration,
+    ) -> Request<Self> {
         let mut request = Request::from_parts(head, Self(None));
-        if body.is_end_stream() {
-            return request;
-        }
+        let Some(body) = body.filter(|body| !body.is_end_stream()) else { return request };
         if body.size_hint().exact().is_none() {
             // Left to itself, hyper would take a GET of unknown length to have no body.
             request.headers_mut().insert(header::TRANSFER_ENCODING, HeaderValue::from_static("chunked"));
         }
         let expects = fields::lists(request.headers(), header::EXPECT, "100-continue");
         let permission = expects.then(|| permission(&mut request));
-        let (stall, progress) = (StallTimer::new(client_timeout), Rc::new(Cell::new(Instant::now())));
-        request.body_mut().0 = Some(Box::new(Transfer { body, permission, stall, progress }));
+        let content_type = request.headers().get(header::CONTENT_TYPE);
+        let is_grpc = content_type.is_some_and(|value| value.as_bytes().starts_with(b"application/grpc"));
+        let (stall, grpc_patience) = (StallTimer::new(client_timeout), is_grpc.then_some(client_timeout));
+        let progress = Rc::new(Progress { moved: Cell::new(Instant::now()), failure: Cell::new(None) });
+        request.body_mut().0 = Some(Box::new(Transfer { body, permission, stall, grpc_patience, progress }));
         request
     }
 
@@ -61,9 +75,23 @@ impl Upload {
         copy
     }
 
-    /// When the body last moved. The wait for a response counts from then.
-    pub(super) fn progress(&self) -> Option<Rc<Cell<Instant>>> {
+    /// Sends the body without waiting for a 100.
+    pub(super) fn go_unasked(&mut self) {
+        if let Some(transfer) = &mut self.0 {
+            transfer.permission = None;
+        }
+    }
+
+    pub(super) fn progress(&self) -> Option<Rc<Progress>> {
         self.0.as_ref().map(|transfer| Rc::clone(&transfer.progress))
+    }
+}
+
+impl Transfer {
+    /// Tells the exchange of the failure, and returns it for hyper.
+    fn fail(&self, failure: fn() -> Failure) -> Failure {
+        self.progress.failure.set(Some(failure()));
+        failure()
     }
 }
 
@@ -82,10 +110,16 @@ impl Body for Upload {
         }
         let poll = Pin::new(&mut transfer.body).poll_frame(cx);
         let Some(frame) = ready!(transfer.stall.watch(cx, poll)) else {
-            return Poll::Ready(Some(Err(Failure::UploadTimeout)));
+            let exchange_lasts = Rc::strong_count(&transfer.progress) > 1;
+            if let Some(patience) = transfer.grpc_patience.filter(|_| exchange_lasts) {
+                transfer.stall = StallTimer::new(patience);
+                cx.waker().wake_by_ref();
+                return Poll::Pending;
+            }
+            return Poll::Ready(Some(Err(transfer.fail(|| Failure::UploadTimeout))));
         };
-        transfer.progress.set(Instant::now());
-        Poll::Ready(frame.map(|frame| frame.map_err(|_| Failure::BadUpload)))
+        transfer.progress.moved.set(Instant::now());
+        Poll::Ready(frame.map(|frame| frame.map_err(|_| transfer.fail(|| Failure::BadUpload))))
     }
 
     fn is_end_stream(&self) -> bool {

@@ -7,7 +7,6 @@ use std::{borrow::Cow, cmp::Reverse, collections::HashMap, iter, rc::Rc, sync::A
 use argot_config::HostPattern;
 
 use crate::{
-    encode::Encoders,
     endpoints::{DICTIONARIES, PREFIX},
     failure::Failure,
     route::{Route, Target},
@@ -18,8 +17,6 @@ use crate::{
 /// began with.
 pub(crate) struct Router {
     pub(crate) setup: Arc<Setup>,
-    /// The thread's own, which outlast a reload.
-    encoders: Rc<Encoders>,
     exact: HashMap<String, Routes>,
     below: HashMap<String, Routes>,
     any: Routes,
@@ -29,14 +26,12 @@ pub(crate) struct Router {
 type Routes = Vec<Rc<Route>>;
 
 impl Router {
-    pub(crate) fn new(setup: Arc<Setup>, previous: Option<&Self>) -> Self {
-        let encoders = previous.map(|previous| Rc::clone(&previous.encoders)).unwrap_or_default();
-        let routes = setup.routes.iter().map(|route| Rc::new(Route::new(route, &setup, &encoders)));
+    pub(crate) fn new(setup: Arc<Setup>) -> Self {
+        let routes = setup.routes.iter().map(|route| Rc::new(Route::new(route, &setup)));
         let mut routes: Routes = routes.collect();
         routes.sort_by_key(|route| Reverse(route.config.path.segments().len()));
 
-        let mut this =
-            Self { setup, encoders, exact: HashMap::new(), below: HashMap::new(), any: Vec::new() };
+        let mut this = Self { setup, exact: HashMap::new(), below: HashMap::new(), any: Vec::new() };
         for route in routes {
             for host in route.config.host_patterns() {
                 let routes = match host {

@@ -129,14 +129,25 @@ async fn a_client_that_stops_reading_stops_its_origin_and_is_dropped() {
 
 #[tokio::test]
 async fn event_streams_leave_encoders_for_pages() {
-    let (proxy, origin) = Running::with_origin().await;
+    let origin = Origin::new().await;
+    let mut config = origin.config();
+    // A zstd stream counts as 4 MiB, and one in gzip as 1 MiB.
+    config.limits.encoder_memory = 10 << 20;
+    let proxy = Running::start(config).await;
     let events = CHUNKED_HTML.replace("text/html", "text/event-stream");
     let mut streams = Vec::new();
-    for lines in std::iter::repeat_n(&*events, 129).chain([CHUNKED_HTML]) {
-        streams.push(open(&proxy, &origin, Version::HTTP_11, "accept-encoding: gzip", lines).await);
+    for lines in [&events, &events, &events, CHUNKED_HTML, CHUNKED_HTML, CHUNKED_HTML] {
+        streams.push(open(&proxy, &origin, Version::HTTP_11, "accept-encoding: gzip, zstd", lines).await);
     }
     let codings: Vec<_> = streams.iter().map(|(response, _)| field(response, "content-encoding")).collect();
-    assert_eq!(codings[127..], [Some("gzip"), None, Some("gzip")]);
+    assert_eq!(codings, [Some("zstd"), Some("gzip"), None, Some("zstd"), Some("gzip"), None]);
+
+    for (response, mut wire) in streams {
+        drop(response);
+        wire.read_to_end().await.unwrap();
+    }
+    let (response, _wire) = open(&proxy, &origin, Version::HTTP_11, "accept-encoding: zstd", &events).await;
+    assert_eq!(field(&response, "content-encoding"), Some("zstd"));
 }
 
 #[tokio::test]

@@ -1,0 +1,152 @@
+//! Coding a body: in one call if it arrives whole, and otherwise as a stream.
+
+mod load;
+mod memory;
+mod queues;
+mod stream;
+
+use std::time::Duration;
+
+use argot_dictionaries::{Coding, Encoder, Level, Method};
+use bytes::Bytes;
+use http_body::Body as _;
+
+pub(crate) use self::queues::off_thread;
+use self::{
+    load::Load,
+    memory::{EncoderMemory, Reservation},
+    stream::CodedStream,
+};
+use crate::{
+    body::Body,
+    dictionaries::Dictionaries,
+    failure::Failure,
+    negotiate::{Choice, Content, Reason},
+    origin::{BatchEnd, OriginBody},
+};
+
+/// The most that is read ahead, and coded in one call.
+const BATCH_SIZE: usize = 256 << 10;
+/// How long the head waits for a body of stated length, which has no reason to come slowly.
+const WHOLE_PATIENCE: Duration = Duration::from_millis(50);
+/// How long any other byte waits for company before it is flushed.
+const STREAM_PATIENCE: Duration = Duration::from_millis(2);
+
+/// Codes bodies, as far as time and memory allow. Clones share the memory.
+#[derive(Clone)]
+pub(crate) struct Encoders {
+    memory: EncoderMemory,
+    memory_limit: u64,
+}
+
+impl Encoders {
+    pub(crate) fn new(memory_limit: usize) -> Self {
+        Self { memory: EncoderMemory::default(), memory_limit: memory_limit as u64 }
+    }
+
+    /// Codes `origin` as chosen, and amends `choice` where that cannot be afforded or a trial does better.
+    pub(crate) async fn encode(
+        &self,
+        mut origin: OriginBody,
+        content: &Content,
+        choice: &mut Choice,
+        dictionaries: &Dictionaries,
+    ) -> Result<Body, Failure> {
+        if !choice.needs_encoder() || !afford(choice) {
+            return Ok(Body::Unchanged(origin));
+        }
+        let length = origin.size_hint().exact();
+        let patience = if length.is_some() { WHOLE_PATIENCE } else { STREAM_PATIENCE };
+        let batch = origin.batch(BATCH_SIZE, patience).await?;
+
+        if matches!(batch.end, BatchEnd::Last(None)) {
+            match encode_whole(&batch.data, choice, dictionaries).await {
+                Ok(Some(coded)) => return Ok(Body::Whole(coded.into())),
+                Ok(None) => {}
+                Err(failure) => choice.give_up(report(&failure)),
+            }
+        } else if let Some((method, memory)) = self.reserve(content, length, choice, dictionaries) {
+            match Encoder::new(method, Level::Live, length) {
+                Ok(encoder) => {
+                    origin.put_back(batch);
+                    return Ok(CodedStream::body(origin, encoder, method.coding(), memory));
+                }
+                Err(error) => choice.give_up(report(&error.into())),
+            }
+        }
+        // Nothing has been sent, so the body can still go as it is.
+        choice.variant = None;
+        origin.put_back(batch);
+        Ok(Body::Unchanged(origin))
+    }
+
+    /// Finds memory for a stream, if need be by taking a coding that needs less.
+    fn reserve<'a>(
+        &self,
+        content: &Content,
+        length: Option<u64>,
+        choice: &mut Choice,
+        dictionaries: &'a Dictionaries,
+    ) -> Option<(&'a Method, Reservation)> {
+        // Event streams stop sooner, so that they never leave pages without an encoder.
+        let limit = if content.endless { self.memory_limit / 2 } else { self.memory_limit };
+        loop {
+            let method = dictionaries.method(choice.variant?)?;
+            match self.memory.reserve(method, length, limit) {
+                Some(memory) => return Some((method, memory)),
+                None => choice.save_memory(),
+            }
+        }
+    }
+}
+
+pub(crate) async fn encode_live(method: &Method, content: &Bytes) -> Result<Vec<u8>, Failure> {
+    if content.len() <= max_inline(method.coding()) {
+        return Ok(method.encode(Level::Live, content)?);
+    }
+    let (method, content) = (method.clone(), content.clone());
+    off_thread(move || method.encode(Level::Live, &content)).await
+}
+
+/// Steps down as far as this thread's load requires. Returns whether there is still something to code.
+fn afford(choice: &mut Choice) -> bool {
+    match queues::load() {
+        Load::Normal => {}
+        Load::Strained => choice.save_time(),
+        Load::Overloaded => choice.give_up(Reason::Busy),
+    }
+    choice.needs_encoder()
+}
+
+async fn encode_whole(
+    content: &Bytes,
+    choice: &mut Choice,
+    dictionaries: &Dictionaries,
+) -> Result<Option<Vec<u8>>, Failure> {
+    let coded = match choice.variant.and_then(|variant| dictionaries.method(variant)) {
+        Some(method) => Some(encode_live(method, content).await?),
+        None => None,
+    };
+    if let Some(method) = choice.trial.and_then(|trial| dictionaries.method(trial)) {
+        let tried = encode_live(method, content).await?;
+        if tried.len() < coded.as_ref().map_or(content.len(), Vec::len) {
+            (choice.variant, choice.reason) = (choice.trial, None);
+            return Ok(Some(tried));
+        }
+    }
+    Ok(coded)
+}
+
+/// More than this is coded on another thread: it would hold this one up for about a millisecond or longer.
+fn max_inline(coding: Coding) -> usize {
+    match coding {
+        Coding::Brotli | Coding::Dcb => 32 << 10,
+        Coding::Zstd | Coding::Dcz => 128 << 10,
+        _ => 64 << 10,
+    }
+}
+
+pub(crate) fn report(failure: &Failure) -> Reason {
+    tracing::error!("{}", failure.in_full());
+    Reason::EncoderFailed
+}

@@ -1,0 +1,98 @@
+//! One address of an origin, as all serving threads share it.
+
+use std::{
+    sync::{
+        Mutex, MutexGuard, PoisonError,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
+    time::Instant,
+};
+
+use argot_config::{Config, OriginUrl, Protocol, Timeouts};
+use http::{HeaderMap, HeaderValue, header};
+
+use super::{
+    connect::Tls,
+    exchange::Lost,
+    health::{Event, Health},
+};
+use crate::failure::Failure;
+
+pub(super) struct Address {
+    pub(super) url: OriginUrl,
+    pub(super) tls: Option<Tls>,
+    pub(super) protocol: Protocol,
+    pub(super) timeouts: Timeouts,
+    pub(super) max_head_size: usize,
+    health: Mutex<Health>,
+    /// Whether anything is known against it. While not, requests leave the lock alone.
+    doubted: AtomicBool,
+}
+
+impl Address {
+    pub(super) fn new(url: OriginUrl, tls: Option<Tls>, protocol: Protocol, config: &Config) -> Self {
+        let (timeouts, max_head_size) = (config.timeouts, config.limits.header_size);
+        Self { url, tls, protocol, timeouts, max_head_size, health: Mutex::default(), doubted: false.into() }
+    }
+
+    /// An https address gets its own name, since it may refuse a `Host` that differs from the one in TLS.
+    /// Another gets the `client`'s back, in case an https address was tried before it.
+    pub(super) fn set_host(&self, request: &mut HeaderMap, client: Option<&HeaderValue>) {
+        if let Some(host) = if self.url.is_https() { Some(self.url.host()) } else { client } {
+            request.insert(header::HOST, host.clone());
+        }
+    }
+
+    pub(super) fn is_up(&self) -> bool {
+        !self.doubted.load(Relaxed) || self.health().is_up(Instant::now())
+    }
+
+    pub(super) fn chosen(&self) {
+        if self.doubted.load(Relaxed) {
+            self.record(Event::Chosen);
+        }
+    }
+
+    pub(super) fn answered(&self) {
+        if self.doubted.load(Relaxed) {
+            self.record(Event::Answered);
+        }
+    }
+
+    /// Counts a failure, unless it is the client's or only that of a connection which had been idle.
+    pub(super) fn failed(&self, lost: &Lost, was_reused: bool) {
+        let (event, failure) = match lost {
+            Lost::Unsent(_, failure) if !was_reused => (Event::Unreachable, failure),
+            Lost::Unanswered(failure) if !was_reused => (Event::ExchangeFailed, failure),
+            Lost::Failed(failure @ (Failure::OriginTimeout | Failure::BadResponse(_))) => {
+                (Event::ExchangeFailed, failure)
+            }
+            _ => return,
+        };
+        self.record_failure(event, &failure.in_full());
+    }
+
+    pub(super) fn record_failure(&self, event: Event, cause: &str) {
+        if self.record(event) {
+            tracing::warn!(address = %self.url, "an origin's address is down: {cause}");
+        }
+    }
+
+    /// Returns whether this took the address down.
+    pub(super) fn record(&self, event: Event) -> bool {
+        let mut health = self.health();
+        let was_failing = health.is_failing();
+        health.handle(event, Instant::now());
+        self.doubted.store(*health != Health::default(), Relaxed);
+        let is_failing = health.is_failing();
+        drop(health);
+        if was_failing && !is_failing {
+            tracing::info!(address = %self.url, "an origin's address is up again");
+        }
+        is_failing && !was_failing
+    }
+
+    fn health(&self) -> MutexGuard<'_, Health> {
+        self.health.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}

@@ -1,0 +1,80 @@
+//! Asking an origin's addresses, again and again, whether they are fit to serve.
+
+use std::{
+    sync::{
+        Arc, Weak,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
+    time::Duration,
+};
+
+use argot_config::HealthCheck;
+use http::{HeaderValue, Request, StatusCode, header};
+use tokio::{
+    task::spawn_local,
+    time::{sleep, timeout},
+};
+
+use super::{
+    Connector,
+    address::Address,
+    exchange::{Lost, exchange},
+    health::Event,
+    pool::Pool,
+    upload::Upload,
+};
+use crate::failure::Failure;
+
+/// A check has its interval to be answered in, but at least this long.
+const LEAST_PATIENCE: Duration = Duration::from_secs(1);
+
+/// The checks of one origin. They end when it is dropped, which a reload does.
+pub(super) struct Checks {
+    config: HealthCheck,
+    started: AtomicBool,
+}
+
+impl Checks {
+    pub(super) fn new(config: HealthCheck) -> Self {
+        Self { config, started: false.into() }
+    }
+}
+
+/// The first serving thread to come makes the checks for all.
+pub(super) fn start(connector: &Connector) {
+    let Some(checks) = connector.checks.as_ref().filter(|checks| !checks.started.swap(true, Relaxed)) else {
+        return;
+    };
+    for address in connector.addresses() {
+        spawn_local(repeat(Arc::downgrade(checks), Arc::clone(address)));
+    }
+}
+
+async fn repeat(checks: Weak<Checks>, address: Arc<Address>) {
+    while let Some(config) = checks.upgrade().map(|checks| checks.config.clone()) {
+        let answer = timeout(config.interval.max(LEAST_PATIENCE), ask(&address, &config)).await;
+        match answer.unwrap_or(Err(Failure::OriginTimeout)) {
+            Ok(status) if status.is_success() || status.is_redirection() => {
+                address.record(Event::CheckPassed);
+            }
+            Ok(status) => address.record_failure(Event::CheckFailed, &format!("its check gives {status}")),
+            Err(failure) => address.record_failure(Event::CheckFailed, &failure.in_full()),
+        }
+        sleep(config.interval).await;
+    }
+}
+
+/// Each check has a new connection, as a server that takes no more of those is not fit.
+async fn ask(address: &Arc<Address>, config: &HealthCheck) -> Result<StatusCode, Failure> {
+    let (mut head, ()) = Request::new(()).into_parts();
+    head.uri = config.path.clone().into();
+    head.headers.insert(header::HOST, address.url.host().clone());
+    head.headers.insert(header::USER_AGENT, HeaderValue::from_static("argot-health-check"));
+    let request = Upload::request(head, None, address.timeouts.client);
+    let mut lease = Pool::new(Arc::clone(address)).lease(&request, false);
+    lease.connect(&request).await?;
+    let response = exchange(lease, request).await;
+    response
+        .map(|response| response.status())
+        .map_err(|(Lost::Unsent(_, failure) | Lost::Unanswered(failure) | Lost::Failed(failure))| failure)
+}

@@ -1,0 +1,127 @@
+//! Undoing an origin's coding as its body arrives.
+
+use std::{
+    mem,
+    task::{Context, Poll, ready},
+};
+
+use argot_dictionaries::{DecodeError, Decoder, Method};
+use bytes::{Buf, Bytes};
+use futures_util::{FutureExt, future::LocalBoxFuture};
+use http_body::Frame;
+
+use crate::{encode::off_thread, failure::Failure, representation};
+
+/// Of each frame from the origin, this much content is made on the serving thread, and the rest on another.
+const MAX_INLINE: usize = 64 << 10;
+/// How much is made there before the client must take it.
+const MAX_OFF_THREAD: usize = 256 << 10;
+/// Content may always be this long. Past it, it must keep within a ratio that gzip cannot reach.
+const FREE_LENGTH: u64 = 256 << 20;
+const MAX_RATIO: u64 = 1100;
+
+type Polled = Poll<Option<Result<Frame<Bytes>, Failure>>>;
+
+pub(super) enum Decoding {
+    Waiting(Box<Stream>),
+    OffThread(LocalBoxFuture<'static, Result<(Box<Stream>, Vec<u8>), Failure>>),
+    Ended,
+    /// Every later read fails too, so that no reader takes a fragment for the whole.
+    Failed,
+}
+
+pub(super) struct Stream {
+    decoder: Decoder,
+    input: Bytes,
+    /// The decoder has more to give before it needs another frame.
+    has_more: bool,
+    read: u64,
+    made: u64,
+}
+
+impl Decoding {
+    pub(super) fn new(method: &Method) -> Self {
+        let decoder = Decoder::new(method, u64::MAX);
+        Self::Waiting(Box::new(Stream { decoder, input: Bytes::new(), has_more: false, read: 0, made: 0 }))
+    }
+
+    /// The next frame of content, made from those of `coded`.
+    pub(super) fn poll(
+        &mut self,
+        cx: &mut Context<'_>,
+        mut coded: impl FnMut(&mut Context<'_>) -> Polled,
+    ) -> Polled {
+        loop {
+            let (stream, content) = match mem::replace(self, Self::Failed) {
+                Self::Waiting(mut stream) if stream.has_more => {
+                    let work = move || stream.decode(MAX_OFF_THREAD).map(|content| (stream, content));
+                    *self = Self::OffThread(off_thread(work).boxed_local());
+                    continue;
+                }
+                Self::Waiting(mut stream) => {
+                    let Poll::Ready(frame) = coded(cx) else {
+                        *self = Self::Waiting(stream);
+                        return Poll::Pending;
+                    };
+                    match frame.transpose()?.map(Frame::into_data) {
+                        Some(Ok(data)) => stream.input = data,
+                        Some(Err(trailers)) => return self.end(*stream, Some(trailers)),
+                        None => return self.end(*stream, None),
+                    }
+                    let content = stream.decode(MAX_INLINE)?;
+                    (stream, content)
+                }
+                Self::OffThread(mut work) => {
+                    let poll = work.poll_unpin(cx);
+                    if poll.is_pending() {
+                        *self = Self::OffThread(work);
+                    }
+                    ready!(poll)?
+                }
+                Self::Ended => {
+                    *self = Self::Ended;
+                    return Poll::Ready(None);
+                }
+                Self::Failed => return Poll::Ready(Some(Err(DecodeError::CutOff.into()))),
+            };
+            *self = Self::Waiting(stream);
+            if !content.is_empty() {
+                return Poll::Ready(Some(Ok(Frame::data(content.into()))));
+            }
+        }
+    }
+
+    fn end(&mut self, stream: Stream, mut trailers: Option<Frame<Bytes>>) -> Polled {
+        // Some origins label an empty body with a coding.
+        if stream.read > 0 {
+            stream.decoder.finish()?;
+        }
+        *self = Self::Ended;
+        if let Some(trailers) = trailers.as_mut().and_then(Frame::trailers_mut) {
+            representation::remove_plain_facts(trailers);
+        }
+        Poll::Ready(trailers.map(Ok))
+    }
+}
+
+impl Stream {
+    /// Decodes until the input is used up, or there are `enough` bytes.
+    fn decode(&mut self, enough: usize) -> Result<Vec<u8>, DecodeError> {
+        let (mut content, mut rest) = (Vec::new(), &self.input[..]);
+        self.has_more = true;
+        while self.has_more && content.len() < enough {
+            self.has_more = self.decoder.advance(&mut rest, &mut content)?;
+        }
+        let used = self.input.len() - rest.len();
+        self.input.advance(used);
+        self.read += used as u64;
+        self.made += content.len() as u64;
+        let limit = FREE_LENGTH.max(self.read.saturating_mul(MAX_RATIO));
+        if self.made > limit {
+            return Err(DecodeError::TooLarge { limit });
+        }
+        // The decoder took room for a full step, which a small event should not keep.
+        content.shrink_to_fit();
+        Ok(content)
+    }
+}
