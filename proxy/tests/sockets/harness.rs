@@ -98,6 +98,16 @@ impl Origin {
     }
 }
 
+/// For an https origin.
+pub(crate) fn tls_server(identity: &rcgen::CertifiedKey<rcgen::KeyPair>) -> rustls::ServerConfig {
+    #[allow(deprecated, reason = "it is the provider that the proxy uses")]
+    let provider = rustls::crypto::ring::default_provider();
+    let key = identity.signing_key.serialize_der().try_into().unwrap();
+    let builder =
+        rustls::ServerConfig::builder_with_provider(provider.into()).with_safe_default_protocol_versions();
+    builder.unwrap().with_no_client_auth().with_single_cert(vec![identity.cert.der().clone()], key).unwrap()
+}
+
 pub(crate) fn config(origin: &str) -> Config {
     let mut config = Config::for_origin(origin.parse().unwrap());
     config.listeners[0].address.set_port(0);

@@ -87,17 +87,7 @@ async fn a_connection_is_reused_and_only_a_safe_request_is_repeated() {
 async fn an_https_origin_is_verified() {
     let [served, stranger] =
         [(); 2].map(|()| rcgen::generate_simple_self_signed(["localhost".into()]).unwrap());
-    #[allow(deprecated, reason = "it is the provider that the proxy uses")]
-    let config =
-        rustls::ServerConfig::builder_with_provider(Arc::new(rustls::crypto::ring::default_provider()))
-            .with_safe_default_protocol_versions()
-            .unwrap()
-            .with_no_client_auth()
-            .with_single_cert(
-                vec![served.cert.der().clone()],
-                served.signing_key.serialize_der().try_into().unwrap(),
-            );
-    let acceptor = TlsAcceptor::from(Arc::new(config.unwrap()));
+    let acceptor = TlsAcceptor::from(Arc::new(tls_server(&served)));
     let origin = Origin::new().await;
     let port = origin.0.local_addr().unwrap().port();
     tokio::spawn(async move {

@@ -72,9 +72,11 @@ async fn what_must_not_be_coded_passes_unchanged() {
         let (proxy, origin) = Running::with_origin().await;
         let lines = format!("HTTP/1.1 {status} Any\n{fields}\netag: \"a\"\ncontent-length: 5000");
         origin.serve(move |_| [head(&lines), page(1, 5000)].concat());
-        let response = proxy.get("/", "accept-encoding: gzip").await;
-        assert_eq!((response.status().as_u16(), &response.body()[..]), (status, &page(1, 5000)[..]));
-        assert_eq!((field(&response, "etag"), field(&response, "vary")), (Some("\"a\""), None));
+        for version in VERSIONS {
+            let response = proxy.fetch(version, "GET /", "accept-encoding: gzip").await;
+            assert_eq!((response.status().as_u16(), &response.body()[..]), (status, &page(1, 5000)[..]));
+            assert_eq!((field(&response, "etag"), field(&response, "vary")), (Some("\"a\""), None));
+        }
     }
 }
 

@@ -1,0 +1,269 @@
+//! HTTP/2 on both sides, frame by frame.
+
+use std::sync::Arc;
+
+use argot_config::{Config, Protocol};
+use argot_dictionaries::Method;
+use bytes::Bytes;
+use h2::{Reason, RecvStream, SendStream, client::ResponseFuture, server::SendResponse};
+use http::{HeaderMap, Request, Response, Version};
+use tokio::{
+    io::{AsyncRead, AsyncWrite},
+    net::TcpStream,
+    sync::mpsc,
+    task::JoinSet,
+};
+use tokio_rustls::TlsAcceptor;
+
+use crate::harness::*;
+
+const GRPC: &str = "content-type: application/grpc\nte: trailers";
+
+/// The streams of one connection from the proxy.
+struct Calls(mpsc::UnboundedReceiver<(Request<RecvStream>, SendResponse<Bytes>)>);
+
+impl Calls {
+    async fn accept(origin: &Origin) -> Self {
+        Self::on(bounded(origin.0.accept()).await.unwrap().0, 100).await
+    }
+
+    async fn on(stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static, max_streams: u32) -> Self {
+        let handshake = h2::server::Builder::new().max_concurrent_streams(max_streams).handshake(stream);
+        let mut connection = bounded(handshake).await.unwrap();
+        let (sender, receiver) = mpsc::unbounded_channel();
+        tokio::spawn(async move {
+            while let Some(Ok(call)) = connection.accept().await {
+                sender.send(call).unwrap();
+            }
+        });
+        Self(receiver)
+    }
+
+    async fn next(&mut self) -> (Request<RecvStream>, SendResponse<Bytes>) {
+        bounded(self.0.recv()).await.unwrap()
+    }
+}
+
+async fn start(adjust: impl FnOnce(&mut Config)) -> (Running, Origin) {
+    let origin = Origin::new().await;
+    let mut config = origin.config();
+    config.routes[0].origin.protocol = Protocol::Http2;
+    adjust(&mut config);
+    (Running::start(config).await, origin)
+}
+
+fn fields(lines: &str) -> HeaderMap {
+    let pairs = lines.lines().filter_map(|line| line.split_once(": "));
+    pairs.map(|(name, value)| (name.parse::<http::HeaderName>().unwrap(), value.parse().unwrap())).collect()
+}
+
+fn response(lines: &str) -> Response<()> {
+    let mut response = Response::new(());
+    *response.headers_mut() = fields(lines);
+    response
+}
+
+/// Opens a stream to the proxy, on a new connection. Only a GET ends with its head.
+async fn call(proxy: &Running, method: &str, lines: &str) -> (ResponseFuture, SendStream<Bytes>) {
+    let stream = TcpStream::connect(proxy.address).await.unwrap();
+    let (mut sender, connection) = h2::client::handshake(stream).await.unwrap();
+    tokio::spawn(connection);
+    let mut request = Request::builder().method(method).uri("http://site.example/a?b").body(()).unwrap();
+    *request.headers_mut() = fields(lines);
+    sender.send_request(request, method == "GET").unwrap()
+}
+
+/// All the data up to the end or the trailers.
+async fn read(body: &mut RecvStream) -> Result<Vec<u8>, h2::Error> {
+    let mut all = Vec::new();
+    while let Some(data) = bounded(body.data()).await.transpose()? {
+        body.flow_control().release_capacity(data.len())?;
+        all.extend(data);
+    }
+    Ok(all)
+}
+
+#[tokio::test]
+async fn a_grpc_call_streams_both_ways_and_ends_in_trailers() {
+    let patience = std::time::Duration::from_millis(200);
+    let (proxy, origin) = start(|config| config.timeouts.client = patience).await;
+    let (answer, mut upload) = call(&proxy, "POST", &format!("{GRPC}\naccept-encoding: gzip")).await;
+    let mut calls = Calls::accept(&origin).await;
+    let (mut request, mut respond) = calls.next().await;
+    assert_eq!(request.uri(), "http://site.example/a?b");
+    assert_eq!(request.headers()["te"], "trailers");
+
+    let mut download = respond.send_response(response("content-type: application/grpc"), false).unwrap();
+    let mut answer = bounded(answer).await.unwrap();
+    assert_eq!(field(&answer, "content-encoding"), None);
+    for message in ["one", "two"] {
+        upload.send_data(message.into(), false).unwrap();
+        download.send_data(bounded(request.body_mut().data()).await.unwrap().unwrap(), false).unwrap();
+        assert_eq!(bounded(answer.body_mut().data()).await.unwrap().unwrap(), message);
+        // Another client would be dropped for this silence.
+        tokio::time::sleep(2 * patience).await;
+    }
+    upload.send_trailers(fields("x-sum: 2")).unwrap();
+    download.send_trailers(fields("grpc-status: 0")).unwrap();
+    for (body, trailers) in [(request.body_mut(), "x-sum: 2"), (answer.body_mut(), "grpc-status: 0")] {
+        assert_eq!(read(body).await.unwrap(), b"");
+        assert_eq!(bounded(body.trailers()).await.unwrap(), Some(fields(trailers)));
+    }
+}
+
+#[tokio::test]
+async fn a_response_of_trailers_only_stays_one_frame() {
+    let (proxy, origin) = start(|_| {}).await;
+    let (answer, _upload) = call(&proxy, "POST", GRPC).await;
+    let (_request, mut respond) = Calls::accept(&origin).await.next().await;
+    respond.send_response(response("content-type: application/grpc\ngrpc-status: 5"), true).unwrap();
+    let answer = bounded(answer).await.unwrap();
+    assert!(answer.body().is_end_stream());
+    assert_eq!(field(&answer, "grpc-status"), Some("5"));
+}
+
+#[tokio::test]
+async fn a_call_that_its_client_cancels_is_cancelled_at_the_origin() {
+    let (proxy, origin) = start(|_| {}).await;
+    let (_answer, mut upload) = call(&proxy, "POST", GRPC).await;
+    let (mut request, _respond) = Calls::accept(&origin).await.next().await;
+    upload.send_reset(Reason::CANCEL);
+    assert!(read(request.body_mut()).await.is_err());
+}
+
+#[tokio::test]
+async fn a_coded_body_survives_empty_frames_and_keeps_its_trailers() {
+    for length in [0, 1, 131_071, 131_072, 131_073] {
+        let (proxy, origin) = start(|_| {}).await;
+        let (answer, _) = call(&proxy, "GET", "accept-encoding: zstd").await;
+        let (_, mut respond) = Calls::accept(&origin).await.next().await;
+        let (mut download, content) =
+            (respond.send_response(response(HTML), false).unwrap(), page(1, length));
+        for piece in content.chunks(30_011).flat_map(|piece| [&[], piece]) {
+            download.send_data(piece.to_vec().into(), false).unwrap();
+        }
+        download.send_trailers(fields("x-outcome: done")).unwrap();
+        let mut body = bounded(answer).await.unwrap().into_body();
+        assert!(Method::Zstd.decode(&read(&mut body).await.unwrap(), 1 << 20).unwrap() == content);
+        assert_eq!(bounded(body.trailers()).await.unwrap(), Some(fields("x-outcome: done")));
+    }
+}
+
+#[tokio::test]
+async fn a_stream_that_the_origin_resets_never_looks_whole() {
+    for (reason, accepted) in [(Reason::NO_ERROR, ""), (Reason::INTERNAL_ERROR, "accept-encoding: gzip")] {
+        let (proxy, origin) = start(|_| {}).await;
+        let (answer, _) = call(&proxy, "GET", accepted).await;
+        let (_, mut respond) = Calls::accept(&origin).await.next().await;
+        let mut download = respond.send_response(response(HTML), false).unwrap();
+        download.send_data(page(1, 5000).into(), false).unwrap();
+        let mut body = bounded(answer).await.unwrap().into_body();
+        download.send_reset(reason);
+        assert!(read(&mut body).await.is_err());
+    }
+}
+
+#[tokio::test]
+async fn requests_that_come_together_share_a_connection() {
+    let (proxy, origin) = start(|_| {}).await;
+    let (proxy, mut clients) = (Arc::new(proxy), JoinSet::new());
+    for number in 0..10 {
+        let proxy = Arc::clone(&proxy);
+        clients
+            .spawn(async move { proxy.get(&format!("/{number}"), "").await.body() == &format!("/{number}") });
+    }
+    let (mut calls, mut open) = (Calls::accept(&origin).await, Vec::new());
+    for _ in 0..10 {
+        open.push(calls.next().await);
+    }
+    for (request, mut respond) in open {
+        let mut download = respond.send_response(response(""), false).unwrap();
+        download.send_data(request.uri().path().to_owned().into(), true).unwrap();
+    }
+    assert_eq!(clients.join_all().await, [true; 10]);
+}
+
+#[tokio::test]
+async fn a_connection_that_is_full_is_joined_by_another() {
+    let (proxy, origin) = start(|_| {}).await;
+    let mut open = Vec::new();
+    for _ in 0..2 {
+        let (answer, upload) = call(&proxy, "POST", GRPC).await;
+        let mut calls = Calls::on(bounded(origin.0.accept()).await.unwrap().0, 1).await;
+        let (request, mut respond) = calls.next().await;
+        let download = respond.send_response(response(""), false).unwrap();
+        let answer = bounded(answer).await.unwrap();
+        assert_eq!(answer.status(), 200);
+        open.push((answer, upload, calls, request, download));
+    }
+}
+
+#[tokio::test]
+async fn an_http_1_upload_is_translated_and_an_upgrade_is_not() {
+    let (proxy, origin) = start(|_| {}).await;
+    let mut client =
+        proxy.connect("PUT / HTTP/1.1\nhost: a\ntransfer-encoding: chunked\nexpect: 100-continue").await;
+    let (mut request, _respond) = Calls::accept(&origin).await.next().await;
+    assert!(client.read_head().await.starts_with("HTTP/1.1 100"));
+    client.send([chunk(b"hello"), chunk(b"")].concat()).await;
+    assert_eq!(read(request.body_mut()).await.unwrap(), b"hello");
+
+    let _client = proxy.connect("GET / HTTP/1.1\nhost: a\nconnection: upgrade\nupgrade: websocket").await;
+    assert!(origin.accept().await.1.starts_with("GET / HTTP/1.1\n"));
+}
+
+#[tokio::test]
+async fn an_https_origin_is_offered_http_2_unless_the_request_needs_http_1() {
+    let served = rcgen::generate_simple_self_signed(["localhost".into()]).unwrap();
+    let mut tls = tls_server(&served);
+    tls.alpn_protocols = vec![b"h2".into(), b"http/1.1".into()];
+    let (acceptor, file) = (TlsAcceptor::from(Arc::new(tls)), tempfile::NamedTempFile::new().unwrap());
+    std::fs::write(&file, served.cert.pem()).unwrap();
+    for (protocol, lines, expected) in [
+        (Protocol::Auto, "", "h2"),
+        (Protocol::Auto, "connection: upgrade\nupgrade: websocket", "http/1.1"),
+        (Protocol::Http1, "", "http/1.1"),
+    ] {
+        let origin = Origin::new().await;
+        let url = format!("https://localhost:{}", origin.0.local_addr().unwrap().port());
+        let mut config = config(&url);
+        config.routes[0].origin.authorities = Some(file.path().into());
+        config.routes[0].origin.protocol = protocol;
+        let proxy = Running::start(config).await;
+        let mut client = proxy.connect(&format!("GET /a HTTP/1.1\nhost: site.example\n{lines}")).await;
+        let stream = acceptor.accept(bounded(origin.0.accept()).await.unwrap().0).await.unwrap();
+        assert_eq!(stream.get_ref().1.alpn_protocol(), Some(expected.as_bytes()));
+        if expected == "h2" {
+            let (request, mut respond) = Calls::on(stream, 100).await.next().await;
+            assert_eq!(request.uri().to_string(), format!("{url}/a"));
+            respond.send_response(response(""), true).unwrap();
+            assert!(client.read_head().await.starts_with("HTTP/1.1 200"));
+        }
+    }
+}
+
+#[tokio::test]
+async fn an_http_2_client_gets_the_final_status_and_no_hop_fields() {
+    let (proxy, origin) = Running::with_origin().await;
+    origin.serve(|request| {
+        let status = &request["GET /".len()..][..3];
+        let body = if matches!(status, "204" | "304") { Vec::new() } else { page(1, 5000) };
+        let length = if body.is_empty() { "" } else { "content-length: 5000" };
+        let lines =
+            format!("HTTP/1.1 {status} Any\n{HTML}\nconnection: x-hop\nx-hop: 1\nkeep-alive: 1\n{length}");
+        [head("HTTP/1.1 103 Early Hints\nlink: </a>"), head(&lines), body].concat()
+    });
+    for (version, status) in VERSIONS.into_iter().flat_map(|v| [204, 302, 304, 401, 404].map(|s| (v, s))) {
+        let response = proxy.fetch(version, &format!("GET /{status}"), "accept-encoding: gzip").await;
+        assert_eq!((response.status().as_u16(), field(&response, "x-hop")), (status, None));
+        if matches!(status, 204 | 304) {
+            assert_eq!((field(&response, "content-encoding"), response.body().len()), (None, 0));
+        } else {
+            assert!(decoded(&response, &Method::Gzip) == page(1, 5000));
+        }
+    }
+    assert_eq!(
+        proxy.fetch(Version::HTTP_2, "GET /200", "accept-encoding: gzip;q=0").await.body().len(),
+        5000
+    );
+}
