@@ -8,5 +8,7 @@ mod failures;
 #[path = "../../cli/commands/demo/generated.rs"]
 mod generated;
 mod inspect;
+#[cfg(unix)]
+mod operations;
 mod process;
 mod site;

@@ -48,9 +48,14 @@ impl Process {
     }
 
     #[cfg(unix)]
-    pub(crate) fn terminate(self) -> Finished {
-        let script = format!("kill -TERM {}", self.child.id());
+    pub(crate) fn signal(&self, name: &str) {
+        let script = format!("kill -{name} {}", self.child.id());
         assert!(Command::new("sh").args(["-c", &script]).status().unwrap().success());
+    }
+
+    #[cfg(unix)]
+    pub(crate) fn terminate(self) -> Finished {
+        self.signal("TERM");
         self.finish()
     }
 }

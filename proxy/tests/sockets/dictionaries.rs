@@ -192,6 +192,29 @@ async fn a_public_host_gets_dcz_only_behind_tls() {
 }
 
 #[tokio::test]
+async fn each_route_has_its_own_dictionaries_and_keeps_them_through_a_reload() {
+    let (mut site, ours, theirs) = (Site::new().await, area("/*", &[1]), area("/*", &[2]));
+    site.publish(&[&ours]).await;
+    site.store.publish("other", vec![theirs.clone()]).await.unwrap();
+    let proxy = site.proxy().await;
+    let status = async |file, host| proxy.get(&url(file), &format!("host: {host}")).await.status();
+
+    let mut other = site.config.routes[0].clone();
+    (other.name, other.path) = ("other".parse().unwrap(), "/2".parse().unwrap());
+    other.hosts.push("other.example".parse().unwrap());
+    site.config.routes.push(other);
+    proxy.reloader.reload(site.config.clone()).await.unwrap();
+    let response = proxy.get("/2", &(holding_argot(&theirs.argot) + "\nhost: other.example")).await;
+    assert_eq!(decoded(&response, &with_argot(&theirs.argot)), page(2, PAGE_LENGTH));
+    assert_eq!(status(&theirs.raw, "localhost").await, 404);
+
+    fs::remove_dir_all(site.folder.path().join("store")).unwrap();
+    proxy.reloader.reload(site.config.clone()).await.unwrap();
+    assert_eq!(status(&theirs.raw, "other.example").await, 200);
+    assert_eq!(status(&ours.raw, "other.example").await, 200);
+}
+
+#[tokio::test]
 async fn a_running_proxy_follows_the_store() {
     let (site, old, new) = (Site::new().await, area("/*", &[1]), area("/*", &[1, 2]));
     let proxy = site.proxy().await;

@@ -1,10 +1,10 @@
 //! A running proxy, and the two ends around it.
 
-use std::{net::SocketAddr, num::NonZeroUsize, time::Duration};
+use std::{net::SocketAddr, num::NonZeroUsize, path::PathBuf, time::Duration};
 
 use argot_config::Config;
 use argot_dictionaries::Method;
-use argot_proxy::Proxy;
+use argot_proxy::{Proxy, Reloader};
 use bytes::Bytes;
 use http::{Request, Response, Version};
 use http_body_util::{BodyExt, Empty};
@@ -74,6 +74,11 @@ impl Origin {
         config(&format!("http://{}", self.0.local_addr().unwrap()))
     }
 
+    /// A route to it, as a file has it.
+    pub(crate) fn route(&self) -> String {
+        format!("[[route]]\norigin.addresses = ['http://{}']\n", self.0.local_addr().unwrap())
+    }
+
     /// The next connection from the proxy, and the head of its first request.
     pub(crate) async fn accept(&self) -> (Wire, String) {
         let mut wire = Wire::new(bounded(self.0.accept()).await.unwrap().0);
@@ -115,7 +120,38 @@ pub(crate) fn config(origin: &str) -> Config {
     config
 }
 
+/// A route to a new origin, which answers every request with `word`.
+pub(crate) async fn route_saying(word: &'static str) -> String {
+    let origin = Origin::new().await;
+    let route = origin.route();
+    origin.serve(move |_| ok("", word.as_bytes()));
+    route
+}
+
+/// Holds a configuration file and the files that it names.
+pub(crate) struct Folder(tempfile::TempDir);
+
+impl Folder {
+    pub(crate) fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    pub(crate) fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    /// Reads `tables` after one thread and a plain listener.
+    pub(crate) fn config(&self, tables: &str) -> Config {
+        let file = self.path("argot.toml");
+        std::fs::write(&file, format!("threads = 1\n[[listener]]\naddress = '127.0.0.1:0'\n{tables}"))
+            .unwrap();
+        Config::read(file).unwrap()
+    }
+}
+
 pub(crate) struct Running {
+    pub(crate) addresses: Vec<SocketAddr>,
+    pub(crate) reloader: Reloader,
     pub(crate) address: SocketAddr,
     shutdown: oneshot::Sender<()>,
     task: JoinHandle<()>,
@@ -125,8 +161,14 @@ impl Running {
     pub(crate) async fn start(config: Config) -> Self {
         let proxy = Proxy::bind(config).await.unwrap();
         let (shutdown, signal) = oneshot::channel();
-        let address = proxy.local_addr();
-        Self { address, shutdown, task: tokio::spawn(proxy.run(async { signal.await.unwrap_or_default() })) }
+        let (address, addresses, reloader) = (proxy.local_addr(), proxy.local_addrs(), proxy.reloader());
+        Self {
+            address,
+            addresses,
+            reloader,
+            shutdown,
+            task: tokio::spawn(proxy.run(async { signal.await.unwrap_or_default() })),
+        }
     }
 
     pub(crate) async fn with_origin() -> (Self, Origin) {

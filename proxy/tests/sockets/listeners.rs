@@ -54,7 +54,8 @@ async fn tls_speaks_both_versions_beside_a_plain_listener() {
 
     let stream = connect(proxy.addresses[1], "a.example", &a, "h2").await.unwrap();
     assert_eq!(stream.get_ref().1.alpn_protocol(), Some(&b"h2"[..]));
-    let (mut sender, connection) = http2::handshake(TokioExecutor::new(), TokioIo::new(stream)).await.unwrap();
+    let (mut sender, connection) =
+        http2::handshake(TokioExecutor::new(), TokioIo::new(stream)).await.unwrap();
     tokio::spawn(connection);
     let request = Request::get("https://a.example/").body(Empty::<Bytes>::new()).unwrap();
     let response = bounded(sender.send_request(request)).await.unwrap();
@@ -97,7 +98,8 @@ async fn validation_reads_certificates_as_they_are_saved() {
     issue(&folder, "b", "b.example");
     let pem = fs::read_to_string(folder.path("b.pem")).unwrap();
     let text = format!("\u{feff}{}", pem.replace('\n', "\r\n"));
-    fs::write(folder.path("b.pem"), text.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>()).unwrap();
+    fs::write(folder.path("b.pem"), text.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>())
+        .unwrap();
     Proxy::validate(&config).unwrap();
 
     fs::write(folder.path("b.key"), &pem).unwrap();

@@ -1,11 +1,15 @@
 //! The proxy between real sockets on loopback. Each test plays both the client and the origin.
 
+mod access_log;
 mod addresses;
 mod dictionaries;
 mod forwarding;
 mod harness;
 mod http2;
+mod listeners;
 mod origins;
 mod recoding;
+mod reloads;
 mod representations;
+mod routes;
 mod streaming;
