@@ -82,7 +82,7 @@ async fn respond(
     };
 
     // Origin.
-    let Answer { mut head, content, source, outcome } = match lookup {
+    let Answer { mut head, content, mut source, outcome } = match lookup {
         Lookup::Hit(answer) => answer,
         Lookup::Miss(miss) => miss.answer(fetch(route, &target, request, body).await)?,
         Lookup::Refresh(answer, miss) => {
@@ -96,6 +96,9 @@ async fn respond(
     }
 
     // Encode.
+    if let Some(size) = &notes.size {
+        source.count_in(size);
+    }
     let area = areas.for_path(target.path.path());
     let mut choice = negotiate::choose(&offer, &content, area, areas);
     let body = match source {

@@ -27,10 +27,8 @@ pub(crate) struct Notes {
     pub(crate) route: Option<Rc<Route>>,
     pub(crate) cache: Option<Outcome>,
     pub(crate) reason: Option<Reason>,
-    /// The size of a body before the proxy coded it.
-    pub(crate) content_size: Option<u64>,
-    /// The same for a body that is coded as it streams, so far.
-    pub(crate) streamed_size: Option<Rc<Cell<u64>>>,
+    /// Counts the body's bytes before the proxy codes them. There is none without an access log.
+    pub(crate) size: Option<Rc<Cell<u64>>>,
 }
 
 /// It is logged when it is dropped, so a request that its client abandons is logged too.
@@ -70,14 +68,15 @@ impl Entry {
             status: None,
             coding: None,
             sent: 0,
-            notes: Notes::default(),
+            notes: Notes { size: Some(Rc::default()), ..Notes::default() },
         })
     }
 
     fn line(&self) -> String {
-        let Notes { route, cache, reason, content_size, streamed_size } = &self.notes;
+        let Notes { route, cache, reason, size } = &self.notes;
         let coding = self.coding.as_ref().and_then(|coding| coding.to_str().ok());
-        let size = streamed_size.as_ref().map(|size| size.get()).or(*content_size);
+        // What the proxy itself serves is not counted.
+        let size = size.as_ref().map(|size| size.get()).filter(|&size| size > 0);
 
         let mut line = Line { format: self.log.format, text: String::with_capacity(320) };
         line.word("time", Some(humantime::format_rfc3339_millis(SystemTime::now())));

@@ -16,7 +16,9 @@ mod stored;
 mod variants;
 
 use std::{
+    cell::Cell,
     io,
+    rc::Rc,
     sync::{Arc, atomic::AtomicUsize},
 };
 
@@ -85,6 +87,17 @@ impl Cache {
             Purge::Url(key) => self.entries.remove(key),
             Purge::Prefix(key) => self.entries.remove_under(key.as_str()),
             Purge::Everything => self.entries.remove_under(""),
+        }
+    }
+}
+
+impl Source {
+    /// Has its length kept in `counter`.
+    pub(crate) fn count_in(&mut self, counter: &Rc<Cell<u64>>) {
+        match self {
+            Self::Origin(body) => body.count_in(counter),
+            Self::Cache(StoredBody::Whole(_, body)) => counter.set(body.plain.len() as u64),
+            Self::Cache(StoredBody::Part(part)) => counter.set(part.len() as u64),
         }
     }
 }

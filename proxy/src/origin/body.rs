@@ -1,8 +1,10 @@
 //! A response's body as it comes from the origin.
 
 use std::{
+    cell::Cell,
     collections::VecDeque,
     pin::{Pin, pin},
+    rc::Rc,
     task::{Context, Poll, ready},
     time::Duration,
 };
@@ -29,6 +31,7 @@ pub(crate) struct OriginBody {
     /// The origin marks its end, and does not just close the connection.
     pub(crate) is_framed: bool,
     fill: Option<Box<Fill>>,
+    counter: Option<Rc<Cell<u64>>>,
 }
 
 /// A stretch of a body, to be coded in one call.
@@ -57,6 +60,7 @@ impl OriginBody {
             _lease: lease,
             is_framed,
             fill: None,
+            counter: None,
         }
     }
 
@@ -70,6 +74,12 @@ impl OriginBody {
     /// Has the body copied into the cache as it is read.
     pub(crate) fn copy_to(&mut self, fill: Box<Fill>) {
         if self.is_end_stream() { fill.finish() } else { self.fill = Some(fill) }
+    }
+
+    /// Has its length kept in `counter` as it is read.
+    pub(crate) fn count_in(&mut self, counter: &Rc<Cell<u64>>) {
+        counter.set(self.unread.iter().filter_map(Frame::data_ref).map(|data| data.len() as u64).sum());
+        self.counter = Some(Rc::clone(counter));
     }
 
     pub(crate) fn is_filling(&self) -> bool {
@@ -151,6 +161,9 @@ impl Body for OriginBody {
             Some(decoding) => decoding.poll(cx, receive),
             None => receive(cx),
         });
+        if let (Some(counter), Some(Ok(frame))) = (&self.counter, &frame) {
+            counter.update(|count| count + frame.data_ref().map_or(0, Bytes::len) as u64);
+        }
         match (self.fill.take(), &frame) {
             (Some(fill), Some(Ok(frame))) => fill.copy(frame).into_iter().for_each(|fill| self.copy_to(fill)),
             (Some(fill), None) => fill.finish(),

@@ -50,7 +50,8 @@ async fn no_request_is_dropped_by_reloads_under_load() {
             proxy.reloader.reload(config.clone()).await.unwrap();
             assert_eq!(proxy.get("/", "").await.body(), ["one", "two"][round % 2]);
             if round >= 20 && answered.get() >= 200 {
-                break is_done.set(true);
+                is_done.set(true);
+                break;
             }
         }
     };
