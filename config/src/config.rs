@@ -5,7 +5,9 @@ use std::{net::SocketAddr, num::NonZeroUsize, path::PathBuf};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use crate::{Limits, Listener, Network, NonEmpty, OriginUrl, Route, Timeouts, listener, units};
+use crate::{
+    Limits, Listener, Network, NonEmpty, OriginUrl, Route, Timeouts, listener, units, value::any_case,
+};
 
 /// How an Argot proxy runs.
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
@@ -96,8 +98,10 @@ impl Default for Cache {
 #[non_exhaustive]
 pub struct Log {
     /// How much goes to standard error; `info` by default.
+    #[serde(deserialize_with = "any_case")]
     pub level: LogLevel,
     /// The form of both logs; `text` by default.
+    #[serde(deserialize_with = "any_case")]
     pub format: LogFormat,
     /// A file that gets a line for each request, or `-` for standard output; off by default.
     pub access: Option<PathBuf>,

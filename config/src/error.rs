@@ -53,7 +53,7 @@ pub(crate) fn reword(message: &str) -> String {
         "a sequence" if found == "map" => "a list of tables, each headed in [[double brackets]]",
         "a sequence" => "a list, in [square brackets]",
         "a boolean" => "true or false, without quotes",
-        "a string" | "path string" | "string or table" | "string or map" => "text, in \"quotes\"",
+        "a string" | "path string" => "text, in \"quotes\"",
         _ if expected.starts_with("a nonzero") => "a whole number above 0, without quotes",
         _ if expected.starts_with("struct") => "a table, headed in [single brackets]",
         _ => expected,

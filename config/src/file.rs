@@ -57,12 +57,24 @@ fn decode(bytes: &[u8]) -> Result<String, String> {
         _ => (encoding_rs::UTF_8, 0),
     });
     let (text, is_faulty) = encoding.decode_without_bom_handling(&bytes[mark..]);
-    let mut text = text.replace("\r\n", "\n").replace('\r', "\n");
-    if is_faulty {
-        text.truncate(text.find(char::REPLACEMENT_CHARACTER).unwrap_or(0));
-        return Err(text);
+    let text = text.replace("\r\n", "\n").replace('\r', "\n");
+    // A comment may be in any code page, since nothing depends on it.
+    let mut offset = 0;
+    for line in text.split_inclusive('\n').filter(|_| is_faulty) {
+        if let Some((before, _)) = line.split_once(char::REPLACEMENT_CHARACTER)
+            && !has_comment(before)
+        {
+            return Err(text[..offset + before.len()].into());
+        }
+        offset += line.len();
     }
     Ok(text)
+}
+
+fn has_comment(line: &str) -> bool {
+    let is_outside_quotes =
+        |code: &str| ['"', '\''].iter().all(|&quote| code.matches(quote).count().is_multiple_of(2));
+    line.split_once('#').is_some_and(|(code, _)| is_outside_quotes(code))
 }
 
 /// An error is the offset at fault, if there is one, and a message.
@@ -87,7 +99,7 @@ fn syntax_remedy(error: &toml::de::Error) -> &'static str {
         message if message.contains("escape") || message.contains("unicode") => {
             "put text that has backslashes in 'single quotes'"
         }
-        _ => "write TOML, as key = \"value\" with straight quotes",
+        _ => "write TOML, as key = \"value\" with straight quotes and plain spaces",
     }
 }
 

@@ -6,7 +6,10 @@ use http::uri::PathAndQuery;
 use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer, de::Error};
 
-use crate::{InvalidValue, NonEmpty, OriginUrl, units, value::written_as_text};
+use crate::{
+    InvalidValue, NonEmpty, OriginUrl, units,
+    value::{any_case, written_as_text},
+};
 
 /// Some hosts and paths, and the origin that serves them.
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
@@ -68,7 +71,7 @@ pub struct Origin {
     /// One URL or more. Requests are shared among them.
     pub addresses: NonEmpty<OriginUrl>,
     /// The version of HTTP to speak; `auto` by default.
-    #[serde(default)]
+    #[serde(default, deserialize_with = "any_case")]
     pub protocol: Protocol,
     /// A PEM file of the authorities that may vouch for an https address; the system's by default.
     pub authorities: Option<PathBuf>,

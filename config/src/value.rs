@@ -3,7 +3,10 @@
 use std::ops::{Deref, DerefMut};
 
 use schemars::JsonSchema;
-use serde::{Deserialize, Deserializer, de::Error};
+use serde::{
+    Deserialize, Deserializer,
+    de::{Error, IntoDeserializer},
+};
 
 /// Text that does not make the value asked for. It prints as the fault and its remedy.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -55,6 +58,13 @@ impl<'de, T: Deserialize<'de>> Deserialize<'de> for NonEmpty<T> {
         }
         Ok(Self(items))
     }
+}
+
+/// Reads the name of a variant in any letter case.
+pub(crate) fn any_case<'de, D: Deserializer<'de>, T: Deserialize<'de>>(
+    deserializer: D,
+) -> Result<T, D::Error> {
+    T::deserialize(String::deserialize(deserializer)?.to_lowercase().into_deserializer())
 }
 
 /// Makes a type that has `FromStr` a string in the file and in the schema.

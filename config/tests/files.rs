@@ -51,7 +51,9 @@ fn a_file_may_be_saved_in_any_usual_way() {
             assert_eq!(read(folder.path(), bytes).as_ref(), Ok(&clean));
         }
     }
-    let error = read(folder.path(), b"\n# caf\xe9").unwrap_err();
+    let loose = [SITES.replace("http2", "HTTP2").as_bytes(), b"# caf\xe9"].concat();
+    assert_eq!(read(folder.path(), loose), Ok(clean));
+    let error = read(folder.path(), b"\nstore = '#caf\xe9'").unwrap_err();
     assert!(error.starts_with("a.toml:2: this is not UTF-8"), "{error}");
 }
 
@@ -64,7 +66,7 @@ fn errors_give_the_line_and_the_remedy() {
         ("[cache]\nsize = '1 bushel'", 4, "write one like \"64MiB\""),
         ("[cache]\nsize = 64MiB", 4, "quotes"),
         ("[timeouts]\nidle = '0s'", 4, "from \"1ms\""),
-        ("[log]\nformat = 'JSON'", 4, "did you mean `json`?"),
+        ("[log]\nformat = 'jsonl'", 4, "did you mean `json`?"),
         ("[limits]\nstreams = 0", 4, "above 0"),
         ("[limits]\nheader_size = 100", 4, "from \"8KiB\""),
         ("hosts = 'a.example'", 3, "[square brackets]"),

@@ -24,18 +24,27 @@ pub(crate) struct Setup {
 
 pub(crate) struct SharedRoute {
     pub(crate) config: Arc<argot_config::Route>,
-    pub(crate) connector: Connector,
+    pub(crate) connector: Arc<Connector>,
     pub(crate) dictionaries: SharedDictionaries,
 }
 
 impl Setup {
-    /// The `previous` cache and encoders are kept, and so are the loaded dictionaries of each route that keeps its name.
+    /// The `previous` cache and encoders are kept, and so are the dictionaries of each route that keeps its name.
     pub(crate) fn new(config: Config, previous: Option<&Self>) -> Result<Self, StartError> {
+        let has_same_limits = previous
+            .is_some_and(|old| (old.config.limits, old.config.timeouts) == (config.limits, config.timeouts));
         let routes = config.routes.iter().map(|route| {
             let old = previous.and_then(|old| old.routes.iter().find(|old| old.config.name == route.name));
+            // An unchanged origin keeps what is known of its health, unless its authorities are to be read again.
+            let unchanged = old
+                .filter(|old| has_same_limits && *old.config == *route && route.origin.authorities.is_none());
+            let connector = match unchanged {
+                Some(old) => Arc::clone(&old.connector),
+                None => Arc::new(Connector::new(route, &config)?),
+            };
             Ok(SharedRoute {
                 config: Arc::new(route.clone()),
-                connector: Connector::new(route, &config)?,
+                connector,
                 dictionaries: old.map(|old| Arc::clone(&old.dictionaries)).unwrap_or_default(),
             })
         });

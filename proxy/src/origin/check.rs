@@ -28,7 +28,7 @@ use crate::failure::Failure;
 /// A check has its interval to be answered in, but at least this long.
 const LEAST_PATIENCE: Duration = Duration::from_secs(1);
 
-/// The checks of one origin. They end when it is dropped, which a reload does.
+/// The checks of one origin. They end when it is dropped, as by a reload that changes it.
 pub(super) struct Checks {
     config: HealthCheck,
     started: AtomicBool,

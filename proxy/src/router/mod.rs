@@ -13,6 +13,9 @@ use crate::{
     setup::Setup,
 };
 
+/// DNS allows no longer name. Looking up each parent of a huge one would take quadratic time.
+const MAX_NAME: usize = 253;
+
 /// The routes of one configuration, as one serving thread has them. A request keeps the router that it
 /// began with.
 pub(crate) struct Router {
@@ -75,7 +78,8 @@ impl Router {
     /// Every route that serves the host, the most specific first.
     fn for_host<'a>(&'a self, name: &str) -> impl Iterator<Item = &'a Rc<Route>> {
         let parents = name.match_indices('.').map(|(dot, _)| &name[dot + 1..]);
-        let wildcards = parents.filter_map(|parent| self.below.get(parent));
+        let wildcards =
+            parents.filter(|parent| parent.len() <= MAX_NAME).filter_map(|parent| self.below.get(parent));
         self.exact.get(name).into_iter().chain(wildcards).chain(iter::once(&self.any)).flatten()
     }
 }
