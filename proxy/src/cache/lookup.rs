@@ -9,11 +9,11 @@ use super::{
     entries::Entry,
     flights::{Lead, MAX_WAIT, Role},
     key::{HASHER, Scope},
-    miss::{Fetch, Ticket},
+    miss::{Change, Fetch, Ticket},
     rules::{Credentials, Demands, Usable},
     stored::Stored,
 };
-use crate::{failure::Failure, fields, route::Target};
+use crate::{failure::Failure, route::Target};
 
 /// A leader may leave, or fetch a response that varies. Its followers then choose another, this many times.
 const MAX_FLIGHTS: usize = 3;
@@ -42,19 +42,18 @@ impl Cache {
         request: &mut request::Parts,
         has_body: bool,
     ) -> Result<Lookup, Failure> {
-        let headers = &request.headers;
-        let https = headers.get(&fields::X_FORWARDED_PROTO).is_some_and(|scheme| scheme == "https");
         let host = target.host.as_ref().and_then(|host| host.to_str().ok()).unwrap_or_default();
-        let place = Place { cache: Arc::clone(self), key: Key::new(https, host, target.path.as_str()) };
+        let place =
+            Place { cache: Arc::clone(self), key: Key::new(target.https, host, target.path.as_str()) };
         if !request.method.is_safe() {
-            return Ok(Lookup::Miss(Miss::Unsafe(place)));
+            return Ok(Lookup::Miss(Miss::Unsafe(Change::at(place))));
         }
-        let demands = Demands::read(&request.method, headers);
+        let demands = Demands::read(&request.method, &request.headers);
         if demands.bypass || has_body {
             let pass = Lookup::Miss(Miss::Pass(Some(Outcome::Bypass)));
             return if demands.only_if_cached() { Err(Failure::NotStored) } else { Ok(pass) };
         }
-        let scope = Scope { route: Arc::clone(route), host: headers.get(&fields::X_FORWARDED_HOST).cloned() };
+        let scope = Scope { route: Arc::clone(route), host: target.host.clone() };
         Search { place, scope, demands }.run(request).await
     }
 }

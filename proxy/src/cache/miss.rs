@@ -24,9 +24,15 @@ use crate::{failure::Failure, origin::OriginBody};
 pub(crate) enum Miss {
     /// The cache takes no part.
     Pass(Option<Outcome>),
-    /// The method may change what is stored under the key.
-    Unsafe(Place),
+    Unsafe(Change),
     Fetch(Box<Fetch>),
+}
+
+/// A request with an unsafe method (RFC 9111, section 4.4). Dropping it removes what is stored for its
+/// URL, since the origin may have acted even if it never answers or the client leaves.
+pub(crate) struct Change {
+    place: Place,
+    refused: bool,
 }
 
 pub(crate) struct Fetch {
@@ -63,18 +69,10 @@ impl Miss {
     pub(crate) fn answer(self, response: FromOrigin) -> Result<Answer, Failure> {
         match self {
             Self::Pass(outcome) => Ok(Answer::from_origin(response?, outcome)),
-            Self::Unsafe(Place { cache, key }) => {
-                // Without a response there is no telling that nothing changed.
-                if !response.as_ref().is_ok_and(|response| response.status().as_u16() >= 400) {
-                    cache.entries.remove(&key);
-                    let headers = response.iter().map(Response::headers);
-                    let named =
-                        headers.flat_map(|h| [h.get(header::LOCATION), h.get(header::CONTENT_LOCATION)]);
-                    for key in named.flatten().filter_map(|reference| key.resolve(reference)) {
-                        cache.entries.remove(&key);
-                    }
-                }
-                Ok(Answer::from_origin(response?, Some(Outcome::Method)))
+            Self::Unsafe(change) => {
+                let response = response?;
+                change.settle(response.status(), response.headers());
+                Ok(Answer::from_origin(response, Some(Outcome::Method)))
             }
             Self::Fetch(fetch) => fetch.answer(response),
         }
@@ -88,6 +86,30 @@ impl Miss {
             }
             Ok(_) => {}
             Err(failure) => tracing::warn!("cannot refresh a stale response: {}", failure.in_full()),
+        }
+    }
+}
+
+impl Change {
+    pub(super) fn at(place: Place) -> Self {
+        Self { place, refused: false }
+    }
+
+    fn settle(mut self, status: StatusCode, headers: &HeaderMap) {
+        self.refused = status.is_client_error() || status.is_server_error();
+        if !self.refused {
+            let named = [header::LOCATION, header::CONTENT_LOCATION].map(|name| headers.get(name));
+            for key in named.into_iter().flatten().filter_map(|reference| self.place.key.resolve(reference)) {
+                self.place.cache.entries.remove(&key);
+            }
+        }
+    }
+}
+
+impl Drop for Change {
+    fn drop(&mut self) {
+        if !self.refused {
+            self.place.cache.entries.remove(&self.place.key);
         }
     }
 }

@@ -26,7 +26,10 @@ async fn hop_fields_and_claimed_addresses_stop_at_the_proxy() {
                     x-forwarded-for: 127.0.0.1\nx-forwarded-host: site.example\nx-forwarded-proto: http";
     assert_eq!(sorted_lines(&request), sorted_lines(expected));
     wire.send(ok("connection: close, x-hop\nx-hop: 1\nkeep-alive: 1\nx-end: 1", b"")).await;
-    assert_eq!(sorted_lines(&client.read_head().await), ["HTTP/1.1 200 OK", "content-length: 0", "x-end: 1"]);
+    assert_eq!(
+        sorted_lines(&client.read_head().await),
+        ["HTTP/1.1 200 OK", "cache-status: argot; fwd=uri-miss", "content-length: 0", "x-end: 1"]
+    );
 }
 
 #[tokio::test]

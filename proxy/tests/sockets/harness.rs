@@ -153,6 +153,7 @@ pub(crate) struct Running {
     pub(crate) addresses: Vec<SocketAddr>,
     pub(crate) reloader: Reloader,
     pub(crate) address: SocketAddr,
+    pub(crate) admin: Option<SocketAddr>,
     shutdown: oneshot::Sender<()>,
     task: JoinHandle<()>,
 }
@@ -166,6 +167,7 @@ impl Running {
             address,
             addresses,
             reloader,
+            admin: proxy.admin_addr(),
             shutdown,
             task: tokio::spawn(proxy.run(async { signal.await.unwrap_or_default() })),
         }

@@ -2,6 +2,7 @@
 
 mod access_log;
 mod addresses;
+mod cache;
 mod dictionaries;
 mod forwarding;
 mod harness;

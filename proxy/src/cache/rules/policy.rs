@@ -130,7 +130,7 @@ fn forbids_storing(status: StatusCode, headers: &HeaderMap, directives: &Directi
         // These answer something in the request other than its URL.
         || matches!(status.as_u16(), ..200 | 206 | 304 | 401 | 407 | 412 | 416 | 417 | 428 | 429 | 431 | 511)
         || headers.iter().any(|(name, line)| match name.as_str() {
-            "set-cookie" | "set-cookie2" | "authentication-info" | "content-range" => true,
+            "set-cookie" | "set-cookie2" | "authentication-info" => true,
             "content-type" => is_event_stream(line.as_bytes()),
             _ => false,
         })

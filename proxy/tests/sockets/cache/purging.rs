@@ -1,0 +1,93 @@
+//! Removal, by unsafe methods and by the operator.
+
+use argot_config::Admin;
+use http::Version;
+use tokio::net::TcpStream;
+
+use super::*;
+
+fn with_admin(config: &mut Config) {
+    config.admin = Some(Admin { address: "127.0.0.1:0".parse().unwrap() });
+}
+
+/// The whole response to a request to the admin listener.
+async fn admin(proxy: &Running, line: &str, field: &str) -> String {
+    let mut wire = Wire::new(TcpStream::connect(proxy.admin.unwrap()).await.unwrap());
+    wire.send(head(&format!("{line} HTTP/1.1\nhost: localhost\n{field}"))).await;
+    String::from_utf8(wire.read_to_end().await.unwrap()).unwrap()
+}
+
+async fn is_stored(proxy: &Running, path: &str) -> bool {
+    proxy.get(path, "cache-control: only-if-cached").await.status() == 200
+}
+
+#[tokio::test]
+async fn a_change_removes_its_url_and_those_that_it_names() {
+    let proxy = site(
+        |_| {},
+        |request, number| match request.split(' ').next().unwrap() {
+            "POST" => ok("location: b", b""),
+            "DELETE" => head("HTTP/1.1 403 Forbidden\ncontent-length: 0"),
+            "PUT" => head("nonsense"),
+            _ => numbered(FRESH, number),
+        },
+    )
+    .await;
+    for path in ["/a", "/b", "/c", "/d"] {
+        proxy.get(path, "").await;
+    }
+    proxy.fetch(Version::HTTP_2, "POST /a", "").await;
+    proxy.fetch(Version::HTTP_11, "DELETE /c", "").await;
+    proxy.fetch(Version::HTTP_11, "PUT /d", "").await;
+    for (path, expected) in [("/a", false), ("/b", false), ("/c", true), ("/d", false)] {
+        assert_eq!(is_stored(&proxy, path).await, expected, "{path}");
+    }
+}
+
+#[tokio::test]
+async fn a_purge_removes_a_url_a_prefix_or_everything() {
+    let proxy = site(with_admin, |_, number| numbered(FRESH, number)).await;
+    let paths = ["/docs/a", "/docs/a?q", "/docs/b", "/other"];
+    for path in paths {
+        proxy.get(path, "").await;
+    }
+    for (query, count, gone) in
+        [("url=http://localhost/docs/a", 1, 1), ("prefix=http://LOCALHOST/docs/", 2, 3), ("all", 1, 4)]
+    {
+        let report = admin(&proxy, &format!("POST /purge?{query}"), "").await;
+        assert!(report.ends_with(&format!("{{\"purged\":{count}}}\n")), "{report}");
+        for (index, path) in paths.into_iter().enumerate() {
+            assert_eq!(is_stored(&proxy, path).await, index >= gone, "{query} {path}");
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_web_page_cannot_purge() {
+    let proxy = site(with_admin, |_, number| numbered(FRESH, number)).await;
+    proxy.get("/", "").await;
+    for (method, field, status) in
+        [("GET", "", 405), ("POST", "origin: null", 403), ("POST", "sec-fetch-site: cross-site", 403)]
+    {
+        let refusal = admin(&proxy, &format!("{method} /purge?all"), field).await;
+        assert!(refusal.starts_with(&format!("HTTP/1.1 {status}")), "{refusal}");
+    }
+    assert!(is_stored(&proxy, "/").await);
+}
+
+#[tokio::test]
+async fn a_fill_in_flight_does_not_undo_a_purge() {
+    for query in ["url=http://localhost/", "prefix=http://localhost/", "all"] {
+        let origin = Origin::new().await;
+        let mut config = origin.config();
+        with_admin(&mut config);
+        let proxy = Running::start(config).await;
+        let answer = async {
+            let (mut wire, _) = origin.accept().await;
+            admin(&proxy, &format!("POST /purge?{query}"), "").await;
+            wire.send(ok(FRESH, b"old")).await;
+        };
+        assert_eq!(tokio::join!(proxy.get("/", ""), answer).0.body(), "old");
+        assert!(!is_stored(&proxy, "/").await, "{query}");
+    }
+}
