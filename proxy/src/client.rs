@@ -2,7 +2,6 @@
 
 use std::{
     cell::{Cell, RefCell},
-    convert::Infallible,
     net::IpAddr,
     pin::pin,
     rc::Rc,
@@ -32,6 +31,7 @@ use crate::{
     forwarded,
     handle::handle,
     listener::Transport,
+    malformed,
     router::Router,
     socket::{Closing, Socket},
     stall::{unless_forgotten, unless_stalled},
@@ -126,7 +126,8 @@ async fn serve(
     }
 }
 
-async fn answer(client: Rc<Client>, request: Request<Incoming>) -> Result<Response<Logged>, Infallible> {
+async fn answer(client: Rc<Client>, request: Request<Incoming>) -> Result<Response<Logged>, h2::Error> {
+    malformed::refuse(&request)?;
     let router = Rc::clone(&client.router.borrow());
     let mut entry = router.setup.access_log.as_ref().map(|log| {
         let trusted = &router.setup.config.trusted_proxies;

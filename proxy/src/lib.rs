@@ -31,6 +31,7 @@ mod forward;
 mod forwarded;
 mod handle;
 mod listener;
+mod malformed;
 mod negotiate;
 mod origin;
 mod representation;

@@ -21,10 +21,12 @@ const FREE_LENGTH: u64 = 256 << 20;
 const MAX_RATIO: u64 = 1100;
 
 type Polled = Poll<Option<Result<Frame<Bytes>, Failure>>>;
+/// A stream, and the content that it has just made.
+type Step = (Box<Stream>, Vec<u8>);
 
 pub(super) enum Decoding {
     Waiting(Box<Stream>),
-    OffThread(LocalBoxFuture<'static, Result<(Box<Stream>, Vec<u8>), Failure>>),
+    OffThread(LocalBoxFuture<'static, Result<Step, Failure>>),
     Ended,
     /// Every later read fails too, so that no reader takes a fragment for the whole.
     Failed,

@@ -1,0 +1,48 @@
+//! The rules for HTTP/2 requests that h2 leaves to its user.
+
+use http::{HeaderValue, Method, Request, Version, header, uri::Authority};
+
+/// Refuses a malformed request. hyper resets its stream with the error's reason (RFC 9113, section 8.1.1).
+pub(crate) fn refuse<B>(request: &Request<B>) -> Result<(), h2::Error> {
+    if request.version() == Version::HTTP_2 && is_malformed(request) {
+        tracing::debug!("resetting the stream of a malformed request");
+        return Err(h2::Reason::PROTOCOL_ERROR.into());
+    }
+    Ok(())
+}
+
+/// Sections 8.2.1, 8.3.1 and 8.5.
+fn is_malformed<B>(request: &Request<B>) -> bool {
+    let is_padded = |value: &HeaderValue| value.as_bytes().trim_ascii().len() != value.len();
+    let Some(authority) = request.uri().authority() else {
+        return request.method() == Method::CONNECT || request.headers().values().any(is_padded);
+    };
+    let default_port = if request.uri().scheme_str() == Some("https") { 443 } else { 80 };
+    let port = |authority: &Authority| authority.port_u16().unwrap_or(default_port);
+    let agrees = |host: &HeaderValue| {
+        Authority::try_from(host.as_bytes()).is_ok_and(|host| {
+            host.host().eq_ignore_ascii_case(authority.host()) && port(&host) == port(authority)
+        })
+    };
+    request.headers().values().any(is_padded) || !request.headers().get_all(header::HOST).iter().all(agrees)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn padded_values_and_a_second_host_are_refused() {
+        for (name, value, is_refused) in [
+            ("x", "a b", false),
+            ("x", " a", true),
+            ("x", "a\t", true),
+            ("host", "Site.Example:443", false),
+            ("host", "site.example:80", true),
+            ("host", "other.example", true),
+        ] {
+            let request = Request::get("https://site.example/").version(Version::HTTP_2).header(name, value);
+            assert_eq!(refuse(&request.body(()).unwrap()).is_err(), is_refused, "{name}: {value}");
+        }
+    }
+}
