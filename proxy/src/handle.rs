@@ -36,7 +36,9 @@ pub(crate) async fn handle(
     let mut response = respond(client, router, head, body, notes).await.unwrap_or_else(|failure| {
         // Only the path is logged, since a query may hold a secret.
         match failure.status() {
-            StatusCode::BAD_GATEWAY | StatusCode::GATEWAY_TIMEOUT | StatusCode::INTERNAL_SERVER_ERROR => {
+            StatusCode::BAD_GATEWAY | StatusCode::GATEWAY_TIMEOUT | StatusCode::INTERNAL_SERVER_ERROR
+                if !matches!(failure, Failure::NotStored) =>
+            {
                 tracing::warn!(%method, path = ?uri.path(), "{}", failure.in_full());
             }
             _ => tracing::debug!(%method, path = ?uri.path(), "{failure}"),
