@@ -59,9 +59,6 @@ impl Serve {
         let config = self.config()?;
         let log = Log::start(&config.log);
         let files = rlimit::increase_nofile_limit(u64::MAX);
-        // In huge pages, the parts of each connection's buffers that are never touched would take memory too.
-        #[cfg(target_os = "linux")]
-        let _ = rustix::thread::disable_transparent_huge_pages(true);
         let proxy = Proxy::bind(config.clone()).await?;
         let admin = proxy.admin_addr().map(|address| format!("admin at http://{address}"));
         for line in listening(&config, &proxy.local_addrs()).into_iter().chain(admin) {

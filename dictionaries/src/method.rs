@@ -58,6 +58,14 @@ impl Method {
         }
     }
 
+    /// Readies the processor's cache for a body of `length` bytes. It pays on a thread that does other
+    /// work between bodies, and never changes the output.
+    pub fn warm(&self, length: usize) {
+        if let Self::Argot(Some(dictionary)) = self {
+            dictionary.codebook().warm(length);
+        }
+    }
+
     /// The coding and the level, by the number that its library gives it: `dcb-5`, `zstd-19`, `argot-live`.
     pub fn label(&self, level: Level) -> String {
         let coding = self.coding();

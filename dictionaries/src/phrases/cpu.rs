@@ -21,3 +21,13 @@ pub(super) fn with_best_instructions<T>(work: impl FnOnce() -> T) -> T {
     }
     work()
 }
+
+/// Brings `items` into the processor's cache. Read in order they arrive many at a time, where lookups
+/// that each depend on the last would wait for them one by one.
+#[cfg(feature = "encode")]
+pub(super) fn warm<T: Copy>(items: &[T]) {
+    const CACHE_LINE: usize = 64;
+    for &item in items.iter().step_by(CACHE_LINE / size_of::<T>()) {
+        std::hint::black_box(item);
+    }
+}

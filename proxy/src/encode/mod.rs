@@ -101,11 +101,15 @@ impl Encoders {
 }
 
 pub(crate) async fn encode_live(method: &Method, content: &Bytes) -> Result<Vec<u8>, Failure> {
+    let encode = |method: &Method, content: &[u8]| {
+        method.warm(content.len());
+        method.encode(Level::Live, content)
+    };
     if content.len() <= max_inline(method.coding()) {
-        return Ok(method.encode(Level::Live, content)?);
+        return Ok(encode(method, content)?);
     }
     let (method, content) = (method.clone(), content.clone());
-    off_thread(move || method.encode(Level::Live, &content)).await
+    off_thread(move || encode(&method, &content)).await
 }
 
 /// Steps down as far as this thread's load requires. Returns whether there is still something to code.

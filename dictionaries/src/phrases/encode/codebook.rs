@@ -47,6 +47,15 @@ impl Codebook {
         }
     }
 
+    /// Brings the indexes into the processor's cache, if a body of `length` bytes would miss it often
+    /// enough to repay that.
+    pub(crate) fn warm(&self, length: usize) {
+        if length >= self.words.size() / 160 {
+            self.routes.warm();
+            self.words.warm();
+        }
+    }
+
     /// The phrases that `text[..limit]` starts with, longest first, each with its length. `text` goes on
     /// for 32 bytes past `limit`.
     pub fn phrases_at(&self, text: &[u8], limit: usize) -> impl Iterator<Item = (Symbol, usize)> {

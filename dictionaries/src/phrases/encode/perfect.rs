@@ -2,6 +2,8 @@
 
 use std::{cmp::Reverse, hint::select_unpredictable};
 
+use crate::phrases::cpu;
+
 /// Maps well-mixed keys to values other than zero, by hash and displace: the top bits of a key choose
 /// a multiplier, which was picked so that the keys that share it land in free slots.
 ///
@@ -64,6 +66,11 @@ impl<S: Slot> PerfectMap<S> {
             self.slots.get_unchecked(self.slot(key, multiplier))
         };
         slot.value_of(key)
+    }
+
+    pub(super) fn warm(&self) {
+        cpu::warm(&self.multipliers);
+        cpu::warm(&self.slots);
     }
 
     /// Places all of `bucket`, or none of it.

@@ -92,6 +92,10 @@ impl Routes {
         }
     }
 
+    pub(super) fn warm(&self) {
+        self.listed.warm();
+    }
+
     #[inline(always)]
     pub(super) fn home(&self, symbol: Symbol) -> Home {
         self.homes[symbol.index()]

@@ -14,6 +14,7 @@ use super::{
     step::Step,
 };
 use crate::phrases::{
+    cpu,
     model::{Model, OVERRUN, Phrase, State},
     symbol::Symbol,
 };
@@ -60,6 +61,18 @@ pub(super) struct Found {
 const LONG: usize = 8;
 
 impl Words {
+    pub(super) fn warm(&self) {
+        self.short.warm();
+        self.branches.warm();
+        cpu::warm(&self.list.words);
+        cpu::warm(&self.list.text);
+    }
+
+    /// About how many bytes [`warm`](Self::warm) reads.
+    pub(super) fn size(&self) -> usize {
+        self.list.text.len() + 2 * size_of_val(&self.list.words[..])
+    }
+
     #[inline(always)]
     pub(super) fn length(&self, word: usize) -> usize {
         self.list.words[word].length.into()

@@ -64,7 +64,8 @@ impl Encoder {
 
 pub(crate) fn compression(level: Level) -> Compression {
     match level {
-        Level::Live => Compression::new(6),
+        // In zlib-rs, level 6 takes a third longer for a thousandth of the size.
+        Level::Live => Compression::new(5),
         Level::Best => Compression::new(9),
     }
 }
