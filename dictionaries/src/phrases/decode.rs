@@ -20,10 +20,6 @@ thread_local! {
  static IDLE: Pool<Box<PhraseDecoder>> = const { Pool::new() };
 }
 
-/// A piece is written before its transform cuts it, so it may reach past the end of the longest segment.
-/// The frame checks the length that is left.
-const MOST_WRITTEN: usize = MAX_SEGMENT + 2 * u8::MAX as usize;
-
 /// The rule of the format that a segment breaks.
 pub(crate) type Fault = &'static str;
 
@@ -55,7 +51,7 @@ impl PhraseDecoder {
         let start = self.history.end;
         self.history.reserve((payload.len() * 12).min(MAX_SEGMENT));
         self.history.marks.reserve(payload.len());
-        let limit = start + MOST_WRITTEN;
+        let limit = start + MAX_SEGMENT;
         let mut segment = Segment {
             model,
             reader: Reader::new(payload),
@@ -267,6 +263,10 @@ impl Segment<'_> {
             subject = self.read_symbol(State { table, ..state });
         }
 
+        // The subject is written before it is cut, so for a moment it may reach past the segment's end.
+        let cuts = transform
+            .map_or(0, |transform| usize::from(transform.cut_front) + usize::from(transform.cut_back));
+        self.limit += cuts;
         if let (Some((source, length)), false) = (subject.as_copy(), is_cut) {
             self.read_copy(state, source, length)?;
         } else {
@@ -290,6 +290,8 @@ impl Segment<'_> {
         }
 
         if let Some(transform) = transform {
+            self.limit -= cuts;
+            self.room = self.room.min(self.limit);
             let mut changed = Vec::new();
             let history = &mut self.decoder.history;
             transform
@@ -356,7 +358,7 @@ impl Segment<'_> {
             if start + length > self.limit {
                 return Err("a segment is too long");
             }
-            let so_far = start + MOST_WRITTEN - self.limit;
+            let so_far = (start + MAX_SEGMENT).saturating_sub(self.limit);
             self.room = self.limit.min(start + length + so_far);
             history.reserve(self.room - start);
         }

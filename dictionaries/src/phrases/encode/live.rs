@@ -31,7 +31,9 @@ const LONG_COPY: u32 = 256;
 const AGAIN_WITHIN: usize = 64;
 
 const NUMBER_BITS: u32 = MAX_DISTANCE.ilog2() + 1;
-const MOST_SLOTS: usize = 1 << 18;
+/// Enough that some of the oldest pieces in the window are still here, and one leads to a long repeat.
+/// More would find many short ones far back, each at the price of several misses of the cache.
+const MOST_SLOTS: usize = 1 << 16;
 
 #[derive(Default)]
 pub(super) struct LiveParser {

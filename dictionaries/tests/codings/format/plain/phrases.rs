@@ -233,6 +233,7 @@ impl<'a> Run<'a> {
         let transform = self.dictionary.transforms.get(symbol - TRANSFORM).ok_or("misplaced-symbol")?;
         let (start, anchor) = (self.content.len(), self.anchor);
         let subject = self.symbol(steps, self.after_table(symbol))?;
+        self.limit += transform.cut_front + transform.cut_back;
         if (COPY..SPELLING).contains(&subject) {
             self.seen.insert("transform of a copy".into());
             self.copy(steps, subject)?;
@@ -242,6 +243,7 @@ impl<'a> Run<'a> {
             self.mark();
             self.append(span)?;
         }
+        self.limit -= transform.cut_front + transform.cut_back;
         let plain = self.content.split_off(start);
         require(transform.cut_front + transform.cut_back < plain.len(), "nothing-left")?;
         let mut kept = plain[transform.cut_front..plain.len() - transform.cut_back].to_vec();
