@@ -1,8 +1,6 @@
 use std::{ops::Deref, sync::OnceLock};
 
-use zstd_safe::{
-    CCtx, CDict, CParameter, DictAttachPref, InBuffer, OutBuffer, ResetDirective, zstd_sys::ZSTD_EndDirective,
-};
+use zstd_safe::{CCtx, CDict, CParameter, InBuffer, OutBuffer, ResetDirective, zstd_sys::ZSTD_EndDirective};
 
 use super::PORTABLE_WINDOW_BITS;
 use crate::{
@@ -12,9 +10,6 @@ use crate::{
 };
 
 const LIVE_WINDOW_BITS: u32 = 21;
-/// Past 16 KiB the library copies a dictionary's tables for each body, which for a page takes longer than
-/// coding it. Up to this length they are read where they are.
-const LONGEST_ATTACHED: u64 = 128 << 10;
 /// Enough for any live body without a large dictionary. Larger contexts are freed.
 const LARGEST_IDLE_CONTEXT: usize = 4 << 20;
 /// The library parses a dictionary that starts like this as one of its own format. Browsers do not.
@@ -48,11 +43,6 @@ impl Encoder {
             if dictionary.bytes().starts_with(TRAINED_MAGIC) {
                 context.set_prefix(Prefix(dictionary.clone())).map_err(failed)?;
             } else {
-                if level == Level::Live && length.is_some_and(|length| length <= LONGEST_ATTACHED) {
-                    context
-                        .set_parameter(CParameter::ForceAttachDict(DictAttachPref::ForceAttach))
-                        .map_err(failed)?;
-                }
                 context.ref_cdict(index(dictionary, level).ok_or(OUT_OF_MEMORY)?).map_err(failed)?;
             }
         }
