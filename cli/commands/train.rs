@@ -1,13 +1,12 @@
 //! `argot train`
 
-use std::{
-    num::NonZeroUsize,
-    path::{Path, PathBuf},
-};
+mod sources;
+
+use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use argot_store::{DEFAULT_ROUTE, Store};
-use argot_trainer::{Area, Budget, Limits, Options, Report, Source};
+use argot_trainer::{Area, Budget, Options, Report, Source};
 use clap::builder::NonEmptyStringValueParser;
 
 use super::WrongUsage;
@@ -40,12 +39,11 @@ pub(crate) struct Train {
     #[arg(long, value_name = "NAME", default_value = DEFAULT_ROUTE, conflicts_with = "out")]
     #[arg(value_parser = NonEmptyStringValueParser::new())]
     route: String,
-    /// The most pages to take from each crawl
-    #[arg(long, value_name = "N", default_value = Limits::default().pages.to_string())]
-    pages: NonZeroUsize,
     /// Print the report as JSON
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    source_flags: sources::SourceFlags,
 }
 
 const EXAMPLES: &str = "\
@@ -64,9 +62,12 @@ impl Train {
             prepare_out(name)?;
         }
 
-        let limits = Limits { pages: self.pages.get(), ..Limits::default() };
-        let outcome =
-            progress::train(&self.sources, &Options { budget: self.budget, limits }, Warnings::Show).await?;
+        let options = Options {
+            budget: self.budget,
+            limits: self.source_flags.limits(),
+            sources: self.source_flags.options(),
+        };
+        let outcome = progress::train(&self.sources, &options, Warnings::Show).await?;
 
         if let Some(store) = &store {
             let catalogue = outcome.publish(store, &self.route).await?;

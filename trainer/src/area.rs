@@ -90,7 +90,7 @@ mod tests {
     #[test]
     fn holds_out_few_samples() {
         for (count, size, held) in [(8, 100, 2), (160, 100, 10), (160, 128 << 10, 4), (8, 1 << 20, 2)] {
-            let samples = vec![Sample { path: "/".into(), body: vec![0; size] }; count];
+            let samples = vec![Sample { path: "/".into(), body: vec![0; size], ..Sample::default() }; count];
             let (held_out, studied) = hold_out(&samples);
             assert_eq!((held_out.len(), studied.len()), (held, count - held), "{count} of {size} bytes");
         }

@@ -33,5 +33,5 @@ pub use error::TrainError;
 pub use progress::Progress;
 pub use report::{AreaReport, CodingReport, Report};
 pub use samples::{SkipReason, Skipped};
-pub use sources::{InvalidSource, Limits, Source};
+pub use sources::{Exclude, InvalidOption, InvalidSource, Limits, PublicHost, Rate, Source, SourceOptions};
 pub use train::{Options, Outcome, train};

@@ -5,9 +5,8 @@ use std::{panic, sync::Arc};
 use argot_store::{Catalogue, NewArea, Store, StoreError};
 
 use crate::{
-    Area, Budget, Limits, Progress, Report, Source, TrainError, area,
-    progress::Observer,
-    samples::{Collection, Collector},
+    Area, Budget, Limits, Progress, Report, Source, SourceOptions, TrainError, area, progress::Observer,
+    samples::Collection, sources,
 };
 
 /// How to train.
@@ -17,6 +16,8 @@ pub struct Options {
     pub budget: Budget,
     /// How much to take from the sources.
     pub limits: Limits,
+    /// What to take from them, and how to crawl.
+    pub sources: SourceOptions,
 }
 
 /// What training made.
@@ -51,12 +52,7 @@ pub async fn train(
     progress: impl Fn(Progress) + Send + Sync + 'static,
 ) -> Result<Outcome, TrainError> {
     let observer: Observer = Arc::new(progress);
-    let mut collector = Collector::new(observer.clone());
-    for (index, source) in sources.iter().enumerate() {
-        // What one source leaves unused goes to those after it.
-        let bytes = options.limits.bytes.saturating_sub(collector.bytes()) / (sources.len() - index);
-        collector = source.read(Limits { bytes, ..options.limits }, collector).await?;
-    }
+    let collector = sources::read(sources, options.limits, &options.sources, observer.clone()).await?;
     let budget = options.budget;
     unblock(move || learn_areas(collector.finish()?, budget, &observer)).await
 }

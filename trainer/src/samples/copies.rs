@@ -149,8 +149,10 @@ mod tests {
     use crate::{samples::shuffle_key, testing::prose};
 
     fn count_different(bodies: impl IntoIterator<Item = String>) -> usize {
-        let mut samples =
-            bodies.into_iter().map(|body| Sample { path: "/".into(), body: body.into() }).collect();
+        let mut samples = bodies
+            .into_iter()
+            .map(|body| Sample { path: "/".into(), body: body.into(), ..Sample::default() })
+            .collect();
         remove(&mut samples);
         samples.len()
     }

@@ -17,10 +17,19 @@ pub(crate) const MAX_SAMPLE_BYTES: usize = 1 << 20;
 const MAX_BROKEN_WARNINGS: usize = 10;
 
 /// A response's body as it is served, without any coding.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
+#[allow(dead_code, reason = "only areas read the labels")]
 pub(crate) struct Sample {
+    /// Which of the sources gave it, counted from 0.
+    pub(crate) source: usize,
+    /// Its URL's host in lower case, without a port. A folder has none.
+    pub(crate) host: Option<String>,
     /// The path and query of its URL.
     pub(crate) path: String,
+    /// Its `Content-Type` as sent, with any parameters.
+    pub(crate) content_type: Option<String>,
+    /// Its `Content-Language` as sent.
+    pub(crate) content_language: Option<String>,
     pub(crate) body: Vec<u8>,
 }
 
@@ -36,6 +45,7 @@ pub(crate) struct Collection {
 /// Takes in what the sources find.
 pub(crate) struct Collector {
     collection: Collection,
+    source: usize,
     bytes: usize,
     bodies: FxHashSet<DictionaryHash>,
     observer: Observer,
@@ -44,7 +54,12 @@ pub(crate) struct Collector {
 impl Collector {
     pub(crate) fn new(observer: Observer) -> Self {
         let collection = Collection { samples: Vec::new(), skipped: Skipped::default(), partial: false };
-        Self { collection, bytes: 0, bodies: FxHashSet::default(), observer }
+        Self { collection, source: 0, bytes: 0, bodies: FxHashSet::default(), observer }
+    }
+
+    /// What is added from now on comes from this source.
+    pub(crate) fn begin(&mut self, source: usize) {
+        self.source = source;
     }
 
     /// How many samples have been taken.
@@ -66,7 +81,7 @@ impl Collector {
             self.skip(SkipReason::Copy);
         } else {
             self.bytes += sample.body.len();
-            self.collection.samples.push(sample);
+            self.collection.samples.push(Sample { source: self.source, ..sample });
             (self.observer)(Progress::Collecting { samples: self.count(), bytes: self.bytes });
         }
     }
@@ -136,7 +151,7 @@ mod tests {
         let mut collector = Collector::new(Arc::new(|_| {}));
         let noise = (0..1000_u32).flat_map(|index| shuffle_key(&index.to_le_bytes()).to_le_bytes()).collect();
         for body in [prose(1, 50).into(), prose(1, 50).into(), prose(2, 50).into(), Vec::new(), noise] {
-            collector.add(Sample { path: "/".into(), body });
+            collector.add(Sample { path: "/".into(), body, ..Sample::default() });
         }
         assert_eq!(
             collector.finish().err().unwrap().to_string(),

@@ -19,6 +19,8 @@ pub enum SkipReason {
     Private,
     /// It sets a cookie.
     SetsCookie,
+    /// It matches an exclude pattern.
+    Excluded,
     /// `robots.txt` forbids it.
     Robots,
     /// It redirects to another origin.
@@ -39,6 +41,7 @@ impl fmt::Display for SkipReason {
             Self::Incompressible => "incompressible",
             Self::Private => "marked private or no-store",
             Self::SetsCookie => "setting a cookie",
+            Self::Excluded => "excluded",
             Self::Robots => "forbidden by robots.txt",
             Self::OtherOrigin => "redirected to another origin",
             Self::Listing => "listing a folder",

@@ -9,14 +9,19 @@ use std::{
 use url::Url;
 use walkdir::WalkDir;
 
-use super::{Limits, media};
+use super::{Limits, SourceOptions, media};
 use crate::{
     SkipReason,
     samples::{Collector, MAX_SAMPLE_BYTES, Sample, shuffle_key},
 };
 
 /// Reads the files under `root`. The error is the reason why the folder itself cannot be read.
-pub(super) fn read(root: &Path, limits: Limits, collector: &mut Collector) -> Result<(), String> {
+pub(super) fn read(
+    root: &Path,
+    limits: Limits,
+    options: &SourceOptions,
+    collector: &mut Collector,
+) -> Result<(), String> {
     fs::read_dir(root).map_err(|error| match error.kind() {
         io::ErrorKind::NotFound => {
             "there is no such folder; a URL starts with http:// or https://".to_owned()
@@ -37,8 +42,12 @@ pub(super) fn read(root: &Path, limits: Limits, collector: &mut Collector) -> Re
             ));
             break;
         }
+        if options.excludes(&path) {
+            collector.skip(SkipReason::Excluded);
+            continue;
+        }
         match first_part(&file) {
-            Ok(body) => collector.add(Sample { path, body }),
+            Ok(body) => collector.add(Sample { path, body, ..Sample::default() }),
             Err(error) => collector.skip_broken(&file.display().to_string(), &error.to_string()),
         }
     }

@@ -3,12 +3,14 @@
 mod crawl;
 mod folder;
 mod media;
+mod options;
 
-use std::{fmt, path::PathBuf, str::FromStr, time::Duration};
+use std::{fmt, path::PathBuf, str::FromStr};
 
+pub use options::{Exclude, InvalidOption, Limits, PublicHost, Rate, SourceOptions};
 use url::Url;
 
-use crate::{TrainError, samples::Collector, train::unblock};
+use crate::{TrainError, progress::Observer, samples::Collector, train::unblock};
 
 /// Where samples come from. Text that starts with a scheme and `://` parses as a site, other text as a folder.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -20,20 +22,31 @@ pub enum Source {
     Folder(PathBuf),
 }
 
-impl Source {
-    pub(crate) async fn read(
-        &self,
-        limits: Limits,
-        mut collector: Collector,
-    ) -> Result<Collector, TrainError> {
-        let result = match self.clone() {
-            Self::Site(start) => crawl::read(start, limits, &mut collector).await.map(|()| collector),
-            Self::Folder(root) => {
-                unblock(move || folder::read(&root, limits, &mut collector).map(|()| collector)).await
+/// Reads the sources one after another.
+pub(crate) async fn read(
+    sources: &[Source],
+    limits: Limits,
+    options: &SourceOptions,
+    observer: Observer,
+) -> Result<Collector, TrainError> {
+    let mut collector = Collector::new(observer);
+    for (index, source) in sources.iter().enumerate() {
+        // What one source leaves unused goes to those after it.
+        let bytes = limits.bytes.saturating_sub(collector.bytes()) / (sources.len() - index);
+        let (limits, options) = (Limits { bytes, ..limits }, options.clone());
+        collector.begin(index);
+        let result = match source.clone() {
+            Source::Site(start) => {
+                crawl::read(start, limits, &options, &mut collector).await.map(|()| collector)
+            }
+            Source::Folder(root) => {
+                unblock(move || folder::read(&root, limits, &options, &mut collector).map(|()| collector))
+                    .await
             }
         };
-        result.map_err(|reason| TrainError::Unreadable { name: self.to_string(), reason })
+        collector = result.map_err(|reason| TrainError::Unreadable { name: source.to_string(), reason })?;
     }
+    Ok(collector)
 }
 
 impl FromStr for Source {
@@ -80,25 +93,6 @@ pub enum InvalidSource {
         "a dictionary is public, so it is not learned from pages behind a password; take it out of the URL"
     )]
     Credentials,
-}
-
-/// How much to take from the sources. Reaching a limit is a warning, and training goes on.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Limits {
-    /// The most samples from each crawl. The default is 2,000.
-    pub pages: usize,
-    /// The most bytes of samples from all sources together. The default is 100 MB.
-    pub bytes: usize,
-    /// The longest that each crawl takes. The default is five minutes.
-    pub time: Duration,
-    /// The most requests in flight in a crawl. The default is 4.
-    pub connections: usize,
-}
-
-impl Default for Limits {
-    fn default() -> Self {
-        Self { pages: 2000, bytes: 100_000_000, time: Duration::from_secs(300), connections: 4 }
-    }
 }
 
 #[cfg(test)]

@@ -15,7 +15,7 @@ use argot_trainer::{Budget, Limits, Options, Outcome, Progress, TrainError};
 async fn train(source: &str, limits: Limits) -> (Result<Outcome, TrainError>, Vec<String>) {
     let warnings = Arc::new(Mutex::new(Vec::new()));
     let sink = warnings.clone();
-    let options = Options { budget: Budget::new(4096).unwrap(), limits };
+    let options = Options { budget: Budget::new(4096).unwrap(), limits, ..Options::default() };
     let result = argot_trainer::train(&[source.parse().unwrap()], &options, move |progress| {
         if let Progress::Warning(text) = progress {
             sink.lock().unwrap().push(text);

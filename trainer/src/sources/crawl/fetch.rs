@@ -9,8 +9,9 @@ use reqwest::{
     redirect,
 };
 use tokio::time::{Instant, timeout, timeout_at};
-use url::{Host, Url};
+use url::Url;
 
+use super::origin::Origin;
 use crate::{SkipReason, samples::MAX_SAMPLE_BYTES, sources::media};
 
 /// The longest chain of redirects from the first URL, or from `robots.txt`.
@@ -20,7 +21,10 @@ const HEAD_TIMEOUT: Duration = Duration::from_secs(20);
 const BODY_TIMEOUT: Duration = Duration::from_secs(10);
 const USER_AGENT: &str = concat!("argot/", env!("CARGO_PKG_VERSION"), " (dictionary trainer)");
 
-pub(super) struct Fetcher(Client);
+pub(super) struct Fetcher<'a> {
+    client: Client,
+    pub(super) origin: &'a Origin,
+}
 
 pub(super) enum Answer {
     Page(Page),
@@ -32,6 +36,7 @@ pub(super) enum Answer {
 
 pub(super) struct Page {
     pub(super) body: Vec<u8>,
+    pub(super) headers: HeaderMap,
     pub(super) is_html: bool,
     /// Why it must not become a sample.
     pub(super) withheld: Option<SkipReason>,
@@ -68,27 +73,35 @@ impl From<reqwest::Error> for Failure {
     }
 }
 
-impl Fetcher {
-    pub(super) fn new(site: &Url) -> Result<Self, String> {
+impl<'a> Fetcher<'a> {
+    pub(super) fn new(origin: &'a Origin) -> Result<Self, String> {
         // It fails only if the program has chosen a provider already.
         #[allow(
             deprecated,
             reason = "ring has no post-quantum key exchange, but builds with a C compiler alone"
         )]
         let _ = rustls::crypto::ring::default_provider().install_default();
-        let mut builder = Client::builder().user_agent(USER_AGENT).redirect(redirect::Policy::none());
-        if site.scheme() == "http" {
+        let mut builder = Client::builder()
+            .user_agent(USER_AGENT)
+            .default_headers(origin.headers())
+            .redirect(redirect::Policy::none());
+        if !origin.is_https() {
             // Plain HTTP should work on a machine without root certificates.
             builder = builder.tls_certs_only([]);
         }
-        if is_loopback(site) {
+        if origin.is_loopback() || origin.is_private_address() {
             builder = builder.no_proxy();
         }
-        builder.build().map(Self).map_err(|error| root_cause(&error))
+        if let Some(name) = origin.certificate_name() {
+            let addresses = origin.addresses().map_err(|error| error.to_string())?;
+            // HTTP/2 would name the private port beside the public host.
+            builder = builder.resolve_to_addrs(name, &addresses).http1_only();
+        }
+        builder.build().map(|client| Self { client, origin }).map_err(|error| root_cause(&error))
     }
 
     pub(super) async fn get(&self, url: &Url) -> Result<Answer, Failure> {
-        let request = self.0.get(url.clone()).header(header::ACCEPT_ENCODING, "identity");
+        let request = self.client.get(self.origin.target(url)).header(header::ACCEPT_ENCODING, "identity");
         let response = timeout(HEAD_TIMEOUT, request.send()).await.map_err(|_| Failure::Timeout)??;
         let (status, headers) = (response.status(), response.headers());
         if status.is_redirection() {
@@ -109,12 +122,13 @@ impl Fetcher {
         // Some origins keep their files compressed, and send them so whatever was asked.
         let codings: Vec<_> =
             names(headers, header::CONTENT_ENCODING).filter(|name| name != "identity").collect();
+        let headers = headers.clone();
         let body = first_part(response).await?;
         let mut body =
             codings.iter().rev().try_fold(body, |body, name| decode(name, &body)).ok_or(Failure::Coding)?;
         body.truncate(MAX_SAMPLE_BYTES);
         body.shrink_to_fit();
-        Ok(Answer::Page(Page { body, is_html, withheld }))
+        Ok(Answer::Page(Page { body, headers, is_html, withheld }))
     }
 }
 
@@ -172,14 +186,6 @@ fn decode(coding: &str, mut input: &[u8]) -> Option<Vec<u8>> {
         input = &input[consumed..];
     }
     Some(output)
-}
-
-fn is_loopback(url: &Url) -> bool {
-    match url.host() {
-        Some(Host::Ipv4(address)) => address.is_loopback(),
-        Some(Host::Ipv6(address)) => address.is_loopback(),
-        host => host == Some(Host::Domain("localhost")),
-    }
 }
 
 /// The outer layers only say that a request failed.

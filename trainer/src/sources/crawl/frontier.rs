@@ -6,7 +6,7 @@
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use rustc_hash::FxHashSet;
-use url::{Origin, Url};
+use url::Url;
 
 use crate::samples::shuffle_key;
 
@@ -16,7 +16,6 @@ pub(super) const MAX_URL_BYTES: usize = 2048;
 const MAX_DEPTH: usize = 4;
 
 pub(super) struct Frontier {
-    origin: Origin,
     /// The shuffle key of every URL ever queued.
     seen: FxHashSet<u64>,
     root: Section,
@@ -24,19 +23,13 @@ pub(super) struct Frontier {
 
 impl Frontier {
     pub(super) fn new(start: Url) -> Self {
-        let mut frontier =
-            Self { origin: start.origin(), seen: FxHashSet::default(), root: Section::default() };
+        let mut frontier = Self { seen: FxHashSet::default(), root: Section::default() };
         frontier.push(start);
         frontier
     }
 
-    /// Queues a URL, unless it is known already or on another origin.
+    /// Queues a URL, unless it is known already.
     pub(super) fn push(&mut self, url: Url) {
-        // A `blob:` URL has the origin of the URL inside it, but no path.
-        if url.cannot_be_a_base() || url.origin() != self.origin {
-            return;
-        }
-        let url = bare(url);
         // Without the origin, so that a site gives the same samples at any address.
         let key = shuffle_key(url[url::Position::BeforePath..].as_bytes());
         if url.as_str().len() <= MAX_URL_BYTES && self.seen.len() < MAX_URLS && self.seen.insert(key) {
@@ -52,14 +45,6 @@ impl Frontier {
     pub(super) fn pop(&mut self) -> Option<Url> {
         self.root.pop()
     }
-}
-
-/// Drops the fragment, and the credentials that a client would otherwise send.
-pub(super) fn bare(mut url: Url) -> Url {
-    url.set_fragment(None);
-    // These fail only on a URL that can have no credentials.
-    let _ = (url.set_username(""), url.set_password(None));
-    url
 }
 
 #[derive(Default)]
@@ -135,15 +120,12 @@ mod tests {
         #![proptest_config(crate::testing::seeded(256))]
 
         #[test]
-        fn gives_each_url_of_the_origin_once(
-            links in prop::collection::vec(
-                "(|//other.test/|//me:pw@site.test/|https://site.test/|//site.test:81/|blob:http://site.test/)[ab/?#]{0,8}",
-                0..30,
-            ),
+        fn gives_each_url_once(
+            links in prop::collection::vec("/[ab][ab/?]{0,8}", 0..30),
         ) {
             let start = Url::parse("http://site.test/").unwrap();
-            let urls = links.iter().filter_map(|link| start.join(link).ok()).chain([start.clone()]).map(bare);
-            let expected: BTreeSet<_> = urls.filter(|url| url.as_str().starts_with("http://site.test/")).collect();
+            let urls = links.iter().filter_map(|link| start.join(link).ok()).chain([start.clone()]);
+            let expected: BTreeSet<_> = urls.collect();
             let mut frontier = frontier_of(links);
             let mut popped: Vec<_> = iter::from_fn(|| frontier.pop()).collect();
             popped.sort();

@@ -6,6 +6,7 @@
 mod fetch;
 mod frontier;
 mod links;
+mod origin;
 mod robots;
 
 use std::time::Duration;
@@ -14,11 +15,13 @@ use fetch::{Answer, Failure, Fetcher, Page};
 use frontier::Frontier;
 use futures_util::{StreamExt, stream::FuturesOrdered};
 use links::Links;
+use origin::{Origin, path_and_query};
+use reqwest::header;
 use robots::Robots;
 use tokio::time::{Instant, sleep_until, timeout_at};
-use url::{Position, Url};
+use url::Url;
 
-use super::{Limits, media};
+use super::{Limits, Rate, SourceOptions, media};
 use crate::{
     SkipReason,
     samples::{Collector, MIN_SAMPLES, Sample},
@@ -32,10 +35,17 @@ const MAX_FAILURES_IN_A_ROW: usize = 16;
 const LONGEST_WAIT: Duration = Duration::from_secs(365 * 24 * 60 * 60);
 
 /// Crawls from `start`. The error is the reason why the site gave no page at all.
-pub(super) async fn read(start: Url, limits: Limits, collector: &mut Collector) -> Result<(), String> {
+pub(super) async fn read(
+    start: Url,
+    limits: Limits,
+    options: &SourceOptions,
+    collector: &mut Collector,
+) -> Result<(), String> {
     let deadline = Instant::now() + limits.time.min(LONGEST_WAIT);
-    let fetcher = Fetcher::new(&start)?;
-    let robots = timeout_at(deadline, Robots::fetch(&fetcher, &start)).await;
+    let origin = Origin::new(&start, options);
+    let start = origin.own(&start).unwrap_or(start);
+    let fetcher = Fetcher::new(&origin)?;
+    let robots = timeout_at(deadline, Robots::fetch(&fetcher)).await;
     let robots = robots.map_err(|_| "it did not answer within the time limit")??;
     if !robots.allow(&start) {
         return Err("its robots.txt forbids it; allow the agent \"argot\" there, or train on a folder".into());
@@ -48,6 +58,8 @@ pub(super) async fn read(start: Url, limits: Limits, collector: &mut Collector) 
     }
     let mut crawl = Crawl {
         frontier: Frontier::new(start.clone()),
+        origin: &origin,
+        options,
         robots,
         limits,
         samples_before: collector.count(),
@@ -69,6 +81,8 @@ pub(super) async fn read(start: Url, limits: Limits, collector: &mut Collector) 
 
 struct Crawl<'a> {
     frontier: Frontier,
+    origin: &'a Origin,
+    options: &'a SourceOptions,
     robots: Robots,
     limits: Limits,
     collector: &'a mut Collector,
@@ -81,17 +95,20 @@ struct Crawl<'a> {
 
 impl Crawl<'_> {
     /// Returns what stopped the crawl, if there was more to fetch.
-    async fn run(&mut self, fetcher: &Fetcher) -> Result<Option<String>, String> {
+    async fn run(&mut self, fetcher: &Fetcher<'_>) -> Result<Option<String>, String> {
         let delay = self.robots.delay().min(LONGEST_WAIT);
         let connections = if delay.is_zero() { self.limits.connections.max(1) } else { 1 };
+        let rate = self.options.rate.or((!self.origin.is_loopback()).then_some(Rate::POLITE));
+        let interval = rate.map_or(Duration::ZERO, Rate::interval);
+        let mut turn = Instant::now();
         let mut in_flight = FuturesOrdered::new();
         for answered in 0.. {
             while in_flight.len() < connections
                 && let Some(url) = self.next_url()
             {
-                let turn = Instant::now() + delay;
+                turn = (turn + interval).max(Instant::now() + delay);
                 in_flight.push_back(async move {
-                    if !delay.is_zero() {
+                    if turn > Instant::now() {
                         sleep_until(turn).await;
                     }
                     (fetcher.get(&url).await, url)
@@ -116,6 +133,8 @@ impl Crawl<'_> {
             let url = self.frontier.pop()?;
             if !self.robots.allow(&url) {
                 self.collector.skip(SkipReason::Robots);
+            } else if self.options.excludes(path_and_query(&url)) {
+                self.collector.skip(SkipReason::Excluded);
             } else if media::is_compressed_name(url.path()) {
                 self.collector.skip(SkipReason::Incompressible);
             } else {
@@ -148,7 +167,9 @@ impl Crawl<'_> {
                 self.reached = true;
                 self.collector.skip(SkipReason::Incompressible);
             }
-            Ok(Answer::Redirect(target)) if target.origin() == url.origin() => self.frontier.push(target),
+            Ok(Answer::Redirect(target)) if let Some(target) = self.origin.own(&target) => {
+                self.frontier.push(target)
+            }
             Ok(Answer::Redirect(_)) if self.reached => self.collector.skip(SkipReason::OtherOrigin),
             Ok(Answer::Redirect(target)) => {
                 return Err(format!("it redirects to another origin; to crawl that one, give {target}"));
@@ -163,12 +184,23 @@ impl Crawl<'_> {
     fn take_page(&mut self, url: &Url, page: Page) {
         self.reached = true;
         let links = if page.is_html { Links::of(&page.body, url) } else { Links::default() };
-        links.urls.into_iter().for_each(|link| self.frontier.push(link));
-        match page.withheld.or(links.is_listing.then_some(SkipReason::Listing)) {
+        links.urls.iter().filter_map(|link| self.origin.own(link)).for_each(|link| self.frontier.push(link));
+        match page
+            .withheld
+            .filter(|_| !self.options.allow_private)
+            .or(links.is_listing.then_some(SkipReason::Listing))
+        {
             Some(reason) => self.collector.skip(reason),
             None => {
-                let path = url[Position::BeforePath..Position::AfterQuery].to_owned();
-                self.collector.add(Sample { path, body: page.body });
+                let text = |name| Some(page.headers.get(name)?.to_str().ok()?.to_owned());
+                self.collector.add(Sample {
+                    host: url.host_str().map(str::to_owned),
+                    path: path_and_query(url).to_owned(),
+                    content_type: text(header::CONTENT_TYPE),
+                    content_language: text(header::CONTENT_LANGUAGE),
+                    body: page.body,
+                    ..Sample::default()
+                });
             }
         }
     }

@@ -16,13 +16,13 @@ const MAX_BYTES: usize = 500 << 10;
 pub(super) struct Robots(Option<Robot>);
 
 impl Robots {
-    pub(super) async fn fetch(fetcher: &Fetcher, site: &Url) -> Result<Self, String> {
-        let mut url = site.join("/robots.txt").map_err(|error| error.to_string())?;
+    pub(super) async fn fetch(fetcher: &Fetcher<'_>) -> Result<Self, String> {
+        let mut url = fetcher.origin.root().join("/robots.txt").map_err(|error| error.to_string())?;
         for _ in 0..MAX_REDIRECTS {
             match fetcher.get(&url).await {
                 Ok(Answer::Page(page)) => return Self::parse(&page.body),
-                Ok(Answer::Redirect(target)) if target.origin() == site.origin() => {
-                    url = super::frontier::bare(target);
+                Ok(Answer::Redirect(target)) if let Some(target) = fetcher.origin.own(&target) => {
+                    url = target
                 }
                 Err(Failure::Connection(cause)) => {
                     return Err(format!("{cause}; check the URL and the server"));

@@ -1,0 +1,59 @@
+//! The flags of `argot train` that say what to take from the sources.
+
+use std::{
+    num::{NonZeroU32, NonZeroUsize},
+    time::Duration,
+};
+
+use argot_trainer::{Exclude, Limits, PublicHost, Rate, SourceOptions};
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Sources")]
+pub(super) struct SourceFlags {
+    /// Leave out the URLs that match, such as /admin/ or '*?sort='; may be repeated
+    #[arg(long, value_name = "PATTERN")]
+    exclude: Vec<Exclude>,
+    /// The site's public name, when the URL to crawl is the origin's private address
+    #[arg(long, value_name = "NAME")]
+    host: Option<PublicHost>,
+    /// Name a client on the internet in the forwarding headers, for an origin that trusts this machine
+    #[arg(long)]
+    outside_client: bool,
+    /// The most pages to take from each crawl
+    #[arg(long, value_name = "N", default_value = Limits::default().pages.to_string())]
+    pages: NonZeroUsize,
+    /// The most requests a second [default: 20, and no limit on a loopback address]
+    #[arg(long, value_name = "N")]
+    rate: Option<Rate>,
+    /// The most requests in flight
+    #[arg(long, value_name = "N", default_value_t = Limits::default().connections as u8)]
+    #[arg(value_parser = clap::value_parser!(u8).range(1..=64))]
+    connections: u8,
+    /// The longest that each crawl takes
+    #[arg(long, value_name = "SECONDS", default_value = Limits::default().time.as_secs().to_string())]
+    crawl_time: NonZeroU32,
+    /// Also learn from responses with credentials, Set-Cookie, private or no-store
+    #[arg(long)]
+    allow_private: bool,
+}
+
+impl SourceFlags {
+    pub(super) fn limits(&self) -> Limits {
+        Limits {
+            pages: self.pages.get(),
+            time: Duration::from_secs(self.crawl_time.get().into()),
+            connections: self.connections.into(),
+            ..Limits::default()
+        }
+    }
+
+    pub(super) fn options(&self) -> SourceOptions {
+        SourceOptions {
+            exclude: self.exclude.clone(),
+            host: self.host.clone(),
+            outside_client: self.outside_client,
+            rate: self.rate,
+            allow_private: self.allow_private,
+        }
+    }
+}
