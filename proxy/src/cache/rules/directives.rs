@@ -35,7 +35,7 @@ impl Directives {
             lower.copy_from_slice(name);
             lower.make_ascii_lowercase();
             let set = |time: &mut Option<Duration>| {
-                time.get_or_insert(argument.and_then(seconds).unwrap_or_default());
+                time.get_or_insert(argument.map(unquoted).and_then(seconds).unwrap_or_default());
             };
             match &*lower {
                 b"no-store" => self.no_store = true,
@@ -59,8 +59,11 @@ impl Directives {
     }
 }
 
-pub(super) fn seconds(text: &[u8]) -> Option<Duration> {
-    let digits = if let [b'"', digits @ .., b'"'] = text { digits } else { text };
+fn unquoted(text: &[u8]) -> &[u8] {
+    if let [b'"', inner @ .., b'"'] = text { inner } else { text }
+}
+
+pub(super) fn seconds(digits: &[u8]) -> Option<Duration> {
     super::number(digits).map(|seconds| Duration::from_secs(seconds).min(FOREVER))
 }
 

@@ -74,7 +74,9 @@ impl Policy {
 
         // `Date` is rounded down to a second, which must not count as age.
         let apparent_age = Duration::from_secs(between(sent, now).as_secs().saturating_sub(1));
-        let stated_age = headers.get(header::AGE).and_then(|line| seconds(fields::members(line).next()?));
+        // Of several values the first counts, and one that is not a number is ignored (section 5.1).
+        let stated_age =
+            headers.get_all(header::AGE).iter().flat_map(fields::members).next().and_then(seconds);
         let never_stale = directives.no_cache || directives.must_revalidate || directives.proxy_revalidate;
         let allowed = |time: Option<Duration>| time.filter(|_| !never_stale).unwrap_or_default();
         let policy = Self {

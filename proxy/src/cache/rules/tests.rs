@@ -83,9 +83,23 @@ fn credentials_need_the_consent_of_the_origin() {
 
 #[test]
 fn the_age_on_arrival() {
-    for (response, expected) in
-        [("", 2), ("age: 30", 32), ("age: 30, 7", 32), ("date: ELEVEN | age: 30", 3599), ("date: ONE", 2)]
-    {
+    for (response, expected) in [
+        ("", 2),
+        ("age: 30", 32),
+        ("age: 30, 7", 32),
+        ("age: 0, 30", 2),
+        ("age: 30 | age: 7", 32),
+        ("age: , | age: 7", 9),
+        ("age: -30", 2),
+        ("age: +30", 2),
+        ("age: 30.0", 2),
+        ("age: 30;a=b", 2),
+        ("age: \"30\"", 2),
+        ("age: old, 30", 2),
+        ("age: 99999999999999999999999", (1 << 31) + 2),
+        ("date: ELEVEN | age: 30", 3599),
+        ("date: ONE", 2),
+    ] {
         let (headers, delay) = (headers(&format!("cc: max-age=9 | {response}")), Duration::from_secs(2));
         let policy = Policy::of(StatusCode::OK, &headers, Credentials::None, noon(), delay).unwrap();
         assert_eq!(policy.initial_age.as_secs(), expected, "{response}");
