@@ -53,19 +53,9 @@ impl StoredBody {
         if choice.bodiless {
             return Body::Empty;
         }
-        let (chosen, mut smallest) = (choice.variant.take(), None);
-        for variant in [chosen, choice.trial].into_iter().flatten() {
-            let Some(method) = dictionaries.method(variant) else { continue };
-            match place.variant(&body, variant, method).await {
-                Ok(coded) if Some(variant) == chosen => (choice.variant, smallest) = (chosen, Some(coded)),
-                Ok(tried) if tried.len() < smallest.as_ref().unwrap_or(&body.plain).len() => {
-                    (choice.variant, choice.reason, smallest) = (choice.trial, None, Some(tried));
-                }
-                Ok(_) => {}
-                Err(failure) => choice.reason = Some(encode::report(&failure)),
-            }
-        }
-        whole(smallest.unwrap_or_else(|| body.plain.clone()))
+        let variant = async |variant, method: &Method| place.variant(&body, variant, method).await;
+        let coded = encode::encode_whole(body.plain.len(), choice, dictionaries, variant).await;
+        whole(coded.unwrap_or_else(|| body.plain.clone()))
     }
 }
 

@@ -21,7 +21,7 @@ use crate::{
     body::Body,
     dictionaries::Dictionaries,
     failure::Failure,
-    negotiate::{Choice, Content, Reason},
+    negotiate::{Choice, Content, Reason, Variant},
     origin::{BatchEnd, OriginBody},
 };
 
@@ -60,10 +60,9 @@ impl Encoders {
         let batch = origin.batch(BATCH_SIZE, patience).await?;
 
         if matches!(batch.end, BatchEnd::Last(None)) {
-            match encode_whole(&batch.data, choice, dictionaries).await {
-                Ok(Some(coded)) => return Ok(Body::Whole(coded.into())),
-                Ok(None) => {}
-                Err(failure) => choice.give_up(report(&failure)),
+            let encode = async |_, method: &Method| encode_live(method, &batch.data).await.map(Bytes::from);
+            if let Some(coded) = encode_whole(batch.data.len(), choice, dictionaries, encode).await {
+                return Ok(Body::Whole(coded));
             }
         } else if let Some((method, memory)) = self.reserve(content, length, choice, dictionaries) {
             match Encoder::new(method, Level::Live, length) {
@@ -100,6 +99,29 @@ impl Encoders {
     }
 }
 
+/// Has a whole body of `length` bytes coded as chosen and as the trial, which is kept if it is smaller.
+/// `choice` is amended to describe the result. Without one, the body is to go as it is.
+pub(crate) async fn encode_whole(
+    length: usize,
+    choice: &mut Choice,
+    dictionaries: &Dictionaries,
+    encode: impl AsyncFn(Variant, &Method) -> Result<Bytes, Failure>,
+) -> Option<Bytes> {
+    let (chosen, mut smallest) = (choice.variant.take(), None);
+    for variant in [chosen, choice.trial].into_iter().flatten() {
+        let Some(method) = dictionaries.method(variant) else { continue };
+        match encode(variant, method).await {
+            Ok(coded) if Some(variant) == chosen => (choice.variant, smallest) = (chosen, Some(coded)),
+            Ok(tried) if tried.len() < smallest.as_ref().map_or(length, Bytes::len) => {
+                (choice.variant, choice.reason, smallest) = (choice.trial, None, Some(tried));
+            }
+            Ok(_) => {}
+            Err(failure) => choice.reason = Some(report(&failure)),
+        }
+    }
+    smallest
+}
+
 pub(crate) async fn encode_live(method: &Method, content: &Bytes) -> Result<Vec<u8>, Failure> {
     let encode = |method: &Method, content: &[u8]| {
         method.warm(content.len());
@@ -122,25 +144,6 @@ fn afford(choice: &mut Choice) -> bool {
     choice.needs_encoder()
 }
 
-async fn encode_whole(
-    content: &Bytes,
-    choice: &mut Choice,
-    dictionaries: &Dictionaries,
-) -> Result<Option<Vec<u8>>, Failure> {
-    let coded = match choice.variant.and_then(|variant| dictionaries.method(variant)) {
-        Some(method) => Some(encode_live(method, content).await?),
-        None => None,
-    };
-    if let Some(method) = choice.trial.and_then(|trial| dictionaries.method(trial)) {
-        let tried = encode_live(method, content).await?;
-        if tried.len() < coded.as_ref().map_or(content.len(), Vec::len) {
-            (choice.variant, choice.reason) = (choice.trial, None);
-            return Ok(Some(tried));
-        }
-    }
-    Ok(coded)
-}
-
 /// More than this is coded on another thread: it would hold this one up for about a millisecond or longer.
 fn max_inline(coding: Coding) -> usize {
     match coding {
@@ -150,7 +153,7 @@ fn max_inline(coding: Coding) -> usize {
     }
 }
 
-pub(crate) fn report(failure: &Failure) -> Reason {
+fn report(failure: &Failure) -> Reason {
     tracing::error!("{}", failure.in_full());
     Reason::EncoderFailed
 }

@@ -14,7 +14,7 @@ use tempfile::TempDir;
 use crate::harness::*;
 
 const PAGE_LOAD: &str = "sec-fetch-dest: document\nuser-agent: Chrome/156.0";
-const PAGE_LENGTH: usize = 5000;
+pub(crate) const PAGE_LENGTH: usize = 5000;
 /// Brotli has these words built in, and the dictionaries here have none of them.
 const PROSE: &str = "<p>Information about the government and the university is available in different \
                      languages throughout the country, according to the international community.</p>";
@@ -50,7 +50,7 @@ impl Site {
 }
 
 /// An area whose dictionaries hold the pages with these seeds.
-fn area(pattern: &str, seeds: &[u64]) -> NewArea {
+pub(crate) fn area(pattern: &str, seeds: &[u64]) -> NewArea {
     let raw: Vec<_> = seeds.iter().flat_map(|&seed| page(seed, PAGE_LENGTH)).collect();
     NewArea { name: pattern.into(), pattern: pattern.into(), argot: argot_file(&raw), raw }
 }
@@ -64,11 +64,11 @@ fn argot_file(text: &[u8]) -> Vec<u8> {
     contents.to_file()
 }
 
-fn with_argot(file: &[u8]) -> Method {
+pub(crate) fn with_argot(file: &[u8]) -> Method {
     Method::Argot(Some(ArgotDictionary::parse(file.into()).unwrap()))
 }
 
-fn holding_argot(file: &[u8]) -> String {
+pub(crate) fn holding_argot(file: &[u8]) -> String {
     format!("accept-encoding: br, argot\nargot-dictionaries: {}", named(file))
 }
 
@@ -80,7 +80,7 @@ fn named(file: &[u8]) -> String {
     sfv::ItemSerializer::new().bare_item(&DictionaryHash::of(file).as_bytes()[..]).finish()
 }
 
-fn holding_raw(file: &[u8], codings: &str) -> String {
+pub(crate) fn holding_raw(file: &[u8], codings: &str) -> String {
     format!("accept-encoding: {codings}\navailable-dictionary: {}\n{PAGE_LOAD}", named(file))
 }
 

@@ -3,6 +3,7 @@
 mod filling;
 mod purging;
 mod reuse;
+mod variants;
 
 use std::sync::{
     Arc,
