@@ -213,6 +213,27 @@ async fn an_http_1_upload_is_translated_and_an_upgrade_is_not() {
 }
 
 #[tokio::test]
+async fn an_upload_that_expects_permission_completes_without_it() {
+    for origin_answers_expect in [true, false] {
+        let (proxy, origin) = Running::with_origin().await;
+        let (answer, mut upload) = call(&proxy, "PUT", "expect: 100-continue\ncontent-length: 5").await;
+        let (mut wire, _) = origin.accept().await;
+        if origin_answers_expect {
+            wire.send(head("HTTP/1.1 100 Continue")).await;
+        }
+        upload.send_data("hello".into(), true).unwrap();
+        wire.expect("hello").await;
+        wire.send(ok("", b"")).await;
+        assert_eq!(bounded(answer).await.unwrap().status(), 200);
+    }
+
+    let (proxy, origin) = Running::with_origin().await;
+    origin.serve(|_| head("HTTP/1.1 413 Too Large\ncontent-length: 0\nconnection: close"));
+    let (answer, _upload) = call(&proxy, "PUT", "expect: 100-continue\ncontent-length: 5").await;
+    assert_eq!(bounded(answer).await.unwrap().status(), 413, "a refusal needs no body");
+}
+
+#[tokio::test]
 async fn an_https_origin_is_offered_http_2_unless_the_request_needs_http_1() {
     let served = rcgen::generate_simple_self_signed(["localhost".into()]).unwrap();
     let mut tls = tls_server(&served);
