@@ -79,7 +79,7 @@ async fn respond(
 
     // Cache.
     let lookup = match &route.cache {
-        Some(cache) => cache.lookup(&route.name, &target, &mut request, !body.is_end_stream()).await?,
+        Some(cache) => cache.lookup(route.partition, &target, &mut request, !body.is_end_stream()).await?,
         None => Lookup::Miss(Miss::Pass(None)),
     };
 

@@ -12,7 +12,7 @@ use tokio::{
     time::sleep,
 };
 
-use crate::{StartError, client::Accepted, serving::ServingThread, setup::Setup};
+use crate::{StartError, client::Accepted, serving::ServingThread, setup::Setup, tls::Tls};
 
 const BACKLOG: i32 = 4096;
 /// From this many connections on, memory matters more than speed.
@@ -72,7 +72,8 @@ impl Listeners {
         let mut old: Vec<_> = mem::take(&mut self.0).into_iter().map(Some).collect();
         for ((socket, config), tls) in sockets.into_iter().zip(setup.config.listeners.iter()).zip(&setup.tls)
         {
-            let transport = Arc::new(Transport { tls: tls.clone(), behind_tls: config.behind_tls });
+            let transport =
+                Arc::new(Transport { tls: tls.as_ref().map(Tls::config), behind_tls: config.behind_tls });
             match socket {
                 Bound::Kept(index) => {
                     self.0.extend(old[index].take().inspect(|kept| kept.transport.store(transport)));

@@ -9,7 +9,7 @@ use http::{
 };
 
 use crate::{
-    cache::Cache,
+    cache::{Cache, Partition},
     dictionaries::SharedDictionaries,
     encode::Encoders,
     failure::Failure,
@@ -21,8 +21,8 @@ use crate::{
 /// An origin and its dictionaries, as one serving thread has them.
 pub(crate) struct Route {
     pub(crate) config: Arc<argot_config::Route>,
-    pub(crate) name: Arc<str>,
     pub(crate) cache: Option<Arc<Cache>>,
+    pub(crate) partition: Partition,
     pub(crate) origin: Origin,
     pub(crate) dictionaries: SharedDictionaries,
     pub(crate) encoders: Encoders,
@@ -33,7 +33,7 @@ impl Route {
     pub(crate) fn new(shared: &SharedRoute, setup: &Setup) -> Self {
         Self {
             config: Arc::clone(&shared.config),
-            name: shared.config.name.as_str().into(),
+            partition: shared.partition,
             cache: (shared.config.cache && setup.config.cache.size > 0).then(|| Arc::clone(&setup.cache)),
             origin: Origin::new(&shared.connector),
             dictionaries: Arc::clone(&shared.dictionaries),

@@ -6,6 +6,7 @@ use argot_config::Config;
 use argot_store::{Store, StoreError};
 use tokio::{
     sync::{Semaphore, mpsc, oneshot},
+    task::spawn_blocking,
     time::{sleep, timeout},
 };
 
@@ -15,6 +16,7 @@ use crate::{
     listener::Listeners,
     serving::ServingThread,
     setup::{self, Setup},
+    tls::Tls,
 };
 
 /// A proxy that is listening. It stops when it is dropped.
@@ -142,7 +144,7 @@ impl Proxy {
     }
 
     /// Serves until `shutdown` completes, then lets requests in flight finish. The caller's runtime only
-    /// accepts connections, reloads and watches the store. Dropping the future stops the proxy at once.
+    /// accepts connections, reloads and watches files. Dropping the future stops the proxy at once.
     pub async fn run(mut self, shutdown: impl Future<Output = ()>) {
         tokio::select! {
             () = shutdown => {}
@@ -163,10 +165,19 @@ impl Proxy {
         loop {
             tokio::select! {
                 Some((config, report)) = self.reloads.recv() => drop(report.send(self.reload(config).await)),
-                () = sleep(POLL_INTERVAL) => if let Some(watcher) = &mut self.watcher {
-                    watcher.refresh().await;
-                },
+                () = sleep(POLL_INTERVAL) => self.poll().await,
             }
+        }
+    }
+
+    /// Takes up what changes without a reload: certificates and dictionaries.
+    async fn poll(&mut self) {
+        if self.setup.tls.iter().any(Option::is_some) {
+            let setup = Arc::clone(&self.setup);
+            let _ = spawn_blocking(move || setup.tls.iter().flatten().for_each(Tls::renew)).await;
+        }
+        if let Some(watcher) = &mut self.watcher {
+            watcher.refresh().await;
         }
     }
 
@@ -174,7 +185,7 @@ impl Proxy {
         let needs_restart = setup::keep_fixed_settings(&mut config, &self.setup.config);
         // Off this thread, which goes on accepting while files are read.
         let previous = Arc::clone(&self.setup);
-        let reading = tokio::task::spawn_blocking(move || Setup::new(config, Some(&previous)));
+        let reading = spawn_blocking(move || Setup::new(config, Some(&previous)));
         let setup = Arc::new(reading.await.map_err(|error| StartError::Thread(error.into()))??);
         let sockets = self.listeners.bind(&setup.config.listeners)?;
 
@@ -186,6 +197,8 @@ impl Proxy {
             thread.adopt(Arc::clone(&setup)).await;
         }
         self.listeners.replace(sockets, &setup, &self.threads, &self.slots).await;
+        let (cache, left) = (Arc::clone(&setup.cache), self.setup.partitions_left_by(&setup));
+        let _ = spawn_blocking(move || cache.release(&left)).await;
         self.setup = setup;
         Ok(Reloaded { addresses: self.local_addrs(), needs_restart })
     }

@@ -2,12 +2,16 @@
 
 use std::sync::Arc;
 
-use argot_config::{Config, RouteName};
-use rustls::ServerConfig;
+use argot_config::{Config, Origin, RouteName};
 
 use crate::{
-    StartError, access_log::AccessLog, cache::Cache, dictionaries::SharedDictionaries, encode::Encoders,
-    origin::Connector, tls,
+    StartError,
+    access_log::AccessLog,
+    cache::{Cache, Partition},
+    dictionaries::SharedDictionaries,
+    encode::Encoders,
+    origin::Connector,
+    tls::Tls,
 };
 
 /// What all threads share. A reload makes a new one, and changes nothing if that fails.
@@ -16,7 +20,7 @@ pub(crate) struct Setup {
     /// One for each of the configuration's routes.
     pub(crate) routes: Vec<SharedRoute>,
     /// One for each of the configuration's listeners.
-    pub(crate) tls: Vec<Option<Arc<ServerConfig>>>,
+    pub(crate) tls: Vec<Option<Tls>>,
     pub(crate) access_log: Option<AccessLog>,
     pub(crate) cache: Arc<Cache>,
     pub(crate) encoders: Encoders,
@@ -26,6 +30,7 @@ pub(crate) struct SharedRoute {
     pub(crate) config: Arc<argot_config::Route>,
     pub(crate) connector: Arc<Connector>,
     pub(crate) dictionaries: SharedDictionaries,
+    pub(crate) partition: Partition,
 }
 
 impl Setup {
@@ -46,9 +51,12 @@ impl Setup {
                 config: Arc::new(route.clone()),
                 connector,
                 dictionaries: old.map(|old| Arc::clone(&old.dictionaries)).unwrap_or_default(),
+                partition: old
+                    .filter(|old| has_same_addresses(&old.config.origin, &route.origin))
+                    .map_or_else(Partition::new, |old| old.partition),
             })
         });
-        let tls = config.listeners.iter().map(|listener| tls::server_config(&listener.certificates));
+        let tls = config.listeners.iter().map(|listener| Tls::new(&listener.certificates));
         Ok(Self {
             routes: routes.collect::<Result<_, StartError>>()?,
             tls: tls.collect::<Result<_, _>>()?,
@@ -66,6 +74,12 @@ impl Setup {
     pub(crate) fn dictionaries(&self) -> impl Iterator<Item = (&RouteName, &SharedDictionaries)> {
         self.routes.iter().map(|route| (&route.config.name, &route.dictionaries))
     }
+
+    /// The partitions of the cache that `next` has no route for.
+    pub(crate) fn partitions_left_by(&self, next: &Self) -> Vec<Partition> {
+        let partitions = self.routes.iter().map(|route| route.partition);
+        partitions.filter(|&old| next.routes.iter().all(|route| route.partition != old)).collect()
+    }
 }
 
 /// Gives the settings that only a restart can change their `running` values, and names those that differed.
@@ -81,4 +95,9 @@ pub(crate) fn keep_fixed_settings(new: &mut Config, running: &Config) -> Vec<&'s
     }
     keep!(threads, store, admin, cache, limits.connections, limits.encoder_memory, log.format);
     changed
+}
+
+fn has_same_addresses(one: &Origin, other: &Origin) -> bool {
+    let covers = |a: &Origin, b: &Origin| b.addresses.iter().all(|address| a.addresses.contains(address));
+    covers(one, other) && covers(other, one)
 }

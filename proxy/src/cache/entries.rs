@@ -104,6 +104,15 @@ impl Entries {
         removed
     }
 
+    /// Removes the responses that are `unwanted`, and leaves any others for the same URLs.
+    pub(super) fn remove_where(&self, unwanted: impl Fn(&Stored) -> bool) {
+        self.stripes.iter().for_each(|stripe| drop(stripe.begin_removal()));
+        for (key, entry) in &self.map {
+            entry.iter().filter(|stored| unwanted(stored)).for_each(|stored| self.discard(&key, stored));
+        }
+        self.map.run_pending_tasks();
+    }
+
     fn stripe(&self, key: &Key) -> &Stripe {
         &self.stripes[key.hash as usize % STRIPES]
     }

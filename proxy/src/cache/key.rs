@@ -2,7 +2,10 @@
 
 use std::{
     hash::{BuildHasher, Hash, Hasher, RandomState},
-    sync::{Arc, LazyLock},
+    sync::{
+        LazyLock,
+        atomic::{AtomicU64, Ordering::Relaxed},
+    },
 };
 
 use http::{HeaderValue, Uri};
@@ -21,9 +24,21 @@ pub(crate) struct Key {
 /// Who was asked for a URL. A response is used only within the scope that it was stored in.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) struct Scope {
-    pub(super) route: Arc<str>,
+    pub(super) partition: Partition,
     /// The host as the origin was told it, since it may answer another spelling differently.
     pub(super) host: Option<HeaderValue>,
+}
+
+/// One route's share of the cache, for as long as it has the same origin.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Partition(u64);
+
+impl Partition {
+    /// One that differs from every other.
+    pub(crate) fn new() -> Self {
+        static NEXT: AtomicU64 = AtomicU64::new(0);
+        Self(NEXT.fetch_add(1, Relaxed))
+    }
 }
 
 impl Key {

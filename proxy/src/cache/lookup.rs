@@ -5,7 +5,7 @@ use std::{hash::BuildHasher, sync::Arc, time::Instant};
 use http::{HeaderMap, Method, header, request};
 
 use super::{
-    Answer, Cache, Key, Miss, Outcome, Place,
+    Answer, Cache, Key, Miss, Outcome, Partition, Place,
     entries::Entry,
     flights::{Lead, MAX_WAIT, Role},
     key::{HASHER, Scope},
@@ -37,7 +37,7 @@ impl Cache {
     /// reads, and makes it conditional if a stored response needs validating.
     pub(crate) async fn lookup(
         self: &Arc<Self>,
-        route: &Arc<str>,
+        partition: Partition,
         target: &Target,
         request: &mut request::Parts,
         has_body: bool,
@@ -53,7 +53,7 @@ impl Cache {
             let pass = Lookup::Miss(Miss::Pass(Some(Outcome::Bypass)));
             return if demands.only_if_cached() { Err(Failure::NotStored) } else { Ok(pass) };
         }
-        let scope = Scope { route: Arc::clone(route), host: target.host.clone() };
+        let scope = Scope { partition, host: target.host.clone() };
         Search { place, scope, demands }.run(request).await
     }
 }
@@ -114,7 +114,7 @@ impl Search {
 
     fn flight(&self, varies_like: Option<&Arc<Stored>>, request: &HeaderMap) -> u64 {
         let values = varies_like.map(|stored| stored.selector.values_of(request)).unwrap_or_default();
-        HASHER.hash_one((self.place.key.hash, &self.scope.route, &self.scope.host, values))
+        HASHER.hash_one((self.place.key.hash, self.scope.partition, &self.scope.host, values))
     }
 
     /// Answers with a stale response, and has it refreshed unless that is under way.

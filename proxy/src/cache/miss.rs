@@ -206,8 +206,7 @@ impl Fetch {
 impl Ticket {
     pub(super) fn store(&self, terms: Terms, response: Complete) {
         let Terms { policy, selector, received } = terms;
-        let scope =
-            Scope { route: Arc::clone(&self.scope.route), host: self.scope.host.as_ref().map(detached) };
+        let scope = Scope { host: self.scope.host.as_ref().map(detached), ..self.scope };
         let stored = Stored { scope, selector, policy, asked: self.asked, received, response };
         self.place.cache.entries.insert(&self.place.key, self.epoch, Arc::new(stored));
     }

@@ -25,7 +25,13 @@ use std::{
 use http::{Response, response};
 
 use self::{entries::Entries, flights::Flights, recode::Recoder, variants::StoredBody};
-pub(crate) use self::{fill::Fill, key::Key, lookup::Lookup, miss::Miss, outcome::Outcome};
+pub(crate) use self::{
+    fill::Fill,
+    key::{Key, Partition},
+    lookup::Lookup,
+    miss::Miss,
+    outcome::Outcome,
+};
 use crate::{negotiate::Content, origin::OriginBody};
 
 pub(crate) struct Cache {
@@ -87,6 +93,13 @@ impl Cache {
             Purge::Url(key) => self.entries.remove(key),
             Purge::Prefix(key) => self.entries.remove_under(key.as_str()),
             Purge::Everything => self.entries.remove_under(""),
+        }
+    }
+
+    /// Frees the responses of partitions that no route has any longer.
+    pub(crate) fn release(&self, partitions: &[Partition]) {
+        if !partitions.is_empty() {
+            self.entries.remove_where(|stored| partitions.contains(&stored.scope.partition));
         }
     }
 }

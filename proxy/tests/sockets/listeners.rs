@@ -88,6 +88,31 @@ async fn the_name_chooses_the_certificate_and_a_reload_renews_it() {
 }
 
 #[tokio::test]
+async fn changed_files_are_taken_up_once_they_make_a_pair() {
+    let folder = Folder::new();
+    let (_, old) = (issue(&folder, "a", "a.example"), issue(&folder, "b", "b.example"));
+    let proxy = Running::start(folder.config(&format!("{}{TLS_LISTENER}", route_saying("").await))).await;
+    let serves =
+        async |name, certificate: &_| connect(proxy.addresses[1], name, certificate, "h2").await.is_ok();
+    let until_served = async |name, certificate: &_| {
+        while !serves(name, certificate).await {
+            tokio::time::sleep(Duration::from_millis(50)).await;
+        }
+    };
+
+    let new = issue(&folder, "new", "b.example");
+    let [chain, key] = ["new.pem", "new.key"].map(|file| fs::read(folder.path(file)).unwrap());
+    for (file, content) in [("b.pem", &chain[..]), ("b.key", &key[..key.len() / 2])] {
+        fs::write(folder.path(file), content).unwrap();
+        // When the other pair has been renewed, this one has been read as well.
+        bounded(until_served("a.example", &issue(&folder, "a", "a.example"))).await;
+        assert!(serves("b.example", &old).await, "{file}");
+    }
+    fs::write(folder.path("b.key"), key).unwrap();
+    bounded(until_served("b.example", &new)).await;
+}
+
+#[tokio::test]
 async fn validation_reads_certificates_as_they_are_saved() {
     let folder = Folder::new();
     let config = folder.config(&format!("{}{TLS_LISTENER}", route_saying("").await));

@@ -100,3 +100,25 @@ async fn the_cache_survives_and_settings_that_need_a_restart_are_named() {
     assert_eq!(proxy.reloader.reload(config).await.unwrap().needs_restart, ["cache", "limits.connections"]);
     assert_eq!(field(&proxy.get("/", "").await, "cache-status"), Some("argot; hit"));
 }
+
+#[tokio::test]
+async fn a_route_whose_origin_changes_loses_its_cached_responses() {
+    let (folder, mut routes) = (Folder::new(), Vec::new());
+    for word in ["old", "new", "other"] {
+        let origin = Origin::new().await;
+        routes.push(origin.route());
+        origin.serve(move |_| ok("cache-control: max-age=600", word.as_bytes()));
+    }
+    let config =
+        |first: usize| folder.config(&format!("{}{}name = 'b'\npath = '/b'", routes[first], routes[2]));
+    let proxy = Running::start(config(0)).await;
+    proxy.get("/", "").await;
+    proxy.get("/b", "").await;
+    for (first, word) in [(1, "new"), (0, "old")] {
+        proxy.reloader.reload(config(first)).await.unwrap();
+        let response = proxy.get("/", "").await;
+        assert_eq!(response.body(), word);
+        assert_eq!(field(&response, "cache-status"), Some("argot; fwd=uri-miss"));
+        assert_eq!(field(&proxy.get("/b", "").await, "cache-status"), Some("argot; hit"));
+    }
+}
