@@ -9,6 +9,7 @@ use tokio::task::spawn_local;
 
 use crate::{
     access_log::Notes,
+    area,
     body::Body,
     cache::{Answer, Lookup, Miss, Source},
     client::Client,
@@ -101,7 +102,7 @@ async fn respond(
     if let Some(size) = &notes.size {
         source.count_in(size);
     }
-    let area = areas.for_path(target.path.path());
+    let area = area::find(areas, &target, &offer, &head.headers, &content, &mut source).await?;
     let mut choice = negotiate::choose(&offer, &content, area, areas);
     let body = match source {
         Source::Origin(body) => route.encoders.encode(body, &content, &mut choice, &dictionaries).await?,

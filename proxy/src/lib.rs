@@ -19,6 +19,7 @@
 
 mod access_log;
 mod admin;
+mod area;
 mod body;
 mod cache;
 mod client;

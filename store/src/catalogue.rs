@@ -2,8 +2,9 @@
 
 use std::{collections::BTreeMap, time::Duration};
 
-use argot_dictionaries::DictionaryHash;
 use serde::{Deserialize, Serialize};
+
+use crate::Area;
 
 /// The name of the one route that `argot serve --origin` makes.
 pub const DEFAULT_ROUTE: &str = "default";
@@ -33,24 +34,6 @@ pub struct Route {
     pub retiring: Vec<RetiringArea>,
 }
 
-/// Responses that share a vocabulary, and the dictionaries trained on them.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Area {
-    /// Stays the same from one training to the next, and so tells which area replaces which.
-    pub name: String,
-    /// The URLs of the area, as `match` in `Use-As-Dictionary`: `/docs/*`. The longest pattern wins.
-    pub pattern: String,
-    /// The argot dictionary.
-    #[serde(with = "hex")]
-    pub argot: DictionaryHash,
-    /// The raw dictionary, for dcb and dcz.
-    #[serde(with = "hex")]
-    pub raw: DictionaryHash,
-    /// When it was published, in seconds of Unix time.
-    pub published: u64,
-}
-
 /// An area that has been replaced.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -71,20 +54,16 @@ impl Route {
     /// Makes `areas` the current ones. An area that is current already keeps its date.
     pub(crate) fn replace(&mut self, areas: &[Area], now: u64) {
         let previous = std::mem::take(&mut self.current);
-        let dated = |area| previous.iter().find(|old| old.is_same_as(area)).unwrap_or(area).clone();
+        let dated = |area: &Area| {
+            let published = previous.iter().find(|old| old.is_same_as(area)).unwrap_or(area).published;
+            Area { published, ..area.clone() }
+        };
         self.current = areas.iter().map(dated).collect();
         self.retiring.splice(..0, previous.into_iter().map(|area| RetiringArea { area, retired: now }));
         self.retiring.retain(|old| {
             let may_be_held = now.saturating_sub(old.retired) <= DICTIONARY_LIFETIME.as_secs();
             may_be_held && !areas.iter().any(|area| area.is_same_as(&old.area))
         });
-    }
-}
-
-impl Area {
-    fn is_same_as(&self, other: &Self) -> bool {
-        (&self.name, &self.pattern, self.argot, self.raw)
-            == (&other.name, &other.pattern, other.argot, other.raw)
     }
 }
 
@@ -113,23 +92,9 @@ struct File<Routes> {
     routes: Routes,
 }
 
-mod hex {
-    use argot_dictionaries::DictionaryHash;
-    use serde::{Deserialize, Deserializer, Serializer, de::Error};
-
-    pub(super) fn serialize<S: Serializer>(hash: &DictionaryHash, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_str(hash)
-    }
-
-    pub(super) fn deserialize<'de, D: Deserializer<'de>>(
-        deserializer: D,
-    ) -> Result<DictionaryHash, D::Error> {
-        String::deserialize(deserializer)?.parse().map_err(Error::custom)
-    }
-}
-
 #[cfg(test)]
 mod tests {
+    use argot_dictionaries::DictionaryHash;
     use proptest::{prelude::*, test_runner::RngSeed};
 
     use super::*;
@@ -138,7 +103,15 @@ mod tests {
 
     fn area(name: &str, pattern: &str, published: u64) -> Area {
         let hash = |kind| DictionaryHash::of(format!("{name} {kind} {published}").as_bytes());
-        Area { name: name.into(), pattern: pattern.into(), argot: hash("argot"), raw: hash("raw"), published }
+        Area {
+            name: name.into(),
+            pattern: pattern.into(),
+            argot: hash("argot"),
+            raw: hash("raw"),
+            published,
+            profile: Default::default(),
+            unseen_below: 0,
+        }
     }
 
     #[test]

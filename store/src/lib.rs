@@ -9,10 +9,16 @@
 //! A generation is created only if absent, and only after the dictionaries that it names. So
 //! writers need no lock, and a reader never sees half of a publication.
 
+mod area;
 mod catalogue;
 mod error;
+mod pattern;
+mod profile;
 mod store;
 
-pub use catalogue::{Area, Catalogue, DEFAULT_ROUTE, DICTIONARY_LIFETIME, RetiringArea, Route};
+pub use area::{Area, NewArea};
+pub use catalogue::{Catalogue, DEFAULT_ROUTE, DICTIONARY_LIFETIME, RetiringArea, Route};
 pub use error::StoreError;
-pub use store::{NewArea, Store, StoredDictionary};
+pub use pattern::Pattern;
+pub use profile::{FirstBytes, Head, Profile};
+pub use store::{Store, StoredDictionary};

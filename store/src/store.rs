@@ -13,7 +13,7 @@ use object_store::{
     ObjectStore, ObjectStoreExt, PutMode, local::LocalFileSystem, path::Path as Key, prefix::PrefixStore,
 };
 
-use crate::{Area, Catalogue, StoreError};
+use crate::{Area, Catalogue, NewArea, StoreError};
 
 /// Every lost race is another writer's success, so this many writers can publish at once.
 const MAX_ATTEMPTS: usize = 64;
@@ -23,19 +23,6 @@ const MAX_ATTEMPTS: usize = 64;
 pub struct Store {
     objects: Arc<dyn ObjectStore>,
     location: Arc<str>,
-}
-
-/// An area to publish.
-#[derive(Clone, Debug)]
-pub struct NewArea {
-    /// See [`Area::name`].
-    pub name: String,
-    /// See [`Area::pattern`].
-    pub pattern: String,
-    /// The argot dictionary file.
-    pub argot: Vec<u8>,
-    /// The raw dictionary file.
-    pub raw: Vec<u8>,
 }
 
 /// A dictionary that has been checked against its hash.
@@ -102,9 +89,9 @@ impl Store {
     pub async fn publish(&self, route: &str, areas: Vec<NewArea>) -> Result<Catalogue, StoreError> {
         let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs();
         let mut written = Vec::new();
-        for NewArea { name, pattern, argot, raw } in areas {
+        for NewArea { name, pattern, argot, raw, profile, unseen_below } in areas {
             let (argot, raw) = tokio::try_join!(self.write_dictionary(argot), self.write_dictionary(raw))?;
-            written.push(Area { name, pattern, argot, raw, published: now });
+            written.push(Area { name, pattern, argot, raw, published: now, profile, unseen_below });
         }
         self.update(|catalogue| catalogue.routes.entry(route.into()).or_default().replace(&written, now))
             .await

@@ -8,7 +8,13 @@ use futures_util::future::try_join_all;
 
 fn areas(text: &str) -> Vec<NewArea> {
     let file = |kind| format!("{kind} {text} ").repeat(100).into_bytes();
-    vec![NewArea { name: "site".into(), pattern: "/*".into(), argot: file("argot"), raw: file("raw") }]
+    vec![NewArea {
+        name: "site".into(),
+        pattern: "/*".into(),
+        argot: file("argot"),
+        raw: file("raw"),
+        ..NewArea::default()
+    }]
 }
 
 #[tokio::test]

@@ -38,6 +38,7 @@ impl Outcome {
             pattern: area.pattern.clone(),
             argot: area.argot.bytes().to_vec(),
             raw: area.raw.bytes().to_vec(),
+            ..NewArea::default()
         });
         store.publish(route, areas.collect()).await
     }

@@ -20,8 +20,10 @@ use std::{
     io,
     rc::Rc,
     sync::{Arc, atomic::AtomicUsize},
+    time::Duration,
 };
 
+use bytes::Bytes;
 use http::{Response, response};
 
 use self::{entries::Entries, flights::Flights, recode::Recoder, variants::StoredBody};
@@ -32,7 +34,7 @@ pub(crate) use self::{
     miss::Miss,
     outcome::Outcome,
 };
-use crate::{negotiate::Content, origin::OriginBody};
+use crate::{failure::Failure, negotiate::Content, origin::OriginBody};
 
 pub(crate) struct Cache {
     entries: Entries,
@@ -105,6 +107,20 @@ impl Cache {
 }
 
 impl Source {
+    /// About `length` bytes of its start, or what arrives within `patience`. They are still to be read.
+    pub(crate) async fn peek(&mut self, length: usize, patience: Duration) -> Result<Bytes, Failure> {
+        match self {
+            Self::Origin(body) => {
+                let batch = body.batch(length, patience).await?;
+                let start = batch.data.clone();
+                body.put_back(batch);
+                Ok(start)
+            }
+            Self::Cache(StoredBody::Whole(_, body)) => Ok(body.plain.clone()),
+            Self::Cache(StoredBody::Part(_)) => Ok(Bytes::new()),
+        }
+    }
+
     /// Has its length kept in `counter`.
     pub(crate) fn count_in(&mut self, counter: &Rc<Cell<u64>>) {
         match self {

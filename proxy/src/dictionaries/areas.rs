@@ -1,6 +1,7 @@
 //! A route's areas and the hashes of its dictionaries: all that negotiation needs to know of them.
 
 use argot_dictionaries::DictionaryHash;
+use argot_store::{Head, Profile};
 use http::HeaderValue;
 
 use super::Pattern;
@@ -20,6 +21,7 @@ pub(crate) struct Areas {
 #[derive(Debug)]
 pub(crate) struct Area {
     pub(crate) pattern: Pattern,
+    pub(crate) profile: Profile,
     pub(crate) argot: Option<Advertised>,
     pub(crate) raw: Option<Advertised>,
     /// The area's argot dictionaries, the current one and those retiring, newest first.
@@ -34,8 +36,9 @@ pub(crate) struct Advertised {
 }
 
 impl Areas {
-    pub(crate) fn for_path(&self, path: &str) -> Option<&Area> {
-        self.current.iter().find(|area| area.pattern.matches(path))
+    /// The areas that a response may belong to. They have the same raw dictionary.
+    pub(crate) fn shortlist(&self, head: &Head) -> Vec<&Area> {
+        head.shortlist(&self.current, |area| (&area.pattern, &area.profile))
     }
 }
 

@@ -2,7 +2,6 @@
 
 mod areas;
 mod loaded;
-mod pattern;
 mod watcher;
 
 use std::{
@@ -15,13 +14,13 @@ use std::{
 use arc_swap::ArcSwap;
 use argot_dictionaries::{Coding, DictionaryHash, Method, RawDictionary};
 use argot_store::DICTIONARY_LIFETIME;
+pub(crate) use argot_store::Pattern;
 use bytes::Bytes;
 use http::HeaderValue;
 
 use self::loaded::{CodedOnce, Loaded};
 pub(crate) use self::{
     areas::{Advertised, Area, Areas},
-    pattern::Pattern,
     watcher::{POLL_INTERVAL, Watcher},
 };
 use crate::{failure::Failure, negotiate::Variant};
@@ -81,6 +80,7 @@ impl Dictionaries {
                 route.retiring.iter().filter(|old| old.area.name == area.name).map(|old| old.area.argot);
             Some(Area {
                 pattern: Pattern::parse(&area.pattern).ok()?,
+                profile: area.profile.clone(),
                 argot: Some(area.argot).filter(is_loaded).map(Advertised::argot),
                 raw: Some(area.raw).filter(is_loaded).map(Advertised::raw),
                 argot_versions: [area.argot].into_iter().chain(older).filter(is_loaded).collect(),

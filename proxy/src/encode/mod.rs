@@ -28,9 +28,9 @@ use crate::{
 /// The most that is read ahead, and coded in one call.
 const BATCH_SIZE: usize = 256 << 10;
 /// How long the head waits for a body of stated length, which has no reason to come slowly.
-const WHOLE_PATIENCE: Duration = Duration::from_millis(50);
+pub(crate) const WHOLE_PATIENCE: Duration = Duration::from_millis(50);
 /// How long any other byte waits for company before it is flushed.
-const STREAM_PATIENCE: Duration = Duration::from_millis(2);
+pub(crate) const STREAM_PATIENCE: Duration = Duration::from_millis(2);
 
 /// Codes bodies, as far as time and memory allow. Clones share the memory.
 #[derive(Clone)]

@@ -3,7 +3,7 @@
 use argot_dictionaries::Coding;
 use http::{HeaderMap, HeaderValue, header};
 
-use super::{Content, Offer, Reason};
+use super::{Content, Offer};
 use crate::{dictionaries::Area, fields};
 
 /// The `Link` for a response, only if the client will use what it downloads.
@@ -14,8 +14,7 @@ pub(crate) fn link<'a>(
     response: &HeaderMap,
 ) -> Option<&'a HeaderValue> {
     // A 304 would replace the links of the response that the client has stored.
-    let obstacle = offer.obstacle().or(content.obstacle(offer.policy));
-    if content.not_modified || obstacle.is_some_and(|reason| reason != Reason::TooSmall) {
+    if content.not_modified || !offer.may_code(content) {
         return None;
     }
     if offer.accepts(Coding::Argot)

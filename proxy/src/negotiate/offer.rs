@@ -7,7 +7,7 @@ use http::{HeaderMap, HeaderValue, Method, header};
 use sfv::{BareItem, Item, List, ListEntry, Parser};
 
 use super::{
-    Policy, Reason, Vary,
+    Content, Policy, Reason, Vary,
     weights::{FULL_WEIGHT, PREFERENCE, Weights},
 };
 use crate::fields;
@@ -109,6 +109,11 @@ impl Offer {
         } else {
             Some(Reason::Disabled)
         }
+    }
+
+    /// Whether content of this kind is coded, at least when it is longer.
+    pub(crate) fn may_code(&self, content: &Content) -> bool {
+        self.obstacle().or(content.obstacle(self.policy)).is_none_or(|reason| reason == Reason::TooSmall)
     }
 
     pub(crate) fn accepts(&self, coding: Coding) -> bool {

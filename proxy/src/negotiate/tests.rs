@@ -23,6 +23,7 @@ fn hash(name: &str) -> DictionaryHash {
 fn areas() -> Areas {
     let area = |pattern, versions: &[&str]| Area {
         pattern: Pattern::parse(pattern).unwrap(),
+        profile: Default::default(),
         argot: Some(Advertised::argot(hash(versions[0]))),
         raw: Some(Advertised::raw(hash("raw"))),
         argot_versions: versions.iter().map(|name| hash(name)).collect(),
@@ -46,7 +47,7 @@ fn offer(lines: &str) -> Offer {
 
 fn choice(offer: &Offer, response: &str) -> Choice {
     let areas = areas();
-    choose(offer, &Content::read(StatusCode::OK, &fields::parse(response)), areas.for_path("/page"), &areas)
+    choose(offer, &Content::read(StatusCode::OK, &fields::parse(response)), areas.current.last(), &areas)
 }
 
 fn outcome(choice: &Choice) -> (&'static str, Result<DictionaryHash, Reason>) {
@@ -234,7 +235,7 @@ fn links_go_only_to_clients_that_will_use_them() {
         ("accept-encoding: argot\nargot-dictionaries: $site", HTML, None),
     ] {
         let (areas, response) = (areas(), fields::parse(response));
-        let (area, content) = (areas.for_path("/page").unwrap(), Content::read(StatusCode::OK, &response));
+        let (area, content) = (&areas.current[1], Content::read(StatusCode::OK, &response));
         let linked = link(&offer(lines), &content, area, &response).map(|link| link.to_str().unwrap());
         assert_eq!(linked.map(|link| link[22..86].parse().unwrap()), expected.map(hash), "{lines}");
     }

@@ -52,7 +52,13 @@ impl Site {
 /// An area whose dictionaries hold the pages with these seeds.
 pub(crate) fn area(pattern: &str, seeds: &[u64]) -> NewArea {
     let raw: Vec<_> = seeds.iter().flat_map(|&seed| page(seed, PAGE_LENGTH)).collect();
-    NewArea { name: pattern.into(), pattern: pattern.into(), argot: argot_file(&raw), raw }
+    NewArea {
+        name: pattern.into(),
+        pattern: pattern.into(),
+        argot: argot_file(&raw),
+        raw,
+        ..NewArea::default()
+    }
 }
 
 /// An argot dictionary whose phrases are cut from `text`, with nothing learnt about their order.

@@ -3,7 +3,8 @@
 /// The part of URLPattern that areas use: a path of literal text and `*`, with `\` to escape.
 /// It matches as a browser does, without parsing a URL or running a regular expression.
 #[derive(Clone, Debug)]
-pub(crate) struct Pattern {
+pub struct Pattern {
+    text: String,
     /// The text before the first wildcard.
     start: String,
     /// The text after each wildcard.
@@ -11,11 +12,12 @@ pub(crate) struct Pattern {
 }
 
 impl Pattern {
-    pub(crate) fn parse(text: &str) -> Result<Self, &'static str> {
+    /// The error says what is wrong with `text`.
+    pub fn parse(text: &str) -> Result<Self, &'static str> {
         if !text.starts_with('/') || !text.bytes().all(|byte| byte.is_ascii_graphic()) {
             return Err("it must be a percent-encoded path");
         }
-        let mut pattern = Self { start: String::new(), rest: Vec::new() };
+        let mut pattern = Self { text: text.into(), start: String::new(), rest: Vec::new() };
         let mut characters = text.chars();
         while let Some(character) = characters.next() {
             let literal = match character {
@@ -32,7 +34,13 @@ impl Pattern {
         Ok(pattern)
     }
 
-    pub(crate) fn matches(&self, path: &str) -> bool {
+    /// The pattern as it was written.
+    pub fn as_str(&self) -> &str {
+        &self.text
+    }
+
+    /// Whether it matches a path, which has no query.
+    pub fn matches(&self, path: &str) -> bool {
         let Some(path) = path.strip_prefix(&self.start) else { return false };
         let Some((end, middle)) = self.rest.split_last() else { return path.is_empty() };
         let after_middle = middle.iter().try_fold(path, |path, text| Some(path.split_once(text)?.1));
