@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 use argot_store::{DEFAULT_ROUTE, Store};
-use argot_trainer::{Area, Budget, Options, Report, Source};
+use argot_trainer::{Area, Budget, MinSamples, Options, Report, Source};
 use clap::builder::NonEmptyStringValueParser;
 
 use super::WrongUsage;
@@ -39,6 +39,9 @@ pub(crate) struct Train {
     #[arg(long, value_name = "NAME", default_value = DEFAULT_ROUTE, conflicts_with = "out")]
     #[arg(value_parser = NonEmptyStringValueParser::new())]
     route: String,
+    /// Take no text of 12 bytes or more that fewer samples than this have
+    #[arg(long, value_name = "N", default_value_t)]
+    min_samples: MinSamples,
     /// Print the report as JSON
     #[arg(long)]
     json: bool,
@@ -66,6 +69,7 @@ impl Train {
             budget: self.budget,
             limits: self.source_flags.limits(),
             sources: self.source_flags.options(),
+            min_samples: self.min_samples,
         };
         let outcome = progress::train(&self.sources, &options, Warnings::Show).await?;
 

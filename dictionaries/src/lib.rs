@@ -28,6 +28,8 @@ pub use frame::FrameDecoder;
 pub use frame::FrameEncoder;
 pub use hash::{DictionaryHash, InvalidHash};
 pub use method::Method;
+#[cfg(feature = "encode")]
+pub use method::download_size;
 pub use raw_dictionary::RawDictionary;
 pub use signature::Signature;
 

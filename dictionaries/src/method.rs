@@ -85,3 +85,9 @@ impl Method {
         Ok(body)
     }
 }
+
+/// What a dictionary `file` costs to download: its size after brotli 11. This is what a budget bounds.
+#[cfg(feature = "encode")]
+pub fn download_size(file: &[u8]) -> Result<usize, EncodeError> {
+    Ok(Method::Brotli.encode(Level::Best, file)?.len())
+}

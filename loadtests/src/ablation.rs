@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
-use argot_dictionaries::{ArgotDictionary, Level, Method};
+use argot_dictionaries::{ArgotDictionary, Level, Method, download_size};
 use argot_trainer::{
-    Budget,
+    Budget, MinSamples,
     learn::{Features, learn},
 };
 use rayon::prelude::*;
@@ -71,8 +71,8 @@ struct Sizes {
 impl Sizes {
     fn measure(corpus: &Corpus, budget: Budget, features: Features) -> Result<Self> {
         let samples: Vec<_> = corpus.train.iter().map(Vec::as_slice).collect();
-        let file = learn(&samples, budget.bytes(), features, &|_| {});
-        let download = Method::Brotli.encode(Level::Best, &file)?.len();
+        let file = learn(&samples, budget.bytes(), MinSamples::default(), features, &|_| {});
+        let download = download_size(&file)?;
         let method = Method::Argot(Some(ArgotDictionary::parse(file)?));
         let total = |level| {
             corpus.test.par_iter().map(|content| checked_size(&method, level, content)).sum::<Result<usize>>()

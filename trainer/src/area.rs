@@ -3,7 +3,7 @@
 use argot_dictionaries::{ArgotDictionary, RawDictionary};
 
 use crate::{
-    AreaReport, Budget, Progress, TrainError,
+    AreaReport, Budget, MinSamples, Progress, TrainError,
     learn::{self, Features},
     progress::Observer,
     raw,
@@ -35,6 +35,7 @@ pub(crate) fn learn(
     pattern: &str,
     samples: &[Sample],
     budget: Budget,
+    min_samples: MinSamples,
     observer: &Observer,
 ) -> Result<(Area, AreaReport), TrainError> {
     let (held_out, studied) = hold_out(samples);
@@ -44,11 +45,11 @@ pub(crate) fn learn(
     // The argot dictionary takes much the longer, so its progress stands for both.
     let (argot, raw) = rayon::join(
         || {
-            learn::learn(&studied, budget.bytes(), Features::ALL, &|done| {
+            learn::learn(&studied, budget.bytes(), min_samples, Features::ALL, &|done| {
                 observer(Progress::Learning { done })
             })
         },
-        || raw::learn(&studied, &unseen, budget.bytes()),
+        || raw::learn(&studied, &unseen, budget.bytes(), min_samples),
     );
     let raw = raw?;
     observer(Progress::Learning { done: 1.0 });

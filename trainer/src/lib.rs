@@ -18,6 +18,7 @@ mod budget;
 mod error;
 #[doc(hidden)]
 pub mod learn;
+mod privacy;
 mod progress;
 mod raw;
 mod report;
@@ -30,6 +31,7 @@ mod train;
 pub use area::Area;
 pub use budget::{Budget, InvalidBudget};
 pub use error::TrainError;
+pub use privacy::{InvalidMinSamples, MinSamples, Suspect, SuspectKind};
 pub use progress::Progress;
 pub use report::{AreaReport, CodingReport, Report};
 pub use samples::{SkipReason, Skipped};

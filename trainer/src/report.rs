@@ -1,10 +1,10 @@
 //! What the dictionaries save on samples that they were not learned from.
 
-use argot_dictionaries::{Coding, EncodeError, Level, Method};
+use argot_dictionaries::{Coding, EncodeError, Level, Method, download_size};
 use rayon::prelude::*;
 use serde::{Serialize, Serializer};
 
-use crate::{Area, Skipped};
+use crate::{Area, Skipped, Suspect};
 
 /// What was read, and what the dictionaries save. Sizes are in bytes.
 #[derive(Clone, Debug, Serialize)]
@@ -38,6 +38,8 @@ pub struct AreaReport {
     pub held_out_bytes: usize,
     /// Their size in each coding at level `live`: those with a dictionary first, gzip last.
     pub codings: Vec<CodingReport>,
+    /// What in the dictionaries looks like a key, a token or an e-mail address.
+    pub suspects: Vec<Suspect>,
 }
 
 /// The held-out samples in one coding.
@@ -64,7 +66,7 @@ impl AreaReport {
         learned_from: usize,
         held_out: &[&[u8]],
     ) -> Result<Self, EncodeError> {
-        let argot_download = Method::Brotli.encode(Level::Best, area.argot.bytes())?.len();
+        let argot_download = download_size(area.argot.bytes())?;
         let methods = [
             (Method::Argot(Some(area.argot.clone())), Some(argot_download)),
             (Method::Dcb(area.raw.clone()), Some(raw_download)),
@@ -93,6 +95,7 @@ impl AreaReport {
             held_out: held_out.len(),
             held_out_bytes: held_out.iter().map(|body| body.len()).sum(),
             codings: codings.collect::<Result<_, EncodeError>>()?,
+            suspects: Suspect::find(&area.argot, &area.raw),
         })
     }
 }

@@ -5,8 +5,8 @@ use std::{panic, sync::Arc};
 use argot_store::{Catalogue, NewArea, Store, StoreError};
 
 use crate::{
-    Area, Budget, Limits, Progress, Report, Source, SourceOptions, TrainError, area, progress::Observer,
-    samples::Collection, sources,
+    Area, Budget, Limits, MinSamples, Progress, Report, Source, SourceOptions, TrainError, area,
+    progress::Observer, samples::Collection, sources,
 };
 
 /// How to train.
@@ -18,6 +18,8 @@ pub struct Options {
     pub limits: Limits,
     /// What to take from them, and how to crawl.
     pub sources: SourceOptions,
+    /// How many samples must have a run of 12 bytes or more before a dictionary may take it.
+    pub min_samples: MinSamples,
 }
 
 /// What training made.
@@ -54,8 +56,8 @@ pub async fn train(
 ) -> Result<Outcome, TrainError> {
     let observer: Observer = Arc::new(progress);
     let collector = sources::read(sources, options.limits, &options.sources, observer.clone()).await?;
-    let budget = options.budget;
-    unblock(move || learn_areas(collector.finish()?, budget, &observer)).await
+    let (budget, min_samples) = (options.budget, options.min_samples);
+    unblock(move || learn_areas(collector.finish()?, budget, min_samples, &observer)).await
 }
 
 /// Runs slow work off the runtime's threads.
@@ -68,9 +70,14 @@ pub(crate) async fn unblock<T: Send + 'static>(work: impl FnOnce() -> T + Send +
     }
 }
 
-fn learn_areas(collection: Collection, budget: Budget, observer: &Observer) -> Result<Outcome, TrainError> {
+fn learn_areas(
+    collection: Collection,
+    budget: Budget,
+    min_samples: MinSamples,
+    observer: &Observer,
+) -> Result<Outcome, TrainError> {
     let Collection { samples, skipped, partial } = collection;
-    let (area, area_report) = area::learn("/*", &samples, budget, observer)?;
+    let (area, area_report) = area::learn("/*", &samples, budget, min_samples, observer)?;
     let report = Report {
         budget: budget.bytes(),
         samples: samples.len(),

@@ -10,7 +10,7 @@ pub use body::{FrameReport, PieceKindReport, PieceReport, SegmentReport};
 pub use dictionary::{ArgotReport, ContextKindReport, PartReport, TransformReport};
 use serde::Serialize;
 
-use crate::{ArgotDictionary, DictionaryError, EncodeError, Level, Method, RawDictionary};
+use crate::{ArgotDictionary, DictionaryError, EncodeError, Level, Method, RawDictionary, download_size};
 
 /// Brotli 11 takes minutes over more than this.
 const LARGEST_DOWNLOAD_MEASURED: usize = 16 << 20;
@@ -69,7 +69,7 @@ impl Inspection {
     pub fn new(file: Vec<u8>, content: Option<&[u8]>, level: Level) -> Result<Self, InspectError> {
         let argot = ArgotDictionary::recognises(&file).then(|| ArgotReport::new(&file)).transpose()?;
         let (hash, bytes) = (crate::DictionaryHash::of(&file).to_string(), file.len());
-        let download = (bytes <= LARGEST_DOWNLOAD_MEASURED).then(|| download(&file)).transpose()?;
+        let download = (bytes <= LARGEST_DOWNLOAD_MEASURED).then(|| download_size(&file)).transpose()?;
         let body = content.map(|content| BodyReport::new(file, content, level)).transpose()?;
         Ok(Self { hash, bytes, download, argot, body })
     }
@@ -97,8 +97,4 @@ impl BodyReport {
         encode(Method::Zstd)?;
         Ok(Self { bytes: content.len(), codings, frame })
     }
-}
-
-fn download(bytes: &[u8]) -> Result<usize, EncodeError> {
-    Ok(Method::Brotli.encode(Level::Best, bytes)?.len())
 }

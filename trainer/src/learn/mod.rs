@@ -17,7 +17,7 @@ mod transforms;
 mod vocabulary;
 
 use argot_dictionaries::{
-    Level, Method,
+    Level, Method, download_size,
     parts::{Contents, Context, Symbol},
 };
 use rustc_hash::FxHashSet;
@@ -27,6 +27,7 @@ use self::{
     tables::Fit,
     vocabulary::Revision,
 };
+use crate::MinSamples;
 
 /// Which parts of the method a dictionary may use. Turning one off shows what it is worth.
 #[derive(Clone, Copy, Debug)]
@@ -53,20 +54,23 @@ const MOST_STUDIED: usize = 32 << 20;
 const FIRST_STUDIED: usize = 256 << 10;
 
 /// The argot dictionary for `samples`, at most `budget` bytes after brotli 11 if even an empty one is.
-/// Every phrase in it is in two samples or more. `progress` is told the share of the work that is done.
+/// Every phrase in it is in `min_samples` samples or more, and so is every entry of a context.
+/// `progress` is told the share of the work that is done.
 pub fn learn(
     samples: &[&[u8]],
     budget: usize,
+    min_samples: MinSamples,
     features: Features,
     progress: &(dyn Fn(f32) + Sync),
 ) -> Vec<u8> {
-    let learner = Learner { budget, features, progress };
+    let learner = Learner { budget, min_samples, features, progress };
     let (draft, price) = learner.grow_vocabulary(samples);
-    learner.fit_tables(&evenly(samples, MOST_STUDIED), draft, price * 0.7)
+    learner.fit_tables(&evenly(samples, MOST_STUDIED, min_samples), draft, price * 0.7)
 }
 
 struct Learner<'a> {
     budget: usize,
+    min_samples: MinSamples,
     features: Features,
     progress: &'a (dyn Fn(f32) + Sync),
 }
@@ -95,7 +99,7 @@ impl Learner<'_> {
         let mut harmful = FxHashSet::default();
         for round in 0..ROUNDS {
             let rounds_left = ROUNDS - round - 1;
-            let studied = evenly(samples, MOST_STUDIED.min(FIRST_STUDIED << round.min(8)));
+            let studied = evenly(samples, MOST_STUDIED.min(FIRST_STUDIED << round.min(8)), self.min_samples);
             let parse = Parse::new(&draft, &studied);
             let excess = rough_download(&draft) / (self.budget as f32 * share);
             price = (price * excess.powf(CORRECTION).clamp(if round < 6 { 1.0 } else { 0.6 }, 2.0))
@@ -181,19 +185,21 @@ impl Learner<'_> {
 }
 
 /// About `most` bytes of the samples: all of them, or some from all along the list, or their starts.
-fn evenly(samples: &[&[u8]], most: usize) -> Vec<Padded> {
-    const FEWEST: usize = 32;
+fn evenly(samples: &[&[u8]], most: usize, min_samples: MinSamples) -> Vec<Padded> {
+    let fewest = (2 * min_samples.get()).max(32);
     let total: usize = samples.iter().map(|sample| sample.len()).sum();
-    let stride = total.div_ceil(most).clamp(1, (samples.len() / FEWEST).max(1));
-    let longest = if total / stride > most { most / samples.len().min(FEWEST) } else { most };
+    let stride = total.div_ceil(most).clamp(1, (samples.len() / fewest).max(1));
+    let longest = if total / stride > most { most / samples.len().min(fewest) } else { most };
     let taken = samples.iter().step_by(stride).enumerate();
     taken
-        .map(|(number, sample)| Padded::new(&sample[..sample.len().min(longest)], Spread::of(number)))
+        .map(|(number, sample)| {
+            Padded::new(&sample[..sample.len().min(longest)], Spread::of(number, min_samples))
+        })
         .collect()
 }
 
 fn download(file: &[u8]) -> usize {
-    Method::Brotli.encode(Level::Best, file).map_or(file.len(), |coded| coded.len())
+    download_size(file).unwrap_or(file.len())
 }
 
 /// Within a few percent of [`download`], in a fiftieth of the time.

@@ -6,6 +6,8 @@ use argot_dictionaries::{
 };
 use rayon::prelude::*;
 
+use crate::MinSamples;
+
 /// The samples, cut into pieces by one draft of a dictionary.
 pub(super) struct Parse<'a> {
     pub(super) contents: &'a Contents,
@@ -78,26 +80,31 @@ pub(super) fn bits(cost: Cost) -> f32 {
 
 /// The samples that something was seen in, folded into 64 bits. It never counts too many.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(super) struct Spread(u64);
+pub(super) struct Spread {
+    samples: u64,
+    /// How many samples the privacy rule asks for.
+    needed: u8,
+}
 
 impl Spread {
     /// The one sample with this number.
-    pub(super) fn of(number: usize) -> Self {
-        Self(1 << (number % 64))
+    pub(super) fn of(number: usize, min_samples: MinSamples) -> Self {
+        Self { samples: 1 << (number % 64), needed: min_samples.get() as u8 }
     }
 
     /// The share of its uses that each sample could have foreseen from the others.
     ///
     /// All that the learner weighs is discounted by this. It keeps a dictionary from fitting its samples
-    /// better than their site, and it gives no worth to text that only one sample has.
+    /// better than their site, and it keeps the privacy rule: what too few samples have is worth nothing.
     pub(super) fn foreseeable(self) -> f32 {
-        let samples = self.0.count_ones().max(1) as f32;
-        (samples - 1.0) / samples
+        let samples = self.samples.count_ones().max(1) as f32;
+        if samples < self.needed.into() { 0.0 } else { (samples - 1.0) / samples }
     }
 }
 
 impl std::ops::BitOrAssign for Spread {
     fn bitor_assign(&mut self, other: Self) {
-        self.0 |= other.0;
+        self.samples |= other.samples;
+        self.needed = self.needed.max(other.needed);
     }
 }

@@ -1,6 +1,6 @@
 //! What the samples have in common, read off their suffix array.
 
-use std::{mem, ops::Range};
+use std::{collections::VecDeque, mem, ops::Range};
 
 use libsais::SuffixArrayConstruction;
 use rayon::prelude::*;
@@ -21,9 +21,10 @@ pub(super) struct Index {
     pub(super) text: Vec<u8>,
     /// Where each sample is in the text.
     pub(super) samples: Vec<Range<usize>>,
-    /// For each position, the length of the longest run from there that another sample has too.
+    pub(super) min_samples: usize,
+    /// For each position, the length of the longest run from there that `min_samples` samples have.
     pub(super) reach: Vec<u32>,
-    /// Different runs of the text, each of which is whole in two samples or more.
+    /// Different runs of the text, each of which is whole in `min_samples` samples or more.
     pub(super) shared_runs: Vec<Range<usize>>,
     /// From short to long.
     pub(super) grams: Vec<Grams>,
@@ -50,14 +51,17 @@ struct Suffix {
 
 impl Index {
     /// The samples must total less than 2 GiB.
-    pub(super) fn new(samples: &[&[u8]]) -> Self {
+    pub(super) fn new(samples: &[&[u8]], min_samples: usize) -> Self {
         let text = samples.concat();
         let place = |end: &mut usize, sample: &&[u8]| Some(mem::replace(end, *end + sample.len())..*end);
         let samples: Vec<_> = samples.iter().scan(0, place).collect();
         let suffixes = sort_suffixes(&text, &samples);
         let count = |&(length, weight)| Grams::count(length, weight, &suffixes, samples.len());
-        let (reach, grams) = rayon::join(|| reach(&suffixes), || GRAMS.par_iter().map(count).collect());
-        Self { shared_runs: shared_runs(&text, &reach), text, samples, reach, grams }
+        let (reach, grams) = rayon::join(
+            || reach(&suffixes, samples.len(), min_samples),
+            || GRAMS.par_iter().map(count).collect(),
+        );
+        Self { shared_runs: shared_runs(&text, &reach), text, samples, min_samples, reach, grams }
     }
 }
 
@@ -112,17 +116,34 @@ fn sort_suffixes(text: &[u8], samples: &[Range<usize>]) -> Vec<Suffix> {
     positions.iter().map(suffix).collect()
 }
 
-/// The longest match in another sample is with the nearest entry of another sample, before or after.
-fn reach(suffixes: &[Suffix]) -> Vec<u32> {
+/// Each shortest stretch of entries from enough samples has a start in common. The entries around it reach as
+/// far as they have that start too.
+fn reach(suffixes: &[Suffix], sample_count: usize, min_samples: usize) -> Vec<u32> {
     let mut reach = vec![0_u32; suffixes.len()];
-    let mut extend = |matched: u32, from: &Suffix, to: &Suffix, common: u32| {
-        let matched = if from.sample == to.sample { matched.min(common) } else { common };
-        let longest = &mut reach[to.position as usize];
+    let (mut entries_of, mut samples, mut first) = (vec![0_u32; sample_count], 0, 0);
+    // The stretch's entries that have less in common with the one before than any later entry has.
+    let mut least = VecDeque::<usize>::new();
+    let mut matched = 0;
+    for (last, suffix) in suffixes.iter().enumerate() {
+        samples += usize::from(entries_of[suffix.sample as usize] == 0);
+        entries_of[suffix.sample as usize] += 1;
+        while least.pop_back_if(|entry| suffixes[*entry].common >= suffix.common).is_some() {}
+        least.push_back(last);
+        matched = suffix.common.min(matched);
+        while samples == min_samples {
+            least.pop_front_if(|entry| *entry == first);
+            matched = suffixes[least[0]].common.max(matched);
+            entries_of[suffixes[first].sample as usize] -= 1;
+            samples -= usize::from(entries_of[suffixes[first].sample as usize] == 0);
+            first += 1;
+        }
+        reach[suffix.position as usize] = matched;
+    }
+    suffixes.iter().rfold(0, |matched, suffix| {
+        let longest = &mut reach[suffix.position as usize];
         *longest = matched.max(*longest);
-        matched
-    };
-    suffixes.array_windows().fold(0, |matched, [a, b]| extend(matched, a, b, b.common));
-    suffixes.array_windows().rfold(0, |matched, [a, b]| extend(matched, b, a, b.common));
+        suffix.common.min(*longest)
+    });
     reach
 }
 

@@ -1,6 +1,6 @@
-//! Joins runs without spelling out, by chance, a run that only one sample has.
+//! Joins runs without spelling out, by chance, a run that too few samples have.
 //!
-//! Each run is whole in two samples, so only a run across a join can break the privacy rule. Such a run
+//! Each run is whole in enough samples, so only a run across a join can break the privacy rule. Such a run
 //! has twelve bytes across the join, and here no twelve bytes across a join are left that any sample has.
 
 use std::ops::Range;
@@ -8,12 +8,11 @@ use std::ops::Range;
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-/// The shortest run that the privacy rule covers.
-pub(super) const PRIVATE_RUN: usize = 12;
+use crate::privacy::PRIVATE_RUN;
 
 type Window = [u8; PRIVATE_RUN];
 
-/// A run that is whole in two samples.
+/// A run that is whole in enough samples.
 pub(super) struct Part<'a> {
     /// How many filler bytes come before it.
     pub(super) gap: usize,

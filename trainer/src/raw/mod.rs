@@ -12,10 +12,12 @@ mod tests;
 
 use std::cmp::Reverse;
 
-use argot_dictionaries::{EncodeError, Level, Method};
+use argot_dictionaries::{EncodeError, Level, Method, download_size};
 use index::Index;
 use join::Part;
 use select::{PRICE_UNIT, Piece};
+
+use crate::MinSamples;
 
 /// The index takes some 40 bytes for each byte of samples, so it holds no more of them than this.
 const MAX_INDEXED_BYTES: usize = 24 << 20;
@@ -31,13 +33,18 @@ pub(crate) struct Learned {
 }
 
 /// Learns from `studied`, which must be in no meaningful order. The privacy rule also holds for `unseen`.
-pub(crate) fn learn(studied: &[&[u8]], unseen: &[&[u8]], budget: usize) -> Result<Learned, EncodeError> {
+pub(crate) fn learn(
+    studied: &[&[u8]],
+    unseen: &[&[u8]],
+    budget: usize,
+    min_samples: MinSamples,
+) -> Result<Learned, EncodeError> {
     let mut bytes = 0;
     let fits = |sample: &&&[u8]| {
         bytes += sample.len();
         bytes <= MAX_INDEXED_BYTES
     };
-    let index = Index::new(&studied[..studied.iter().take_while(fits).count()]);
+    let index = Index::new(&studied[..studied.iter().take_while(fits).count()], min_samples.get());
     let pieces = enough_pieces(&index, budget)?;
     fit(&index, &pieces, &[studied, unseen].concat(), budget)
 }
@@ -81,7 +88,7 @@ fn fit(index: &Index, pieces: &[Piece], samples: &[&[u8]], budget: usize) -> Res
         let parts = arrange(index, pieces, length);
         let quick = quick_size(&parts)?;
         let bytes = assemble(parts, samples);
-        let download = Method::Brotli.encode(Level::Best, &bytes)?.len();
+        let download = download_size(&bytes)?;
         if download > budget {
             most = length.saturating_sub(1);
         } else if !may_grow || length == most || download >= budget * 96 / 100 {

@@ -24,7 +24,7 @@ const MAX_SLOT_WIDTH: usize = 40;
 const SLOT_WEIGHT: i64 = 15;
 
 pub(super) struct Stencil {
-    /// Runs of one sample, in order, each whole in another sample too.
+    /// Runs of one sample, in order, each whole in enough samples.
     pub(super) runs: Vec<Range<usize>>,
     /// What its slots save, beyond what the runs would alone.
     pub(super) gain: i64,
@@ -90,7 +90,8 @@ struct Template {
 impl Template {
     fn of(index: &Index, sample: &Range<usize>) -> Self {
         let grams = &index.grams[TEMPLATE_GRAMS];
-        let enough = (index.samples.len() / TEMPLATE_ONE_IN).clamp(MIN_TEMPLATE_SAMPLES, u16::MAX.into());
+        let enough = (index.samples.len() / TEMPLATE_ONE_IN)
+            .clamp(MIN_TEMPLATE_SAMPLES.max(index.min_samples), u16::MAX.into());
         let mut runs: Vec<Range<usize>> = Vec::new();
         for (start, &gram) in sample.clone().zip(grams.within(sample)) {
             let end = start + grams.length;

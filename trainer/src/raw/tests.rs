@@ -1,8 +1,11 @@
 use argot_dictionaries::RawDictionary;
 use proptest::prelude::*;
 
-use super::{join::PRIVATE_RUN, *};
-use crate::testing::{prose, seeded};
+use super::*;
+use crate::{
+    privacy::tests::private_run,
+    testing::{prose, seeded},
+};
 
 fn slices<T: AsRef<[u8]>>(samples: &[T]) -> Vec<&[u8]> {
     samples.iter().map(T::as_ref).collect()
@@ -12,21 +15,8 @@ fn contains(text: &[u8], run: &[u8]) -> bool {
     text.windows(run.len()).any(|window| window == run)
 }
 
-/// The privacy rule, word for word: a run of any length from twelve up that exactly one sample has.
-fn private_run<'a>(dictionary: &'a [u8], samples: &[&[u8]]) -> Option<&'a [u8]> {
-    for start in 0..dictionary.len() {
-        let mut holders = samples.to_vec();
-        for end in start + PRIVATE_RUN..=dictionary.len() {
-            let run = &dictionary[start..end];
-            holders.retain(|sample| contains(sample, run));
-            match holders.len() {
-                0 => break,
-                1 => return Some(run),
-                _ => {}
-            }
-        }
-    }
-    None
+fn learn(studied: &[&[u8]], budget: usize) -> Learned {
+    super::learn(studied, &[], budget, MinSamples::default()).unwrap()
 }
 
 /// Pages whose paragraphs each recur in a few others.
@@ -42,8 +32,8 @@ fn pages(count: usize) -> Vec<String> {
 fn fills_the_budget_and_no_more() {
     let pages = pages(200);
     for budget in [1000, 4096] {
-        let learned = learn(&slices(&pages), &[], budget).unwrap();
-        assert_eq!(learned.download, Method::Brotli.encode(Level::Best, &learned.bytes).unwrap().len());
+        let learned = learn(&slices(&pages), budget);
+        assert_eq!(learned.download, download_size(&learned.bytes).unwrap());
         assert!((budget * 8 / 10..=budget).contains(&learned.download), "{} of {budget}", learned.download);
         assert!(contains(&learned.bytes, prose(9000, 30).as_bytes()), "the template comes before all else");
     }
@@ -52,7 +42,7 @@ fn fills_the_budget_and_no_more() {
 #[test]
 fn a_template_larger_than_the_budget_is_taken_in_part() {
     let pages: Vec<_> = (0..8).map(|page| prose(9000, 5000) + &prose(page, 10)).collect();
-    let learned = learn(&slices(&pages), &[], 4096).unwrap();
+    let learned = learn(&slices(&pages), 4096);
     assert!((3000..=4096).contains(&learned.download), "{}", learned.download);
 }
 
@@ -60,7 +50,7 @@ fn a_template_larger_than_the_budget_is_taken_in_part() {
 fn shrinks_a_page_that_it_has_not_seen() {
     let pages = pages(61);
     let (unseen, studied) = pages.split_last().unwrap();
-    let dictionary = RawDictionary::new(learn(&slices(studied), &[], 16_000).unwrap().bytes);
+    let dictionary = RawDictionary::new(learn(&slices(studied), 16_000).bytes);
     let size = |method: Method| method.encode(Level::Live, unseen.as_bytes()).unwrap().len();
     assert!(size(Method::Dcb(dictionary)) * 4 < size(Method::Brotli));
 }
@@ -70,7 +60,7 @@ fn is_the_same_on_any_number_of_threads() {
     let pages = pages(100);
     let [one, three] = [1, 3].map(|threads| {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
-        pool.install(|| learn(&slices(&pages), &[], 3000).unwrap().bytes)
+        pool.install(|| learn(&slices(&pages), 3000).bytes)
     });
     assert_eq!(one, three);
 }
@@ -79,22 +69,22 @@ fn is_the_same_on_any_number_of_threads() {
 fn keeps_the_width_of_a_slot_but_not_its_content() {
     let record = |id| format!(r#"{{"kind":"account","secret":"{}","state":"active"}}"#, &prose(id, 9)[..20]);
     let records: Vec<_> = (0..200).map(record).collect();
-    let dictionary = learn(&slices(&records), &[], 4096).unwrap().bytes;
+    let dictionary = learn(&slices(&records), 4096).bytes;
     assert!(contains(&dictionary, format!(r#""secret":"{}","state""#, "\0".repeat(20)).as_bytes()));
-    assert_eq!(private_run(&dictionary, &slices(&records)), None);
+    assert_eq!(private_run(&dictionary, &slices(&records), 2), None);
 }
 
 #[test]
 fn never_starts_with_the_magic_of_zstd() {
     let samples: Vec<_> =
         (0..8).map(|seed| [&ZSTD_MAGIC, prose(99, 9).as_bytes(), &[seed]].concat()).collect();
-    let dictionary = learn(&slices(&samples), &[], 1000).unwrap().bytes;
+    let dictionary = learn(&slices(&samples), 1000).bytes;
     assert!(dictionary.starts_with(&ZSTD_MAGIC[1..]));
 }
 
 #[test]
 fn samples_with_nothing_in_common_give_one_byte() {
-    assert_eq!(learn(&[b"a", b"bb", b"cccccccccccccccc"], &[], 1000).unwrap().bytes, b"\n");
+    assert_eq!(learn(&[b"a", b"bb", b"cccccccccccccccc"], 1000).bytes, b"\n");
 }
 
 #[test]
@@ -112,14 +102,32 @@ proptest! {
 
     /// Few words of few letters make many chance matches, within pieces and across joins.
     #[test]
-    fn holds_no_run_that_only_one_sample_has(
+    fn holds_no_run_that_too_few_samples_have(
+        min_samples in 2..5_usize,
         words in prop::collection::vec("[ab\0]{1,14}", 6),
         sentences in prop::collection::vec(prop::collection::vec(0..6_usize, 1..14), 4..16),
     ) {
         let samples: Vec<String> = sentences.iter().map(|picks| picks.iter().map(|&pick| &*words[pick]).collect()).collect();
         let samples = slices(&samples);
-        let learned = learn(&samples[2..], &samples[..2], 1000).unwrap();
-        // Two studied samples stand behind each piece, and no sample at all behind a join.
-        prop_assert_eq!(private_run(&learned.bytes, &samples), None);
+        let learned = super::learn(&samples[2..], &samples[..2], 1000, MinSamples::new(min_samples).unwrap()).unwrap();
+        // Enough studied samples stand behind each piece, and no sample at all behind a join.
+        prop_assert_eq!(private_run(&learned.bytes, &samples, min_samples), None);
+    }
+
+    #[test]
+    fn reaches_as_far_as_enough_samples_do(
+        samples in prop::collection::vec("[ab]{0,30}", 2..9),
+        min_samples in 2..5_usize,
+    ) {
+        // An end of its own keeps each sample's suffixes from sorting by the next sample.
+        let samples: Vec<_> = (0..).zip(samples).map(|(end, text)| [text.as_bytes(), &[end]].concat()).collect();
+        let index = Index::new(&slices(&samples), min_samples);
+        let is_shared = |run: &[u8]| samples.iter().filter(|sample| contains(sample, run)).count() >= min_samples;
+        for sample in &index.samples {
+            for start in sample.clone() {
+                let reach = (start..sample.end).take_while(|&last| is_shared(&index.text[start..=last])).count();
+                prop_assert_eq!(index.reach[start] as usize, reach);
+            }
+        }
     }
 }
