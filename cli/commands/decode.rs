@@ -132,10 +132,8 @@ impl Source {
             }
             Self::Store(store) => block_on(async {
                 let catalogue = store.catalogue().await?;
-                let areas = catalogue.routes.values().flat_map(|route| {
-                    route.current.iter().chain(route.retiring.iter().map(|retiring| &retiring.area))
-                });
-                let mut hashes = areas.map(|area| area.argot).filter(|hash| hash.prefix() == prefix);
+                let mut hashes =
+                    catalogue.areas().map(|area| area.argot).filter(|hash| hash.prefix() == prefix);
                 let hash = hashes.next().with_context(|| format!("{needed}, and the store lists none"))?;
                 ensure!(
                     hashes.all(|other| other == hash),

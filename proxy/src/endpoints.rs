@@ -8,7 +8,7 @@ use http::{HeaderValue, Method, Response, header, request};
 
 use crate::{
     body::Body,
-    dictionaries::{Dictionaries, Published},
+    dictionaries::{Dictionaries, Published, Replaced},
     failure::Failure,
     fields,
     negotiate::{Offer, Vary},
@@ -34,7 +34,8 @@ pub(crate) async fn respond(
     }
 
     let mut vary = Vary::ACCEPT_ENCODING;
-    let (coding, body) = download(published, request.method == Method::GET, offer, &mut vary).await?;
+    let replaced = replaced(published, offer, &mut vary);
+    let (coding, body) = download(published, replaced, request.method == Method::GET, offer).await?;
     let mut response = Body::whole_response(body);
     if let Some(coding) = coding {
         representation::label(response.headers_mut(), coding);
@@ -49,39 +50,48 @@ pub(crate) async fn respond(
     headers.insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
     if let Some(pattern) = &published.use_as_dictionary {
         headers.insert(&fields::USE_AS_DICTIONARY, pattern.clone());
-    } else if let Some(replaced) = published.replaces() {
+    } else if let Some(replaced) = replaced {
         headers.insert(
             &fields::ARGOT_REPLACES,
-            fields::byte_sequence(replaced).try_into().expect("it is ASCII"),
+            fields::byte_sequence(replaced.hash).try_into().expect("it is ASCII"),
         );
     }
     vary.add_to(headers);
     Ok(response)
 }
 
+/// The earlier version that the client names, or else the latest.
+fn replaced<'a>(published: &'a Published, offer: &Offer, vary: &mut Vary) -> Option<&'a Replaced> {
+    let latest = published.replaced.first()?;
+    if !takes_delta(published, offer) {
+        return Some(latest);
+    }
+    *vary |= Vary::AVAILABLE_DICTIONARY;
+    published.replaced.iter().find(|old| offer.available == Ok(old.hash)).or(Some(latest))
+}
+
+/// Both dictionaries are public, so there is no secret for the cross-origin rule to guard.
+fn takes_delta(published: &Published, offer: &Offer) -> bool {
+    let is_for_browsers = published.use_as_dictionary.is_some();
+    offer.accepts(Coding::Dcz) && (offer.secure || !is_for_browsers)
+}
+
 /// The dictionary in the client's best coding, or as dcz against the one that it replaces if that is smaller.
 async fn download(
     published: &Published,
+    replaced: Option<&Replaced>,
     has_body: bool,
     offer: &Offer,
-    vary: &mut Vary,
 ) -> Result<(Option<Coding>, Bytes), Failure> {
     let coding =
         offer.codings().find(|coding| matches!(coding, Coding::Brotli | Coding::Zstd | Coding::Gzip));
     let whole = published.dictionary.download(coding).await?;
-    // Both dictionaries are public, so there is no secret for the cross-origin rule to guard.
-    let is_for_browsers = published.use_as_dictionary.is_some();
-    if let Some(replaced) = published.replaces()
+    if let Some(held) = replaced.filter(|old| offer.available == Ok(old.hash))
         && has_body
-        && offer.accepts(Coding::Dcz)
-        && (offer.secure || !is_for_browsers)
+        && takes_delta(published, offer)
+        && let Some(delta) = published.delta(held).await?.filter(|delta| delta.len() < whole.len())
     {
-        *vary |= Vary::AVAILABLE_DICTIONARY;
-        if offer.available == Ok(replaced)
-            && let Some(delta) = published.delta().await?.filter(|delta| delta.len() < whole.len())
-        {
-            return Ok((Some(Coding::Dcz), delta));
-        }
+        return Ok((Some(Coding::Dcz), delta));
     }
     Ok((coding, whole))
 }

@@ -48,6 +48,11 @@ pub struct NewArea {
 }
 
 impl Area {
+    /// The argot dictionary and the raw one.
+    pub fn dictionaries(&self) -> [DictionaryHash; 2] {
+        [self.argot, self.raw]
+    }
+
     /// Whether a client could tell no difference.
     pub(crate) fn is_same_as(&self, other: &Self) -> bool {
         (&self.name, &self.pattern, self.argot, self.raw)
@@ -71,5 +76,22 @@ pub(crate) mod hex {
         deserializer: D,
     ) -> Result<DictionaryHash, D::Error> {
         String::deserialize(deserializer)?.parse().map_err(Error::custom)
+    }
+}
+
+#[cfg(test)]
+impl Area {
+    pub(crate) fn example(name: &str, pattern: &str, published: u64) -> Self {
+        let [argot, raw] =
+            ["argot", "raw"].map(|kind| DictionaryHash::of(format!("{name} {kind} {published}").as_bytes()));
+        Self {
+            name: name.into(),
+            pattern: pattern.into(),
+            argot,
+            raw,
+            published,
+            profile: Profile::default(),
+            unseen_below: 0,
+        }
     }
 }

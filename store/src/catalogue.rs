@@ -1,16 +1,14 @@
 //! The list of the dictionaries that are current or retiring.
 
-use std::{collections::BTreeMap, time::Duration};
+use std::collections::BTreeMap;
 
+use argot_dictionaries::DictionaryHash;
 use serde::{Deserialize, Serialize};
 
-use crate::Area;
+use crate::{Area, Route, StoreError};
 
 /// The name of the one route that `argot serve --origin` makes.
 pub const DEFAULT_ROUTE: &str = "default";
-
-/// How long a client may keep a dictionary, and so how long a replaced one stays in the catalogue.
-pub const DICTIONARY_LIFETIME: Duration = Duration::from_secs(30 * 24 * 60 * 60);
 
 const VERSION: u32 = 1;
 
@@ -22,52 +20,47 @@ pub struct Catalogue {
     pub generation: u64,
     /// The routes, by name.
     pub routes: BTreeMap<String, Route>,
-}
-
-/// The areas of one route.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Route {
-    /// The areas whose dictionaries are advertised.
-    pub current: Vec<Area>,
-    /// Replaced areas whose dictionaries clients may still hold, the latest to retire first.
-    pub retiring: Vec<RetiringArea>,
-}
-
-/// An area that has been replaced.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct RetiringArea {
-    /// The area as it was published.
-    #[serde(flatten)]
-    pub area: Area,
-    /// When it was replaced, in seconds of Unix time.
-    pub retired: u64,
-}
-
-impl Route {
-    /// The area that `area` took over from, while that one is retiring.
-    pub fn replaced_by(&self, area: &Area) -> Option<&Area> {
-        self.retiring.iter().map(|old| &old.area).find(|old| old.name == area.name)
-    }
-
-    /// Makes `areas` the current ones. An area that is current already keeps its date.
-    pub(crate) fn replace(&mut self, areas: &[Area], now: u64) {
-        let previous = std::mem::take(&mut self.current);
-        let dated = |area: &Area| {
-            let published = previous.iter().find(|old| old.is_same_as(area)).unwrap_or(area).published;
-            Area { published, ..area.clone() }
-        };
-        self.current = areas.iter().map(dated).collect();
-        self.retiring.splice(..0, previous.into_iter().map(|area| RetiringArea { area, retired: now }));
-        self.retiring.retain(|old| {
-            let may_be_held = now.saturating_sub(old.retired) <= DICTIONARY_LIFETIME.as_secs();
-            may_be_held && !areas.iter().any(|area| area.is_same_as(&old.area))
-        });
-    }
+    /// When each revoked dictionary was revoked, in seconds of Unix time. No route lists any of them.
+    pub revoked: BTreeMap<DictionaryHash, u64>,
 }
 
 impl Catalogue {
+    /// The route with this name. The error names those that there are.
+    pub fn route(&self, name: &str) -> Result<&Route, StoreError> {
+        let unknown =
+            || StoreError::NoRoute { name: name.into(), known: self.routes.keys().cloned().collect() };
+        self.routes.get(name).ok_or_else(unknown)
+    }
+
+    /// The current and retiring areas of every route.
+    pub fn areas(&self) -> impl Iterator<Item = &Area> {
+        self.routes.values().flat_map(Route::areas)
+    }
+
+    pub(crate) fn dictionaries(&self) -> impl Iterator<Item = DictionaryHash> {
+        self.areas().flat_map(Area::dictionaries)
+    }
+
+    pub(crate) fn expire(&mut self, now: u64) {
+        self.routes.values_mut().for_each(|route| route.expire(now));
+    }
+
+    pub(crate) fn without_revoked(mut self) -> Self {
+        let is_revoked = |area: &Area| area.dictionaries().iter().any(|hash| self.revoked.contains_key(hash));
+        if !self.revoked.is_empty() {
+            self.routes.values_mut().for_each(|route| route.remove_where(is_revoked));
+        }
+        self
+    }
+
+    pub(crate) fn refuse_revoked(
+        &self,
+        hashes: impl IntoIterator<Item = DictionaryHash>,
+    ) -> Result<(), StoreError> {
+        let revoked = hashes.into_iter().find(|hash| self.revoked.contains_key(hash));
+        revoked.map_or(Ok(()), |hash| Err(StoreError::Revoked(hash)))
+    }
+
     pub(crate) fn parse(generation: u64, file: &[u8]) -> Result<Self, String> {
         let file = file.strip_prefix("\u{feff}".as_bytes()).unwrap_or(file);
         let damaged = |error| format!("{error}; delete it to go back to the generation before");
@@ -77,7 +70,7 @@ impl Catalogue {
             return Err(format!("it has version {version} and this release reads {VERSION}; upgrade Argot"));
         }
         let File { routes, .. } = serde_json::from_slice(file).map_err(damaged)?;
-        Ok(Self { generation, routes })
+        Ok(Self { generation, routes, ..Self::default() })
     }
 
     pub(crate) fn to_json(&self) -> String {
@@ -94,35 +87,25 @@ struct File<Routes> {
 
 #[cfg(test)]
 mod tests {
-    use argot_dictionaries::DictionaryHash;
     use proptest::{prelude::*, test_runner::RngSeed};
 
     use super::*;
 
     const GOLDEN: &str = include_str!("../tests/golden/catalogue-1.json");
 
-    fn area(name: &str, pattern: &str, published: u64) -> Area {
-        let hash = |kind| DictionaryHash::of(format!("{name} {kind} {published}").as_bytes());
-        Area {
-            name: name.into(),
-            pattern: pattern.into(),
-            argot: hash("argot"),
-            raw: hash("raw"),
-            published,
-            profile: Default::default(),
-            unseen_below: 0,
-        }
-    }
-
     #[test]
     fn version_1_is_written_and_read_as_in_the_golden_file() {
         let mut route = Route::default();
-        route.replace(&[area("site", "/*", 1_700_000_000)], 1_700_000_000);
+        route.replace(&[Area::example("site", "/*", 1_700_000_000)], 1_700_000_000);
         route.replace(
-            &[area("site", "/*", 1_700_086_400), area("api", "/api/*", 1_700_086_400)],
+            &[Area::example("site", "/*", 1_700_086_400), Area::example("api", "/api/*", 1_700_086_400)],
             1_700_086_400,
         );
-        let catalogue = Catalogue { generation: 2, routes: [(DEFAULT_ROUTE.into(), route)].into() };
+        let catalogue = Catalogue {
+            generation: 2,
+            routes: [(DEFAULT_ROUTE.into(), route)].into(),
+            ..Catalogue::default()
+        };
         assert_eq!(catalogue.to_json(), GOLDEN);
         assert_eq!(Catalogue::parse(2, GOLDEN.as_bytes()).as_ref(), Ok(&catalogue));
         let resaved = format!("\u{feff}{}", GOLDEN.replace('\n', "\r\n"));
@@ -134,26 +117,14 @@ mod tests {
         assert!(Catalogue::parse(1, br#"{"version": 2, "routes": []}"#).unwrap_err().contains("upgrade"));
     }
 
-    #[test]
-    fn a_replaced_area_retires_for_as_long_as_a_client_may_hold_it() {
-        let [first, second, third] = [1, 2, 3].map(|time| [area("site", "/*", time)]);
-        let mut route = Route::default();
-        route.replace(&first, 1);
-        route.replace(&second, 2);
-        route.replace(&third, 3);
-        assert_eq!(route.replaced_by(&third[0]), Some(&second[0]));
-        assert_eq!(route.retiring.len(), 2);
-        route.replace(&third, 3 + DICTIONARY_LIFETIME.as_secs());
-        assert_eq!(route.retiring, [RetiringArea { area: second[0].clone(), retired: 3 }]);
-    }
-
     proptest! {
         #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..ProptestConfig::default() })]
 
         #[test]
         fn any_names_survive(route: String, name: String, pattern: String, published: u64) {
-            let areas = Route { current: vec![area(&name, &pattern, published)], retiring: Vec::new() };
-            let catalogue = Catalogue { generation: 1, routes: [(route, areas)].into() };
+            let mut areas = Route::default();
+            areas.replace(&[Area::example(&name, &pattern, published)], published);
+            let catalogue = Catalogue { generation: 1, routes: [(route, areas)].into(), ..Catalogue::default() };
             prop_assert_eq!(Catalogue::parse(1, catalogue.to_json().as_bytes()), Ok(catalogue));
         }
 

@@ -2,6 +2,8 @@
 
 use argot_dictionaries::DictionaryHash;
 
+use crate::HashPrefix;
+
 /// A failure to read or write a store. It prints as one line.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
@@ -31,7 +33,38 @@ pub enum StoreError {
     /// A dictionary is empty, or larger than [`Store::MAX_OBJECT_SIZE`](crate::Store::MAX_OBJECT_SIZE).
     #[error("cannot publish a dictionary of {0} bytes; a store takes from 1 byte to 100 MiB")]
     Size(usize),
+    /// The dictionary was revoked.
+    #[error("the dictionary {0} is revoked for good; remove or exclude what leaked, and train again")]
+    Revoked(DictionaryHash),
+    /// No listed dictionary's hash begins so.
+    #[error(
+        "no dictionary here begins with {0}; check the store and the route with `argot dictionaries list`"
+    )]
+    Unknown(HashPrefix),
+    /// The hashes of several dictionaries begin so.
+    #[error("several dictionaries begin with {0}; give more digits")]
+    Ambiguous(HashPrefix),
+    /// Nothing was ever published for the route.
+    #[error("nothing is published for the route `{name}`; {}", route_remedy(known))]
+    NoRoute {
+        /// The route asked for.
+        name: String,
+        /// The routes that the catalogue has.
+        known: Vec<String>,
+    },
+    /// A route has no publication to return to.
+    #[error(
+        "the route `{0}` has no earlier publication that is still whole; train again to replace this one"
+    )]
+    NothingEarlier(String),
     /// Other writers took every generation that this one tried.
-    #[error("the catalogue keeps changing under other writers; publish again")]
+    #[error("the store keeps changing under other writers; try again")]
     Contended,
+}
+
+fn route_remedy(known: &[String]) -> String {
+    match known {
+        [] => "check that it is the right store".into(),
+        _ => format!("name one of {}", known[..known.len().min(20)].join(", ")),
+    }
 }

@@ -1,6 +1,7 @@
 //! Reading and publishing dictionaries.
 
 use std::{
+    collections::BTreeMap,
     fmt, io,
     path::{Path, PathBuf},
     sync::Arc,
@@ -10,18 +11,22 @@ use std::{
 use argot_dictionaries::{DictionaryHash, Level, Method};
 use bytes::Bytes;
 use object_store::{
-    ObjectStore, ObjectStoreExt, PutMode, local::LocalFileSystem, path::Path as Key, prefix::PrefixStore,
+    ListResult, ObjectMeta, ObjectStore, ObjectStoreExt, local::LocalFileSystem, path::Path as Key,
+    prefix::PrefixStore,
 };
 
-use crate::{Area, Catalogue, NewArea, StoreError};
+use crate::{
+    Area, Catalogue, NewArea, StoreError,
+    generations::{Generations, MAX_ATTEMPTS},
+};
 
-/// Every lost race is another writer's success, so this many writers can publish at once.
-const MAX_ATTEMPTS: usize = 64;
+pub(crate) const DICTIONARIES: &str = "dictionaries";
+pub(crate) const REVOKED: &str = "revoked";
 
 /// A store. Clones share it. Its methods run on a tokio runtime.
 #[derive(Clone, Debug)]
 pub struct Store {
-    objects: Arc<dyn ObjectStore>,
+    pub(crate) objects: Arc<dyn ObjectStore>,
     location: Arc<str>,
 }
 
@@ -56,18 +61,9 @@ impl Store {
         Ok(Self { objects: Arc::new(objects), location: location.into() })
     }
 
-    /// The newest generation of the catalogue.
+    /// The newest generation of the catalogue, less the areas that have a revoked dictionary.
     pub async fn catalogue(&self) -> Result<Catalogue, StoreError> {
-        let listing = self.objects.list_with_delimiter(Some(&"catalogue".into())).await;
-        let keys =
-            listing.map_err(|error| self.failed(error))?.objects.into_iter().map(|object| object.location);
-        let Some(generation) = keys.filter_map(|key| generation_of(&key)).max() else {
-            return Ok(Catalogue::default());
-        };
-        let key = catalogue_key(generation);
-        let file = self.read(&key).await?.unwrap_or_default();
-        Catalogue::parse(generation, &file)
-            .map_err(|cause| StoreError::Catalogue { file: format!("{}/{key}", self.location), cause })
+        Ok(self.catalogue_as_written().await?.without_revoked())
     }
 
     /// The dictionary with this hash. A lost or damaged download is made afresh, at the quick level.
@@ -87,60 +83,118 @@ impl Store {
     /// Makes `areas` the current areas of `route`, all at once, and retires those that they replace.
     /// Returns the catalogue that lists them. Publishing what is current makes no new generation.
     pub async fn publish(&self, route: &str, areas: Vec<NewArea>) -> Result<Catalogue, StoreError> {
-        let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs();
-        let mut written = Vec::new();
+        let (mut described, mut files) = (Vec::new(), BTreeMap::new());
         for NewArea { name, pattern, argot, raw, profile, unseen_below } in areas {
-            let (argot, raw) = tokio::try_join!(self.write_dictionary(argot), self.write_dictionary(raw))?;
-            written.push(Area { name, pattern, argot, raw, published: now, profile, unseen_below });
+            let [argot, raw] = [argot, raw].map(|file| {
+                let hash = DictionaryHash::of(&file);
+                files.insert(hash, Bytes::from(file));
+                hash
+            });
+            described.push(Area { name, pattern, argot, raw, published: unix_time(), profile, unseen_below });
         }
-        self.update(|catalogue| catalogue.routes.entry(route.into()).or_default().replace(&written, now))
-            .await
+        let before = self.catalogue().await?;
+        before.refuse_revoked(files.keys().copied())?;
+        for (&hash, file) in &files {
+            // A left-over copy is written afresh, since its age would invite pruning.
+            self.write_dictionary(hash, file, before.dictionaries().all(|listed| listed != hash)).await?;
+        }
+        let catalogue = self
+            .update(|catalogue| {
+                catalogue.refuse_revoked(files.keys().copied())?;
+                catalogue.routes.entry(route.into()).or_default().replace(&described, unix_time());
+                Ok(())
+            })
+            .await?;
+        // One may have been pruned before the catalogue listed it.
+        for (&hash, file) in &files {
+            self.write_dictionary(hash, file, false).await?;
+        }
+        Ok(catalogue)
+    }
+
+    pub(crate) async fn catalogue_as_written(&self) -> Result<Catalogue, StoreError> {
+        let generations = self.generations();
+        let mut catalogue = match generations.newest().await? {
+            Some((number, file)) => {
+                Catalogue::parse(number, &file).map_err(|cause| StoreError::Catalogue {
+                    file: format!("{}/{}", self.location, generations.key(number)),
+                    cause,
+                })?
+            }
+            None => Catalogue::default(),
+        };
+        let revocation =
+            |object: &ObjectMeta| Some((object.location.filename()?.parse().ok()?, written_at(object)));
+        catalogue.revoked = self.list(REVOKED).await?.objects.iter().filter_map(revocation).collect();
+        Ok(catalogue)
     }
 
     /// Applies `change` to the newest generation, again if another writer creates the next one first.
-    async fn update(&self, change: impl Fn(&mut Catalogue)) -> Result<Catalogue, StoreError> {
+    pub(crate) async fn update(
+        &self,
+        change: impl Fn(&mut Catalogue) -> Result<(), StoreError>,
+    ) -> Result<Catalogue, StoreError> {
         for _ in 0..MAX_ATTEMPTS {
             let newest = self.catalogue().await?;
             let mut next = newest.clone();
-            change(&mut next);
+            change(&mut next)?;
             if next == newest {
                 return Ok(newest);
             }
             next.generation = newest.generation.saturating_add(1);
-            let key = catalogue_key(next.generation);
-            match self.objects.put_opts(&key, next.to_json().into(), PutMode::Create.into()).await {
-                Ok(_) => return Ok(next),
-                Err(object_store::Error::AlreadyExists { .. }) => {}
-                Err(error) => return Err(self.failed(error)),
+            if self.generations().create(next.generation, next.to_json()).await? {
+                return Ok(next);
             }
         }
         Err(StoreError::Contended)
     }
 
-    /// Leaves sound objects alone and replaces damaged ones, which is safe as the name fixes the content.
-    async fn write_dictionary(&self, file: Vec<u8>) -> Result<DictionaryHash, StoreError> {
+    pub(crate) fn generations(&self) -> Generations<'_> {
+        Generations { store: self, folder: "catalogue" }
+    }
+
+    /// Replaces damaged objects, and sound ones if `afresh`. That is safe, as the name fixes the content.
+    async fn write_dictionary(
+        &self,
+        hash: DictionaryHash,
+        file: &Bytes,
+        afresh: bool,
+    ) -> Result<(), StoreError> {
         if file.is_empty() || file.len() as u64 > Self::MAX_OBJECT_SIZE {
             return Err(StoreError::Size(file.len()));
         }
-        let hash = DictionaryHash::of(&file);
-        let file = Bytes::from(file);
         let [file_key, download_key] = dictionary_keys(hash);
-        if !self.read(&download_key).await?.is_some_and(|download| decodes_to(&download, &file)) {
-            let download = self.compress(file.clone(), Level::Best).await?;
-            self.objects.put(&download_key, download.into()).await.map_err(|error| self.failed(error))?;
+        if afresh || !self.read(&download_key).await?.is_some_and(|download| decodes_to(&download, file)) {
+            self.write(&download_key, self.compress(file.clone(), Level::Best).await?).await?;
         }
-        if self.read(&file_key).await?.as_ref() != Some(&file) {
-            self.objects.put(&file_key, file.into()).await.map_err(|error| self.failed(error))?;
+        if afresh || self.read(&file_key).await?.as_ref() != Some(file) {
+            self.write(&file_key, file.clone()).await?;
         }
-        Ok(hash)
+        Ok(())
     }
 
     /// An object's bytes, if it exists. No more than the limit is read, so a larger one counts as damaged.
-    async fn read(&self, key: &Key) -> Result<Option<Bytes>, StoreError> {
+    pub(crate) async fn read(&self, key: &Key) -> Result<Option<Bytes>, StoreError> {
         match self.objects.get(key).await {
             Ok(object) if object.meta.size > Self::MAX_OBJECT_SIZE => Ok(Some(Bytes::new())),
             Ok(object) => object.bytes().await.map(Some).map_err(|error| self.failed(error)),
             Err(object_store::Error::NotFound { .. }) => Ok(None),
+            Err(error) => Err(self.failed(error)),
+        }
+    }
+
+    pub(crate) async fn write(&self, key: &Key, bytes: Bytes) -> Result<(), StoreError> {
+        self.objects.put(key, bytes.into()).await.map(drop).map_err(|error| self.failed(error))
+    }
+
+    pub(crate) async fn list(&self, folder: &str) -> Result<ListResult, StoreError> {
+        self.objects.list_with_delimiter(Some(&folder.into())).await.map_err(|error| self.failed(error))
+    }
+
+    /// An object that is gone already is no error.
+    pub(crate) async fn delete(&self, key: &Key) -> Result<(), StoreError> {
+        match self.objects.delete(key).await {
+            Ok(()) | Err(object_store::Error::NotFound { .. }) => Ok(()),
             Err(error) => Err(self.failed(error)),
         }
     }
@@ -151,9 +205,19 @@ impl Store {
         download.map(Bytes::from).map_err(|error| self.failed(error))
     }
 
-    fn failed(&self, cause: impl fmt::Display) -> StoreError {
+    pub(crate) fn failed(&self, cause: impl fmt::Display) -> StoreError {
         StoreError::Access { store: self.location.to_string(), cause: cause.to_string() }
     }
+}
+
+/// The present, in seconds.
+pub(crate) fn unix_time() -> u64 {
+    SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs()
+}
+
+/// In seconds of Unix time.
+pub(crate) fn written_at(object: &ObjectMeta) -> u64 {
+    object.last_modified.timestamp().try_into().unwrap_or_default()
 }
 
 /// An absolute path without `..` or links, whose last parts need not exist.
@@ -168,17 +232,7 @@ fn resolve(folder: &Path) -> io::Result<PathBuf> {
 }
 
 fn dictionary_keys(hash: DictionaryHash) -> [Key; 2] {
-    ["", ".br"].map(|suffix| format!("dictionaries/{hash}{suffix}").into())
-}
-
-/// Padded, so that generations sort by name.
-fn catalogue_key(generation: u64) -> Key {
-    format!("catalogue/{generation:010}.json").into()
-}
-
-fn generation_of(key: &Key) -> Option<u64> {
-    let generation = key.filename()?.strip_suffix(".json")?.parse().ok()?;
-    (*key == catalogue_key(generation)).then_some(generation)
+    ["", ".br"].map(|suffix| format!("{DICTIONARIES}/{hash}{suffix}").into())
 }
 
 fn decodes_to(download: &[u8], file: &[u8]) -> bool {

@@ -40,7 +40,14 @@ pub(crate) struct Published {
     /// For a raw dictionary only: a browser would take any other for one.
     pub(crate) use_as_dictionary: Option<HeaderValue>,
     retired: Option<u64>,
-    replaced: Option<(DictionaryHash, Option<Arc<Loaded>>)>,
+    /// The earlier versions of a current dictionary, the latest first.
+    pub(crate) replaced: Vec<Replaced>,
+}
+
+/// A dictionary that a client may hold in place of a newer one.
+pub(crate) struct Replaced {
+    pub(crate) hash: DictionaryHash,
+    dictionary: Option<Arc<Loaded>>,
     delta: CodedOnce,
 }
 
@@ -51,24 +58,24 @@ impl Dictionaries {
         let current = route.current.iter().map(|area| (area, None));
         let retiring = route.retiring.iter().map(|old| (&old.area, Some(old.retired)));
         for (area, retired) in current.chain(retiring) {
-            let old = route.replaced_by(area).filter(|_| retired.is_none());
-            let mut add = |hash, old_hash: Option<DictionaryHash>, use_as_dictionary| {
+            let mut add = |hash_of: fn(&argot_store::Area) -> DictionaryHash, use_as_dictionary| {
+                let hash = hash_of(area);
                 let dictionary = Arc::clone(loaded.get(&hash)?);
-                let replaced =
-                    old_hash.filter(|&old| old != hash).map(|old| (old, loaded.get(&old).cloned()));
-                let published = Published {
-                    dictionary,
-                    use_as_dictionary,
-                    retired,
-                    replaced,
+                let older =
+                    route.replaced_by(area).map(hash_of).filter(|&old| retired.is_none() && old != hash);
+                let replaced = older.map(|hash| Replaced {
+                    hash,
+                    dictionary: loaded.get(&hash).cloned(),
                     delta: CodedOnce::default(),
-                };
+                });
+                let published =
+                    Published { dictionary, use_as_dictionary, retired, replaced: replaced.collect() };
                 this.published.entry(hash).or_insert(published);
                 Some(hash)
             };
-            this.areas.argot.extend(add(area.argot, old.map(|old| old.argot), None));
+            this.areas.argot.extend(add(|area| area.argot, None));
             if let Some(value) = use_as_dictionary(&area.pattern) {
-                this.areas.raw.extend(add(area.raw, old.map(|old| old.raw), Some(value)));
+                this.areas.raw.extend(add(|area| area.raw, Some(value)));
             }
         }
 
@@ -76,8 +83,7 @@ impl Dictionaries {
         current.sort_by_key(|area| Reverse(area.pattern.len()));
         let is_loaded = |hash: &DictionaryHash| this.published.contains_key(hash);
         let areas = current.into_iter().filter_map(|area| {
-            let older =
-                route.retiring.iter().filter(|old| old.area.name == area.name).map(|old| old.area.argot);
+            let older = route.replaced_by(area).map(|old| old.argot);
             Some(Area {
                 pattern: Pattern::parse(&area.pattern).ok()?,
                 profile: area.profile.clone(),
@@ -111,18 +117,11 @@ impl Published {
         self.retired.map_or(DICTIONARY_LIFETIME, |retired| remaining_lifetime(retired, now))
     }
 
-    pub(crate) fn replaces(&self) -> Option<DictionaryHash> {
-        self.replaced.as_ref().map(|&(hash, _)| hash)
-    }
-
-    /// The file as dcz against the one that it replaces, if that one is loaded.
-    pub(crate) async fn delta(&self) -> Result<Option<Bytes>, Failure> {
-        let Some((_, Some(replaced))) = &self.replaced else { return Ok(None) };
-        let base = replaced.file.clone();
-        self.delta
-            .get(&self.dictionary.file, move || Method::Dcz(RawDictionary::new(base.into())))
-            .await
-            .map(Some)
+    /// The file as dcz against one that it replaces, if that one is loaded.
+    pub(crate) async fn delta(&self, replaced: &Replaced) -> Result<Option<Bytes>, Failure> {
+        let Some(base) = replaced.dictionary.as_ref().map(|old| old.file.clone()) else { return Ok(None) };
+        let method = move || Method::Dcz(RawDictionary::new(base.into()));
+        replaced.delta.get(&self.dictionary.file, method).await.map(Some)
     }
 }
 

@@ -18,7 +18,7 @@ use super::{
 
 pub(crate) const POLL_INTERVAL: Duration = Duration::from_secs(1);
 /// Bounds the memory for a site that publishes very often. Older dictionaries count as unknown.
-const MAX_RETIRING: usize = 64;
+const MAX_RETIRING: usize = 256;
 
 pub(crate) struct Watcher {
     store: Store,
@@ -86,7 +86,10 @@ impl Watched {
     async fn adopt(&mut self, mut route: Route, store: &Store, problems: &mut BTreeSet<String>) -> bool {
         let now = SystemTime::now();
         route.retiring.retain(|old| !remaining_lifetime(old.retired, now).is_zero());
-        route.retiring.truncate(MAX_RETIRING);
+        if route.retiring.len() > MAX_RETIRING {
+            route.retiring.truncate(MAX_RETIRING);
+            problems.insert(format!("a route has more than {MAX_RETIRING} retiring areas, so the oldest are not used; publish less often"));
+        }
         for area in &route.current {
             if let Err(fault) = Pattern::parse(&area.pattern) {
                 problems.insert(format!(
@@ -97,8 +100,7 @@ impl Watched {
         }
 
         let mut loaded = BTreeMap::new();
-        let areas = route.current.iter().chain(route.retiring.iter().map(|old| &old.area));
-        for (index, area) in areas.enumerate() {
+        for (index, area) in route.areas().enumerate() {
             for (kind, hash) in [(Kind::Argot, area.argot), (Kind::Raw, area.raw)] {
                 let dictionary = match loaded.get(&hash).or(self.loaded.get(&hash)) {
                     Some(dictionary) => Ok(Arc::clone(dictionary)),

@@ -183,6 +183,23 @@ async fn a_replaced_argot_dictionary_works_on_and_fetches_its_successor() {
 }
 
 #[tokio::test]
+async fn a_client_that_missed_a_rotation_gets_a_delta_too() {
+    let (site, versions) =
+        (Site::new().await, [&[1][..], &[1, 2], &[1, 2, 3]].map(|seeds| area("/*", seeds)));
+    for version in &versions {
+        site.publish(&[version]).await;
+    }
+    let ([first, second, third], proxy) = (&versions, site.proxy().await);
+    for (old, new) in [(&first.raw, &third.raw), (&second.raw, &third.raw), (&first.argot, &third.argot)] {
+        let update = proxy.get(&url(new), &holding_raw(old, "br, dcz")).await;
+        assert_eq!(&decoded(&update, &Method::Dcz(RawDictionary::new(old.clone()))), new);
+        assert_eq!(field(&update, "argot-replaces"), (new == &third.argot).then_some(named(old).as_str()));
+    }
+    let whole = proxy.get(&url(&third.argot), "").await;
+    assert_eq!(field(&whole, "argot-replaces"), Some(named(&second.argot).as_str()));
+}
+
+#[tokio::test]
 async fn a_public_host_gets_dcz_only_behind_tls() {
     let (mut site, all) = (Site::new().await, area("/*", &[1]));
     site.publish(&[&all]).await;

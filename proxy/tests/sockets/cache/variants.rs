@@ -1,6 +1,6 @@
 //! Variants that are coded with a dictionary.
 
-use argot_dictionaries::{Level, Method, RawDictionary};
+use argot_dictionaries::{DictionaryHash, Level, Method, RawDictionary};
 use argot_store::{DEFAULT_ROUTE, NewArea, Store};
 
 use super::*;
@@ -62,4 +62,28 @@ async fn a_variant_is_recoded_at_best_for_every_client_that_it_suits() {
         let reworded = fields.replace("accept-encoding: ", "accept-encoding: gzip;q=0.1, ");
         assert_eq!(proxy.get("/", &reworded).await.body(), &best, "{reworded}");
     }
+}
+
+#[tokio::test]
+async fn the_variants_of_a_revoked_dictionary_are_not_served() {
+    let (folder, leak, new) = (Folder::new(), area("/*", &[1]), area("/*", &[1, 2]));
+    let proxy = stored(&folder, &[&leak, &new]).await;
+    let download = async |file: &[u8]| {
+        let url = format!("/_argot/dictionaries/{}", DictionaryHash::of(file));
+        proxy.get(&url, &holding_raw(&leak.raw, "dcz")).await
+    };
+    for (fields, method) in clients(&leak) {
+        decoded(&proxy.get("/", &fields).await, &method);
+    }
+    assert_eq!(field(&download(&new.raw).await, "content-encoding"), Some("dcz"));
+
+    let store = Store::open(folder.path("store")).unwrap();
+    store.revoke(&[DictionaryHash::of(&leak.raw).into()]).await.unwrap();
+    for (fields, method) in clients(&leak) {
+        let is_without =
+            |response: &Response<Bytes>| field(response, "content-encoding") != Some(method.coding().token());
+        assert_eq!(outcome(&eventually(&proxy, &fields, is_without).await), "hit");
+    }
+    assert_eq!([download(&leak.raw).await.status(), download(&leak.argot).await.status()], [404, 404]);
+    assert_eq!(download(&new.raw).await.body(), &new.raw);
 }

@@ -1,0 +1,81 @@
+//! What changes is kept as a folder of numbered generations, of which the highest counts.
+
+use bytes::Bytes;
+use object_store::{PutMode, path::Path as Key};
+
+use crate::{Store, StoreError};
+
+/// This many of the newest generations are never removed.
+pub(crate) const KEPT: usize = 16;
+/// Every lost race is another writer's success, so this many writers can work at once.
+pub(crate) const MAX_ATTEMPTS: usize = 64;
+
+pub(crate) struct Generations<'a> {
+    pub(crate) store: &'a Store,
+    pub(crate) folder: &'a str,
+}
+
+impl Generations<'_> {
+    /// Its number and its bytes.
+    pub(crate) async fn newest(&self) -> Result<Option<(u64, Bytes)>, StoreError> {
+        for _ in 0..MAX_ATTEMPTS {
+            let Some(&number) = self.numbers().await?.last() else { return Ok(None) };
+            if let Some(file) = self.store.read(&self.key(number)).await? {
+                return Ok(Some((number, file)));
+            }
+        }
+        Err(StoreError::Contended)
+    }
+
+    /// Returns `false` if another writer came first, and the change must be made to what that one wrote.
+    pub(crate) async fn create(&self, number: u64, file: String) -> Result<bool, StoreError> {
+        match self.store.objects.put_opts(&self.key(number), file.into(), PutMode::Create.into()).await {
+            // A writer that is very late finds its number free again, as that generation has been removed.
+            Ok(_) => Ok(self.numbers().await?.iter().filter(|&&other| other > number).count() < KEPT),
+            Err(object_store::Error::AlreadyExists { .. }) => Ok(false),
+            Err(error) => Err(self.store.failed(error)),
+        }
+    }
+
+    /// All but the [`KEPT`] newest.
+    pub(crate) async fn outdated(&self) -> Result<Vec<Key>, StoreError> {
+        Ok(self.numbers().await?.into_iter().rev().skip(KEPT).map(|number| self.key(number)).collect())
+    }
+
+    /// Padded, so that generations sort by name.
+    pub(crate) fn key(&self, number: u64) -> Key {
+        format!("{}/{number:010}.json", self.folder).into()
+    }
+
+    /// In ascending order.
+    async fn numbers(&self) -> Result<Vec<u64>, StoreError> {
+        let number_of = |key: &Key| {
+            let number = key.filename()?.strip_suffix(".json")?.parse().ok()?;
+            (*key == self.key(number)).then_some(number)
+        };
+        let objects = self.store.list(self.folder).await?.objects;
+        let mut numbers: Vec<_> = objects.iter().filter_map(|object| number_of(&object.location)).collect();
+        numbers.sort_unstable();
+        Ok(numbers)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test]
+    async fn a_late_writer_is_refused_even_if_its_number_has_been_removed() {
+        let folder = tempfile::tempdir().unwrap();
+        let store = Store::open(&folder).unwrap();
+        let generations = Generations { store: &store, folder: "a" };
+        for number in 1..=KEPT as u64 + 1 {
+            assert!(generations.create(number, number.to_string()).await.unwrap());
+        }
+        assert!(!generations.create(1, "late".into()).await.unwrap());
+        assert_eq!(generations.outdated().await.unwrap(), [generations.key(1)]);
+        store.delete(&generations.key(1)).await.unwrap();
+        assert!(!generations.create(1, "late".into()).await.unwrap());
+        assert_eq!(generations.newest().await.unwrap(), Some((17, "17".into())));
+    }
+}

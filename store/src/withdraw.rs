@@ -1,0 +1,62 @@
+//! Taking a publication back: gently by a rollback, or for good by revoking it.
+
+use std::collections::BTreeSet;
+
+use argot_dictionaries::DictionaryHash;
+use object_store::PutMode;
+
+use crate::{
+    Area, Catalogue, HashPrefix, Store, StoreError,
+    store::{REVOKED, unix_time},
+};
+
+impl Store {
+    /// Makes an earlier publication of `route` current again: the latest that has the dictionary `to`, or else
+    /// the one before the current. What it replaces retires as usual. Returns the catalogue that lists it.
+    pub async fn roll_back(&self, route: &str, to: Option<&HashPrefix>) -> Result<Catalogue, StoreError> {
+        let catalogue = self.catalogue().await?;
+        let listed = catalogue.route(route)?;
+        let known = listed.areas().flat_map(Area::dictionaries).chain(catalogue.revoked.keys().copied());
+        let to = to.map(|prefix| prefix.find(known)).transpose()?;
+        catalogue.refuse_revoked(to)?;
+        if to.is_some_and(|hash| listed.current.iter().any(|area| area.dictionaries().contains(&hash))) {
+            return Ok(catalogue);
+        }
+
+        let nothing_earlier = || StoreError::NothingEarlier(route.into());
+        let areas = listed.earlier(to).ok_or_else(nothing_earlier)?;
+        for hash in areas.iter().flat_map(Area::dictionaries) {
+            self.dictionary(hash).await?;
+        }
+        self.update(|catalogue| {
+            let listed = catalogue.routes.entry(route.into()).or_default();
+            listed.return_to(&areas, unix_time()).then_some(()).ok_or_else(nothing_earlier)
+        })
+        .await
+    }
+
+    /// Bars these dictionaries for good, on every route, along with those learned from the same samples.
+    /// Returns all that are barred by this.
+    pub async fn revoke(&self, prefixes: &[HashPrefix]) -> Result<BTreeSet<DictionaryHash>, StoreError> {
+        // With the areas that are revoked already, so that a second try finishes what an interrupted one began.
+        let catalogue = self.catalogue_as_written().await?;
+        let known: Vec<_> = catalogue.dictionaries().chain(catalogue.revoked.keys().copied()).collect();
+        let find = |prefix: &HashPrefix| prefix.find(known.iter().copied());
+        let mut hashes = prefixes.iter().map(find).collect::<Result<BTreeSet<_>, _>>()?;
+        let pairs: Vec<_> = catalogue.areas().map(Area::dictionaries).collect();
+        while let Some(pair) =
+            pairs.iter().find(|[argot, raw]| hashes.contains(argot) != hashes.contains(raw))
+        {
+            hashes.extend(pair);
+        }
+
+        for hash in &hashes {
+            let key = format!("{REVOKED}/{hash}").into();
+            match self.objects.put_opts(&key, "".into(), PutMode::Create.into()).await {
+                Ok(_) | Err(object_store::Error::AlreadyExists { .. }) => {}
+                Err(error) => return Err(self.failed(error)),
+            }
+        }
+        Ok(hashes)
+    }
+}
