@@ -4,9 +4,10 @@ use std::cmp::Reverse;
 
 use serde::Serialize;
 
-use super::{InspectError, download, escape::escape};
+use super::{InspectError, escape::escape};
 use crate::{
     argot_dictionary::{Contents, parts_of},
+    download_size,
     phrases::{Case, Context, Transform},
 };
 
@@ -67,7 +68,7 @@ impl ArgotReport {
         let contents = Contents::from_file(file)?;
         let mut parts = Vec::new();
         for (part, bytes) in parts_of(file)? {
-            let download = if bytes.is_empty() { 0 } else { download(&bytes)? };
+            let download = if bytes.is_empty() { 0 } else { download_size(&bytes)? };
             parts.push(PartReport { part, bytes: bytes.len(), download });
         }
         let transforms = contents.transforms.iter().map(describe).enumerate();
