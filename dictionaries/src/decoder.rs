@@ -31,8 +31,7 @@ impl Decoder {
 
     /// Starts a body in the `argot` coding, which may name any of the dictionaries that are `held`.
     pub fn argot(held: &[ArgotDictionary], limit: u64) -> Self {
-        // The limit is applied here, in the same way for every coding.
-        let stream = Stream::Argot(Box::new(FrameDecoder::new(held, u64::MAX)));
+        let stream = Stream::Argot(Box::new(FrameDecoder::new(held)));
         Self { header: None, stream: Ok(stream), decoded: 0, limit }
     }
 

@@ -13,6 +13,7 @@ mod method;
 mod phrases;
 mod pool;
 mod raw_dictionary;
+mod records;
 mod signature;
 mod standard;
 mod varint;

@@ -3,7 +3,9 @@
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
-use argot_dictionaries::inspect::{ArgotReport, BodyReport, FrameReport, Inspection, PieceReport};
+use argot_dictionaries::inspect::{
+    ArgotReport, BodyReport, FrameReport, Inspection, PieceReport, RecordsReport, SegmentReport,
+};
 
 use crate::{
     commands::encode::LevelName,
@@ -87,8 +89,10 @@ fn describe_frame(frame: &FrameReport) -> Vec<String> {
     for row in &frame.segments {
         segments.push([row.kind.into(), count(row.offset), count(row.bytes), count(row.coded_bytes)]);
     }
+    let mut segments = segments.to_string();
+    segments.extend(frame.segments.iter().filter_map(describe_records));
     if frame.pieces.is_empty() {
-        return vec![segments.to_string(), "No segment is in phrases, so there are no pieces.\n".into()];
+        return vec![segments, "No segment is in phrases, so there are no pieces.\n".into()];
     }
     let mut kinds = Table::new(["kind of piece", "pieces", "bytes", "bits", "bits a byte"]);
     for row in &frame.kinds {
@@ -97,7 +101,17 @@ fn describe_frame(frame: &FrameReport) -> Vec<String> {
     }
     let mut pieces = String::from(" offset    bytes     bits   piece          text\n");
     pieces.extend(frame.pieces.iter().map(describe_piece));
-    vec![segments.to_string(), kinds.to_string(), pieces]
+    vec![segments, kinds.to_string(), pieces]
+}
+
+fn describe_records(segment: &SegmentReport) -> Option<String> {
+    let RecordsReport { length, count: records, groups, differences, interruptions } =
+        segment.records.clone()?;
+    let [offset, records, length] = [segment.offset, records, length].map(count);
+    Some(format!(
+        "At {offset}: {records} records of {length} bytes; \
+         groups {groups}, differences {differences}, interruptions {interruptions}\n"
+    ))
 }
 
 fn describe_piece(piece: &PieceReport) -> String {

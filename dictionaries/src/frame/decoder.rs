@@ -1,15 +1,17 @@
 //! Decodes a frame.
 
 use super::{
-    Checksum, FORMAT_1, FORMAT_MASK, HAS_DICTIONARY, Kind, LATER_FORMATS, MAX_PAYLOAD, MAX_SEGMENT, TAG_MASK,
-    Tag,
+    Checksum, FORMAT_1, FORMAT_MASK, HAS_DICTIONARY, Kind, LATER_FORMATS, MAX_SEGMENT, TAG_MASK, Tag,
 };
 use crate::{
     ArgotDictionary, DecodeError,
     phrases::PhraseDecoder,
+    records::{self, Layout},
     varint::{self, VarintError},
     zstd_segment::ZstdDecoder,
 };
+
+const TOO_LONG: DecodeError = DecodeError::Damaged("a segment is too long");
 
 /// Decodes one body in the `argot` coding, in bounded memory.
 ///
@@ -22,14 +24,15 @@ pub struct FrameDecoder {
 }
 
 impl FrameDecoder {
-    /// Starts a body that may name any dictionary in `held`, and may decode to at most `limit` bytes.
-    pub fn new(held: &[ArgotDictionary], limit: u64) -> Self {
+    /// Starts a body that may name any dictionary in `held`. A frame's content has no bound, so
+    /// use a [`Decoder`](crate::Decoder) to hold it to a limit.
+    pub fn new(held: &[ArgotDictionary]) -> Self {
         let reader = Reader {
             held: held.to_vec(),
             dictionary: None,
-            limit,
             tag: None,
             run: Run::Stored,
+            layout: None,
             checksum: Checksum::new(None),
             due: None,
         };
@@ -72,26 +75,32 @@ impl FrameDecoder {
         Some(self.reader.as_ref().ok()?.tag?.kind)
     }
 
+    /// The layout of the latest segment, if it is of records.
+    #[cfg(feature = "inspect")]
+    pub(crate) fn layout(&self) -> Option<&Layout> {
+        self.reader.as_ref().ok()?.layout.as_ref()
+    }
+
     fn advance(&mut self, input: &[u8], output: &mut Vec<u8>) -> Result<usize, DecodeError> {
         let reader = self.reader.as_mut().map_err(|error| error.clone())?;
         let mut rest = input;
         let start = output.len();
         while !rest.is_empty() && (output.len() == start || reader.due.is_some()) {
-            let read = if self.partial.is_empty() { reader.read(rest, output)? } else { Read::Needs(0) };
-            if let Read::Used(length) = read {
-                rest = &rest[length..];
-                continue;
-            }
             if self.partial.is_empty() {
-                self.partial.extend_from_slice(std::mem::take(&mut rest));
+                match reader.read(rest, output)? {
+                    Read::Used(length) => rest = &rest[length..],
+                    Read::Needs(_) => self.partial.extend_from_slice(std::mem::take(&mut rest)),
+                }
+                continue;
             }
             // No more is taken than the unit is known to need, so what is held is never more than one.
             while let Read::Needs(length) = reader.read(&self.partial, output)? {
-                let Some(more) = rest.split_off(..rest.len().min(length - self.partial.len())) else { break };
-                if more.is_empty() {
+                if rest.is_empty() {
                     return Ok(input.len());
                 }
+                let (more, after) = rest.split_at(rest.len().min(length - self.partial.len()));
                 self.partial.extend_from_slice(more);
+                rest = after;
             }
             self.partial.clear();
         }
@@ -109,10 +118,11 @@ enum Read {
 struct Reader {
     held: Vec<ArgotDictionary>,
     dictionary: Option<ArgotDictionary>,
-    limit: u64,
     /// The last segment's tag.
     tag: Option<Tag>,
     run: Run,
+    /// The last segment's layout, if it was of records.
+    layout: Option<Layout>,
     checksum: Checksum,
     /// The checksum that must come next.
     due: Option<[u8; 4]>,
@@ -152,31 +162,15 @@ impl Reader {
         if self.tag.is_none() {
             self.checksum = Checksum::new(self.dictionary.as_ref());
         }
-        if self.tag.replace(tag).is_none_or(|previous| previous.kind != tag.kind) {
-            self.run = self.start_run(tag.kind)?;
-        }
+        self.tag = Some(tag);
         let start = output.len();
-        match (&mut self.run, &self.dictionary) {
-            (Run::Phrases(decoder), Some(dictionary)) => {
-                output.extend_from_slice(
-                    decoder.decode(dictionary.model(), payload).map_err(DecodeError::Damaged)?,
-                );
-            }
-            (Run::Zstd(decoder), _) => decoder.decode(payload, output)?,
-            _ => output.extend_from_slice(payload),
-        }
+        self.decode_payload(tag.kind, payload, output)?;
         let content = &output[start..];
-        if content.len() > MAX_SEGMENT {
-            return Err(DecodeError::Damaged("a segment is too long"));
-        }
         // Otherwise a frame could keep a decoder busy for ever without reaching its limit.
         if content.is_empty() && !tag.is_last {
             return Err(DecodeError::Damaged("a segment is empty"));
         }
         self.due = self.checksum.add(tag, &bytes[..end], content);
-        if self.checksum.content > self.limit {
-            return Err(DecodeError::TooLarge { limit: self.limit });
-        }
         if tag.is_last
             && let Run::Phrases(decoder) = std::mem::replace(&mut self.run, Run::Stored)
         {
@@ -192,13 +186,16 @@ impl Reader {
             return Ok(None);
         };
         let number = match varint::read(bytes) {
+            Ok(number) => number as usize,
             Err(VarintError::Incomplete) => return Ok(None),
-            Ok(number) if number as usize / 2 <= MAX_PAYLOAD => number as usize,
-            _ => return Err(DecodeError::Damaged("a segment is too long")),
+            Err(VarintError::TooLong) => return Err(TOO_LONG),
         };
         if number % 2 == 1 {
             let Some(&bits) = bytes.split_off_first() else { return Ok(None) };
             tag = Tag::parse(bits)?;
+        }
+        if number / 2 > tag.kind.longest_payload() {
+            return Err(TOO_LONG);
         }
         Ok(Some((tag, number / 2)))
     }
@@ -218,14 +215,43 @@ impl Reader {
         Tag::parse(first & TAG_MASK).map(Some)
     }
 
-    fn start_run(&self, kind: Kind) -> Result<Run, DecodeError> {
-        Ok(match (kind, &self.dictionary) {
-            (Kind::Stored, _) => Run::Stored,
-            (Kind::Zstd, _) => Run::Zstd(ZstdDecoder::new()?),
-            (Kind::Phrases, Some(dictionary)) => Run::Phrases(PhraseDecoder::new(dictionary.model())),
-            (Kind::Phrases, None) => {
-                return Err(DecodeError::Damaged("it has phrases but names no dictionary"));
+    /// Appends a segment's content. A segment of another kind than the run's starts a new run.
+    fn decode_payload(
+        &mut self,
+        kind: Kind,
+        payload: &[u8],
+        output: &mut Vec<u8>,
+    ) -> Result<(), DecodeError> {
+        let start = output.len();
+        self.layout = None;
+        match kind {
+            Kind::Records => {
+                self.layout = Some(records::decode(payload, output)?);
+                return Ok(());
             }
-        })
+            Kind::Stored => {
+                self.run = Run::Stored;
+                output.extend_from_slice(payload);
+            }
+            Kind::Phrases => {
+                let unnamed = DecodeError::Damaged("it has phrases but names no dictionary");
+                let model = self.dictionary.as_ref().ok_or(unnamed)?.model();
+                let mut decoder = match std::mem::replace(&mut self.run, Run::Stored) {
+                    Run::Phrases(decoder) => decoder,
+                    _ => PhraseDecoder::new(model),
+                };
+                output.extend_from_slice(decoder.decode(model, payload).map_err(DecodeError::Damaged)?);
+                self.run = Run::Phrases(decoder);
+            }
+            Kind::Zstd => {
+                let mut decoder = match std::mem::replace(&mut self.run, Run::Stored) {
+                    Run::Zstd(decoder) => decoder,
+                    _ => ZstdDecoder::new()?,
+                };
+                decoder.decode(payload, MAX_SEGMENT, output)?;
+                self.run = Run::Zstd(decoder);
+            }
+        }
+        if output.len() - start > MAX_SEGMENT { Err(TOO_LONG) } else { Ok(()) }
     }
 }

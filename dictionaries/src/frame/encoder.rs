@@ -1,7 +1,11 @@
 //! Encodes a frame.
 
-use super::{MAX_SEGMENT, Tag, selector::Selector, writer::Writer};
-use crate::{ArgotDictionary, Level};
+use super::{Kind, MAX_SEGMENT, Tag, selector::Selector, writer::Writer};
+use crate::{
+    ArgotDictionary, Level,
+    phrases::Codebook,
+    records::{self, MAX_RECORDS_SEGMENT, Table},
+};
 
 /// How much of a body level `best` codes both ways before it settles on one.
 const LONGEST_RACE: usize = 16 << 20;
@@ -10,7 +14,7 @@ const LONGEST_RACE: usize = 16 << 20;
 ///
 /// The output depends on the content and on where it is flushed, not on how it is split into writes.
 pub struct FrameEncoder {
-    /// Content that does not yet fill a segment.
+    /// Content that does not yet fill a window.
     pending: Vec<u8>,
     segments: Segments,
 }
@@ -27,13 +31,18 @@ impl FrameEncoder {
                 content: 0,
             })
         });
-        let segments = Segments { dictionary: dictionary.cloned(), stream: stream(Level::Live), race };
+        let segments = Segments {
+            dictionary: dictionary.cloned(),
+            window: MAX_SEGMENT,
+            stream: stream(Level::Live),
+            race,
+        };
         Self { pending: Vec::new(), segments }
     }
 
     /// Takes in content, and appends to `output` the segments that it fills.
     pub fn write(&mut self, content: &[u8], output: &mut Vec<u8>) {
-        let rest = self.write_full_segments(content, output);
+        let rest = self.write_full_windows(content, output);
         self.pending.extend_from_slice(rest);
     }
 
@@ -44,32 +53,32 @@ impl FrameEncoder {
             output.extend(race.live_output);
         }
         if !self.pending.is_empty() {
-            self.segments.write(&self.pending, false, output);
+            self.segments.write(&self.pending, &records::find(&self.pending), false, output);
             self.pending.clear();
         }
     }
 
     /// Takes in the last of the content, and appends the rest of the frame.
     pub fn finish(mut self, content: &[u8], output: &mut Vec<u8>) {
-        let mut rest = self.write_full_segments(content, output);
+        let mut rest = self.write_full_windows(content, output);
         if !self.pending.is_empty() {
             self.pending.extend_from_slice(rest);
             rest = &self.pending;
         }
-        self.segments.write(rest, true, output);
+        self.segments.write(rest, &records::find(rest), true, output);
     }
 
-    /// Writes each full segment that more content follows, and returns what is left of `content`.
-    fn write_full_segments<'a>(&mut self, mut content: &'a [u8], output: &mut Vec<u8>) -> &'a [u8] {
-        while self.pending.len() + content.len() > MAX_SEGMENT {
-            let (head, rest) = content.split_at(MAX_SEGMENT - self.pending.len());
-            content = rest;
+    /// Writes each full window that more content follows, and returns what is left of `content`.
+    fn write_full_windows<'a>(&mut self, mut content: &'a [u8], output: &mut Vec<u8>) -> &'a [u8] {
+        while self.pending.len() + content.len() > self.segments.window {
+            let (head, rest) = content.split_at(self.segments.window - self.pending.len());
             if self.pending.is_empty() {
-                self.segments.write(head, false, output);
+                content = &content[self.segments.write_window(head, output)..];
             } else {
                 self.pending.extend_from_slice(head);
-                self.segments.write(&self.pending, false, output);
-                self.pending.clear();
+                let written = self.segments.write_window(&self.pending, output);
+                self.pending.drain(..written);
+                content = rest;
             }
         }
         content
@@ -78,6 +87,8 @@ impl FrameEncoder {
 
 struct Segments {
     dictionary: Option<ArgotDictionary>,
+    /// How much content is coded at a time: one segment's worth, which is more while there are records.
+    window: usize,
     stream: Stream,
     race: Option<Box<Race>>,
 }
@@ -91,13 +102,28 @@ struct Race {
 }
 
 impl Segments {
-    fn write(&mut self, content: &[u8], is_last: bool, output: &mut Vec<u8>) {
+    /// Returns how much of the window it wrote. The rest is to start the next one.
+    fn write_window(&mut self, content: &[u8], output: &mut Vec<u8>) -> usize {
+        let tables = records::find(content);
+        let unfinished = tables.last().filter(|table| content.len() - table.bytes.end < table.length);
+        let in_tables: usize = tables.iter().map(|table| table.bytes.len()).sum();
+        let wants_more = unfinished.is_some() || in_tables > content.len() / 2;
+        self.window = if wants_more { MAX_RECORDS_SEGMENT } else { MAX_SEGMENT };
+        if self.window > content.len() {
+            return 0;
+        }
+        let written = unfinished.map_or(content.len(), |table| table.bytes.end);
+        self.write(&content[..written], &tables, false, output);
+        written
+    }
+
+    fn write(&mut self, content: &[u8], tables: &[Table], is_last: bool, output: &mut Vec<u8>) {
         let dictionary = self.dictionary.as_ref();
         let Some(race) = &mut self.race else {
-            return self.stream.write(dictionary, content, is_last, output);
+            return self.stream.write(dictionary, content, tables, is_last, output);
         };
-        self.stream.write(dictionary, content, is_last, &mut race.live_output);
-        race.best.write(dictionary, content, is_last, &mut race.best_output);
+        self.stream.write(dictionary, content, tables, is_last, &mut race.live_output);
+        race.best.write(dictionary, content, tables, is_last, &mut race.best_output);
         race.content += content.len();
         if let Some(race) = self.race.take_if(|race| is_last || race.content >= LONGEST_RACE) {
             if race.best_output.len() < race.live_output.len() {
@@ -116,14 +142,44 @@ struct Stream {
 }
 
 impl Stream {
+    /// Writes the tables that gain by it as records, and all else as the selector sees fit.
     fn write(
         &mut self,
         dictionary: Option<&ArgotDictionary>,
         content: &[u8],
+        tables: &[Table],
         is_last: bool,
         output: &mut Vec<u8>,
     ) {
-        let (kind, payload) = self.selector.code(dictionary.map(ArgotDictionary::codebook), content, is_last);
-        self.writer.write(Tag { kind, is_last }, &payload, content, output);
+        let book = dictionary.map(ArgotDictionary::codebook);
+        let (mut seen, mut written) = (0, 0);
+        for Table { bytes, length } in tables {
+            let (before, table) = (&content[seen..bytes.start], &content[bytes.clone()]);
+            seen = bytes.end;
+            let Some(payload) = self.selector.code_records(book, before, table, *length) else { continue };
+            self.write_other(book, &content[written..bytes.start], false, output);
+            written = bytes.end;
+            let tag = Tag { kind: Kind::Records, is_last: is_last && written == content.len() };
+            self.writer.write(tag, &payload, table, output);
+        }
+        if written == 0 || written < content.len() {
+            self.write_other(book, &content[written..], is_last, output);
+        }
+    }
+
+    fn write_other(
+        &mut self,
+        book: Option<&Codebook>,
+        mut content: &[u8],
+        ends_frame: bool,
+        output: &mut Vec<u8>,
+    ) {
+        let mut is_last = false;
+        while !content.is_empty() || is_last != ends_frame {
+            let (segment, rest) = content.split_at(content.len().min(MAX_SEGMENT));
+            (content, is_last) = (rest, ends_frame && rest.is_empty());
+            let (kind, payload) = self.selector.code(book, segment, is_last);
+            self.writer.write(Tag { kind, is_last }, &payload, segment, output);
+        }
     }
 }

@@ -13,9 +13,9 @@ pub use decoder::FrameDecoder;
 #[cfg(feature = "encode")]
 pub use encoder::FrameEncoder;
 
-use crate::{ArgotDictionary, DecodeError};
+use crate::{ArgotDictionary, DecodeError, records::MAX_RECORDS_SEGMENT};
 
-/// The most content in one segment.
+/// The most content in one segment, unless it is of records.
 pub(crate) const MAX_SEGMENT: usize = 128 << 10;
 /// The longest payload, with room for the headers that zstd puts on content that it cannot shrink.
 const MAX_PAYLOAD: usize = MAX_SEGMENT + 1024;
@@ -35,6 +35,14 @@ pub(crate) enum Kind {
     Stored = 0,
     Phrases = 1,
     Zstd = 2,
+    /// These stand alone, and the run before one goes on after it.
+    Records = 4,
+}
+
+impl Kind {
+    fn longest_payload(self) -> usize {
+        if self == Self::Records { MAX_RECORDS_SEGMENT } else { MAX_PAYLOAD }
+    }
 }
 
 /// What a segment is. It holds for the next segments too, until one has a tag of its own.
@@ -48,7 +56,7 @@ impl Tag {
     const LAST: u8 = 0x08;
 
     fn parse(bits: u8) -> Result<Self, DecodeError> {
-        let kinds = [Kind::Stored, Kind::Phrases, Kind::Zstd];
+        let kinds = [Kind::Stored, Kind::Phrases, Kind::Zstd, Kind::Records];
         let kind = kinds.into_iter().find(|&kind| kind as u8 == bits & !Self::LAST);
         let kind = kind.ok_or(DecodeError::Damaged("a segment is of no known kind"))?;
         Ok(Self { kind, is_last: bits & Self::LAST != 0 })

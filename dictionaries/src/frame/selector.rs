@@ -8,6 +8,7 @@ use super::{Kind, MAX_SEGMENT};
 use crate::{
     Level,
     phrases::{Codebook, PhraseEncoder},
+    records::{self, Repeats},
     zstd_segment::ZstdEncoder,
 };
 
@@ -15,6 +16,8 @@ use crate::{
 const LONGEST_WAIT: usize = 16 * MAX_SEGMENT;
 /// Storing ends a run, so while more may follow, a segment may grow by this much first.
 const GROWTH_IN_RUN: usize = 16;
+/// How much of a table is coded in phrases, to see whether they beat records.
+const PHRASES_TRIAL: usize = 8 << 10;
 
 pub(super) struct Selector {
     level: Level,
@@ -23,13 +26,22 @@ pub(super) struct Selector {
     /// The encoder of the current run. The other exists only during a trial.
     phrases: Option<Box<PhraseEncoder>>,
     zstd: Option<ZstdEncoder>,
+    repeats: Repeats,
     since_switch: usize,
     until_trial: usize,
 }
 
 impl Selector {
     pub(super) fn new(level: Level) -> Self {
-        Self { level, kind: Kind::Stored, phrases: None, zstd: None, since_switch: 0, until_trial: 0 }
+        Self {
+            level,
+            kind: Kind::Stored,
+            phrases: None,
+            zstd: None,
+            repeats: Repeats::default(),
+            since_switch: 0,
+            until_trial: 0,
+        }
     }
 
     /// Returns the kind and the payload of the segment for `content`.
@@ -53,6 +65,28 @@ impl Selector {
         self.until_trial =
             if was_trial { self.since_switch } else { self.until_trial.saturating_sub(content.len()) };
         (kind, payload)
+    }
+
+    /// Returns the payload of a records segment for `table`, unless another kind is likely to be smaller.
+    /// `before` is the content since the previous table.
+    pub(super) fn code_records(
+        &mut self,
+        book: Option<&Codebook>,
+        before: &[u8],
+        table: &[u8],
+        length: usize,
+    ) -> Option<Vec<u8>> {
+        self.repeats.skim(before);
+        let payload = records::encode(table, length, self.level, &mut self.repeats)?;
+        let Some(book) = book else { return Some(payload) };
+        // The dictionary may have been trained on just such tables.
+        let middle = &table[table.len().saturating_sub(PHRASES_TRIAL) / 2..];
+        let trial = &middle[..middle.len().min(PHRASES_TRIAL)];
+        let mut encoder = PhraseEncoder::new(book, Level::Live);
+        let in_phrases =
+            encoder.encode(book, trial).payload.len() as u64 * table.len() as u64 / trial.len() as u64;
+        encoder.recycle();
+        ((payload.len() as u64) < in_phrases).then_some(payload)
     }
 
     /// Codes `content` as the current run does, and the other way too if that has a chance.

@@ -9,6 +9,7 @@ use crate::{
     ArgotDictionary, FrameDecoder, Level, Method,
     frame::Kind,
     phrases::{BIT, Cost, Piece, Symbol},
+    records::Layout,
 };
 
 /// The segments of a frame, and the pieces of those that are in phrases.
@@ -25,7 +26,7 @@ pub struct FrameReport {
 /// A segment.
 #[derive(Clone, Debug, Serialize)]
 pub struct SegmentReport {
-    /// `phrases`, `zstd` or `stored`.
+    /// `phrases`, `records`, `zstd` or `stored`.
     pub kind: &'static str,
     /// Where its content starts.
     pub offset: usize,
@@ -33,6 +34,23 @@ pub struct SegmentReport {
     pub bytes: usize,
     /// Its size in the frame, with any header and checksum.
     pub coded_bytes: usize,
+    /// Its layout, if it is of records.
+    pub records: Option<RecordsReport>,
+}
+
+/// The layout of a records segment.
+#[derive(Clone, Debug, Serialize)]
+pub struct RecordsReport {
+    /// The bytes in a record.
+    pub length: usize,
+    /// How many records there are.
+    pub count: usize,
+    /// How many groups their columns are in.
+    pub groups: usize,
+    /// How many numbers in a record are kept as differences.
+    pub differences: usize,
+    /// How often other bytes come between the records.
+    pub interruptions: usize,
 }
 
 /// The pieces of one kind.
@@ -92,6 +110,18 @@ impl FrameReport {
     }
 }
 
+impl RecordsReport {
+    fn new(layout: &Layout) -> Self {
+        Self {
+            length: layout.length,
+            count: layout.count,
+            groups: layout.groups.len(),
+            differences: layout.differences.len(),
+            interruptions: layout.interruptions.len(),
+        }
+    }
+}
+
 impl PieceReport {
     fn new(piece: &Piece, cost: Cost, content: &[u8], offset: usize) -> Self {
         let kind = match piece.symbol {
@@ -120,7 +150,7 @@ fn decode(
     dictionary: &ArgotDictionary,
     mut frame: &[u8],
 ) -> Result<(Vec<SegmentReport>, Vec<u8>), InspectError> {
-    let mut decoder = FrameDecoder::new(slice::from_ref(dictionary), u64::MAX);
+    let mut decoder = FrameDecoder::new(slice::from_ref(dictionary));
     let (mut segments, mut content) = (Vec::new(), Vec::new());
     while !frame.is_empty() {
         let offset = content.len();
@@ -132,6 +162,7 @@ fn decode(
             offset,
             bytes,
             coded_bytes,
+            records: decoder.layout().map(RecordsReport::new),
         }));
     }
     decoder.finish()?;
@@ -143,6 +174,7 @@ fn name_of(kind: Kind) -> &'static str {
         Kind::Stored => "stored",
         Kind::Phrases => "phrases",
         Kind::Zstd => "zstd",
+        Kind::Records => "records",
     }
 }
 

@@ -1,7 +1,7 @@
 use zstd_safe::{DCtx, DParameter, InBuffer, OutBuffer};
 
 use super::{MAGIC, WINDOW_BITS};
-use crate::{DecodeError, frame::MAX_SEGMENT};
+use crate::DecodeError;
 
 /// Decodes one run of zstd segments.
 pub(crate) struct ZstdDecoder {
@@ -19,20 +19,25 @@ impl ZstdDecoder {
         Ok(Self { context, has_started: false })
     }
 
-    /// Appends the next segment's content, or as much as shows that it is too long.
-    pub(crate) fn decode(&mut self, payload: &[u8], output: &mut Vec<u8>) -> Result<(), DecodeError> {
+    /// Appends the next segment's content, or as much as shows that it is over `most` bytes.
+    pub(crate) fn decode(
+        &mut self,
+        payload: &[u8],
+        most: usize,
+        output: &mut Vec<u8>,
+    ) -> Result<(), DecodeError> {
         self.check_layout(payload).map_err(DecodeError::Damaged)?;
         let start = output.len();
         let mut input = InBuffer::around(payload);
         let mut room = 4 * payload.len() + 64;
         loop {
             let end = output.len();
-            output.resize((end + room).min(start + MAX_SEGMENT + 1), 0);
+            output.resize((end + room).min(start + most + 1), 0);
             let mut buffer = OutBuffer::around(&mut output[end..]);
             self.context.decompress_stream(&mut buffer, &mut input).map_err(damaged)?;
             let (written, is_full) = (buffer.pos(), buffer.pos() == buffer.capacity());
             output.truncate(end + written);
-            if (!is_full && input.pos() == payload.len()) || output.len() - start > MAX_SEGMENT {
+            if (!is_full && input.pos() == payload.len()) || output.len() - start > most {
                 return Ok(());
             }
             room *= 2;

@@ -1,9 +1,18 @@
-use zstd_safe::{CCtx, CParameter, InBuffer, OutBuffer, zstd_sys::ZSTD_EndDirective};
+use zstd_safe::{
+    CCtx, CParameter, InBuffer, OutBuffer, ResetDirective, Strategy, zstd_sys::ZSTD_EndDirective,
+};
 
 use super::{MAGIC, WINDOW_BITS};
-use crate::Level;
+use crate::{Level, pool::Pool};
 
-/// Encodes one run of zstd segments. It fails only for lack of memory.
+/// Enough for any stream of columns at `live`. Larger contexts are freed.
+const LARGEST_IDLE_CONTEXT: usize = 4 << 20;
+
+thread_local! {
+    static IDLE: Pool<CCtx<'static>> = const { Pool::new() };
+}
+
+/// Encodes one run of zstd segments, or one stream of a records segment. It fails only for lack of memory.
 pub(crate) struct ZstdEncoder {
     context: CCtx<'static>,
     has_started: bool,
@@ -18,25 +27,63 @@ impl ZstdEncoder {
             (Level::Live, Some(_)) => 5,
             (Level::Live, None) => 3,
         };
-        let mut context = CCtx::try_create()?;
-        context.set_parameter(CParameter::CompressionLevel(level)).ok()?;
-        context.set_parameter(CParameter::WindowLog(WINDOW_BITS)).ok()?;
-        context.set_parameter(CParameter::ContentSizeFlag(false)).ok()?;
-        context.set_pledged_src_size(length.map(|length| length as u64)).ok()?;
-        Some(Self { context, has_started: false })
+        Self::start(&[CParameter::CompressionLevel(level)], length)
+    }
+
+    /// For `length` bytes of a records segment's columns.
+    pub(crate) fn for_columns(level: Level, length: usize) -> Option<Self> {
+        let level = match level {
+            Level::Live => 3,
+            Level::Best => 19,
+        };
+        Self::start(&[CParameter::CompressionLevel(level)], Some(length))
+    }
+
+    /// For `length` bytes that need only entropy coding. It finds little but runs of one byte.
+    pub(crate) fn without_search(length: usize) -> Option<Self> {
+        let blind =
+            [CParameter::Strategy(Strategy::ZSTD_fast), CParameter::HashLog(6), CParameter::MinMatch(7)];
+        Self::start(&blind, Some(length))
     }
 
     /// Returns the next segment's payload.
     pub(crate) fn encode(&mut self, content: &[u8]) -> Option<Vec<u8>> {
-        let mut payload = Vec::with_capacity(zstd_safe::compress_bound(content.len()) + 32);
-        let (mut input, mut output) = (InBuffer::around(content), OutBuffer::around(&mut payload));
+        let mut payload = Vec::new();
+        self.append(content, &mut payload).map(|()| payload)
+    }
+
+    /// Appends whole blocks that hold `content`.
+    pub(crate) fn append(&mut self, content: &[u8], payload: &mut Vec<u8>) -> Option<()> {
+        let start = payload.len();
+        payload.reserve(zstd_safe::compress_bound(content.len()) + 32);
+        let (mut input, mut output) = (InBuffer::around(content), OutBuffer::around_pos(payload, start));
         let waiting = self.context.compress_stream2(&mut output, &mut input, ZSTD_EndDirective::ZSTD_e_flush);
         if waiting != Ok(0) {
             return None;
         }
         if !std::mem::replace(&mut self.has_started, true) {
-            payload.drain(..MAGIC.len());
+            payload.drain(start..start + MAGIC.len());
         }
-        Some(payload)
+        Some(())
+    }
+
+    /// Leaves the context for this thread's next encoder.
+    pub(crate) fn recycle(mut self) {
+        if self.context.reset(ResetDirective::SessionAndParameters).is_ok()
+            && self.context.sizeof() <= LARGEST_IDLE_CONTEXT
+        {
+            Pool::put(&IDLE, self.context);
+        }
+    }
+
+    fn start(parameters: &[CParameter], length: Option<usize>) -> Option<Self> {
+        let mut context = Pool::take(&IDLE).or_else(CCtx::try_create)?;
+        for &parameter in
+            parameters.iter().chain(&[CParameter::WindowLog(WINDOW_BITS), CParameter::ContentSizeFlag(false)])
+        {
+            context.set_parameter(parameter).ok()?;
+        }
+        context.set_pledged_src_size(length.map(|length| length as u64)).ok()?;
+        Some(Self { context, has_started: false })
     }
 }

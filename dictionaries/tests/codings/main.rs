@@ -2,5 +2,6 @@
 
 mod content;
 mod format;
+mod records;
 mod standard;
 mod streaming;

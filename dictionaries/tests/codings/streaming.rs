@@ -159,7 +159,7 @@ proptest! {
 }
 
 /// All the content that `input` yields.
-fn feed(decoder: &mut Decoder, mut input: &[u8]) -> Vec<u8> {
+pub(crate) fn feed(decoder: &mut Decoder, mut input: &[u8]) -> Vec<u8> {
     let mut content = Vec::new();
     while decoder.advance(&mut input, &mut content).unwrap() {}
     content

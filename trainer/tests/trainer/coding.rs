@@ -72,7 +72,7 @@ fn generated_bodies_survive_any_writes_and_flushes() {
     for case in 0..300 {
         let content = shop::jumble(&mut random);
         let mut encoder = FrameEncoder::new(Some(&DICTIONARY), LEVELS[case % 2]);
-        let mut decoder = FrameDecoder::new(std::slice::from_ref(&DICTIONARY), u64::MAX);
+        let mut decoder = FrameDecoder::new(std::slice::from_ref(&DICTIONARY));
         let (mut frame, mut decoded, mut written) = (Vec::new(), Vec::new(), 0);
         for part in content.chunks(random.usize(1..=content.len() + 1)) {
             encoder.write(part, &mut frame);

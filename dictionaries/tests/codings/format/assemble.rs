@@ -35,7 +35,7 @@ pub(super) fn frame(dictionary: Option<&Dictionary>, segments: &[Segment]) -> Ve
             Segment::Phrases(script) => scripted(script, 0, 0),
             Segment::Random(script, seed) => scripted(script, *seed, seed % 40),
         };
-        run.take_if(|_| kind != 1);
+        run.take_if(|_| kind != 1 && kind != 4);
 
         let is_last = index + 1 == segments.len();
         let (tag, start) = (kind + 8 * u8::from(is_last), frame.len());

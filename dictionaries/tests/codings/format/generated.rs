@@ -54,7 +54,10 @@ fn the_decoders_agree_on_what_the_encoder_writes() {
 #[test]
 fn both_decoders_refuse_a_frame_that_is_damaged_or_cut_off_at_any_byte() {
     let decoders = Decoders::new();
-    for (_, frame) in recipes::frames(&decoders.plain).iter().filter(|(name, _)| *name != "interval") {
+    for (_, frame) in recipes::frames(&decoders.plain)
+        .iter()
+        .filter(|(name, _)| !["interval", "records-longest"].contains(name))
+    {
         for place in 0..frame.len() {
             let mut damaged = frame.clone();
             damaged[place] ^= 1 << (place % 8);

@@ -5,7 +5,7 @@ use std::{fs, path::PathBuf};
 use super::{
     Decoders, agree_on_dictionary, frame_error_name,
     plain::{self, Seen},
-    recipes,
+    recipes, records,
 };
 
 fn path(file: &str) -> PathBuf {
@@ -37,7 +37,11 @@ fn both_decoders_do_what_the_manifest_says() {
     }
     for (name, bytes) in recipes::frames(&decoders.plain) {
         let content = decoders.agree(&bytes).unwrap_or_else(|error| panic!("{name}: {error}"));
-        let repeat = if name == "interval" { content.len() / "hello".len() } else { 1 };
+        let repeat = match name {
+            "interval" => content.len() / "hello".len(),
+            "records-longest" => content.len(),
+            _ => 1,
+        };
         let unit = &content[..content.len() / repeat];
         assert!(unit.repeat(repeat) == content);
         let (file, text) = (format!("frames/{name}.frame"), format!("frames/{name}.txt"));
@@ -72,9 +76,11 @@ fn the_frames_use_every_feature() {
     }
     let named = "retag, last checksum, interval checksum, phrase group, copy group, spelling group, \
         single byte, phrase, transform, transform of a phrase, transform of a copy, context 9 start, \
-        context 9 transform, context 9 spelling, context 9 phrase, context 10 start, context 10 phrase";
+        context 9 transform, context 9 spelling, context 9 phrase, context 10 start, context 10 phrase, \
+        big-endian, little-endian, interruption";
     let mut all: Seen = named.split(", ").map(String::from).collect();
-    all.extend((0..3).map(|kind| format!("segment {kind}")));
+    all.extend([0, 1, 2, 4].map(|kind| format!("segment {kind}")));
+    all.extend((1..=8).map(|size| format!("difference of {size}")));
     all.extend([0, 2, 3, 4, 5, 6, 7, 8].map(|kind| format!("context {kind}")));
     all.extend([0, 1, 268, 269, 270, 271, 272].map(|symbol| format!("symbol {symbol}")));
     all.extend((0..5).map(|source| format!("source {source} in pieces")));
@@ -85,12 +91,16 @@ fn the_frames_use_every_feature() {
 }
 
 #[test]
-fn the_specification_has_the_example_and_every_error() {
-    let page = fs::read_to_string(path("../../../docs/format.md")).unwrap();
+fn the_specification_has_the_examples_and_every_error() {
+    let parts = fs::read_dir(path("../../../docs/format")).unwrap().map(|entry| entry.unwrap().path());
+    let pages = parts.chain([path("../../../docs/format.md")]);
+    let page: String = pages.map(|page| fs::read_to_string(page).unwrap()).collect();
     let decoders = Decoders::new();
     let example = &recipes::frames(&decoders.plain)[0].1;
     assert_eq!(decoders.agree(example).unwrap(), b"<p>Hello world world</p>");
-    assert!(page.contains(&example.iter().map(|byte| format!("{byte:02X}")).collect::<Vec<_>>().join(" ")));
+    for bytes in [example, records::EXAMPLE, records::EXAMPLE_CONTENT] {
+        assert!(page.contains(&bytes.iter().map(|byte| format!("{byte:02X}")).collect::<Vec<_>>().join(" ")));
+    }
     for (name, _) in [recipes::bad_dictionaries(), recipes::bad_frames(&decoders.plain)].concat() {
         assert!(page.contains(&format!("`{}`", error_in(name))), "{name}");
     }

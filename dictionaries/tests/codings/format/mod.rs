@@ -5,6 +5,7 @@ mod generated;
 mod golden;
 mod plain;
 mod recipes;
+mod records;
 
 use argot_dictionaries::{ArgotDictionary, DecodeError, Decoder, DictionaryError};
 use plain::{Result, Seen, dictionary::Dictionary};
@@ -77,6 +78,8 @@ fn frame_error_name(error: DecodeError) -> &'static str {
             "no copy comes before one that goes on" => "no-copy-yet",
             "a spelling is outside its alphabet" => "outside-alphabet",
             "a transform leaves nothing" => "nothing-left",
+            "a records segment has an impossible layout" => "bad-layout",
+            "a stream does not fill its columns exactly" => "stream-length",
             _ => "bad-zstd",
         },
         other => panic!("{other}"),

@@ -11,6 +11,7 @@ use super::{
         dictionary::Dictionary,
         table::{AGAIN, ANCHORED, COPY, CUT, END, ESCAPE, PHRASE, RESUME, SPELLING, TEXT, TRANSFORM},
     },
+    records,
 };
 
 /// Files by name. A bad file's name is its error, and then perhaps a dot and a detail.
@@ -179,6 +180,20 @@ pub(super) fn frames(held: &[Dictionary]) -> Files {
             ]),
         ),
         ("interval", page(&[filler(), filler(), filler(), Phrases(vec![HELLO])])),
+        ("records", frame(None, &[records::example()])),
+        ("records-differences", frame(None, &[records::differences()])),
+        ("records-longest", frame(None, &[records::longest(), stored("=")])),
+        (
+            "records-in-runs",
+            page(&[
+                Phrases(vec![OPEN, HELLO]),
+                records::example(),
+                Phrases(vec![pieces(4, 2), 1]),
+                first_zstd(),
+                records::example(),
+                zstd(b"\x3C\0\0\0\x01\x54\0\x02\x09\x07", &"abcd".repeat(3)),
+            ]),
+        ),
     ]
 }
 
@@ -188,7 +203,7 @@ pub(super) fn bad_frames(held: &[Dictionary]) -> Files {
     let sound = frame(None, &[stored("sound")]);
     let hello = script(&[HELLO]);
     let padded = [&[1, 0, 0], &hello[4..hello.len() - 4]].concat();
-    vec![
+    let mut files = vec![
         ("not-a-frame", b"<p>".into()),
         ("unknown-version", vec![0xC8, 0]),
         ("wrong-dictionary", vec![0xB8, 0, 0, 0]),
@@ -224,7 +239,9 @@ pub(super) fn bad_frames(held: &[Dictionary]) -> Files {
         ("no-copy-yet", script(&[HELLO, AGAIN])),
         ("outside-alphabet", script(&[spelling(0, 3), 1000])),
         ("nothing-left", script(&[TRANSFORM + 2, SPACE])),
-    ]
+    ];
+    files.extend(records::bad_frames());
+    files
 }
 
 pub(super) fn bad_dictionaries() -> Files {

@@ -1,7 +1,8 @@
 //! The frame.
 
 use super::{
-    Result, Seen, dictionary::Dictionary, little_endian, phrases, require, table::Reader, take, varint, zstd,
+    Result, Seen, dictionary::Dictionary, little_endian, phrases, records, require, table::Reader, take,
+    varint, zstd,
 };
 
 pub(crate) fn decode(held: &[Dictionary], frame: &[u8], seen: &mut Seen) -> Result<Vec<u8>> {
@@ -21,14 +22,14 @@ pub(crate) fn decode(held: &[Dictionary], frame: &[u8], seen: &mut Seen) -> Resu
     let (mut phrases_run, mut zstd_run) = (None, None);
     loop {
         let size = varint(&mut rest, "cut-off", "long-segment")?;
-        require(size / 2 <= 132_096, "long-segment")?;
         if size % 2 == 1 {
             (kind, is_last) = tag(take(&mut rest, 1, "cut-off")?[0])?;
             seen.insert("retag".into());
         }
+        require(size / 2 <= if kind == 4 { 1_048_576 } else { 132_096 }, "long-segment")?;
         let payload = take(&mut rest, size / 2, "cut-off")?;
-        phrases_run.take_if(|_| kind != 1);
-        zstd_run.take_if(|_| kind != 2);
+        phrases_run.take_if(|_| kind != 1 && kind != 4);
+        zstd_run.take_if(|_| kind != 2 && kind != 4);
         seen.insert(format!("segment {kind}"));
         let segment = match kind {
             0 => payload.to_vec(),
@@ -41,9 +42,10 @@ pub(crate) fn decode(held: &[Dictionary], frame: &[u8], seen: &mut Seen) -> Resu
                 seen.append(&mut run.seen);
                 segment
             }
+            4 => records::segment(payload, seen)?,
             _ => zstd_run.get_or_insert_with(zstd::Run::default).segment(payload)?,
         };
-        require(segment.len() <= 131_072, "long-segment")?;
+        require(kind == 4 || segment.len() <= 131_072, "long-segment")?;
         require(is_last || !segment.is_empty(), "empty-segment")?;
 
         crc = crc32(crc32(crc, &unchecked[..unchecked.len() - rest.len()]), &segment);
@@ -73,6 +75,6 @@ pub(crate) fn crc32(crc: u32, bytes: &[u8]) -> u32 {
 }
 
 fn tag(tag: u8) -> Result<(u8, bool)> {
-    require(tag < 16 && tag % 8 <= 2, "unknown-kind")?;
+    require(tag < 16 && [0, 1, 2, 4].contains(&(tag % 8)), "unknown-kind")?;
     Ok((tag % 8, tag >= 8))
 }

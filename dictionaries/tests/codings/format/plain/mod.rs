@@ -3,6 +3,7 @@
 pub(super) mod dictionary;
 pub(super) mod frame;
 pub(super) mod phrases;
+pub(super) mod records;
 pub(super) mod table;
 mod zstd;
 
