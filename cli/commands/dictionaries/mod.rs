@@ -1,10 +1,19 @@
 //! `argot dictionaries`
 
 mod inspect;
+mod list;
+mod prune;
+mod revoke;
+mod rollback;
+
+use std::{fmt::Display, path::PathBuf};
 
 use anyhow::Result;
+use argot_store::Store;
 
-/// Look into dictionaries
+use super::block_on;
+
+/// Look into dictionaries, and manage those of a store
 #[derive(clap::Args)]
 pub(crate) struct Dictionaries {
     #[command(subcommand)]
@@ -13,13 +22,39 @@ pub(crate) struct Dictionaries {
 
 #[derive(clap::Subcommand)]
 enum Command {
+    List(list::List),
     Inspect(inspect::Inspect),
+    Rollback(rollback::Rollback),
+    Revoke(revoke::Revoke),
+    Prune(prune::Prune),
+}
+
+#[derive(clap::Args)]
+struct StoreFlag {
+    /// Where the dictionaries are published
+    #[arg(long, value_name = "DIR")]
+    store: PathBuf,
 }
 
 impl Dictionaries {
     pub(crate) fn run(self) -> Result<()> {
         match self.command {
+            Command::List(list) => block_on(list.run()),
             Command::Inspect(inspect) => inspect.run(),
+            Command::Rollback(rollback) => block_on(rollback.run()),
+            Command::Revoke(revoke) => block_on(revoke.run()),
+            Command::Prune(prune) => block_on(prune.run()),
         }
     }
+}
+
+impl StoreFlag {
+    fn open(&self) -> Result<Store> {
+        Ok(Store::open(&self.store)?)
+    }
+}
+
+/// Enough of a hash to name it in a command.
+fn short(hash: impl Display) -> String {
+    hash.to_string().chars().take(12).collect()
 }
