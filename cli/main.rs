@@ -3,6 +3,7 @@
 mod commands;
 mod events;
 mod files;
+mod learning;
 mod log;
 mod output;
 mod progress;

@@ -12,6 +12,8 @@ mod validate;
 
 use anyhow::{Context, Result};
 
+use crate::learning::Training;
+
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
     Demo(demo::Demo),
@@ -23,6 +25,8 @@ pub(crate) enum Command {
     Bench(bench::Bench),
     Get(get::Get),
     Dictionaries(dictionaries::Dictionaries),
+    #[command(hide = true)]
+    BackgroundTraining(Training),
 }
 
 impl Command {
@@ -37,6 +41,7 @@ impl Command {
             Self::Bench(bench) => bench.run(),
             Self::Get(get) => block_on(get.run()),
             Self::Dictionaries(dictionaries) => dictionaries.run(),
+            Self::BackgroundTraining(training) => block_on(training.run()),
         }
     }
 }

@@ -6,7 +6,7 @@ use anyhow::{Context, Result};
 use argot_config::Config;
 use argot_proxy::Proxy;
 
-use crate::output;
+use crate::{learning::Job, output};
 
 /// Check a configuration file, and the certificates that it names
 ///
@@ -22,6 +22,7 @@ impl Validate {
     pub(crate) fn run(self) -> Result<()> {
         let config = Config::read(&self.file)?;
         Proxy::validate(&config).with_context(|| self.file.display().to_string())?;
+        Job::all(&config).with_context(|| self.file.display().to_string())?;
         output::write(format!("{} is valid\n", self.file.display()))
     }
 }

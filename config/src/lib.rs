@@ -12,6 +12,7 @@
 mod config;
 mod error;
 mod file;
+mod learn;
 mod limits;
 mod listener;
 mod route;
@@ -22,8 +23,10 @@ mod value;
 
 pub use config::{Admin, Cache, Config, Log, LogFormat, LogLevel};
 pub use error::ConfigError;
+pub use learn::Learn;
 pub use limits::{Limits, Timeouts};
 pub use listener::{Certificate, Listener, Network, parse_address};
 pub use route::{HealthCheck, HostPattern, Origin, PathPrefix, Protocol, Route, RouteName};
+pub use units::parse_duration;
 pub use url::OriginUrl;
 pub use value::{InvalidValue, NonEmpty};

@@ -7,7 +7,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer, de::Error};
 
 use crate::{
-    InvalidValue, NonEmpty, OriginUrl, units,
+    InvalidValue, Learn, NonEmpty, OriginUrl, units,
     value::{any_case, written_as_text},
 };
 
@@ -36,6 +36,8 @@ pub struct Route {
     pub ignore_no_transform: bool,
     /// Where its requests go.
     pub origin: Origin,
+    /// Trains its dictionaries in the background; off by default.
+    pub learn: Option<Learn>,
 }
 
 impl Route {
@@ -54,6 +56,7 @@ impl Route {
                 authorities: None,
                 health_check: None,
             },
+            learn: None,
         }
     }
 

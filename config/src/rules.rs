@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use crate::{Config, HostPattern};
+use crate::{Config, HostPattern, Route};
 
 pub(crate) struct Broken {
     /// The key at fault, such as `route.1.name`.
@@ -45,6 +45,8 @@ fn check_routes(config: &Config) -> Result<(), Broken> {
             let message = format!("two routes are named `{name}`; give each a `name` of its own");
             return broken(format!("route.{index}.name"), message);
         }
+        check_learning(route, config)
+            .map_err(|Broken { key, message }| Broken { key: format!("route.{index}.{key}"), message })?;
         for host in route.host_patterns() {
             if let Some(other) = served.insert((host, &route.path), name).filter(|&other| other != name) {
                 let hosts = match host {
@@ -57,6 +59,39 @@ fn check_routes(config: &Config) -> Result<(), Broken> {
                 return broken(format!("route.{index}.hosts"), message);
             }
         }
+    }
+    Ok(())
+}
+
+/// The key at fault is given from the route on.
+fn check_learning(route: &Route, config: &Config) -> Result<(), Broken> {
+    let Some(learn) = &route.learn else { return Ok(()) };
+    if config.store.is_none() {
+        return broken(
+            "learn",
+            "learning needs somewhere to publish; add `store = \"store\"` at the top of the file",
+        );
+    }
+    if !route.compress {
+        return broken("learn", "a route that does not compress has no use for dictionaries; remove `learn`");
+    }
+    if !route.path.segments().is_empty() {
+        return broken(
+            "learn",
+            "a crawl would not keep to this route's `path`; use `argot train --route` for it",
+        );
+    }
+    if !(1000..=4 << 20).contains(&learn.budget) {
+        return broken("learn.budget", "this size is out of range; give one from \"1kB\" to \"4MiB\"");
+    }
+    if let Some(index) = learn.start.iter().position(|path| !path.starts_with('/')) {
+        return broken(format!("learn.start.{index}"), "this is not a path; write one like /docs/");
+    }
+    if let Some(index) = learn.exclude.iter().position(|pattern| !pattern.starts_with(['/', '*'])) {
+        return broken(
+            format!("learn.exclude.{index}"),
+            "this is not a pattern; write one like /admin or *?sort=",
+        );
     }
     Ok(())
 }

@@ -64,6 +64,11 @@ impl FromStr for Time {
     }
 }
 
+/// Reads a duration as the file has it, such as `30s` or `12h`.
+pub fn parse_duration(text: &str) -> Result<Duration, InvalidValue> {
+    text.parse().map(|Time(duration)| duration)
+}
+
 pub(crate) mod size {
     use super::*;
 

@@ -78,6 +78,7 @@ fn errors_give_the_line_and_the_remedy() {
         ("[admin]\naddress = '127.0.0.1:8080'", 4, "choose another port"),
         ("[[route]]\norigin.addresses = []", 4, "one item or more"),
         ("[[route]]\norigin.addresses = ['http://me:secret@a']", 4, "password"),
+        ("[route.learn]", 3, "add `store"),
         (ROUTE, 3, "a `name` of its own"),
         ("[[route]]\nname = 'b'\nhosts = ['*']\norigin.addresses = ['http://b']", 5, "change `hosts`"),
     ] {
@@ -86,6 +87,24 @@ fn errors_give_the_line_and_the_remedy() {
         assert!(!error.contains("secret") && !error.contains('\n'), "{error}");
     }
     assert!(read(folder.path(), "").unwrap_err().starts_with("a.toml: there is no route"));
+}
+
+#[test]
+fn learning_is_refused_where_it_cannot_work() {
+    let folder = tempfile::tempdir().unwrap();
+    let read = |more| read(folder.path(), format!("store = 's'\n{ROUTE}{more}"));
+    assert_eq!(read("[route.learn]").unwrap().routes[0].learn, Some(argot_config::Learn::default()));
+    for (after_a_route, line, remedy) in [
+        ("learn = true", 4, "[single brackets]"),
+        ("compress = false\nlearn = {}", 5, "remove `learn`"),
+        ("path = '/docs'\nlearn = {}", 5, "argot train"),
+        ("[route.learn]\nbudget = '1GB'", 5, "from \"1kB\""),
+        ("[route.learn]\nstart = ['http://b/']", 5, "like /docs/"),
+        ("[route.learn]\nexclude = ['/a',\n'b']", 6, "like /admin"),
+    ] {
+        let error = read(after_a_route).unwrap_err();
+        assert!(error.starts_with(&format!("a.toml:{line}: ")) && error.contains(remedy), "{error}");
+    }
 }
 
 proptest! {

@@ -9,6 +9,9 @@ mod failures;
 mod generated;
 mod inspect;
 #[cfg(unix)]
+mod learning;
+#[cfg(unix)]
 mod operations;
 mod process;
+mod rotation;
 mod site;

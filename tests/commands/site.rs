@@ -105,7 +105,7 @@ pub(crate) struct Origin {
 }
 
 impl Origin {
-    const MOST_CONNECTIONS: usize = 2000;
+    const MOST_CONNECTIONS: usize = 50_000;
 
     pub(crate) fn start(folder: PathBuf) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();

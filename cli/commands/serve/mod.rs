@@ -1,5 +1,7 @@
 //! `argot serve`
 
+mod learn;
+
 use std::{net::SocketAddr, num::NonZeroUsize, path::PathBuf};
 
 use anyhow::{Context, Result};
@@ -7,7 +9,12 @@ use argot_config::{Admin, Config, LogFormat, LogLevel, OriginUrl, parse_address}
 use argot_proxy::{Proxy, Reloader};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
-use crate::{log::Log, output, signals};
+use self::learn::LearnFlags;
+use crate::{
+    learning::{self, Job, Learning},
+    log::Log,
+    output, signals,
+};
 
 /// The listeners, the logs and the store need files too.
 const SPARE_FILES: u64 = 64;
@@ -45,11 +52,14 @@ pub(crate) struct Serve {
     /// How much to log on standard error; debug gives the reason for each response without a dictionary coding
     #[arg(long, value_name = "LEVEL", default_value = "info", ignore_case = true, value_parser = log_level())]
     log: LogLevel,
+    #[command(flatten)]
+    learn: LearnFlags,
 }
 
 const EXAMPLES: &str = "\
 Examples:
   argot serve --origin http://127.0.0.1:3000
+  argot serve --origin http://127.0.0.1:3000 --learn
   argot serve --origin http://127.0.0.1:3000 --store store --listen 0.0.0.0:8080 --behind-tls
   argot serve --config argot.toml";
 
@@ -57,6 +67,7 @@ impl Serve {
     pub(crate) async fn run(self) -> Result<()> {
         let (stop, mut reloads) = (signals::stop()?, signals::reloads()?);
         let config = self.config()?;
+        let jobs = Job::all(&config)?;
         let log = Log::start(&config.log);
         let files = rlimit::increase_nofile_limit(u64::MAX);
         let proxy = Proxy::bind(config.clone()).await?;
@@ -74,22 +85,34 @@ impl Serve {
             Err(error) => tracing::warn!("cannot raise the limit on open files: {error}"),
         }
 
+        if let Some(store) = config.store.as_ref().filter(|_| !jobs.is_empty()) {
+            tracing::info!(
+                "learning in the background, with the store {}",
+                output::one_line(store.display())
+            );
+        }
+        let mut learning = Learning::new(config.store.clone())?;
+        learning.follow(jobs);
+
         let reloader = proxy.reloader();
-        let reloading = async {
-            while reloads.recv().await.is_some() {
-                if let Err(error) = self.reload(&reloader, &log).await {
-                    let error = output::one_line(output::with_causes(error.as_ref()));
-                    tracing::error!("not reloaded, so nothing has changed: {error}");
-                }
-            }
-        };
         let stopping = async {
+            let reloading = async {
+                while reloads.recv().await.is_some() {
+                    if let Err(error) = self.reload(&reloader, &log, &mut learning).await {
+                        let error = output::one_line(output::with_causes(error.as_ref()));
+                        tracing::error!("not reloaded, so nothing has changed: {error}");
+                    }
+                }
+            };
             tokio::select! {
                 () = stop => tracing::info!("stopping, once requests in flight have finished"),
                 () = reloading => {}
             }
+            // Training ends now, and not after the drain.
+            learning.follow(Vec::new());
         };
         proxy.run(stopping).await;
+        learning.stop().await;
         Ok(())
     }
 
@@ -99,7 +122,10 @@ impl Serve {
         }
         let mut config = Config::for_origin(self.origin.clone().context("give --origin or --config")?);
         config.threads = self.threads.and_then(|count| NonZeroUsize::new(count.into()));
-        config.store = self.store.clone();
+        let route = &mut config.routes[0];
+        route.learn = self.learn.settings();
+        let default_store = route.learn.as_ref().map(|_| learning::default_store(&route.origin.addresses[0]));
+        config.store = self.store.clone().or(default_store);
         config.admin = self.admin.map(|address| Admin { address });
         config.log.level = self.log;
         config.listeners[0].address = self.listen;
@@ -108,11 +134,13 @@ impl Serve {
         Ok(config)
     }
 
-    async fn reload(&self, reloader: &Reloader, log: &Log) -> Result<()> {
+    async fn reload(&self, reloader: &Reloader, log: &Log, learning: &mut Learning) -> Result<()> {
         // Off this thread, which goes on accepting while the file is read.
         let arguments = self.clone();
         let config = tokio::task::spawn_blocking(move || arguments.config()).await??;
+        let jobs = Job::all(&config)?;
         let reloaded = reloader.reload(config.clone()).await?;
+        learning.follow(jobs);
         log.set_level(config.log.level);
         for key in reloaded.needs_restart {
             tracing::warn!("`{key}` keeps its old value until a restart");

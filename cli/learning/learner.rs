@@ -1,0 +1,121 @@
+//! When one route trains.
+
+use std::{path::PathBuf, sync::Arc, time::Duration};
+
+use argot_store::{Schedule, Turn};
+use tokio::{sync::Semaphore, time::sleep};
+use tokio_util::sync::CancellationToken;
+
+use super::{
+    Job, process,
+    training::{Account, Failure, Retry},
+};
+use crate::output::one_line;
+
+const MINUTE: Duration = Duration::from_secs(60);
+/// How often to look whether another proxy is still training.
+const TURN_POLL: Duration = Duration::from_secs(2);
+/// A timer stands still while a machine is suspended, so the schedule is read again at least this often.
+const LONGEST_SLEEP: Duration = Duration::from_secs(600);
+
+pub(super) struct Learner {
+    pub(super) job: Job,
+    pub(super) store: PathBuf,
+    pub(super) schedule: Schedule,
+    pub(super) machine: Arc<Semaphore>,
+    pub(super) stop: CancellationToken,
+}
+
+impl Learner {
+    pub(super) async fn run(mut self) {
+        let (mut failures, mut last_cause) = (0, String::new());
+        loop {
+            let wait = match self.take_turn().await {
+                Ok(wait) => {
+                    (failures, last_cause) = (0, String::new());
+                    wait
+                }
+                Err(Failure { cause, retry }) => {
+                    let wait = delay(retry, failures, self.job.every);
+                    // A cause is logged when it appears, and not at every try.
+                    if cause != last_cause {
+                        tracing::warn!(route = %self.job.route, "cannot learn, and will try again: {}", one_line(&cause));
+                    }
+                    (failures, last_cause) = (failures.saturating_add(1), cause);
+                    self.job.crawl.addresses.rotate_left(1);
+                    wait
+                }
+            };
+            if self.stop.run_until_cancelled(sleep(wait)).await.is_none() {
+                return;
+            }
+        }
+    }
+
+    /// Trains if that is due and no other proxy is at it. Returns how long to wait before asking again.
+    async fn take_turn(&self) -> Result<Duration, Failure> {
+        let Some(_machine) = self.stop.run_until_cancelled(self.machine.acquire()).await else {
+            return Ok(Duration::ZERO);
+        };
+        match self.schedule.claim(self.job.every).await.map_err(Failure::soon)? {
+            Turn::Later(due) => {
+                tracing::debug!(route = %self.job.route, "learning is due in {} s", due.as_secs());
+                return Ok(due.min(LONGEST_SLEEP));
+            }
+            Turn::Taken => return Ok(TURN_POLL),
+            Turn::Ours => {}
+        }
+        let result = tokio::select! {
+            biased;
+            () = self.stop.cancelled() => None,
+            result = self.train() => Some(result),
+            () = self.keep_turn() => None,
+        };
+        let is_done = matches!(result, Some(Ok(()) | Err(Failure { retry: Retry::OnSchedule, .. })));
+        let ended = if is_done { self.schedule.finish().await } else { self.schedule.give_up().await };
+        result.transpose()?;
+        ended.map(|()| Duration::ZERO).map_err(Failure::later)
+    }
+
+    async fn train(&self) -> Result<(), Failure> {
+        let route = &self.job.route;
+        tracing::debug!(%route, "learning from {}", self.job.crawl.addresses[0]);
+        let Account { warnings, result } = process::run(&self.job, &self.store).await?;
+        for warning in warnings {
+            tracing::warn!(%route, "learning: {}", one_line(warning));
+        }
+        result.map(|summary| tracing::info!(%route, "{}", one_line(summary)))
+    }
+
+    async fn keep_turn(&self) {
+        loop {
+            sleep(Schedule::LEASE / 3).await;
+            if let Err(error) = self.schedule.renew().await {
+                tracing::warn!(route = %self.job.route, "cannot tell other proxies that this one is learning: {error}");
+            }
+        }
+    }
+}
+
+/// The wait after a failure that follows this many others.
+fn delay(retry: Retry, failures: u32, every: Duration) -> Duration {
+    let doubled = |first: Duration| first.saturating_mul(2_u32.saturating_pow(failures));
+    let delay = match retry {
+        Retry::Soon => doubled(Duration::from_secs(1)).min(MINUTE),
+        Retry::Later => doubled(MINUTE),
+        Retry::OnSchedule => every,
+    };
+    delay.min(every)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn waits_double_up_to_a_limit() {
+        let waits = |retry| [0, 1, 5, u32::MAX].map(|failures| delay(retry, failures, 60 * MINUTE).as_secs());
+        assert_eq!(waits(Retry::Soon), [1, 2, 32, 60]);
+        assert_eq!(waits(Retry::Later), [60, 120, 1920, 3600]);
+    }
+}

@@ -1,0 +1,78 @@
+//! `--learn`: training in the background of a proxy.
+//!
+//! Each route that learns has a task here, which waits for its turn in the store's schedule. The training itself is
+//! a process of its own. So it can be stopped at once, gives all its memory back, and cannot take the proxy down.
+
+mod job;
+mod learner;
+mod process;
+mod training;
+
+use std::{path::PathBuf, sync::Arc, time::Duration};
+
+use anyhow::Result;
+use argot_config::OriginUrl;
+use argot_store::Store;
+use tokio::{sync::Semaphore, task::JoinSet, time::timeout};
+use tokio_util::sync::{CancellationToken, DropGuard};
+
+use self::learner::Learner;
+pub(crate) use self::{job::Job, training::Training};
+
+/// For handing turns back. If the store takes longer, they lapse by themselves.
+const STOP_PATIENCE: Duration = Duration::from_secs(1);
+
+/// The routes that are learning.
+pub(crate) struct Learning {
+    /// The one that the proxy started with, as a reload cannot change it.
+    store: Option<(PathBuf, Store)>,
+    /// Dropping a guard stops that job's learner.
+    jobs: Vec<(Job, DropGuard)>,
+    learners: JoinSet<()>,
+    /// One route trains at a time, which bounds the memory.
+    machine: Arc<Semaphore>,
+}
+
+impl Learning {
+    pub(crate) fn new(store: Option<PathBuf>) -> Result<Self> {
+        let store =
+            store.map(|location| Store::open(&location).map(|store| (location, store))).transpose()?;
+        Ok(Self { store, jobs: Vec::new(), learners: JoinSet::new(), machine: Arc::new(Semaphore::new(1)) })
+    }
+
+    /// Works at `jobs` and no others. One that is unchanged is not disturbed.
+    pub(crate) fn follow(&mut self, jobs: Vec<Job>) {
+        self.jobs.retain(|(running, _)| jobs.contains(running));
+        while self.learners.try_join_next().is_some() {}
+        for job in jobs {
+            let Some((location, store)) = &self.store else {
+                tracing::warn!(route = %job.route, "cannot learn until a restart has opened the store");
+                continue;
+            };
+            if self.jobs.iter().all(|(running, _)| *running != job) {
+                let stop = CancellationToken::new();
+                let learner = Learner {
+                    schedule: store.schedule(&job.description()),
+                    job: job.clone(),
+                    store: location.clone(),
+                    machine: Arc::clone(&self.machine),
+                    stop: stop.clone(),
+                };
+                self.learners.spawn(learner.run());
+                self.jobs.push((job, stop.drop_guard()));
+            }
+        }
+    }
+
+    /// Ends any training, and waits for its turn to be handed back.
+    pub(crate) async fn stop(self) {
+        drop(self.jobs);
+        let _ = timeout(STOP_PATIENCE, self.learners.join_all()).await;
+    }
+}
+
+/// Each origin has its own, since one site's dictionaries must not be served for another.
+pub(crate) fn default_store(origin: &OriginUrl) -> PathBuf {
+    let (name, port) = origin.address();
+    PathBuf::from("argot-store").join(format!("{}-{port}", name.replace(':', "-")))
+}

@@ -1,0 +1,130 @@
+//! The training process: it reads a job from standard input, and gives an account of it on standard output.
+
+use std::{
+    fmt::Display,
+    io,
+    path::PathBuf,
+    process,
+    sync::mpsc::{self, SyncSender},
+    thread,
+};
+
+use anyhow::{Context, Result};
+use argot_store::{Store, StoreError};
+use argot_trainer::{Progress, TrainError};
+use serde::{Deserialize, Serialize};
+
+use super::Job;
+use crate::output;
+
+/// Of the crawl's warnings. A site with many dead links must not flood the proxy's log.
+const MAX_WARNINGS: usize = 10;
+
+/// Train once, for the `argot serve` that started this process
+#[derive(clap::Args)]
+pub(crate) struct Training {
+    store: PathBuf,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Account {
+    pub(super) warnings: Vec<String>,
+    /// A line for the log.
+    pub(super) result: Result<String, Failure>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Failure {
+    pub(super) cause: String,
+    pub(super) retry: Retry,
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(super) enum Retry {
+    /// Trying costs next to nothing.
+    Soon,
+    /// Trying may cost a whole crawl.
+    Later,
+    /// Only a change to the site can help.
+    OnSchedule,
+}
+
+impl Training {
+    pub(crate) async fn run(self) -> Result<()> {
+        give_way();
+        let mut line = String::new();
+        io::stdin().read_line(&mut line)?;
+        let job: Job = serde_json::from_str(&line).context("this is no job; use `argot serve --learn`")?;
+        thread::Builder::new().spawn(|| {
+            // The input ends when the proxy does, however that happens.
+            let _ = io::copy(&mut io::stdin(), &mut io::sink());
+            process::exit(1);
+        })?;
+
+        let (sender, receiver) = mpsc::sync_channel(MAX_WARNINGS);
+        let mut findings = Vec::new();
+        let result = self.train(&job, sender, &mut findings).await;
+        output::write_json(&Account { warnings: receiver.try_iter().chain(findings).collect(), result })
+    }
+
+    async fn train(
+        &self,
+        job: &Job,
+        warnings: SyncSender<String>,
+        findings: &mut Vec<String>,
+    ) -> Result<String, Failure> {
+        let (sources, options) = job.crawl.for_trainer().map_err(Failure::later)?;
+        let store = Store::open(&self.store).map_err(Failure::soon)?;
+        let before = store.catalogue().await.map_err(Failure::soon)?;
+        let progress = move |step| {
+            if let Progress::Warning(warning) = step {
+                let _ = warnings.try_send(warning);
+            }
+        };
+        let outcome = argot_trainer::train(&sources, &options, progress).await?;
+        let suspects = outcome.report.areas.iter().flat_map(|area| &area.suspects);
+        findings.extend(suspects.map(|suspect| format!("in a new dictionary, {suspect}")));
+
+        let after = outcome.publish(&store, &job.route).await?;
+        if let Err(error) = store.prune().await {
+            findings.push(format!("cannot prune: {error}"));
+        }
+        let [before, now] =
+            [&before, &after].map(|catalogue| catalogue.route(&job.route).ok().map(|route| &route.current));
+        let effect =
+            if before == now { "kept the current dictionaries" } else { "published new dictionaries" };
+        Ok(format!("learned from {} samples, and {effect}", outcome.report.samples))
+    }
+}
+
+impl Failure {
+    pub(super) fn soon(cause: impl Display) -> Self {
+        Self { cause: cause.to_string(), retry: Retry::Soon }
+    }
+
+    pub(super) fn later(cause: impl Display) -> Self {
+        Self { cause: cause.to_string(), retry: Retry::Later }
+    }
+}
+
+impl From<TrainError> for Failure {
+    fn from(error: TrainError) -> Self {
+        if matches!(error, TrainError::Unreadable { .. }) { Self::soon(error) } else { Self::later(error) }
+    }
+}
+
+impl From<StoreError> for Failure {
+    fn from(error: StoreError) -> Self {
+        let retry = if matches!(error, StoreError::Revoked(_)) { Retry::OnSchedule } else { Retry::Later };
+        Self { cause: error.to_string(), retry }
+    }
+}
+
+/// Takes the processor last, and is the first to go when memory runs out. It must come before any thread
+/// is started, as on Linux each has a priority of its own. Where the system refuses, training goes on.
+fn give_way() {
+    #[cfg(unix)]
+    let _ = rustix::process::setpriority_process(None, 19);
+    #[cfg(target_os = "linux")]
+    let _ = std::fs::write("/proc/self/oom_score_adj", "1000");
+}
