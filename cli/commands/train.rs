@@ -23,7 +23,7 @@ use crate::{
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES, group = clap::ArgGroup::new("destination").required(true))]
 pub(crate) struct Train {
-    /// A URL to crawl, or a folder whose paths are URL paths
+    /// A URL to crawl, a sitemap, a folder, a HAR or WARC file, or a file of URLs
     #[arg(value_name = "SOURCE", required = true)]
     sources: Vec<Source>,
     /// Publish to this store, where a running proxy finds them

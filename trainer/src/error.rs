@@ -16,6 +16,14 @@ pub enum TrainError {
         /// The cause and, where one is known, the remedy.
         reason: String,
     },
+    /// The samples could not be saved.
+    #[error("cannot save the samples as {}: {cause}", path.display())]
+    Unsaved {
+        /// Where they were to go.
+        path: std::path::PathBuf,
+        /// Why they could not.
+        cause: std::io::Error,
+    },
     /// The sources hold too little to learn from.
     #[error(
         "training needs at least {MIN_SAMPLES} different samples but found {found} and skipped {skipped}; \

@@ -2,6 +2,7 @@
 
 use std::{
     num::{NonZeroU32, NonZeroUsize},
+    path::PathBuf,
     time::Duration,
 };
 
@@ -35,6 +36,9 @@ pub(super) struct SourceFlags {
     /// Also learn from responses with credentials, Set-Cookie, private or no-store
     #[arg(long)]
     allow_private: bool,
+    /// Save the samples as a WARC, such as site.warc.gz, to train on again offline
+    #[arg(long, value_name = "FILE")]
+    save: Option<PathBuf>,
 }
 
 impl SourceFlags {
@@ -54,6 +58,7 @@ impl SourceFlags {
             outside_client: self.outside_client,
             rate: self.rate,
             allow_private: self.allow_private,
+            save: self.save.clone(),
         }
     }
 }

@@ -1,10 +1,11 @@
 //! The samples that the sources give, with copies of a page counted once.
 
 mod copies;
+mod reservoir;
 mod skipped;
 
 use argot_dictionaries::DictionaryHash;
-use rustc_hash::FxHashSet;
+use reservoir::Reservoir;
 pub use skipped::{SkipReason, Skipped};
 
 use crate::{Progress, TrainError, progress::Observer};
@@ -24,12 +25,16 @@ pub(crate) struct Sample {
     pub(crate) source: usize,
     /// Its URL's host in lower case, without a port. A folder has none.
     pub(crate) host: Option<String>,
+    /// Its URL's scheme, host and port.
+    pub(crate) site: Option<String>,
     /// The path and query of its URL.
     pub(crate) path: String,
     /// Its `Content-Type` as sent, with any parameters.
     pub(crate) content_type: Option<String>,
     /// Its `Content-Language` as sent.
     pub(crate) content_language: Option<String>,
+    /// Whether only `allow_private` let it in.
+    pub(crate) is_private: bool,
     pub(crate) body: Vec<u8>,
 }
 
@@ -44,17 +49,28 @@ pub(crate) struct Collection {
 
 /// Takes in what the sources find.
 pub(crate) struct Collector {
-    collection: Collection,
+    reservoir: Reservoir,
+    skipped: Skipped,
+    partial: bool,
     source: usize,
-    bytes: usize,
-    bodies: FxHashSet<DictionaryHash>,
+    offered: usize,
+    /// Entries that a full source did not read.
+    unread: usize,
     observer: Observer,
 }
 
 impl Collector {
-    pub(crate) fn new(observer: Observer) -> Self {
-        let collection = Collection { samples: Vec::new(), skipped: Skipped::default(), partial: false };
-        Self { collection, source: 0, bytes: 0, bodies: FxHashSet::default(), observer }
+    /// It keeps at most `max_bytes`, evenly from all that it is given.
+    pub(crate) fn new(max_bytes: usize, observer: Observer) -> Self {
+        Self {
+            reservoir: Reservoir::new(max_bytes),
+            skipped: Skipped::default(),
+            partial: false,
+            source: 0,
+            offered: 0,
+            unread: 0,
+            observer,
+        }
     }
 
     /// What is added from now on comes from this source.
@@ -62,14 +78,18 @@ impl Collector {
         self.source = source;
     }
 
-    /// How many samples have been taken.
-    pub(crate) fn count(&self) -> usize {
-        self.collection.samples.len()
+    /// How many usable samples have been added, whether or not there was room for them.
+    pub(crate) fn offered(&self) -> usize {
+        self.offered
     }
 
-    /// Their total size.
-    pub(crate) fn bytes(&self) -> usize {
-        self.bytes
+    /// Whether the current source has filled its share. From then on a sample gets in only in place of another.
+    pub(crate) fn is_full(&self) -> bool {
+        self.reservoir.is_full(self.source)
+    }
+
+    pub(crate) fn samples(&self) -> impl Iterator<Item = &Sample> {
+        self.reservoir.samples()
     }
 
     pub(crate) fn add(&mut self, sample: Sample) {
@@ -77,22 +97,29 @@ impl Collector {
             self.skip(SkipReason::Empty);
         } else if looks_compressed(&sample.body) {
             self.skip(SkipReason::Incompressible);
-        } else if !self.bodies.insert(DictionaryHash::of(&sample.body)) {
+        } else if !self.reservoir.offer(Sample { source: self.source, ..sample }) {
             self.skip(SkipReason::Copy);
         } else {
-            self.bytes += sample.body.len();
-            self.collection.samples.push(Sample { source: self.source, ..sample });
-            (self.observer)(Progress::Collecting { samples: self.count(), bytes: self.bytes });
+            self.offered += 1;
+            (self.observer)(Progress::Collecting {
+                samples: self.reservoir.count(),
+                bytes: self.reservoir.bytes(),
+            });
         }
     }
 
     pub(crate) fn skip(&mut self, reason: SkipReason) {
-        self.collection.skipped.add(reason, 1);
+        self.skipped.add(reason, 1);
+    }
+
+    /// Notes entries that were not read because the source [is full](Self::is_full).
+    pub(crate) fn leave_unread(&mut self, count: usize) {
+        self.unread += count;
     }
 
     /// Skips an entry that cannot be read, with a warning.
     pub(crate) fn skip_broken(&mut self, entry: &str, cause: &str) {
-        let earlier = self.collection.skipped.count(SkipReason::Broken);
+        let earlier = self.skipped.count(SkipReason::Broken);
         self.skip(SkipReason::Broken);
         if earlier < MAX_BROKEN_WARNINGS {
             self.warn(&format!("skipped {entry}: {cause}"));
@@ -103,12 +130,20 @@ impl Collector {
 
     /// Notes that a source has more than was taken.
     pub(crate) fn stop_short(&mut self, warning: &str) {
-        self.collection.partial = true;
+        self.partial = true;
         self.warn(warning);
     }
 
-    pub(crate) fn finish(self) -> Result<Collection, TrainError> {
-        let Collection { mut samples, mut skipped, partial } = self.collection;
+    pub(crate) fn finish(mut self) -> Result<Collection, TrainError> {
+        let (kept, bytes) = (self.reservoir.count(), self.reservoir.bytes());
+        if self.reservoir.left_out() > 0 {
+            let all = self.offered + self.unread;
+            self.stop_short(&format!(
+                "the sources hold more than training can take; sampled {kept} of {all} evenly, {bytes} bytes"
+            ));
+        }
+        let Self { reservoir, mut skipped, partial, .. } = self;
+        let mut samples = reservoir.into_samples();
         samples.sort_by_cached_key(|sample| shuffle_key(sample.path.as_bytes()));
         let with_copies = samples.len();
         copies::remove(&mut samples);
@@ -119,7 +154,7 @@ impl Collector {
         Ok(Collection { samples, skipped, partial })
     }
 
-    fn warn(&self, text: &str) {
+    pub(crate) fn warn(&self, text: &str) {
         // File names and headers are not ours, and must not start a line or steer a terminal.
         (self.observer)(Progress::Warning(text.replace(char::is_control, "\u{fffd}")));
     }
@@ -148,7 +183,7 @@ mod tests {
 
     #[test]
     fn too_few_samples_is_an_error_that_accounts_for_all() {
-        let mut collector = Collector::new(Arc::new(|_| {}));
+        let mut collector = Collector::new(usize::MAX, Arc::new(|_| {}));
         let noise = (0..1000_u32).flat_map(|index| shuffle_key(&index.to_le_bytes()).to_le_bytes()).collect();
         for body in [prose(1, 50).into(), prose(1, 50).into(), prose(2, 50).into(), Vec::new(), noise] {
             collector.add(Sample { path: "/".into(), body, ..Sample::default() });
@@ -164,7 +199,8 @@ mod tests {
     fn warnings_are_few_and_one_line_each() {
         let events = Arc::new(Mutex::new(Vec::new()));
         let sink = events.clone();
-        let mut collector = Collector::new(Arc::new(move |event| sink.lock().unwrap().push(event)));
+        let mut collector =
+            Collector::new(usize::MAX, Arc::new(move |event| sink.lock().unwrap().push(event)));
         (0..100).for_each(|_| collector.skip_broken("a\n\x1bb", "gone"));
         let events = events.lock().unwrap();
         assert_eq!(events.len(), MAX_BROKEN_WARNINGS + 1);

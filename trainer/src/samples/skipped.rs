@@ -19,13 +19,23 @@ pub enum SkipReason {
     Private,
     /// It sets a cookie.
     SetsCookie,
+    /// It was asked for with a cookie, a password or a key.
+    Credentials,
+    /// It answers a `POST` or the like.
+    NotGet,
+    /// An archive has an error, a redirect or a range in its place.
+    NoPage,
+    /// An archive was saved without its body.
+    NoBody,
+    /// It is one of the URLs that a calendar or a query makes up without end.
+    Trap,
     /// It matches an exclude pattern.
     Excluded,
     /// `robots.txt` forbids it.
     Robots,
-    /// It redirects to another origin.
+    /// A redirect or a sitemap puts it on another origin.
     OtherOrigin,
-    /// It is a web server's list of a folder.
+    /// It is a web server's list of a folder, or a sitemap.
     Listing,
     /// Its name starts with a dot.
     Hidden,
@@ -41,9 +51,14 @@ impl fmt::Display for SkipReason {
             Self::Incompressible => "incompressible",
             Self::Private => "marked private or no-store",
             Self::SetsCookie => "setting a cookie",
+            Self::Credentials => "asked for with credentials",
+            Self::NotGet => "not asked for with GET",
+            Self::NoPage => "with an error, a redirect or a range for an answer",
+            Self::NoBody => "archived without a body",
+            Self::Trap => "in a calendar or another trap",
             Self::Excluded => "excluded",
             Self::Robots => "forbidden by robots.txt",
-            Self::OtherOrigin => "redirected to another origin",
+            Self::OtherOrigin => "on another origin",
             Self::Listing => "listing a folder",
             Self::Hidden => "hidden",
             Self::Broken => "broken",

@@ -9,37 +9,23 @@ use std::{
 use url::Url;
 use walkdir::WalkDir;
 
-use super::{Limits, SourceOptions, media};
+use super::{SourceOptions, file::is_archive, media};
 use crate::{
     SkipReason,
     samples::{Collector, MAX_SAMPLE_BYTES, Sample, shuffle_key},
 };
 
 /// Reads the files under `root`. The error is the reason why the folder itself cannot be read.
-pub(super) fn read(
-    root: &Path,
-    limits: Limits,
-    options: &SourceOptions,
-    collector: &mut Collector,
-) -> Result<(), String> {
-    fs::read_dir(root).map_err(|error| match error.kind() {
-        io::ErrorKind::NotFound => {
-            "there is no such folder; a URL starts with http:// or https://".to_owned()
-        }
-        io::ErrorKind::NotADirectory => "it is a file; give the folder that holds the samples".to_owned(),
-        _ => error.to_string(),
-    })?;
+pub(super) fn read(root: &Path, options: &SourceOptions, collector: &mut Collector) -> Result<(), String> {
+    fs::read_dir(root).map_err(|error| error.to_string())?;
     let mut files = list(root, collector);
     // Shuffled, so that a folder over the limit is sampled evenly.
     files.sort_by_cached_key(|(path, _)| shuffle_key(path.as_bytes()));
 
-    let (total, bytes_before) = (files.len(), collector.bytes());
+    let total = files.len();
     for (done, (path, file)) in files.into_iter().enumerate() {
-        if collector.bytes() - bytes_before >= limits.bytes {
-            let (root, limit) = (root.display(), limits.bytes);
-            collector.stop_short(&format!(
-                "{root} holds over {limit} bytes; sampled {done} of its {total} files evenly"
-            ));
+        if collector.is_full() {
+            collector.leave_unread(total - done);
             break;
         }
         if options.excludes(&path) {
@@ -47,6 +33,13 @@ pub(super) fn read(
             continue;
         }
         match first_part(&file) {
+            // As a sample, it would give away the cookies and the private responses in it.
+            Ok(body) if is_archive(&body) => {
+                collector.skip_broken(
+                    &file.display().to_string(),
+                    "it is an archive; give it as a source of its own",
+                );
+            }
             Ok(body) => collector.add(Sample { path, body, ..Sample::default() }),
             Err(error) => collector.skip_broken(&file.display().to_string(), &error.to_string()),
         }

@@ -1,52 +1,113 @@
 //! Where samples come from.
 
+mod charset;
+mod coding;
 mod crawl;
+mod file;
 mod folder;
+mod gzip;
+mod har;
+mod list;
 mod media;
 mod options;
+mod response;
+mod sitemap;
+mod warc;
 
-use std::{fmt, path::PathBuf, str::FromStr};
+use std::{
+    fmt, fs, io,
+    path::{Path, PathBuf},
+    str::FromStr,
+};
 
 pub use options::{Exclude, InvalidOption, Limits, PublicHost, Rate, SourceOptions};
 use url::Url;
 
 use crate::{TrainError, progress::Observer, samples::Collector, train::unblock};
 
-/// Where samples come from. Text that starts with a scheme and `://` parses as a site, other text as a folder.
+/// Where samples come from. Text that starts with a scheme and `://` parses as a site, the name of a file as that,
+/// and other text as a folder.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Source {
-    /// A site to crawl from this URL, without leaving its origin.
+    /// A site to crawl from this URL, or a sitemap whose pages to fetch, without leaving its origin.
     Site(Url),
     /// A folder of responses. Its paths are their URL paths.
     Folder(PathBuf),
+    /// A HAR, a WARC, a sitemap or a list of URLs, gzipped or not. Its content tells which.
+    File(PathBuf),
 }
 
-/// Reads the sources one after another.
+/// Reads the sources one after another, and saves their samples if that is asked for.
 pub(crate) async fn read(
     sources: &[Source],
     limits: Limits,
     options: &SourceOptions,
     observer: Observer,
 ) -> Result<Collector, TrainError> {
-    let mut collector = Collector::new(observer);
+    // A mistyped name should fail now, not after a crawl.
+    sources.iter().try_for_each(Source::check)?;
+    let draft = options.save.as_deref().map(|path| prepare_save(path, sources)).transpose()?;
+
+    let mut collector = Collector::new(limits.bytes, observer);
     for (index, source) in sources.iter().enumerate() {
-        // What one source leaves unused goes to those after it.
-        let bytes = limits.bytes.saturating_sub(collector.bytes()) / (sources.len() - index);
-        let (limits, options) = (Limits { bytes, ..limits }, options.clone());
         collector.begin(index);
-        let result = match source.clone() {
-            Source::Site(start) => {
-                crawl::read(start, limits, &options, &mut collector).await.map(|()| collector)
-            }
-            Source::Folder(root) => {
-                unblock(move || folder::read(&root, limits, &options, &mut collector).map(|()| collector))
-                    .await
-            }
-        };
-        collector = result.map_err(|reason| TrainError::Unreadable { name: source.to_string(), reason })?;
+        collector =
+            source.read(limits, options, collector).await.map_err(|reason| source.unreadable(reason))?;
     }
-    Ok(collector)
+    // With nothing to save, an earlier file is worth more than an empty one.
+    let Some((draft, path)) = draft.zip(options.save.clone()).filter(|_| collector.offered() > 0) else {
+        return Ok(collector);
+    };
+    unblock(move || {
+        draft.save(collector.samples()).map(|()| collector).map_err(|error| unsaved(&path, error))
+    })
+    .await
+}
+
+impl Source {
+    fn check(&self) -> Result<(), TrainError> {
+        match self.path().map(fs::metadata) {
+            Some(Err(error)) if error.kind() == io::ErrorKind::NotFound => Err(self
+                .unreadable("there is no such folder or file; a URL starts with http:// or https://".into())),
+            Some(Err(error)) => Err(self.unreadable(error.to_string())),
+            _ => Ok(()),
+        }
+    }
+
+    async fn read(
+        &self,
+        limits: Limits,
+        options: &SourceOptions,
+        mut collector: Collector,
+    ) -> Result<Collector, String> {
+        let owned = options.clone();
+        match self.clone() {
+            Self::Site(start) => {
+                crawl::read(start, limits, options, &mut collector).await.map(|()| collector)
+            }
+            Self::Folder(root) => {
+                unblock(move || folder::read(&root, &owned, &mut collector).map(|()| collector)).await
+            }
+            Self::File(path) => {
+                let read =
+                    move || file::read(&path, &owned, &mut collector).map(|listed| (listed, collector));
+                let (listed, mut collector) = unblock(read).await?;
+                crawl::read_listed(listed, limits, options, &mut collector).await.map(|()| collector)
+            }
+        }
+    }
+
+    fn path(&self) -> Option<&Path> {
+        match self {
+            Self::Site(_) => None,
+            Self::Folder(path) | Self::File(path) => Some(path),
+        }
+    }
+
+    fn unreadable(&self, reason: String) -> TrainError {
+        TrainError::Unreadable { name: self.to_string(), reason }
+    }
 }
 
 impl FromStr for Source {
@@ -56,10 +117,11 @@ impl FromStr for Source {
         let is_scheme =
             |scheme: &str| scheme.len() > 1 && scheme.bytes().all(|byte| byte.is_ascii_alphanumeric());
         if !text.trim_start().split_once("://").is_some_and(|(scheme, _)| is_scheme(scheme)) {
-            return Ok(Self::Folder(text.into()));
+            let is_file = fs::metadata(text).is_ok_and(|metadata| !metadata.is_dir());
+            return Ok(if is_file { Self::File(text.into()) } else { Self::Folder(text.into()) });
         }
         let url = Url::parse(text)?;
-        if !matches!(url.scheme(), "http" | "https") {
+        if !response::is_http(&url) {
             Err(InvalidSource::Scheme)
         } else if !url.username().is_empty() || url.password().is_some() {
             Err(InvalidSource::Credentials)
@@ -73,7 +135,7 @@ impl fmt::Display for Source {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Site(url) => url.fmt(f),
-            Self::Folder(path) => path.display().fmt(f),
+            Self::Folder(path) | Self::File(path) => path.display().fmt(f),
         }
     }
 }
@@ -86,13 +148,27 @@ pub enum InvalidSource {
     #[error("not a valid URL: {0}")]
     Url(#[from] url::ParseError),
     /// It is neither HTTP nor HTTPS.
-    #[error("only http:// and https:// can be crawled; give a folder by its path")]
+    #[error("only http:// and https:// can be crawled; give a folder or a file by its path")]
     Scheme,
     /// It has a user name or a password.
     #[error(
         "a dictionary is public, so it is not learned from pages behind a password; take it out of the URL"
     )]
     Credentials,
+}
+
+fn prepare_save(path: &Path, sources: &[Source]) -> Result<warc::Draft, TrainError> {
+    let real = |path: &Path| path.canonicalize().ok();
+    if real(path).is_some_and(|path| {
+        sources.iter().filter_map(Source::path).filter_map(real).any(|source| source == path)
+    }) {
+        return Err(unsaved(path, io::Error::other("it is one of the sources; give another name")));
+    }
+    warc::Draft::new(path).map_err(|error| unsaved(path, error))
+}
+
+fn unsaved(path: &Path, cause: io::Error) -> TrainError {
+    TrainError::Unsaved { path: path.to_owned(), cause }
 }
 
 #[cfg(test)]

@@ -1,10 +1,12 @@
 //! What to take from the sources, and how to ask for it.
 
-use std::{fmt, str::FromStr, time::Duration};
+use std::{fmt, path::PathBuf, str::FromStr, time::Duration};
 
 use percent_encoding::percent_decode_str;
 use regex::{Regex, RegexBuilder};
 use url::Url;
+
+use super::response::is_http;
 
 /// How much to take from the sources. Reaching a limit is a warning, and training goes on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,6 +41,8 @@ pub struct SourceOptions {
     /// Whether to take responses to requests with credentials, and those that set a cookie or are `private` or
     /// `no-store`.
     pub allow_private: bool,
+    /// Where to save the samples as a WARC, from which training repeats offline. A name in `.gz` is gzipped.
+    pub save: Option<PathBuf>,
 }
 
 impl SourceOptions {
@@ -99,7 +103,7 @@ impl FromStr for PublicHost {
         let has_scheme = text.contains("://");
         let url = Url::parse(&format!("{}{}", if has_scheme { "" } else { "http://" }, text.trim()));
         url.ok()
-            .filter(|url| matches!(url.scheme(), "http" | "https") && !text.contains('*'))
+            .filter(|url| is_http(url) && !text.contains('*'))
             .filter(|url| url.as_str() == url.origin().ascii_serialization() + "/")
             .map(|url| Self { url, has_scheme })
             .ok_or(InvalidOption::Host)

@@ -1,11 +1,14 @@
-use std::time::Duration;
+use std::{collections::HashSet, sync::Mutex, time::Duration};
 
 use argot_dictionaries::{DictionaryHash, Level, Method};
-use argot_trainer::{Limits, SkipReason};
+use argot_trainer::{Limits, SkipReason, SourceOptions};
+use serde_json::json;
+use tokio::time::Instant;
 
 use crate::{
     page,
     site::{Reply, Site},
+    sources::Run,
     train,
 };
 
@@ -42,7 +45,7 @@ async fn follows_the_listings_of_a_plain_web_server() {
     let report = outcome.unwrap().report;
     assert_eq!((report.samples, report.partial), (10, false));
     assert_eq!(report.skipped.to_string(), "2 (2 listing a folder)");
-    assert_eq!((site.count("/"), warnings.len()), (14, 0));
+    assert_eq!((site.count("/"), warnings.len()), (15, 0));
 }
 
 #[tokio::test]
@@ -73,7 +76,7 @@ async fn takes_only_public_pages_of_its_own_origin() {
     assert_eq!(report.samples, 8);
     assert_eq!(
         serde_json::to_value(&report.skipped).unwrap(),
-        serde_json::json!({"incompressible": 2, "private": 2, "sets_cookie": 1, "robots": 2, "other_origin": 1, "broken": 1}),
+        json!({"incompressible": 2, "private": 2, "sets_cookie": 1, "robots": 2, "other_origin": 1, "broken": 1}),
     );
     assert_eq!(warnings, [format!("skipped {}dead: the answer was 404 Not Found", site.url)]);
     assert_eq!((other.count("/"), site.count("/admin"), site.count("/a.png")), (0, 0, 0));
@@ -146,7 +149,9 @@ async fn stops_at_its_limits() {
         "/stall" => Reply { delay: Duration::from_secs(60), ..Reply::ok("late") },
         "/failing" => Reply::ok(numbered("/failing/", 100)),
         _ if path.starts_with("/failing/") => Reply::status(503),
-        _ if path.starts_with("/trap") => Reply::ok(links(["a/", "b/"])),
+        _ if path.starts_with("/trap") => Reply::ok(links(["a/", "b/", "c/"])),
+        "/busy" => Reply::ok(links(["/later"])),
+        "/later" => Reply::status(503).with("Retry-After: 3600"),
         _ => plain(path, &numbered("page", 100)),
     })
     .await;
@@ -155,10 +160,11 @@ async fn stops_at_its_limits() {
         ("", Limits { bytes: 10_000, ..limits }, "the limit of 10000 bytes"),
         ("slow", Limits { time: Duration::from_secs(2), ..limits }, "the limit of 2s"),
         ("trap/", Limits { pages: 8, ..limits }, "the limit of 80 requests"),
+        ("busy", limits, "its request to wait for 3600s"),
         ("failing", limits, "16 failures in a row"),
     ] {
         let (_, warnings) = train(&format!("{}{path}", site.url), limits).await;
-        assert!(warnings.last().unwrap().ends_with(cause), "{warnings:?}");
+        assert!(warnings.iter().any(|warning| warning.ends_with(cause)), "{warnings:?}");
     }
 }
 
@@ -190,4 +196,106 @@ async fn an_unreadable_site_is_a_one_line_error() {
         assert!(error.starts_with(&format!("cannot read {url}: ")) && error.contains(cause), "{error}");
         assert!(!error.contains('\n'));
     }
+}
+
+#[tokio::test]
+async fn follows_urls_in_json() {
+    let site = Site::serve(|path| {
+        let body = match path.strip_prefix("/api?page=").map(|number| number.parse::<usize>().unwrap()) {
+            Some(number) => json!({"next": (number < 4).then(|| format!("?page={}", number + 1)), "items": [{"url": format!("/item/{number}")}], "text": page(path)}),
+            None => json!({"text": page(path)}),
+        };
+        Reply::ok(body.to_string()).with("Content-Type: application/vnd.api+json")
+    })
+    .await;
+    assert_eq!(Run::default().on(&[&format!("{}api?page=0", site.url)]).await.counts(), (10, json!({})));
+}
+
+#[tokio::test]
+async fn tries_again_when_the_origin_is_in_trouble() {
+    let tried = Mutex::new(HashSet::new());
+    let site = Site::serve(move |path| match (path, tried.lock().unwrap().insert(path.to_owned())) {
+        ("/robots.txt" | "/page1", true) => Reply::status(502),
+        ("/page2", true) => Reply::status(429).with("Retry-After: 1"),
+        ("/page3", true) => Reply::ok("cut").with("Content-Length: 99"),
+        ("/page4", _) => Reply::status(500),
+        ("/page5", _) => Reply::status(404),
+        _ => plain(path, &numbered("page", 10)),
+    })
+    .await;
+    assert_eq!(Run::default().on(&[&site.url]).await.counts(), (9, json!({"broken": 2})));
+    assert_eq!((site.count("/page4"), site.count("/page5")), (3, 1));
+    let asked: Vec<_> = site.requests().into_iter().filter(|request| request.path == "/page2").collect();
+    assert!(asked[1].at - asked[0].at >= Duration::from_secs(1));
+}
+
+#[tokio::test]
+async fn keeps_its_rate_and_its_exclusions_as_an_outside_client() {
+    let site = Site::serve(|path| match path {
+        "/in" => Reply::redirect("/Admin/users"),
+        _ => plain(path, &(numbered("page", 8) + &links(["in", "page0?sort=up"]))),
+    })
+    .await;
+    let began = Instant::now();
+    let options = SourceOptions {
+        exclude: ["/admin", "*?sort=", "/*.xml$"].map(|pattern| pattern.parse().unwrap()).into(),
+        rate: Some("25".parse().unwrap()),
+        outside_client: true,
+        ..SourceOptions::default()
+    };
+    assert_eq!(Run::with(options).on(&[&site.url]).await.counts(), (9, json!({"excluded": 2})));
+    assert_eq!(site.count("/"), 11);
+    for (number, request) in (0..).zip(site.requests()) {
+        assert!(request.at - began >= Duration::from_millis(40) * number);
+        for header in ["x-forwarded-for: ", "x-real-ip: ", "forwarded: for="] {
+            assert!(request.head.contains(&format!("\n{header}203.0.113.1")), "{}", request.head);
+        }
+    }
+}
+
+#[tokio::test]
+async fn escapes_traps_but_follows_a_long_chain_of_real_pages() {
+    let site = Site::serve(|path| {
+        let number = |prefix| path.strip_prefix(prefix).map(|rest| rest.parse::<usize>().unwrap());
+        Reply::ok(if let Some(month) = number("/month/") {
+            format!("No events in month {month}")
+                + &links([format!("{}", month + 1)])
+                + &numbered(&format!("/day/{month}-"), 30)
+        } else if let Some(chapter) = number("/chapter/") {
+            page(path) + &links([format!("{}", (chapter + 1) % 80)])
+        } else if path.starts_with("/day/") {
+            format!("No events on {path}")
+        } else if path.starts_with("/search") {
+            page(path) + &links(["a", "b", "c"].map(|facet| format!("{path}&{facet}")))
+        } else if path.starts_with("/deep/") {
+            page(path) + &links(["more/"])
+        } else {
+            return plain(path, &links(["month/0", "chapter/0", "search?q", "deep/"]));
+        })
+    })
+    .await;
+    let run = Run { limits: Limits { pages: 500, ..Limits::default() }, ..Run::default() };
+    let report = run.on(&[&site.url]).await.outcome.unwrap().report;
+    assert!(!report.partial && report.skipped.count(SkipReason::Trap) > 0);
+    assert_eq!((site.count("/chapter/"), site.count("/search"), site.count("/deep/")), (80, 51, 4));
+    assert!(site.count("/month/") + site.count("/day/") < 120, "{}", site.count("/day/"));
+}
+
+#[tokio::test]
+async fn a_saved_crawl_gives_the_same_dictionaries() {
+    let site = Site::serve(|path| match path {
+        "/page0" => Reply::ok(page(path)).with("Set-Cookie: a=b"),
+        "/page1" => Reply::ok([page(path).as_bytes(), b"\xe9\0\r\n\r\nWARC/1.0\r\n"].concat()),
+        _ => plain(path, &numbered("page", 60)).with("Content-Language: fr"),
+    })
+    .await;
+    let folder = tempfile::TempDir::new().unwrap();
+    let options =
+        SourceOptions { save: Some(folder.path().join("new/site.warc.gz")), ..SourceOptions::default() };
+    let crawled = Run { limits: Limits { pages: 40, ..Limits::default() }, options }.on(&[&site.url]).await;
+    let requests = site.count("/");
+    let repeated = Run::default().on_file(&crawled.saved).await;
+    assert_eq!((repeated.counts(), site.count("/")), ((40, json!({})), requests));
+    assert_eq!(crawled.dictionaries(), repeated.dictionaries());
+    assert!(crawled.saved.starts_with(&[0x1f, 0x8b]) && repeated.count_saved("Content-Language: fr") >= 39);
 }

@@ -107,7 +107,7 @@ async fn a_folder_over_the_limit_is_sampled_evenly() {
     let (outcome, warnings) = train(name(&folder_of(400)), limits).await;
     let outcome = outcome.unwrap();
     assert_eq!((outcome.report.samples, outcome.report.partial), (160, true));
-    assert!(warnings[0].ends_with("sampled 160 of its 400 files evenly"), "{warnings:?}");
+    assert!(warnings[0].contains("sampled 160 of 400 evenly"), "{warnings:?}");
     for section in ["/0/", "/1/"] {
         assert!(outcome.areas[0].held_out.iter().any(|path| path.starts_with(section)));
     }
@@ -116,9 +116,11 @@ async fn a_folder_over_the_limit_is_sampled_evenly() {
 #[tokio::test]
 async fn says_why_a_folder_will_not_do() {
     let folder = folder_of(7);
-    for (path, cause) in
-        [("", "found 7 and skipped none"), ("/none", "no such folder"), ("/0/0.html", "it is a file")]
-    {
+    for (path, cause) in [
+        ("", "found 7 and skipped none"),
+        ("/none", "no such folder"),
+        ("/0/0.html", "give the folder that holds it"),
+    ] {
         let error = train(&format!("{}{path}", name(&folder)), Limits::default()).await.0.unwrap_err();
         assert!(error.to_string().contains(cause), "{error}");
     }

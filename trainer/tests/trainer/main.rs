@@ -1,28 +1,21 @@
 //! The trainer through its public interface, on real folders and sockets.
 
+mod archives;
 mod coding;
 mod crawl;
 mod folder;
+mod listed;
 mod shop;
 mod site;
-
-use std::sync::{Arc, Mutex};
+mod sources;
 
 use argot_dictionaries::DictionaryHash;
-use argot_trainer::{Budget, Limits, Options, Outcome, Progress, TrainError};
+use argot_trainer::{Limits, Outcome, TrainError};
 
 /// Trains on one source, and returns the warnings too.
 async fn train(source: &str, limits: Limits) -> (Result<Outcome, TrainError>, Vec<String>) {
-    let warnings = Arc::new(Mutex::new(Vec::new()));
-    let sink = warnings.clone();
-    let options = Options { budget: Budget::new(4096).unwrap(), limits, ..Options::default() };
-    let result = argot_trainer::train(&[source.parse().unwrap()], &options, move |progress| {
-        if let Progress::Warning(text) = progress {
-            sink.lock().unwrap().push(text);
-        }
-    })
-    .await;
-    (result, warnings.lock().unwrap().clone())
+    let ran = sources::Run { limits, ..Default::default() }.on(&[source]).await;
+    (ran.outcome, ran.warnings)
 }
 
 /// A page on the site's template, with text that only `name` gives.

@@ -1,18 +1,30 @@
-//! One request, without cookies or credentials, and bounded in time and size.
+//! One URL, asked for in its turn, without cookies or credentials, and bounded in time and size.
 
-use std::{error::Error, iter, time::Duration};
+use std::{
+    error::Error,
+    iter,
+    time::{Duration, SystemTime},
+};
 
-use argot_dictionaries::{Coding, Decoder, Method};
 use reqwest::{
     Client, Response, StatusCode,
-    header::{self, HeaderMap, HeaderName},
+    header::{self, HeaderMap},
     redirect,
 };
-use tokio::time::{Instant, timeout, timeout_at};
+use tokio::time::{Instant, sleep, timeout, timeout_at};
 use url::Url;
 
-use super::origin::Origin;
-use crate::{SkipReason, samples::MAX_SAMPLE_BYTES, sources::media};
+use super::{origin::Origin, pace::Pace, sitemaps::may_be_sitemap};
+use crate::{
+    Rate,
+    samples::MAX_SAMPLE_BYTES,
+    sources::{
+        coding::{self, Extent},
+        media,
+        response::media_type,
+        sitemap,
+    },
+};
 
 /// The longest chain of redirects from the first URL, or from `robots.txt`.
 pub(super) const MAX_REDIRECTS: usize = 10;
@@ -20,10 +32,23 @@ const HEAD_TIMEOUT: Duration = Duration::from_secs(20);
 /// What has come of a stream by then is its sample.
 const BODY_TIMEOUT: Duration = Duration::from_secs(10);
 const USER_AGENT: &str = concat!("argot/", env!("CARGO_PKG_VERSION"), " (dictionary trainer)");
+/// The waits before the second try and the third, unless the origin names its own.
+const RETRY_WAITS: [Duration; 2] = [Duration::from_millis(250), Duration::from_secs(1)];
+pub(super) const MAX_RETRY_AFTER: Duration = Duration::from_secs(60);
 
 pub(super) struct Fetcher<'a> {
     client: Client,
     pub(super) origin: &'a Origin,
+    pace: Pace,
+    /// The pause between an answer and the next request.
+    rest: Duration,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Want {
+    Page,
+    /// A page, or a sitemap, which may be gzipped and much longer.
+    Sitemap,
 }
 
 pub(super) enum Answer {
@@ -37,22 +62,21 @@ pub(super) enum Answer {
 pub(super) struct Page {
     pub(super) body: Vec<u8>,
     pub(super) headers: HeaderMap,
-    pub(super) is_html: bool,
-    /// Why it must not become a sample.
-    pub(super) withheld: Option<SkipReason>,
 }
 
 #[derive(Debug, thiserror::Error)]
 pub(super) enum Failure {
     #[error("the answer was {0}")]
     Status(StatusCode),
+    #[error("it asks for a wait of {0:?}; try again later")]
+    Busy(Duration),
     #[error("{0}")]
     Connection(String),
     #[error("no whole answer came in time")]
     Timeout,
     #[error("its redirect names no valid URL")]
     Location,
-    #[error("its body cannot be decoded as its Content-Encoding says")]
+    #[error("{}", coding::UNDECODABLE)]
     Coding,
 }
 
@@ -61,7 +85,7 @@ impl Failure {
     pub(super) fn is_trouble(&self) -> bool {
         match self {
             Self::Status(status) => status.is_server_error() || *status == StatusCode::TOO_MANY_REQUESTS,
-            Self::Connection(_) | Self::Timeout => true,
+            Self::Busy(_) | Self::Connection(_) | Self::Timeout => true,
             Self::Location | Self::Coding => false,
         }
     }
@@ -74,7 +98,7 @@ impl From<reqwest::Error> for Failure {
 }
 
 impl<'a> Fetcher<'a> {
-    pub(super) fn new(origin: &'a Origin) -> Result<Self, String> {
+    pub(super) async fn new(origin: &'a Origin, rate: Option<Rate>) -> Result<Self, String> {
         // It fails only if the program has chosen a provider already.
         #[allow(
             deprecated,
@@ -93,17 +117,48 @@ impl<'a> Fetcher<'a> {
             builder = builder.no_proxy();
         }
         if let Some(name) = origin.certificate_name() {
-            let addresses = origin.addresses().map_err(|error| error.to_string())?;
+            let addresses = origin.addresses().await.map_err(|error| error.to_string())?;
             // HTTP/2 would name the private port beside the public host.
             builder = builder.resolve_to_addrs(name, &addresses).http1_only();
         }
-        builder.build().map(|client| Self { client, origin }).map_err(|error| root_cause(&error))
+        let rate = rate.or((!origin.is_loopback()).then_some(Rate::POLITE));
+        let pace = Pace::new(rate.map_or(Duration::ZERO, Rate::interval));
+        builder
+            .build()
+            .map(|client| Self { client, origin, pace, rest: Duration::ZERO })
+            .map_err(|error| root_cause(&error))
     }
 
-    pub(super) async fn get(&self, url: &Url) -> Result<Answer, Failure> {
+    pub(super) fn rest_between_requests(&mut self, rest: Duration) {
+        self.rest = rest;
+        self.pace.pause(rest);
+    }
+
+    /// Tries again while the origin is in trouble.
+    pub(super) async fn get(&self, url: &Url, want: Want) -> Result<Answer, Failure> {
+        let mut waits = RETRY_WAITS.into_iter();
+        loop {
+            self.pace.take_turn().await;
+            let answer = self.try_once(url, want).await;
+            self.pace.pause(self.rest);
+            match &answer {
+                Err(Failure::Busy(wait)) if *wait > MAX_RETRY_AFTER => return answer,
+                // It speaks of the origin, so the other requests wait too.
+                Err(Failure::Busy(wait)) => self.pace.pause(*wait),
+                // Later answers are waiting for this one, so it gets only one more try.
+                Err(Failure::Timeout) => _ = waits.next_back(),
+                Err(failure) if failure.is_trouble() => {}
+                _ => return answer,
+            }
+            let Some(wait) = waits.next() else { return answer };
+            sleep(wait).await;
+        }
+    }
+
+    async fn try_once(&self, url: &Url, want: Want) -> Result<Answer, Failure> {
         let request = self.client.get(self.origin.target(url)).header(header::ACCEPT_ENCODING, "identity");
-        let response = timeout(HEAD_TIMEOUT, request.send()).await.map_err(|_| Failure::Timeout)??;
-        let (status, headers) = (response.status(), response.headers());
+        let mut response = timeout(HEAD_TIMEOUT, request.send()).await.map_err(|_| Failure::Timeout)??;
+        let (status, headers) = (response.status(), response.headers().clone());
         if status.is_redirection() {
             let location =
                 headers.get(header::LOCATION).map(|value| String::from_utf8_lossy(value.as_bytes()));
@@ -111,109 +166,56 @@ impl<'a> Fetcher<'a> {
             return target.map(Answer::Redirect).ok_or(Failure::Location);
         }
         if !status.is_success() {
-            return Err(Failure::Status(status));
+            let wait = retry_after(&headers).filter(|_| Failure::Status(status).is_trouble());
+            return Err(wait.map_or(Failure::Status(status), Failure::Busy));
         }
-        let media_type = names(headers, header::CONTENT_TYPE).next().unwrap_or_default();
-        if media::is_compressed_type(&media_type) {
+        let media_type = media_type(&headers);
+        if media::is_compressed_type(&media_type) && !(want == Want::Sitemap && media_type.ends_with("gzip"))
+        {
             return Ok(Answer::Incompressible);
         }
-        let is_html = matches!(media_type.as_str(), "text/html" | "application/xhtml+xml" | "");
-        let withheld = withheld(headers);
+        let mut body = Vec::new();
+        let mut extent = read_up_to(MAX_SAMPLE_BYTES, &mut response, &mut body).await?;
         // Some origins keep their files compressed, and send them so whatever was asked.
-        let codings: Vec<_> =
-            names(headers, header::CONTENT_ENCODING).filter(|name| name != "identity").collect();
-        let headers = headers.clone();
-        let body = first_part(response).await?;
-        let mut body =
-            codings.iter().rev().try_fold(body, |body, name| decode(name, &body)).ok_or(Failure::Coding)?;
-        body.truncate(MAX_SAMPLE_BYTES);
-        body.shrink_to_fit();
-        Ok(Answer::Page(Page { body, headers, is_html, withheld }))
+        let decode =
+            |body: &[u8], extent, limit| coding::decode(&headers, body, extent, limit).ok_or(Failure::Coding);
+        let mut content = decode(&body, extent, MAX_SAMPLE_BYTES)?;
+        if want == Want::Sitemap
+            && content.len().max(body.len()) >= MAX_SAMPLE_BYTES
+            && may_be_sitemap(&content)
+        {
+            if extent == Extent::FirstPart {
+                extent = read_up_to(sitemap::MAX_BYTES, &mut response, &mut body).await?;
+            }
+            content = decode(&body, extent, sitemap::MAX_BYTES)?;
+        }
+        Ok(Answer::Page(Page { headers, body: content }))
     }
 }
 
-fn withheld(headers: &HeaderMap) -> Option<SkipReason> {
-    if names(headers, header::CACHE_CONTROL).any(|name| name == "private" || name == "no-store") {
-        Some(SkipReason::Private)
-    } else {
-        headers.contains_key(header::SET_COOKIE).then_some(SkipReason::SetsCookie)
-    }
-}
-
-/// The members of a list header in lower case, without their arguments and parameters.
-fn names(headers: &HeaderMap, header: HeaderName) -> impl Iterator<Item = String> {
-    let members =
-        headers.get_all(header).into_iter().flat_map(|line| line.as_bytes().split(|&byte| byte == b','));
-    let names = members.filter_map(|member| member.split(|byte| b"=;".contains(byte)).next());
-    names
-        .map(|name| String::from_utf8_lossy(name).trim().to_ascii_lowercase())
-        .filter(|name| !name.is_empty())
-}
-
-async fn first_part(mut response: Response) -> Result<Vec<u8>, Failure> {
+async fn read_up_to(limit: usize, response: &mut Response, body: &mut Vec<u8>) -> Result<Extent, Failure> {
     let deadline = Instant::now() + BODY_TIMEOUT;
-    let may_be_endless = response.content_length().is_none();
-    let mut body = Vec::new();
-    while body.len() < MAX_SAMPLE_BYTES {
+    let may_be_endless = !response.headers().contains_key(header::CONTENT_LENGTH);
+    while body.len() < limit {
         match timeout_at(deadline, response.chunk()).await {
             Ok(chunk) => match chunk? {
                 Some(chunk) => body.extend_from_slice(&chunk),
-                None => break,
+                None => return Ok(Extent::Whole),
             },
-            Err(_) if may_be_endless => break,
+            Err(_) if may_be_endless || body.len() >= MAX_SAMPLE_BYTES => break,
             Err(_) => return Err(Failure::Timeout),
         }
     }
-    Ok(body)
+    Ok(Extent::FirstPart)
 }
 
-/// Decodes the start of a body, which may have been cut off.
-fn decode(coding: &str, mut input: &[u8]) -> Option<Vec<u8>> {
-    let method = match Coding::from_token(coding.trim_start_matches("x-"))? {
-        Coding::Gzip => Method::Gzip,
-        Coding::Brotli => Method::Brotli,
-        Coding::Zstd => Method::Zstd,
-        _ => return None,
-    };
-    let mut decoder = Decoder::new(&method, u64::MAX);
-    let mut output = Vec::new();
-    while output.len() < MAX_SAMPLE_BYTES {
-        let before = output.len();
-        let consumed = decoder.decode(input, &mut output).ok()?;
-        if consumed == 0 && output.len() == before {
-            break;
-        }
-        input = &input[consumed..];
-    }
-    Some(output)
+fn retry_after(headers: &HeaderMap) -> Option<Duration> {
+    let text = headers.get(header::RETRY_AFTER)?.to_str().ok()?.trim();
+    let until = |date: SystemTime| date.duration_since(SystemTime::now()).unwrap_or_default();
+    text.parse().map(Duration::from_secs).ok().or_else(|| httpdate::parse_http_date(text).ok().map(until))
 }
 
 /// The outer layers only say that a request failed.
 fn root_cause(error: &(dyn Error + 'static)) -> String {
     iter::successors(Some(error), |&error| error.source()).last().unwrap_or(error).to_string()
-}
-
-#[cfg(test)]
-mod tests {
-    use proptest::prelude::*;
-
-    use super::*;
-
-    proptest! {
-        #![proptest_config(crate::testing::seeded(128))]
-
-        #[test]
-        fn finds_a_private_directive_among_others(
-            others in prop::collection::vec("public|max-age=[0-9]{1,3}|x-private|no-cache|", 0..4),
-            directive in prop::option::of("(?i-u)[ \t]?(private|no-store|private=\"a, b\") ?"),
-            own_line: bool,
-        ) {
-            let mut headers = HeaderMap::new();
-            let members: Vec<_> = others.into_iter().chain(directive.clone()).collect();
-            for line in if own_line { members } else { vec![members.join(",")] } {
-                headers.append(header::CACHE_CONTROL, line.parse().unwrap());
-            }
-            prop_assert_eq!(withheld(&headers), directive.map(|_| SkipReason::Private));
-        }
-    }
 }

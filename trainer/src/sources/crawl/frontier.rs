@@ -3,18 +3,24 @@
 //! Sections are the tree of URL paths, and at every level the branches take turns. So a large archive
 //! gets no more turns than its small neighbour, and all the queries on one path share a single turn.
 
-use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::collections::{BTreeMap, VecDeque};
 
 use rustc_hash::FxHashSet;
 use url::Url;
 
-use crate::samples::shuffle_key;
+use super::traps::Suspicion;
+use crate::{
+    samples::shuffle_key,
+    sources::response::{MAX_URL_BYTES, path_and_query},
+};
 
 const MAX_URLS: usize = 100_000;
-pub(super) const MAX_URL_BYTES: usize = 2048;
 /// Deeper folders count as part of the section above them.
 const MAX_DEPTH: usize = 4;
 
+type Link = (Url, Suspicion);
+
+#[derive(Default)]
 pub(super) struct Frontier {
     /// The shuffle key of every URL ever queued.
     seen: FxHashSet<u64>,
@@ -22,35 +28,44 @@ pub(super) struct Frontier {
 }
 
 impl Frontier {
-    pub(super) fn new(start: Url) -> Self {
-        let mut frontier = Self { seen: FxHashSet::default(), root: Section::default() };
-        frontier.push(start);
-        frontier
-    }
-
     /// Queues a URL, unless it is known already.
-    pub(super) fn push(&mut self, url: Url) {
-        // Without the origin, so that a site gives the same samples at any address.
-        let key = shuffle_key(url[url::Position::BeforePath..].as_bytes());
+    pub(super) fn push(&mut self, url: Url, suspicion: Suspicion) {
+        let key = key(&url);
         if url.as_str().len() <= MAX_URL_BYTES && self.seen.len() < MAX_URLS && self.seen.insert(key) {
-            let mut names: Vec<_> = url.path().split('/').skip(1).map(str::to_owned).collect();
+            let mut names: Vec<_> = url.path().split('/').skip(1).map(section_name).collect();
             if url.query().is_none() {
                 names.pop();
             }
             names.truncate(MAX_DEPTH);
-            self.root.push(&names, key, url);
+            self.root.push(&names, key, (url, suspicion));
         }
     }
 
-    pub(super) fn pop(&mut self) -> Option<Url> {
+    /// Notes a URL that was fetched out of turn.
+    pub(super) fn pass_over(&mut self, url: &Url) {
+        self.seen.insert(key(url));
+    }
+
+    pub(super) fn pop(&mut self) -> Option<Link> {
         self.root.pop()
     }
+}
+
+/// Without the origin, so that a site gives the same samples at any address.
+fn key(url: &Url) -> u64 {
+    shuffle_key(path_and_query(url).as_bytes())
+}
+
+/// Numbered folders are one section, or `/2001/` to `/2030/` would take thirty turns.
+fn section_name(folder: &str) -> String {
+    let is_number = folder.bytes().all(|byte| byte.is_ascii_digit() || byte == b'-');
+    if is_number { String::new() } else { folder.to_owned() }
 }
 
 #[derive(Default)]
 struct Section {
     /// Shuffled, since the first links on a page are no fair sample of it.
-    pages: BTreeSet<(u64, Url)>,
+    pages: BTreeMap<u64, Link>,
     /// Only those that have URLs left.
     subsections: BTreeMap<String, Section>,
     /// The subsections by name, and `None` for the section's own pages.
@@ -58,24 +73,24 @@ struct Section {
 }
 
 impl Section {
-    fn push(&mut self, names: &[String], key: u64, url: Url) {
+    fn push(&mut self, names: &[String], key: u64, link: Link) {
         let Some((name, deeper)) = names.split_first() else {
             if self.pages.is_empty() {
                 self.turns.push_back(None);
             }
-            self.pages.insert((key, url));
+            self.pages.insert(key, link);
             return;
         };
         let subsection = self.subsections.entry(name.clone()).or_default();
         if subsection.turns.is_empty() {
             self.turns.push_back(Some(name.clone()));
         }
-        subsection.push(deeper, key, url);
+        subsection.push(deeper, key, link);
     }
 
-    fn pop(&mut self) -> Option<Url> {
+    fn pop(&mut self) -> Option<Link> {
         let turn = self.turns.pop_front()?;
-        let (url, has_more) = match &turn {
+        let (link, has_more) = match &turn {
             None => (self.pages.pop_first()?.1, !self.pages.is_empty()),
             Some(name) => {
                 let subsection = self.subsections.get_mut(name)?;
@@ -87,13 +102,13 @@ impl Section {
         } else if let Some(name) = turn {
             self.subsections.remove(&name);
         }
-        Some(url)
+        Some(link)
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use std::iter;
+    use std::{collections::BTreeSet, iter};
 
     use proptest::prelude::*;
 
@@ -101,8 +116,12 @@ mod tests {
 
     fn frontier_of(links: impl IntoIterator<Item = String>) -> Frontier {
         let start = Url::parse("http://site.test/").unwrap();
-        let mut frontier = Frontier::new(start.clone());
-        links.into_iter().filter_map(|link| start.join(&link).ok()).for_each(|url| frontier.push(url));
+        let mut frontier = Frontier::default();
+        frontier.push(start.clone(), Suspicion::default());
+        links
+            .into_iter()
+            .filter_map(|link| start.join(&link).ok())
+            .for_each(|url| frontier.push(url, Suspicion::default()));
         frontier
     }
 
@@ -110,7 +129,7 @@ mod tests {
     fn sections_take_turns() {
         let large = (0..500).flat_map(|n| [format!("/archive/{n}/post"), format!("/calendar?day={n}")]);
         let mut frontier = frontier_of(large.chain((0..10).map(|n| format!("/shop/{n}"))));
-        let first: Vec<_> = iter::from_fn(|| frontier.pop()).take(31).collect();
+        let first: Vec<_> = iter::from_fn(|| Some(frontier.pop()?.0)).take(31).collect();
         for section in ["/archive", "/calendar", "/shop"] {
             assert_eq!(first.iter().filter(|url| url.path().starts_with(section)).count(), 10, "{section}");
         }
@@ -127,7 +146,7 @@ mod tests {
             let urls = links.iter().filter_map(|link| start.join(link).ok()).chain([start.clone()]);
             let expected: BTreeSet<_> = urls.collect();
             let mut frontier = frontier_of(links);
-            let mut popped: Vec<_> = iter::from_fn(|| frontier.pop()).collect();
+            let mut popped: Vec<_> = iter::from_fn(|| Some(frontier.pop()?.0)).collect();
             popped.sort();
             prop_assert_eq!(popped, Vec::from_iter(expected));
         }

@@ -1,22 +1,52 @@
-//! The links in an HTML page.
+//! The links in a page: HTML, JSON or a sitemap.
+
+use std::sync::LazyLock;
 
 use lol_html::{HtmlRewriter, Settings, element, html_content::Element, text};
+use regex::Regex;
+use reqwest::header::HeaderMap;
 use url::Url;
 
-use super::frontier::MAX_URL_BYTES;
+use crate::sources::{
+    charset,
+    list::MAX_LISTED,
+    response::{MAX_URL_BYTES, media_type},
+    sitemap,
+};
 
 /// How Apache, nginx, lighttpd and Python title their lists of a folder.
 const LISTING_TITLES: [&str; 2] = ["Index of /", "Directory listing for /"];
 
+static JSON_STRING: LazyLock<Regex> =
+    LazyLock::new(|| Regex::new(r#""(?:[^"\\]|\\.)*""#).expect("the pattern is valid"));
+
 #[derive(Default)]
 pub(super) struct Links {
     pub(super) urls: Vec<Url>,
-    /// Whether the page is a web server's list of a folder, and so not the site's own text.
+    /// Whether the page is a web server's list of a folder or a sitemap, and so not the site's own text.
     pub(super) is_listing: bool,
 }
 
 impl Links {
-    pub(super) fn of(html: &[u8], page: &Url) -> Self {
+    pub(super) fn of(headers: &HeaderMap, body: &[u8], page: &Url) -> Self {
+        if sitemap::is_sitemap(body) {
+            let listed = sitemap::parse(body, Some(page), MAX_LISTED).unwrap_or_default();
+            return Self { urls: [listed.pages, listed.sitemaps].concat(), is_listing: true };
+        }
+        let text = charset::to_text(headers, body);
+        match media_type(headers).as_str() {
+            // Many an API calls its JSON something else.
+            name if name.contains("json") || !name.contains("script") && is_json(&text) => Self {
+                urls: json_references(&text).filter_map(|text| page.join(&text).ok()).collect(),
+                is_listing: false,
+            },
+            "text/html" | "application/xhtml+xml" | "" => Self::of_html(&text, page),
+            _ => Self::default(),
+        }
+    }
+
+    fn of_html(html: &str, page: &Url) -> Self {
+        let mut json = String::new();
         let (mut references, mut base, mut title) = (Vec::new(), None, String::new());
         let settings = Settings::new()
             .append_element_content_handler(element!(
@@ -30,13 +60,18 @@ impl Links {
                 base = base.take().or_else(|| attribute(element, "href"));
                 Ok(())
             }))
+            .append_element_content_handler(text!("script[type*=json]", |chunk| {
+                json.push_str(chunk.as_str());
+                Ok(())
+            }))
             .append_element_content_handler(text!("title", |chunk| {
                 title.push_str(chunk.as_str());
                 Ok(())
             }));
         let mut parser = HtmlRewriter::new(settings, |_: &[u8]| {});
-        // A byte order mark overrides the encoding. Where the parser gives up, the links so far still count.
-        let _ = parser.write(encoding_rs::UTF_8.decode(html).0.as_bytes()).and_then(|()| parser.end());
+        // Where the parser gives up, the links so far still count.
+        let _ = parser.write(html.as_bytes()).and_then(|()| parser.end());
+        references.extend(json_references(&json));
 
         // Every link holds a copy of the base, so a long one would multiply.
         let base =
@@ -47,6 +82,23 @@ impl Links {
         // A listing's queries only sort it another way.
         Self { urls: urls.filter(|url| !is_listing || url.query().is_none()).collect(), is_listing }
     }
+}
+
+fn is_json(text: &str) -> bool {
+    text.trim_start()
+        .strip_prefix(['{', '['])
+        .is_some_and(|rest| rest.trim_start().starts_with(['"', '{', '[']))
+}
+
+/// The strings that look like URLs. Nothing is parsed, so JSON lines and a body that was cut off work too.
+fn json_references(json: &str) -> impl Iterator<Item = String> {
+    let strings = JSON_STRING.find_iter(json).filter_map(|found| serde_json::from_str(found.as_str()).ok());
+    strings.filter(|text: &String| {
+        // Braces make it a template.
+        ["http://", "https://", "/", "./", "../", "?"].iter().any(|start| text.starts_with(start))
+            && text.len() > 1
+            && !text.contains(|c: char| c.is_whitespace() || "{}<>\\".contains(c))
+    })
 }
 
 fn reference(element: &Element) -> Option<String> {
@@ -77,13 +129,19 @@ mod tests {
     use super::*;
 
     fn paths(html: &[u8]) -> Vec<String> {
-        let links = Links::of(html, &"http://site.test/docs/page".parse().unwrap());
+        let links = Links::of(&HeaderMap::new(), html, &"http://site.test/docs/page".parse().unwrap());
         links.urls.iter().map(|url| url[url::Position::BeforePath..].to_owned()).collect()
     }
 
     #[test]
     fn finds_links_as_a_browser_would() {
-        let cases: [(&str, &[&str]); 6] = [
+        let cases: [(&str, &[&str]); 9] = [
+            (
+                r#"{"a": "\"/no", "next": "?page=2", "b": ["\/\u0061", "/x y", "/{id}", "http://site.test/c", "/cut"#,
+                &["/docs/page?page=2", "/a", "/c"],
+            ),
+            (r#"<script type=application/ld+json>{"url": "/a"}</script><script>"/b"</script>"#, &["/a"]),
+            ("<urlset><url><loc>/a</loc></url></urlset>", &["/a"]),
             ("<A HREF=a><area href=' /b '><script src=../c.js></script>", &["/docs/a", "/b", "/c.js"]),
             ("<a href='?a=1&amp;b=2&copy=3'>", &["/docs/page?a=1&b=2&copy=3"]),
             ("<link href=a.css><base href=/first/><base href=/second/>", &["/first/a.css"]),

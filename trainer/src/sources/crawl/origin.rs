@@ -3,9 +3,13 @@
 use std::net::SocketAddr;
 
 use reqwest::header::{HeaderMap, HeaderName, HeaderValue};
-use url::{Host, Position, Url};
+use url::{Host, Url};
 
-use crate::SourceOptions;
+use crate::{
+    SourceOptions,
+    sources::response::{is_http, path_and_query},
+    train::unblock,
+};
 
 /// Set aside for documentation (RFC 5737), so it is in nobody's list of trusted addresses.
 const OUTSIDE_CLIENT: &str = "203.0.113.1";
@@ -21,7 +25,7 @@ pub(super) struct Origin {
 impl Origin {
     pub(super) fn new(address: &Url, options: &SourceOptions) -> Self {
         Self {
-            address: on(address, "/"),
+            address: root_of(address),
             public: options.host.as_ref().map(|host| host.root(address)),
             outside_client: options.outside_client,
         }
@@ -29,11 +33,13 @@ impl Origin {
 
     /// The public form of a URL of this origin, without a fragment or credentials. `None` for any other URL.
     pub(super) fn own(&self, url: &Url) -> Option<Url> {
-        // Behind a proxy that ends TLS, an origin may name itself with either scheme.
-        let is_public = |public: &Url| public.host() == url.host() && public.port() == url.port();
+        // Behind a proxy that ends TLS, an origin may name itself with either scheme, and with its own port.
+        let is_public = |public: &Url| {
+            public.host() == url.host() && [public.port(), self.address.port()].contains(&url.port())
+        };
         let is_own = url.origin() == self.address.origin() || self.public.as_ref().is_some_and(is_public);
         // A `blob:` URL has the origin of the URL inside it.
-        (is_own && matches!(url.scheme(), "http" | "https")).then(|| on(self.root(), path_and_query(url)))
+        (is_own && is_http(url)).then(|| on(self.root(), path_and_query(url)))
     }
 
     /// The site's root as the public knows it.
@@ -56,9 +62,9 @@ impl Origin {
         self.public.as_ref()?.domain().filter(|_| self.is_https())
     }
 
-    /// Blocks while it looks the name up.
-    pub(super) fn addresses(&self) -> std::io::Result<Vec<SocketAddr>> {
-        self.address.socket_addrs(|| None)
+    pub(super) async fn addresses(&self) -> std::io::Result<Vec<SocketAddr>> {
+        let address = self.address.clone();
+        unblock(move || address.socket_addrs(|| None)).await
     }
 
     /// What every request says of the site and the client.
@@ -99,8 +105,8 @@ impl Origin {
     }
 }
 
-pub(in crate::sources) fn path_and_query(url: &Url) -> &str {
-    &url[Position::BeforePath..Position::AfterQuery]
+pub(super) fn root_of(url: &Url) -> Url {
+    on(url, "/")
 }
 
 /// Unlike `Url::join`, it does not take `//a/b` for another host.
@@ -120,13 +126,14 @@ mod tests {
         Origin::new(&address.parse().unwrap(), &options)
     }
 
-    #[test]
-    fn tls_to_a_private_address_asks_for_the_public_name() {
+    #[tokio::test]
+    async fn tls_to_a_private_address_asks_for_the_public_name() {
         let origin = origin("https://192.0.2.1:8443/a", Some("site.test"));
         let url = origin.own(&"http://site.test/b?c#d".parse().unwrap()).unwrap();
         assert_eq!(url.as_str(), "https://site.test/b?c");
         assert_eq!(origin.target(&url).as_str(), "https://site.test:8443/b?c");
-        assert_eq!(origin.addresses().unwrap(), ["192.0.2.1:8443".parse().unwrap()]);
+        assert_eq!(origin.own(&origin.target(&url)), Some(url));
+        assert_eq!(origin.addresses().await.unwrap(), ["192.0.2.1:8443".parse().unwrap()]);
     }
 
     proptest! {

@@ -5,7 +5,8 @@ use std::time::Duration;
 use texting_robots::Robot;
 use url::Url;
 
-use super::fetch::{Answer, Failure, Fetcher, MAX_REDIRECTS};
+use super::fetch::{Answer, Failure, Fetcher, MAX_REDIRECTS, Want};
+use crate::sources::response::is_http;
 
 /// The name that `User-agent` lines give us.
 const AGENT: &str = "argot";
@@ -19,7 +20,7 @@ impl Robots {
     pub(super) async fn fetch(fetcher: &Fetcher<'_>) -> Result<Self, String> {
         let mut url = fetcher.origin.root().join("/robots.txt").map_err(|error| error.to_string())?;
         for _ in 0..MAX_REDIRECTS {
-            match fetcher.get(&url).await {
+            match fetcher.get(&url, Want::Page).await {
                 Ok(Answer::Page(page)) => return Self::parse(&page.body),
                 Ok(Answer::Redirect(target)) if let Some(target) = fetcher.origin.own(&target) => {
                     url = target
@@ -39,6 +40,11 @@ impl Robots {
 
     pub(super) fn allow(&self, url: &Url) -> bool {
         self.0.as_ref().is_none_or(|rules| rules.allowed(url.as_str()))
+    }
+
+    pub(super) fn sitemaps(&self, site: &Url) -> Vec<Url> {
+        let named = self.0.iter().flat_map(|rules| &rules.sitemaps);
+        named.filter_map(|sitemap| site.join(sitemap).ok()).filter(is_http).collect()
     }
 
     /// The pause between an answer and the next request.

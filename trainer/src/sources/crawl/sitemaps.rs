@@ -1,0 +1,112 @@
+//! The sitemaps still to read, of which a large site has more than a crawl can use.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use rustc_hash::FxHashSet;
+use url::Url;
+
+use crate::{
+    samples::shuffle_key,
+    sources::{
+        coding::{self, Extent},
+        file::Listed,
+        gzip,
+        list::{self, MAX_LISTED, Sampler},
+        response::path_and_query,
+        sitemap,
+    },
+};
+
+/// The most requests for sitemaps in one crawl.
+const MAX_READ: usize = 64;
+
+/// Sitemaps whose names differ only in numbers take turns with the others, so that `products-1.xml` to
+/// `products-900.xml` do not crowd out `blog.xml`.
+#[derive(Default)]
+pub(super) struct Sitemaps {
+    series: BTreeMap<String, Series>,
+    seen: FxHashSet<u64>,
+    read: usize,
+    listed: usize,
+}
+
+#[derive(Default)]
+struct Series {
+    read: usize,
+    waiting: BTreeSet<(u64, Url)>,
+}
+
+impl Sitemaps {
+    pub(super) fn push(&mut self, url: Url) {
+        let key = shuffle_key(path_and_query(&url).as_bytes());
+        if self.seen.len() < MAX_LISTED && self.seen.insert(key) {
+            let name = path_and_query(&url).replace(|c: char| c.is_ascii_digit(), "");
+            self.series.entry(name).or_default().waiting.insert((key, url));
+        }
+    }
+
+    pub(super) fn pop(&mut self) -> Option<Url> {
+        let waiting = self
+            .series
+            .values_mut()
+            .filter_map(|series| Some(((series.read, series.waiting.first()?.0), series)));
+        let (_, series) = waiting.min_by_key(|(turn, _)| *turn).filter(|_| self.read < MAX_READ)?;
+        series.read += 1;
+        self.read += 1;
+        series.waiting.pop_first().map(|(_, url)| url)
+    }
+
+    pub(super) fn unread(&self) -> usize {
+        self.seen.len() - self.read
+    }
+
+    /// Reads XML or a list of URLs, gzipped or not, and keeps its share of the pages. `None` if it is neither.
+    pub(super) fn parse(&mut self, url: &Url, body: &[u8]) -> Option<Listed> {
+        let unpacked = body
+            .starts_with(&gzip::MAGIC)
+            .then(|| coding::decode_one("gzip", body, Extent::FirstPart, sitemap::MAX_BYTES));
+        let unpacked = unpacked.flatten();
+        let body = unpacked.as_deref().unwrap_or(body);
+        let room = MAX_LISTED.saturating_sub(self.listed) / (1 + self.unread().min(MAX_READ - self.read));
+        let listed = sitemap::parse(body, Some(url), room).or_else(|| parse_text(body, room))?;
+        self.listed += listed.pages.len();
+        Some(listed)
+    }
+}
+
+/// Whether a body that starts like this is worth reading beyond a sample's length.
+pub(super) fn may_be_sitemap(start: &[u8]) -> bool {
+    start.starts_with(&gzip::MAGIC)
+        || sitemap::is_sitemap(start)
+        || urls(start).next().is_some_and(|first| first.is_ok())
+}
+
+fn parse_text(body: &[u8], room: usize) -> Option<Listed> {
+    let mut sampler = Sampler::new(room);
+    urls(body).next()?.ok()?;
+    urls(body).flatten().for_each(|url| sampler.offer(url));
+    Some(Listed { pages: sampler.into_urls(), sitemaps: Vec::new() })
+}
+
+fn urls(text: &[u8]) -> impl Iterator<Item = Result<Url, &'static str>> {
+    text.split(|&byte| byte == b'\n').filter_map(|line| list::parse(line).transpose())
+}
+
+#[cfg(test)]
+mod tests {
+    use std::iter;
+
+    use super::*;
+
+    #[test]
+    fn a_long_series_does_not_crowd_out_the_others() {
+        let mut sitemaps = Sitemaps::default();
+        for name in (0..900).map(|number| format!("products-{number}")).chain(["blog".into(), "blog".into()])
+        {
+            sitemaps.push(format!("http://site.test/{name}.xml").parse().unwrap());
+        }
+        let read: Vec<_> = iter::from_fn(|| sitemaps.pop()).collect();
+        assert_eq!((read.len(), sitemaps.unread()), (MAX_READ, 901 - MAX_READ));
+        assert!(read[..2].iter().any(|url| url.path() == "/blog.xml"));
+    }
+}

@@ -1,0 +1,78 @@
+//! A gzip file of any number of members, read past the damaged ones.
+
+use std::{
+    error::Error,
+    io::{self, BufRead, Read},
+};
+
+use flate2::bufread::GzDecoder;
+
+pub(super) const MAGIC: [u8; 2] = [0x1f, 0x8b];
+
+/// A damaged member fails one read with [`Damage`], and the next read gives the member after it.
+pub(super) struct Members<R> {
+    /// `None` after the last.
+    member: Option<GzDecoder<R>>,
+    has_yielded: bool,
+    has_ended: bool,
+}
+
+#[derive(Clone, Copy, Debug, thiserror::Error)]
+#[error("its gzip data is damaged or cut off")]
+pub(super) struct Damage {
+    /// Whether the bytes read last belong to the damaged member.
+    pub(super) spoils_earlier_bytes: bool,
+}
+
+impl Damage {
+    pub(super) fn of(error: &io::Error) -> Option<Self> {
+        error.get_ref().and_then(|error| <dyn Error>::downcast_ref(error)).copied()
+    }
+}
+
+impl<R: BufRead> Members<R> {
+    pub(super) fn new(input: R) -> Self {
+        Self { member: Some(GzDecoder::new(input)), has_yielded: false, has_ended: false }
+    }
+
+    fn next_member(&mut self, mut input: R) -> io::Result<()> {
+        loop {
+            let buffered = input.fill_buf()?;
+            // The magic bytes and the method, or as much of them as the buffer ends with.
+            let is_start = |&at: &usize| buffered[at..].iter().zip([0x1f, 0x8b, 8]).all(|(&a, b)| a == b);
+            match ((0..buffered.len()).find(is_start), buffered.len()) {
+                (_, 0) => return Ok(()),
+                (None, length) => input.consume(length),
+                (Some(start), _) => {
+                    input.consume(start);
+                    *self = Self::new(input);
+                    return Ok(());
+                }
+            }
+        }
+    }
+}
+
+impl<R: BufRead> Read for Members<R> {
+    fn read(&mut self, output: &mut [u8]) -> io::Result<usize> {
+        while let Some(member) = self.member.as_mut().filter(|_| !output.is_empty()) {
+            if self.has_ended {
+                self.member.take().map_or(Ok(()), |member| self.next_member(member.into_inner()))?;
+                continue;
+            }
+            match member.read(output) {
+                Ok(0) => self.has_ended = true,
+                Ok(length) => {
+                    self.has_yielded = true;
+                    return Ok(length);
+                }
+                Err(error) if error.raw_os_error().is_some() => return Err(error),
+                Err(_) => {
+                    self.has_ended = true;
+                    return Err(io::Error::other(Damage { spoils_earlier_bytes: self.has_yielded }));
+                }
+            }
+        }
+        Ok(0)
+    }
+}
