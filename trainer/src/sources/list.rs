@@ -21,6 +21,7 @@ use crate::{
 pub(super) const MAX_LISTED: usize = 50_000;
 /// A file with no URL in so many lines is something else.
 const MAX_LINES_BEFORE_URL: usize = 100;
+const NOT_UTF8: &str = "it is not UTF-8; save the file as UTF-8";
 
 /// Keeps an even sample of any number of URLs.
 pub(super) struct Sampler {
@@ -86,7 +87,8 @@ pub(super) fn read(
     if sampler.has_left_out {
         collector.stop_short(&format!("{name} lists over {MAX_LISTED} URLs; sampled them evenly"));
     }
-    has_url.then(|| Listed { pages: sampler.into_urls(), sitemaps: Vec::new() }).ok_or(NO_URL.into())
+    let cause = if broken.iter().any(|&(_, cause)| cause == NOT_UTF8) { NOT_UTF8 } else { NO_URL };
+    has_url.then(|| Listed { pages: sampler.into_urls(), sitemaps: Vec::new() }).ok_or(cause.into())
 }
 
 /// The URL on a line, which may be the first cell of a spreadsheet's row. `None` for a blank line or a comment.
@@ -102,8 +104,8 @@ pub(super) fn parse(line: &[u8]) -> Result<Option<Url>, &'static str> {
         None => text.split('\t').next(),
     };
     let text = text.unwrap_or_default();
-    if text.contains(char::REPLACEMENT_CHARACTER) {
-        return Err("it is not UTF-8; save the file as UTF-8");
+    if text.contains(char::REPLACEMENT_CHARACTER) && text.contains("://") {
+        return Err(NOT_UTF8);
     }
     match Url::parse(text).ok().filter(is_http) {
         Some(url) if line.len().max(url.as_str().len()) > MAX_URL_BYTES => Err("it is too long for a URL"),

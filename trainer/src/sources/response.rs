@@ -90,7 +90,7 @@ pub(super) fn private_request<'a>(
         Some(SkipReason::Credentials)
     } else {
         // What was sent may be a password, and what came back a token.
-        let is_safe = ["GET", "HEAD", "OPTIONS"].iter().any(|safe| safe.eq_ignore_ascii_case(method));
+        let is_safe = ["GET", "HEAD", "OPTIONS"].iter().any(|safe| safe.eq_ignore_ascii_case(method.trim()));
         (!is_safe).then_some(SkipReason::NotGet)
     }
 }

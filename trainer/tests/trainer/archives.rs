@@ -97,6 +97,24 @@ async fn a_har_gives_bytes_as_served_however_it_was_saved() {
 }
 
 #[tokio::test]
+async fn a_loosely_written_har_is_read_and_a_wrong_character_set_named() {
+    let har = har([
+        entry_with("a", "/response/status", json!("200")),
+        entry_with("b", "/response/status", json!(200.0)),
+        entry_with(
+            "c",
+            "/response/headers",
+            json!([{"name": "Age", "value": 5}, {"name": "Via", "value": null}]),
+        ),
+        entry_with("d", "/response/content/text", json!("caf~")),
+    ]);
+    let latin: Vec<_> = har.bytes().map(|byte| if byte == b'~' { 0xe9 } else { byte }).collect();
+    let ran = Run::default().on_file(latin).await;
+    assert_eq!(ran.counts(), (12, json!({})));
+    assert!(ran.has_sample(b"caf\xe9") && ran.warnings[0].contains("is not UTF-8"), "{:?}", ran.warnings);
+}
+
+#[tokio::test]
 async fn a_damaged_har_gives_its_sound_entries() {
     let har = har([entry_with("bad", "/response/status", json!(777)), entry("good"), entry("cut")])
         .replace(": 777", ": oops");
@@ -254,6 +272,7 @@ async fn says_why_a_file_will_not_do() {
         (b"\x1f\x8b\x08junk", "gzip data is damaged"),
         (b"{\"entries\": []}", "no HAR"),
         (b"<!doctype html><p>", "give the folder that holds it"),
+        (b"http://127.0.0.1/caf\xe9", "save the file as UTF-8"),
         (b"example.com/a\n/b", "no line of it starts with http://"),
         (b"{\"log\": {\"entries\": [{}]}}", "found 0 and skipped 1 (1 broken)"),
     ] {

@@ -29,9 +29,15 @@ pub(super) fn read(
     options: &SourceOptions,
     collector: &mut Collector,
 ) -> Result<(), String> {
-    let mut number = 0;
+    let (mut number, mut has_warned) = (0, false);
     let ending = entries::each(input, |json| {
         number += 1;
+        if !has_warned && json.len() < MAX_ENTRY_BYTES && str::from_utf8(json).is_err() {
+            has_warned = true;
+            collector.warn(&format!(
+                "entry {number} of {name} is not UTF-8, so its bytes may not be those that were served; export the file again"
+            ));
+        }
         match parse(json) {
             Ok(Ok(response)) => response.offer(options, collector),
             Ok(Err(reason)) => collector.skip(reason),
@@ -62,7 +68,9 @@ fn parse(json: &[u8]) -> Result<Result<Response, SkipReason>, String> {
         _ => "it is not valid JSON".to_owned(),
     })?;
     let url = Url::parse(&request.url).map_err(|error| format!("its URL is not valid: {error}"))?;
-    if !response::is_http(&url) || !response.status.try_into().is_ok_and(response::is_page) {
+    // Browsers record 0 or -1 for a request that failed.
+    let status = String::from_utf8_lossy(&response.status.0).trim().parse().ok();
+    if !response::is_http(&url) || !status.is_some_and(response::is_page) {
         return Ok(Err(SkipReason::NoPage));
     }
     let sent = request.headers.iter().flatten().map(|field| field.name.as_str());
@@ -117,8 +125,8 @@ struct RecordedRequest {
 
 #[derive(Deserialize)]
 struct RecordedResponse {
-    /// Browsers record 0 or -1 for a request that failed.
-    status: i64,
+    #[serde(deserialize_with = "scalar")]
+    status: Text,
     headers: Option<Vec<Field>>,
     cookies: Option<Vec<IgnoredAny>>,
     content: Option<Content>,
@@ -127,6 +135,7 @@ struct RecordedResponse {
 #[derive(Deserialize)]
 struct Field {
     name: String,
+    #[serde(deserialize_with = "scalar")]
     value: Text,
 }
 
@@ -147,6 +156,11 @@ impl<'de> Deserialize<'de> for Text {
     }
 }
 
+/// Tools differ in whether they quote a number.
+fn scalar<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Text, D::Error> {
+    deserializer.deserialize_any(Text(Vec::new()))
+}
+
 impl de::Visitor<'_> for Text {
     type Value = Self;
 
@@ -156,5 +170,25 @@ impl de::Visitor<'_> for Text {
 
     fn visit_bytes<E>(self, bytes: &[u8]) -> Result<Self, E> {
         Ok(Self(bytes.to_vec()))
+    }
+
+    fn visit_str<E: de::Error>(self, text: &str) -> Result<Self, E> {
+        self.visit_bytes(text.as_bytes())
+    }
+
+    fn visit_u64<E: de::Error>(self, number: u64) -> Result<Self, E> {
+        self.visit_str(&number.to_string())
+    }
+
+    fn visit_i64<E: de::Error>(self, number: i64) -> Result<Self, E> {
+        self.visit_str(&number.to_string())
+    }
+
+    fn visit_f64<E: de::Error>(self, number: f64) -> Result<Self, E> {
+        self.visit_str(&number.to_string())
+    }
+
+    fn visit_unit<E: de::Error>(self) -> Result<Self, E> {
+        self.visit_str("")
     }
 }
