@@ -13,15 +13,16 @@ pub(super) const MAGIC: [u8; 2] = [0x1f, 0x8b];
 pub(super) struct Members<R> {
     /// `None` after the last.
     member: Option<GzDecoder<R>>,
-    has_yielded: bool,
+    /// How many bytes the current member has given.
+    yielded: u64,
     has_ended: bool,
 }
 
 #[derive(Clone, Copy, Debug, thiserror::Error)]
 #[error("its gzip data is damaged or cut off")]
 pub(super) struct Damage {
-    /// Whether the bytes read last belong to the damaged member.
-    pub(super) spoils_earlier_bytes: bool,
+    /// How many of the bytes read last belong to the damaged member.
+    pub(super) spoiled: u64,
 }
 
 impl Damage {
@@ -32,7 +33,7 @@ impl Damage {
 
 impl<R: BufRead> Members<R> {
     pub(super) fn new(input: R) -> Self {
-        Self { member: Some(GzDecoder::new(input)), has_yielded: false, has_ended: false }
+        Self { member: Some(GzDecoder::new(input)), yielded: 0, has_ended: false }
     }
 
     fn next_member(&mut self, mut input: R) -> io::Result<()> {
@@ -63,13 +64,13 @@ impl<R: BufRead> Read for Members<R> {
             match member.read(output) {
                 Ok(0) => self.has_ended = true,
                 Ok(length) => {
-                    self.has_yielded = true;
+                    self.yielded += length as u64;
                     return Ok(length);
                 }
                 Err(error) if error.raw_os_error().is_some() => return Err(error),
                 Err(_) => {
                     self.has_ended = true;
-                    return Err(io::Error::other(Damage { spoils_earlier_bytes: self.has_yielded }));
+                    return Err(io::Error::other(Damage { spoiled: self.yielded }));
                 }
             }
         }

@@ -43,7 +43,7 @@ impl<R: BufRead> Records<R> {
     fn read(&mut self) -> io::Result<Option<Result<Record, &'static str>>> {
         self.pending.take().map_or(Ok(()), Err)?;
         if !self.at_record {
-            self.seek()?;
+            self.seek(&mut 0)?;
         }
         if !std::mem::take(&mut self.at_record) {
             return Ok(None);
@@ -65,10 +65,11 @@ impl<R: BufRead> Records<R> {
             return Ok(Some(Err("the file ends within it")));
         }
         // Looking ahead also makes gzip check the record's member.
-        match self.seek() {
+        let mut after_block = 0;
+        match self.seek(&mut after_block) {
             Ok(true) => {}
             Ok(false) => return Ok(Some(Err("it does not end where its Content-Length says"))),
-            Err(error) if Damage::of(&error).is_some_and(|damage| damage.spoils_earlier_bytes) => {
+            Err(error) if Damage::of(&error).is_some_and(|damage| damage.spoiled > after_block) => {
                 return Err(error);
             }
             Err(error) => self.pending = Some(error),
@@ -77,12 +78,15 @@ impl<R: BufRead> Records<R> {
         Ok(Some(Ok(Record { fields, block, extent: if is_cut { Extent::FirstPart } else { Extent::Whole } })))
     }
 
-    /// Reads through the first line of the next record. Returns whether only blank lines came before it.
-    fn seek(&mut self) -> io::Result<bool> {
+    /// Reads through the first line of the next record, and counts the bytes `passed`. Returns whether only blank
+    /// lines came before it.
+    fn seek(&mut self, passed: &mut u64) -> io::Result<bool> {
         let (mut line, mut is_blank) = (Vec::new(), true);
         loop {
             line.clear();
-            let length = (&mut self.input).take(MAX_HEAD_BYTES as u64).read_until(b'\n', &mut line)?;
+            let read = (&mut self.input).take(MAX_HEAD_BYTES as u64).read_until(b'\n', &mut line);
+            *passed += line.len() as u64;
+            let length = read?;
             self.at_record = is_version(line.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&line));
             if length == 0 || self.at_record {
                 return Ok(is_blank);
