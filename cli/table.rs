@@ -5,27 +5,33 @@ use std::fmt;
 use indicatif::HumanCount;
 
 /// The first column is aligned left and the others right.
-pub(crate) struct Table<const COLUMNS: usize> {
-    rows: Vec<[String; COLUMNS]>,
+pub(crate) struct Table {
+    rows: Vec<Vec<String>>,
 }
 
-impl<const COLUMNS: usize> Table<COLUMNS> {
-    pub(crate) fn new(headings: [&str; COLUMNS]) -> Self {
-        Self { rows: vec![headings.map(String::from)] }
+impl Table {
+    pub(crate) fn new<const COLUMNS: usize>(headings: [&str; COLUMNS]) -> Self {
+        Self { rows: vec![headings.map(String::from).into()] }
     }
 
-    pub(crate) fn push(&mut self, row: [String; COLUMNS]) {
-        self.rows.push(row);
+    pub(crate) fn push<const COLUMNS: usize>(&mut self, row: [String; COLUMNS]) {
+        self.rows.push(row.into());
     }
 }
 
-impl<const COLUMNS: usize> fmt::Display for Table<COLUMNS> {
+impl From<Vec<Vec<String>>> for Table {
+    fn from(rows: Vec<Vec<String>>) -> Self {
+        Self { rows }
+    }
+}
+
+impl fmt::Display for Table {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let widths: [usize; COLUMNS] =
-            std::array::from_fn(|column| self.rows.iter().map(|row| row[column].len()).max().unwrap_or(0));
+        let width = |column| self.rows.iter().filter_map(|row| row.get(column)).map(String::len).max();
+        let widths: Vec<_> = (0..).map_while(width).collect();
         for row in &self.rows {
             let mut line = format!("{:<1$}", row[0], widths[0]);
-            line.extend(row.iter().zip(widths).skip(1).map(|(cell, width)| format!("   {cell:>width$}")));
+            line.extend(row.iter().zip(&widths).skip(1).map(|(cell, width)| format!("   {cell:>width$}")));
             writeln!(f, "{}", line.trim_end())?;
         }
         Ok(())

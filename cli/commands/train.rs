@@ -4,9 +4,9 @@ mod sources;
 
 use std::path::{Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use argot_store::{DEFAULT_ROUTE, Store};
-use argot_trainer::{Area, Budget, MinSamples, Options, Report, Source};
+use argot_trainer::{Area, Budget, MinSamples, Options, Publication, Report, Source};
 use clap::builder::NonEmptyStringValueParser;
 
 use super::WrongUsage;
@@ -14,7 +14,7 @@ use crate::{
     files::{self, Draft},
     output,
     progress::{self, Warnings},
-    table::{Table, count, percent},
+    table::{Table, count},
 };
 
 /// Learn a site's dictionaries
@@ -24,8 +24,11 @@ use crate::{
 #[command(after_help = EXAMPLES, group = clap::ArgGroup::new("destination").required(true))]
 pub(crate) struct Train {
     /// A URL to crawl, a sitemap, a folder, a HAR or WARC file, or a file of URLs
-    #[arg(value_name = "SOURCE", required = true)]
+    #[arg(value_name = "SOURCE", required_unless_present = "areas")]
     sources: Vec<Source>,
+    /// Make the samples of SOURCE an area with this name; may be repeated
+    #[arg(long = "area", value_name = "NAME=SOURCE", value_parser = labelled, conflicts_with = "out")]
+    areas: Vec<(String, Source)>,
     /// Publish to this store, where a running proxy finds them
     #[arg(long, value_name = "DIR", group = "destination")]
     store: Option<PathBuf>,
@@ -42,16 +45,23 @@ pub(crate) struct Train {
     /// Take no text of 12 bytes or more that fewer samples than this have
     #[arg(long, value_name = "N", default_value_t)]
     min_samples: MinSamples,
+    /// Publish even what is not clearly better than the current dictionaries
+    #[arg(long, conflicts_with = "out")]
+    force: bool,
     /// Print the report as JSON
     #[arg(long)]
     json: bool,
+    /// Also write the report as a page with charts
+    #[arg(long, value_name = "FILE")]
+    html: Option<PathBuf>,
     #[command(flatten)]
     source_flags: sources::SourceFlags,
 }
 
 const EXAMPLES: &str = "\
 Examples:
-  argot train http://127.0.0.1:3000/ --store store
+  argot train http://127.0.0.1:3000/ --store store --html report.html
+  argot train public/ --area api=api.har --store store
   argot train public/ --out site --budget 64KiB";
 
 impl Train {
@@ -64,24 +74,70 @@ impl Train {
         if let Some(name) = &self.out {
             prepare_out(name)?;
         }
+        if let Some(page) = &self.html {
+            prepare_page(page)?;
+        }
 
+        // The labelled come first, so that a page which another source has too keeps its label.
+        let (labels, mut sources): (Vec<_>, Vec<_>) = self.areas.into_iter().unzip();
+        sources.extend(self.sources);
         let options = Options {
             budget: self.budget,
             limits: self.source_flags.limits(),
             sources: self.source_flags.options(),
             min_samples: self.min_samples,
+            labels: labels.into_iter().enumerate().collect(),
+            one_area: self.out.is_some(),
+            force: self.force,
         };
-        let outcome = progress::train(&self.sources, &options, Warnings::Show).await?;
+        let outcome = progress::train(&sources, &options, Warnings::Show).await?;
 
-        if let Some(store) = &store {
-            let catalogue = outcome.publish(store, &self.route).await?;
-            output::note(format_args!("published as generation {} of the catalogue", catalogue.generation));
-        }
         if let Some(name) = &self.out {
             write_out(name, &outcome.areas[0])?;
         }
-        if self.json { output::write_json(&outcome.report) } else { output::write(describe(&outcome.report)) }
+        let report = match &store {
+            Some(store) => announce(outcome.publish(store, &self.route).await?),
+            None => outcome.report,
+        };
+        if let Some(page) = &self.html {
+            write_file(page, report.to_html().as_bytes())?;
+        }
+        if self.json { output::write_json(&report) } else { output::write(describe(&report)) }
     }
+}
+
+fn labelled(text: &str) -> Result<(String, Source)> {
+    let is_name = |name: &str| !name.is_empty() && !name.contains(|c: char| c == '/' || c.is_control());
+    match text.split_once('=') {
+        Some((name, source)) if is_name(name.trim()) && !source.is_empty() => {
+            Ok((name.trim().into(), source.parse()?))
+        }
+        _ => bail!("give a name without a slash, and then a source, such as docs=public/docs"),
+    }
+}
+
+fn announce(Publication { generation, changed, report, .. }: Publication) -> Report {
+    if changed {
+        output::note(format_args!("published as generation {generation} of the catalogue"));
+    } else {
+        output::note(
+            "published nothing, as no dictionary is clearly better than the current one; --force overrides",
+        );
+    }
+    report
+}
+
+fn prepare_page(page: &Path) -> Result<()> {
+    if page.is_dir() || page.to_string_lossy().ends_with(std::path::is_separator) {
+        let example = page.join("report.html");
+        return Err(WrongUsage(format!(
+            "--html takes a file, not a folder; try --html {}",
+            example.display()
+        ))
+        .into());
+    }
+    files::make_folder(page.parent().unwrap_or(page))?;
+    Draft::new(page).map(drop)
 }
 
 fn prepare_out(name: &Path) -> Result<()> {
@@ -96,13 +152,15 @@ fn prepare_out(name: &Path) -> Result<()> {
 }
 
 fn write_out(name: &Path, area: &Area) -> Result<()> {
-    for (suffix, file) in [("argot", area.argot.bytes()), ("dict", area.raw.bytes())] {
-        let path = files::with_suffix(name, suffix);
-        let mut draft = Draft::new(&path)?;
-        draft.write(file)?;
-        draft.keep()?;
-        output::note(format_args!("wrote {}", path.display()));
-    }
+    write_file(&files::with_suffix(name, "argot"), area.argot.bytes())?;
+    write_file(&files::with_suffix(name, "dict"), area.raw.bytes())
+}
+
+fn write_file(path: &Path, content: &[u8]) -> Result<()> {
+    let mut draft = Draft::new(path)?;
+    draft.write(content)?;
+    draft.keep()?;
+    output::note(format_args!("wrote {}", path.display()));
     Ok(())
 }
 
@@ -114,24 +172,17 @@ fn describe(report: &Report) -> String {
         report.skipped
     );
     for area in &report.areas {
-        let mut table = Table::new(["coding", "bytes", "of gzip", "download", "responses to repay it"]);
-        for row in &area.codings {
-            let never = if row.download.is_some() { "never" } else { "" };
-            table.push([
-                row.coding.to_string(),
-                count(row.bytes),
-                percent(row.share_of_gzip),
-                row.download.map(count).unwrap_or_default(),
-                row.repaid_after.map_or(never.to_owned(), count),
-            ]);
-        }
+        let (name, urls) = (&area.name, area.urls());
+        let title = if *name == urls { urls } else { format!("{name}, at {urls}") };
         text += &format!(
-            "\nArea {}: learned from {} samples, measured on {} others of {} bytes\n\n{table}",
-            area.pattern,
+            "\nArea {}: learned from {} samples, measured on {} others of {} bytes\n\n{}",
+            output::one_line(title),
             count(area.learned_from),
             count(area.held_out),
             count(area.held_out_bytes),
+            Table::from(area.table()),
         );
+        text.extend(area.suspects.iter().map(|suspect| format!("warning: {suspect}\n")));
     }
     text
 }

@@ -75,7 +75,8 @@ impl Training {
     ) -> Result<String, Failure> {
         let (sources, options) = job.crawl.for_trainer().map_err(Failure::later)?;
         let store = Store::open(&self.store).map_err(Failure::soon)?;
-        let before = store.catalogue().await.map_err(Failure::soon)?;
+        // A store that cannot be used should fail now, not after the crawl.
+        store.catalogue().await.map_err(Failure::soon)?;
         let progress = move |step| {
             if let Progress::Warning(warning) = step {
                 let _ = warnings.try_send(warning);
@@ -85,14 +86,12 @@ impl Training {
         let suspects = outcome.report.areas.iter().flat_map(|area| &area.suspects);
         findings.extend(suspects.map(|suspect| format!("in a new dictionary, {suspect}")));
 
-        let after = outcome.publish(&store, &job.route).await?;
+        let publication = outcome.publish(&store, &job.route).await?;
         if let Err(error) = store.prune().await {
             findings.push(format!("cannot prune: {error}"));
         }
-        let [before, now] =
-            [&before, &after].map(|catalogue| catalogue.route(&job.route).ok().map(|route| &route.current));
         let effect =
-            if before == now { "kept the current dictionaries" } else { "published new dictionaries" };
+            if publication.changed { "published new dictionaries" } else { "kept the current dictionaries" };
         Ok(format!("learned from {} samples, and {effect}", outcome.report.samples))
     }
 }
@@ -109,13 +108,11 @@ impl Failure {
 
 impl From<TrainError> for Failure {
     fn from(error: TrainError) -> Self {
-        if matches!(error, TrainError::Unreadable { .. }) { Self::soon(error) } else { Self::later(error) }
-    }
-}
-
-impl From<StoreError> for Failure {
-    fn from(error: StoreError) -> Self {
-        let retry = if matches!(error, StoreError::Revoked(_)) { Retry::OnSchedule } else { Retry::Later };
+        let retry = match error {
+            TrainError::Unreadable { .. } => Retry::Soon,
+            TrainError::Store(StoreError::Revoked(_)) => Retry::OnSchedule,
+            _ => Retry::Later,
+        };
         Self { cause: error.to_string(), retry }
     }
 }

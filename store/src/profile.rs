@@ -59,12 +59,12 @@ impl Profile {
 impl<'a> Head<'a> {
     /// The areas that only the body can choose among, in their given order. Most often there is one.
     ///
-    /// The longest pattern counts first, as it does in a browser; then the host, the type and the language.
+    /// The host counts first and then the longest pattern, as in a browser; after them, type and language.
     pub fn shortlist<'b, A>(&self, areas: &'b [A], describe: fn(&A) -> (&Pattern, &Profile)) -> Vec<&'b A> {
-        let (mut shortlist, mut best) = (Vec::new(), (0, false));
+        let (mut shortlist, mut best) = (Vec::new(), (false, 0));
         for area in areas {
             let (pattern, Profile { hosts, .. }) = describe(area);
-            let rank = (pattern.as_str().len(), !hosts.is_empty());
+            let rank = (!hosts.is_empty(), pattern.as_str().len());
             if rank >= best && admits(hosts, self.host) && pattern.matches(self.path) {
                 if rank > best {
                     shortlist.clear();
@@ -150,7 +150,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_pattern_counts_first_then_host_type_and_language() {
+    fn the_host_counts_first_then_pattern_type_and_language() {
         let list = |text: &str| text.split_whitespace().map(String::from).collect();
         let areas = [
             ("english", "/*", "", "text/html", "en"),
@@ -164,8 +164,8 @@ mod tests {
             (name, Pattern::parse(pattern).unwrap(), Profile { hosts, types, languages, first_bytes: None })
         });
         for (host, path, content_type, content_language, expected) in [
-            ("example.fr", "/api/1", "text/html", "en", "api"),
-            ("Example.FR", "/", "text/html", "en", "french"),
+            ("example.com", "/api/1", "text/html", "en", "api"),
+            ("Example.FR", "/api/1", "text/html", "en", "french"),
             ("example.com", "/", "TEXT/html; charset=utf-8", "de-AT, en", "german"),
             ("example.com", "/", "application/json", "de", "data"),
             ("example.com", "/", "text/html", "ja", "english german"),

@@ -72,7 +72,7 @@ fn get_keeps_dictionaries_between_runs_and_lets_go_of_a_replaced_one() {
     assert_eq!(reported_codings(&get(&proxy.url).stderr), [Coding::Argot]);
     let before = cached();
 
-    site.run("train test --store store").succeeded();
+    site.run("train test --store store --force").succeeded();
     let address = proxy.url.strip_prefix("http://").unwrap().to_owned();
     drop(proxy);
     let restarted = site.start(&format!("serve --origin {} --listen {address} --store store", origin.url));
@@ -109,6 +109,28 @@ fn train_keeps_to_its_budget_and_reports_on_held_out_samples() {
         "{}",
         trained.stderr
     );
+}
+
+#[test]
+fn training_again_publishes_nothing_and_every_report_has_the_warnings() {
+    let (site, address) = (Site::new(), "maria.keller@argot-shop.de");
+    for number in UNSEEN {
+        site.write(
+            &format!("test/{number}.html"),
+            [format!("<p> {address} </p>").into(), site.unseen_page(number)].concat(),
+        );
+    }
+    let train =
+        |flags| site.run(&format!("train --area shop=test --store store --budget 8KiB {flags}")).succeeded();
+    let first = train("--html new/report.html");
+    assert!(first.stderr.contains("published as generation 1"), "{}", first.stderr);
+    let again = train("--json");
+    assert!(again.stderr.contains("published nothing"), "{}", again.stderr);
+    let area = &again.json()["areas"][0];
+    assert!(area["name"] == "shop" && area["codings"][0]["gain_over_published"] == 0.0, "{area}");
+    for report in [first.stdout, again.stdout, site.read("new/report.html")] {
+        assert!(String::from_utf8(report).unwrap().contains(address));
+    }
 }
 
 /// The coding of each response, from what `get -v` reports.

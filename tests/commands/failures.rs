@@ -64,6 +64,8 @@ fn wrong_usage_exits_with_2() {
         "train train --out a --route b",
         "train train --out a --budget lots",
         "train train --out test/",
+        "train train --out a --html test",
+        "train --store a --area train",
         "encode --coding dcb",
         "encode -o coded",
         "decode -D a --store b",

@@ -1,6 +1,7 @@
 //! Why training fails.
 
 use argot_dictionaries::{DictionaryError, EncodeError};
+use argot_store::StoreError;
 
 use crate::{Skipped, samples::MIN_SAMPLES};
 
@@ -35,10 +36,24 @@ pub enum TrainError {
         /// What was left out, and why.
         skipped: Skipped,
     },
+    /// The sources with one label hold too little to learn from.
+    #[error(
+        "the area {label:?} needs at least {MIN_SAMPLES} different samples but has {found}; \
+         give it more pages or leave its label out"
+    )]
+    SmallArea {
+        /// The operator's label.
+        label: String,
+        /// How many samples were usable.
+        found: usize,
+    },
     /// The learner made a file that clients would refuse.
     #[error("the learned argot dictionary is not valid ({0}); try a smaller budget, and report this")]
     Invalid(#[from] DictionaryError),
     /// A compression library failed.
     #[error("cannot measure a dictionary: {0}")]
     Encode(#[from] EncodeError),
+    /// The store cannot be read or written.
+    #[error(transparent)]
+    Store(#[from] StoreError),
 }

@@ -1,7 +1,8 @@
 //! Collects samples of a site and learns dictionaries from them.
 //!
-//! [`train`] reads its [`Source`]s, counts copies of a page once, holds a few samples out, learns both
-//! dictionaries of each [`Area`] from the rest, and measures them on those held out.
+//! [`train`] reads its [`Source`]s, counts copies of a page once and finds the [`Area`]s among them. It holds a
+//! few samples of each out, learns its dictionaries from the rest, and measures them on those held out.
+//! [`Outcome::publish`] publishes those that are clearly better than the current ones.
 //!
 //! ```no_run
 //! # async fn example() -> Result<(), Box<dyn std::error::Error>> {
@@ -14,12 +15,14 @@
 //! ```
 
 mod area;
+mod areas;
 mod budget;
 mod error;
 #[doc(hidden)]
 pub mod learn;
 mod privacy;
 mod progress;
+mod publish;
 mod raw;
 mod report;
 mod samples;
@@ -33,7 +36,8 @@ pub use budget::{Budget, InvalidBudget};
 pub use error::TrainError;
 pub use privacy::{InvalidMinSamples, MinSamples, Suspect, SuspectKind};
 pub use progress::Progress;
-pub use report::{AreaReport, CodingReport, Report};
+pub use publish::Publication;
+pub use report::{AreaReport, CodingReport, Fate, Report};
 pub use samples::{SkipReason, Skipped};
 pub use sources::{Exclude, InvalidOption, InvalidSource, Limits, PublicHost, Rate, Source, SourceOptions};
 pub use train::{Options, Outcome, train};

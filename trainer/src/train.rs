@@ -1,11 +1,9 @@
 //! Training from start to end.
 
-use std::{panic, sync::Arc};
-
-use argot_store::{Catalogue, NewArea, Store, StoreError};
+use std::{collections::BTreeMap, panic, sync::Arc};
 
 use crate::{
-    Area, Budget, Limits, MinSamples, Progress, Report, Source, SourceOptions, TrainError, area,
+    Area, Budget, Limits, MinSamples, Progress, Report, Source, SourceOptions, TrainError, area, areas,
     progress::Observer, samples::Collection, sources,
 };
 
@@ -20,6 +18,12 @@ pub struct Options {
     pub sources: SourceOptions,
     /// How many samples must have a run of 12 bytes or more before a dictionary may take it.
     pub min_samples: MinSamples,
+    /// The operator's labels, by the index of a source. The sources with one label make one area.
+    pub labels: BTreeMap<usize, String>,
+    /// Makes one area of all samples.
+    pub one_area: bool,
+    /// Has [`Outcome::publish`] publish dictionaries that are no better than the current ones.
+    pub force: bool,
 }
 
 /// What training made.
@@ -30,20 +34,7 @@ pub struct Outcome {
     pub areas: Vec<Area>,
     /// What the dictionaries save.
     pub report: Report,
-}
-
-impl Outcome {
-    /// Makes these the current areas of `route`, all at once. Returns the catalogue that lists them.
-    pub async fn publish(&self, store: &Store, route: &str) -> Result<Catalogue, StoreError> {
-        let areas = self.areas.iter().map(|area| NewArea {
-            name: area.pattern.clone(),
-            pattern: area.pattern.clone(),
-            argot: area.argot.bytes().to_vec(),
-            raw: area.raw.bytes().to_vec(),
-            ..NewArea::default()
-        });
-        store.publish(route, areas.collect()).await
-    }
+    pub(crate) force: bool,
 }
 
 /// Learns dictionaries from `sources`. The same samples give the same bytes, whatever the thread count.
@@ -56,8 +47,8 @@ pub async fn train(
 ) -> Result<Outcome, TrainError> {
     let observer: Observer = Arc::new(progress);
     let collector = sources::read(sources, options.limits, &options.sources, observer.clone()).await?;
-    let (budget, min_samples) = (options.budget, options.min_samples);
-    unblock(move || learn_areas(collector.finish()?, budget, min_samples, &observer)).await
+    let options = options.clone();
+    unblock(move || learn_areas(collector.finish()?, &options, &observer)).await
 }
 
 /// Runs slow work off the runtime's threads.
@@ -72,19 +63,18 @@ pub(crate) async fn unblock<T: Send + 'static>(work: impl FnOnce() -> T + Send +
 
 fn learn_areas(
     collection: Collection,
-    budget: Budget,
-    min_samples: MinSamples,
+    options: &Options,
     observer: &Observer,
 ) -> Result<Outcome, TrainError> {
     let Collection { samples, skipped, partial } = collection;
-    let (area, area_report) = area::learn("/*", &samples, budget, min_samples, observer)?;
+    let (areas, area_reports) = area::learn(areas::find(&samples, options)?, options, observer)?;
     let report = Report {
-        budget: budget.bytes(),
+        budget: options.budget.bytes(),
         samples: samples.len(),
         sample_bytes: samples.iter().map(|sample| sample.body.len()).sum(),
         skipped,
         partial,
-        areas: vec![area_report],
+        areas: area_reports,
     };
-    Ok(Outcome { areas: vec![area], report })
+    Ok(Outcome { areas, report, force: options.force })
 }

@@ -135,7 +135,7 @@ fn rust_documentation() -> Option<PathBuf> {
 
 async fn learn(site: &Site, origin: &Url) -> Result<Outcome> {
     let limits = Limits { pages: CRAWL_PAGES, bytes: CRAWL_BYTES, ..Limits::default() };
-    let options = Options { limits, ..Options::default() };
+    let options = Options { limits, one_area: true, ..Options::default() };
     // Reaching the limits is the plan here, and not worth a warning.
     let train = async |source| progress::train(&[source], &options, Warnings::Hide).await;
     match train(Source::Site(origin.join(site.start)?)).await {
@@ -148,7 +148,7 @@ async fn learn(site: &Site, origin: &Url) -> Result<Outcome> {
 }
 
 /// The pages' size on the wire, for a client that speaks one coding, for each coding in turn.
-async fn compare(origin: &Url, front: &Url, paths: &[String]) -> Result<Table<4>> {
+async fn compare(origin: &Url, front: &Url, paths: &[String]) -> Result<Table> {
     let plain = client(&[])?;
     let mut pages = Vec::new();
     for path in paths {

@@ -3,12 +3,13 @@
 use std::{fs, time::Duration};
 
 use argot_dictionaries::{
-    ArgotDictionary, DictionaryHash, Method, RawDictionary,
+    ArgotDictionary, Decoder, DictionaryHash, Method, RawDictionary,
     parts::{Contents, NumberTable, Weight},
 };
-use argot_store::{DEFAULT_ROUTE, NewArea, Store};
+use argot_store::{DEFAULT_ROUTE, FirstBytes, NewArea, Profile, Store};
 use bytes::Bytes;
 use http::Response;
+use http_body_util::BodyExt;
 use tempfile::TempDir;
 
 use crate::harness::*;
@@ -151,6 +152,65 @@ async fn an_argot_client_is_led_to_its_dictionary_and_then_served_with_it() {
         assert_eq!(decoded(&next, &with_argot(&all.argot)), page(1, PAGE_LENGTH));
         assert!(next.body().len() < first.body().len() / 4 && field(&next, "link").is_none());
     }
+}
+
+/// Three areas at `/*`: pages, data, and data of another kind that only its first bytes reveal.
+async fn areas_that_share_their_urls() -> (Running, Origin, TempDir, [(NewArea, Vec<u8>); 3]) {
+    let areas =
+        [(1, "text/html"), (2, "text/event-stream"), (3, "text/event-stream")].map(|(seed, media_type)| {
+            let content = page(seed, PAGE_LENGTH);
+            let first_bytes = Some(FirstBytes::learn([&content[..]]));
+            let profile = Profile { types: vec![media_type.into()], first_bytes, ..Profile::default() };
+            (NewArea { name: seed.to_string(), profile, ..area("/*", &[seed]) }, content)
+        });
+    let (folder, origin) = (TempDir::new().unwrap(), Origin::new().await);
+    let published = areas.iter().map(|(area, _)| area.clone()).collect();
+    Store::open(&folder).unwrap().publish(DEFAULT_ROUTE, published).await.unwrap();
+    let mut config = origin.config();
+    config.store = Some(folder.path().into());
+    (Running::start(config).await, origin, folder, areas)
+}
+
+#[tokio::test]
+async fn type_and_first_bytes_choose_among_areas_with_or_without_the_cache() {
+    let (proxy, origin, _folder, areas) = areas_that_share_their_urls().await;
+    origin.serve(|request| {
+        let seed = request.split([' ', '/']).nth(2).unwrap().parse().unwrap();
+        let fields = if request.contains("/html") { HTML } else { "content-type: text/plain" };
+        let lines =
+            format!("HTTP/1.1 200 OK\n{fields}\ncache-control: max-age=60\ntransfer-encoding: chunked");
+        [head(&lines), chunk(&page(seed, PAGE_LENGTH)), chunk(b"")].concat()
+    });
+    let all: Vec<_> = areas.iter().map(|(area, _)| named(&area.argot)).collect();
+    let holding_all = format!("accept-encoding: argot\nargot-dictionaries: {}", all.join(", "));
+    for (index, (area, content)) in areas.iter().enumerate() {
+        let path = format!("/{}", index + 1);
+        for _ in ["miss", "hit"] {
+            assert_eq!(decoded(&proxy.get(&path, &holding_all).await, &with_argot(&area.argot)), *content);
+        }
+        assert!(links_to(&proxy.get(&path, "accept-encoding: argot").await, &area.argot, "argot-dictionary"));
+    }
+    let by_type = proxy.get("/3/html", "accept-encoding: argot").await;
+    assert!(links_to(&by_type, &areas[0].0.argot, "argot-dictionary") && *by_type.body() == areas[2].1);
+}
+
+#[tokio::test]
+async fn choosing_an_area_holds_no_event_back() {
+    let (proxy, origin, _folder, areas) = areas_that_share_their_urls().await;
+    let (area, event) = (&areas[2].0, &areas[2].1[..300]);
+    let answer = async {
+        let (mut wire, _) = origin.accept().await;
+        wire.send([head(&CHUNKED_HTML.replace("html", "event-stream")), chunk(event)].concat()).await;
+        wire
+    };
+    let fields = holding_argot(&area.argot);
+    let (response, _open) = tokio::join!(proxy.send(VERSIONS[0], "GET /", &fields), answer);
+    assert_eq!((field(&response, "content-encoding"), field(&response, "link")), (Some("argot"), None));
+    let data = bounded(response.into_body().frame()).await.unwrap().unwrap().into_data().unwrap();
+    let (mut decoder, mut input, mut content) =
+        (Decoder::new(&with_argot(&area.argot), 1 << 20), &data[..], Vec::new());
+    while decoder.advance(&mut input, &mut content).unwrap() {}
+    assert_eq!(content, event);
 }
 
 #[tokio::test]

@@ -117,7 +117,7 @@ impl<'a> Census<'a> {
 }
 
 /// The sorted shingles of `text`, thinned to one in `one_in`, a power of two.
-fn shingles_of(text: &[u8], one_in: u64) -> Vec<Shingle> {
+pub(crate) fn shingles_of(text: &[u8], one_in: u64) -> Vec<Shingle> {
     let is_kept = |shingle: &Shingle| (shingle.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 48) & (one_in - 1) == 0;
     let mut shingles: Vec<_> =
         text.array_windows().map(|&bytes| Shingle::from_le_bytes(bytes)).filter(is_kept).collect();

@@ -5,6 +5,7 @@ mod reservoir;
 mod skipped;
 
 use argot_dictionaries::DictionaryHash;
+pub(crate) use copies::shingles_of;
 use reservoir::Reservoir;
 pub use skipped::{SkipReason, Skipped};
 
@@ -19,7 +20,6 @@ const MAX_BROKEN_WARNINGS: usize = 10;
 
 /// A response's body as it is served, without any coding.
 #[derive(Clone, Debug, Default)]
-#[allow(dead_code, reason = "only areas read the labels")]
 pub(crate) struct Sample {
     /// Which of the sources gave it, counted from 0.
     pub(crate) source: usize,

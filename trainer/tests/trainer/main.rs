@@ -1,6 +1,7 @@
 //! The trainer through its public interface, on real folders and sockets.
 
 mod archives;
+mod areas;
 mod coding;
 mod crawl;
 mod folder;
