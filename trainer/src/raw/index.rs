@@ -6,14 +6,20 @@ use libsais::SuffixArrayConstruction;
 use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 
-/// The lengths of the grams that are counted, each with its weight.
+/// The grams that are counted.
 ///
 /// A byte that matches nothing spoils a gram of every length, and so costs all the weights. Where one match
 /// ends and the next begins, only the grams that span both are spoiled. The weights make these costs
 /// roughly proportional to brotli's.
-const GRAMS: [(usize, i64); 4] = [(5, 8), (8, 6), (14, 3), (28, 2)];
+const GRAMS: [GramKind; 5] = [
+    GramKind { length: 5, gain: 8, cost: 12 },
+    GramKind { length: 8, gain: 6, cost: 5 },
+    GramKind { length: 14, gain: 3, cost: 1 },
+    GramKind { length: 28, gain: 2, cost: 0 },
+    GramKind { length: 64, gain: 1, cost: 0 },
+];
 /// A run repeats at most this much of the run before it, and `OVERLAP_PER_NEW_BYTE` for each byte that it adds.
-const OVERLAP: usize = 48;
+const OVERLAP: usize = 128;
 const OVERLAP_PER_NEW_BYTE: usize = 8;
 
 pub(super) struct Index {
@@ -30,10 +36,19 @@ pub(super) struct Index {
     pub(super) grams: Vec<Grams>,
 }
 
+/// A length of gram, with its weights.
+#[derive(Clone, Copy)]
+pub(super) struct GramKind {
+    pub(super) length: usize,
+    /// What such a gram saves in a response that has it.
+    pub(super) gain: i64,
+    /// What it adds to the download.
+    pub(super) cost: i64,
+}
+
 /// The grams of one length.
 pub(super) struct Grams {
-    pub(super) length: usize,
-    pub(super) weight: i64,
+    pub(super) kind: GramKind,
     /// For each position, where its gram first occurs. That names the gram.
     pub(super) first: Vec<u32>,
     /// At a gram's first position, how many samples have it.
@@ -56,7 +71,7 @@ impl Index {
         let place = |end: &mut usize, sample: &&[u8]| Some(mem::replace(end, *end + sample.len())..*end);
         let samples: Vec<_> = samples.iter().scan(0, place).collect();
         let suffixes = sort_suffixes(&text, &samples);
-        let count = |&(length, weight)| Grams::count(length, weight, &suffixes, samples.len());
+        let count = |&kind| Grams::count(kind, &suffixes, samples.len());
         let (reach, grams) = rayon::join(
             || reach(&suffixes, samples.len(), min_samples),
             || GRAMS.par_iter().map(count).collect(),
@@ -68,15 +83,15 @@ impl Index {
 impl Grams {
     /// The names of the grams that lie wholly in `run`, in order.
     pub(super) fn within(&self, run: &Range<usize>) -> &[u32] {
-        &self.first[run.start..][..(run.len() + 1).saturating_sub(self.length)]
+        &self.first[run.start..][..(run.len() + 1).saturating_sub(self.kind.length)]
     }
 
-    fn count(length: usize, weight: i64, suffixes: &[Suffix], sample_count: usize) -> Self {
+    fn count(kind: GramKind, suffixes: &[Suffix], sample_count: usize) -> Self {
         let mut first: Vec<u32> = (0..suffixes.len() as u32).collect();
         let mut samples = vec![1_u16; suffixes.len()];
         let mut last_counted = vec![u32::MAX; sample_count];
         for group in
-            suffixes.chunk_by(|_, next| next.common as usize >= length).filter(|group| group.len() > 1)
+            suffixes.chunk_by(|_, next| next.common as usize >= kind.length).filter(|group| group.len() > 1)
         {
             let name = group.iter().fold(u32::MAX, |name, suffix| name.min(suffix.position));
             let mut count = 0_u16;
@@ -87,7 +102,7 @@ impl Grams {
             }
             samples[name as usize] = count;
         }
-        Self { length, weight, first, samples }
+        Self { kind, first, samples }
     }
 }
 
@@ -154,7 +169,7 @@ fn shared_runs(text: &[u8], reach: &[u32]) -> Vec<Range<usize>> {
         if end > covered {
             // Bounding the overlap keeps the total length linear in the text.
             let start = start.max(end.saturating_sub(OVERLAP + OVERLAP_PER_NEW_BYTE * (end - covered)));
-            if end - start >= GRAMS[0].0 && seen.insert(&text[start..end]) {
+            if end - start >= GRAMS[0].length && seen.insert(&text[start..end]) {
                 runs.push(start..end);
             }
             covered = end;

@@ -14,6 +14,8 @@ type Window = [u8; PRIVATE_RUN];
 
 /// A run that is whole in enough samples.
 pub(super) struct Part<'a> {
+    /// The number of the piece that it belongs to.
+    pub(super) piece: usize,
     /// How many filler bytes come before it.
     pub(super) gap: usize,
     pub(super) run: &'a [u8],
@@ -21,7 +23,7 @@ pub(super) struct Part<'a> {
 
 /// The parts in order, with a filler byte where one is needed. A part is left out if filler does not help.
 pub(super) fn join(mut parts: Vec<Part>, samples: &[&[u8]]) -> Vec<u8> {
-    let filler = rarest_byte(samples);
+    let (filler, is_in_samples) = rarest_byte(samples);
     loop {
         let (text, seams) = lay_out(&parts, filler);
         let unsafe_joins = unsafe_joins(&text, &seams, samples);
@@ -33,6 +35,9 @@ pub(super) fn join(mut parts: Vec<Part>, samples: &[&[u8]]) -> Vec<u8> {
             let is_unsafe = numbers.next().is_some_and(|number| unsafe_joins.contains(&number));
             !is_unsafe || std::mem::replace(&mut part.gap, 1) == 0
         });
+        if !is_in_samples {
+            return lay_out(&parts, filler).0;
+        }
     }
 }
 
@@ -62,8 +67,10 @@ fn unsafe_joins(text: &[u8], seams: &[Range<usize>], samples: &[&[u8]]) -> FxHas
     found.into_iter().flat_map(|window| &joins[window]).copied().collect()
 }
 
-fn rarest_byte(samples: &[&[u8]]) -> u8 {
+/// The byte that the samples have least, and whether they have it at all.
+fn rarest_byte(samples: &[&[u8]]) -> (u8, bool) {
     let mut counts = [0_usize; 256];
     samples.iter().copied().flatten().for_each(|&byte| counts[usize::from(byte)] += 1);
-    (0..=u8::MAX).min_by_key(|&byte| counts[usize::from(byte)]).unwrap_or(0)
+    let rarest = (0..=u8::MAX).min_by_key(|&byte| counts[usize::from(byte)]).unwrap_or(0);
+    (rarest, counts[usize::from(rarest)] > 0)
 }

@@ -1,14 +1,23 @@
 //! Learns the raw dictionary, for dcb and dcz.
 //!
-//! [`index`] finds the runs that samples share, and [`stencils`] the templates among them. [`select`] takes
-//! what is worth a given price, and [`join`] puts it together. This module fits the result to the budget.
+//! 1. [`index`] finds the runs that enough samples share, and counts the samples that have each short string.
+//!    [`stencils`] finds the templates among the runs.
+//! 2. [`select`] takes candidates by those counts, about twice as many as the budget has room for.
+//! 3. [`trial`] codes the samples against them, with a model of brotli's encoder ([`parse`]). It measures what each
+//!    piece saves that no other would, and what it adds to the download. The worst go, and the trial is repeated.
+//! 4. The pieces that are copied most for their length go last, where distances are short and the encoder looks
+//!    first. As many are kept as fill the budget after brotli 11, and [`join`] puts them together.
+//!
+//! The privacy rule holds because every run is whole in enough samples, and [`join`] guards the seams.
 
 mod index;
 mod join;
+mod parse;
 mod select;
 mod stencils;
 #[cfg(test)]
 mod tests;
+mod trial;
 
 use std::cmp::Reverse;
 
@@ -19,8 +28,10 @@ use select::{PRICE_UNIT, Piece};
 
 use crate::MinSamples;
 
-/// The index takes some 40 bytes for each byte of samples, so it holds no more of them than this.
-const MAX_INDEXED_BYTES: usize = 24 << 20;
+/// The index takes some 50 bytes for each byte of samples, so it holds no more of them than this.
+const MAX_INDEXED_BYTES: usize = 16 << 20;
+/// Trials parse about this much in all, so fewer samples get more of them.
+const TRIAL_BYTES: usize = 20 << 20;
 /// A piece must repay its download within this many responses, even if the budget has room.
 const MAX_RESPONSES_TO_REPAY: i64 = 2500;
 /// Zstd's libraries take a file that starts so for a dictionary in their own format.
@@ -45,20 +56,21 @@ pub(crate) fn learn(
         bytes <= MAX_INDEXED_BYTES
     };
     let index = Index::new(&studied[..studied.iter().take_while(fits).count()], min_samples.get());
-    let pieces = enough_pieces(&index, budget)?;
+    let mut pieces = candidates(&index, budget)?;
+    winnow(&index, &mut pieces, budget)?;
     fit(&index, &pieces, &[studied, unseen].concat(), budget)
 }
 
-/// Pieces for somewhat more than the budget, if there are so many. The best value for its cost comes first.
-fn enough_pieces(index: &Index, budget: usize) -> Result<Vec<Piece>, EncodeError> {
+/// Pieces for about twice the budget, if there are so many.
+fn candidates(index: &Index, budget: usize) -> Result<Vec<Piece>, EncodeError> {
     const MAX_ROUNDS: usize = 5;
-    // These are sizes at brotli's quick level, which leaves about a seventh more than its best.
-    let [enough, aim, plenty] = [112, 135, 170].map(|percent| budget * percent / 100);
+    // These are sizes at brotli's quick level.
+    let [enough, aim, plenty] = [160, 210, 280].map(|percent| budget * percent / 100);
     let lowest_price =
         (PRICE_UNIT * index.samples.len() as i64 / MAX_RESPONSES_TO_REPAY).max(PRICE_UNIT / 16);
     let stencils = stencils::find(index);
     // A first guess: the more runs compete for the budget, the higher the price.
-    let mut price = (PRICE_UNIT * index.shared_runs.len() as i64 / (5 * budget as i64)).max(lowest_price);
+    let mut price = (PRICE_UNIT * index.shared_runs.len() as i64 / (8 * budget as i64)).max(lowest_price);
     let (mut pieces, mut had_enough) = (Vec::new(), false);
     for _ in 0..MAX_ROUNDS {
         let selected = select::pieces(index, &stencils, price);
@@ -73,14 +85,37 @@ fn enough_pieces(index: &Index, budget: usize) -> Result<Vec<Piece>, EncodeError
         // The size falls about as the price rises.
         price = (price * size as i64 / aim as i64).max(price / 8).max(lowest_price);
     }
-    pieces.sort_by_key(|piece| Reverse(piece.gain * PRICE_UNIT / piece.cost));
     Ok(pieces)
+}
+
+/// Drops the pieces that save least for their cost, until little more than the budget is left, and puts the best
+/// first. It goes in steps, since of two rivals each looks useless while the other is there.
+fn winnow(index: &Index, pieces: &mut Vec<Piece>, budget: usize) -> Result<(), EncodeError> {
+    /// Above 1, early steps drop more than their share. The last is made blind, by [`fit`].
+    const HASTE: f32 = 1.3;
+    let trials = (TRIAL_BYTES / index.text.len().max(1)).clamp(2, 4);
+    for trials_left in (1..=trials).rev() {
+        let parts = arrange(index, pieces, usize::MAX);
+        let excess = quick_size(&parts)? as f32 / quick_allowance(budget) as f32;
+        trial::measure(index, &parts, pieces);
+        pieces.sort_by_key(|piece| Reverse(piece.gain * PRICE_UNIT / piece.cost));
+        if trials_left > 1 {
+            let total: i64 = pieces.iter().map(|piece| piece.cost).sum();
+            let mut room = (total as f32 / excess.powf(HASTE / trials_left as f32)) as i64;
+            pieces.retain(|piece| {
+                let has_room = room > 0;
+                room -= piece.cost;
+                has_room
+            });
+        }
+    }
+    Ok(())
 }
 
 /// The dictionary of about as much of the pieces, from the first on, as the budget allows.
 fn fit(index: &Index, pieces: &[Piece], samples: &[&[u8]], budget: usize) -> Result<Learned, EncodeError> {
     // Brotli 11 is slow, so the quick level does the search, and each real result corrects its allowance.
-    let mut allowance = budget * 113 / 100;
+    let mut allowance = quick_allowance(budget);
     let mut most = pieces.iter().map(Piece::length).sum();
     let mut may_grow = true;
     loop {
@@ -91,10 +126,10 @@ fn fit(index: &Index, pieces: &[Piece], samples: &[&[u8]], budget: usize) -> Res
         let download = download_size(&bytes)?;
         if download > budget {
             most = length.saturating_sub(1);
-        } else if !may_grow || length == most || download >= budget * 96 / 100 {
+        } else if !may_grow || length == most || download >= budget * 99 / 100 {
             return Ok(Learned { bytes, download });
         }
-        allowance = quick * (budget * 99 / 100) / download;
+        allowance = quick * (budget - budget / 300) / download;
         may_grow = false;
     }
 }
@@ -107,7 +142,7 @@ fn length_within(
     allowance: usize,
 ) -> Result<usize, EncodeError> {
     let (mut fits, mut too_long, mut length) = (0, most + 1, most);
-    while too_long - fits > 1 + fits / 512 {
+    while too_long - fits > 1 + fits / 1024 {
         if quick_size(&arrange(index, pieces, length))? <= allowance {
             fits = length;
         } else {
@@ -116,6 +151,11 @@ fn length_within(
         length = fits.midpoint(too_long);
     }
     Ok(fits)
+}
+
+/// Brotli's quick level leaves about a seventh more than its best.
+fn quick_allowance(budget: usize) -> usize {
+    budget + budget / 7
 }
 
 fn quick_size(parts: &[Part]) -> Result<usize, EncodeError> {
@@ -138,13 +178,16 @@ fn assemble(parts: Vec<Part>, samples: &[&[u8]]) -> Vec<u8> {
 /// to them are short. Those used about equally are sorted by their text, which makes the download smaller.
 fn arrange<'a>(index: &'a Index, pieces: &[Piece], mut length: usize) -> Vec<Part<'a>> {
     let mut parts = Vec::new();
-    for piece in pieces {
-        let rank = ((piece.gain / piece.length() as i64).checked_ilog2(), &index.text[piece.runs[0].clone()]);
+    for (number, piece) in pieces.iter().enumerate() {
+        let rank = (piece.heat.log2().floor() as i32, &index.text[piece.runs[0].clone()]);
         let mut end = piece.runs[0].start;
         for run in &piece.runs {
             let taken = run.len().min(length);
             if taken > 0 {
-                parts.push((rank, Part { gap: run.start - end, run: &index.text[run.start..][..taken] }));
+                parts.push((
+                    rank,
+                    Part { piece: number, gap: run.start - end, run: &index.text[run.start..][..taken] },
+                ));
             }
             (end, length) = (run.end, length - taken);
         }

@@ -1,7 +1,7 @@
-//! Chooses the pieces of a raw dictionary.
+//! Chooses the candidates for a raw dictionary.
 //!
-//! A gram that `n` samples have is expected to save its weight in `n − 1` of as many new responses. It costs
-//! its weight once, in the download, and nothing when it occurs there again, since the download is compressed.
+//! A gram that `n` samples have is expected to give its gain in `n − 1` of as many new responses. It has
+//! its cost once, in the download, and nothing when it occurs there again, since the download is compressed.
 //! With a price on the download, every run has a profit, and the most profitable is taken first.
 
 use std::{cmp::Reverse, collections::BinaryHeap, ops::Range};
@@ -11,9 +11,13 @@ use super::{index::Index, stencils::Stencil};
 /// Prices are in this fraction of one use.
 pub(super) const PRICE_UNIT: i64 = 64;
 /// What it costs to start a piece, in the units of the grams' weights. Its first bytes match nothing.
-pub(super) const PIECE_COST: i64 = 130;
+const PIECE_COST: i64 = 130;
 /// So many bytes cost one unit even if they are old, since they lengthen distances and take memory.
-pub(super) const BYTES_PER_COST: i64 = 4;
+const BYTES_PER_COST: i64 = 4;
+/// Where a piece's ends are chosen they count for less, as new responses match further than the samples show.
+const BYTES_PER_COST_OF_CONTEXT: i64 = 12;
+/// About what one copy saves, in the same units.
+const GAIN_PER_COPY: f32 = 300.0;
 /// The count of a gram that the dictionary has already.
 const TAKEN: u16 = 0;
 
@@ -25,6 +29,8 @@ pub(super) struct Piece {
     pub(super) gain: i64,
     /// What it adds to the download.
     pub(super) cost: i64,
+    /// How many copies the samples make from it, for each of its bytes.
+    pub(super) heat: f32,
 }
 
 impl Piece {
@@ -104,16 +110,16 @@ impl Selection<'_> {
     /// Sets `profits` to those of the new grams in `run`, each at the offset that `place` gives for its length.
     fn tally(&mut self, run: Range<usize>, place: impl Fn(usize) -> usize) {
         self.profits.clear();
-        self.profits.resize(run.len(), -self.price / BYTES_PER_COST);
+        self.profits.resize(run.len(), -self.price / BYTES_PER_COST_OF_CONTEXT);
         for (grams, samples) in self.index.grams.iter().zip(&mut self.samples) {
-            let profits = self.profits.iter_mut().skip(place(grams.length));
+            let profits = self.profits.iter_mut().skip(place(grams.kind.length));
             for (&gram, profit) in grams.within(&run).iter().zip(profits) {
                 // A gram counts once, however often the run repeats it.
                 let count = samples[gram as usize];
                 if count != TAKEN {
                     samples[gram as usize] = TAKEN;
                     self.undo.push((gram, count));
-                    *profit += grams.weight * (uses(count) - self.price);
+                    *profit += grams.kind.gain * uses(count) - grams.kind.cost * self.price;
                 }
             }
             self.undo.drain(..).for_each(|(gram, count)| samples[gram as usize] = count);
@@ -121,18 +127,25 @@ impl Selection<'_> {
     }
 
     fn take(&mut self, runs: Vec<Range<usize>>, mut gain: i64) -> Piece {
-        let mut cost = runs.iter().map(|run| PIECE_COST + run.len() as i64 / BYTES_PER_COST).sum();
+        let mut cost = runs.iter().map(overhead).sum();
         for (grams, samples) in self.index.grams.iter().zip(&mut self.samples) {
             for &gram in runs.iter().flat_map(|run| grams.within(run)) {
                 let count = std::mem::replace(&mut samples[gram as usize], TAKEN);
                 if count != TAKEN {
-                    gain += grams.weight * uses(count);
-                    cost += grams.weight;
+                    gain += grams.kind.gain * uses(count);
+                    cost += grams.kind.cost;
                 }
             }
         }
-        Piece { runs, gain, cost }
+        let length: usize = runs.iter().map(|run| run.len()).sum();
+        let heat = (gain / PRICE_UNIT).max(1) as f32 / GAIN_PER_COPY / length as f32;
+        Piece { runs, gain, cost, heat }
     }
+}
+
+/// What `run` costs even if the dictionary has all its grams.
+pub(super) fn overhead(run: &Range<usize>) -> i64 {
+    PIECE_COST + run.len() as i64 / BYTES_PER_COST
 }
 
 /// The uses to expect of what `samples` samples have, in price units.

@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 
 use super::{
     index::Index,
-    select::{BYTES_PER_COST, PIECE_COST, PRICE_UNIT, uses},
+    select::{PRICE_UNIT, overhead, uses},
 };
 
 /// Text is a template's if one sample in this many has it, and at least `MIN_TEMPLATE_SAMPLES`.
@@ -55,7 +55,7 @@ pub(super) fn find(index: &Index) -> Vec<Stencil> {
         let mut is_open = false;
         for (slot, [before, after]) in template.slots.iter().zip(template.runs.array_windows()) {
             let new_runs = if is_open { &[after][..] } else { &[before, after] };
-            let cost: i64 = new_runs.iter().map(|run| PIECE_COST + run.len() as i64 / BYTES_PER_COST).sum();
+            let cost: i64 = new_runs.iter().map(|run| overhead(run)).sum();
             let gain = slot.and_then(|slot| counts.get(&slot)).map_or(0, |&count| SLOT_WEIGHT * uses(count));
             let pays = gain > cost * PRICE_UNIT;
             if pays && !is_open {
@@ -94,7 +94,7 @@ impl Template {
             .clamp(MIN_TEMPLATE_SAMPLES.max(index.min_samples), u16::MAX.into());
         let mut runs: Vec<Range<usize>> = Vec::new();
         for (start, &gram) in sample.clone().zip(grams.within(sample)) {
-            let end = start + grams.length;
+            let end = start + grams.kind.length;
             match runs.last_mut() {
                 _ if usize::from(grams.samples[gram as usize]) < enough => {}
                 Some(run) if start <= run.end => {
@@ -107,7 +107,7 @@ impl Template {
         }
         let slot = |[before, after]: &[Range<usize>; 2]| {
             let width = after.start - before.end;
-            let (before, after) = (grams.first[before.end - grams.length], grams.first[after.start]);
+            let (before, after) = (grams.first[before.end - grams.kind.length], grams.first[after.start]);
             (width <= MAX_SLOT_WIDTH).then_some(Slot { before, width, after })
         };
         Self { slots: runs.array_windows().map(slot).collect(), runs }

@@ -34,7 +34,7 @@ fn fills_the_budget_and_no_more() {
     for budget in [1000, 4096] {
         let learned = learn(&slices(&pages), budget);
         assert_eq!(learned.download, download_size(&learned.bytes).unwrap());
-        assert!((budget * 8 / 10..=budget).contains(&learned.download), "{} of {budget}", learned.download);
+        assert!((budget * 95 / 100..=budget).contains(&learned.download), "{} of {budget}", learned.download);
         assert!(contains(&learned.bytes, prose(9000, 30).as_bytes()), "the template comes before all else");
     }
 }
@@ -75,6 +75,20 @@ fn keeps_the_width_of_a_slot_but_not_its_content() {
 }
 
 #[test]
+fn a_trial_credits_a_piece_only_with_what_no_other_would_save() {
+    let [common, rivalled, own] = [1, 2, 3].map(|seed| prose(seed, 20)[..80].to_owned());
+    let mut samples = vec![format!("{common}{rivalled}{own}")];
+    samples.extend((0..4).map(|sample| format!("{common}{sample}{rivalled}")));
+    let index = Index::new(&slices(&samples), 2);
+    let mut pieces =
+        [0..80, 80..160, 80..160, 160..240].map(|run| Piece { runs: vec![run], gain: 0, cost: 0, heat: 1.0 });
+    trial::measure(&index, &arrange(&index, &pieces, usize::MAX), &mut pieces);
+    let [common, first_rival, second_rival, own] = pieces;
+    assert!(common.gain > 20 * (first_rival.gain + second_rival.gain) && common.cost > first_rival.cost);
+    assert!(own.gain == 0 && own.heat < common.heat);
+}
+
+#[test]
 fn never_starts_with_the_magic_of_zstd() {
     let samples: Vec<_> =
         (0..8).map(|seed| [&ZSTD_MAGIC, prose(99, 9).as_bytes(), &[seed]].concat()).collect();
@@ -89,7 +103,7 @@ fn samples_with_nothing_in_common_give_one_byte() {
 
 #[test]
 fn a_join_does_not_spell_what_one_sample_has() {
-    let parts = || [b"shared first", b"shared other"].map(|run| Part { gap: 0, run }).into();
+    let parts = || [b"shared first", b"shared other"].map(|run| Part { piece: 0, gap: 0, run }).into();
     assert_eq!(join::join(parts(), &[b"first, other"]), b"shared firstshared other");
     assert_eq!(join::join(parts(), &[b"firstshared other"]), b"shared first\0shared other");
     // With every byte value in use, a sample can have the filler too.
