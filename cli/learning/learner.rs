@@ -80,7 +80,10 @@ impl Learner {
     async fn train(&self) -> Result<(), Failure> {
         let route = &self.job.route;
         tracing::debug!(%route, "learning from {}", self.job.crawl.addresses[0]);
-        let Account { warnings, result } = process::run(&self.job, &self.store).await?;
+        let Account { remarks, warnings, result } = process::run(&self.job, &self.store).await?;
+        for remark in remarks {
+            tracing::info!(%route, "learning: {}", one_line(remark));
+        }
         for warning in warnings {
             tracing::warn!(%route, "learning: {}", one_line(warning));
         }

@@ -27,13 +27,11 @@ pub(super) async fn run(job: &Job, store: &Path) -> Result<Account, Failure> {
 
 async fn converse(job: &Job, store: &Path) -> Result<Account> {
     let mut command = Command::new(program().context("cannot find this program's file")?);
+    command.args(["background-training", "--"]).arg(store).stdin(Stdio::piped()).stdout(Stdio::piped());
     // The proxy too goes straight to its origin.
-    command
-        .args(["background-training", "--"])
-        .arg(store)
-        .env("NO_PROXY", "*")
-        .stdin(Stdio::piped())
-        .stdout(Stdio::piped());
+    for name in ["ALL_PROXY", "HTTP_PROXY", "HTTPS_PROXY"] {
+        command.env_remove(name).env_remove(name.to_lowercase());
+    }
     if let Some(authorities) = &job.authorities {
         command.env("SSL_CERT_FILE", authorities).env_remove("SSL_CERT_DIR");
     }

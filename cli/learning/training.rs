@@ -17,8 +17,8 @@ use serde::{Deserialize, Serialize};
 use super::Job;
 use crate::output;
 
-/// Of the crawl's warnings. A site with many dead links must not flood the proxy's log.
-const MAX_WARNINGS: usize = 10;
+/// A site with many dead links must not flood the proxy's log.
+const MAX_REMARKS: usize = 10;
 
 /// Train once, for the `argot serve` that started this process
 #[derive(clap::Args)]
@@ -28,6 +28,9 @@ pub(crate) struct Training {
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct Account {
+    /// What the crawl worked around, such as dead links.
+    pub(super) remarks: Vec<String>,
+    /// What the operator should look into.
     pub(super) warnings: Vec<String>,
     /// A line for the log.
     pub(super) result: Result<String, Failure>,
@@ -61,17 +64,17 @@ impl Training {
             process::exit(1);
         })?;
 
-        let (sender, receiver) = mpsc::sync_channel(MAX_WARNINGS);
-        let mut findings = Vec::new();
-        let result = self.train(&job, sender, &mut findings).await;
-        output::write_json(&Account { warnings: receiver.try_iter().chain(findings).collect(), result })
+        let (sender, receiver) = mpsc::sync_channel(MAX_REMARKS);
+        let mut warnings = Vec::new();
+        let result = self.train(&job, sender, &mut warnings).await;
+        output::write_json(&Account { remarks: receiver.try_iter().collect(), warnings, result })
     }
 
     async fn train(
         &self,
         job: &Job,
-        warnings: SyncSender<String>,
-        findings: &mut Vec<String>,
+        remarks: SyncSender<String>,
+        warnings: &mut Vec<String>,
     ) -> Result<String, Failure> {
         let (sources, options) = job.crawl.for_trainer().map_err(Failure::later)?;
         let store = Store::open(&self.store).map_err(Failure::soon)?;
@@ -79,16 +82,16 @@ impl Training {
         store.catalogue().await.map_err(Failure::soon)?;
         let progress = move |step| {
             if let Progress::Warning(warning) = step {
-                let _ = warnings.try_send(warning);
+                let _ = remarks.try_send(warning);
             }
         };
         let outcome = argot_trainer::train(&sources, &options, progress).await?;
         let suspects = outcome.report.areas.iter().flat_map(|area| &area.suspects);
-        findings.extend(suspects.map(|suspect| format!("in a new dictionary, {suspect}")));
+        warnings.extend(suspects.map(|suspect| format!("in a new dictionary, {suspect}")));
 
         let publication = outcome.publish(&store, &job.route).await?;
         if let Err(error) = store.prune().await {
-            findings.push(format!("cannot prune: {error}"));
+            warnings.push(format!("cannot prune: {error}"));
         }
         let effect =
             if publication.changed { "published new dictionaries" } else { "kept the current dictionaries" };
