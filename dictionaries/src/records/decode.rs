@@ -1,6 +1,9 @@
 //! Puts the columns back into records.
 
-use super::layout::{BAD_LAYOUT, Interruption, Layout, Place, read_number};
+use super::{
+    layout::{BAD_LAYOUT, Interruption, Layout, Place, read_number},
+    transpose::{Band, LANES},
+};
 use crate::{DecodeError, zstd_segment::ZstdDecoder};
 
 /// Appends the content of a records segment, and returns its layout.
@@ -19,20 +22,41 @@ pub(crate) fn decode(mut payload: &[u8], output: &mut Vec<u8>) -> Result<Layout,
         }
     }
 
-    let (start, places) = (output.len(), layout.places());
-    output.resize(start + columns.len(), 0);
-    let content = &mut output[start..];
+    let start = output.len();
+    output.resize(start + columns.len() + LANES, 0);
+    restore_table(&layout, &columns, &mut output[start..]);
+    output.truncate(start + columns.len());
+    interrupt(&layout, &columns[..layout.stream_length(0)], &mut output[start..]);
+    Ok(layout)
+}
+
+/// `table` has room to spare for what a band writes past the last record.
+fn restore_table(layout: &Layout, columns: &[u8], table: &mut [u8]) {
+    let (length, places) = (layout.length, layout.places());
+    let bands = Band::cover(&places);
+    // If each number depends on its own column alone, it can be restored for many records at once.
+    let are_independent = layout.differences.iter().all(|difference| difference.distance % length == 0);
     for rows in layout.tiles() {
-        let tile = &mut content[rows.start * length..rows.end * length];
-        for &place in &places {
-            scatter(&columns[place.start + rows.start * place.width..], place, length, tile);
+        let banded = layout.banded(&rows);
+        for row in (rows.start..rows.start + banded).step_by(LANES) {
+            // What a band writes into the next record is put right by an earlier band, or by a group below.
+            bands
+                .iter()
+                .rev()
+                .for_each(|band| band.scatter(columns, length, row, &mut table[row * length..]));
         }
-        for row in rows {
-            layout.differences.iter().for_each(|difference| difference.restore(content, row * length));
+        for &place in &places {
+            let first = rows.start + if place.width == 1 { banded } else { 0 };
+            let records = &mut table[first * length..rows.end * length];
+            scatter(&columns[place.start + first * place.width..], place, length, records);
+        }
+        let batch = if are_independent { rows.len() } else { 1 };
+        for row in rows.step_by(batch) {
+            for difference in &layout.differences {
+                difference.restore(&mut table[..(row + batch) * length], row * length, length);
+            }
         }
     }
-    interrupt(&layout, &columns[..layout.stream_length(0)], content);
-    Ok(layout)
 }
 
 /// Moves the records at the front of `content` apart, the last first, and puts the interruptions between.

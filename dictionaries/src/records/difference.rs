@@ -13,15 +13,17 @@ pub(crate) struct Difference {
     pub(super) distance: usize,
 }
 
-/// Calls a method that is compiled for each width, as copying a number of unknown width is slow.
+/// Calls a method that is compiled for each width and byte order, as copying a number of unknown width is slow.
 macro_rules! by_width {
     ($self:ident.$method:ident $arguments:tt) => {
         by_width!($self.$method $arguments, 1 2 3 4 5 6 7)
     };
     ($self:ident.$method:ident $arguments:tt, $($width:literal)*) => {
-        match $self.width {
-            $($width => $self.$method::<$width> $arguments,)*
-            _ => $self.$method::<8> $arguments,
+        match ($self.width, $self.is_big_endian) {
+            $(($width, false) => $self.$method::<$width, false> $arguments,)*
+            $(($width, true) => $self.$method::<$width, true> $arguments,)*
+            (_, false) => $self.$method::<8, false> $arguments,
+            (_, true) => $self.$method::<8, true> $arguments,
         }
     };
 }
@@ -33,43 +35,57 @@ impl Difference {
         by_width!(self.take_as(content, start, length, tile));
     }
 
-    /// Restores the number in the record at `content[start]`. All before it must have been restored.
+    /// Restores the number in each record from `table[start]` on. All before it must have been restored.
     #[inline]
-    pub(super) fn restore(self, content: &mut [u8], start: usize) {
-        by_width!(self.restore_as(content, start));
+    pub(super) fn restore(self, table: &mut [u8], start: usize, length: usize) {
+        by_width!(self.restore_as(table, start, length));
     }
 
     #[cfg(feature = "encode")]
-    fn take_as<const WIDTH: usize>(self, content: &[u8], start: usize, length: usize, tile: &mut [u8]) {
-        for (row, record) in tile.chunks_exact_mut(length).enumerate() {
-            let Some(earlier) = (start + row * length + self.column).checked_sub(self.distance) else {
-                continue;
-            };
-            let field = &mut record[self.column..];
-            let difference = self.load::<WIDTH>(field).wrapping_sub(self.load::<WIDTH>(&content[earlier..]));
-            self.store::<WIDTH>(difference.wrapping_add(BIAS), field);
+    fn take_as<const WIDTH: usize, const BIG: bool>(
+        self,
+        content: &[u8],
+        start: usize,
+        length: usize,
+        tile: &mut [u8],
+    ) {
+        let first = self.first_place(start, length);
+        let Some(fields) = tile.get_mut(first - start..) else { return };
+        let earlier = &content[first - self.distance..][..fields.len()];
+        let mut place = 0;
+        while place + WIDTH <= fields.len() {
+            let field = &mut fields[place..place + WIDTH];
+            let difference =
+                load::<WIDTH, BIG>(field).wrapping_sub(load::<WIDTH, BIG>(&earlier[place..place + WIDTH]));
+            store::<WIDTH, BIG>(difference.wrapping_add(BIAS), field);
+            place += length;
         }
     }
 
-    fn restore_as<const WIDTH: usize>(self, content: &mut [u8], start: usize) {
+    fn restore_as<const WIDTH: usize, const BIG: bool>(self, table: &mut [u8], start: usize, length: usize) {
+        let mut place = self.first_place(start, length);
+        while place + WIDTH <= table.len() {
+            let difference = load::<WIDTH, BIG>(&table[place..]).wrapping_sub(BIAS);
+            let number = load::<WIDTH, BIG>(&table[place - self.distance..]).wrapping_add(difference);
+            store::<WIDTH, BIG>(number, &mut table[place..]);
+            place += length;
+        }
+    }
+
+    /// The place of the first number from the record at `start` on that has an earlier one.
+    fn first_place(self, start: usize, length: usize) -> usize {
         let place = start + self.column;
-        let Some(earlier) = place.checked_sub(self.distance) else { return };
-        let difference = self.load::<WIDTH>(&content[place..]).wrapping_sub(BIAS);
-        let number = self.load::<WIDTH>(&content[earlier..]).wrapping_add(difference);
-        self.store::<WIDTH>(number, &mut content[place..]);
+        if place >= self.distance { place } else { place + (self.distance - place).next_multiple_of(length) }
     }
+}
 
-    fn load<const WIDTH: usize>(self, field: &[u8]) -> u64 {
-        let mut bytes = [0; 8];
-        bytes[..WIDTH].copy_from_slice(&field[..WIDTH]);
-        self.reorder::<WIDTH>(u64::from_le_bytes(bytes))
-    }
+fn load<const WIDTH: usize, const BIG: bool>(field: &[u8]) -> u64 {
+    let mut bytes = [0; 8];
+    bytes[..WIDTH].copy_from_slice(&field[..WIDTH]);
+    if BIG { u64::from_be_bytes(bytes) >> (64 - 8 * WIDTH) } else { u64::from_le_bytes(bytes) }
+}
 
-    fn store<const WIDTH: usize>(self, number: u64, field: &mut [u8]) {
-        field[..WIDTH].copy_from_slice(&self.reorder::<WIDTH>(number).to_le_bytes()[..WIDTH]);
-    }
-
-    fn reorder<const WIDTH: usize>(self, number: u64) -> u64 {
-        if self.is_big_endian { number.swap_bytes() >> (64 - 8 * WIDTH) } else { number }
-    }
+fn store<const WIDTH: usize, const BIG: bool>(number: u64, field: &mut [u8]) {
+    let bytes = if BIG { (number << (64 - 8 * WIDTH)).to_be_bytes() } else { number.to_le_bytes() };
+    field[..WIDTH].copy_from_slice(&bytes[..WIDTH]);
 }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{MAX_RECORDS_SEGMENT, difference::Difference};
+use super::{MAX_RECORDS_SEGMENT, difference::Difference, transpose::LANES};
 use crate::varint;
 
 pub(super) const BAD_LAYOUT: &str = "a records segment has an impossible layout";
@@ -127,9 +127,14 @@ impl Layout {
         self.groups.iter().map(place).collect()
     }
 
+    /// How many of a tile's `rows` are moved in bands. The very shortest records would waste most lanes.
+    pub(super) fn banded(&self, rows: &Range<usize>) -> usize {
+        if self.length < 4 { 0 } else { rows.len() / LANES * LANES }
+    }
+
     /// The rows, a few at a time.
     pub(super) fn tiles(&self) -> impl Iterator<Item = Range<usize>> {
-        let (rows, count) = ((TILE / self.length).max(64), self.count);
+        let (rows, count) = ((TILE / self.length + 1).next_multiple_of(64), self.count);
         (0..count).step_by(rows).map(move |first| first..count.min(first + rows))
     }
 }

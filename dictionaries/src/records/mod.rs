@@ -5,6 +5,7 @@ mod difference;
 #[cfg(feature = "encode")]
 mod encode;
 mod layout;
+mod transpose;
 
 pub(crate) use decode::decode;
 #[cfg(feature = "encode")]

@@ -6,7 +6,7 @@ use super::{MAGIC, WINDOW_BITS};
 use crate::{Level, pool::Pool};
 
 /// Enough for any stream of columns at `live`. Larger contexts are freed.
-const LARGEST_IDLE_CONTEXT: usize = 4 << 20;
+const LARGEST_IDLE_CONTEXT: usize = 6 << 20;
 
 thread_local! {
     static IDLE: Pool<CCtx<'static>> = const { Pool::new() };
@@ -22,10 +22,9 @@ impl ZstdEncoder {
     /// `length` is that of the whole run, if known. It makes a short run's tables small.
     pub(crate) fn new(level: Level, length: Option<usize>) -> Option<Self> {
         let level = match (level, length) {
-            (Level::Best, _) => 17,
             // Level 3 loses to gzip on short texts, and these cost little at any level.
             (Level::Live, Some(_)) => 5,
-            (Level::Live, None) => 3,
+            _ => level_of_runs(level),
         };
         Self::start(&[CParameter::CompressionLevel(level)], length)
     }
@@ -33,10 +32,15 @@ impl ZstdEncoder {
     /// For `length` bytes of a records segment's columns.
     pub(crate) fn for_columns(level: Level, length: usize) -> Option<Self> {
         let level = match level {
-            Level::Live => 3,
+            Level::Live => 5,
             Level::Best => 19,
         };
         Self::start(&[CParameter::CompressionLevel(level)], Some(length))
+    }
+
+    /// To learn what a long run would make of `length` bytes.
+    pub(crate) fn for_trial(level: Level, length: usize) -> Option<Self> {
+        Self::start(&[CParameter::CompressionLevel(level_of_runs(level))], Some(length))
     }
 
     /// For `length` bytes that need only entropy coding. It finds little but runs of one byte.
@@ -85,5 +89,12 @@ impl ZstdEncoder {
         }
         context.set_pledged_src_size(length.map(|length| length as u64)).ok()?;
         Some(Self { context, has_started: false })
+    }
+}
+
+fn level_of_runs(level: Level) -> i32 {
+    match level {
+        Level::Live => 3,
+        Level::Best => 17,
     }
 }

@@ -25,11 +25,13 @@ pub(super) struct Estimator {
     base: usize,
     /// How many times larger the table is than the sample.
     scale: f32,
+    /// The table may have repeats that the sample does not show.
+    expects_repeats: bool,
 }
 
 impl Estimator {
-    pub(super) fn new(scale: f32) -> Self {
-        Self { slots: Box::new([0; 1 << SLOT_BITS]), base: 1, scale }
+    pub(super) fn new(scale: f32, expects_repeats: bool) -> Self {
+        Self { slots: Box::new([0; 1 << SLOT_BITS]), base: 1, scale, expects_repeats }
     }
 
     /// Estimates a group whose rows are `width` bytes. `on_match` is told each match's place, length and bits.
@@ -86,7 +88,9 @@ impl Estimator {
         let mut all = [0; 256];
         count(bytes, &mut all);
         let counted = self.literals(&all);
-        if counted * 0.97 <= searched {
+        // Chance repeats are rare in noisy bytes, so a search costs only time there, and may find far ones.
+        let is_worth_a_search = self.expects_repeats && counted > 6.0 * bytes.len() as f32 * self.scale;
+        if 0.97 * counted <= searched && !is_worth_a_search {
             Estimate { bits: counted, stream: COUNTED }
         } else {
             Estimate { bits: searched, stream: SEARCHED }

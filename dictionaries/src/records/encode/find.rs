@@ -12,7 +12,7 @@ const SHORTEST: usize = 4 << 10;
 const STEP: usize = 8 << 10;
 const LONGEST_STEP: usize = 32 << 10;
 /// How often long records are looked for, which costs as much as many probes.
-const LONG_STEP: usize = 512 << 10;
+const LONG_STEP: usize = 1 << 20;
 
 /// Records of one length, end to end.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -59,7 +59,10 @@ pub(super) fn search(content: &[u8], known: Option<usize>, long: &[usize]) -> Op
 
     let span = SPAN.max(2 * lengths.last()?);
     let chance = [7, 11, 23, 37].map(|lag| likeness(content, lag, span)).into_iter().fold(1.0, f32::min);
-    let scores: Vec<_> = lengths.iter().map(|&length| likeness(content, length, span) - chance).collect();
+    // A multiple of the true length does as well, but leaves fewer rows to each column.
+    let worth = |length: usize| 1.0 - 0.05 * (length as f32).log2();
+    let scores: Vec<_> =
+        lengths.iter().map(|&length| (likeness(content, length, span) - chance) * worth(length)).collect();
     let best = scores.iter().copied().fold(0.0, f32::max);
     let within = |share: f32| {
         lengths
@@ -69,7 +72,7 @@ pub(super) fn search(content: &[u8], known: Option<usize>, long: &[usize]) -> Op
             .map(|(&length, _)| length)
     };
     let shortest = within(0.88).next()?;
-    (best > 0.025 + 0.05 * chance)
+    (best > 0.02 + 0.04 * chance)
         .then(|| within(0.8).find(|&length| Some(length) == known).unwrap_or(shortest))
 }
 

@@ -15,7 +15,10 @@ pub(crate) use repeats::Repeats;
 use std::{borrow::Cow, cell::LazyCell};
 
 use self::{plan::Plan, sample::Sample};
-use super::layout::{Interruption, Layout, Place};
+use super::{
+    layout::{Interruption, Layout, Place},
+    transpose::{Band, LANES},
+};
 use crate::{Level, varint, zstd_segment::ZstdEncoder};
 
 /// The stream for groups in which it pays to look for repeats.
@@ -24,7 +27,8 @@ const SEARCHED: usize = 0;
 const COUNTED: usize = 1;
 /// A group gets a zstd block, and so an entropy table, of its own if it is likely to take this many bits.
 const BITS_FOR_A_BLOCK: f32 = 1600.0;
-
+/// At `live`, a table of text with fewer records is left in order.
+const FEWEST_TEXT_RECORDS: usize = 300;
 /// What it costs the content around a table to be cut in two, in bytes.
 const TOLL: f32 = 48.0;
 
@@ -34,16 +38,23 @@ pub(crate) fn encode(content: &[u8], length: usize, level: Level, repeats: &mut 
     let (records, stray) = separate(content, length, &interruptions);
     let sample = Sample::new(&records, length, level);
     let repeated = repeats.measure(content, sample.reach());
-    let mut plan = plan::plan(&sample, level)?;
+    // Text gains only from tables fitted to its columns, and short columns cannot pay for those.
+    if level == Level::Live && sample.count < FEWEST_TEXT_RECORDS && sample.is_text() {
+        return None;
+    }
+    let mut plan = plan::plan(&sample, level, repeated.long + repeated.short > 0.1)?;
     plan.layout.interruptions = interruptions;
 
     // The estimate of the size in order is trusted only where it leaves no doubt. Otherwise zstd is asked.
     let to_beat = |in_order: f32| 0.985 * in_order * (1.0 - repeated.earlier) - TOLL;
-    let surely_in_order = 0.92 * plan.bits_in_order / 8.0 * (1.0 - repeated.within);
+    // A match costs some twenty bits, so a short one saves only where eight bytes cost more than that.
+    let short_saving = (1.0 - 2.5 * content.len() as f32 / plan.bits_in_order).max(0.0);
+    let unseen_saving = repeated.long + repeated.short * short_saving;
+    let surely_in_order = 0.9 * plan.bits_in_order / 8.0 * (1.0 - unseen_saving);
     let in_order = LazyCell::new(|| size_in_order(content, level).unwrap_or(0) as f32);
     let wins = |size: f32| size < to_beat(surely_in_order) || size < to_beat(*in_order);
     // Columns keep some of the repeats, but never the greater part.
-    if !wins(plan.bits.iter().sum::<f32>() / 8.0 * (0.85 - repeated.within / 2.0)) {
+    if !wins(plan.bits.iter().sum::<f32>() / 8.0 * (0.85 - unseen_saving / 2.0)) {
         return None;
     }
     write(&records, &stray, &plan, level)
@@ -104,7 +115,7 @@ fn write(records: &[u8], stray: &[u8], plan: &Plan, level: Level) -> Option<Vec<
 }
 
 fn size_in_order(content: &[u8], level: Level) -> Option<usize> {
-    let mut encoder = ZstdEncoder::for_columns(level, content.len())?;
+    let mut encoder = ZstdEncoder::for_trial(level, content.len())?;
     let size = encoder.encode(content)?.len();
     encoder.recycle();
     Some(size)
@@ -114,14 +125,29 @@ fn size_in_order(content: &[u8], level: Level) -> Option<usize> {
 fn reorder(content: &[u8], stray: &[u8], layout: &Layout, places: &[Place]) -> Vec<u8> {
     let (mut columns, mut tile, length) = (vec![0; content.len() + stray.len()], Vec::new(), layout.length);
     columns[layout.stream_length(0) - stray.len()..][..stray.len()].copy_from_slice(stray);
+    let bands = Band::cover(places);
     for rows in layout.tiles() {
         tile.clear();
         tile.extend_from_slice(&content[rows.start * length..rows.end * length]);
         for difference in &layout.differences {
             difference.take(content, rows.start * length, length, &mut tile);
         }
+        let (banded, size) = (layout.banded(&rows), tile.len());
+        tile.extend([0; LANES]);
+        for row in (0..banded).step_by(LANES) {
+            bands
+                .iter()
+                .for_each(|band| band.gather(&tile[row * length..], length, rows.start + row, &mut columns));
+        }
         for &Place { column, width, start } in places {
-            gather(&tile, length, column, width, &mut columns[start + rows.start * width..]);
+            let first = if width == 1 { banded } else { 0 };
+            gather(
+                &tile[first * length..size],
+                length,
+                column,
+                width,
+                &mut columns[start + (rows.start + first) * width..],
+            );
         }
     }
     columns

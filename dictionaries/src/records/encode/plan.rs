@@ -19,10 +19,10 @@ use crate::{
 };
 
 /// What a group costs in the layout, and in matches that stop at its edge.
-const BITS_PER_GROUP: f32 = 16.0;
+const BITS_PER_GROUP: f32 = 32.0;
 /// Two columns depend on each other if, when one changes, the other does at least this often.
 const DEPENDENT: f32 = 0.8;
-/// In longer records of text, differences are too rare to look for at `live`.
+/// In longer records of text, differences are too rare to look for.
 const LONGEST_WITH_NUMBERS: usize = 512;
 
 pub(super) struct Plan {
@@ -48,16 +48,16 @@ struct Planner<'a> {
 }
 
 /// The best layout that was found, unless it is unlikely to beat the records' own order.
-pub(super) fn plan(sample: &Sample, level: Level) -> Option<Plan> {
+pub(super) fn plan(sample: &Sample, level: Level, has_far_repeats: bool) -> Option<Plan> {
     let length = sample.length;
-    let estimator = Estimator::new(sample.scale());
+    let estimator = Estimator::new(sample.scale(), has_far_repeats || level == Level::Best);
     let mut planner = Planner { sample, estimator, choices: Vec::new(), group: Vec::new() };
     (0..length).for_each(|column| planner.weigh_group(column..column + 1));
     let apart: Vec<_> = planner.choices.iter().map(Choice::bits).collect();
     let (bits_in_order, repeating) = planner.weigh_own_order(&apart);
 
     let (mut distances, rows) = match level {
-        Level::Live if length > LONGEST_WITH_NUMBERS && sample.is_text() => (vec![], 0),
+        _ if length > LONGEST_WITH_NUMBERS && sample.is_text() => (vec![], 0),
         Level::Live => (vec![length], (sample.count / 32).clamp(128, 512)),
         Level::Best => (vec![length, 2 * length, 3 * length, 4 * length, 2, 4, 8, 12], 4096),
     };

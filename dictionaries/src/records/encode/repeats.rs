@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use wide::u8x16;
 
+const LONG: usize = 48;
 const SLOT_BITS: u32 = 14;
 /// As far as a zstd run reaches.
 const WINDOW: u32 = 2 << 20;
@@ -19,7 +20,10 @@ pub(crate) struct Repeats {
 
 /// The shares of a table that repeat something.
 pub(super) struct Shares {
-    pub(super) within: f32,
+    /// Within the table, for at least [`LONG`] bytes and for fewer.
+    pub(super) long: f32,
+    pub(super) short: f32,
+    /// Before the table.
     pub(super) earlier: f32,
 }
 
@@ -32,7 +36,7 @@ impl Repeats {
     /// Takes in a table. Repeats within it count only if they are more than `near` bytes apart.
     pub(super) fn measure(&mut self, content: &[u8], near: usize) -> Shares {
         self.slots.resize(1 << SLOT_BITS, (0, 0));
-        let (mut looked_at, mut within, mut earlier) = (2.0, 0.0, 0.0);
+        let (mut looked_at, mut long, mut short, mut earlier) = (2.0, 0.0, 0.0, 0.0);
         for (place, word) in chosen_words(content) {
             let hash = word.wrapping_mul(0x9E37_79B1_85EB_CA87);
             let entry = ((hash >> 18) as u32, self.end.wrapping_add(place as u32));
@@ -42,11 +46,15 @@ impl Repeats {
                 check == entry.0 && range.contains(&(entry.1.wrapping_sub(seen) as usize))
             };
             looked_at += 1.0;
-            within += f32::from(is_back(near..place + 1));
+            if is_back(near..place + 1) {
+                let from = |place: usize| content[place..].first_chunk::<LONG>();
+                let is_long = from(place) == from(place - entry.1.wrapping_sub(seen) as usize);
+                *(if is_long { &mut long } else { &mut short }) += 1.0;
+            }
             earlier += f32::from(is_back(place + 1..WINDOW as usize));
         }
         self.end = self.end.wrapping_add(content.len() as u32);
-        Shares { within: within / looked_at, earlier: earlier / looked_at }
+        Shares { long: long / looked_at, short: short / looked_at, earlier: earlier / looked_at }
     }
 }
 
