@@ -59,21 +59,17 @@ pub(super) fn search(content: &[u8], known: Option<usize>, long: &[usize]) -> Op
 
     let span = SPAN.max(2 * lengths.last()?);
     let chance = [7, 11, 23, 37].map(|lag| likeness(content, lag, span)).into_iter().fold(1.0, f32::min);
-    // A multiple of the true length does as well, but leaves fewer rows to each column.
-    let worth = |length: usize| 1.0 - 0.05 * (length as f32).log2();
     let scores: Vec<_> =
-        lengths.iter().map(|&length| (likeness(content, length, span) - chance) * worth(length)).collect();
-    let best = scores.iter().copied().fold(0.0, f32::max);
-    let within = |share: f32| {
-        lengths
-            .iter()
-            .zip(&scores)
-            .filter(move |(_, score)| **score >= share * best)
-            .map(|(&length, _)| length)
+        lengths.iter().map(|&length| (length, likeness(content, length, span) - chance)).collect();
+    let &(winner, best) = scores.iter().max_by(|a, b| a.1.total_cmp(&b.1))?;
+    // A multiple of the true length scores as well or better, but leaves fewer rows to each column.
+    let needed = |length: usize| match winner % length {
+        0 => best * (0.88 - 0.06 * ((winner / length) as f32).log2()).max(0.5),
+        _ => best * 0.88,
     };
-    let shortest = within(0.88).next()?;
-    (best > 0.02 + 0.04 * chance)
-        .then(|| within(0.8).find(|&length| Some(length) == known).unwrap_or(shortest))
+    let kept = scores.iter().find(|&&(length, score)| Some(length) == known && score >= 0.9 * needed(length));
+    let &(length, _) = kept.or_else(|| scores.iter().find(|&&(length, score)| score >= needed(length)))?;
+    (best > 0.025 + 0.05 * chance).then_some(length)
 }
 
 /// The share of the first `span` bytes that are like those one, two and three records on.

@@ -45,12 +45,14 @@ pub(crate) fn encode(content: &[u8], length: usize, level: Level, repeats: &mut 
     let mut plan = plan::plan(&sample, level, repeated.long + repeated.short > 0.1)?;
     plan.layout.interruptions = interruptions;
 
-    // The estimate of the size in order is trusted only where it leaves no doubt. Otherwise zstd is asked.
-    let to_beat = |in_order: f32| 0.985 * in_order * (1.0 - repeated.earlier) - TOLL;
+    // Long repeats foretell more of them, which only a zstd run could reach back for.
+    let to_beat =
+        |in_order: f32| 0.985 * in_order * (1.0 - repeated.earlier) * (1.0 - repeated.long / 2.0) - TOLL;
     // A match costs some twenty bits, so a short one saves only where eight bytes cost more than that.
     let short_saving = (1.0 - 2.5 * content.len() as f32 / plan.bits_in_order).max(0.0);
     let unseen_saving = repeated.long + repeated.short * short_saving;
     let surely_in_order = 0.9 * plan.bits_in_order / 8.0 * (1.0 - unseen_saving);
+    // That estimate is trusted only where it leaves no doubt. Otherwise zstd is asked.
     let in_order = LazyCell::new(|| size_in_order(content, level).unwrap_or(0) as f32);
     let wins = |size: f32| size < to_beat(surely_in_order) || size < to_beat(*in_order);
     // Columns keep some of the repeats, but never the greater part.
