@@ -48,6 +48,11 @@ pub(super) struct Place {
 }
 
 impl Layout {
+    #[cfg(feature = "encode")]
+    pub(super) fn new(length: usize, count: usize, groups: Vec<Group>) -> Self {
+        Self { length, count, groups, differences: Vec::new(), interruptions: Vec::new() }
+    }
+
     /// Takes a layout from the front of `payload`.
     pub(crate) fn read(payload: &mut &[u8]) -> Result<Self, &'static str> {
         let (length, count) = (read_number(payload)?, read_number(payload)?);

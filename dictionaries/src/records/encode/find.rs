@@ -46,10 +46,9 @@ pub(crate) fn find(content: &[u8]) -> Vec<Table> {
             floor.max(sighting.first.saturating_sub(reach))..sighting.first,
         );
         let end = edge(content, sighting.last, length, sighting.last..ceiling.min(sighting.last + reach));
-        // A few bytes, or a stretch that is only a little unlike, cost less in the table than on their own.
-        let slack = (end - start) / 16;
-        let is_continued = sightings.get(index + 1).is_none();
-        let end = if is_continued && content.len() - end < slack.min(STEP) { content.len() } else { end };
+        // A short stretch up to the end of the content is likelier to be a few odd records than something else.
+        let slack = STEP.max(4 * length).min((end - start) / 8);
+        let end = if ceiling == content.len() && ceiling - end < slack { ceiling } else { end };
         if end - start >= SHORTEST.max((FEWEST_RECORDS + 1) * length) {
             let start = start + first_column(&content[start..end], length);
             tables.push(Table { bytes: start..end - (end - start) % length, length });
@@ -67,6 +66,9 @@ fn probe(content: &[u8]) -> Vec<Sighting> {
         let rest = &content[place..];
         // One odd probe does not end a table.
         let known = sightings.last().filter(|_| misses < 2);
+        if known.is_some_and(|known| rest.len() < 5 * known.length) {
+            break;
+        }
         let likeness = |length: usize| likeness(rest, length, SPAN.max(length));
         let unchanged = known.filter(|known| (likeness(known.length) / known.likeness - 1.0).abs() < 0.12);
         let found = unchanged.map(|known| (known.length, known.likeness)).or_else(|| {

@@ -27,8 +27,6 @@ const SEARCHED: usize = 0;
 const COUNTED: usize = 1;
 /// A group gets a zstd block, and so an entropy table, of its own if it is likely to take this many bits.
 const BITS_FOR_A_BLOCK: f32 = 1600.0;
-/// At `live`, a table of text with fewer records is left in order.
-const FEWEST_TEXT_RECORDS: usize = 300;
 /// What it costs the content around a table to be cut in two, in bytes.
 const TOLL: f32 = 48.0;
 
@@ -38,10 +36,6 @@ pub(crate) fn encode(content: &[u8], length: usize, level: Level, repeats: &mut 
     let (records, stray) = separate(content, length, &interruptions);
     let sample = Sample::new(&records, length, level);
     let repeated = repeats.measure(content, sample.reach());
-    // Text gains only from tables fitted to its columns, and short columns cannot pay for those.
-    if level == Level::Live && sample.count < FEWEST_TEXT_RECORDS && sample.is_text() {
-        return None;
-    }
     let mut plan = plan::plan(&sample, level, repeated.long + repeated.short > 0.1)?;
     plan.layout.interruptions = interruptions;
 

@@ -6,6 +6,7 @@
 use std::ops::Range;
 
 use super::{
+    SEARCHED,
     estimate::{Estimate, Estimator},
     gather, numbers,
     sample::Sample,
@@ -22,8 +23,8 @@ use crate::{
 const BITS_PER_GROUP: f32 = 32.0;
 /// Two columns depend on each other if, when one changes, the other does at least this often.
 const DEPENDENT: f32 = 0.8;
-/// In longer records of text, differences are too rare to look for.
-const LONGEST_WITH_NUMBERS: usize = 512;
+/// Columns of text that are shorter than this cannot pay for entropy tables of their own.
+const SHORTEST_TEXT_COLUMN: usize = 1000;
 
 pub(super) struct Plan {
     pub(super) layout: Layout,
@@ -50,14 +51,16 @@ struct Planner<'a> {
 /// The best layout that was found, unless it is unlikely to beat the records' own order.
 pub(super) fn plan(sample: &Sample, level: Level, has_far_repeats: bool) -> Option<Plan> {
     let length = sample.length;
-    let estimator = Estimator::new(sample.scale(), has_far_repeats || level == Level::Best);
+    let mut estimator = Estimator::new(sample.scale(), has_far_repeats || level == Level::Best);
+    if sample.count < SHORTEST_TEXT_COLUMN && sample.is_text() {
+        return by_fields(sample, estimator.group(&sample.bytes, length, |_, _, _| {}).bits);
+    }
     let mut planner = Planner { sample, estimator, choices: Vec::new(), group: Vec::new() };
     (0..length).for_each(|column| planner.weigh_group(column..column + 1));
     let apart: Vec<_> = planner.choices.iter().map(Choice::bits).collect();
     let (bits_in_order, repeating) = planner.weigh_own_order(&apart);
 
     let (mut distances, rows) = match level {
-        _ if length > LONGEST_WITH_NUMBERS && sample.is_text() => (vec![], 0),
         Level::Live => (vec![length], (sample.count / 32).clamp(128, 512)),
         Level::Best => (vec![length, 2 * length, 3 * length, 4 * length, 2, 4, 8, 12], 4096),
     };
@@ -169,10 +172,7 @@ impl Planner<'_> {
         let path: Vec<_> =
             std::iter::successors(ending_at(length), |choice| ending_at(choice.columns.start)).collect();
 
-        let (mut layout, mut bits) = (
-            Layout { length, count, groups: Vec::new(), differences: Vec::new(), interruptions: Vec::new() },
-            Vec::new(),
-        );
+        let (mut layout, mut bits) = (Layout::new(length, count, Vec::new()), Vec::new());
         for choice in path.into_iter().rev() {
             let width = choice.columns.len() / choice.groups.len();
             layout.groups.extend(choice.groups.iter().map(|group| Group { width, stream: group.stream }));
@@ -181,6 +181,27 @@ impl Planner<'_> {
         }
         Plan { layout, bits, bits_in_order }
     }
+}
+
+/// Starts a group wherever padding ends. Short fields of text repeat one another so much that an estimate of
+/// each on its own says nothing.
+fn by_fields(sample: &Sample, bits_in_order: f32) -> Option<Plan> {
+    let mut filled = vec![0u16; sample.length];
+    for record in sample.bytes.chunks_exact(sample.length) {
+        filled.iter_mut().zip(record).for_each(|(rows, &byte)| *rows += u16::from(byte > b' '));
+    }
+    let is_start =
+        |&column: &usize| usize::from(filled[column].saturating_sub(filled[column - 1])) > sample.rows / 2;
+    let cuts: Vec<_> =
+        [0].into_iter().chain((1..sample.length).filter(is_start)).chain([sample.length]).collect();
+    let groups: Vec<_> =
+        cuts.windows(2).map(|pair| Group { width: pair[1] - pair[0], stream: SEARCHED }).collect();
+    let bits = vec![0.7 * bits_in_order / groups.len() as f32; groups.len()];
+    (groups.len() > 1).then(|| Plan {
+        layout: Layout::new(sample.length, sample.count, groups),
+        bits,
+        bits_in_order,
+    })
 }
 
 /// The fast dependency test: the columns that do not change in the same rows as their left neighbour, and

@@ -36,7 +36,7 @@ impl Sample {
     }
 
     pub(super) fn is_text(&self) -> bool {
-        self.bytes[..self.length].iter().all(|&byte| byte >= b'\t')
+        self.bytes[self.rows / 2 * self.length..][..self.length].iter().all(|&byte| byte >= b'\t')
     }
 
     /// Repeats further apart than this mostly escape the sample.
