@@ -82,7 +82,8 @@ impl Mark<'_> {
     /// Whether the client could still use its copy. Only argot is stored in a form that needs the dictionary.
     fn suits(&self, offer: &Offer) -> bool {
         let is_held = || offer.held().iter().any(|&hash| short_name(hash) == self.dictionary);
-        offer.accepts(self.coding) && (self.coding != Coding::Argot || is_held())
+        offer.accepts(self.coding)
+            && (self.coding != Coding::Argot || self.dictionary.is_empty() || is_held())
     }
 }
 

@@ -103,6 +103,7 @@ impl Dictionaries {
     pub(crate) fn method(&self, variant: Variant) -> Option<&Method> {
         match (variant.coding, variant.dictionary) {
             (coding, Some(hash)) => self.get(hash)?.dictionary.methods.iter().find(|m| m.coding() == coding),
+            (Coding::Argot, None) => Some(&Method::Argot(None)),
             (Coding::Brotli, None) => Some(&Method::Brotli),
             (Coding::Zstd, None) => Some(&Method::Zstd),
             (Coding::Gzip, None) => Some(&Method::Gzip),

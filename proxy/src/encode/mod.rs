@@ -59,8 +59,13 @@ impl Encoders {
         let patience = if length.is_some() { WHOLE_PATIENCE } else { STREAM_PATIENCE };
         let batch = origin.batch(BATCH_SIZE, patience).await?;
 
-        if matches!(batch.end, BatchEnd::Last(None)) {
-            let encode = async |_, method: &Method| encode_live(method, &batch.data).await.map(Bytes::from);
+        let encode = async |_, method: &Method| encode_live(method, &batch.data).await.map(Bytes::from);
+        let is_whole = matches!(batch.end, BatchEnd::Last(None));
+        if !is_whole && choice.trial.is_some_and(|trial| trial.dictionary.is_none()) {
+            // A stream is judged by its start, which must save enough to pay for framing all the rest.
+            encode_whole(batch.data.len() / 16 * 15, choice, dictionaries, encode).await;
+        }
+        if is_whole {
             if let Some(coded) = encode_whole(batch.data.len(), choice, dictionaries, encode).await {
                 return Ok(Body::Whole(coded));
             }

@@ -16,7 +16,7 @@ pub(crate) struct Variant {
 pub(crate) struct Choice {
     /// Without one, the body stays as the origin sent it.
     pub(crate) variant: Option<Variant>,
-    /// Argot with another area's dictionary, to be taken only if it turns out smaller.
+    /// Argot with another area's dictionary or with none, to be taken only if it turns out smaller.
     pub(crate) trial: Option<Variant>,
     /// Present unless the body is sent in a dictionary coding.
     pub(crate) reason: Option<Reason>,

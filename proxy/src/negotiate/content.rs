@@ -14,6 +14,8 @@ pub(crate) struct Content {
     /// Why no route could code it.
     untouchable: Option<Reason>,
     no_transform: bool,
+    /// It is binary, and nothing but perhaps its type keeps it from being coded.
+    binary: bool,
     pub(crate) not_modified: bool,
     /// It is an event stream, and so may stay open for as long as its page does.
     pub(crate) endless: bool,
@@ -33,6 +35,7 @@ impl Content {
                     let essence =
                         line.as_bytes().split(|&byte| byte == b';').next().unwrap_or_default().trim_ascii();
                     compressible = is_compressible(essence);
+                    content.binary = is_binary(essence);
                     content.endless = essence.eq_ignore_ascii_case(b"text/event-stream");
                 }
                 "content-length" if !content.not_modified => {
@@ -56,6 +59,8 @@ impl Content {
             (coded, Reason::AlreadyCoded),
             (content.length.is_some_and(|length| length < MIN_LENGTH), Reason::TooSmall),
         ];
+        content.binary &=
+            obstacles.iter().all(|&(applies, reason)| !applies || reason == Reason::ContentType);
         content.untouchable = obstacles.into_iter().find_map(|(applies, reason)| applies.then_some(reason));
         content
     }
@@ -68,6 +73,21 @@ impl Content {
             self.untouchable
         }
     }
+
+    /// Whether argot is worth trying on it with no dictionary.
+    pub(super) fn may_hold_records(&self, policy: Policy) -> bool {
+        self.binary && self.obstacle(policy) != Some(Reason::NoTransform)
+    }
+}
+
+/// Whether the type is binary and not known to be compressed already.
+fn is_binary(essence: &[u8]) -> bool {
+    let is = |name: &&str| {
+        essence.len() >= name.len()
+            && essence[essence.len() - name.len()..].eq_ignore_ascii_case(name.as_bytes())
+    };
+    let is_model = essence.get(..6).is_some_and(|start| start.eq_ignore_ascii_case(b"model/"));
+    is_model && !is_compressible(essence) && !is(&"+zip") || BINARY_SUBTYPES.iter().any(is)
 }
 
 fn is_compressible(essence: &[u8]) -> bool {
@@ -110,6 +130,34 @@ const SUBTYPES: &[&str] = &[
     "/bmp",
     "/x-icon",
     "/vnd.microsoft.icon",
+];
+
+const BINARY_SUBTYPES: &[&str] = &[
+    "/octet-stream",
+    "/gltf-buffer",
+    "/sla",
+    "stl",
+    "ply",
+    "dbf",
+    "dbase",
+    "/vnd.shp",
+    "/vnd.las",
+    "/vnd.ms-excel",
+    "sqlite3",
+    "netcdf",
+    "hdf5",
+    "fits",
+    "/x-npy",
+    "/dicom",
+    "/vnd.apache.arrow.file",
+    "/vnd.apache.arrow.stream",
+    "/x-tar",
+    "/wasm",
+    "wav",
+    "wave",
+    "aiff",
+    "bmp",
+    "/tiff",
 ];
 
 #[cfg(test)]

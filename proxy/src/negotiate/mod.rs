@@ -57,8 +57,24 @@ pub(crate) fn ask_origin(request: &mut HeaderMap, offer: &Offer, areas: &Areas) 
     request.insert(header::ACCEPT_ENCODING, HeaderValue::from_static(value));
 }
 
-/// Takes the client's best coding that can be used, and notes each header that it reads on the way.
+/// Takes a coding, and where that has no dictionary, has argot tried on binary content for its records.
 pub(crate) fn choose(offer: &Offer, content: &Content, area: Option<&Area>, areas: &Areas) -> Choice {
+    let mut choice = choose_coding(offer, content, area, areas);
+    let speaks_argot = offer.accepts(Coding::Argot);
+    // A 304 seldom repeats its type, and must not narrow the `Vary` of a body in argot.
+    let may_hold_records = content.may_hold_records(offer.policy) || content.not_modified && speaks_argot;
+    let has_dictionary = choice.variant.is_some_and(|variant| variant.dictionary.is_some());
+    if may_hold_records && !has_dictionary && offer.obstacle().is_none() {
+        choice.vary |= offer.argot.weight_from;
+        if speaks_argot && !choice.bodiless {
+            choice.trial = Some(Variant { coding: Coding::Argot, dictionary: None });
+        }
+    }
+    choice
+}
+
+/// Takes the client's best coding that can be used, and notes each header that it reads on the way.
+fn choose_coding(offer: &Offer, content: &Content, area: Option<&Area>, areas: &Areas) -> Choice {
     let mut choice = Choice { bodiless: offer.head || content.not_modified, ..Choice::default() };
     if let Some(reason) = offer.obstacle().or(content.obstacle(offer.policy)) {
         return Choice { reason: Some(reason), ..choice };

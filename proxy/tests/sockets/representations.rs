@@ -25,6 +25,43 @@ async fn bodies_of_any_size_arrive_whole_in_every_coding() {
 }
 
 #[tokio::test]
+async fn binary_bodies_go_in_argot_without_a_dictionary_only_where_that_is_smaller() {
+    const ARGOT: &str = "accept-encoding: argot, br";
+    for count in [5000, 200_000] {
+        let table: Vec<_> = (0..count).flat_map(|row: u32| (row * 77).to_le_bytes()).collect();
+        let packed =
+            Method::Gzip.encode(argot_dictionaries::Level::Live, &page(1, 9 * count as usize)).unwrap();
+        let (proxy, origin) = Running::with_origin().await;
+        let bodies = (table.clone(), packed.clone());
+        origin.serve(move |request| match request.split(' ').nth(1).unwrap() {
+            _ if request.contains("if-none-match: \"a\"") => head("HTTP/1.1 304 Same\netag: \"a\""),
+            "/table" => ok("content-type: model/stl\netag: \"a\"", &bodies.0),
+            "/wasm" => ok("content-type: application/wasm", &bodies.0),
+            "/png" => ok("content-type: image/png", &bodies.0),
+            "/fixed" => ok("content-type: model/stl\ncache-control: no-transform", &bodies.0),
+            _ => ok("content-type: application/octet-stream", &bodies.1),
+        });
+        for path in ["/table", "/wasm"] {
+            let response = proxy.get(path, ARGOT).await;
+            assert!(decoded(&response, &Method::Argot(None)) == table);
+            assert!(response.body().len() < table.len() / 20);
+            assert!(field(&response, "vary").unwrap().to_lowercase().contains("accept-encoding"));
+        }
+        let again = proxy.get("/table", &format!("{ARGOT}\nif-none-match: W/\"a~s.argot\"")).await;
+        assert_eq!((again.status().as_u16(), field(&again, "etag")), (304, Some("W/\"a~s.argot\"")));
+        for (path, fields, plain) in [
+            ("/table", "accept-encoding: br", &table),
+            ("/png", ARGOT, &table),
+            ("/fixed", ARGOT, &table),
+            ("/packed", ARGOT, &packed),
+        ] {
+            let response = proxy.get(path, fields).await;
+            assert!(field(&response, "content-encoding").is_none() && response.body() == plain, "{path}");
+        }
+    }
+}
+
+#[tokio::test]
 async fn the_head_describes_the_coded_body() {
     let (proxy, origin) = Running::with_origin().await;
     origin.serve(|request| {
