@@ -67,8 +67,8 @@ fn transpose(rows: [u8x16; LANES]) -> [u8x16; LANES] {
     let shuffle = |rows: [u8x16; LANES]| {
         let mut shuffled = rows;
         for index in 0..LANES / 2 {
-            shuffled[2 * index] = u8x16::unpack_low(rows[index], rows[index + LANES / 2]);
-            shuffled[2 * index + 1] = u8x16::unpack_high(rows[index], rows[index + LANES / 2]);
+            shuffled[2 * index] = u8x16::interleave_low(rows[index], rows[index + LANES / 2]);
+            shuffled[2 * index + 1] = u8x16::interleave_high(rows[index], rows[index + LANES / 2]);
         }
         shuffled
     };

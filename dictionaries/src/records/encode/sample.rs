@@ -35,8 +35,9 @@ impl Sample {
         self.count as f32 / self.rows as f32
     }
 
+    /// One short record of binary may well have no control characters, so several are looked at.
     pub(super) fn is_text(&self) -> bool {
-        self.bytes[self.rows / 2 * self.length..][..self.length].iter().all(|&byte| byte >= b'\t')
+        self.bytes[self.bytes.len() / 2..].iter().take(self.length.max(4096)).all(|&byte| byte >= b'\t')
     }
 
     /// Repeats further apart than this mostly escape the sample.
