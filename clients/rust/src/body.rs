@@ -9,12 +9,13 @@ use argot_dictionaries::{Coding, Decoder};
 use bytes::{Buf, Bytes};
 use futures_util::stream;
 use http::{
-    HeaderMap, StatusCode,
+    StatusCode,
     header::{CONTENT_ENCODING, CONTENT_LENGTH},
+    response::Parts,
 };
 use reqwest::{Body, Response, ResponseBuilderExt};
 
-use crate::{Error, headers, offer::Offer};
+use crate::{Error, Offer};
 
 /// How a coded body travelled. It is in the extensions of each response that the middleware decodes.
 #[derive(Clone, Debug)]
@@ -39,19 +40,15 @@ impl Transfer {
 pub(crate) fn decode(mut coded: Response, offer: &Offer, limit: u64) -> Result<Response, Error> {
     let is_empty = matches!(coded.status(), StatusCode::NO_CONTENT | StatusCode::NOT_MODIFIED)
         || coded.content_length() == Some(0);
-    let Some(token) = content_encoding(coded.headers()).filter(|_| !is_empty) else { return Ok(coded) };
-    let (coding, decoder) = Coding::from_token(&token)
-        .and_then(|coding| Some((coding, offer.decoder(coding, limit)?)))
-        .ok_or(Error::UnexpectedCoding(token))?;
+    if is_empty {
+        return Ok(coded);
+    }
+    let Some((coding, decoder)) = offer.decoder(coded.headers(), limit)? else { return Ok(coded) };
     let transfer = Transfer { coding, received: Arc::default() };
 
-    let head =
-        http::Response::builder().status(coded.status()).version(coded.version()).url(coded.url().clone());
-    let (mut head, ()) = head.body(()).expect("the parts come from a valid response").into_parts();
-    head.headers = std::mem::take(coded.headers_mut());
+    let mut head = take_head(&mut coded);
     head.headers.remove(CONTENT_ENCODING);
     head.headers.remove(CONTENT_LENGTH);
-    head.extensions.extend(std::mem::take(coded.extensions_mut()));
     head.extensions.insert(transfer.clone());
 
     let decoding = Decoding { coded, unread: Bytes::new(), decoder, transfer };
@@ -59,10 +56,14 @@ pub(crate) fn decode(mut coded: Response, offer: &Offer, limit: u64) -> Result<R
         .into())
 }
 
-fn content_encoding(headers: &HeaderMap) -> Option<String> {
-    let tokens =
-        headers::members(headers, CONTENT_ENCODING).filter(|token| !token.eq_ignore_ascii_case("identity"));
-    Some(tokens.collect::<Vec<_>>().join(", ")).filter(|tokens| !tokens.is_empty())
+/// The head for a response that reads its body from this one.
+pub(crate) fn take_head(response: &mut Response) -> Parts {
+    let head = http::Response::builder().status(response.status()).version(response.version());
+    let head = head.url(response.url().clone()).body(());
+    let (mut head, ()) = head.expect("the parts come from a valid response").into_parts();
+    head.headers = std::mem::take(response.headers_mut());
+    head.extensions.extend(std::mem::take(response.extensions_mut()));
+    head
 }
 
 struct Decoding {

@@ -3,11 +3,12 @@
 use std::time::SystemTime;
 
 use argot_dictionaries::{ArgotDictionary, DictionaryHash, RawDictionary};
+use http::HeaderMap;
 use serde::{Deserialize, Serialize};
 use url::Url;
 use urlpattern::{UrlPattern, UrlPatternInit, UrlPatternMatchInput};
 
-use crate::FetchError;
+use crate::{FetchError, headers};
 
 pub(crate) struct Dictionary {
     pub(crate) terms: Terms,
@@ -34,6 +35,35 @@ pub(crate) enum Usage {
 pub(crate) enum Content {
     Argot(ArgotDictionary),
     Raw(RawDictionary, Box<UrlPattern>),
+}
+
+/// The kinds of dictionary that a response can advertise.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Kind {
+    Argot,
+    Raw,
+}
+
+impl Kind {
+    /// The `rel` of the links that advertise it.
+    pub(crate) fn relation(self) -> &'static str {
+        match self {
+            Self::Argot => "argot-dictionary",
+            Self::Raw => "compression-dictionary",
+        }
+    }
+}
+
+impl Terms {
+    pub(crate) fn read(url: &Url, kind: Kind, response: &HeaderMap) -> Result<Self, FetchError> {
+        let now = SystemTime::now();
+        let expires = now + headers::lifetime(response, now).ok_or(FetchError::NoLifetime)?;
+        let usage = match kind {
+            Kind::Argot => headers::argot_usage(response),
+            Kind::Raw => headers::raw_usage(response).ok_or(FetchError::NoPattern)?,
+        };
+        Ok(Self { url: url.clone(), expires, usage })
+    }
 }
 
 impl Dictionary {

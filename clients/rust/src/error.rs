@@ -1,6 +1,6 @@
 //! What can go wrong.
 
-use std::{io, path::PathBuf};
+use std::{io, path::PathBuf, time::Duration};
 
 use argot_dictionaries::{Coding, DecodeError, DictionaryError};
 use http::StatusCode;
@@ -36,7 +36,10 @@ pub enum Error {
 pub enum FetchError {
     /// The request or its body failed.
     #[error(transparent)]
-    Transport(#[from] reqwest::Error),
+    Transport(Box<dyn std::error::Error + Send + Sync>),
+    /// The download took longer than this.
+    #[error("it did not arrive within {0:?}")]
+    TooSlow(Duration),
     /// The response cannot be read, or the cache folder cannot be written.
     #[error(transparent)]
     Client(#[from] Error),

@@ -1,16 +1,19 @@
 //! Downloads an advertised dictionary.
 
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
-use argot_dictionaries::{Coding, DictionaryHash};
-use http::{HeaderMap, StatusCode};
+use argot_dictionaries::{ArgotDictionary, DecodeError, Decoder, DictionaryHash};
+use bytes::Bytes;
+use http::{HeaderMap, Method, Response, StatusCode};
+use http_body::Body;
+use http_body_util::{BodyExt, LengthLimitError, Limited};
+use tokio::{sync::OwnedSemaphorePermit, time::timeout};
 use url::Url;
 
 use crate::{
-    FetchError, Transfer, body,
-    dictionary::{Dictionary, Terms},
+    Error, FetchError, Negotiator, Offer,
+    dictionary::{Kind, Terms, Usage},
     headers,
-    offer::Offer,
 };
 
 const TIMEOUT: Duration = Duration::from_secs(30);
@@ -27,57 +30,98 @@ pub struct Fetched {
     pub received: u64,
 }
 
-/// The kinds of dictionary that a response can advertise.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Kind {
-    Argot,
-    Raw,
+/// A dictionary that is to be fetched.
+#[must_use]
+pub struct Download {
+    pub(crate) negotiator: Negotiator,
+    pub(crate) url: Url,
+    pub(crate) kind: Kind,
+    pub(crate) _permit: OwnedSemaphorePermit,
 }
 
-impl Kind {
-    /// The `rel` of the links that advertise it.
-    pub(crate) fn relation(self) -> &'static str {
-        match self {
-            Self::Argot => "argot-dictionary",
-            Self::Raw => "compression-dictionary",
+impl Download {
+    /// Where it is: on the origin that advertised it.
+    pub fn url(&self) -> &Url {
+        &self.url
+    }
+
+    /// Fetches, checks and keeps it, and tells the observer how that went.
+    ///
+    /// `send` makes a request for [`url`](Self::url), stays on that origin, and leaves the body coded.
+    pub async fn run<B, F>(self, send: impl Fn(Method, HeaderMap) -> F)
+    where
+        F: Future<Output = Result<Response<B>, FetchError>>,
+        B: Body<Error: std::error::Error + Send + Sync + 'static>,
+    {
+        let fetch = async {
+            if let Some(old) = self.predecessor(&send).await {
+                match self.fetch(&send, Offer::for_download(Some(&old))).await {
+                    // A delta that does not work now would not work the next time either.
+                    Err(FetchError::Client(Error::Decode { .. }) | FetchError::WrongHash) => {}
+                    outcome => return outcome,
+                }
+            }
+            self.fetch(&send, Offer::for_download(None)).await
+        };
+        let outcome = timeout(TIMEOUT, fetch).await.unwrap_or(Err(FetchError::TooSlow(TIMEOUT)));
+        self.negotiator.report(&self.url, outcome);
+    }
+
+    /// The held dictionary that it most likely replaces. A request can name only one, and a link does not
+    /// tell its area, so among several the server is asked.
+    async fn predecessor<B, F>(&self, send: &impl Fn(Method, HeaderMap) -> F) -> Option<ArgotDictionary>
+    where
+        F: Future<Output = Result<Response<B>, FetchError>>,
+    {
+        if self.kind != Kind::Argot {
+            return None;
         }
+        let held = self.negotiator.offer(&self.url).argot;
+        if held.len() > 1
+            && let Ok(response) = send(Method::HEAD, Offer::for_download(None).headers()).await
+            && let Usage::Argot { replaces: Some(hash) } = headers::argot_usage(response.headers())
+            && let Some(named) = held.iter().find(|old| *old.hash().as_bytes() == hash)
+        {
+            return Some(named.clone());
+        }
+        held.into_iter().next()
+    }
+
+    async fn fetch<B, F>(
+        &self,
+        send: &impl Fn(Method, HeaderMap) -> F,
+        offer: Offer,
+    ) -> Result<Fetched, FetchError>
+    where
+        F: Future<Output = Result<Response<B>, FetchError>>,
+        B: Body<Error: std::error::Error + Send + Sync + 'static>,
+    {
+        let (head, body) = send(Method::GET, offer.headers()).await?.into_parts();
+        if head.status != StatusCode::OK {
+            return Err(FetchError::Status(head.status));
+        }
+        let terms = Terms::read(&self.url, self.kind, &head.headers)?;
+        let largest = self.negotiator.options().limits.dictionary;
+        let decoder = offer.decoder(&head.headers, largest as u64)?;
+        let body = match Limited::new(body, largest).collect().await {
+            Ok(body) => body.to_bytes(),
+            Err(error) if error.is::<LengthLimitError>() => return Err(FetchError::TooLarge(largest)),
+            Err(error) => return Err(FetchError::Transport(error)),
+        };
+        let received = body.len() as u64;
+        let file = move || match decoder {
+            None => Ok(body.into()),
+            Some((coding, decoder)) => decode(decoder, &body).map_err(|source| match source {
+                DecodeError::TooLarge { .. } => FetchError::TooLarge(largest),
+                _ => Error::Decode { coding, source }.into(),
+            }),
+        };
+        self.negotiator.keep(terms, received, file).await
     }
 }
 
-pub(crate) async fn download(
-    http: &reqwest::Client,
-    url: &Url,
-    kind: Kind,
-    largest: usize,
-) -> Result<(Dictionary, Fetched), FetchError> {
-    let offer = Offer::new(&[Coding::Zstd, Coding::Brotli, Coding::Gzip], &[]);
-    let mut request_headers = HeaderMap::new();
-    offer.write(&mut request_headers);
-    let response = http.get(url.clone()).headers(request_headers).timeout(TIMEOUT).send().await?;
-    if response.url().origin() != url.origin() {
-        return Err(FetchError::OtherOrigin);
-    }
-    if response.status() != StatusCode::OK {
-        return Err(FetchError::Status(response.status()));
-    }
-    let expires = SystemTime::now() + headers::lifetime(response.headers()).ok_or(FetchError::NoLifetime)?;
-    let usage = match kind {
-        Kind::Argot => headers::argot_usage(response.headers()),
-        Kind::Raw => headers::raw_usage(response.headers()).ok_or(FetchError::NoPattern)?,
-    };
-
-    // The loop applies the limit, to coded and uncoded bodies alike.
-    let mut response = body::decode(response, &offer, u64::MAX)?;
-    let mut file = Vec::new();
-    while let Some(piece) = response.chunk().await? {
-        if file.len() + piece.len() > largest {
-            return Err(FetchError::TooLarge(largest));
-        }
-        file.extend_from_slice(&piece);
-    }
-    let size = file.len();
-    let received = response.extensions().get().map_or(size as u64, Transfer::received);
-    let dictionary = Dictionary::new(Terms { url: url.clone(), expires, usage }, file)?;
-    let hash = dictionary.hash();
-    Ok((dictionary, Fetched { hash, size, received }))
+fn decode(mut decoder: Decoder, body: &Bytes) -> Result<Vec<u8>, DecodeError> {
+    let (mut rest, mut file) = (&body[..], Vec::new());
+    while decoder.advance(&mut rest, &mut file)? {}
+    decoder.finish().map(|()| file)
 }

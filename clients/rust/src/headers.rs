@@ -1,40 +1,55 @@
 //! Reads the response headers that concern dictionaries. A malformed header counts as absent.
 
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use http::{
-    HeaderMap, HeaderName,
-    header::{AGE, CACHE_CONTROL, LINK},
+    HeaderMap, HeaderName, HeaderValue,
+    header::{AGE, CACHE_CONTROL, DATE, EXPIRES, LINK},
 };
 use sfv::{ListEntry, Parser};
 use url::Url;
 
-use crate::dictionary::Usage;
+use crate::dictionary::{Kind, Usage};
 
 const LONGEST_LIFETIME: u64 = 365 * 24 * 60 * 60;
 /// RFC 9842, section 2.1.3. Patterns are held to the same length.
 const LONGEST_ID: usize = 1024;
 
+/// Removes the links to dictionaries, for a response that is passed on to a client which cannot fetch them.
+pub fn remove_advertisements(headers: &mut HeaderMap) {
+    let advertises =
+        |link: &str| [Kind::Argot, Kind::Raw].iter().any(|kind| target(link, kind.relation()).is_some());
+    if !members(headers, LINK).any(advertises) {
+        return;
+    }
+    let without = |line: &HeaderValue| {
+        let Ok(text) = str::from_utf8(line.as_bytes()) else { return Some(line.clone()) };
+        let others: Vec<_> = split(text, ',').filter(|link| !advertises(link)).collect();
+        others.join(", ").try_into().ok().filter(|_| !others.is_empty())
+    };
+    let lines: Vec<_> = headers.get_all(LINK).iter().filter_map(without).collect();
+    headers.remove(LINK);
+    headers.extend(lines.into_iter().map(|line| (LINK, line)));
+}
+
 /// The targets of the links with this `relation` that stay on the origin of `base`.
 pub(crate) fn links(headers: &HeaderMap, relation: &str, base: &Url) -> Vec<Url> {
-    let target = |link: &str| {
-        let (target, parameters) = link.strip_prefix('<')?.split_once('>')?;
-        let relations = split(parameters, ';').find_map(|parameter| value_of(parameter, "rel"))?;
-        relations.split_ascii_whitespace().find(|found| found.eq_ignore_ascii_case(relation))?;
-        base.join(target).ok().filter(|url| url.origin() == base.origin())
-    };
-    members(headers, LINK).filter_map(target).collect()
+    let urls = members(headers, LINK).filter_map(|link| base.join(target(link, relation)?).ok());
+    urls.filter(|url| url.origin() == base.origin()).collect()
 }
 
 /// For how much longer the response is fresh, if it is.
-pub(crate) fn lifetime(headers: &HeaderMap) -> Option<Duration> {
+pub(crate) fn lifetime(headers: &HeaderMap, now: SystemTime) -> Option<Duration> {
     let forbids =
         |directive: &str| ["no-store", "no-cache"].iter().any(|name| directive.eq_ignore_ascii_case(name));
     if members(headers, CACHE_CONTROL).any(forbids) {
         return None;
     }
-    let max_age: u64 =
-        members(headers, CACHE_CONTROL).find_map(|member| value_of(member, "max-age"))?.parse().ok()?;
+    let date = |name| httpdate::parse_http_date(headers.get::<HeaderName>(name)?.to_str().ok()?).ok();
+    let max_age: u64 = match members(headers, CACHE_CONTROL).find_map(|member| value_of(member, "max-age")) {
+        Some(seconds) => seconds.parse().ok()?,
+        None => date(EXPIRES)?.duration_since(date(DATE).unwrap_or(now)).ok()?.as_secs(),
+    };
     let age = members(headers, AGE).next().and_then(|age| age.parse().ok()).unwrap_or(0);
     (max_age > age).then(|| Duration::from_secs((max_age - age).min(LONGEST_LIFETIME)))
 }
@@ -64,6 +79,13 @@ pub(crate) fn members(headers: &HeaderMap, name: HeaderName) -> impl Iterator<It
     lines.flat_map(|line| split(line, ','))
 }
 
+/// The target of `link`, if it has this `relation`.
+fn target<'a>(link: &'a str, relation: &str) -> Option<&'a str> {
+    let (target, parameters) = link.strip_prefix('<')?.split_once('>')?;
+    let relations = split(parameters, ';').find_map(|parameter| value_of(parameter, "rel"))?;
+    relations.split_ascii_whitespace().any(|found| found.eq_ignore_ascii_case(relation)).then_some(target)
+}
+
 /// Splits at each `separator` that is not within quotes or angle brackets.
 fn split(text: &str, separator: char) -> impl Iterator<Item = &str> {
     let (mut closer, mut escaped) = (None, false);
@@ -90,7 +112,6 @@ fn value_of<'a>(parameter: &'a str, name: &str) -> Option<&'a str> {
 
 #[cfg(test)]
 mod tests {
-    use http::HeaderValue;
     use proptest::{
         prelude::*,
         test_runner::{Config, RngSeed},
@@ -136,9 +157,30 @@ mod tests {
             ("max-age=60, no-store", "0", None),
             ("s-maxage=60", "0", None),
         ] {
-            let found = lifetime(&headers(&[("cache-control", control), ("age", age)]));
+            let found =
+                lifetime(&headers(&[("cache-control", control), ("age", age)]), SystemTime::UNIX_EPOCH);
             assert_eq!(found, expected.map(Duration::from_secs), "{control}");
         }
+    }
+
+    #[test]
+    fn without_max_age_a_lifetime_ends_at_expires() {
+        let read = |lines: &[_]| lifetime(&headers(lines), SystemTime::UNIX_EPOCH).map(|left| left.as_secs());
+        let expires = ("expires", "Thu, 01 Jan 1970 00:01:00 GMT");
+        assert_eq!(read(&[expires]), Some(60));
+        assert_eq!(read(&[expires, ("date", "Thu, 01 Jan 1970 00:00:50 GMT")]), Some(10));
+        assert_eq!(read(&[expires, ("cache-control", "max-age=0")]), None);
+        assert_eq!(read(&[("expires", "0")]), None);
+    }
+
+    #[test]
+    fn only_links_to_dictionaries_are_removed() {
+        let mut found = headers(&[
+            ("link", r#"</a,b>; rel=preload, </d>; rel="Compression-Dictionary", </c>; rel=next"#),
+            ("link", r#"</e>; rel="argot-dictionary""#),
+        ]);
+        remove_advertisements(&mut found);
+        assert_eq!(found, headers(&[("link", "</a,b>; rel=preload, </c>; rel=next")]));
     }
 
     #[test]

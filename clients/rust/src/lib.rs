@@ -1,6 +1,7 @@
 //! An HTTP client for sites behind Argot, as a [reqwest middleware](reqwest_middleware).
 //!
 //! It offers every coding, fetches the dictionaries that responses advertise, and decodes bodies as they arrive.
+//! [`Negotiator`] has the same logic for any other HTTP client.
 //!
 //! ```no_run
 //! # async fn example() -> Result<(), Box<dyn std::error::Error>> {
@@ -12,6 +13,7 @@
 //! ```
 
 mod body;
+mod copy;
 mod dictionary;
 mod disk;
 mod error;
@@ -19,13 +21,17 @@ mod fetch;
 mod headers;
 mod held;
 mod middleware;
+mod negotiator;
 mod offer;
 mod options;
 mod transport;
 
 pub use body::Transfer;
 pub use error::{Error, FetchError};
-pub use fetch::Fetched;
+pub use fetch::{Download, Fetched};
+pub use headers::remove_advertisements;
 pub use middleware::ArgotMiddleware;
+pub use negotiator::Negotiator;
+pub use offer::Offer;
 pub use options::{Limits, Observer, Options};
 pub use transport::http_client;

@@ -3,19 +3,26 @@
 use std::sync::Arc;
 
 use argot_dictionaries::{ArgotDictionary, Coding, Decoder, Method, RawDictionary};
-use http::{HeaderMap, HeaderValue};
+use http::{HeaderMap, HeaderValue, header::CONTENT_ENCODING};
 use sfv::{ItemSerializer, ListSerializer, StringRef};
 use url::{Host, Url};
 
-use crate::dictionary::{Content, Dictionary, Usage};
+use crate::{
+    Error,
+    dictionary::{Content, Dictionary, Usage},
+    headers,
+};
 
 /// The most hashes that the protocol allows in `Argot-Dictionaries`.
 const MOST_LISTED: usize = 32;
 
+/// The codings and dictionaries of one request.
+///
 /// It keeps its dictionaries, so the response decodes even if they expire or make room meanwhile.
-pub(crate) struct Offer {
+pub struct Offer {
     codings: Vec<Coding>,
-    argot: Vec<ArgotDictionary>,
+    /// The newest first.
+    pub(crate) argot: Vec<ArgotDictionary>,
     /// With its id.
     raw: Option<(RawDictionary, String)>,
 }
@@ -38,7 +45,17 @@ impl Offer {
         Self { codings, argot, raw: raw.map(|(dictionary, _, id)| (dictionary.clone(), id.clone())) }
     }
 
-    pub(crate) fn write(&self, headers: &mut HeaderMap) {
+    /// For a dictionary's own request, which may be answered with a delta from an `old` one.
+    pub(crate) fn for_download(old: Option<&ArgotDictionary>) -> Self {
+        let codings =
+            old.map(|_| Coding::Dcz).into_iter().chain([Coding::Zstd, Coding::Brotli, Coding::Gzip]);
+        let raw = old.map(|old| (RawDictionary::new(old.bytes().into()), String::new()));
+        Self { codings: codings.collect(), argot: Vec::new(), raw }
+    }
+
+    /// The headers to set on the request.
+    pub fn headers(&self) -> HeaderMap {
+        let mut headers = HeaderMap::new();
         let mut set = |name: &'static str, value: String| {
             headers.insert(
                 name,
@@ -63,10 +80,25 @@ impl Offer {
                 set("dictionary-id", ItemSerializer::new().bare_item(id).finish());
             }
         }
+        headers
     }
 
-    /// A decoder for a response in `coding`, unless that needs a dictionary which was not offered.
-    pub(crate) fn decoder(&self, coding: Coding, limit: u64) -> Option<Decoder> {
+    /// The coding of a `response`, if it has one, and a decoder that gives at most `limit` bytes.
+    pub fn decoder(&self, response: &HeaderMap, limit: u64) -> Result<Option<(Coding, Decoder)>, Error> {
+        let tokens = headers::members(response, CONTENT_ENCODING);
+        let tokens: Vec<_> = tokens.filter(|token| !token.eq_ignore_ascii_case("identity")).collect();
+        let coding = match tokens[..] {
+            [] => return Ok(None),
+            [token] if token.eq_ignore_ascii_case("x-gzip") => Some(Coding::Gzip),
+            [token] => Coding::from_token(token),
+            _ => None,
+        };
+        let decoder = coding.and_then(|coding| Some((coding, self.decoder_of(coding, limit)?)));
+        decoder.map(Some).ok_or_else(|| Error::UnexpectedCoding(tokens.join(", ")))
+    }
+
+    /// Nothing if `coding` needs a dictionary that was not offered.
+    fn decoder_of(&self, coding: Coding, limit: u64) -> Option<Decoder> {
         let raw = || Some(self.raw.as_ref()?.0.clone());
         let method = match coding {
             Coding::Argot => return Some(Decoder::argot(&self.argot, limit)),

@@ -6,7 +6,7 @@ use std::{
 };
 
 use argot_client::{ArgotMiddleware, Limits, Options, Transfer};
-use argot_dictionaries::{Coding, DictionaryHash, Method, RawDictionary};
+use argot_dictionaries::{ArgotDictionary, Coding, DictionaryHash, Level, Method, RawDictionary};
 use http::{Response, StatusCode};
 use reqwest::Body;
 
@@ -91,6 +91,83 @@ async fn the_cache_folder_outlives_the_client_and_survives_damage() {
     assert!(folder.join("notes.txt").exists());
 }
 
+#[tokio::test]
+async fn a_response_can_be_a_dictionary_and_the_longest_match_and_then_the_newest_is_offered() {
+    let server = Server::start(|request| match request.uri().path().strip_prefix("/offers") {
+        Some(pattern) => {
+            let id = request.uri().query().unwrap();
+            let usage = format!(r#"match="{pattern}", id="{id}""#);
+            response(&[("use-as-dictionary", &usage), USABLE[1]], id.to_owned())
+        }
+        None => {
+            let id = header(request, "dictionary-id").trim_matches('"');
+            coded(&Method::Dcz(RawDictionary::new(id.into())), id.as_bytes())
+        }
+    })
+    .await;
+    let limits = Limits { dictionary: 6, ..Limits::default() };
+    let client = middleware(Options { limits, ..Options::default() }).client();
+    let get =
+        async |path: &str| client.get(format!("{}{path}", server.url)).send().await.unwrap().text().await;
+    for (pattern, id) in [("/js/*", "older"), ("/js/*", "newer"), ("/*", "wide"), ("/js/*", "too-large")] {
+        assert_eq!(get(&format!("/offers{pattern}?{id}")).await.unwrap(), id);
+    }
+    assert_eq!(get("/js/app.js").await.unwrap(), "newer");
+    assert_eq!(get("/page").await.unwrap(), "wide");
+}
+
+#[tokio::test]
+async fn a_new_argot_dictionary_comes_as_a_delta_from_the_one_that_it_replaces() {
+    let files = argot_dictionaries();
+    for is_damaged in [false, true] {
+        let (served, asked) = (files.clone(), Arc::new(Mutex::new(Vec::new())));
+        let log = asked.clone();
+        let server = Server::start(move |request| {
+            let (path, old) = (request.uri().path(), RawDictionary::new(served[0].clone()));
+            if let Ok(index) = path[1..].parse::<usize>() {
+                let link = format!("<{}>; rel=argot-dictionary", named_by_hash(&served[index]));
+                return response(&[("link", &link)], header(request, "argot-dictionaries").to_owned());
+            }
+            let index = served.iter().position(|file| named_by_hash(file) == path).unwrap();
+            if index < 2 {
+                return response(&USABLE[1..], served[index].clone());
+            }
+            let is_delta = header(request, "available-dictionary") == listed(&served[0]);
+            log.lock().unwrap().push(format!("{} {is_delta}", request.method()));
+            let method = if is_delta { Method::Dcz(old) } else { Method::Gzip };
+            let mut body = method.encode(Level::Live, &served[2]).unwrap();
+            body.truncate(body.len() - usize::from(is_delta && is_damaged));
+            let coding = ("content-encoding", method.coding().token());
+            response(&[USABLE[1], coding, ("argot-replaces", &listed(&served[0]))], body)
+        })
+        .await;
+        let (argot, mut held) = (middleware(Options::default()), String::new());
+        for index in [0, 1, 2, 2] {
+            let response = argot.client().get(format!("{}/{index}", server.url)).send().await;
+            held = response.unwrap().text().await.unwrap();
+            argot.settle().await;
+        }
+        assert_eq!(held, format!("{}, {}", listed(&files[2]), listed(&files[1])));
+        let expected = &["HEAD false", "GET true", "GET false"][..2 + usize::from(is_damaged)];
+        assert_eq!(*asked.lock().unwrap(), expected);
+    }
+}
+
+/// Three valid ones, each a bit away from a golden file.
+fn argot_dictionaries() -> Vec<Vec<u8>> {
+    let golden = include_bytes!("../../../../dictionaries/tests/golden/dictionaries/page.argot");
+    let changed = (0..golden.len() * 8).map(|bit| {
+        let mut file = golden.to_vec();
+        file[bit / 8] ^= 1 << (bit % 8);
+        file
+    });
+    changed.filter(|file| ArgotDictionary::parse(file.clone()).is_ok()).take(3).collect()
+}
+
+fn listed(file: &[u8]) -> String {
+    sfv::ItemSerializer::new().bare_item(&DictionaryHash::of(file).as_bytes()[..]).finish()
+}
+
 fn named_by_hash(file: &[u8]) -> String {
     format!("/dictionaries/{}", DictionaryHash::of(file))
 }
@@ -98,7 +175,7 @@ fn named_by_hash(file: &[u8]) -> String {
 /// Serves `PAGE` everywhere but at `target`, and links to that as its raw dictionary.
 async fn site(target: &str, dictionary: impl Fn() -> Response<Body> + Send + Sync + 'static) -> Server {
     let (target, raw) = (target.to_owned(), RawDictionary::new(RAW.to_vec()));
-    let available = sfv::ItemSerializer::new().bare_item(&raw.hash().as_bytes()[..]).finish();
+    let available = listed(RAW);
     Server::start(move |request| {
         if request.uri().path() == target {
             return dictionary();
