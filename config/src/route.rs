@@ -55,6 +55,7 @@ impl Route {
                 protocol: Protocol::Auto,
                 authorities: None,
                 health_check: None,
+                edge: false,
             },
             learn: None,
         }
@@ -80,6 +81,9 @@ pub struct Origin {
     pub authorities: Option<PathBuf>,
     /// A request that tells whether an address is fit to serve; none by default.
     pub health_check: Option<HealthCheck>,
+    /// The origin is another Argot: ask it for the `argot` coding, and decode that for clients.
+    #[serde(default)]
+    pub edge: bool,
 }
 
 /// The version of HTTP that is spoken to an origin.

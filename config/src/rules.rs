@@ -45,6 +45,11 @@ fn check_routes(config: &Config) -> Result<(), Broken> {
             let message = format!("two routes are named `{name}`; give each a `name` of its own");
             return broken(format!("route.{index}.name"), message);
         }
+        if route.origin.edge && !route.compress {
+            let message =
+                "an edge asks for coded bodies, which `compress = false` forbids; remove one of them";
+            return broken(format!("route.{index}.origin.edge"), message);
+        }
         check_learning(route, config)
             .map_err(|Broken { key, message }| Broken { key: format!("route.{index}.{key}"), message })?;
         for host in route.host_patterns() {

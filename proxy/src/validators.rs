@@ -72,6 +72,12 @@ pub(crate) fn mark(response: &mut HeaderMap, variant: Variant) {
     set(response, header::ETAG, marked);
 }
 
+/// Undoes another Argot's [`mark`] on a response. Returns whether there was one.
+pub(crate) fn restore(response: &mut HeaderMap) -> bool {
+    let restored = response.get(header::ETAG).and_then(|etag| Some(unmark(etag.as_bytes())?.0));
+    restored.map(|etag| set(response, header::ETAG, etag)).is_some()
+}
+
 /// What [`mark`] added to a tag.
 struct Mark<'a> {
     coding: Coding,

@@ -4,12 +4,15 @@ mod browser;
 mod codec;
 mod cycle;
 mod demo;
+mod edge;
 mod failures;
 #[path = "../../cli/commands/demo/generated.rs"]
 mod generated;
 mod inspect;
 #[cfg(unix)]
 mod learning;
+#[cfg(unix)]
+mod manual;
 #[cfg(unix)]
 mod operations;
 mod process;

@@ -49,6 +49,9 @@ pub(crate) struct Serve {
     /// A PEM file of the authorities that may vouch for an https origin [default: the system's]
     #[arg(long, value_name = "FILE")]
     origin_authorities: Option<PathBuf>,
+    /// The origin is another Argot: ask it for the argot coding, and decode that for clients
+    #[arg(long)]
+    edge: bool,
     /// How much to log on standard error; debug gives the reason for each response without a dictionary coding
     #[arg(long, value_name = "LEVEL", default_value = "info", ignore_case = true, value_parser = log_level())]
     log: LogLevel,
@@ -61,6 +64,7 @@ Examples:
   argot serve --origin http://127.0.0.1:3000
   argot serve --origin http://127.0.0.1:3000 --learn
   argot serve --origin http://127.0.0.1:3000 --store store --listen 0.0.0.0:8080 --behind-tls
+  argot serve --origin https://far.example --edge
   argot serve --config argot.toml";
 
 impl Serve {
@@ -131,6 +135,7 @@ impl Serve {
         config.listeners[0].address = self.listen;
         config.listeners[0].behind_tls = self.behind_tls;
         config.routes[0].origin.authorities = self.origin_authorities.clone();
+        config.routes[0].origin.edge = self.edge;
         Ok(config)
     }
 

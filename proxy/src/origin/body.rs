@@ -9,7 +9,6 @@ use std::{
     time::Duration,
 };
 
-use argot_dictionaries::Method;
 use bytes::{Bytes, BytesMut};
 use http::HeaderMap;
 use http_body::{Body, Frame, SizeHint};
@@ -64,10 +63,10 @@ impl OriginBody {
         }
     }
 
-    /// From here on, gives the content that the body holds in this coding.
-    pub(super) fn decode(&mut self, method: &Method) {
-        self.decoding = Some(Box::new(Decoding::new(method)));
-        // Each of these codings marks its own end.
+    /// From here on, gives the content that the body holds in its coding.
+    pub(super) fn decode(&mut self, decoding: Decoding) {
+        self.decoding = Some(Box::new(decoding));
+        // Every coding marks its own end.
         self.is_framed = true;
     }
 

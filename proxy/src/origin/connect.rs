@@ -16,7 +16,7 @@ use tokio::{
 };
 use tokio_rustls::TlsConnector;
 
-use super::{address::Address, check::Checks, upload::Upload};
+use super::{address::Address, check::Checks, edge::Edge, upload::Upload};
 use crate::{StartError, negotiate::Policy, socket::Socket};
 
 /// On one HTTP/2 connection, unless the origin allows fewer. Further requests open another.
@@ -30,6 +30,7 @@ const MAX_BUFFERED: usize = 64 << 10;
 pub(crate) struct Connector {
     addresses: Vec<Arc<Address>>,
     pub(super) checks: Option<Arc<Checks>>,
+    pub(super) edge: Option<Arc<Edge>>,
     pub(super) policy: Policy,
 }
 
@@ -63,6 +64,7 @@ impl Connector {
         Ok(Self {
             addresses: origin.addresses.iter().map(address).collect::<Result<_, StartError>>()?,
             checks: origin.health_check.clone().map(Checks::new).map(Arc::new),
+            edge: origin.edge.then(|| Arc::new(Edge::new(&origin.addresses[0]))),
             policy: Policy { compress: route.compress, ignore_no_transform: route.ignore_no_transform },
         })
     }

@@ -39,12 +39,23 @@ pub(super) struct Stream {
     has_more: bool,
     read: u64,
     made: u64,
+    free_length: u64,
 }
 
 impl Decoding {
-    pub(super) fn new(method: &Method) -> Self {
-        let decoder = Decoder::new(method, u64::MAX);
-        Self::Waiting(Box::new(Stream { decoder, input: Bytes::new(), has_more: false, read: 0, made: 0 }))
+    /// For a coding that the origin applied unasked.
+    pub(super) fn unasked(method: &Method) -> Self {
+        Self::new(Decoder::new(method, u64::MAX), FREE_LENGTH)
+    }
+
+    /// For a coding that the proxy asked for, which must not cost a client content that shrinks well.
+    pub(super) fn asked(decoder: Decoder) -> Self {
+        Self::new(decoder, u64::MAX)
+    }
+
+    fn new(decoder: Decoder, free_length: u64) -> Self {
+        let input = Bytes::new();
+        Self::Waiting(Box::new(Stream { decoder, input, has_more: false, read: 0, made: 0, free_length }))
     }
 
     /// The next frame of content, made from those of `coded`.
@@ -118,7 +129,7 @@ impl Stream {
         self.input.advance(used);
         self.read += used as u64;
         self.made += content.len() as u64;
-        let limit = FREE_LENGTH.max(self.read.saturating_mul(MAX_RATIO));
+        let limit = self.free_length.max(self.read.saturating_mul(MAX_RATIO));
         if self.made > limit {
             return Err(DecodeError::TooLarge { limit });
         }

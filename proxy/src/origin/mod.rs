@@ -5,13 +5,14 @@ mod body;
 mod check;
 mod connect;
 mod decode;
+mod edge;
 mod exchange;
 mod health;
 mod pool;
 mod recoding;
 mod upload;
 
-use std::{cell::Cell, rc::Rc};
+use std::{cell::Cell, rc::Rc, sync::Arc};
 
 use argot_config::OriginUrl;
 use http::{Request, Response, header, request};
@@ -22,7 +23,7 @@ pub(crate) use self::{
     body::{Batch, BatchEnd, OriginBody},
     connect::Connector,
 };
-use self::{exchange::Lost, pool::Pool, recoding::Recoding, upload::Upload};
+use self::{edge::Edge, exchange::Lost, pool::Pool, recoding::Recoding, upload::Upload};
 use crate::{failure::Failure, negotiate::Policy};
 
 /// An origin, as one serving thread has it.
@@ -32,6 +33,7 @@ pub(crate) struct Origin {
     pools: Vec<Rc<Pool>>,
     /// Where the search for an address starts, so that equals take turns.
     turn: Cell<usize>,
+    edge: Option<Arc<Edge>>,
 }
 
 impl Origin {
@@ -39,7 +41,7 @@ impl Origin {
     pub(crate) fn new(connector: &Connector) -> Self {
         check::start(connector);
         let pools = connector.addresses().iter().cloned().map(Pool::new).collect();
-        Self { policy: connector.policy, pools, turn: Cell::new(0) }
+        Self { policy: connector.policy, pools, turn: Cell::new(0), edge: connector.edge.clone() }
     }
 
     pub(crate) fn urls(&self) -> impl Iterator<Item = &OriginUrl> {
@@ -57,13 +59,20 @@ impl Origin {
         mut head: request::Parts,
         body: Incoming,
     ) -> Result<Response<OriginBody>, Failure> {
-        let recoding = Recoding::prepare(&mut head, self.policy);
-        let request = Upload::request(head, Some(body), self.pools[0].address.timeouts.client);
-        let mut response = self.deliver(request).await?;
+        if let Some(edge) = &self.edge {
+            // Boxed, so that other routes do not pay for the size of this future.
+            return Box::pin(edge.send(self, head, body)).await;
+        }
+        let recoding = Recoding::prepare(&mut head, self.policy, recoding::PLAIN);
+        let mut response = self.deliver(self.request(head, Some(body))).await?;
         if let Some(recoding) = recoding {
             recoding.apply(&mut response);
         }
         Ok(response)
+    }
+
+    fn request(&self, head: request::Parts, body: Option<Incoming>) -> Request<Upload> {
+        Upload::request(head, body, self.pools[0].address.timeouts.client)
     }
 
     /// A request goes again if none of it was sent, or if its connection closed without an answer and it is

@@ -1,0 +1,54 @@
+//! The examples in `docs/clients.md`, run against a real proxy.
+
+mod example;
+
+use std::{env, path::Path, process::Command};
+
+use crate::{
+    process::Process,
+    site::{Site, UNSEEN},
+};
+
+const PAGE: &str = include_str!("../../../docs/clients.md");
+
+#[tokio::test]
+async fn the_rust_example_reads_pages() {
+    assert_eq!(examples("rust"), [include_str!("example.rs")]);
+    let site = Site::new();
+    let (_origin, proxy) = site.train_and_serve();
+    let urls: Vec<_> = UNSEEN.map(|number| format!("{}/{number}.html", proxy.url)).collect();
+    let pages = example::read_all(&urls).await.unwrap();
+    assert!(pages.into_iter().map(String::into_bytes).eq(UNSEEN.map(|number| site.unseen_page(number))));
+}
+
+#[test]
+#[ignore = "needs curl"]
+fn the_shell_examples_read_a_page() {
+    let site = site_with_index();
+    let (_origin, far) = site.train_and_serve();
+    let [get, serve, curl] = examples("sh")[..] else { panic!("the page has other shell examples") };
+    let shell = |line: &str| {
+        let binaries = Path::new(env!("CARGO_BIN_EXE_argot")).parent().unwrap().display();
+        let mut command = Command::new("sh");
+        command.args(["-c", &format!("exec {}", line.replace("https://shop.example", &far.url))]);
+        command.env("PATH", format!("{binaries}:{}", env::var("PATH").unwrap())).env("NO_PROXY", "127.0.0.1");
+        Process::start(command.current_dir(site.root()))
+    };
+    let edge = shell(&serve.replace(":8081", ":0"));
+    let curl = curl.replace("http://127.0.0.1:8081", &edge.stderr.word_after("listening on ").0);
+    for line in [get, &curl] {
+        assert!(shell(line).finish().succeeded().stdout == site.unseen_page(100), "{line}");
+    }
+    edge.stderr.word_after("fetched a dictionary");
+}
+
+fn site_with_index() -> Site {
+    let site = Site::new();
+    site.write("test/index.html", site.unseen_page(100));
+    site
+}
+
+fn examples(language: &str) -> Vec<&'static str> {
+    let blocks = PAGE.split("```").skip(1).step_by(2);
+    blocks.filter_map(|block| block.strip_prefix(language)?.strip_prefix('\n')).collect()
+}
