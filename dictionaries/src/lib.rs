@@ -9,6 +9,7 @@ mod frame;
 mod hash;
 #[cfg(feature = "inspect")]
 pub mod inspect;
+mod messages;
 mod method;
 mod phrases;
 mod pool;
@@ -38,13 +39,17 @@ pub use signature::Signature;
 /// between releases.
 #[doc(hidden)]
 pub mod parts {
-    #[cfg(feature = "encode")]
-    pub use crate::phrases::{BIT, Codebook, Cost, Piece};
     pub use crate::{
         argot_dictionary::Contents,
+        messages::{Field, Format, Mask, Node, Prior, Punctuation},
         phrases::{
             Alphabet, Case, Context, Length, MAX_TABLE_ENTRIES, NumberTable, Source, Symbol, Tail, Transform,
-            Weight, bucket_of,
+            VALUE_END, Weight, bucket_of,
         },
+    };
+    #[cfg(feature = "encode")]
+    pub use crate::{
+        messages::{Shape, Trace, Tracer, align, looks_like_messages, shapes},
+        phrases::{BIT, Codebook, Cost, Piece},
     };
 }

@@ -29,12 +29,13 @@ const NO_CONTEXTS: Features =
     Features { byte_contexts: false, specific_contexts: false, anchors: false, ..Features::ALL };
 
 /// The others are compared with the first.
-const VARIANTS: [(&str, Features); 5] = [
+const VARIANTS: [(&str, Features); 6] = [
     ("whole method", Features::ALL),
     ("no contexts", NO_CONTEXTS),
     ("only byte contexts", Features { byte_contexts: true, ..NO_CONTEXTS }),
     ("no anchors", Features { anchors: false, ..Features::ALL }),
     ("no transforms", Features { transforms: false, ..Features::ALL }),
+    ("no messages", Features { messages: false, ..Features::ALL }),
 ];
 
 impl Ablation {

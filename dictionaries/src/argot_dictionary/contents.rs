@@ -1,6 +1,9 @@
 //! What an argot dictionary says, as plain data.
 
-use crate::phrases::{Context, Symbol, Transform, Weight};
+use crate::{
+    messages::{Format, Prior},
+    phrases::{Context, Symbol, Transform, Weight},
+};
 
 /// The contents of an argot dictionary: what a trainer fills in and a file holds.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -15,6 +18,10 @@ pub struct Contents {
     pub numbers: Vec<Vec<Weight>>,
     /// The contexts in order, each with the symbols that it lists, in order.
     pub contexts: Vec<(Context, Vec<(Symbol, Weight)>)>,
+    /// The formats of messages. If there are any, the phrases are meant for the values of messages.
+    pub formats: Vec<Format>,
+    /// The odds that messages start from, in the order of their questions.
+    pub priors: Vec<Prior>,
 }
 
 impl Contents {

@@ -2,6 +2,8 @@
 //! specification.
 
 mod contents;
+mod messages;
+mod plain;
 mod read;
 #[cfg(feature = "encode")]
 mod write;
@@ -12,12 +14,13 @@ pub use contents::Contents;
 #[cfg(feature = "inspect")]
 pub(crate) use read::parts_of;
 
-#[cfg(feature = "encode")]
-use crate::phrases::Codebook;
 use crate::{
     DictionaryHash,
+    messages::Agreement,
     phrases::{Context, Model, Symbol, Weight},
 };
+#[cfg(feature = "encode")]
+use crate::{messages::FormatIndex, phrases::Codebook};
 
 /// A dictionary for the `argot` coding, ready for use. Clones share it, between threads too.
 #[derive(Clone)]
@@ -27,6 +30,9 @@ struct Shared {
     file: Vec<u8>,
     hash: DictionaryHash,
     model: Arc<Model>,
+    agreement: Agreement,
+    #[cfg(feature = "encode")]
+    format_index: FormatIndex,
     #[cfg(feature = "encode")]
     codebook: std::sync::OnceLock<Codebook>,
 }
@@ -37,14 +43,20 @@ impl ArgotDictionary {
 
     /// Checks a dictionary file and prepares it for decoding.
     pub fn parse(file: Vec<u8>) -> Result<Self, DictionaryError> {
-        let model = Arc::new(Model::new(&Contents::from_file(&file)?));
-        Ok(Self(Arc::new(Shared {
+        Contents::from_file(&file).map(|contents| Self::new(file, &contents))
+    }
+
+    fn new(file: Vec<u8>, contents: &Contents) -> Self {
+        Self(Arc::new(Shared {
             hash: DictionaryHash::of(&file),
             file,
-            model,
+            model: Arc::new(Model::new(contents)),
+            agreement: Agreement::new(&contents.formats, &contents.priors),
+            #[cfg(feature = "encode")]
+            format_index: FormatIndex::new(&contents.formats),
             #[cfg(feature = "encode")]
             codebook: std::sync::OnceLock::new(),
-        })))
+        }))
     }
 
     /// Whether `file` starts as an argot dictionary of any version does.
@@ -72,10 +84,20 @@ impl ArgotDictionary {
         &self.0.model
     }
 
+    pub(crate) fn agreement(&self) -> &Agreement {
+        &self.0.agreement
+    }
+
+    #[cfg(feature = "encode")]
+    pub(crate) fn format_index(&self) -> &FormatIndex {
+        &self.0.format_index
+    }
+
     #[cfg(feature = "encode")]
     pub(crate) fn codebook(&self) -> &Codebook {
         self.0.codebook.get_or_init(|| {
-            let contents = Contents::from_file(self.bytes()).expect("`parse` has read this file");
+            // Only the plain dictionary has no file that `parse` has read.
+            let contents = Contents::from_file(self.bytes()).unwrap_or_else(|_| plain::contents());
             Codebook::of_model(Arc::clone(&self.0.model), &contents)
         })
     }
@@ -131,23 +153,32 @@ enum Column {
     SymbolGaps,
     ContextGapRests,
     SymbolGapRests,
+    Keys,
+    Formats,
+    Rarities,
+    Priors,
+    PriorGaps,
+    PriorGapRests,
 }
 
 impl Column {
-    const COUNT: usize = Self::SymbolGapRests as usize + 1;
+    const COUNT: usize = Self::PriorGapRests as usize + 1;
 }
 
 const AFTER: u32 = *Context::ORDERS.end() as u32 + 1;
 const ANCHOR: u32 = AFTER + 1;
+const FIELD_ANCHOR: u32 = ANCHOR + 1;
 
 /// The number by which the file names and sorts a context.
 #[cfg(feature = "encode")]
 fn context_number(context: Context) -> u32 {
     let (kind, value) = match context {
         Context::Byte(byte) => (0, byte.into()),
+        Context::Field(field) => (1, field),
         Context::Tail { order, hash } => (order.into(), hash),
         Context::After(symbol) => (AFTER, symbol.0.into()),
         Context::Anchor(symbol) => (ANCHOR, symbol.0.into()),
+        Context::FieldAnchor(field) => (FIELD_ANCHOR, field),
     };
     kind << Context::HASH_BITS | value
 }
@@ -156,9 +187,11 @@ fn numbered_context(number: u32) -> Option<Context> {
     let value = number % (1 << Context::HASH_BITS);
     match number >> Context::HASH_BITS {
         0 => value.try_into().ok().map(Context::Byte),
+        1 => Some(Context::Field(value)),
         order @ 2..AFTER => Some(Context::Tail { order: order as u8, hash: value }),
         AFTER => value.try_into().ok().map(|number| Context::After(Symbol(number))),
         ANCHOR => value.try_into().ok().map(|number| Context::Anchor(Symbol(number))),
+        FIELD_ANCHOR => Some(Context::FieldAnchor(value)),
         _ => None,
     }
 }

@@ -22,6 +22,8 @@ impl Contents {
         contents.numbers =
             NumberTable::all().map(|table| columns.weights(table.buckets())).collect::<Result<_>>()?;
         contents.read_contexts(&mut columns)?;
+        contents.read_formats(&mut columns)?;
+        contents.read_priors(&mut columns)?;
         require(columns.0.iter().all(|column| column.is_empty()), "a column has bytes left over")?;
         Ok(contents)
     }
@@ -101,7 +103,7 @@ impl Contents {
             entries.sort_unstable_by_key(|&(symbol, _)| symbol);
             // These two rules keep every symbol codable, and every chain of tables short.
             match (context, entries[0].0) {
-                (Context::Anchor(_), first) => {
+                (Context::Anchor(_) | Context::FieldAnchor(_), first) => {
                     require(!first.leads_on(), "an anchor leads to another table")?
                 }
                 (_, first) => require(first == Symbol::ESCAPE, "a context has no escape")?,
@@ -114,7 +116,7 @@ impl Contents {
     fn defines(&self, context: Context) -> bool {
         let is_phrase = |symbol: Symbol| symbol.as_phrase().is_some() && symbol.index() < self.symbols();
         match context {
-            Context::Byte(_) | Context::Tail { .. } => true,
+            Context::Byte(_) | Context::Tail { .. } | Context::Field(_) | Context::FieldAnchor(_) => true,
             Context::After(symbol) if symbol.as_transform().is_some() || symbol.as_spelling().is_some() => {
                 true
             }
@@ -125,7 +127,7 @@ impl Contents {
 
 /// The columns of a dictionary file, joined by what they describe.
 #[cfg(feature = "inspect")]
-pub(crate) fn parts_of(file: &[u8]) -> Result<[(&'static str, Vec<u8>); 4]> {
+pub(crate) fn parts_of(file: &[u8]) -> Result<[(&'static str, Vec<u8>); 6]> {
     let Columns(columns) = Columns::split(file)?;
     let part = |first: Column, last: Column| columns[first as usize..=last as usize].concat();
     Ok([
@@ -133,11 +135,13 @@ pub(crate) fn parts_of(file: &[u8]) -> Result<[(&'static str, Vec<u8>); 4]> {
         ("phrases", part(Column::Text, Column::SharedLengths)),
         ("weights", part(Column::Weights, Column::Weights)),
         ("contexts", part(Column::ListedWeights, Column::SymbolGapRests)),
+        ("formats", part(Column::Keys, Column::Rarities)),
+        ("priors", part(Column::Priors, Column::PriorGapRests)),
     ])
 }
 
 /// What is still unread of each column.
-struct Columns<'a>([&'a [u8]; Column::COUNT]);
+pub(super) struct Columns<'a>([&'a [u8]; Column::COUNT]);
 
 const CUT_SHORT: DictionaryError = DictionaryError::Damaged("it is cut short");
 
@@ -161,19 +165,19 @@ impl<'a> Columns<'a> {
         Ok(Self(columns))
     }
 
-    fn has_more(&self, column: Column) -> bool {
+    pub(super) fn has_more(&self, column: Column) -> bool {
         !self.0[column as usize].is_empty()
     }
 
-    fn byte(&mut self, column: Column) -> Result<u8> {
+    pub(super) fn byte(&mut self, column: Column) -> Result<u8> {
         self.0[column as usize].split_off_first().copied().ok_or(CUT_SHORT)
     }
 
-    fn number(&mut self, column: Column) -> Result<u32> {
+    pub(super) fn number(&mut self, column: Column) -> Result<u32> {
         varint::read(&mut self.0[column as usize]).map_err(|_| CUT_SHORT)
     }
 
-    fn gap(&mut self, first: Column, rest: Column) -> Result<u32> {
+    pub(super) fn gap(&mut self, first: Column, rest: Column) -> Result<u32> {
         let low = u32::from(self.byte(first)?);
         let high = if low > 0x7F { self.number(rest)? } else { 0 };
         require(high < 1 << 21, "a gap is too large")?;
@@ -191,10 +195,10 @@ impl<'a> Columns<'a> {
     }
 }
 
-fn require(condition: bool, otherwise: &'static str) -> Result<()> {
+pub(super) fn require(condition: bool, otherwise: &'static str) -> Result<()> {
     if condition { Ok(()) } else { Err(DictionaryError::Damaged(otherwise)) }
 }
 
-fn within(count: usize, limit: usize, what: &'static str) -> Result<()> {
+pub(super) fn within(count: usize, limit: usize, what: &'static str) -> Result<()> {
     if count <= limit { Ok(()) } else { Err(DictionaryError::TooLarge { limit, what }) }
 }

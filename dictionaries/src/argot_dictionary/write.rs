@@ -15,6 +15,8 @@ impl Contents {
         let weights = self.weights.iter().chain(self.numbers.iter().flatten());
         columns.get(Column::Weights).extend(weights.map(|weight| weight.0));
         self.write_contexts(&mut columns);
+        self.write_formats(&mut columns);
+        self.write_priors(&mut columns);
 
         let mut file = MAGIC.to_vec();
         file.push(VERSION);
@@ -78,15 +80,15 @@ impl Contents {
     }
 }
 
-struct Columns([Vec<u8>; Column::COUNT]);
+pub(super) struct Columns([Vec<u8>; Column::COUNT]);
 
 impl Columns {
-    fn get(&mut self, column: Column) -> &mut Vec<u8> {
+    pub(super) fn get(&mut self, column: Column) -> &mut Vec<u8> {
         &mut self.0[column as usize]
     }
 
     /// A varint whose first byte goes in one column and its others in the next.
-    fn write_gap(&mut self, gap: u32, first: Column, rest: Column) {
+    pub(super) fn write_gap(&mut self, gap: u32, first: Column, rest: Column) {
         self.get(first).push((gap & 0x7F) as u8 | u8::from(gap > 0x7F) << 7);
         if gap > 0x7F {
             varint::write(gap >> 7, self.get(rest));

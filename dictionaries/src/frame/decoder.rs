@@ -5,6 +5,7 @@ use super::{
 };
 use crate::{
     ArgotDictionary, DecodeError,
+    messages::MessageDecoder,
     phrases::PhraseDecoder,
     records::{self, Layout},
     varint::{self, VarintError},
@@ -132,6 +133,7 @@ enum Run {
     Stored,
     Phrases(Box<PhraseDecoder>),
     Zstd(ZstdDecoder),
+    Messages(MessageDecoder),
 }
 
 impl Reader {
@@ -171,10 +173,12 @@ impl Reader {
             return Err(DecodeError::Damaged("a segment is empty"));
         }
         self.due = self.checksum.add(tag, &bytes[..end], content);
-        if tag.is_last
-            && let Run::Phrases(decoder) = std::mem::replace(&mut self.run, Run::Stored)
-        {
-            decoder.recycle();
+        if tag.is_last {
+            match std::mem::replace(&mut self.run, Run::Stored) {
+                Run::Phrases(decoder) => decoder.recycle(),
+                Run::Messages(decoder) => decoder.recycle(),
+                Run::Stored | Run::Zstd(_) => {}
+            }
         }
         Ok(Read::Used(end))
     }
@@ -242,6 +246,15 @@ impl Reader {
                 };
                 output.extend_from_slice(decoder.decode(model, payload).map_err(DecodeError::Damaged)?);
                 self.run = Run::Phrases(decoder);
+            }
+            Kind::Messages => {
+                let dictionary = self.dictionary.as_ref().unwrap_or_else(|| ArgotDictionary::plain());
+                let mut decoder = match std::mem::replace(&mut self.run, Run::Stored) {
+                    Run::Messages(decoder) => decoder,
+                    _ => MessageDecoder::new(dictionary),
+                };
+                output.extend_from_slice(decoder.decode(dictionary, payload).map_err(DecodeError::Damaged)?);
+                self.run = Run::Messages(decoder);
             }
             Kind::Zstd => {
                 let mut decoder = match std::mem::replace(&mut self.run, Run::Stored) {

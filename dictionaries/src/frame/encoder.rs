@@ -3,7 +3,6 @@
 use super::{Kind, MAX_SEGMENT, Tag, selector::Selector, writer::Writer};
 use crate::{
     ArgotDictionary, Level,
-    phrases::Codebook,
     records::{self, MAX_RECORDS_SEGMENT, Table},
 };
 
@@ -22,7 +21,8 @@ pub struct FrameEncoder {
 impl FrameEncoder {
     /// Starts a body.
     pub fn new(dictionary: Option<&ArgotDictionary>, level: Level) -> Self {
-        let stream = |level| Stream { selector: Selector::new(level), writer: Writer::new(dictionary) };
+        let stream =
+            |level| Stream { selector: Selector::new(dictionary, level), writer: Writer::new(dictionary) };
         let race = (level == Level::Best).then(|| {
             Box::new(Race {
                 best: stream(Level::Best),
@@ -31,12 +31,7 @@ impl FrameEncoder {
                 content: 0,
             })
         });
-        let segments = Segments {
-            dictionary: dictionary.cloned(),
-            window: MAX_SEGMENT,
-            stream: stream(Level::Live),
-            race,
-        };
+        let segments = Segments { window: MAX_SEGMENT, stream: stream(Level::Live), race };
         Self { pending: Vec::new(), segments }
     }
 
@@ -86,7 +81,6 @@ impl FrameEncoder {
 }
 
 struct Segments {
-    dictionary: Option<ArgotDictionary>,
     /// How much content is coded at a time: one segment's worth, which is more while there are records.
     window: usize,
     stream: Stream,
@@ -118,12 +112,11 @@ impl Segments {
     }
 
     fn write(&mut self, content: &[u8], tables: &[Table], is_last: bool, output: &mut Vec<u8>) {
-        let dictionary = self.dictionary.as_ref();
         let Some(race) = &mut self.race else {
-            return self.stream.write(dictionary, content, tables, is_last, output);
+            return self.stream.write(content, tables, is_last, output);
         };
-        self.stream.write(dictionary, content, tables, is_last, &mut race.live_output);
-        race.best.write(dictionary, content, tables, is_last, &mut race.best_output);
+        self.stream.write(content, tables, is_last, &mut race.live_output);
+        race.best.write(content, tables, is_last, &mut race.best_output);
         race.content += content.len();
         if let Some(race) = self.race.take_if(|race| is_last || race.content >= LONGEST_RACE) {
             if race.best_output.len() < race.live_output.len() {
@@ -143,42 +136,28 @@ struct Stream {
 
 impl Stream {
     /// Writes the tables that gain by it as records, and all else as the selector sees fit.
-    fn write(
-        &mut self,
-        dictionary: Option<&ArgotDictionary>,
-        content: &[u8],
-        tables: &[Table],
-        is_last: bool,
-        output: &mut Vec<u8>,
-    ) {
-        let book = dictionary.map(ArgotDictionary::codebook);
+    fn write(&mut self, content: &[u8], tables: &[Table], is_last: bool, output: &mut Vec<u8>) {
         let (mut seen, mut written) = (0, 0);
         for Table { bytes, length } in tables {
             let (before, table) = (&content[seen..bytes.start], &content[bytes.clone()]);
             seen = bytes.end;
-            let Some(payload) = self.selector.code_records(book, before, table, *length) else { continue };
-            self.write_other(book, &content[written..bytes.start], false, output);
+            let Some(payload) = self.selector.code_records(before, table, *length) else { continue };
+            self.write_other(&content[written..bytes.start], false, output);
             written = bytes.end;
             let tag = Tag { kind: Kind::Records, is_last: is_last && written == content.len() };
             self.writer.write(tag, &payload, table, output);
         }
         if written == 0 || written < content.len() {
-            self.write_other(book, &content[written..], is_last, output);
+            self.write_other(&content[written..], is_last, output);
         }
     }
 
-    fn write_other(
-        &mut self,
-        book: Option<&Codebook>,
-        mut content: &[u8],
-        ends_frame: bool,
-        output: &mut Vec<u8>,
-    ) {
+    fn write_other(&mut self, mut content: &[u8], ends_frame: bool, output: &mut Vec<u8>) {
         let mut is_last = false;
         while !content.is_empty() || is_last != ends_frame {
             let (segment, rest) = content.split_at(content.len().min(MAX_SEGMENT));
             (content, is_last) = (rest, ends_frame && rest.is_empty());
-            let (kind, payload) = self.selector.code(book, segment, is_last);
+            let (kind, payload) = self.selector.code(segment, is_last);
             self.writer.write(Tag { kind, is_last }, &payload, segment, output);
         }
     }

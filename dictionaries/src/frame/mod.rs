@@ -35,6 +35,7 @@ pub(crate) enum Kind {
     Stored = 0,
     Phrases = 1,
     Zstd = 2,
+    Messages = 3,
     /// These stand alone, and the run before one goes on after it.
     Records = 4,
 }
@@ -56,7 +57,7 @@ impl Tag {
     const LAST: u8 = 0x08;
 
     fn parse(bits: u8) -> Result<Self, DecodeError> {
-        let kinds = [Kind::Stored, Kind::Phrases, Kind::Zstd, Kind::Records];
+        let kinds = [Kind::Stored, Kind::Phrases, Kind::Zstd, Kind::Messages, Kind::Records];
         let kind = kinds.into_iter().find(|&kind| kind as u8 == bits & !Self::LAST);
         let kind = kind.ok_or(DecodeError::Damaged("a segment is of no known kind"))?;
         Ok(Self { kind, is_last: bits & Self::LAST != 0 })

@@ -26,7 +26,7 @@ pub struct FrameReport {
 /// A segment.
 #[derive(Clone, Debug, Serialize)]
 pub struct SegmentReport {
-    /// `phrases`, `records`, `zstd` or `stored`.
+    /// `phrases`, `messages`, `records`, `zstd` or `stored`.
     pub kind: &'static str,
     /// Where its content starts.
     pub offset: usize,
@@ -101,7 +101,7 @@ impl FrameReport {
         for run in runs.filter(|run| run[0].kind == name_of(Kind::Phrases)) {
             let mut offset = run[0].offset;
             let length = run.iter().map(|segment| segment.bytes).sum();
-            for (piece, cost) in dictionary.codebook().parse(&content[offset..][..length], level) {
+            for (piece, cost) in dictionary.codebook().parse(&content[offset..][..length], &[], level) {
                 pieces.push(PieceReport::new(&piece, cost, &content, offset));
                 offset += piece.length as usize;
             }
@@ -174,6 +174,7 @@ fn name_of(kind: Kind) -> &'static str {
         Kind::Stored => "stored",
         Kind::Phrases => "phrases",
         Kind::Zstd => "zstd",
+        Kind::Messages => "messages",
         Kind::Records => "records",
     }
 }

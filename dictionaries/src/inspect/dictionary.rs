@@ -84,15 +84,19 @@ impl ArgotReport {
 }
 
 fn contexts_by_kind(contents: &Contents) -> Vec<ContextKindReport> {
-    let mut kinds =
-        ["byte", "tail", "after", "anchor"].map(|kind| ContextKindReport { kind, contexts: 0, symbols: 0 });
-    let [byte, tail, after, anchor] = &mut kinds;
+    let mut kinds = ["byte", "tail", "after", "anchor", "field"].map(|kind| ContextKindReport {
+        kind,
+        contexts: 0,
+        symbols: 0,
+    });
+    let [byte, tail, after, anchor, field] = &mut kinds;
     for (context, listed) in &contents.contexts {
         let kind = match context {
             Context::Byte(_) => &mut *byte,
             Context::Tail { .. } => &mut *tail,
             Context::After(_) => &mut *after,
             Context::Anchor(_) => &mut *anchor,
+            Context::Field(_) | Context::FieldAnchor(_) => &mut *field,
         };
         kind.contexts += 1;
         kind.symbols += listed.len();

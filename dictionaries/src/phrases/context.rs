@@ -7,6 +7,8 @@ use super::symbol::Symbol;
 pub enum Context {
     /// The byte before the piece. The more specific contexts escape to this one.
     Byte(u8),
+    /// The start of a value in a message, by the hash of its field.
+    Field(u32),
     /// The last bytes of the previous piece.
     Tail {
         /// How many bytes are hashed.
@@ -19,6 +21,8 @@ pub enum Context {
     /// The latest phrase that has a context of this kind, however long ago it came: a key while its
     /// value is spelled out, or a tag while its content is. [`Symbol::END`] is the start of a body.
     Anchor(Symbol),
+    /// The anchor that is in force at the start of a value, by the hash of its field.
+    FieldAnchor(u32),
 }
 
 impl Context {

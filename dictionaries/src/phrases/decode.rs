@@ -3,6 +3,7 @@
 use std::hint::select_unpredictable;
 
 use super::{
+    VALUE_END,
     alphabet::Alphabet,
     context::Tail,
     cpu::with_best_instructions,
@@ -47,26 +48,47 @@ impl PhraseDecoder {
 
     /// Returns the content of the next segment.
     pub(crate) fn decode(&mut self, model: &Model, payload: &[u8]) -> Result<&[u8], Fault> {
+        self.history.marks.reserve(payload.len());
+        let mut reader = Reader::new(payload);
+        let content = self.read::<false>(model, &mut reader, payload.len() * 12)?;
+        reader.is_spent().then_some(content).ok_or("a segment goes on past its end")
+    }
+
+    /// Returns the next value of a message, without its [`VALUE_END`].
+    pub(crate) fn decode_value(
+        &mut self,
+        model: &Model,
+        reader: &mut Reader,
+        field: u32,
+    ) -> Result<&[u8], Fault> {
+        self.history.start_value(model, field);
+        let value = self.read::<true>(model, reader, 256)?;
+        Ok(&value[..value.len() - 1])
+    }
+
+    #[inline(always)]
+    fn read<const IS_VALUE: bool>(
+        &mut self,
+        model: &Model,
+        reader: &mut Reader,
+        expected: usize,
+    ) -> Result<&[u8], Fault> {
         self.history.slide();
         let start = self.history.end;
-        self.history.reserve((payload.len() * 12).min(MAX_SEGMENT));
-        self.history.marks.reserve(payload.len());
+        self.history.reserve(expected.min(MAX_SEGMENT));
         let limit = start + MAX_SEGMENT;
         let mut segment = Segment {
             model,
-            reader: Reader::new(payload),
+            reader: *reader,
             room: limit.min(self.history.bytes.len() - OVERRUN),
             limit,
             last_byte: self.history.bytes[start - 1],
             decoder: self,
         };
-        let is_spent = with_best_instructions(
+        *reader = with_best_instructions(
             #[inline(always)]
-            move || segment.read_pieces().map(|()| segment.reader.is_spent()),
+            move || segment.read_pieces::<IS_VALUE>().map(|()| segment.reader),
         )?;
-        if !is_spent {
-            return Err("a segment goes on past its end");
-        }
         Ok(&self.history.bytes[start..self.history.end])
     }
 }
@@ -97,9 +119,9 @@ impl Rankings {
     }
 }
 
-struct Segment<'a> {
+struct Segment<'a, 'p> {
     model: &'a Model,
-    reader: Reader<'a>,
+    reader: Reader<'p>,
     decoder: &'a mut PhraseDecoder,
     /// How far content can be written before the history has to grow.
     room: usize,
@@ -108,9 +130,10 @@ struct Segment<'a> {
     last_byte: u8,
 }
 
-impl Segment<'_> {
+impl Segment<'_, '_> {
+    /// A segment goes on until [`Symbol::END`], and a value until a piece ends in [`VALUE_END`].
     #[inline(always)]
-    fn read_pieces(&mut self) -> Result<(), Fault> {
+    fn read_pieces<const IS_VALUE: bool>(&mut self) -> Result<(), Fault> {
         let mut state = self.decoder.history.state;
         loop {
             let symbol = self.read_symbol(state);
@@ -118,24 +141,28 @@ impl Segment<'_> {
                 self.mark(state);
                 self.write_text(phrase.offset, phrase.length as usize)?;
                 (state, self.last_byte) = (state.then(phrase.next), phrase.last_byte);
-                continue;
-            }
-            state = if let Some((source, length)) = symbol.as_copy() {
-                self.read_copy(state, source, length)?
-            } else if let Some((alphabet, length)) = symbol.as_spelling() {
-                self.mark(state);
-                self.read_spelling(alphabet, length)?;
-                State { table: self.model.table_after_symbol(symbol, self.last_written()), ..state }
-            } else if symbol == Symbol::AGAIN {
-                self.read_again(state)?
-            } else if symbol == Symbol::END {
-                self.decoder.history.state = state;
-                return Ok(());
             } else {
-                self.read_rare_piece(state, symbol)?
-            };
-            self.last_byte = self.last_written();
+                state = if let Some((source, length)) = symbol.as_copy() {
+                    self.read_copy(state, source, length)?
+                } else if let Some((alphabet, length)) = symbol.as_spelling() {
+                    self.mark(state);
+                    self.read_spelling(alphabet, length)?;
+                    State { table: self.model.table_after_symbol(symbol, self.last_written()), ..state }
+                } else if symbol == Symbol::AGAIN {
+                    self.read_again(state)?
+                } else if symbol == Symbol::END && !IS_VALUE {
+                    break;
+                } else {
+                    self.read_rare_piece(state, symbol)?
+                };
+                self.last_byte = self.last_written();
+            }
+            if IS_VALUE && self.last_byte == VALUE_END {
+                break;
+            }
         }
+        self.decoder.history.state = state;
+        Ok(())
     }
 
     /// Follows escapes and groups to a symbol that stands for something.

@@ -3,7 +3,7 @@
 //! A copy starts where an earlier piece started, and usually ends where one ended. Counted in pieces,
 //! its distance and its length each take some three bits fewer than in bytes.
 
-use super::model::{OVERRUN, State};
+use super::model::{Model, OVERRUN, State};
 
 /// The furthest back that a copy can start, in bytes.
 pub(crate) const WINDOW: usize = 2 << 20;
@@ -51,6 +51,13 @@ impl History {
     pub(crate) fn restart(&mut self, state: State) {
         self.marks.clear();
         (self.end, self.forgotten, self.state, self.cut_at, self.offset) = (LEAD, 0, state, 0, 0);
+    }
+
+    /// Takes the contexts of a value of the field with this hash.
+    #[inline]
+    pub(crate) fn start_value(&mut self, model: &Model, field: u32) {
+        let last_byte = if self.marks.is_empty() { 0 } else { self.bytes[self.end - 1] };
+        self.state = model.state_of_value(field, self.state, last_byte);
     }
 
     /// Whether the memory is little enough to keep for the next body, which finds it in the cache.

@@ -18,13 +18,18 @@ mod weight;
 
 pub use alphabet::Alphabet;
 pub use context::{Context, Tail};
-pub(crate) use decode::PhraseDecoder;
-#[cfg(feature = "encode")]
-pub(crate) use encode::PhraseEncoder;
+pub(crate) use decode::{Fault, PhraseDecoder};
 #[cfg(feature = "encode")]
 pub use encode::{BIT, Codebook, Cost, Piece};
+#[cfg(feature = "encode")]
+pub(crate) use encode::{Coded, PhraseEncoder};
 pub(crate) use model::Model;
 pub use number::{NumberTable, bucket_of};
+pub(crate) use rans::Reader;
 pub use symbol::{Length, Source, Symbol};
 pub use transform::{Case, Transform};
 pub use weight::{MAX_TABLE_ENTRIES, Weight};
+
+/// Follows each value of a message in the phrase coder's history, so that phrases and copies can end a
+/// value too. JSON cannot have this byte.
+pub const VALUE_END: u8 = 0x1F;

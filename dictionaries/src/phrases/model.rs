@@ -75,6 +75,9 @@ pub(crate) struct Model {
     /// The orders of the tail contexts, longest first.
     orders: Vec<u8>,
     tails: FxHashMap<u32, TableId>,
+    fields: FxHashMap<u32, State>,
+    /// The first table that belongs to a [`Context::After`]. No later one is ever a state's but those.
+    first_after: TableId,
 }
 
 impl Model {
@@ -90,6 +93,10 @@ impl Model {
             after: vec![TableId::NONE; Symbol::phrase(0).index()],
             orders: Vec::new(),
             tails: FxHashMap::default(),
+            fields: FxHashMap::default(),
+            first_after: TableId::of_context(
+                contents.contexts.partition_point(|(context, _)| *context < Context::After(Symbol(0))),
+            ),
         };
         model.add_phrases(contents);
         model.link_contexts(contents);
@@ -128,6 +135,18 @@ impl Model {
             TableId::NONE => self.by_byte[usize::from(last_byte)],
             own => own,
         }
+    }
+
+    /// The state in which a value starts. The phrase that ended the last value may tell more than the field does.
+    #[inline]
+    pub(crate) fn state_of_value(&self, field: u32, last: State, last_byte: u8) -> State {
+        let own = self.fields.get(&field).copied().unwrap_or_default();
+        let table = match own.table {
+            _ if last.table.0 >= self.first_after.0 => last.table,
+            TableId::NONE => self.by_byte[usize::from(last_byte)],
+            table => table,
+        };
+        State { table, ..own }
     }
 
     pub(crate) fn text_length(&self) -> u32 {
@@ -177,6 +196,8 @@ impl Model {
                 }
                 Context::After(symbol) => self.state_after(symbol).table = id,
                 Context::Anchor(symbol) => self.state_after(symbol).anchor = id,
+                Context::Field(field) => self.fields.entry(field).or_default().table = id,
+                Context::FieldAnchor(field) => self.fields.entry(field).or_default().anchor = id,
             }
         }
         for number in 0..self.phrases.len() {

@@ -8,6 +8,7 @@ use super::weight::MAX_BITS;
 /// The state is at least this, for as long as there are words to come.
 const LOW: u64 = 1 << 32;
 
+#[derive(Clone, Copy)]
 pub(crate) struct Reader<'a> {
     state: u64,
     words: &'a [[u8; 2]],

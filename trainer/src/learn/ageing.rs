@@ -29,7 +29,7 @@ pub(super) fn aged(parse: &Parse) -> Vec<Padded> {
             }
             text.extend_from_slice(phrase);
         }
-        samples.push(Padded::new(&text, sample.id));
+        samples.push(Padded::new(&text, sample.fields, sample.id));
     }
     samples
 }

@@ -40,6 +40,8 @@ pub(super) fn next(
         phrases: phrases.into_iter().map(|(phrase, _)| phrase).collect(),
         transforms,
         numbers: tally::count_numbers(parse).into_iter().map(weights).collect(),
+        formats: parse.contents.formats.clone(),
+        priors: parse.contents.priors.clone(),
         ..Contents::default()
     };
     for number in 0..counts.len() {

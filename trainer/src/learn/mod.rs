@@ -8,8 +8,11 @@
 mod ageing;
 mod costs;
 mod draft;
+mod formats;
 mod listing;
+mod messages;
 mod parse;
+mod priors;
 mod storage;
 mod tables;
 mod tally;
@@ -23,7 +26,8 @@ use argot_dictionaries::{
 use rustc_hash::FxHashSet;
 
 use self::{
-    parse::{Padded, Parse, Spread},
+    messages::Agreement,
+    parse::{Padded, Parse, Sample, Spread},
     tables::Fit,
     vocabulary::Revision,
 };
@@ -40,16 +44,25 @@ pub struct Features {
     pub anchors: bool,
     /// Learned transforms. Cutting a phrase short is always possible.
     pub transforms: bool,
+    /// Formats and priors for messages, with phrases and tables that are meant for their values.
+    pub messages: bool,
 }
 
 impl Features {
     /// The whole method.
-    pub const ALL: Self =
-        Self { byte_contexts: true, specific_contexts: true, anchors: true, transforms: true };
+    pub const ALL: Self = Self {
+        byte_contexts: true,
+        specific_contexts: true,
+        anchors: true,
+        transforms: true,
+        messages: true,
+    };
 }
 
 /// Past this, more samples make a dictionary hardly better and only take time and memory.
 const MOST_STUDIED: usize = 32 << 20;
+/// Formats and priors take at most one part in this many of the budget.
+const AGREEMENT_SHARE: usize = 7;
 /// The first rounds find only the commonest pairs of letters, which a part of the samples shows as well.
 const FIRST_STUDIED: usize = 256 << 10;
 
@@ -64,8 +77,15 @@ pub fn learn(
     progress: &(dyn Fn(f32) + Sync),
 ) -> Vec<u8> {
     let learner = Learner { budget, min_samples, features, progress };
-    let (draft, price) = learner.grow_vocabulary(samples);
-    learner.fit_tables(&evenly(samples, MOST_STUDIED, min_samples), draft, price * 0.7)
+    let agreement = if features.messages {
+        Agreement::within(samples, budget / AGREEMENT_SHARE, min_samples)
+    } else {
+        Agreement::default()
+    };
+    let samples = agreement.apply(samples);
+    let first = Contents { formats: agreement.formats, priors: agreement.priors, ..draft::empty() };
+    let (draft, price) = learner.grow_vocabulary(&samples, first);
+    learner.fit_tables(&evenly(&samples, MOST_STUDIED, min_samples), draft, price * 0.7)
 }
 
 struct Learner<'a> {
@@ -91,17 +111,18 @@ const CORRECTION: f32 = 1.2;
 const DROPPED: f32 = 0.67;
 
 impl Learner<'_> {
-    /// Returns a draft with no contexts, and the price that it came to.
-    fn grow_vocabulary(&self, samples: &[&[u8]]) -> (Contents, f32) {
+    /// Adds phrases to `draft`. Returns it with no contexts, and the price that it came to.
+    fn grow_vocabulary(&self, samples: &[Sample], mut draft: Contents) -> (Contents, f32) {
         let share = if self.features.specific_contexts { VOCABULARY_SHARE } else { 0.85 };
-        let mut draft = draft::empty();
+        let fixed = rough_download(&draft);
         let mut price: f32 = 0.5;
         let mut harmful = FxHashSet::default();
         for round in 0..ROUNDS {
             let rounds_left = ROUNDS - round - 1;
             let studied = evenly(samples, MOST_STUDIED.min(FIRST_STUDIED << round.min(8)), self.min_samples);
             let parse = Parse::new(&draft, &studied);
-            let excess = rough_download(&draft) / (self.budget as f32 * share);
+            let excess =
+                (rough_download(&draft) - fixed).max(1.0) / ((self.budget as f32 - fixed).max(1.0) * share);
             price = (price * excess.powf(CORRECTION).clamp(if round < 6 { 1.0 } else { 0.6 }, 2.0))
                 .max(LEAST_PRICE);
 
@@ -185,17 +206,13 @@ impl Learner<'_> {
 }
 
 /// About `most` bytes of the samples: all of them, or some from all along the list, or their starts.
-fn evenly(samples: &[&[u8]], most: usize, min_samples: MinSamples) -> Vec<Padded> {
+fn evenly(samples: &[Sample], most: usize, min_samples: MinSamples) -> Vec<Padded> {
     let fewest = (2 * min_samples.get()).max(32);
-    let total: usize = samples.iter().map(|sample| sample.len()).sum();
+    let total: usize = samples.iter().map(|sample| sample.text.len()).sum();
     let stride = total.div_ceil(most).clamp(1, (samples.len() / fewest).max(1));
     let longest = if total / stride > most { most / samples.len().min(fewest) } else { most };
     let taken = samples.iter().step_by(stride).enumerate();
-    taken
-        .map(|(number, sample)| {
-            Padded::new(&sample[..sample.len().min(longest)], Spread::of(number, min_samples))
-        })
-        .collect()
+    taken.map(|(number, sample)| sample.start(longest, Spread::of(number, min_samples))).collect()
 }
 
 fn download(file: &[u8]) -> usize {

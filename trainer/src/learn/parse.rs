@@ -1,8 +1,10 @@
 //! Parses the samples with the encoder itself, so that all statistics are of what it really does.
 
+use std::borrow::Cow;
+
 use argot_dictionaries::{
     Level,
-    parts::{BIT, Codebook, Contents, Cost, Piece},
+    parts::{BIT, Codebook, Contents, Cost, Piece, VALUE_END},
 };
 use rayon::prelude::*;
 
@@ -18,31 +20,55 @@ pub(super) struct Parse<'a> {
 pub(super) struct ParsedSample<'a> {
     /// The sample, and then padding.
     pub(super) text: &'a [u8],
+    pub(super) fields: &'a [u32],
     pub(super) id: Spread,
     pub(super) pieces: Vec<(Piece, Cost)>,
+}
+
+/// What the phrase coder gets of a response: all of it, or the values of its messages.
+pub(super) struct Sample<'a> {
+    pub(super) text: Cow<'a, [u8]>,
+    /// For each value, the hash of its field.
+    pub(super) fields: Vec<u32>,
+}
+
+impl Sample<'_> {
+    /// Its first `most` bytes, or the whole values among them.
+    pub(super) fn start(&self, most: usize, id: Spread) -> Padded {
+        let text = &self.text[..self.text.len().min(most)];
+        if self.fields.is_empty() {
+            return Padded::new(text, &[], id);
+        }
+        let values =
+            text.split_inclusive(|&byte| byte == VALUE_END).filter(|value| value.ends_with(&[VALUE_END]));
+        let (count, length) = values.fold((0, 0), |(count, length), value| (count + 1, length + value.len()));
+        Padded::new(&text[..length], &self.fields[..count], id)
+    }
 }
 
 /// A sample with the padding that [`Codebook::phrases_at`] needs.
 pub(super) struct Padded {
     text: Vec<u8>,
+    fields: Vec<u32>,
     id: Spread,
 }
 
 const PADDING: usize = 32;
 
 impl Padded {
-    pub(super) fn new(text: &[u8], id: Spread) -> Self {
-        Self { text: [text, &[0; PADDING]].concat(), id }
+    pub(super) fn new(text: &[u8], fields: &[u32], id: Spread) -> Self {
+        Self { text: [text, &[0; PADDING]].concat(), fields: fields.to_vec(), id }
     }
 }
 
 impl<'a> Parse<'a> {
     pub(super) fn new(contents: &'a Contents, samples: &'a [Padded]) -> Self {
         let book = Codebook::new(contents);
-        let parse = |Padded { text, id }: &'a Padded| ParsedSample {
+        let parse = |Padded { text, fields, id }: &'a Padded| ParsedSample {
             text,
+            fields,
             id: *id,
-            pieces: book.parse(&text[..text.len() - PADDING], Level::Live),
+            pieces: book.parse(&text[..text.len() - PADDING], fields, Level::Live),
         };
         let samples = samples.par_iter().map(parse).collect();
         Self { contents, book, samples }
@@ -61,6 +87,11 @@ impl ParsedSample<'_> {
 
     pub(super) fn byte_before(&self, position: usize) -> u8 {
         position.checked_sub(1).map_or(0, |before| self.text[before])
+    }
+
+    /// Whether a value starts or ends here, so that no piece can cross.
+    pub(super) fn is_between_values(&self, position: usize) -> bool {
+        !self.fields.is_empty() && (position == 0 || self.text[position - 1] == VALUE_END)
     }
 
     /// Where each piece starts, and where the last one ends.

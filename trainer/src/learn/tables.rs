@@ -97,11 +97,10 @@ impl<'a> Fit<'a> {
         contexts.sort_by_key(|&(context, _)| context);
         let weights = |counts: &Vec<f32>| counts.iter().map(|&count| weight_of(count)).collect();
         Contents {
-            phrases: self.draft.phrases.clone(),
-            transforms: self.draft.transforms.clone(),
             weights: weights(&self.counts),
             numbers: number_counts.iter().map(weights).collect(),
             contexts,
+            ..self.draft.clone()
         }
     }
 
@@ -243,9 +242,7 @@ impl<'a> Fit<'a> {
 
     /// Lists under each anchor the symbols that it foretells better than the other contexts do.
     fn choose_anchors(&mut self) {
-        for (context, members) in
-            group(self.tallies.iter().map(|tally| Some(Context::Anchor(tally.setting.anchor))))
-        {
+        for (context, members) in group(self.tallies.iter().map(|tally| Some(tally.setting.anchor))) {
             let count_of = |&index: &usize| {
                 self.tallies[index].count * (self.paths[index].reaching_byte + self.paths[index].classed)
             };

@@ -12,22 +12,30 @@ pub(super) struct Setting {
     /// The previous phrase or transform, if there is one.
     pub(super) after: Option<Symbol>,
     pub(super) tail: Tail,
-    pub(super) anchor: Symbol,
+    /// The hash of the field whose value starts here.
+    field: Option<u32>,
+    pub(super) anchor: Context,
 }
 
 impl Setting {
-    const START: Self = Self { after: Some(Symbol::END), tail: Tail::EMPTY, anchor: Symbol::END };
+    const START: Self = Self {
+        after: Some(Symbol::END),
+        tail: Tail::EMPTY,
+        field: None,
+        anchor: Context::Anchor(Symbol::END),
+    };
 
     /// After a cut or a spelling, only the last byte of the text counts.
-    fn by_byte(after: Symbol, tail: Tail, anchor: Symbol) -> Self {
-        Self { after: Some(after), tail: Tail::of(&[tail.last_byte()]), anchor }
+    fn by_byte(after: Symbol, tail: Tail, anchor: Context) -> Self {
+        Self { after: Some(after), tail: Tail::of(&[tail.last_byte()]), field: None, anchor }
     }
 
-    /// The setting's context of this order, or with no order its [`Context::After`].
+    /// The setting's context of this order, or with no order its [`Context::After`]. Where a value starts,
+    /// its field takes the place of the tail.
     pub(super) fn context(&self, order: Option<u8>) -> Option<Context> {
         let follows_text = self.after.is_none_or(|symbol| symbol.as_phrase().is_some());
         match order {
-            Some(order) => follows_text.then(|| self.tail.context(order)),
+            Some(order) => self.field.map(Context::Field).or(follows_text.then(|| self.tail.context(order))),
             None => self.after.filter(|&symbol| symbol != Symbol::CUT).map(Context::After),
         }
     }
@@ -81,7 +89,12 @@ fn replay(sample: &ParsedSample, is_anchor: &[bool], mut visit: impl FnMut(Setti
     let mut settings: Vec<Setting> = Vec::with_capacity(sample.pieces.len());
     let mut setting = Setting::START;
     let mut position = 0;
+    let mut fields = sample.fields.iter().copied();
     for (piece, _) in &sample.pieces {
+        if let Some(field) = sample.is_between_values(position).then(|| fields.next()).flatten() {
+            let tail = Tail::of(&[sample.byte_before(position)]);
+            setting = Setting { tail, field: Some(field), anchor: Context::FieldAnchor(field), ..setting };
+        }
         let first = settings.len() - piece.distance as usize;
         settings.push(setting);
         match piece.transform {
@@ -96,8 +109,12 @@ fn replay(sample: &ParsedSample, is_anchor: &[bool], mut visit: impl FnMut(Setti
         position += piece.length as usize;
         setting = match (piece.transform, piece.symbol.as_phrase(), piece.symbol.as_copy()) {
             (None, Some(_), _) => {
-                let anchor = if is_anchor[piece.symbol.index()] { piece.symbol } else { setting.anchor };
-                Setting { after: Some(piece.symbol), tail, anchor }
+                let anchor = if is_anchor[piece.symbol.index()] {
+                    Context::Anchor(piece.symbol)
+                } else {
+                    setting.anchor
+                };
+                Setting { after: Some(piece.symbol), tail, field: None, anchor }
             }
             (None, _, Some((_, Length::Pieces(count)))) => {
                 let (from, to) = (settings[first], settings[first + count as usize]);
@@ -105,10 +122,12 @@ fn replay(sample: &ParsedSample, is_anchor: &[bool], mut visit: impl FnMut(Setti
             }
             (Some(Symbol::CUT), _, _) => Setting::by_byte(Symbol::CUT, tail, setting.anchor),
             _ if piece.symbol.as_spelling().is_some() => Setting::by_byte(piece.symbol, tail, setting.anchor),
-            _ => Setting { after: None, tail, ..setting },
+            _ => Setting { after: None, tail, field: None, ..setting },
         };
     }
-    visit(setting, Symbol::END);
+    if sample.fields.is_empty() {
+        visit(setting, Symbol::END);
+    }
 }
 
 /// For each number table, how often each bucket came.

@@ -187,6 +187,9 @@ impl<'a> Revision<'a> {
                     let (start, length) = (boundaries[index] as u32, text.len() as u32);
                     runs.push(Run { hash: FxBuildHasher.hash_one(text), start, length, saved });
                 }
+                if sample.is_between_values(boundaries[end]) {
+                    break;
+                }
             }
         }
         runs

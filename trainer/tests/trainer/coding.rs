@@ -115,7 +115,8 @@ fn the_parsers_use_every_kind_of_piece() {
     ];
     for level in LEVELS {
         let mut random = Rng::with_seed(1);
-        let pieces: Vec<_> = (0..100).flat_map(|_| book.parse(&shop::jumble(&mut random), level)).collect();
+        let pieces: Vec<_> =
+            (0..100).flat_map(|_| book.parse(&shop::jumble(&mut random), &[], level)).collect();
         assert_eq!(kinds.map(|kind| pieces.iter().any(|(piece, _)| kind(piece))), [true; 7], "{level:?}");
     }
 }
@@ -186,7 +187,7 @@ fn a_full_segment_may_end_with_a_piece_that_its_transform_shortens() {
     let dictionary = ArgotDictionary::parse(contents.to_file()).unwrap();
     let book = Codebook::new(&contents);
     let ends_transformed = |content: &Vec<u8>| {
-        book.parse(content, Level::Live)
+        book.parse(content, &[], Level::Live)
             .last()
             .is_some_and(|(piece, _)| piece.transform == Some(Symbol::transform(0)))
     };

@@ -54,17 +54,20 @@ impl Memory {
         self.peer_turns = std::array::from_fn(|class| class as u32);
     }
 
-    /// Takes in the content of a segment, and returns the place of its first piece.
-    pub(super) fn append(&mut self, content: &[u8]) -> Place {
+    /// Takes in a segment, or a value and its `end`, and returns the place of its first piece.
+    pub(super) fn append(&mut self, content: &[u8], end: Option<u8>) -> Place {
         let gone = self.history.slide();
         self.turns.drain(..gone);
         self.turns.reserve(content.len() / 8);
         let history = &mut self.history;
         history.marks.reserve(content.len() / 8);
-        history.reserve(content.len());
+        history.reserve(content.len() + 1);
         let position = history.end;
         history.end += content.len();
         history.bytes[position..history.end].copy_from_slice(content);
+        // The parsers hash a few bytes past the end, which must not be whatever the last body left there.
+        history.bytes[history.end..][..8].copy_from_slice(&u64::from(end.unwrap_or(0)).to_le_bytes());
+        history.end += usize::from(end.is_some());
         let last_byte = history.bytes[position - 1];
         Place {
             position,

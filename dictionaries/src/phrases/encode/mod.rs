@@ -18,8 +18,14 @@ pub use codebook::Codebook;
 pub use piece::Piece;
 pub use step::{BIT, Cost};
 
-use self::{best::BestParser, live::LiveParser, memory::Memory, step::StepList};
-use super::{cpu::with_best_instructions, symbol::Symbol};
+use self::{
+    best::BestParser,
+    live::LiveParser,
+    memory::Memory,
+    piece::Place,
+    step::{Step, StepList, Steps},
+};
+use super::{VALUE_END, cpu::with_best_instructions, symbol::Symbol};
 use crate::{Level, frame::MAX_SEGMENT, pool::Pool};
 
 thread_local! {
@@ -33,6 +39,7 @@ pub(crate) struct PhraseEncoder {
     live: LiveParser,
     /// Takes the place of `live` at level `best`.
     best: Option<BestParser>,
+    from_long_phrases: u32,
 }
 
 /// A phrases segment.
@@ -50,6 +57,7 @@ impl PhraseEncoder {
                 steps: StepList::default(),
                 live: LiveParser::default(),
                 best: None,
+                from_long_phrases: 0,
             })
         });
         encoder.memory.restart(&book.model);
@@ -58,21 +66,50 @@ impl PhraseEncoder {
         encoder
     }
 
+    /// Codes a whole segment.
     pub(crate) fn encode(&mut self, book: &Codebook, content: &[u8]) -> Coded {
-        let mut from_long_phrases = 0;
-        self.parse(
-            book,
-            content,
-            #[inline(always)]
-            |piece, _| {
-                from_long_phrases += piece.length * u32::from((piece.distance == 0) & (piece.length >= 4));
-            },
+        self.start_segment();
+        let end = self.push_text(book, content, None);
+        self.steps.start_piece();
+        book.routes.code_symbol(
+            end.state,
+            end.last_byte,
+            Symbol::END,
+            book.routes.home(Symbol::END),
+            &mut self.steps,
         );
+        self.end_segment()
+    }
+
+    /// Starts a segment of messages, which pushes its own steps among the values.
+    pub(crate) fn start_segment(&mut self) {
+        self.steps.clear();
+        self.from_long_phrases = 0;
+    }
+
+    #[inline]
+    pub(crate) fn push_share(&mut self, bits: u32, start: u32, slots: u32) {
+        self.steps.start_piece();
+        self.steps.push(Step::new(bits, start, slots));
+    }
+
+    #[inline]
+    pub(crate) fn push_bits(&mut self, value: u32, count: u32) {
+        self.steps.start_piece();
+        self.steps.push_bits(value, count);
+    }
+
+    /// `value` must not have [`VALUE_END`].
+    pub(crate) fn push_value(&mut self, book: &Codebook, field: u32, value: &[u8]) {
+        self.push_text(book, value, Some(field));
+    }
+
+    pub(crate) fn end_segment(&mut self) -> Coded {
         let payload = with_best_instructions(
             #[inline(always)]
             || self.steps.write(),
         );
-        Coded { payload, from_long_phrases: from_long_phrases as usize }
+        Coded { payload, from_long_phrases: self.from_long_phrases as usize }
     }
 
     /// Leaves the memory for this thread's next body.
@@ -83,30 +120,56 @@ impl PhraseEncoder {
         }
     }
 
-    /// Fills `self.steps` with those of a segment, and tells `observe` of each piece.
-    fn parse(&mut self, book: &Codebook, content: &[u8], observe: impl FnMut(&Piece, &StepList)) {
-        let Self { memory, steps, live, best } = self;
-        let start = memory.append(content);
-        steps.clear();
-        let end = match best {
+    #[inline(never)]
+    fn push_text(&mut self, book: &Codebook, text: &[u8], field: Option<u32>) -> Place {
+        let mut from_long_phrases = 0;
+        let end = self.parse(
+            book,
+            text,
+            field,
+            #[inline(always)]
+            |piece, _| {
+                from_long_phrases += piece.length * u32::from((piece.distance == 0) & (piece.length >= 4))
+            },
+        );
+        self.from_long_phrases += from_long_phrases;
+        end
+    }
+
+    /// Pushes the steps of a segment's text or of a field's value, and tells `observe` of each piece.
+    fn parse(
+        &mut self,
+        book: &Codebook,
+        text: &[u8],
+        field: Option<u32>,
+        observe: impl FnMut(&Piece, &StepList),
+    ) -> Place {
+        let Self { memory, steps, live, best, .. } = self;
+        if let Some(field) = field {
+            memory.history.start_value(&book.model, field);
+        }
+        let start = memory.append(text, field.map(|_| VALUE_END));
+        match best {
             None => with_best_instructions(
                 #[inline(always)]
                 || live.parse(book, memory, start, steps, observe),
             ),
             Some(best) => best.parse(book, memory, start, steps, observe),
-        };
-        steps.start_piece();
-        book.routes.code_symbol(end.state, end.last_byte, Symbol::END, book.routes.home(Symbol::END), steps);
+        }
     }
 }
 
 impl Codebook {
-    /// Cuts `body` into pieces as an encoder would, and gives each with its cost.
-    pub fn parse(&self, body: &[u8], level: Level) -> Vec<(Piece, Cost)> {
+    /// Cuts `body` into pieces as an encoder would, and gives each with its cost. With `fields`, the body
+    /// is one value for each, and each value ends in [`VALUE_END`].
+    pub fn parse(&self, body: &[u8], fields: &[u32], level: Level) -> Vec<(Piece, Cost)> {
         let mut encoder = PhraseEncoder::new(self, level);
         let mut pieces = Vec::with_capacity(body.len() / 12);
-        for content in body.chunks(MAX_SEGMENT) {
-            encoder.parse(self, content, |piece, steps| pieces.push((*piece, steps.piece_cost())));
+        let segments = body.chunks(MAX_SEGMENT).filter(|_| fields.is_empty()).map(|text| (text, None));
+        let values = body.split(|&byte| byte == VALUE_END).zip(fields.iter().copied().map(Some));
+        for (text, field) in segments.chain(values) {
+            encoder.start_segment();
+            encoder.parse(self, text, field, |piece, steps| pieces.push((*piece, steps.piece_cost())));
         }
         encoder.recycle();
         pieces

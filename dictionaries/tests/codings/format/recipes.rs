@@ -84,6 +84,7 @@ pub(super) fn dictionaries() -> Files {
             weights: (0..=WORLD).map(|number| Weight(weight(number))).collect(),
             numbers: NumberTable::all().map(|table| falling(table.buckets())).collect(),
             contexts: contexts.into_iter().map(|(context, list)| (context, listed(list))).collect(),
+            ..Contents::default()
         }
         .to_file()
     };
@@ -207,7 +208,7 @@ pub(super) fn bad_frames(held: &[Dictionary]) -> Files {
         ("not-a-frame", b"<p>".into()),
         ("unknown-version", vec![0xC8, 0]),
         ("wrong-dictionary", vec![0xB8, 0, 0, 0]),
-        ("unknown-kind.header", vec![0xAB, 0]),
+        ("unknown-kind.header", vec![0xAD, 0]),
         ("unknown-kind.tag", vec![0xA0, 1, 0x18]),
         ("cut-off.nothing", Vec::new()),
         ("cut-off.checksum", sound[..sound.len() - 1].into()),
@@ -247,7 +248,7 @@ pub(super) fn bad_frames(held: &[Dictionary]) -> Files {
 pub(super) fn bad_dictionaries() -> Files {
     // With no phrases and equal weights, a symbol's rank is its number.
     let file = |parts: &[(usize, &[u8])]| {
-        let mut columns = vec![Vec::new(); 10];
+        let mut columns = vec![Vec::new(); 16];
         for &(column, bytes) in parts {
             columns[column] = bytes.into();
         }
@@ -283,7 +284,7 @@ pub(super) fn bad_dictionaries() -> Files {
         ("phrase-order", file(&[(1, b"ab\0\0"), (2, &[0, 2])])),
         ("large-weight", file(&[(3, &[64])])),
         ("large-gap", context(1 << 28, &[1], 0)),
-        ("unknown-context", context(1 << 20, &[1], 0)),
+        ("unknown-context", context(12 << 20, &[1], 0)),
         ("empty-context", context(0, &[0], 0)),
         ("unknown-symbol", context(0, &[1], 1201)),
         ("no-escape", context(0, &[1], END)),

@@ -11,8 +11,10 @@ use super::{
 };
 
 pub(super) const BYTE: usize = 0;
+pub(super) const FIELD: usize = 1;
 pub(super) const AFTER: usize = 9;
 pub(super) const ANCHOR: usize = 10;
+pub(super) const FIELD_ANCHOR: usize = 11;
 
 #[derive(Default)]
 pub(crate) struct Dictionary {
@@ -37,7 +39,7 @@ impl Dictionary {
         require(file.len() <= 8_388_608, "over-limit")?;
         let mut rest = file.strip_prefix(b"\x89argot").ok_or("not-a-dictionary")?;
         require(byte(&mut rest)? == 1, "unknown-version")?;
-        let lengths = (0..10).map(|_| number(&mut rest)).collect::<Result<Vec<_>>>()?;
+        let lengths = (0..16).map(|_| number(&mut rest)).collect::<Result<Vec<_>>>()?;
         let mut columns =
             lengths.iter().map(|&length| take(&mut rest, length, "cut-short")).collect::<Result<Vec<_>>>()?;
         require(rest.is_empty(), "trailing-bytes")?;
@@ -121,13 +123,13 @@ impl Dictionary {
         ranked.sort_by_key(|&symbol| (63 - weights[symbol], symbol));
         let (mut next_name, mut total) = (0, 0);
         while !columns[5].is_empty() {
-            let name = next_name + gap(columns, 6)?;
+            let name = next_name + gap(columns, 6, 8)?;
             next_name = name + 1;
             let (kind, key) = (name >> 20, name % (1 << 20));
             let is_phrase_or_start = key == END || (PHRASE..weights.len()).contains(&key);
             let is_known = match kind {
                 BYTE => key <= 255,
-                2..=8 => true,
+                FIELD | 2..=8 | FIELD_ANCHOR => true,
                 AFTER => is_phrase_or_start || matches!(key, TRANSFORM..COPY | SPELLING..PHRASE),
                 ANCHOR => is_phrase_or_start,
                 _ => false,
@@ -140,11 +142,11 @@ impl Dictionary {
             require(count <= 16_384 && total <= 250_000 && self.contexts.len() < 30_000, "over-limit")?;
             let (mut next_rank, mut listed) = (0, Vec::new());
             for _ in 0..count {
-                let rank = next_rank + gap(columns, 7)?;
+                let rank = next_rank + gap(columns, 7, 9)?;
                 next_rank = rank + 1;
                 listed.push((*ranked.get(rank).ok_or("unknown-symbol")?, weight(&mut columns[4])?));
             }
-            if kind == ANCHOR {
+            if kind == ANCHOR || kind == FIELD_ANCHOR {
                 require(listed.iter().all(|&(symbol, _)| symbol >= END), "anchor-leads-on")?;
             } else {
                 require(listed.iter().any(|&(symbol, _)| symbol == ESCAPE), "no-escape")?;
@@ -169,9 +171,9 @@ fn weight(column: &mut &[u8]) -> Result<usize> {
     Some(byte(column)?).filter(|&weight| weight <= 63).ok_or("large-weight")
 }
 
-fn gap(columns: &mut [&[u8]], first: usize) -> Result<usize> {
-    let low = byte(&mut columns[first])?;
-    let high = if low < 128 { 0 } else { number(&mut columns[first + 2])? };
+fn gap(columns: &mut [&[u8]], gaps: usize, rests: usize) -> Result<usize> {
+    let low = byte(&mut columns[gaps])?;
+    let high = if low < 128 { 0 } else { number(&mut columns[rests])? };
     require(high < 1 << 21, "large-gap")?;
     Ok(high * 128 + low % 128)
 }

@@ -1,0 +1,90 @@
+//! Chooses whether a value goes as a difference in digits, and from which earlier value.
+
+use crate::messages::{
+    digits::{Digits, LONGEST},
+    format::Span,
+    memory::Memory,
+    odds::Counts,
+    question::Mode,
+};
+
+/// About what the size of an amount costs, besides its own bits.
+const BUCKET_BITS: u32 = 2;
+
+/// A way to give a value by its digits.
+#[derive(Clone, Copy)]
+pub(super) struct Difference {
+    pub(super) mode: Mode,
+    /// What follows the mode, if anything does.
+    pub(super) amount: Option<u64>,
+    /// The value's number, less its source's.
+    pub(super) signed: i64,
+    /// About what it costs.
+    pub(super) bits: u32,
+    source: Span,
+}
+
+/// The cheapest difference that gives `text`. `modes` are the odds at its site.
+pub(super) fn cheapest(
+    memory: &Memory,
+    text: &[u8],
+    [guide, latest]: [Span; 2],
+    modes: impl FnOnce() -> Counts,
+    scratch: &mut Vec<u8>,
+) -> Option<Difference> {
+    let neighbour = memory.neighbours.get(text.len()).copied().unwrap_or_default();
+    let sources = [
+        (guide, Mode::AboveGuide, Mode::BelowGuide),
+        (if latest == guide { Span::default() } else { latest }, Mode::AboveLatest, Mode::BelowLatest),
+        (neighbour, Mode::AboveNeighbour, Mode::BelowNeighbour),
+    ];
+    let mut sources =
+        sources.into_iter().filter(|&(source, ..)| is_alike(memory.text(source), text)).peekable();
+    sources.peek()?;
+    let (number, modes) = (Digits::of(text)?.number as i64, modes());
+
+    let mut best: Option<Difference> = None;
+    for (source, above, below) in sources {
+        let Some(digits) = Digits::of(memory.text(source)) else { continue };
+        let signed = number - digits.number as i64;
+        let is_guide = above == Mode::AboveGuide;
+        let ways = [
+            Some(if signed >= 0 { (above, Some(signed as u64)) } else { (below, Some(!signed as u64)) }),
+            is_guide.then_some((Mode::Absolute, Some(number as u64))),
+            (is_guide && signed == memory.difference).then_some((Mode::AsBefore, None)),
+        ];
+        for (mode, amount) in ways.into_iter().flatten() {
+            let amount_bits = amount.map_or(0, |amount| (amount + 1).ilog2() + BUCKET_BITS);
+            let bits = amount_bits + modes.rough_bits(Mode::ALL.len(), mode as usize);
+            if best.is_none_or(|best| bits < best.bits) {
+                best = Some(Difference { mode, amount, signed, bits, source });
+            }
+        }
+    }
+    // Being alike is a quick guess. Only the decoder's own steps can tell for sure.
+    best.filter(|best| {
+        let source = memory.text(best.source);
+        scratch.clear();
+        Digits::of(source).and_then(|digits| digits.rewrite(source, number as u64, scratch)).is_some()
+            && scratch == text
+    })
+}
+
+/// Whether the two differ only in digits, and in the length of their first number.
+#[inline]
+fn is_alike(source: &[u8], text: &[u8]) -> bool {
+    /// Of different lengths, only values that are little more than a number are compared.
+    const LONGEST_ELASTIC: usize = 20;
+    let agree = |(a, b): (&u8, &u8)| a == b || (a.is_ascii_digit() && b.is_ascii_digit());
+    if source.len() == text.len() {
+        return text.len() <= LONGEST && source.iter().zip(text).rev().all(agree);
+    }
+    fn around_first_number(text: &[u8]) -> Option<(&[u8], &[u8])> {
+        let (before, rest) = text.split_at(text.iter().take(3).position(u8::is_ascii_digit)?);
+        Some((before, &rest[rest.iter().take_while(|byte| byte.is_ascii_digit()).count()..]))
+    }
+    source.len().max(text.len()) <= LONGEST_ELASTIC
+        && around_first_number(source).zip(around_first_number(text)).is_some_and(|(source, text)| {
+            source.0 == text.0 && source.1.len() == text.1.len() && source.1.iter().zip(text.1).all(agree)
+        })
+}

@@ -1,0 +1,117 @@
+//! Encodes messages segments: a scanner finds the objects and lists, each gets a format and a base, and
+//! each value that differs from the base's takes the cheapest action.
+
+mod difference;
+mod scan;
+mod segment;
+mod shape;
+mod sink;
+
+pub(crate) use shape::FormatIndex;
+pub use shape::{Shape, align, shapes};
+pub use sink::{Trace, Tracer};
+
+use self::{
+    scan::Node,
+    segment::{Notes, Segment},
+    sink::{Payload, Sink},
+};
+use super::{Agreement, memory::Memory};
+use crate::{
+    ArgotDictionary, Level,
+    phrases::{Coded, PhraseEncoder, VALUE_END},
+    pool::Pool,
+};
+
+thread_local! {
+    static IDLE: Pool<Box<Writer>> = const { Pool::new() };
+}
+
+/// Whether a body starts as JSON or as an event stream does. A page fails this at its first byte.
+pub fn looks_like_messages(content: &[u8]) -> bool {
+    const STARTS: [&[u8]; 7] = [b"{", b"[", b"data:", b"event:", b"id:", b"retry:", b":"];
+    let text = content.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(content).trim_ascii_start();
+    let is_text = |&byte: &u8| byte >= b' ' || byte.is_ascii_whitespace();
+    STARTS.iter().any(|start| text.starts_with(start)) && text.iter().take(256).all(is_text)
+}
+
+/// Whether `content` is whole lines, of which one ends as JSON does.
+pub(crate) fn is_event(content: &[u8]) -> bool {
+    content.ends_with(b"\n")
+        && content
+            .rsplit(|&byte| byte == b'\n')
+            .any(|line| matches!(line.trim_ascii_end(), [.., b'}' | b']']))
+}
+
+/// Encodes one run of messages segments.
+pub(crate) struct MessageEncoder {
+    writer: Box<Writer>,
+    phrases: Box<PhraseEncoder>,
+}
+
+impl MessageEncoder {
+    pub(crate) fn new(dictionary: &ArgotDictionary, level: Level) -> Self {
+        Self {
+            writer: Writer::new(dictionary.agreement()),
+            phrases: PhraseEncoder::new(dictionary.codebook(), level),
+        }
+    }
+
+    /// Fails on content that is over a limit or has [`VALUE_END`], and the run cannot then go on.
+    pub(crate) fn encode(&mut self, dictionary: &ArgotDictionary, content: &[u8]) -> Option<Coded> {
+        self.phrases.start_segment();
+        let mut payload = Payload { book: dictionary.codebook(), phrases: &mut self.phrases };
+        self.writer.write(dictionary.agreement(), dictionary.format_index(), content, &mut payload)?;
+        Some(self.phrases.end_segment())
+    }
+
+    /// Leaves the memory for this thread's next body.
+    pub(crate) fn recycle(self) {
+        self.phrases.recycle();
+        self.writer.recycle();
+    }
+}
+
+/// The part of the encoder that does not depend on the phrases.
+struct Writer {
+    memory: Memory,
+    notes: Notes,
+    nodes: Vec<Node>,
+}
+
+impl Writer {
+    fn new(agreement: &Agreement) -> Box<Self> {
+        let mut writer = Pool::take(&IDLE).unwrap_or_else(|| {
+            Box::new(Self { memory: Memory::new(), notes: Notes::new(), nodes: Vec::new() })
+        });
+        writer.memory.restart(agreement);
+        writer.notes.restart();
+        writer
+    }
+
+    fn write(
+        &mut self,
+        agreement: &Agreement,
+        index: &FormatIndex,
+        content: &[u8],
+        sink: &mut impl Sink,
+    ) -> Option<()> {
+        let Self { memory, notes, nodes } = self;
+        if memchr::memchr(VALUE_END, content).is_some() {
+            return None;
+        }
+        if memory.start_segment(agreement) {
+            notes.forget();
+        }
+        let start = memory.content.len();
+        memory.content.extend_from_slice(content);
+        scan::scan(&memory.content, start, nodes);
+        Segment { agreement, index, memory, notes, sink }.write(start, nodes)
+    }
+
+    fn recycle(self: Box<Self>) {
+        if self.memory.is_worth_keeping() {
+            Pool::put(&IDLE, self);
+        }
+    }
+}
