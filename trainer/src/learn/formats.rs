@@ -2,7 +2,7 @@
 
 use std::{cmp::Reverse, collections::BTreeMap};
 
-use argot_dictionaries::parts::{Field, Format, Mask, Shape, align, shapes};
+use argot_dictionaries::parts::{Field, Format, Mask, Shape, VALUE_END, align, shapes};
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -64,7 +64,9 @@ pub(super) fn find(samples: &[(&[u8], Spread)], price: f32) -> Vec<Format> {
 
     let mut room = Format::MAX_ALL_FIELDS;
     let formats = families.into_iter().filter(|family| family.seen.pays(price)).filter_map(|family| {
-        let keys = family.shape.keys.iter().filter(|&key| family.keys_seen[key].pays(price));
+        // The file ends each key with this byte.
+        let keys = family.shape.keys.iter().filter(|key| !key.contains(&VALUE_END));
+        let keys = keys.filter(|&key| family.keys_seen[key].pays(price));
         let fields: Vec<_> = keys.map(|key| Field { key: key.to_vec(), rarity: 0 }).collect();
         room = room.checked_sub(fields.len())?;
         let is_whole = fields.is_empty() == family.shape.keys.is_empty();
@@ -168,4 +170,21 @@ fn mask_bits(masks: &[(bool, bool, Mask)], length: usize, fan_out: u8, price: f3
         used.map(|count| count * (total / count).log2() + price.max(0.5) * NODE_VALUE_BITS).sum::<f32>()
     };
     nodes.values().map(bits).sum()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::MinSamples;
+
+    #[test]
+    fn a_format_has_no_key_that_is_private_or_that_a_file_cannot_hold() {
+        let sample = |number| format!("{{\"id\":1,\"a\x1Fb\":2,\"name\":3,\"user{number}\":4}}");
+        let samples: Vec<_> = (0..20).map(sample).collect();
+        let spreads = (0..).map(|number| Spread::of(number, MinSamples::default()));
+        let formats = find(&samples.iter().map(String::as_bytes).zip(spreads).collect::<Vec<_>>(), 0.01);
+        let keys: Vec<_> =
+            formats.iter().flat_map(|format| &format.fields).map(|field| &field.key[..]).collect();
+        assert_eq!(keys, [&b"id"[..], b"name"]);
+    }
 }

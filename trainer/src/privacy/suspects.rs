@@ -39,7 +39,8 @@ pub enum SuspectKind {
 impl Suspect {
     /// The suspects in an area's dictionaries, each once: keys, then tokens, then addresses.
     pub fn find(argot: &ArgotDictionary, raw: &RawDictionary) -> Vec<Self> {
-        let phrases = Contents::from_file(argot.bytes()).unwrap_or_default().phrases;
+        let Contents { mut phrases, formats, .. } = Contents::from_file(argot.bytes()).unwrap_or_default();
+        phrases.extend(formats.into_iter().flat_map(|format| format.fields).map(|field| field.key));
         Self::find_in(&[raw.bytes(), &phrases.join(&0)].join(&0))
     }
 
