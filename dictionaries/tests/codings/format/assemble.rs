@@ -3,8 +3,9 @@
 use std::collections::VecDeque;
 
 use super::plain::{
-    dictionary::Dictionary,
+    dictionary::{Dictionary, PLAIN},
     frame::crc32,
+    messages,
     phrases::Run,
     table::{END, ESCAPE, Steps, Table},
 };
@@ -17,16 +18,18 @@ pub(super) enum Segment {
     Phrases(Vec<usize>),
     /// The same, followed by some steps at random from this seed.
     Random(Vec<usize>, u64),
+    /// The same with answers, for whole values.
+    Messages(Vec<usize>),
 }
 
 pub(super) fn frame(dictionary: Option<&Dictionary>, segments: &[Segment]) -> Vec<u8> {
     let mut crc = dictionary.map_or(0, |dictionary| crc32(0, &dictionary.hash));
     let (mut frame, mut run, mut previous, mut total) = (Vec::new(), None, None, 0);
+    let mut messages_run = None;
     for (index, segment) in segments.iter().enumerate() {
         let mut scripted = |script: &[usize], seed, random_steps| {
             let dictionary = dictionary.unwrap();
-            let (wanted, random) = (script.iter().copied().collect(), fastrand::Rng::with_seed(seed));
-            let mut script = Script { dictionary, wanted, random, random_steps, taken: Vec::new() };
+            let mut script = Script::new(dictionary, script, seed, random_steps);
             let content = run.get_or_insert_with(|| Run::new(dictionary)).segment(&mut script);
             (1, script.payload(), content.unwrap_or_default())
         };
@@ -34,8 +37,16 @@ pub(super) fn frame(dictionary: Option<&Dictionary>, segments: &[Segment]) -> Ve
             Segment::Coded(kind, payload, content) => (*kind, payload.clone(), content.clone()),
             Segment::Phrases(script) => scripted(script, 0, 0),
             Segment::Random(script, seed) => scripted(script, *seed, seed % 40),
+            Segment::Messages(script) => {
+                let dictionary = dictionary.unwrap_or(&PLAIN);
+                let mut script = Script::new(dictionary, script, 0, 0);
+                let run = messages_run.get_or_insert_with(|| messages::Run::new(dictionary));
+                let content = run.segment(&mut script);
+                (3, script.payload(), content.unwrap_or_default())
+            }
         };
         run.take_if(|_| kind != 1 && kind != 4);
+        messages_run.take_if(|_| kind != 3 && kind != 4);
 
         let is_last = index + 1 == segments.len();
         let (tag, start) = (kind + 8 * u8::from(is_last), frame.len());
@@ -69,7 +80,12 @@ struct Script<'a> {
     taken: Vec<(usize, usize, usize)>,
 }
 
-impl Script<'_> {
+impl<'a> Script<'a> {
+    fn new(dictionary: &'a Dictionary, script: &[usize], seed: u64, random_steps: u64) -> Self {
+        let (wanted, random) = (script.iter().copied().collect(), fastrand::Rng::with_seed(seed));
+        Self { dictionary, wanted, random, random_steps, taken: Vec::new() }
+    }
+
     fn payload(&self) -> Vec<u8> {
         let (mut x, mut backwards) = (0, Vec::new());
         for &(bits, start, slots) in self.taken.iter().rev() {
@@ -110,5 +126,15 @@ impl Steps for Script<'_> {
         let value = wanted.unwrap_or_else(|| self.random.usize(..(1 << bits) / slots));
         self.taken.push((bits, value * slots, slots));
         value
+    }
+
+    fn answer(&mut self, starts: &[usize]) -> usize {
+        let answer = self.wanted.pop_front().expect("the script ends within a value");
+        self.taken.push((12, starts[answer], starts[answer + 1] - starts[answer]));
+        answer
+    }
+
+    fn is_spent(&self) -> bool {
+        self.wanted.is_empty()
     }
 }

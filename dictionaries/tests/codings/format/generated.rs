@@ -14,7 +14,7 @@ use super::{
 use crate::content::{LEVELS, noise, text};
 
 fn random_frame(decoders: &Decoders, seed: u64) -> Vec<u8> {
-    let dictionary = &decoders.plain[seed as usize / 40 % decoders.plain.len()];
+    let dictionary = &decoders.plain[seed as usize / 40 % 2];
     frame(Some(dictionary), &[Random(recipes::copies(), seed), Random(vec![HELLO], seed / 3)])
 }
 
@@ -56,7 +56,7 @@ fn both_decoders_refuse_a_frame_that_is_damaged_or_cut_off_at_any_byte() {
     let decoders = Decoders::new();
     for (_, frame) in recipes::frames(&decoders.plain)
         .iter()
-        .filter(|(name, _)| !["interval", "records-longest"].contains(name))
+        .filter(|(name, _)| !["interval", "records-longest"].contains(name) && !name.contains("forget"))
     {
         for place in 0..frame.len() {
             let mut damaged = frame.clone();

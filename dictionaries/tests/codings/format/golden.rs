@@ -3,7 +3,7 @@
 use std::{fs, path::PathBuf};
 
 use super::{
-    Decoders, agree_on_dictionary, frame_error_name,
+    Decoders, agree_on_dictionary, frame_error_name, messages,
     plain::{self, Seen},
     recipes, records,
 };
@@ -77,11 +77,16 @@ fn the_frames_use_every_feature() {
     let named = "retag, last checksum, interval checksum, phrase group, copy group, spelling group, \
         single byte, phrase, transform, transform of a phrase, transform of a copy, context 9 start, \
         context 9 transform, context 9 spelling, context 9 phrase, context 10 start, context 10 phrase, \
-        big-endian, little-endian, interruption";
+        big-endian, little-endian, interruption, plain dictionary, prior, time, fixed digits, elastic digits, \
+        extension, extension of the dictionary, no base, base by rank, base from the guide, \
+        forgetting for content, forgetting for values, forgetting for fields, inverted 0, inverted 1";
     let mut all: Seen = named.split(", ").map(String::from).collect();
-    all.extend([0, 1, 2, 4].map(|kind| format!("segment {kind}")));
+    all.extend((0..5).map(|kind| format!("segment {kind}")));
+    all.extend((0..7).flat_map(|answer| [format!("action {answer}"), format!("choice {answer}")]));
+    all.extend((0..8).map(|mode| format!("mode {mode}")));
+    all.extend((2..=4).map(|fan_out| format!("fan-out {fan_out}")));
     all.extend((1..=8).map(|size| format!("difference of {size}")));
-    all.extend([0, 2, 3, 4, 5, 6, 7, 8].map(|kind| format!("context {kind}")));
+    all.extend([0, 1, 2, 3, 4, 5, 6, 7, 8, 11].map(|kind| format!("context {kind}")));
     all.extend([0, 1, 268, 269, 270, 271, 272].map(|symbol| format!("symbol {symbol}")));
     all.extend((0..5).map(|source| format!("source {source} in pieces")));
     all.extend((0..5).map(|source| format!("source {source} in bytes")));
@@ -98,7 +103,9 @@ fn the_specification_has_the_examples_and_every_error() {
     let decoders = Decoders::new();
     let example = &recipes::frames(&decoders.plain)[0].1;
     assert_eq!(decoders.agree(example).unwrap(), b"<p>Hello world world</p>");
-    for bytes in [example, records::EXAMPLE, records::EXAMPLE_CONTENT] {
+    let messages = &messages::frames(&decoders.plain)[0].1;
+    assert_eq!(decoders.agree(messages).unwrap(), messages::EXAMPLE_CONTENT);
+    for bytes in [example, messages, records::EXAMPLE, records::EXAMPLE_CONTENT] {
         assert!(page.contains(&bytes.iter().map(|byte| format!("{byte:02X}")).collect::<Vec<_>>().join(" ")));
     }
     for (name, _) in [recipes::bad_dictionaries(), recipes::bad_frames(&decoders.plain)].concat() {

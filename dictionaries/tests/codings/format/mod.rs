@@ -1,8 +1,10 @@
 //! Holds the crate's decoder, and a second one written from `docs/format.md`, to the same answers.
 
 mod assemble;
+mod events;
 mod generated;
 mod golden;
+mod messages;
 mod plain;
 mod recipes;
 mod records;
@@ -80,6 +82,12 @@ fn frame_error_name(error: DecodeError) -> &'static str {
             "a transform leaves nothing" => "nothing-left",
             "a records segment has an impossible layout" => "bad-layout",
             "a stream does not fill its columns exactly" => "stream-length",
+            "a value refers to one that does not exist" => "no-source",
+            "a value is empty" => "empty-value",
+            "a number does not fit its digits" => "digits-overflow",
+            "a message is of no known format" => "unknown-format",
+            "a new field has no place in its format" => "misplaced-field",
+            "messages are over a limit" => "over-limit",
             _ => "bad-zstd",
         },
         other => panic!("{other}"),
@@ -106,6 +114,9 @@ fn dictionary_error_name(error: DictionaryError) -> &'static str {
         Damaged("a context lists an unknown symbol") => "unknown-symbol",
         Damaged("an anchor leads to another table") => "anchor-leads-on",
         Damaged("a context has no escape") => "no-escape",
+        Damaged("a format describes no message") => "bad-format",
+        Damaged("a prior is for no known question") => "unknown-question",
+        Damaged("a prior's answers are out of order") => "answer-order",
         other => panic!("{other}"),
     }
 }

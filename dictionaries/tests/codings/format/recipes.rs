@@ -7,6 +7,7 @@ use super::{
         Segment::{self, Coded, Phrases},
         frame, varint,
     },
+    messages,
     plain::{
         dictionary::Dictionary,
         table::{AGAIN, ANCHORED, COPY, CUT, END, ESCAPE, PHRASE, RESUME, SPELLING, TEXT, TRANSFORM},
@@ -34,7 +35,7 @@ const fn bytes(source: usize, bucket: usize) -> usize {
     COPY + 64 * source + 32 + bucket
 }
 
-const fn spelling(alphabet: usize, length: usize) -> usize {
+pub(super) const fn spelling(alphabet: usize, length: usize) -> usize {
     SPELLING + 64 * alphabet + length - 1
 }
 
@@ -88,9 +89,11 @@ pub(super) fn dictionaries() -> Files {
         }
         .to_file()
     };
+    let page = file((Context::After(Symbol::END), vec![(ESCAPE, 0), (OPEN, 4)]));
     vec![
-        ("page", file((Context::After(Symbol::END), vec![(ESCAPE, 0), (OPEN, 4)]))),
+        ("page", page.clone()),
         ("anchored", file((Context::Anchor(Symbol::END), vec![(HELLO, 0), (WORLD, 0)]))),
+        ("messages", messages::dictionary(&page)),
     ]
 }
 
@@ -108,7 +111,7 @@ pub(super) fn frames(held: &[Dictionary]) -> Files {
     let script = |parts: &[&[usize]]| page(&[Phrases(parts.concat())]);
     let first_zstd = || zstd(b"\0\0\x5C\0\0\x20abcd\x01\x54\x04\x02\x09\x07", &"abcd".repeat(4));
     let filler = || Phrases(vec![HELLO, pieces(4, 1), 0, AGAIN, 33, 31_685]);
-    vec![
+    let mut files = vec![
         ("example", script(&[&[OPEN, TRANSFORM, HELLO, SPACE, WORLD, pieces(4, 2), 1, CLOSE]])),
         ("empty", frame(None, &[stored("")])),
         ("stored", frame(None, &[stored("one, "), stored("two, "), stored("three")])),
@@ -195,7 +198,9 @@ pub(super) fn frames(held: &[Dictionary]) -> Files {
                 zstd(b"\x3C\0\0\0\x01\x54\0\x02\x09\x07", &"abcd".repeat(3)),
             ]),
         ),
-    ]
+    ];
+    files.extend(messages::frames(held));
+    files
 }
 
 pub(super) fn bad_frames(held: &[Dictionary]) -> Files {
@@ -242,19 +247,13 @@ pub(super) fn bad_frames(held: &[Dictionary]) -> Files {
         ("nothing-left", script(&[TRANSFORM + 2, SPACE])),
     ];
     files.extend(records::bad_frames());
+    files.extend(messages::bad_frames(held));
     files
 }
 
 pub(super) fn bad_dictionaries() -> Files {
     // With no phrases and equal weights, a symbol's rank is its number.
-    let file = |parts: &[(usize, &[u8])]| {
-        let mut columns = vec![Vec::new(); 16];
-        for &(column, bytes) in parts {
-            columns[column] = bytes.into();
-        }
-        let lengths = columns.iter().flat_map(|column| varint(column.len())).collect();
-        [b"\x89argot\x01".to_vec(), lengths, columns.concat()].concat()
-    };
+    let file = file_of_columns;
     let weights = (3, &[0; 1201 + 426][..]);
     let context = |name: usize, count: &[u8], rank: usize| {
         let (name_high, rank_high) = (varint(name >> 7), varint(rank >> 7));
@@ -269,7 +268,7 @@ pub(super) fn bad_dictionaries() -> Files {
             (9, &rank_high),
         ])
     };
-    vec![
+    let mut files = vec![
         ("not-a-dictionary", b"argot".into()),
         ("unknown-version", b"\x89argot\x02".into()),
         ("cut-short.header", b"\x89argot\x01\0".into()),
@@ -290,7 +289,18 @@ pub(super) fn bad_dictionaries() -> Files {
         ("no-escape", context(0, &[1], END)),
         ("anchor-leads-on", context((10 << 20) + END, &[1], ANCHORED)),
         ("column-left-over", file(&[weights, (4, &[0])])),
-    ]
+    ];
+    files.extend(messages::bad_dictionaries());
+    files
+}
+
+pub(super) fn file_of_columns(parts: &[(usize, &[u8])]) -> Vec<u8> {
+    let mut columns = vec![Vec::new(); 16];
+    for &(column, bytes) in parts {
+        columns[column] = bytes.into();
+    }
+    let lengths = columns.iter().flat_map(|column| varint(column.len())).collect();
+    [b"\x89argot\x01".to_vec(), lengths, columns.concat()].concat()
 }
 
 fn stored(content: &str) -> Segment {

@@ -1,13 +1,13 @@
 //! The dictionary file.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, sync::LazyLock};
 
 use sha2::{Digest, Sha256};
 
 use super::{
     Result, require,
     table::{COPY, END, ESCAPE, PHRASE, SPELLING, TRANSFORM, Table},
-    take, varint,
+    take, varint, width,
 };
 
 pub(super) const BYTE: usize = 0;
@@ -15,6 +15,31 @@ pub(super) const FIELD: usize = 1;
 pub(super) const AFTER: usize = 9;
 pub(super) const ANCHOR: usize = 10;
 pub(super) const FIELD_ANCHOR: usize = 11;
+
+pub(crate) static PLAIN: LazyLock<Dictionary> = LazyLock::new(|| {
+    let weight = |symbol: usize| match symbol {
+        2..258 => match (symbol - 2) as u8 {
+            0x1F => 22,
+            byte if b" aeinorst".contains(&byte) => 19,
+            b'a'..=b'z' | b'0'..=b'9' => 16,
+            0x21..=0x7E | b'\n' => 12,
+            0x80.. => 7,
+            _ => 0,
+        },
+        262 => 20,
+        258..=267 => 15,
+        COPY..SPELLING => match (symbol - COPY) % 64 {
+            code @ ..32 => 12 - 2 * width(code + 1) as u8,
+            code => 8_u8.saturating_sub((code as u8 - 32) / 2),
+        },
+        SPELLING..PHRASE if (symbol - SPELLING) % 64 < 16 => 4,
+        _ => 0,
+    };
+    let mut plain =
+        Dictionary { phrases: (0..=255).map(|byte| vec![byte]).collect(), ..Dictionary::default() };
+    plain.read_weights(&mut &(0..2000).map(weight).collect::<Vec<_>>()[..]).unwrap();
+    plain
+});
 
 #[derive(Default)]
 pub(crate) struct Dictionary {
@@ -24,6 +49,20 @@ pub(crate) struct Dictionary {
     pub(super) tables: BTreeMap<usize, Table>,
     /// The table number for each kind and key.
     pub(super) contexts: BTreeMap<(usize, usize), usize>,
+    pub(super) formats: Vec<Format>,
+    /// For each name of a question, its answers with their weights.
+    pub(super) priors: BTreeMap<usize, Vec<(usize, usize)>>,
+}
+
+#[derive(Clone)]
+pub(super) struct Format {
+    pub(super) open: Vec<u8>,
+    pub(super) colon: Vec<u8>,
+    pub(super) comma: Vec<u8>,
+    pub(super) close: Vec<u8>,
+    pub(super) fan_out: usize,
+    /// Each key with its bit.
+    pub(super) fields: Vec<(Vec<u8>, usize)>,
 }
 
 pub(super) struct Transform {
@@ -49,6 +88,8 @@ impl Dictionary {
         dictionary.read_phrases(&mut columns)?;
         let weights = dictionary.read_weights(&mut columns[3])?;
         dictionary.read_contexts(&mut columns, &weights)?;
+        dictionary.read_formats(&mut columns)?;
+        dictionary.read_priors(&mut columns)?;
         require(columns.iter().all(|column| column.is_empty()), "column-left-over")?;
         Ok(dictionary)
     }
@@ -156,6 +197,55 @@ impl Dictionary {
             self.tables.insert(table, Table::new(listed));
         }
         Ok(())
+    }
+
+    fn read_formats(&mut self, columns: &mut [&[u8]]) -> Result<()> {
+        let mut total = 0;
+        while !columns[11].is_empty() {
+            let (count, fan_out) = (number(&mut columns[11])?, byte(&mut columns[11])?);
+            total += count;
+            require(self.formats.len() < 2048 && count <= 1024 && total <= 16_384, "over-limit")?;
+            let mut part = || name(&mut columns[10]);
+            let (open, colon, comma, close) = (part()?, part()?, part()?, part()?);
+            require((2..=4).contains(&fan_out) && !open.is_empty() && !comma.is_empty(), "bad-format")?;
+            require((count == 0) == colon.is_empty(), "bad-format")?;
+            let (mut fields, mut rarities) = (Vec::new(), Vec::new());
+            for place in 0..count {
+                fields.push((name(&mut columns[10])?, 0));
+                rarities.push((byte(&mut columns[12])?, place));
+            }
+            rarities.sort();
+            rarities.into_iter().enumerate().for_each(|(bit, (_, place))| fields[place].1 = bit);
+            self.formats.push(Format { open, colon, comma, close, fan_out, fields });
+        }
+        Ok(())
+    }
+
+    fn read_priors(&mut self, columns: &mut [&[u8]]) -> Result<()> {
+        let mut next_name = 0;
+        while !columns[13].is_empty() {
+            let name = next_name + gap(columns, 14, 15)?;
+            next_name = name + 1;
+            require(name < 1 << 20, "unknown-question")?;
+            require(self.priors.len() < 65_536, "over-limit")?;
+            let count = byte(&mut columns[13])?;
+            let bytes = take(&mut columns[13], count, "cut-short")?;
+            require(bytes.windows(2).all(|pair| pair[0] / 16 < pair[1] / 16), "answer-order")?;
+            self.priors
+                .insert(name, bytes.iter().map(|&byte| ((byte / 16).into(), (byte % 16).into())).collect());
+        }
+        Ok(())
+    }
+}
+
+fn name(column: &mut &[u8]) -> Result<Vec<u8>> {
+    let mut name = Vec::new();
+    loop {
+        match byte(column)? {
+            0x1F => return Ok(name),
+            other => name.push(other as u8),
+        }
+        require(name.len() <= 255, "over-limit")?;
     }
 }
 

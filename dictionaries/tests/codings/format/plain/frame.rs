@@ -1,8 +1,11 @@
 //! The frame.
 
 use super::{
-    Result, Seen, dictionary::Dictionary, little_endian, phrases, records, require, table::Reader, take,
-    varint, zstd,
+    Result, Seen,
+    dictionary::{Dictionary, PLAIN},
+    little_endian, messages, phrases, records, require,
+    table::{Reader, Steps},
+    take, varint, zstd,
 };
 
 pub(crate) fn decode(held: &[Dictionary], frame: &[u8], seen: &mut Seen) -> Result<Vec<u8>> {
@@ -19,7 +22,7 @@ pub(crate) fn decode(held: &[Dictionary], frame: &[u8], seen: &mut Seen) -> Resu
 
     let mut crc = dictionary.map_or(0, |dictionary| crc32(0, &dictionary.hash));
     let (mut unchecked, mut content) = (frame, Vec::new());
-    let (mut phrases_run, mut zstd_run) = (None, None);
+    let (mut phrases_run, mut zstd_run, mut messages_run) = (None, None, None);
     loop {
         let size = varint(&mut rest, "cut-off", "long-segment")?;
         if size % 2 == 1 {
@@ -30,6 +33,7 @@ pub(crate) fn decode(held: &[Dictionary], frame: &[u8], seen: &mut Seen) -> Resu
         let payload = take(&mut rest, size / 2, "cut-off")?;
         phrases_run.take_if(|_| kind != 1 && kind != 4);
         zstd_run.take_if(|_| kind != 2 && kind != 4);
+        messages_run.take_if(|_| kind != 3 && kind != 4);
         seen.insert(format!("segment {kind}"));
         let segment = match kind {
             0 => payload.to_vec(),
@@ -40,6 +44,14 @@ pub(crate) fn decode(held: &[Dictionary], frame: &[u8], seen: &mut Seen) -> Resu
                 let segment = run.segment(&mut reader)?;
                 require(reader.is_spent(), "payload-left-over")?;
                 seen.append(&mut run.seen);
+                segment
+            }
+            3 => {
+                let run =
+                    messages_run.get_or_insert_with(|| messages::Run::new(dictionary.unwrap_or(&PLAIN)));
+                let segment = run.segment(&mut Reader::new(payload))?;
+                seen.append(&mut run.seen);
+                seen.extend(dictionary.is_none().then(|| "plain dictionary".into()));
                 segment
             }
             4 => records::segment(payload, seen)?,
@@ -75,6 +87,6 @@ pub(crate) fn crc32(crc: u32, bytes: &[u8]) -> u32 {
 }
 
 fn tag(tag: u8) -> Result<(u8, bool)> {
-    require(tag < 16 && [0, 1, 2, 4].contains(&(tag % 8)), "unknown-kind")?;
+    require(tag < 16 && tag % 8 <= 4, "unknown-kind")?;
     Ok((tag % 8, tag >= 8))
 }

@@ -1,8 +1,11 @@
 //! A slow decoder that follows `docs/format.md` section by section, and shares no code with the crate.
 
 pub(super) mod dictionary;
+mod digits;
 pub(super) mod frame;
+pub(super) mod messages;
 pub(super) mod phrases;
+pub(super) mod questions;
 pub(super) mod records;
 pub(super) mod table;
 mod zstd;

@@ -2,7 +2,7 @@
 
 use super::{
     Result, Seen,
-    dictionary::{AFTER, ANCHOR, BYTE, Dictionary},
+    dictionary::{AFTER, ANCHOR, BYTE, Dictionary, FIELD, FIELD_ANCHOR},
     little_endian, require,
     table::{AGAIN, ANCHORED, COPY, CUT, END, ESCAPE, PHRASE, RESUME, SPELLING, Steps, TEXT, TRANSFORM},
     width,
@@ -63,31 +63,54 @@ impl<'a> Run<'a> {
         let first = self.content.len();
         self.limit = first + 131_072;
         loop {
-            let start = self.content.len();
-            let symbol = self.symbol(steps, self.table)?;
-            match symbol {
+            match self.symbol(steps, self.table)? {
                 END => return Ok(self.content[first..].to_vec()),
-                COPY..SPELLING => self.copy(steps, symbol)?,
-                SPELLING..PHRASE => self.spelling(steps, symbol)?,
-                AGAIN => {
-                    require(self.offset != 0, "no-copy-yet")?;
-                    let length = 1 + self.number(steps, 271);
-                    self.mark();
-                    self.repeat(length)?;
-                    self.table = self.tail_table(&self.content[start..]);
-                }
-                CUT => self.cut(steps)?,
-                TRANSFORM..COPY => self.transform(steps, symbol)?,
-                _ => {
-                    let (phrase, _, span) = self.span(steps, symbol)?;
-                    self.mark();
-                    self.append(span)?;
-                    let whole = &self.dictionary.phrases[phrase];
-                    self.table = self.context(AFTER, PHRASE + phrase).unwrap_or(self.tail_table(whole));
-                    self.anchor = self.context(ANCHOR, PHRASE + phrase).or(self.anchor);
-                }
+                symbol => self.piece(steps, symbol)?,
             }
         }
+    }
+
+    /// A text of the messages segment.
+    pub(super) fn text(&mut self, steps: &mut dyn Steps, site: u32) -> Result<Vec<u8>> {
+        let (first, field) = (self.content.len(), site as usize / 4096);
+        self.limit = first + 131_072;
+        if !self.dictionary.contexts.iter().any(|(&(kind, _), &table)| kind == AFTER && table == self.table) {
+            self.table = self.context(FIELD, field).unwrap_or(self.byte_table());
+        }
+        self.anchor = self.context(FIELD_ANCHOR, field);
+        loop {
+            let symbol = self.symbol(steps, self.table)?;
+            self.piece(steps, symbol)?;
+            if let Some(text) = self.content[first..].strip_suffix(&[0x1F]) {
+                return Ok(text.to_vec());
+            }
+        }
+    }
+
+    fn piece(&mut self, steps: &mut dyn Steps, symbol: usize) -> Result<()> {
+        let start = self.content.len();
+        match symbol {
+            COPY..SPELLING => self.copy(steps, symbol)?,
+            SPELLING..PHRASE => self.spelling(steps, symbol)?,
+            AGAIN => {
+                require(self.offset != 0, "no-copy-yet")?;
+                let length = 1 + self.number(steps, 271);
+                self.mark();
+                self.repeat(length)?;
+                self.table = self.tail_table(&self.content[start..]);
+            }
+            CUT => self.cut(steps)?,
+            TRANSFORM..COPY => self.transform(steps, symbol)?,
+            _ => {
+                let (phrase, _, span) = self.span(steps, symbol)?;
+                self.mark();
+                self.append(span)?;
+                let whole = &self.dictionary.phrases[phrase];
+                self.table = self.context(AFTER, PHRASE + phrase).unwrap_or(self.tail_table(whole));
+                self.anchor = self.context(ANCHOR, PHRASE + phrase).or(self.anchor);
+            }
+        }
+        Ok(())
     }
 
     fn context(&self, kind: usize, key: usize) -> Option<usize> {
@@ -262,7 +285,7 @@ impl<'a> Run<'a> {
     fn note(&mut self, table: usize, symbol: usize) {
         if let Some((&(kind, key), _)) = self.dictionary.contexts.iter().find(|&(_, &own)| own == table) {
             let subject = match (kind, key) {
-                (..AFTER, _) => "",
+                (..AFTER | FIELD_ANCHOR, _) => "",
                 (_, END) => " start",
                 (_, ..COPY) => " transform",
                 (_, ..PHRASE) => " spelling",
@@ -286,7 +309,7 @@ impl<'a> Run<'a> {
     }
 }
 
-fn raw(steps: &mut dyn Steps, bits: usize) -> usize {
+pub(super) fn raw(steps: &mut dyn Steps, bits: usize) -> usize {
     let low = steps.uniform(bits.min(15), 1);
     if bits > 15 { low + 32_768 * steps.uniform(bits - 15, 1) } else { low }
 }

@@ -29,7 +29,6 @@ pub(crate) struct Entry {
 impl Table {
     /// `listed` holds each value with its weight.
     pub(super) fn new(mut listed: Vec<(usize, usize)>) -> Self {
-        let mass = |weight: usize| (5 + 2 * (weight % 2)) << (weight / 2);
         listed.sort_by_key(|&(value, weight)| (weight, value));
         let mut mass_left: usize = listed.iter().map(|&(_, weight)| mass(weight)).sum();
         let bits = (width(mass_left / mass(listed[0].1)) + 2).min(15);
@@ -55,11 +54,18 @@ impl Table {
     }
 }
 
+pub(super) fn mass(weight: usize) -> usize {
+    (5 + 2 * (weight % 2)) << (weight / 2)
+}
+
 /// Where a segment's choices come from: a payload, or a script that is being made into one.
 pub(crate) trait Steps {
     fn entry(&mut self, table: &Table) -> usize;
     /// One of the values that each own `slots` of `1 << bits`.
     fn uniform(&mut self, bits: usize, slots: usize) -> usize;
+    /// One of the answers whose slots lie between `starts`.
+    fn answer(&mut self, starts: &[usize]) -> usize;
+    fn is_spent(&self) -> bool;
 }
 
 pub(super) struct Reader<'a> {
@@ -73,10 +79,6 @@ impl<'a> Reader<'a> {
         let mut reader = Self { x: super::little_endian(odd), rest };
         (0..3).for_each(|_| reader.refill());
         reader
-    }
-
-    pub(super) fn is_spent(&self) -> bool {
-        self.x == 0 && self.rest.is_empty()
     }
 
     fn refill(&mut self) {
@@ -103,5 +105,15 @@ impl Steps for Reader<'_> {
         let value = self.x % (1 << bits) / slots;
         self.advance(bits, value * slots, slots);
         value
+    }
+
+    fn answer(&mut self, starts: &[usize]) -> usize {
+        let answer = starts.iter().rposition(|&start| start <= self.x % 4096).unwrap();
+        self.advance(12, starts[answer], starts[answer + 1] - starts[answer]);
+        answer
+    }
+
+    fn is_spent(&self) -> bool {
+        self.x == 0 && self.rest.is_empty()
     }
 }
