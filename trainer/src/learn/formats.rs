@@ -62,12 +62,14 @@ pub(super) fn find(samples: &[(&[u8], Spread)], price: f32) -> Vec<Format> {
     }
     families.sort_by(|a, b| b.seen.samples.total_cmp(&a.seen.samples));
 
-    let mut room = Format::MAX_ALL_FIELDS;
+    let (mut room, mut distinct) = (Format::MAX_ALL_FIELDS, FxHashSet::default());
     let formats = families.into_iter().filter(|family| family.seen.pays(price)).filter_map(|family| {
         // The file ends each key with this byte.
         let keys = family.shape.keys.iter().filter(|key| !key.contains(&VALUE_END));
-        let keys = keys.filter(|&key| family.keys_seen[key].pays(price));
-        let fields: Vec<_> = keys.map(|key| Field { key: key.to_vec(), rarity: 0 }).collect();
+        let keys = keys.filter(|&key| family.keys_seen[key].pays(price)).copied().collect::<Vec<_>>();
+        // Families that differed only in their rare keys are now the same.
+        distinct.insert((family.shape.punctuation.clone(), keys.clone())).then_some(())?;
+        let fields: Vec<_> = keys.iter().map(|key| Field { key: key.to_vec(), rarity: 0 }).collect();
         room = room.checked_sub(fields.len())?;
         let is_whole = fields.is_empty() == family.shape.keys.is_empty();
         is_whole.then(|| Format {
