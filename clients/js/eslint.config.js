@@ -1,0 +1,7 @@
+import typescript from "typescript-eslint";
+
+export default typescript.config({ ignores: ["dist"] }, typescript.configs.strict, {
+  files: ["src/**"],
+  extends: [typescript.configs.strictTypeChecked],
+  languageOptions: { parserOptions: { projectService: true } },
+});
