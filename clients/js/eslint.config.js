@@ -1,7 +1,7 @@
 import typescript from "typescript-eslint";
 
 export default typescript.config({ ignores: ["dist"] }, typescript.configs.strict, {
-  files: ["src/**"],
+  files: ["src/**", "worker/*.ts"],
   extends: [typescript.configs.strictTypeChecked],
   languageOptions: { parserOptions: { projectService: true } },
 });

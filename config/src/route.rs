@@ -34,6 +34,9 @@ pub struct Route {
     /// Compresses even the responses that say `Cache-Control: no-transform`.
     #[serde(default)]
     pub ignore_no_transform: bool,
+    /// Turn this off to remove the service worker from browsers.
+    #[serde(default = "on")]
+    pub worker: bool,
     /// Where its requests go.
     pub origin: Origin,
     /// Trains its dictionaries in the background; off by default.
@@ -50,6 +53,7 @@ impl Route {
             compress: true,
             cache: true,
             ignore_no_transform: false,
+            worker: true,
             origin: Origin {
                 addresses: NonEmpty::new(origin),
                 protocol: Protocol::Auto,

@@ -12,13 +12,15 @@ use crate::{
     failure::Failure,
     fields,
     negotiate::{Offer, Vary},
-    representation,
+    representation, worker,
 };
 
 /// No path under this one reaches the origin.
 pub(crate) const PREFIX: &str = "/_argot/";
 /// Under [`PREFIX`], and followed by a dictionary's hash.
 pub(crate) const DICTIONARIES: &str = "dictionaries/";
+/// Under [`PREFIX`].
+const WORKER: &str = "worker.js";
 
 /// Answers for `path`, which is given without [`PREFIX`].
 pub(crate) async fn respond(
@@ -26,12 +28,15 @@ pub(crate) async fn respond(
     request: &request::Parts,
     offer: &Offer,
     dictionaries: &Dictionaries,
+    wants_worker: bool,
 ) -> Result<Response<Body>, Failure> {
+    if path == WORKER {
+        check_method(request)?;
+        return worker::respond(wants_worker, &request.headers, ordinary_coding(offer)).await;
+    }
     let hash = path.strip_prefix(DICTIONARIES).and_then(|hash| hash.parse().ok()).ok_or(Failure::NotFound)?;
     let published = dictionaries.get(hash).ok_or(Failure::NotFound)?;
-    if !matches!(request.method, Method::GET | Method::HEAD) {
-        return Err(Failure::ReadOnly);
-    }
+    check_method(request)?;
 
     let mut vary = Vary::ACCEPT_ENCODING;
     let replaced = replaced(published, offer, &mut vary);
@@ -60,6 +65,14 @@ pub(crate) async fn respond(
     Ok(response)
 }
 
+fn check_method(request: &request::Parts) -> Result<(), Failure> {
+    matches!(request.method, Method::GET | Method::HEAD).then_some(()).ok_or(Failure::ReadOnly)
+}
+
+fn ordinary_coding(offer: &Offer) -> Option<Coding> {
+    offer.codings().find(|coding| matches!(coding, Coding::Brotli | Coding::Zstd | Coding::Gzip))
+}
+
 /// The earlier version that the client names, or else the latest.
 fn replaced<'a>(published: &'a Published, offer: &Offer, vary: &mut Vary) -> Option<&'a Replaced> {
     let latest = published.replaced.first()?;
@@ -83,8 +96,7 @@ async fn download(
     has_body: bool,
     offer: &Offer,
 ) -> Result<(Option<Coding>, Bytes), Failure> {
-    let coding =
-        offer.codings().find(|coding| matches!(coding, Coding::Brotli | Coding::Zstd | Coding::Gzip));
+    let coding = ordinary_coding(offer);
     let whole = published.dictionary.download(coding).await?;
     if let Some(held) = replaced.filter(|old| offer.available == Ok(old.hash))
         && has_body

@@ -23,6 +23,7 @@ use crate::{
     router::Router,
     tunnel,
     validators::Conditions,
+    worker,
 };
 
 /// Answers a request, with an error of the proxy's own if need be.
@@ -65,11 +66,14 @@ async fn respond(
     let route = router.choose(&target)?;
     notes.route = Some(Rc::clone(route));
     let dictionaries = route.dictionaries.load_full();
+    if !route.config.worker {
+        worker::remove_offer(&mut request.headers);
+    }
     let offer = Offer::read(&request.method, &request.headers, target.secure).under(route.origin.policy());
 
     // Own endpoints.
     if let Some(path) = target.path.path().strip_prefix(endpoints::PREFIX) {
-        return endpoints::respond(path, &request, &offer, &dictionaries).await;
+        return endpoints::respond(path, &request, &offer, &dictionaries, route.config.worker).await;
     }
 
     // Negotiate. The choice is completed once the origin has said what the content is.

@@ -46,5 +46,6 @@ mod stall;
 mod tls;
 mod tunnel;
 mod validators;
+mod worker;
 
 pub use server::{Proxy, Reloaded, Reloader, StartError};

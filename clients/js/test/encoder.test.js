@@ -1,22 +1,11 @@
 import assert from "node:assert/strict";
-import { execFileSync } from "node:child_process";
 import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { after, test } from "node:test";
-import { fileURLToPath } from "node:url";
 import { decode, Dictionary } from "../dist/index.js";
+import { argot, below, many, page, WORDS, words } from "./samples.js";
 
-const binary = process.env.ARGOT ?? fileURLToPath(new URL("../../../target/debug/argot", import.meta.url));
-const argot = (args, input) => execFileSync(binary, args, { input, stdio: "pipe", maxBuffer: 1 << 26 });
-
-let state = 1;
-const below = (n) => Math.floor(((state = (Math.imul(state, 1664525) + 1013904223) >>> 0) / 2 ** 32) * n);
-const many = (length, make) => Array.from({ length }, (_, i) => make(i));
-const WORDS = many(200, () => String.fromCharCode(...many(3 + below(7), () => 97 + below(26))));
-const words = (count) => many(count, () => WORDS[below(1 + below(200))]).join(" ");
-const row = () => `<li id="${below(2 ** 32).toString(16)}"><b>${words(1).toUpperCase()}</b> ${words(8)}</li>\n`;
-const page = (rows) => `<!doctype html><title>${words(3)}</title><ul>${many(rows, row).join("")}</ul>`;
 const item = (i) => ({
   id: 990 + i,
   at: new Date(1.7e12 + i * 61000).toISOString(),

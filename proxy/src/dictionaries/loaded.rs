@@ -61,10 +61,10 @@ impl Loaded {
 
 /// A download that few clients want. It is made when the first one asks, and kept.
 #[derive(Default)]
-pub(super) struct CodedOnce(Arc<OnceLock<Result<Bytes, EncodeError>>>);
+pub(crate) struct CodedOnce(Arc<OnceLock<Result<Bytes, EncodeError>>>);
 
 impl CodedOnce {
-    pub(super) async fn get(
+    pub(crate) async fn get(
         &self,
         file: &Bytes,
         method: impl FnOnce() -> Method + Send + 'static,

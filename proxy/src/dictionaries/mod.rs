@@ -18,9 +18,10 @@ pub(crate) use argot_store::Pattern;
 use bytes::Bytes;
 use http::HeaderValue;
 
-use self::loaded::{CodedOnce, Loaded};
+use self::loaded::Loaded;
 pub(crate) use self::{
     areas::{Advertised, Area, Areas},
+    loaded::CodedOnce,
     watcher::{POLL_INTERVAL, Watcher},
 };
 use crate::{failure::Failure, negotiate::Variant};

@@ -60,11 +60,14 @@ impl Router {
         let first = *routes.peek().ok_or(Failure::UnknownHost)?;
         let path = target.path.path();
 
-        // Routes that share a host share its `/_argot/`, so a dictionary is sought in each.
+        // Routes that share a host share its `/_argot/`, so a dictionary is sought in each. The worker
+        // covers the whole host, and belongs to the route of `/`.
         if let Some(endpoint) = path.strip_prefix(PREFIX) {
             let hash = endpoint.strip_prefix(DICTIONARIES).and_then(|hash| hash.parse().ok());
-            let holder =
-                hash.and_then(|hash| routes.find(|route| route.dictionaries.load().get(hash).is_some()));
+            let holder = routes.find(|route| match hash {
+                Some(hash) => route.dictionaries.load().get(hash).is_some(),
+                None => route.config.path.segments().is_empty(),
+            });
             return Ok(holder.unwrap_or(first));
         }
         for route in routes {

@@ -14,3 +14,4 @@ mod reloads;
 mod representations;
 mod routes;
 mod streaming;
+mod worker;

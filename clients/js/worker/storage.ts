@@ -1,0 +1,26 @@
+import type { DictionaryStorage } from "../src/index.js";
+import { CACHE } from "./scope.js";
+
+/** Keeps dictionaries in the Cache API, as a browser stops an idle worker within a minute. */
+export const storage: DictionaryStorage = {
+  async load() {
+    if (!(await caches.has(CACHE))) return [];
+    const cache = await caches.open(CACHE);
+    const stored = (await cache.keys()).map(async ({ url }) => {
+      const response = await cache.match(url);
+      // An unreadable one fails its check like any other damage, and is deleted.
+      const bytes = new Uint8Array((await response?.arrayBuffer().catch(() => undefined)) ?? new ArrayBuffer(0));
+      return { url, bytes, expires: Date.parse(response?.headers.get("expires") ?? "") || 0 };
+    });
+    return Promise.all(stored);
+  },
+
+  async put({ url, bytes, expires }) {
+    const headers = { expires: new Date(expires).toUTCString() };
+    await (await caches.open(CACHE)).put(url, new Response(bytes.slice(), { headers }));
+  },
+
+  async delete(url) {
+    await (await caches.open(CACHE)).delete(url);
+  },
+};
