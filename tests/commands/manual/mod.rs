@@ -2,7 +2,7 @@
 
 mod example;
 
-use std::{env, path::Path, process::Command};
+use std::{env, fs, os::unix::fs::symlink, path::Path, process::Command};
 
 use crate::{
     process::Process,
@@ -40,6 +40,20 @@ fn the_shell_examples_read_a_page() {
         assert!(shell(line).finish().succeeded().stdout == site.unseen_page(100), "{line}");
     }
     edge.stderr.word_after("fetched a dictionary");
+}
+
+#[test]
+#[ignore = "needs Node, and clients/js built"]
+fn the_javascript_example_reads_a_page() {
+    let site = site_with_index();
+    let (_origin, proxy) = site.train_and_serve();
+    fs::create_dir(site.path("node_modules")).unwrap();
+    symlink(concat!(env!("CARGO_MANIFEST_DIR"), "/clients/js"), site.path("node_modules/argot-client"))
+        .unwrap();
+    let [script] = examples("js")[..] else { panic!("the page has other JavaScript examples") };
+    site.write("example.mjs", script.replace("https://shop.example", &proxy.url));
+    let printed = Process::start(Command::new("node").arg(site.path("example.mjs"))).finish().succeeded();
+    assert!(printed.stdout.trim_ascii_end() == site.unseen_page(100).trim_ascii_end());
 }
 
 fn site_with_index() -> Site {
