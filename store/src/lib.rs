@@ -5,6 +5,7 @@
 //! dictionaries/<sha-256>.br    the same as clients download it
 //! catalogue/<generation>.json  the catalogue; the highest number counts
 //! revoked/<sha-256>            bars that dictionary, whatever a generation says
+//! versions/<route>/<sha-256>   a file that is the dictionary for its successors
 //! schedules/<name>/…           when `--learn` last trained, in generations too
 //! ```
 //!
@@ -22,6 +23,7 @@ mod prune;
 mod route;
 mod schedule;
 mod store;
+mod versions;
 mod withdraw;
 
 pub use area::{Area, NewArea};
