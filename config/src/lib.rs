@@ -20,6 +20,7 @@ mod rules;
 mod units;
 mod url;
 mod value;
+mod versions;
 
 pub use config::{Admin, Cache, Config, Log, LogFormat, LogLevel};
 pub use error::ConfigError;
@@ -30,3 +31,4 @@ pub use route::{HealthCheck, HostPattern, Origin, PathPrefix, Protocol, Route, R
 pub use units::parse_duration;
 pub use url::OriginUrl;
 pub use value::{InvalidValue, NonEmpty};
+pub use versions::{PathPattern, Versions};

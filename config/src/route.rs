@@ -7,7 +7,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer, de::Error};
 
 use crate::{
-    InvalidValue, Learn, NonEmpty, OriginUrl, units,
+    InvalidValue, Learn, NonEmpty, OriginUrl, Versions, units,
     value::{any_case, written_as_text},
 };
 
@@ -41,6 +41,9 @@ pub struct Route {
     pub origin: Origin,
     /// Trains its dictionaries in the background; off by default.
     pub learn: Option<Learn>,
+    /// Sends a new version of a file as a delta from the old one; on by default.
+    #[serde(default)]
+    pub versions: Versions,
 }
 
 impl Route {
@@ -62,6 +65,7 @@ impl Route {
                 edge: false,
             },
             learn: None,
+            versions: Versions::default(),
         }
     }
 

@@ -11,7 +11,7 @@ use crate::{
     access_log::Notes,
     area,
     body::Body,
-    cache::{Answer, Lookup, Miss, Source},
+    cache::{Answer, Lookup, Miss, Sharing, Source},
     client::Client,
     endpoints,
     failure::Failure,
@@ -23,6 +23,7 @@ use crate::{
     router::Router,
     tunnel,
     validators::Conditions,
+    versions::Occasion,
     worker,
 };
 
@@ -69,7 +70,8 @@ async fn respond(
     if !route.config.worker {
         worker::remove_offer(&mut request.headers);
     }
-    let offer = Offer::read(&request.method, &request.headers, target.secure).under(route.origin.policy());
+    let mut offer =
+        Offer::read(&request.method, &request.headers, target.secure).under(route.origin.policy());
 
     // Own endpoints.
     if let Some(path) = target.path.path().strip_prefix(endpoints::PREFIX) {
@@ -78,6 +80,14 @@ async fn respond(
 
     // Negotiate. The choice is completed once the origin has said what the content is.
     let areas = &dictionaries.areas;
+    let versions = route.versions.as_ref().filter(|_| target.secure);
+    let sharing = versions.and_then(|_| Sharing::of(&request));
+    let mut version = None;
+    if let Some((versions, hash)) = versions.zip(offer.possible_version(areas)) {
+        // Boxed, as it is rare and would enlarge the future of every request.
+        version = Box::pin(versions.find(hash)).await;
+        offer.names_version = Some(version.is_some());
+    }
     forward::request(&mut request, &target, client, route)?;
     negotiate::ask_origin(&mut request.headers, &offer, areas);
     let conditions = Conditions::translate(&mut request.headers, &offer);
@@ -102,15 +112,25 @@ async fn respond(
         return Ok(Response::from_parts(head, Body::Empty));
     }
 
+    // Keep it as a version, if it is one.
+    if let Some((versions, sharing)) = versions.zip(sharing) {
+        let occasion = Occasion { target: &target, sharing, is_coded: offer.may_code(&content), areas };
+        versions.offer(&occasion, &mut head, &mut source);
+    }
+
     // Encode.
     if let Some(size) = &notes.size {
         source.count_in(size);
     }
     let area = area::find(areas, &target, &offer, &head.headers, &content, &mut source).await?;
     let mut choice = negotiate::choose(&offer, &content, area, areas);
+    let coded_with = match version.as_ref().zip(choice.delta_coding()) {
+        Some((version, coding)) => Box::pin(version.index_version(coding)).await.map(|()| version)?,
+        None => &dictionaries,
+    };
     let body = match source {
-        Source::Origin(body) => route.encoders.encode(body, &content, &mut choice, &dictionaries).await?,
-        Source::Cache(body) => body.encode(&mut choice, &dictionaries).await,
+        Source::Origin(body) => route.encoders.encode(body, &content, &mut choice, coded_with).await?,
+        Source::Cache(body) => body.encode(&mut choice, coded_with).await,
     };
     representation::describe(&mut head, &choice, &conditions);
 

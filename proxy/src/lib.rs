@@ -46,6 +46,7 @@ mod stall;
 mod tls;
 mod tunnel;
 mod validators;
+mod versions;
 mod worker;
 
 pub use server::{Proxy, Reloaded, Reloader, StartError};

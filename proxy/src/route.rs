@@ -16,6 +16,7 @@ use crate::{
     forwarded,
     origin::Origin,
     setup::{Setup, SharedRoute},
+    versions::Versions,
 };
 
 /// An origin and its dictionaries, as one serving thread has them.
@@ -25,6 +26,7 @@ pub(crate) struct Route {
     pub(crate) partition: Partition,
     pub(crate) origin: Origin,
     pub(crate) dictionaries: SharedDictionaries,
+    pub(crate) versions: Option<Arc<Versions>>,
     pub(crate) encoders: Encoders,
     pub(crate) timeouts: Timeouts,
 }
@@ -37,6 +39,7 @@ impl Route {
             cache: (shared.config.cache && setup.config.cache.size > 0).then(|| Arc::clone(&setup.cache)),
             origin: Origin::new(&shared.connector),
             dictionaries: Arc::clone(&shared.dictionaries),
+            versions: shared.versions.clone(),
             encoders: setup.encoders.clone(),
             timeouts: setup.config.timeouts,
         }

@@ -1,6 +1,6 @@
 //! A proxy's life: it starts, takes new configurations, and drains.
 
-use std::{io, net::SocketAddr, path::PathBuf, sync::Arc, thread};
+use std::{io, net::SocketAddr, path::PathBuf, sync::Arc, thread, time::Duration};
 
 use argot_config::Config;
 use argot_store::{Store, StoreError};
@@ -18,6 +18,9 @@ use crate::{
     setup::{self, Setup},
     tls::Tls,
 };
+
+/// How long a proxy that is stopping waits for versions to reach the store.
+const LAST_WRITES: Duration = Duration::from_secs(2);
 
 /// A proxy that is listening. It stops when it is dropped.
 pub struct Proxy {
@@ -117,7 +120,6 @@ impl Proxy {
 
     /// Reads the certificates and authorities that `config` names. It neither listens nor writes.
     pub fn validate(config: &Config) -> Result<(), StartError> {
-        config.store.as_ref().map(Store::open).transpose()?;
         let mut config = config.clone();
         config.log.access = None;
         Setup::new(config, None).map(drop)
@@ -156,6 +158,7 @@ impl Proxy {
         if timeout(timeouts.drain, self.slots.acquire_many(limits.connections.get())).await.is_err() {
             tracing::warn!("closing connections that did not finish in {:?}", timeouts.drain);
         }
+        self.setup.keeper.flush(timeouts.drain.min(LAST_WRITES)).await;
         if let Some(log) = &self.setup.access_log {
             log.flush().await;
         }

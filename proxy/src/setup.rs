@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use argot_config::{Config, Origin, RouteName};
+use argot_store::Store;
 
 use crate::{
     StartError,
@@ -12,6 +13,7 @@ use crate::{
     encode::Encoders,
     origin::Connector,
     tls::Tls,
+    versions::{Keeper, Versions},
 };
 
 /// What all threads share. A reload makes a new one, and changes nothing if that fails.
@@ -24,20 +26,28 @@ pub(crate) struct Setup {
     pub(crate) access_log: Option<AccessLog>,
     pub(crate) cache: Arc<Cache>,
     pub(crate) encoders: Encoders,
+    pub(crate) keeper: Arc<Keeper>,
 }
 
 pub(crate) struct SharedRoute {
     pub(crate) config: Arc<argot_config::Route>,
     pub(crate) connector: Arc<Connector>,
     pub(crate) dictionaries: SharedDictionaries,
+    pub(crate) versions: Option<Arc<Versions>>,
     pub(crate) partition: Partition,
 }
 
 impl Setup {
-    /// The `previous` cache and encoders are kept, and so are the dictionaries of each route that keeps its name.
+    /// The `previous` cache and encoders are kept, and so are the dictionaries and versions of each route that
+    /// keeps its name.
     pub(crate) fn new(config: Config, previous: Option<&Self>) -> Result<Self, StartError> {
         let has_same_limits = previous
             .is_some_and(|old| (old.config.limits, old.config.timeouts) == (config.limits, config.timeouts));
+        let keeper = match previous {
+            Some(previous) => Arc::clone(&previous.keeper),
+            None => Keeper::start(config.store.as_ref().map(Store::open).transpose()?)
+                .map_err(StartError::Thread)?,
+        };
         let routes = config.routes.iter().map(|route| {
             let old = previous.and_then(|old| old.routes.iter().find(|old| old.config.name == route.name));
             // An unchanged origin keeps what is known of its health, unless its authorities are to be read again.
@@ -51,6 +61,7 @@ impl Setup {
                 config: Arc::new(route.clone()),
                 connector,
                 dictionaries: old.map(|old| Arc::clone(&old.dictionaries)).unwrap_or_default(),
+                versions: Versions::of(route, &keeper, old.and_then(|old| old.versions.as_ref())),
                 partition: old
                     .filter(|old| has_same_addresses(&old.config.origin, &route.origin))
                     .map_or_else(Partition::new, |old| old.partition),
@@ -67,6 +78,7 @@ impl Setup {
             },
             encoders: previous
                 .map_or_else(|| Encoders::new(config.limits.encoder_memory), |old| old.encoders.clone()),
+            keeper,
             config,
         })
     }

@@ -97,7 +97,7 @@ pub(crate) struct Proxy {
     pub(crate) process: Process,
 }
 
-/// A plain web server for a folder of HTML.
+/// A plain web server for a folder of HTML and scripts.
 pub(crate) struct Origin {
     pub(crate) url: String,
     /// The path and query of each request.
@@ -119,8 +119,12 @@ impl Origin {
                 let _ = log.send(target.to_owned());
                 let file = fs::read(folder.join(&target.split('?').next().unwrap()[1..]));
                 let (status, body) = file.map_or(("404 Not Found", Vec::new()), |body| ("200 OK", body));
+                let fields = match target.ends_with(".js") {
+                    true => "Content-Type: text/javascript\r\nCache-Control: max-age=600",
+                    false => "Content-Type: text/html",
+                };
                 let head = format!(
-                    "HTTP/1.1 {status}\r\nContent-Type: text/html\r\nContent-Length: {}\r\nConnection: close\r\n\r\n",
+                    "HTTP/1.1 {status}\r\n{fields}\r\nContent-Length: {}\r\nConnection: close\r\n\r\n",
                     body.len()
                 );
                 let _ = (&stream).write_all(&[head.into_bytes(), body].concat());

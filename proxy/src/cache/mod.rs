@@ -12,6 +12,7 @@ mod miss;
 mod outcome;
 mod recode;
 mod rules;
+mod sharing;
 mod stored;
 mod variants;
 
@@ -33,6 +34,7 @@ pub(crate) use self::{
     lookup::Lookup,
     miss::Miss,
     outcome::Outcome,
+    sharing::Sharing,
 };
 use crate::{failure::Failure, negotiate::Content, origin::OriginBody};
 

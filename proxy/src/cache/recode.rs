@@ -2,25 +2,26 @@
 
 use std::{
     io,
-    sync::{Arc, Weak},
+    sync::{Arc, Weak, atomic::Ordering::Relaxed},
     thread,
 };
 
-use argot_dictionaries::{Level, Method};
+use argot_dictionaries::Level;
 use tokio::sync::mpsc;
 
 use super::variants::{Coded, Variants, exact};
+use crate::dictionaries::Dictionaries;
 
 const MAX_QUEUED: usize = 1024;
 
 /// The thread ends when this is dropped.
 pub(super) struct Recoder(mpsc::Sender<Job>);
 
-/// It keeps no body alive: one that is evicted while it waits is skipped.
+/// It keeps no body or dictionary alive, and is skipped if either goes while it waits.
 pub(super) struct Job {
     pub(super) body: Weak<Variants>,
     pub(super) coded: Weak<Coded>,
-    pub(super) method: Method,
+    pub(super) dictionaries: Weak<Dictionaries>,
 }
 
 impl Recoder {
@@ -50,7 +51,11 @@ impl Job {
     /// on a thread that may not run for a long time.
     fn run(self) {
         let Some((body, coded)) = self.body.upgrade().zip(self.coded.upgrade()) else { return };
-        match self.method.encode(Level::Best, &body.plain) {
+        let Some(method) = self.dictionaries.upgrade().and_then(|set| set.best_method(coded.variant)) else {
+            // A later hit brings the dictionary again.
+            return coded.queued.store(false, Relaxed);
+        };
+        match method.encode(Level::Best, &body.plain) {
             Ok(best) if coded.current().is_none_or(|live| best.len() < live.len()) => {
                 coded.bytes.store(Some(Arc::new(exact(best))));
             }

@@ -36,16 +36,21 @@ pub(crate) struct Variants {
 
 /// One variant. Its bytes change when it is recoded, which its weak entity tag allows.
 pub(super) struct Coded {
-    variant: Variant,
+    pub(super) variant: Variant,
     pub(super) bytes: ArcSwapOption<Bytes>,
     /// Held by the one request that codes it at `live`.
     coding: Mutex<()>,
-    queued: AtomicBool,
+    pub(super) queued: AtomicBool,
 }
 
 impl StoredBody {
+    /// The plain content, if the answer has all of it.
+    pub(crate) fn whole(&self) -> Option<&Bytes> {
+        if let Self::Whole(_, body) = self { Some(&body.plain) } else { None }
+    }
+
     /// Codes it as chosen, once for all requests. Amends `choice` if that fails or a trial does better.
-    pub(crate) async fn encode(self, choice: &mut Choice, dictionaries: &Dictionaries) -> Body {
+    pub(crate) async fn encode(self, choice: &mut Choice, dictionaries: &Arc<Dictionaries>) -> Body {
         let (place, body) = match self {
             Self::Whole(place, body) => (place, body),
             Self::Part(part) => return whole(part),
@@ -53,7 +58,8 @@ impl StoredBody {
         if choice.bodiless {
             return Body::Empty;
         }
-        let variant = async |variant, method: &Method| place.variant(&body, variant, method).await;
+        let variant =
+            async |variant, method: &Method| place.variant(&body, variant, method, dictionaries).await;
         let coded = encode::encode_whole(body.plain.len(), choice, dictionaries, variant).await;
         whole(coded.unwrap_or_else(|| body.plain.clone()))
     }
@@ -65,6 +71,7 @@ impl Place {
         body: &Arc<Variants>,
         variant: Variant,
         method: &Method,
+        dictionaries: &Arc<Dictionaries>,
     ) -> Result<Bytes, Failure> {
         let coded = body.slot(variant);
         let bytes = match coded.current() {
@@ -75,8 +82,13 @@ impl Place {
         // A body that comes from the cache has been asked for again. If the queue is full, a later hit tries.
         if !coded.queued.load(Relaxed) && self.cache.recoder.has_room() && !coded.queued.swap(true, Relaxed) {
             let (body, slot) = (Arc::downgrade(body), Arc::downgrade(&coded));
-            let is_queued = self.cache.recoder.offer(Job { body, coded: slot, method: method.clone() });
-            coded.queued.store(is_queued, Relaxed);
+            if !self.cache.recoder.offer(Job {
+                body,
+                coded: slot,
+                dictionaries: Arc::downgrade(dictionaries),
+            }) {
+                coded.queued.store(false, Relaxed);
+            }
         }
         Ok(bytes)
     }

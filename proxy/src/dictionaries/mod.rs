@@ -2,6 +2,7 @@
 
 mod areas;
 mod loaded;
+mod version;
 mod watcher;
 
 use std::{
@@ -18,12 +19,12 @@ pub(crate) use argot_store::Pattern;
 use bytes::Bytes;
 use http::HeaderValue;
 
-use self::loaded::Loaded;
 pub(crate) use self::{
     areas::{Advertised, Area, Areas},
     loaded::CodedOnce,
     watcher::{POLL_INTERVAL, Watcher},
 };
+use self::{loaded::Loaded, version::Version};
 use crate::{failure::Failure, negotiate::Variant};
 
 /// The watcher swaps in each generation. A request keeps the one that it began with.
@@ -33,6 +34,7 @@ pub(crate) type SharedDictionaries = Arc<ArcSwap<Dictionaries>>;
 pub(crate) struct Dictionaries {
     pub(crate) areas: Areas,
     published: BTreeMap<DictionaryHash, Published>,
+    version: Option<Version>,
 }
 
 /// A dictionary, and what the catalogue says of it.
@@ -103,6 +105,7 @@ impl Dictionaries {
 
     pub(crate) fn method(&self, variant: Variant) -> Option<&Method> {
         match (variant.coding, variant.dictionary) {
+            (_, Some(_)) if let Some(version) = &self.version => version.method(variant),
             (coding, Some(hash)) => self.get(hash)?.dictionary.methods.iter().find(|m| m.coding() == coding),
             (Coding::Argot, None) => Some(&Method::Argot(None)),
             (Coding::Brotli, None) => Some(&Method::Brotli),
@@ -133,7 +136,7 @@ fn remaining_lifetime(retired: u64, now: SystemTime) -> Duration {
 }
 
 /// There is no `match-dest`, with which browsers stop matching behind a service worker.
-fn use_as_dictionary(pattern: &str) -> Option<HeaderValue> {
+pub(crate) fn use_as_dictionary(pattern: &str) -> Option<HeaderValue> {
     let pattern = sfv::ItemSerializer::new().bare_item(sfv::StringRef::from_str(pattern).ok()?).finish();
     format!("match={pattern}").try_into().ok()
 }

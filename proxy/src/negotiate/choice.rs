@@ -39,6 +39,12 @@ impl Choice {
         !self.bodiless && (self.variant.is_some() || self.trial.is_some())
     }
 
+    /// The coding, if a body is to be coded against the dictionary in `Available-Dictionary`.
+    pub(crate) fn delta_coding(&self) -> Option<Coding> {
+        let coding = self.variant.filter(|_| !self.bodiless)?.coding;
+        matches!(coding, Coding::Dcb | Coding::Dcz).then_some(coding)
+    }
+
     /// Takes a quicker coding, if the client accepts one. Argot stays: it is quick for what it saves.
     pub(crate) fn save_time(&mut self) {
         let Fallbacks { dcz, zstd, gzip } = self.fallbacks;

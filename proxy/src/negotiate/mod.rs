@@ -47,7 +47,7 @@ pub(crate) fn ask_origin(request: &mut HeaderMap, offer: &Offer, areas: &Areas) 
     if offer.obstacle().is_some() || offer.codings().next().is_none() {
         return;
     }
-    let is_foreign = offer.available.is_ok_and(|hash| !areas.raw.contains(&hash));
+    let is_foreign = offer.available.is_ok_and(|hash| !is_known(hash, offer, areas));
     let value = match [Coding::Dcb, Coding::Dcz].map(|coding| is_foreign && offer.accepts(coding)) {
         [true, true] => "dcb, dcz",
         [true, false] => "dcb",
@@ -80,10 +80,14 @@ fn choose_coding(offer: &Offer, content: &Content, area: Option<&Area>, areas: &
         return Choice { reason: Some(reason), ..choice };
     }
     choice.vary = if areas.argot.is_empty() { Vary::ACCEPT_ENCODING } else { offer.argot.weight_from };
+    if offer.names_version.is_some() {
+        choice.vary |= Vary::AVAILABLE_DICTIONARY;
+    }
 
     let mut obstacle = None;
     for coding in offer.codings() {
         let dictionary = match coding {
+            Coding::Argot if offer.prefers_version() => continue,
             Coding::Argot => argot_dictionary(offer, content, area, areas, &mut choice).map(Some),
             _ if content.length.is_some_and(|length| length < MIN_STANDARD_LENGTH) => Err(Reason::TooSmall),
             Coding::Dcb | Coding::Dcz => raw_dictionary(offer, content, areas, &mut choice.vary).map(Some),
@@ -149,7 +153,7 @@ fn raw_dictionary(
     areas: &Areas,
     vary: &mut Vary,
 ) -> Result<DictionaryHash, Reason> {
-    if areas.raw.is_empty() {
+    if areas.raw.is_empty() && offer.names_version.is_none() {
         return Err(Reason::NoDictionary);
     }
     if !offer.secure {
@@ -157,10 +161,15 @@ fn raw_dictionary(
     }
     *vary |= Vary::AVAILABLE_DICTIONARY;
     let hash = offer.available?;
-    if !areas.raw.contains(&hash) {
+    if !is_known(hash, offer, areas) {
         return Err(Reason::UnknownDictionary);
     }
     check_initiator(offer, content, vary).map(|()| hash)
+}
+
+/// Whether the route has the raw dictionary that the client names.
+fn is_known(hash: DictionaryHash, offer: &Offer, areas: &Areas) -> bool {
+    offer.names_version == Some(true) || areas.raw.contains(&hash)
 }
 
 /// A coded size tells of the content, so only a page that may read the response gets a dictionary

@@ -10,7 +10,7 @@ use super::{
     Content, Policy, Reason, Vary,
     weights::{FULL_WEIGHT, PREFERENCE, Weights},
 };
-use crate::fields;
+use crate::{dictionaries::Areas, fields};
 
 /// The most dictionaries that a client may list.
 const MAX_HELD: usize = 32;
@@ -24,6 +24,8 @@ pub(crate) struct Offer {
     pub(super) argot: ArgotOffer,
     /// From `Available-Dictionary`.
     pub(crate) available: Result<DictionaryHash, Reason>,
+    /// Whether that is a version which the route keeps, if it was looked for.
+    pub(crate) names_version: Option<bool>,
     pub(crate) secure: bool,
     pub(super) head: bool,
     no_transform: bool,
@@ -86,6 +88,7 @@ impl Offer {
             weights,
             argot: ArgotOffer::read(&weights, argot_accept, preload, || held(dictionaries, headers)),
             available,
+            names_version: None,
             secure,
             head: method == Method::HEAD,
             no_transform,
@@ -127,9 +130,25 @@ impl Offer {
         ranked.into_iter().take_while(|&(weight, _)| weight > 0).map(|(_, coding)| coding)
     }
 
+    /// The dictionary that the client names, if it could be used and is no area's.
+    pub(crate) fn possible_version(&self, areas: &Areas) -> Option<DictionaryHash> {
+        let hash = self.available.ok()?;
+        let is_usable = self.secure && self.obstacle().is_none() && self.delta_weight() > 0;
+        (is_usable && !areas.raw.contains(&hash)).then_some(hash)
+    }
+
+    /// A file's previous version does far better than any trained dictionary, so it wins a tie with argot.
+    pub(super) fn prefers_version(&self) -> bool {
+        self.names_version == Some(true) && self.delta_weight() >= self.argot.weight
+    }
+
     /// The argot dictionaries that the client holds.
     pub(crate) fn held(&self) -> &[DictionaryHash] {
         self.argot.held.as_deref().unwrap_or_default()
+    }
+
+    fn delta_weight(&self) -> u16 {
+        self.weight(Coding::Dcb).max(self.weight(Coding::Dcz))
     }
 
     fn weight(&self, coding: Coding) -> u16 {

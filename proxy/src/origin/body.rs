@@ -17,7 +17,7 @@ use hyper::body::Incoming;
 use tokio::time::sleep;
 
 use super::{decode::Decoding, pool::Lease};
-use crate::{cache::Fill, failure::Failure, stall::StallTimer};
+use crate::{cache::Fill, failure::Failure, stall::StallTimer, versions::Intake};
 
 /// Dropping it gives the connection back.
 pub(crate) struct OriginBody {
@@ -30,6 +30,8 @@ pub(crate) struct OriginBody {
     /// The origin marks its end, and does not just close the connection.
     pub(crate) is_framed: bool,
     fill: Option<Box<Fill>>,
+    /// Takes a copy of what is read, to keep as a version.
+    pub(crate) intake: Option<Box<Intake>>,
     counter: Option<Rc<Cell<u64>>>,
 }
 
@@ -59,6 +61,7 @@ impl OriginBody {
             _lease: lease,
             is_framed,
             fill: None,
+            intake: None,
             counter: None,
         }
     }
@@ -167,6 +170,17 @@ impl Body for OriginBody {
             (Some(fill), Some(Ok(frame))) => fill.copy(frame).into_iter().for_each(|fill| self.copy_to(fill)),
             (Some(fill), None) => fill.finish(),
             _ => {}
+        }
+        if let Some(intake) = self.intake.take() {
+            let intake = match &frame {
+                Some(Ok(frame)) => intake.copy(frame.data_ref().map_or(&[], |data| &data[..])),
+                Some(Err(_)) => None,
+                None => Some(intake),
+            };
+            match intake {
+                Some(intake) if frame.is_none() || self.is_end_stream() => intake.finish(),
+                intake => self.intake = intake,
+            }
         }
         Poll::Ready(frame)
     }

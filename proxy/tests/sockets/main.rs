@@ -14,4 +14,5 @@ mod reloads;
 mod representations;
 mod routes;
 mod streaming;
+mod versions;
 mod worker;

@@ -1,0 +1,106 @@
+//! What the versions of all routes share: a thread, the store and the limits on memory.
+
+use std::{
+    io,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
+    thread,
+    time::Duration,
+};
+
+use argot_config::RouteName;
+use argot_dictionaries::DictionaryHash;
+use argot_store::{Store, StoreError};
+use moka::{policy::EvictionPolicy, sync::Cache};
+use tokio::{
+    runtime::{self, Handle},
+    sync::{OwnedSemaphorePermit, Semaphore, oneshot},
+    time::timeout,
+};
+
+use crate::dictionaries::Dictionaries;
+
+/// For versions on their way from the origin to the store.
+const ROOM: u32 = 64 << 20;
+/// For versions that clients have named, with their encoders' indexes.
+const PREPARED_MEMORY: u64 = 256 << 20;
+const STORE_TIMEOUT: Duration = Duration::from_secs(30);
+const STORE_THREADS: usize = 8;
+/// Fewer than the threads, so that reads do not queue behind writes.
+const WRITERS: usize = 4;
+
+/// Hashing and the store have a thread of their own, so a disk that hangs takes nothing from a serving thread.
+pub(crate) struct Keeper {
+    pub(super) store: Option<Store>,
+    pub(super) runtime: Handle,
+    pub(super) prepared: Cache<(RouteName, DictionaryHash), Arc<Dictionaries>>,
+    pub(super) writers: Semaphore,
+    room: Arc<Semaphore>,
+    has_warned: AtomicBool,
+    /// The thread ends when this is dropped.
+    _running: oneshot::Sender<()>,
+}
+
+impl Keeper {
+    pub(crate) fn start(store: Option<Store>) -> io::Result<Arc<Self>> {
+        let (report, started) = std::sync::mpsc::channel();
+        let (running, stopped) = oneshot::channel();
+        thread::Builder::new().name("argot-versions".into()).spawn(move || {
+            match runtime::Builder::new_current_thread()
+                .enable_all()
+                .max_blocking_threads(STORE_THREADS)
+                .build()
+            {
+                Ok(runtime) => {
+                    let _ = report.send(Ok(runtime.handle().clone()));
+                    let _ = runtime.block_on(stopped);
+                }
+                Err(error) => drop(report.send(Err(error))),
+            }
+        })?;
+        let prepared = Cache::builder()
+            .max_capacity(PREPARED_MEMORY)
+            .eviction_policy(EvictionPolicy::lru())
+            .weigher(|_, version: &Arc<Dictionaries>| version.version_size().try_into().unwrap_or(u32::MAX));
+        Ok(Arc::new(Self {
+            store,
+            runtime: started.recv().map_err(io::Error::other)??,
+            prepared: prepared.build(),
+            writers: Semaphore::new(WRITERS),
+            room: Arc::new(Semaphore::new(ROOM as usize)),
+            has_warned: false.into(),
+            _running: running,
+        }))
+    }
+
+    /// Returns once every version on its way has reached the store, or after `patience`.
+    pub(crate) async fn flush(&self, patience: Duration) {
+        let _ = timeout(patience, self.room.acquire_many(ROOM)).await;
+    }
+
+    pub(super) fn reserve(&self, bytes: usize) -> Option<OwnedSemaphorePermit> {
+        Arc::clone(&self.room).try_acquire_many_owned(bytes.try_into().ok()?).ok()
+    }
+
+    /// Returns once the versions handed over so far are known by their hashes. The thread takes its tasks
+    /// in order, and each hashes before it first waits.
+    pub(super) async fn catch_up(&self) {
+        if self.room.available_permits() < ROOM as usize {
+            let _ = self.runtime.spawn(async {}).await;
+        }
+    }
+
+    /// Bounds an operation on the store. Only the first of a run of failures is logged.
+    pub(super) async fn attempt<T>(&self, work: impl Future<Output = Result<T, StoreError>>) -> Option<T> {
+        let outcome = match timeout(STORE_TIMEOUT, work).await {
+            Ok(outcome) => outcome.map_err(|error| error.to_string()),
+            Err(_) => Err(format!("the store did not answer in {STORE_TIMEOUT:?}")),
+        };
+        if let (false, Err(cause)) = (self.has_warned.swap(outcome.is_err(), Relaxed), &outcome) {
+            tracing::warn!("making deltas only from the versions in memory: {cause}");
+        }
+        outcome.ok()
+    }
+}
