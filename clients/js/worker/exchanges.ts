@@ -1,4 +1,5 @@
 import { ArgotError, Negotiator, type Offer } from "../src/index.js";
+import { stayFor } from "./lifetime.js";
 import { preload, withdraw } from "./scope.js";
 import { storage } from "./storage.js";
 
@@ -63,7 +64,6 @@ export class Exchanges {
     const first = await read().catch(() => undefined);
     if (!first) return fetch(event.request);
 
-    event.waitUntil(reader.closed.catch(() => undefined));
     const forward = (controller: ReadableStreamDefaultController, { value }: typeof first) => {
       if (value) controller.enqueue(value);
       else controller.close();
@@ -71,6 +71,10 @@ export class Exchanges {
     const body = new ReadableStream({
       start(controller) {
         forward(controller, first);
+        void stayFor(event, reader.closed, () => {
+          controller.error(new Error("argot: the browser is about to stop the worker; add its script tag to the page"));
+          void reader.cancel();
+        });
       },
       async pull(controller) {
         forward(controller, await read());

@@ -1,3 +1,4 @@
+import { answerCalls } from "./lifetime.js";
 import { SCRIPT } from "./scope.js";
 
 declare const document: { readyState: string };
@@ -8,6 +9,7 @@ const HEAD_START = 1000;
 /** Registers the worker, unless the site has one for `/`. */
 export async function register(): Promise<void> {
   if (!("serviceWorker" in navigator)) return;
+  answerCalls();
   if (document.readyState !== "complete") {
     await new Promise((loaded) => {
       addEventListener("load", loaded);

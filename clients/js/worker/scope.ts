@@ -1,6 +1,7 @@
 export const PREFIX = "/_argot/";
 export const SCRIPT = "/_argot/worker.js";
 export const CACHE = "argot-dictionaries";
+export const IS_CHROMIUM = navigator.userAgent.includes("Chrome/");
 
 /** Only meaningful if `isWorker()`. */
 export const worker = self as unknown as ServiceWorkerGlobalScope;

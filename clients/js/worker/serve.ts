@@ -1,17 +1,19 @@
 import { Exchanges } from "./exchanges.js";
-import { isOurs, PREFIX, preload, worker } from "./scope.js";
+import { stayFor, watchEvents } from "./lifetime.js";
+import { IS_CHROMIUM, isOurs, PREFIX, preload, worker } from "./scope.js";
 
 /**
  * The empty one is `fetch` and XHR. Images, fonts and media seldom shrink, so they are spared the detour. Chromium
  * gets scripts and styles as deltas from their last version, which it can keep only from a coding that it knows.
  */
-const DESTINATIONS = navigator.userAgent.includes("Chrome/") ? [""] : ["", "script", "style"];
+const DESTINATIONS = IS_CHROMIUM ? [""] : ["", "script", "style"];
 
 /** Listens to the worker's events. Within a site's worker, the life cycle stays the site's. */
 export function serve(): void {
   const exchanges = new Exchanges();
   const alone = isOurs(location.href);
   if (preload()) decodePreloads(exchanges);
+  watchEvents();
 
   if (alone) {
     worker.addEventListener("install", () => void worker.skipWaiting());
@@ -27,8 +29,8 @@ export function serve(): void {
     const { request } = event;
     if (request.method !== "GET") return;
     if (request.mode === "navigate") {
-      if (preload()) event.respondWith(navigate(event));
-    } else if (suits(request)) event.respondWith(exchanges.subresource(event));
+      if (preload()) event.respondWith(stayFor(event, navigate(event)));
+    } else if (suits(request)) event.respondWith(stayFor(event, exchanges.subresource(event)));
   });
 }
 
