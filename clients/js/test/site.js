@@ -15,6 +15,7 @@ after(() => rmSync(folder, { recursive: true, maxRetries: 5 }));
 export const CONTENT = page(30);
 export const RECORDS = Buffer.from(Uint32Array.from(many(12000, (i) => (i % 3) * 1e6 + 7 * i)).buffer);
 const TAG = example("html");
+const FRESH = { "cache-control": "max-age=600" };
 const OWN_WORKER = `
   addEventListener("install", () => skipWaiting());
   addEventListener("fetch", (event) => {
@@ -110,9 +111,9 @@ export class Site {
     if (searchParams.has("to")) response.writeHead(302, { location: searchParams.get("to") }).end();
     else if (pathname === "/own.js") head("text/javascript").end(OWN_WORKER + PATIENT_INSTALL);
     else if (pathname === "/importing.js") head("text/javascript").end(`${OWN_WORKER} importScripts("/_argot/worker.js");`);
-    else if (pathname === "/app.js") head("text/javascript").end(`globalThis.loaded = ${JSON.stringify(CONTENT)};`);
+    else if (pathname.startsWith("/app.")) head("text/javascript", FRESH).end(`globalThis.loaded = ${JSON.stringify(CONTENT)}; // ${pathname}`);
     else if (pathname === "/records") head("application/octet-stream").end(RECORDS);
-    else if (pathname === "/cached") head("text/html", { "cache-control": "max-age=600", etag: '"1"' }).end(html);
+    else if (pathname === "/cached") head("text/html", { ...FRESH, etag: '"1"' }).end(html);
     else if (pathname === "/login") head("text/html", { "set-cookie": ["strict=1; SameSite=Strict", "lax=1; SameSite=Lax"] }).end(html);
     else if (pathname === "/slow") {
       head("text/html").write(`${html}<script>requestAnimationFrame(() => fetch("/painted", { method: "POST" }))</script>`);

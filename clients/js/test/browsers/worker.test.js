@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { createHash } from "node:crypto";
 import { join } from "node:path";
 import { after, before, describe, test } from "node:test";
 import { BROWSERS } from "./launch.js";
@@ -74,6 +75,19 @@ for (const [name, launch] of Object.entries(BROWSERS)) {
         assert.ok(RECORDS.equals(Buffer.from(records)));
         const codings = ["/data", "/records", "/app.js"].flatMap((path) => site.codings(path));
         assert.deepEqual(codings, ["argot", "argot", name === "Chromium" ? "other" : "argot"]);
+      });
+
+      await t.test("a script's next version still comes as a delta", { skip: name !== "Chromium" }, async () => {
+        // The browser and the proxy each keep a version a moment after it has been sent.
+        const versions = [];
+        await until("one does", async () => {
+          const url = `/app.1.${versions.length}.0.js`;
+          await tab.addScriptTag({ url });
+          const file = await (await fetch(site.origin + url)).text();
+          versions.push(`:${createHash("sha256").update(file).digest("base64")}:`);
+          const [{ request, response }] = site.seen(url);
+          return response["content-encoding"] === "dcb" && versions.includes(request["available-dictionary"]);
+        });
       });
 
       await t.test("a POST, a range and another origin are left alone", async (t) => {
