@@ -175,8 +175,9 @@ fn describe(report: &Report) -> String {
         let (name, urls) = (&area.name, area.urls());
         let title = if *name == urls { urls } else { format!("{name}, at {urls}") };
         text += &format!(
-            "\nArea {}: learned from {} samples, measured on {} others of {} bytes\n\n{}",
+            "\nArea {}: learned from {}{} samples, measured on {} others of {} bytes\n\n{}",
             output::one_line(title),
+            if area.thinned { "an even part of " } else { "" },
             count(area.learned_from),
             count(area.held_out),
             count(area.held_out_bytes),

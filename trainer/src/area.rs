@@ -59,6 +59,10 @@ pub(crate) fn learn(
     let splits: Vec<_> = plans.iter().map(|plan| Split::of(&plan.samples)).collect();
     let mut places = BTreeMap::<usize, Split>::new();
     for (plan, split) in plans.iter().zip(&splits) {
+        let (found, needed) = (split.studied.len(), options.min_samples.get());
+        if found < needed {
+            return Err(TrainError::BelowMinSamples { area: plan.name.clone(), found, needed });
+        }
         let place = places.entry(plan.place).or_default();
         place.held_out.extend(&split.held_out);
         place.studied.extend(&split.studied);
@@ -99,7 +103,7 @@ pub(crate) fn learn(
             unseen: split.held_out.into_iter().cloned().collect(),
             unseen_below: split.studied.first().map_or(0, |sample| rank(sample)),
         };
-        let report = AreaReport::measure(&area, raw_download, split.studied.len())?;
+        let report = AreaReport::measure(&area, raw_download, &split.studied)?;
         Ok((area, report))
     };
     plans.into_par_iter().zip(splits).zip(argots).map(measure).collect()

@@ -47,6 +47,19 @@ pub enum TrainError {
         /// How many samples were usable.
         found: usize,
     },
+    /// The privacy rule would leave a dictionary empty.
+    #[error(
+        "a dictionary may only take text that {needed} samples have, but the area {area:?} has {found} to \
+         learn from; lower --min-samples or give more pages"
+    )]
+    BelowMinSamples {
+        /// The area's name.
+        area: String,
+        /// How many of its samples are not held out.
+        found: usize,
+        /// How many the rule asks for.
+        needed: usize,
+    },
     /// The learner made a file that clients would refuse.
     #[error("the learned argot dictionary is not valid ({0}); try a smaller budget, and report this")]
     Invalid(#[from] DictionaryError),

@@ -29,7 +29,7 @@ use select::{PRICE_UNIT, Piece};
 use crate::MinSamples;
 
 /// The index takes some 50 bytes for each byte of samples, so it holds no more of them than this.
-const MAX_INDEXED_BYTES: usize = 16 << 20;
+pub(crate) const MAX_INDEXED_BYTES: usize = 16 << 20;
 /// Trials parse about this much in all, so fewer samples get more of them.
 const TRIAL_BYTES: usize = 20 << 20;
 /// A piece must repay its download within this many responses, even if the budget has room.

@@ -36,9 +36,10 @@ fn section(f: &mut Formatter<'_>, area: &AreaReport) -> fmt::Result {
     writeln!(
         f,
         "<section>\n<h2>Area {}</h2>\n\
-         <p>Matches <code>{}</code>. Learned from {} samples, measured on {} others of {}.</p>",
+         <p>Matches <code>{}</code>. Learned from {}{} samples, measured on {} others of {}.</p>",
         encode_text(&area.name),
         encode_text(&area.urls()),
+        if area.thinned { "an even part of " } else { "" },
         area.learned_from,
         area.held_out,
         size(area.held_out_bytes as f64),

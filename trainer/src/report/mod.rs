@@ -6,7 +6,7 @@ use argot_dictionaries::{Coding, EncodeError, Level, Method, download_size};
 use rayon::prelude::*;
 use serde::{Serialize, Serializer};
 
-use crate::{Area, Skipped, Suspect, samples::Sample};
+use crate::{Area, Skipped, Suspect, raw, samples::Sample};
 
 /// What was read, and what the dictionaries save. Sizes are in bytes.
 #[derive(Clone, Debug, Serialize)]
@@ -38,6 +38,8 @@ pub struct AreaReport {
     pub hosts: Vec<String>,
     /// How many samples the dictionaries were learned from.
     pub learned_from: usize,
+    /// Whether those were more than the learners need, so that they read an even part of them.
+    pub thinned: bool,
     /// How many samples were held out and measured.
     pub held_out: usize,
     /// The total size of those held out.
@@ -136,7 +138,7 @@ impl AreaReport {
     pub(crate) fn measure(
         area: &Area,
         raw_download: usize,
-        learned_from: usize,
+        studied: &[&Sample],
     ) -> Result<Self, EncodeError> {
         let methods = [
             (Method::Argot(Some(area.argot.clone())), Some(download_size(area.argot.bytes())?)),
@@ -168,7 +170,8 @@ impl AreaReport {
             name: area.name.clone(),
             pattern: area.pattern.clone(),
             hosts: area.profile.hosts.clone(),
-            learned_from,
+            learned_from: studied.len(),
+            thinned: studied.iter().map(|sample| sample.body.len()).sum::<usize>() > raw::MAX_INDEXED_BYTES,
             held_out: held_out.len(),
             held_out_bytes: held_out.iter().map(|sample| sample.body.len()).sum(),
             compared_on: 0,

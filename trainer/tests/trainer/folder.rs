@@ -2,7 +2,7 @@ use std::fs;
 
 use argot_dictionaries::{Coding, Level, Method};
 use argot_store::Store;
-use argot_trainer::Limits;
+use argot_trainer::{Limits, MinSamples, Options};
 use tempfile::TempDir;
 
 use crate::{page, train, words};
@@ -127,4 +127,12 @@ async fn says_why_a_folder_will_not_do() {
         let error = train(&format!("{}{path}", name(&folder)), Limits::default()).await.0.unwrap_err();
         assert!(error.to_string().contains(cause), "{error}");
     }
+}
+
+#[tokio::test]
+async fn a_privacy_threshold_that_no_text_can_meet_is_an_error() {
+    let folder = folder_of(12);
+    let options = Options { min_samples: MinSamples::new(11).unwrap(), ..Options::default() };
+    let error = argot_trainer::train(&[name(&folder).parse().unwrap()], &options, drop).await.unwrap_err();
+    assert!(error.to_string().contains("has 10 to learn from; lower --min-samples"), "{error}");
 }
