@@ -12,6 +12,9 @@ use crate::{EncodeError, Level, RawDictionary, standard::Operation};
 /// The one failure that the library has, when it is called in the right order.
 const OUT_OF_MEMORY: EncodeError = EncodeError { library: "brotli", reason: "out of memory" };
 
+/// Below this, several codes for literals cost 1% to 10% more than they save, which quality 11 does not see.
+const SHORT_BODY: u64 = 8 << 10;
+
 /// The library cannot reset a state, so unlike the other encoders this one has no pool.
 pub(crate) struct Encoder {
     state: NonNull<sys::BrotliEncoderState>,
@@ -32,10 +35,12 @@ impl Encoder {
         let state = unsafe { sys::BrotliEncoderCreateInstance(None, None, null_mut()) };
         let encoder =
             Self { state: NonNull::new(state).ok_or(OUT_OF_MEMORY)?, _dictionary: dictionary.cloned() };
+        let is_short = length.is_some_and(|length| length < SHORT_BODY);
         for (parameter, value) in [
             (sys::BrotliEncoderParameter_BROTLI_PARAM_QUALITY, quality(level)),
             (sys::BrotliEncoderParameter_BROTLI_PARAM_LGWIN, window_bits(level, length)),
             (sys::BrotliEncoderParameter_BROTLI_PARAM_SIZE_HINT, length.unwrap_or(0).min(1 << 30) as u32),
+            (sys::BrotliEncoderParameter_BROTLI_PARAM_DISABLE_LITERAL_CONTEXT_MODELING, is_short.into()),
         ] {
             // SAFETY: the state is live. The call fails only once encoding has begun.
             unsafe { sys::BrotliEncoderSetParameter(state, parameter, value) };
