@@ -31,7 +31,7 @@ fn accounts_for_every_byte_and_bit() {
         let framing = coded - total(&frame["pieces"], "bits") / 8.0;
         assert!((0.0..32.0).contains(&framing), "{framing} bytes are in no piece");
         let header = site.read("site.argot").len() as f64 - total(&report["argot"]["parts"], "bytes");
-        assert!((17.0..48.0).contains(&header), "{header} bytes are in no part");
+        assert!((23.0..64.0).contains(&header), "{header} bytes are in no part");
         for piece in frame["pieces"].as_array().unwrap() {
             assert!(!piece["text"].as_str().unwrap().contains(char::is_control), "{piece}");
         }
@@ -47,4 +47,17 @@ fn accounts_for_every_byte_and_bit() {
     let frame = &inspect("site.argot unlike")["body"]["frame"];
     assert_eq!(frame["segments"][0]["kind"], "stored");
     assert_eq!(total(&frame["pieces"], "bytes"), 0.0);
+}
+
+#[test]
+fn accounts_for_the_bits_of_messages() {
+    let site = Site::with_dictionaries();
+    let line = |n: u32| format!("{{\"id\":{},\"name\":\"n{}\",\"open\":true}}\n", 7000 + 3 * n, n * n % 97);
+    fs::write(site.path("lines"), (0..300).map(line).collect::<String>()).unwrap();
+    let frame = &site.run("dictionaries inspect site.argot lines --json").succeeded().json()["body"]["frame"];
+    let segment = &frame["segments"][0];
+    assert_eq!((&segment["kind"], &segment["messages"]["objects"]), (&"messages".into(), &300.into()));
+    let bits = segment["messages"]["structure_bits"].as_f64().unwrap() + total(&frame["pieces"], "bits");
+    let framing = segment["coded_bytes"].as_f64().unwrap() - bits / 8.0;
+    assert!((0.0..32.0).contains(&framing), "{framing} bytes are not accounted for");
 }

@@ -4,7 +4,8 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use argot_dictionaries::inspect::{
-    ArgotReport, BodyReport, FrameReport, Inspection, PieceReport, RecordsReport, SegmentReport,
+    ArgotReport, BodyReport, FrameReport, Inspection, MessagesReport, PieceReport, RecordsReport,
+    SegmentReport,
 };
 
 use crate::{
@@ -73,7 +74,9 @@ fn describe_contents(report: &ArgotReport) -> Vec<String> {
     let mut phrases =
         format!("Phrases: {}, of {} bytes\n", count(report.phrases), count(report.phrase_bytes));
     phrases.extend(report.top_phrases.iter().map(|phrase| format!("  {}\n", quoted(phrase))));
-    vec![parts.to_string(), contexts.to_string(), transforms, phrases]
+    let [formats, fields, priors] = [report.formats, report.fields, report.priors].map(count);
+    let formats = format!("Formats of messages: {formats}, with {fields} fields and {priors} priors\n");
+    vec![parts.to_string(), contexts.to_string(), formats, transforms, phrases]
 }
 
 fn describe_sizes(body: &BodyReport) -> String {
@@ -90,9 +93,11 @@ fn describe_frame(frame: &FrameReport) -> Vec<String> {
         segments.push([row.kind.into(), count(row.offset), count(row.bytes), count(row.coded_bytes)]);
     }
     let mut segments = segments.to_string();
-    segments.extend(frame.segments.iter().filter_map(describe_records));
+    segments.extend(
+        frame.segments.iter().filter_map(|segment| describe_records(segment).or(describe_messages(segment))),
+    );
     if frame.pieces.is_empty() {
-        return vec![segments, "No segment is in phrases, so there are no pieces.\n".into()];
+        return vec![segments, "No text is in phrases, so there are no pieces.\n".into()];
     }
     let mut kinds = Table::new(["kind of piece", "pieces", "bytes", "bits", "bits a byte"]);
     for row in &frame.kinds {
@@ -111,6 +116,16 @@ fn describe_records(segment: &SegmentReport) -> Option<String> {
     Some(format!(
         "At {offset}: {records} records of {length} bytes; \
          groups {groups}, differences {differences}, interruptions {interruptions}\n"
+    ))
+}
+
+fn describe_messages(segment: &SegmentReport) -> Option<String> {
+    let MessagesReport { objects, with_base, texts, structure_bits } = segment.messages.clone()?;
+    let [offset, objects, with_base, bits, texts] =
+        [segment.offset, objects, with_base, structure_bits.round() as usize, texts].map(count);
+    Some(format!(
+        "At {offset}: {objects} objects, {with_base} of them with a base; \
+         formats, masks and differences take {bits} bits, and {texts} values go as text\n"
     ))
 }
 

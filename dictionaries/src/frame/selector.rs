@@ -142,8 +142,9 @@ impl Selector {
             }
         });
         let mut candidates: Vec<_> = coded.map(|coded| (favourite, coded.payload)).into_iter().collect();
+        let has_json = || may_have_messages && memchr::memchr2(b'{', b'[', content).is_some();
         for kind in [Kind::Phrases, Kind::Messages, Kind::Zstd] {
-            if wants_trial && kind != favourite && (kind != Kind::Messages || may_have_messages) {
+            if wants_trial && kind != favourite && (kind != Kind::Messages || has_json()) {
                 candidates.extend(self.code_as(kind, content, is_last).map(|coded| (kind, coded.payload)));
             }
         }

@@ -7,12 +7,14 @@ use serde::Serialize;
 use super::{InspectError, escape::escape};
 use crate::{
     ArgotDictionary, FrameDecoder, Level, Method,
+    argot_dictionary::Contents,
     frame::Kind,
+    messages::{Trace, Tracer},
     phrases::{BIT, Cost, Piece, Symbol},
     records::Layout,
 };
 
-/// The segments of a frame, and the pieces of those that are in phrases.
+/// The segments of a frame, and the pieces of those that are in phrases or messages.
 #[derive(Clone, Debug, Serialize)]
 pub struct FrameReport {
     /// The segments, in order.
@@ -36,6 +38,21 @@ pub struct SegmentReport {
     pub coded_bytes: usize,
     /// Its layout, if it is of records.
     pub records: Option<RecordsReport>,
+    /// What its whole run holds, if it starts a run of messages.
+    pub messages: Option<MessagesReport>,
+}
+
+/// A run of messages segments.
+#[derive(Clone, Debug, Serialize)]
+pub struct MessagesReport {
+    /// How many objects go as a mask and values.
+    pub objects: usize,
+    /// How many of those have a base.
+    pub with_base: usize,
+    /// How many values and keys go as text, in pieces.
+    pub texts: usize,
+    /// What all but that text costs: formats, masks and differences.
+    pub structure_bits: f64,
 }
 
 /// The layout of a records segment.
@@ -73,7 +90,7 @@ pub struct PieceReport {
     pub kind: &'static str,
     /// The number of its transform, if it has one of the dictionary's.
     pub transform: Option<usize>,
-    /// Where in the content it starts.
+    /// Where in the content it starts. In messages, only the values that go as text count.
     pub offset: usize,
     /// Its length.
     pub bytes: usize,
@@ -90,20 +107,30 @@ impl FrameReport {
         frame: &[u8],
         level: Level,
     ) -> Result<Self, InspectError> {
-        let (segments, content) = decode(dictionary, frame)?;
+        let (mut segments, content) = decode(dictionary, frame)?;
         // Level `best` sends the frame of `live` unless its own is smaller.
         let is_live = level == Level::Live
             || Method::Argot(Some(dictionary.clone())).encode(Level::Live, &content)? == frame;
         let level = if is_live { Level::Live } else { level };
 
         let mut pieces = Vec::new();
-        let runs = segments.chunk_by(|a, b| a.kind == b.kind);
-        for run in runs.filter(|run| run[0].kind == name_of(Kind::Phrases)) {
-            let mut offset = run[0].offset;
-            let length = run.iter().map(|segment| segment.bytes).sum();
-            for (piece, cost) in dictionary.codebook().parse(&content[offset..][..length], &[], level) {
-                pieces.push(PieceReport::new(&piece, cost, &content, offset));
-                offset += piece.length as usize;
+        for run in segments.chunk_by_mut(|a, b| a.kind == b.kind) {
+            let (start, length) = (run[0].offset, run.iter().map(|segment| segment.bytes).sum());
+            let content = &content[start..][..length];
+            let mut add_pieces = |text: &[u8], fields: &[u32]| {
+                let mut offset = 0;
+                for (piece, cost) in dictionary.codebook().parse(text, fields, level) {
+                    pieces.push(PieceReport::new(&piece, cost, &text[offset..], start + offset));
+                    offset += piece.length as usize;
+                }
+            };
+            if run[0].kind == name_of(Kind::Phrases) {
+                add_pieces(content, &[]);
+            } else if run[0].kind == name_of(Kind::Messages) {
+                let Contents { formats, priors, .. } = Contents::from_file(dictionary.bytes())?;
+                let trace = Tracer::new(&formats, &priors).trace(content).unwrap_or_default();
+                add_pieces(&trace.text, &trace.fields);
+                run[0].messages = Some(MessagesReport::new(&trace));
             }
         }
         Ok(Self { segments, kinds: by_kind(&pieces), pieces })
@@ -122,8 +149,19 @@ impl RecordsReport {
     }
 }
 
+impl MessagesReport {
+    fn new(trace: &Trace) -> Self {
+        Self {
+            objects: trace.masks.len(),
+            with_base: trace.masks.iter().filter(|&&(_, has_base, _)| has_base).count(),
+            texts: trace.fields.len(),
+            structure_bits: trace.bits.into(),
+        }
+    }
+}
+
 impl PieceReport {
-    fn new(piece: &Piece, cost: Cost, content: &[u8], offset: usize) -> Self {
+    fn new(piece: &Piece, cost: Cost, text: &[u8], offset: usize) -> Self {
         let kind = match piece.symbol {
             symbol if symbol.as_copy().is_some() || symbol == Symbol::AGAIN => "copy",
             symbol if symbol.as_spelling().is_some() => "spelling",
@@ -140,7 +178,7 @@ impl PieceReport {
             offset,
             bytes,
             bits: f64::from(cost) / f64::from(BIT),
-            text: escape(&content[offset..][..bytes]),
+            text: escape(&text[..bytes]),
         }
     }
 }
@@ -163,6 +201,7 @@ fn decode(
             bytes,
             coded_bytes,
             records: decoder.layout().map(RecordsReport::new),
+            messages: None,
         }));
     }
     decoder.finish()?;

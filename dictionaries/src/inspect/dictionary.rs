@@ -24,6 +24,12 @@ pub struct ArgotReport {
     pub phrases: usize,
     /// Their total length.
     pub phrase_bytes: usize,
+    /// How many formats of messages there are.
+    pub formats: usize,
+    /// How many fields they have in all.
+    pub fields: usize,
+    /// How many priors there are.
+    pub priors: usize,
     /// The contexts, by kind.
     pub contexts: Vec<ContextKindReport>,
     /// The transforms, in the order of their numbers.
@@ -46,7 +52,7 @@ pub struct PartReport {
 /// The contexts of one kind.
 #[derive(Clone, Debug, Serialize)]
 pub struct ContextKindReport {
-    /// `byte`, `tail`, `after` or `anchor`.
+    /// `byte`, `tail`, `after`, `anchor` or `field`.
     pub kind: &'static str,
     /// How many there are.
     pub contexts: usize,
@@ -76,6 +82,9 @@ impl ArgotReport {
             parts,
             phrases: contents.phrases.len(),
             phrase_bytes: contents.phrases.iter().map(Vec::len).sum(),
+            formats: contents.formats.len(),
+            fields: contents.formats.iter().map(|format| format.fields.len()).sum(),
+            priors: contents.priors.len(),
             contexts: contexts_by_kind(&contents),
             transforms: transforms.map(|(number, change)| TransformReport { number, change }).collect(),
             top_phrases: top_phrases(&contents),

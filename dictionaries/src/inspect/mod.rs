@@ -6,7 +6,7 @@ mod body;
 mod dictionary;
 mod escape;
 
-pub use body::{FrameReport, PieceKindReport, PieceReport, RecordsReport, SegmentReport};
+pub use body::{FrameReport, MessagesReport, PieceKindReport, PieceReport, RecordsReport, SegmentReport};
 pub use dictionary::{ArgotReport, ContextKindReport, PartReport, TransformReport};
 use serde::Serialize;
 

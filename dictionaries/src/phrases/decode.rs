@@ -7,9 +7,10 @@ use super::{
     alphabet::Alphabet,
     context::Tail,
     cpu::with_best_instructions,
-    history::{History, MAX_DISTANCE, Mark, PEER_CLASSES, RANKS, WINDOW, peer_class},
+    history::{History, MAX_DISTANCE, Mark, WINDOW, peer_class},
     model::{Model, OVERRUN, Phrase, State},
     number::{NumberTable, bucket_range},
+    rankings::{COPIES, Rankings},
     rans::Reader,
     symbol::{Length, Source, Symbol},
     tables::TableId,
@@ -35,7 +36,7 @@ impl PhraseDecoder {
         let mut decoder = Pool::take(&IDLE)
             .unwrap_or_else(|| Box::new(Self { history: History::default(), rankings: Rankings::new() }));
         decoder.history.restart(model.start);
-        decoder.rankings.counts.fill(0);
+        decoder.rankings.clear();
         decoder
     }
 
@@ -90,32 +91,6 @@ impl PhraseDecoder {
             move || segment.read_pieces::<IS_VALUE>().map(|()| segment.reader),
         )?;
         Ok(&self.history.bytes[start..self.history.end])
-    }
-}
-
-/// The numbers of the latest pieces in each peer class, and then of the latest copies.
-struct Rankings {
-    counts: [u64; PEER_CLASSES + 1],
-    latest: [[u32; RANKS as usize]; PEER_CLASSES + 1],
-}
-
-const COPIES: usize = PEER_CLASSES;
-
-impl Rankings {
-    fn new() -> Self {
-        Self { counts: [0; _], latest: [[0; _]; _] }
-    }
-
-    #[inline(always)]
-    fn push(&mut self, class: usize, piece: u32) {
-        self.latest[class][(self.counts[class] % u64::from(RANKS)) as usize] = piece;
-        self.counts[class] += 1;
-    }
-
-    #[inline(always)]
-    fn get(&self, class: usize, rank: u32) -> Result<u32, Fault> {
-        let turn = self.counts[class].checked_sub(u64::from(rank) + 1).filter(|_| rank < RANKS);
-        Ok(self.latest[class][(turn.ok_or("a rank is too high")? % u64::from(RANKS)) as usize])
     }
 }
 

@@ -10,6 +10,7 @@ mod encode;
 mod history;
 mod model;
 mod number;
+mod rankings;
 mod rans;
 mod symbol;
 mod tables;

@@ -2,6 +2,7 @@
 
 mod content;
 mod format;
+mod messages;
 mod records;
 mod standard;
 mod streaming;

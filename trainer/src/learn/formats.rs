@@ -15,6 +15,8 @@ const STORED_KEY_BITS: f32 = 20.0;
 const NODE_VALUE_BITS: f32 = 12.0;
 /// Past this many, shapes are so rare that their formats would not pay.
 const MOST_SHAPES: usize = 8192;
+/// A shape is compared with this many of the families that have each of its keys.
+const MOST_HOLDERS: usize = 256;
 
 /// How a shape, a format or a field was seen.
 #[derive(Clone, Default)]
@@ -48,16 +50,27 @@ struct Family<'a> {
 /// as the privacy rule asks.
 pub(super) fn find(samples: &[(&[u8], Spread)], price: f32) -> Vec<Format> {
     let mut families: Vec<Family> = Vec::new();
+    let mut holders = FxHashMap::<Option<&[u8]>, Vec<usize>>::default();
     for ((parent, shape), seen) in count_shapes(samples) {
-        let nearest = families
-            .par_iter()
-            .enumerate()
-            .filter_map(|(index, family)| Some((family.distance(parent, &shape)?, index)));
+        // Lists have no keys, and are filed under none.
+        let keys = || shape.keys.iter().copied().map(Some).chain(shape.keys.is_empty().then_some(None));
+        let mut shared = FxHashMap::<usize, usize>::default();
+        for &family in keys().filter_map(|key| holders.get(&key)).flatten() {
+            *shared.entry(family).or_default() += 1;
+        }
+        let near = shared.into_iter().filter(|&(_, shared)| 3 * shared >= shape.keys.len());
+        let nearest = near.filter_map(|(index, _)| Some((families[index].distance(parent, &shape)?, index)));
         let index = nearest.min().map(|(_, index)| index).unwrap_or_else(|| {
             let (parents, seen, keys_seen) = Default::default();
             families.push(Family { shape: shape.clone(), parents, seen, keys_seen });
             families.len() - 1
         });
+        for key in keys() {
+            let holders = holders.entry(key).or_default();
+            if holders.len() < MOST_HOLDERS && !holders.contains(&index) {
+                holders.push(index);
+            }
+        }
         families[index].adopt(parent, &shape, &seen);
     }
     families.sort_by(|a, b| b.seen.samples.total_cmp(&a.seen.samples));
@@ -188,5 +201,45 @@ mod tests {
         let keys: Vec<_> =
             formats.iter().flat_map(|format| &format.fields).map(|field| &field.key[..]).collect();
         assert_eq!(keys, [&b"id"[..], b"name"]);
+    }
+
+    #[test]
+    fn rare_fields_come_last_in_the_mask() {
+        let sample = |number: usize| {
+            let optional = |key: &str, one_in| {
+                if number.is_multiple_of(one_in) { format!("\"{key}\":1,") } else { String::new() }
+            };
+            format!(
+                "{{{}{}\"a\":1,\"b\":1,\"c\":1,\"d\":{number}}}",
+                optional("rare", 20),
+                optional("half", 2)
+            )
+        };
+        let samples: Vec<_> = (0..200).map(sample).collect();
+        let samples: Vec<_> = samples.iter().map(String::as_bytes).collect();
+        let formats =
+            crate::learn::messages::Agreement::within(&samples, 4096, MinSamples::default()).formats;
+        let [format] = &formats[..] else { panic!("{formats:?}") };
+        let mut by_bit: Vec<_> =
+            format.bits().into_iter().zip(format.fields.iter().map(|field| &field.key[..])).collect();
+        by_bit.sort();
+        assert_eq!(by_bit[4..], [(4, &b"half"[..]), (5, b"rare")]);
+    }
+
+    #[test]
+    fn the_fan_out_is_that_of_the_fields_which_come_together() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let mask = |_| {
+            let mut mask = Mask::default();
+            (0..27)
+                .step_by(3)
+                .filter(|_| random.u8(..4) == 0)
+                .flat_map(|bit| [bit, bit + 2])
+                .for_each(|bit| mask.set(bit));
+            (false, false, mask)
+        };
+        let masks: Vec<_> = (0..500).map(mask).collect();
+        let [two, three, four] = [2, 3, 4].map(|fan_out| mask_bits(&masks, 27, fan_out, 1.0));
+        assert!(three < two.min(four), "{two} {three} {four}");
     }
 }

@@ -2,6 +2,8 @@
 //! each value that differs from the base's takes the cheapest action.
 
 mod difference;
+mod naming;
+mod object;
 mod scan;
 mod segment;
 mod shape;

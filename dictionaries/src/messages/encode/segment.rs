@@ -2,49 +2,37 @@
 
 use super::{
     difference::{self, Difference},
+    object::Present,
     scan::{self, Kind, Node, Tree},
-    shape::{self, Fit, FormatIndex, Search},
+    shape::FormatIndex,
     sink::Sink,
 };
 use crate::{
     frame::MAX_SEGMENT,
     messages::{
         Agreement,
-        format::{Formats, Layout, Member, Punctuation, Span},
-        mask::Mask,
+        format::{Formats, Span},
         memory::{Memory, Message, Value},
         odds::{AMOUNT_BUCKETS, ANSWERS, bucket_of, bucket_range},
-        question::{Action, Choice, Mode, Question, Site, Topic},
+        question::{Action, Mode, Question, Site, Topic},
     },
 };
 
-/// How many comparisons of fields the search for a base may take.
-const BASE_SEARCH: usize = 320;
-/// About what a copy costs in the phrase coder, and any answer that is not the expected one.
+/// About what a copy costs in the phrase coder.
 const COPY_BITS: u32 = 12;
-const CHOICE_BITS: u32 = 4;
 const SPELLED: usize = 1024;
 
 /// What only the encoder remembers.
 pub(super) struct Notes {
     /// The formats that the run has defined or extended.
-    index: FormatIndex,
+    pub(super) index: FormatIndex,
     /// For each of the memory's values, its hash, or zero if there is none.
-    hashes: Vec<u32>,
+    pub(super) hashes: Vec<u32>,
     /// The hashes of some values that went as text. The phrase coder can copy those.
     spelled: [u32; SPELLED],
     /// The present fields of the objects that are being written, the innermost last.
-    present: Vec<Present>,
+    pub(super) present: Vec<Present>,
     scratch: Vec<u8>,
-}
-
-#[derive(Clone, Copy)]
-struct Present {
-    bit: usize,
-    hash: u32,
-    /// About how many bits it saves if the base has the same.
-    worth: u32,
-    text: Span,
 }
 
 impl Notes {
@@ -107,7 +95,7 @@ impl<S: Sink> Segment<'_, S> {
         Some(())
     }
 
-    fn write_value(&mut self, site: Site, guide: Value, tree: Option<Tree>) -> Option<Value> {
+    pub(super) fn write_value(&mut self, site: Site, guide: Value, tree: Option<Tree>) -> Option<Value> {
         let question = site.ask(Topic::Action).given(self.memory.class(guide));
         let act =
             |segment: &mut Self, action: Action| segment.answer(question, Action::ALL.len(), action as usize);
@@ -144,7 +132,7 @@ impl<S: Sink> Segment<'_, S> {
     }
 
     #[inline]
-    fn is_same(&self, value: Value, text: Span) -> bool {
+    pub(super) fn is_same(&self, value: Value, text: Span) -> bool {
         value.text.len() == text.len() && self.memory.text(value.text) == self.memory.text(text)
     }
 
@@ -191,211 +179,20 @@ impl<S: Sink> Segment<'_, S> {
         Some(values)
     }
 
-    fn write_fields(
-        &mut self,
-        site: Site,
-        format: usize,
-        layout: &Layout,
-        guide: Option<Message>,
-        tree: Tree,
-    ) -> Option<Span> {
-        let (count, first) = (layout.members.len(), self.notes.present.len());
-        let Memory { formats, content, .. } = self.memory;
-        let formats = Formats { learned: &self.agreement.formats, own: formats };
-        for (place, member) in shape::places(content, tree, &formats, layout).zip(tree.members()) {
-            let (Member { bit, .. }, &Node { text, hash, .. }) =
-                (formats.members(layout)[place?], member.root());
-            let worth = 4 + text.len().min(40) as u32 / 2;
-            self.notes.present.push(Present { bit: bit.into(), hash, worth, text });
-        }
-
-        let base = self.write_base(site, format, guide, first);
-        let values = self.start_message(count, base.unwrap_or_default().values)?;
-        let remembered = &self.memory.values[values.range()];
-        let (mut changed, mut is_present) = (Mask::default(), Mask::default());
-        for field in &self.notes.present[first..] {
-            is_present.set(field.bit);
-            self.notes.hashes[values.start as usize + field.bit] = field.hash;
-            if !self.is_same(remembered[field.bit], field.text) {
-                changed.set(field.bit);
-            }
-        }
-        let were_present =
-            (0..base.unwrap_or_default().values.len().min(count)).filter(|&bit| remembered[bit].exists());
-        were_present.filter(|&bit| !is_present.has(bit)).for_each(|bit| changed.set(bit));
-        self.write_mask(format, layout, base.is_some(), changed.clone());
-        self.notes.present.truncate(first);
-
-        let mut members = tree.members();
-        for index in 0..count {
-            let Member { site, bit, .. } = self.formats().members(layout)[index];
-            let member = is_present.has(bit.into()).then(|| members.next()).flatten();
-            let place = values.start as usize + usize::from(bit);
-            if changed.has(bit.into()) {
-                self.memory.values[place] = self.write_value(site, self.memory.values[place], member)?;
-            } else if member.is_some() {
-                self.memory.set_latest(site, self.memory.values[place]);
-            }
-        }
-        Some(values)
-    }
-
-    fn write_mask(&mut self, format: usize, layout: &Layout, has_base: bool, mut mask: Mask) {
-        self.sink.mask(format, has_base, &mask);
-        let (count, question) =
-            (layout.members.len(), Question::of_format(format, Topic::Mask).given(has_base.into()));
-        let is_inverted = usize::from(mask.make_sparse(count));
-        self.answer(question, 2, is_inverted);
-        mask.write(count, layout.fan_out.into(), |node, value| {
-            self.answer(question.given(is_inverted).given(node.name()), node.choices(), value);
-        });
-    }
-
-    /// Chooses the earlier message that shares most with the fields from `first` on, by their hashes.
-    fn write_base(
-        &mut self,
-        site: Site,
-        format: usize,
-        guide: Option<Message>,
-        first: usize,
-    ) -> Option<Message> {
-        let (present, hashes) = (&self.notes.present[first..], &self.notes.hashes);
-        let shared = |base: &Message| -> u32 {
-            let hashes = &hashes[base.values.range()];
-            present
-                .iter()
-                .map(|field| field.worth * u32::from(hashes.get(field.bit) == Some(&field.hash)))
-                .sum()
-        };
-        let mut best = guide.map(|guide| (shared(&guide) + CHOICE_BITS, guide, None));
-        let all: u32 = present.iter().map(|field| field.worth).sum();
-        for (rank, base) in self.memory.ranked(format).take(4 + BASE_SEARCH / present.len()).enumerate() {
-            let rank_bits = 2 * (rank as u32 + 1).ilog2();
-            if best.is_some_and(|(most, ..)| most + rank_bits >= all) {
-                break;
-            }
-            let saved = shared(&base).saturating_sub(rank_bits);
-            if best.is_none_or(|(most, ..)| saved > most) {
-                best = Some((saved, base, Some(rank as u64)));
-            }
-        }
-        let has_choice = best.is_some();
-        // Each field that the base has and this message lacks must be taken away.
-        let best = best.filter(|(saved, base, _)| {
-            let hashes = &hashes[base.values.range()];
-            let both =
-                present.iter().filter(|field| hashes.get(field.bit).is_some_and(|&hash| hash != 0)).count();
-            let lacking = hashes.iter().filter(|&&hash| hash != 0).count() - both;
-            *saved >= CHOICE_BITS * lacking as u32
-        });
-
-        let inherits = matches!(best, Some((_, _, None)));
-        if guide.is_some() {
-            self.answer(site.ask(Topic::Inherits), 2, usize::from(!inherits));
-        }
-        if has_choice && !inherits {
-            self.amount(site.ask(Topic::Rank), best.and_then(|(_, _, rank)| rank).map_or(0, |rank| rank + 1));
-        }
-        best.map(|(_, base, _)| base)
-    }
-
-    fn write_format(
-        &mut self,
-        site: Site,
-        expected: [Option<Message>; 2],
-        tree: Tree,
-    ) -> Option<(usize, Layout)> {
-        let expected = expected.map(|message| message.map(|message| message.format as usize));
-        // The keys of a new format borrow the content while the rest of the memory changes.
-        let content = std::mem::take(&mut self.memory.content);
-        let formats = Formats { learned: &self.agreement.formats, own: &mut self.memory.formats };
-        let fit =
-            Search { content: &content, tree, formats: &formats, indexes: [self.index, &self.notes.index] }
-                .run(expected);
-        let format = fit.map(|fit| self.write_fit(site, expected[0], fit));
-        self.memory.content = content;
-        format.zip(self.formats().layout(format?))
-    }
-
-    fn write_fit(&mut self, site: Site, guides: Option<usize>, fit: Fit) -> usize {
-        let choice = match &fit {
-            Fit::Known(format) if guides == Some(*format) => Choice::Guides,
-            Fit::Known(_) => Choice::Numbered,
-            Fit::Extended(format, _) if guides == Some(*format) => Choice::GuidesExtended,
-            Fit::Extended(..) => Choice::NumberedExtended,
-            Fit::New(shape) if shape.punctuation.map(Vec::as_slice) == Punctuation::OBJECT => {
-                Choice::CompactObject
-            }
-            Fit::New(shape) if shape.punctuation.map(Vec::as_slice) == Punctuation::LIST => {
-                Choice::CompactList
-            }
-            Fit::New(_) => Choice::Punctuated,
-        };
-        self.answer(
-            site.ask(Topic::Choice).given(guides.is_some().into()),
-            Choice::ALL.len(),
-            choice as usize,
-        );
-        let (format, keys) = match fit {
-            Fit::Known(format) => (format, Vec::new()),
-            Fit::Extended(format, keys) => (format, keys),
-            Fit::New(shape) => {
-                let punctuation = shape.punctuation.map(Vec::as_slice);
-                for (index, part) in
-                    punctuation.parts().into_iter().enumerate().filter(|_| choice == Choice::Punctuated)
-                {
-                    self.sink.text(Site::of_punctuation(index), part);
-                }
-                (self.formats().define(punctuation), shape.keys.into_iter().map(|key| (0, key)).collect())
-            }
-        };
-        if matches!(choice, Choice::Numbered | Choice::NumberedExtended) {
-            let marked = ANSWERS.pow(3) + format;
-            for unit in [ANSWERS * ANSWERS, ANSWERS, 1] {
-                self.answer(
-                    site.ask(Topic::FormatNumber).given(marked / unit / ANSWERS),
-                    ANSWERS,
-                    marked / unit % ANSWERS,
-                );
-            }
-        }
-        if !matches!(choice, Choice::Guides | Choice::Numbered) {
-            self.notes.index.add(format, keys.iter().map(|&(_, key)| key));
-        }
-        if !keys.is_empty() {
-            self.write_new_keys(site, format, &keys);
-        }
-        format
-    }
-
-    fn write_new_keys(&mut self, mut site: Site, format: usize, keys: &[(usize, &[u8])]) {
-        let has_old = self.formats().layout(format).is_some_and(|layout| layout.members.len() > 0);
-        self.amount(Site::LINE.ask(Topic::NewKeys).given(has_old.into()), keys.len() as u64 - 1);
-        let mut last_place = 0;
-        for &(place, key) in keys {
-            if has_old {
-                self.amount(Site::LINE.ask(Topic::KeyGap), (place - last_place) as u64);
-            }
-            self.sink.text(site.of_next_key(), key);
-            (site, last_place) = (Site::of_key(key), place);
-        }
-        self.formats().extend(format, keys);
-    }
-
-    fn start_message(&mut self, count: usize, base: Span) -> Option<Span> {
+    pub(super) fn start_message(&mut self, count: usize, base: Span) -> Option<Span> {
         let values = self.memory.start_message(count, base)?;
         self.notes.hashes.resize(values.end as usize, 0);
         Some(values)
     }
 
     #[inline]
-    fn answer(&mut self, question: Question, choices: usize, answer: usize) {
+    pub(super) fn answer(&mut self, question: Question, choices: usize, answer: usize) {
         let counts = self.memory.odds.of(question, &self.agreement.priors);
         self.sink.answer(question, counts, choices, answer);
         counts.learn(answer);
     }
 
-    fn amount(&mut self, question: Question, amount: u64) {
+    pub(super) fn amount(&mut self, question: Question, amount: u64) {
         let bucket = bucket_of(amount);
         self.answer(question, AMOUNT_BUCKETS / ANSWERS, bucket / ANSWERS);
         self.answer(question.given(bucket / ANSWERS), ANSWERS, bucket % ANSWERS);
@@ -405,7 +202,7 @@ impl<S: Sink> Segment<'_, S> {
     }
 
     #[inline]
-    fn formats(&mut self) -> Formats<'_> {
+    pub(super) fn formats(&mut self) -> Formats<'_> {
         Formats { learned: &self.agreement.formats, own: &mut self.memory.formats }
     }
 }

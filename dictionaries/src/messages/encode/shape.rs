@@ -12,6 +12,7 @@ use crate::messages::{
 /// formats for an extension.
 const MOST_TRIED: usize = 24;
 const MOST_ALIGNED: usize = 6;
+const NEARBY: usize = 8;
 
 /// An object or a list, apart from its values.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -52,11 +53,25 @@ pub fn shapes(content: &[u8]) -> Vec<(&[u8], Shape<'_>)> {
 
 /// The fewest of `keys` that `known` needs to hold them all in order, each with how many of `known` go before it.
 pub fn align<'a>(known: &[&[u8]], keys: &[&'a [u8]]) -> Vec<(usize, &'a [u8])> {
+    let sorted = std::cell::LazyCell::new(|| {
+        let mut sorted: Vec<_> = known.iter().copied().zip(0..).collect();
+        sorted.sort_unstable();
+        sorted
+    });
+    // Most keys follow the last one closely. The others are looked up, so that a large map takes no quadratic time.
+    let place_of = |key: &[u8], from: usize| {
+        let look_up = |from| {
+            sorted.get(sorted.partition_point(|&entry| entry < (key, from))).filter(|entry| entry.0 == key)
+        };
+        let near = (from..known.len()).take(NEARBY).find(|&place| known[place] == key);
+        near.or_else(|| look_up(from).or_else(|| look_up(0)).map(|&(_, place)| place))
+    };
+
     // The longest run of keys whose places rise. `ends[n]` ends the best such run of `n + 1` keys.
     let (mut places, mut before) = (Vec::<Option<usize>>::new(), Vec::new());
     let (mut ends, mut from) = (Vec::<usize>::new(), 0);
     for (index, key) in keys.iter().enumerate() {
-        let place = (from..known.len()).chain(0..from).find(|&place| known[place] == *key);
+        let place = place_of(key, from);
         let length = ends.partition_point(|&end| places[end] < place);
         places.push(place);
         before.push(length.checked_sub(1).map(|shorter| ends[shorter]));
@@ -71,11 +86,13 @@ pub fn align<'a>(known: &[&[u8]], keys: &[&'a [u8]]) -> Vec<(usize, &'a [u8])> {
     std::iter::successors(ends.last().copied(), |&index| before[index])
         .for_each(|index| matched[index] = places[index]);
     let (mut new, mut place) = (Vec::new(), 0);
-    for (index, &key) in keys.iter().enumerate() {
-        if let Some(own) = matched[index] {
+    let mut ahead = matched.iter().flatten().copied().peekable();
+    for (&key, own) in keys.iter().zip(&matched) {
+        if let Some(own) = own {
             place = own + 1;
+            ahead.next();
         } else {
-            let end = matched[index..].iter().find_map(|&place| place).unwrap_or(known.len());
+            let end = ahead.peek().copied().unwrap_or(known.len());
             place += known[place..end].iter().take_while(|&&other| other < key).count();
             new.push((place, key));
         }
