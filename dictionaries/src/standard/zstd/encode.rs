@@ -1,8 +1,9 @@
-use std::{ops::Deref, sync::OnceLock};
+use zstd_safe::zstd_sys::{ZSTD_EndDirective, ZSTD_cParameter};
 
-use zstd_safe::{CCtx, CDict, CParameter, InBuffer, OutBuffer, ResetDirective, zstd_sys::ZSTD_EndDirective};
-
-use super::PORTABLE_WINDOW_BITS;
+use super::{
+    PORTABLE_WINDOW_BITS,
+    binding::{Context, Tables},
+};
 use crate::{
     EncodeError, Level, RawDictionary,
     pool::Pool,
@@ -12,15 +13,12 @@ use crate::{
 const LIVE_WINDOW_BITS: u32 = 21;
 /// Enough for any live body without a large dictionary. Larger contexts are freed.
 const LARGEST_IDLE_CONTEXT: usize = 4 << 20;
-/// The library parses a dictionary that starts like this as one of its own format. Browsers do not.
-const TRAINED_MAGIC: &[u8] = b"\x37\xa4\x30\xec";
-const OUT_OF_MEMORY: EncodeError = EncodeError { library: "zstd", reason: "out of memory" };
 
 thread_local! {
-    static IDLE: Pool<CCtx<'static>> = const { Pool::new() };
+    static IDLE: Pool<Context> = const { Pool::new() };
 }
 
-pub(crate) struct Encoder(CCtx<'static>);
+pub(crate) struct Encoder(Context);
 
 impl Encoder {
     pub(crate) fn new(
@@ -28,23 +26,17 @@ impl Encoder {
         level: Level,
         length: Option<u64>,
     ) -> Result<Self, EncodeError> {
-        let mut context = Pool::take(&IDLE).or_else(CCtx::try_create).ok_or(OUT_OF_MEMORY)?;
-        for parameter in [
-            CParameter::CompressionLevel(number(level)),
-            // The library narrows the window to the length, when that is known.
-            CParameter::WindowLog(window_bits(dictionary, level)),
-            // Without it, a damaged body or dictionary decodes to wrong bytes and no error.
-            CParameter::ChecksumFlag(true),
-        ] {
-            context.set_parameter(parameter).map_err(failed)?;
+        let mut context = Pool::take(&IDLE).map_or_else(Context::new, Ok)?;
+        context.set(ZSTD_cParameter::ZSTD_c_compressionLevel, number(level))?;
+        // The library narrows the window to the length, when that is known.
+        context.set(ZSTD_cParameter::ZSTD_c_windowLog, window_bits(dictionary, level) as i32)?;
+        // Without it, a damaged body or dictionary decodes to wrong bytes and no error.
+        context.set(ZSTD_cParameter::ZSTD_c_checksumFlag, 1)?;
+        if let Some(length) = length {
+            context.pledge(length)?;
         }
-        context.set_pledged_src_size(length).map_err(failed)?;
         if let Some(dictionary) = dictionary {
-            if dictionary.bytes().starts_with(TRAINED_MAGIC) {
-                context.set_prefix(Prefix(dictionary.clone())).map_err(failed)?;
-            } else {
-                context.ref_cdict(index(dictionary, level).ok_or(OUT_OF_MEMORY)?).map_err(failed)?;
-            }
+            context.attach(dictionary, tables(dictionary, level, length))?;
         }
         Ok(Self(context))
     }
@@ -52,7 +44,7 @@ impl Encoder {
     pub(crate) fn run(
         &mut self,
         operation: Operation,
-        input: &[u8],
+        mut input: &[u8],
         output: &mut Vec<u8>,
     ) -> Result<(), EncodeError> {
         let directive = match operation {
@@ -60,13 +52,10 @@ impl Encoder {
             Operation::Flush => ZSTD_EndDirective::ZSTD_e_flush,
             Operation::Finish => ZSTD_EndDirective::ZSTD_e_end,
         };
-        let mut source = InBuffer::around(input);
         loop {
-            reserve_for(&input[source.pos()..], output);
-            let end = output.len();
-            let mut room = OutBuffer::around_pos(output, end);
-            let waiting = self.0.compress_stream2(&mut room, &mut source, directive).map_err(failed)?;
-            if source.pos() == input.len() && waiting == 0 {
+            reserve_for(input, output);
+            let is_waiting = self.0.compress(directive, &mut input, output)?;
+            if input.is_empty() && !is_waiting {
                 return Ok(());
             }
         }
@@ -74,37 +63,9 @@ impl Encoder {
 
     /// Leaves the context for this thread's next body. The reset lets go of the dictionary.
     pub(crate) fn recycle(mut self) {
-        if self.0.reset(ResetDirective::SessionAndParameters).is_ok()
-            && self.0.sizeof() <= LARGEST_IDLE_CONTEXT
-        {
+        if self.0.reset().is_ok_and(|size| size <= LARGEST_IDLE_CONTEXT) {
             Pool::put(&IDLE, self.0);
         }
-    }
-}
-
-/// A raw dictionary's match tables, which differ by level.
-#[derive(Default)]
-pub(crate) struct Indexes {
-    live: OnceLock<Option<CDict<'static>>>,
-    best: OnceLock<Option<CDict<'static>>>,
-}
-
-fn index(dictionary: &RawDictionary, level: Level) -> Option<&CDict<'static>> {
-    let index = match level {
-        Level::Live => &dictionary.zstd_indexes().live,
-        Level::Best => &dictionary.zstd_indexes().best,
-    };
-    index.get_or_init(|| CDict::try_create(dictionary.bytes(), number(level))).as_ref()
-}
-
-/// A dictionary that is indexed again for each body: slow, but always taken as raw content.
-struct Prefix(RawDictionary);
-
-impl Deref for Prefix {
-    type Target = [u8];
-
-    fn deref(&self) -> &[u8] {
-        self.0.bytes()
     }
 }
 
@@ -116,6 +77,17 @@ pub(crate) fn number(level: Level) -> i32 {
     }
 }
 
+/// A body about as long as its dictionary may be the next version of it, and needs all of it.
+fn tables(dictionary: &RawDictionary, level: Level, length: Option<u64>) -> Tables {
+    match level {
+        Level::Best => Tables::Best,
+        Level::Live if length.is_some_and(|length| length < dictionary.bytes().len() as u64 / 4) => {
+            Tables::Small
+        }
+        Level::Live => Tables::Live,
+    }
+}
+
 /// A dictionary goes out of reach once the body outgrows the window, so a large one gets a large window.
 fn window_bits(dictionary: Option<&RawDictionary>, level: Level) -> u32 {
     let size = dictionary.map_or(0, |dictionary| dictionary.bytes().len());
@@ -123,8 +95,4 @@ fn window_bits(dictionary: Option<&RawDictionary>, level: Level) -> u32 {
         Level::Live => (size.next_power_of_two().ilog2() + 1).clamp(LIVE_WINDOW_BITS, PORTABLE_WINDOW_BITS),
         Level::Best => PORTABLE_WINDOW_BITS,
     }
-}
-
-fn failed(code: zstd_safe::ErrorCode) -> EncodeError {
-    EncodeError { library: "zstd", reason: zstd_safe::get_error_name(code) }
 }
