@@ -1,5 +1,6 @@
 //! The `argot` command.
 
+mod allocator;
 mod commands;
 mod events;
 mod files;
@@ -15,9 +16,6 @@ use std::process::ExitCode;
 use clap::Parser;
 
 use crate::commands::Command;
-
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 /// A reverse proxy that learns a site's vocabulary and sends its responses in it.
 #[derive(Parser)]

@@ -11,6 +11,7 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use self::learn::LearnFlags;
 use crate::{
+    allocator,
     learning::{self, Job, Learning},
     log::Log,
     output, signals,
@@ -111,6 +112,7 @@ impl Serve {
             tokio::select! {
                 () = stop => tracing::info!("stopping, once requests in flight have finished"),
                 () = reloading => {}
+                () = allocator::keep_trimming() => {}
             }
             // Training ends now, and not after the drain.
             learning.follow(Vec::new());
