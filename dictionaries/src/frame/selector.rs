@@ -129,15 +129,10 @@ impl Selector {
         let is_trial_due = self.until_trial == 0;
         let wants_trial = coded.as_ref().is_none_or(|Coded { payload, from_long_phrases }| {
             let barely_shrank = payload.len() > content.len() / 2;
-            let takes_pains = self.level == Level::Best && may_have_messages;
             match favourite {
                 Kind::Messages if is_short_event => payload.len() > content.len() + GROWTH_IN_RUN,
-                Kind::Messages => {
-                    barely_shrank || (is_trial_due && (takes_pains || payload.len() > content.len() / 5))
-                }
-                Kind::Phrases => {
-                    barely_shrank || (is_trial_due && (takes_pains || *from_long_phrases < 2 * payload.len()))
-                }
+                Kind::Messages => barely_shrank || (is_trial_due && payload.len() > content.len() / 4),
+                Kind::Phrases => barely_shrank || (is_trial_due && *from_long_phrases < 2 * payload.len()),
                 _ => is_trial_due && (content.len() <= 4096 || payload.len() < content.len()),
             }
         });

@@ -19,6 +19,8 @@ const LEAST_PRICE: f32 = 0.3;
 const MOST_STUDIED: usize = 12 << 20;
 /// How much of the samples is coded to see whether messages pay at all.
 const MOST_COMPARED: usize = 1 << 20;
+/// With more answers than this for each byte that brotli writes, messages take over twice as long as phrases.
+const SLOW_ANSWERS_PER_BYTE: f32 = 0.8;
 
 /// How the encoder goes through one sample.
 pub(super) struct Traced {
@@ -98,7 +100,8 @@ impl Agreement {
             .collect()
     }
 
-    /// Whether the samples are smaller as messages. Brotli stands in for the phrases that are yet to be learned.
+    /// Whether the samples are smaller as messages, and by a third if that would be slow.
+    /// Brotli stands in for the phrases that are yet to be learned.
     fn pays(&self, samples: &[(&[u8], Spread)]) -> bool {
         let stride = samples.iter().map(|(sample, _)| sample.len()).sum::<usize>().div_ceil(MOST_COMPARED);
         let samples: Vec<_> = samples.iter().step_by(stride.max(1)).copied().collect();
@@ -109,6 +112,20 @@ impl Agreement {
         let answers: f32 = traces.iter().map(|traced| traced.trace.bits / 8.0).sum();
         let values = size(traces.iter().flat_map(|traced| &traced.trace.text).copied().collect());
         let whole = size(samples.iter().flat_map(|(sample, _)| *sample).copied().collect());
-        2 * traces.len() > samples.len() && answers + values < whole
+        // The time of phrases goes with their size, and that of messages with their answers.
+        let count: usize = traces.iter().map(|traced| traced.trace.answers.len()).sum();
+        let is_slow = count as f32 > SLOW_ANSWERS_PER_BYTE * whole;
+        // A stream also saves on each flush, which this comparison cannot see.
+        let are_streams = 2 * samples.iter().filter(|(sample, _)| is_stream(sample)).count() > samples.len();
+        let most = if is_slow && !are_streams { whole * 2.0 / 3.0 } else { whole };
+        2 * traces.len() > samples.len() && answers + values < most
     }
+}
+
+/// Whether it has several lines that are each a message, and are not indented as the parts of a document are.
+fn is_stream(sample: &[u8]) -> bool {
+    let is_event = |line: &&[u8]| {
+        line.first().is_some_and(u8::is_ascii_graphic) && line.trim_ascii_end().ends_with(b"}")
+    };
+    sample.split(|&byte| byte == b'\n').filter(is_event).nth(2).is_some()
 }
