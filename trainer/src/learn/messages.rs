@@ -81,7 +81,7 @@ impl Agreement {
     }
 
     /// `price` is how many bits of the samples a bit of download must save.
-    fn learn(samples: &[(&[u8], Spread)], price: f32) -> Self {
+    pub(super) fn learn(samples: &[(&[u8], Spread)], price: f32) -> Self {
         let mut agreement = Self { formats: formats::find(samples, price), priors: Vec::new() };
         let untuned = agreement.trace(samples);
         formats::tune(&mut agreement.formats, &untuned, price);
