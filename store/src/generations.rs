@@ -13,6 +13,8 @@ pub(crate) const MAX_ATTEMPTS: usize = 64;
 pub(crate) struct Generations<'a> {
     pub(crate) store: &'a Store,
     pub(crate) folder: &'a str,
+    /// What follows the number in a name.
+    pub(crate) suffix: &'a str,
 }
 
 impl Generations<'_> {
@@ -44,13 +46,13 @@ impl Generations<'_> {
 
     /// Padded, so that generations sort by name.
     pub(crate) fn key(&self, number: u64) -> Key {
-        format!("{}/{number:010}.json", self.folder).into()
+        format!("{}/{number:010}{}", self.folder, self.suffix).into()
     }
 
     /// In ascending order.
-    async fn numbers(&self) -> Result<Vec<u64>, StoreError> {
+    pub(crate) async fn numbers(&self) -> Result<Vec<u64>, StoreError> {
         let number_of = |key: &Key| {
-            let number = key.filename()?.strip_suffix(".json")?.parse().ok()?;
+            let number = key.filename()?.strip_suffix(self.suffix)?.parse().ok()?;
             (*key == self.key(number)).then_some(number)
         };
         let objects = self.store.list(self.folder).await?.objects;
@@ -68,7 +70,7 @@ mod tests {
     async fn a_late_writer_is_refused_even_if_its_number_has_been_removed() {
         let folder = tempfile::tempdir().unwrap();
         let store = Store::open(&folder).unwrap();
-        let generations = Generations { store: &store, folder: "a" };
+        let generations = Generations { store: &store, folder: "a", suffix: ".json" };
         for number in 1..=KEPT as u64 + 1 {
             assert!(generations.create(number, number.to_string()).await.unwrap());
         }

@@ -71,7 +71,7 @@ impl Schedule {
 
     /// A damaged state counts as none, which costs one turn too many.
     async fn update<T>(&self, change: impl Fn(&mut State) -> T) -> Result<T, StoreError> {
-        let generations = Generations { store: &self.store, folder: &self.folder };
+        let generations = Generations { store: &self.store, folder: &self.folder, suffix: ".json" };
         for _ in 0..MAX_ATTEMPTS {
             let (number, file) = generations.newest().await?.unwrap_or_default();
             let newest: State = serde_json::from_slice(&file).unwrap_or_default();

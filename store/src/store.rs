@@ -150,7 +150,7 @@ impl Store {
     }
 
     pub(crate) fn generations(&self) -> Generations<'_> {
-        Generations { store: self, folder: "catalogue" }
+        Generations { store: self, folder: "catalogue", suffix: ".json" }
     }
 
     /// Replaces damaged objects, and sound ones if `afresh`. That is safe, as the name fixes the content.
