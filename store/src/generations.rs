@@ -31,12 +31,18 @@ impl Generations<'_> {
 
     /// Returns `false` if another writer came first, and the change must be made to what that one wrote.
     pub(crate) async fn create(&self, number: u64, file: String) -> Result<bool, StoreError> {
-        match self.store.objects.put_opts(&self.key(number), file.into(), PutMode::Create.into()).await {
-            // A writer that is very late finds its number free again, as that generation has been removed.
-            Ok(_) => Ok(self.numbers().await?.iter().filter(|&&other| other > number).count() < KEPT),
-            Err(object_store::Error::AlreadyExists { .. }) => Ok(false),
-            Err(error) => Err(self.store.failed(error)),
-        }
+        let (key, file) = (self.key(number), Bytes::from(file));
+        let is_ours =
+            match self.store.objects.put_opts(&key, file.clone().into(), PutMode::Create.into()).await {
+                Ok(_) => true,
+                // A request whose answer was lost is sent again, and then meets what it wrote itself.
+                Err(object_store::Error::AlreadyExists { .. }) => {
+                    !self.store.is_local() && self.store.read(&key).await? == Some(file)
+                }
+                Err(error) => return Err(self.store.failed(error)),
+            };
+        // A writer that is very late finds its number free again, as that generation has been removed.
+        Ok(is_ours && self.numbers().await?.iter().filter(|&&other| other > number).count() < KEPT)
     }
 
     /// All but the [`KEPT`] newest.

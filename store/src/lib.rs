@@ -21,6 +21,7 @@ mod prefix;
 mod profile;
 mod prune;
 mod route;
+mod s3;
 mod schedule;
 mod store;
 mod versions;

@@ -2,7 +2,8 @@
 
 use std::{
     collections::BTreeMap,
-    fmt, io,
+    error::Error,
+    io,
     path::{Path, PathBuf},
     sync::Arc,
     time::SystemTime,
@@ -18,6 +19,7 @@ use object_store::{
 use crate::{
     Area, Catalogue, NewArea, StoreError,
     generations::{Generations, MAX_ATTEMPTS},
+    s3::{self, Fault},
 };
 
 pub(crate) const DICTIONARIES: &str = "dictionaries";
@@ -27,6 +29,8 @@ pub(crate) const REVOKED: &str = "revoked";
 #[derive(Clone, Debug)]
 pub struct Store {
     pub(crate) objects: Arc<dyn ObjectStore>,
+    /// The resolved folder of a local store.
+    pub(crate) folder: Option<PathBuf>,
     location: Arc<str>,
 }
 
@@ -44,21 +48,31 @@ impl Store {
     /// The largest dictionary or catalogue. Browsers refuse larger dictionaries.
     pub const MAX_OBJECT_SIZE: u64 = 100 << 20;
 
-    /// Opens the store in a folder. A missing folder is an empty store; publishing creates it.
-    pub fn open(folder: impl AsRef<Path>) -> Result<Self, StoreError> {
-        let folder = folder.as_ref();
+    /// Opens the store in a folder, or at `s3://bucket/prefix` with the usual AWS variables. It sends no request.
+    /// A missing folder is an empty store; publishing creates it.
+    pub fn open(location: impl AsRef<Path>) -> Result<Self, StoreError> {
+        let folder = location.as_ref();
         let location = folder.display().to_string();
-        let refuse = |cause: String| StoreError::Access { store: location.clone(), cause };
         if location.contains("://") {
-            return Err(refuse("it is a URL; name a folder".into()));
+            let store = s3::printable(&location);
+            return match s3::open(&location) {
+                Ok(objects) => Ok(Self { objects: Arc::new(objects), folder: None, location: store.into() }),
+                Err(cause) => Err(StoreError::Access { store, cause }),
+            };
         }
+        let refuse = |cause: String| StoreError::Access { store: location.clone(), cause };
         if folder.is_file() {
             return Err(refuse("it is a file; name a folder".into()));
         }
         let resolved = resolve(folder).map_err(|error| refuse(error.to_string()))?;
-        let prefix = Key::from_absolute_path(resolved).map_err(|error| refuse(error.to_string()))?;
+        let prefix = Key::from_absolute_path(&resolved).map_err(|error| refuse(error.to_string()))?;
         let objects = PrefixStore::new(LocalFileSystem::new().with_fsync(true), prefix);
-        Ok(Self { objects: Arc::new(objects), location: location.into() })
+        Ok(Self { objects: Arc::new(objects), folder: Some(resolved), location: location.into() })
+    }
+
+    /// Whether it is a folder, where a request costs next to nothing.
+    pub fn is_local(&self) -> bool {
+        self.folder.is_some()
     }
 
     /// The newest generation of the catalogue, less the areas that have a revoked dictionary.
@@ -205,8 +219,10 @@ impl Store {
         download.map(Bytes::from).map_err(|error| self.failed(error))
     }
 
-    pub(crate) fn failed(&self, cause: impl fmt::Display) -> StoreError {
-        StoreError::Access { store: self.location.to_string(), cause: cause.to_string() }
+    pub(crate) fn failed(&self, cause: impl Into<Box<dyn Error>>) -> StoreError {
+        let cause = cause.into();
+        let cause = Fault::behind(&*cause).map_or_else(|| cause.to_string(), Fault::to_string);
+        StoreError::Access { store: self.location.to_string(), cause }
     }
 }
 

@@ -1,0 +1,116 @@
+//! Requests to S3, with limits on how long the server may be silent.
+//!
+//! The client's own time-outs do not serve: one bounds a whole response, and the other runs while its reader is
+//! busy. Either would cut off a body that is passed on to a slow client.
+
+use std::{future::pending, io, sync::LazyLock, thread, time::Duration};
+
+use futures_util::stream;
+use http_body_util::{BodyExt, Limited, StreamBody};
+use object_store::{
+    Certificate, ClientOptions,
+    client::{
+        HttpClient, HttpConnector, HttpError, HttpErrorKind, HttpRequest, HttpResponse, HttpResponseBody,
+        HttpService, ReqwestConnector,
+    },
+};
+use tokio::{
+    runtime::{Builder, Handle},
+    task::JoinSet,
+    time::timeout,
+};
+
+use super::Fault;
+
+/// For the head of a response, and for each piece of its body.
+const PATIENCE: Duration = Duration::from_secs(10);
+/// In bytes a second. An upload is given this much time on top.
+const SLOWEST_UPLOAD: usize = 128 << 10;
+const MAX_ERROR_SIZE: usize = 64 << 10;
+
+/// A pooled connection is driven by the runtime that opened it, and would hang for every other while that one is
+/// busy or at rest. So all are opened by this one.
+static CONNECTIONS: LazyLock<io::Result<Handle>> = LazyLock::new(|| {
+    let (report, started) = std::sync::mpsc::channel();
+    thread::Builder::new().name("argot-s3".into()).spawn(move || {
+        match Builder::new_current_thread().enable_all().build() {
+            Ok(runtime) => {
+                let _ = report.send(Ok(runtime.handle().clone()));
+                runtime.block_on(pending())
+            }
+            Err(error) => drop(report.send(Err(error))),
+        }
+    })?;
+    started.recv().map_err(io::Error::other)?
+});
+
+#[derive(Debug)]
+pub(super) struct Connector {
+    pub(super) authorities: Vec<Certificate>,
+}
+
+#[derive(Debug)]
+struct Transport {
+    client: HttpClient,
+    runtime: &'static Handle,
+}
+
+impl HttpConnector for Connector {
+    fn connect(&self, options: &ClientOptions) -> object_store::Result<HttpClient> {
+        // The one failure is that a provider has been installed, and any will do.
+        #[allow(deprecated, reason = "ring lacks post-quantum key exchange, but needs only a C compiler")]
+        let _ = rustls::crypto::ring::default_provider().install_default();
+        let runtime = CONNECTIONS
+            .as_ref()
+            .map_err(|error| object_store::Error::Generic { store: "S3", source: error.into() })?;
+        let options = options.clone().with_timeout_disabled();
+        let options = self.authorities.iter().cloned().fold(options, ClientOptions::with_root_certificate);
+        let connect = |options| ReqwestConnector::default().connect(&options);
+        // A system that has no authorities can still reach a plain endpoint.
+        let client =
+            connect(options.clone()).or_else(|_| connect(options.with_no_system_certificates(true)))?;
+        Ok(HttpClient::new(Transport { client, runtime }))
+    }
+}
+
+#[async_trait::async_trait]
+impl HttpService for Transport {
+    async fn call(&self, request: HttpRequest) -> Result<HttpResponse, HttpError> {
+        // A set, since that ends its task when the caller gives up.
+        let mut task = JoinSet::new();
+        task.spawn_on(exchange(self.client.clone(), request), self.runtime);
+        let outcome = task.join_next().await.expect("the set has a task");
+        outcome.map_err(|panic| HttpError::new(HttpErrorKind::Unknown, panic))?
+    }
+}
+
+async fn exchange(client: HttpClient, request: HttpRequest) -> Result<HttpResponse, HttpError> {
+    let server = request.uri().authority().map(ToString::to_string).unwrap_or_default();
+    let is_for_credentials = !request.headers().contains_key("x-amz-content-sha256");
+    let upload = Duration::from_secs((request.body().content_length() / SLOWEST_UPLOAD) as u64);
+    let response = match timeout(PATIENCE + upload, client.execute(request)).await {
+        Ok(Ok(response)) => response.map(|body| watched(body, server)),
+        Ok(Err(error)) if is_for_credentials => return Err(Fault::no_credentials(&server, error.kind())),
+        Ok(Err(error)) => return Err(Fault::unreachable(&server, &error)),
+        Err(_) => return Err(Fault::silence(&server)),
+    };
+    if response.status().is_success() {
+        return Ok(response);
+    }
+    let (head, body) = response.into_parts();
+    let body = Limited::new(body, MAX_ERROR_SIZE).collect().await.unwrap_or_default().to_bytes();
+    match Fault::refusal(head.status, &String::from_utf8_lossy(&body)) {
+        None => Ok(HttpResponse::from_parts(head, String::new().into())),
+        Some(error) => Err(error),
+    }
+}
+
+/// The clock runs only while the reader waits.
+fn watched(body: HttpResponseBody, server: String) -> HttpResponseBody {
+    let frames = stream::try_unfold((body, server), |(mut body, server)| async move {
+        let frame = timeout(PATIENCE, body.frame()).await.map_err(|_| Fault::silence(&server))?;
+        let frame = frame.transpose().map_err(|error| Fault::unreachable(&server, &error))?;
+        Ok(frame.map(|frame| (frame, (body, server))))
+    });
+    HttpResponseBody::new(StreamBody::new(frames))
+}
