@@ -35,7 +35,9 @@ pub(crate) async fn respond(
         return worker::respond(wants_worker, &request.headers, ordinary_coding(offer)).await;
     }
     let hash = path.strip_prefix(DICTIONARIES).and_then(|hash| hash.parse().ok()).ok_or(Failure::NotFound)?;
-    let published = dictionaries.get(hash).ok_or(Failure::NotFound)?;
+    // Boxed, as it is rare and would enlarge the future of every request.
+    let newer = Box::pin(dictionaries.awaiting(hash)).await;
+    let published = newer.as_deref().unwrap_or(dictionaries).get(hash).ok_or(Failure::NotFound)?;
     check_method(request)?;
 
     let mut vary = Vary::ACCEPT_ENCODING;

@@ -95,15 +95,15 @@ pub enum StartError {
 
 impl Proxy {
     /// Listens, loads the published dictionaries and starts the serving threads. A store that cannot
-    /// be read is reported in the log and tried again, since the site can be served without it.
+    /// be read, or is slow, is reported in the log and tried again, since the site can be served without it.
     pub async fn bind(config: Config) -> Result<Self, StartError> {
-        let mut watcher = config.store.as_ref().map(Store::open).transpose()?.map(Watcher::new);
+        let watcher = config.store.as_ref().map(Store::open).transpose()?.map(Watcher::start);
         let setup = Arc::new(Setup::new(config, None)?);
         let config = &setup.config;
         let mut listeners = Listeners::default();
         let sockets = listeners.bind(&config.listeners)?;
         let admin = config.admin.map(|admin| Admin::bind(admin.address, &setup.cache)).transpose()?;
-        if let Some(watcher) = &mut watcher {
+        if let Some(watcher) = &watcher {
             watcher.follow(setup.dictionaries()).await;
         }
 
@@ -168,19 +168,15 @@ impl Proxy {
         loop {
             tokio::select! {
                 Some((config, report)) = self.reloads.recv() => drop(report.send(self.reload(config).await)),
-                () = sleep(POLL_INTERVAL) => self.poll().await,
+                () = sleep(POLL_INTERVAL) => self.renew_certificates().await,
             }
         }
     }
 
-    /// Takes up what changes without a reload: certificates and dictionaries.
-    async fn poll(&mut self) {
+    async fn renew_certificates(&mut self) {
         if self.setup.tls.iter().any(Option::is_some) {
             let setup = Arc::clone(&self.setup);
             let _ = spawn_blocking(move || setup.tls.iter().flatten().for_each(Tls::renew)).await;
-        }
-        if let Some(watcher) = &mut self.watcher {
-            watcher.refresh().await;
         }
     }
 
@@ -193,7 +189,7 @@ impl Proxy {
         let sockets = self.listeners.bind(&setup.config.listeners)?;
 
         // Nothing has changed so far, and nothing can fail from here on.
-        if let Some(watcher) = &mut self.watcher {
+        if let Some(watcher) = &self.watcher {
             watcher.follow(setup.dictionaries()).await;
         }
         for thread in self.threads.iter() {

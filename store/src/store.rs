@@ -80,6 +80,16 @@ impl Store {
         Ok(self.catalogue_as_written().await?.without_revoked())
     }
 
+    /// Whether the catalogue has moved on from `generation`, in one request of the cheapest kind. It is for those who
+    /// ask often: the answer is no again once the next generation has been pruned.
+    pub async fn has_generation_after(&self, generation: u64) -> Result<bool, StoreError> {
+        match self.objects.head(&self.generations().key(generation.saturating_add(1))).await {
+            Ok(_) => Ok(true),
+            Err(object_store::Error::NotFound { .. }) => Ok(false),
+            Err(error) => Err(self.failed(error)),
+        }
+    }
+
     /// The dictionary with this hash. A lost or damaged download is made afresh, at the quick level.
     pub async fn dictionary(&self, hash: DictionaryHash) -> Result<StoredDictionary, StoreError> {
         let [file_key, download_key] = dictionary_keys(hash);

@@ -57,6 +57,12 @@ impl Store {
                 Err(error) => return Err(self.failed(error)),
             }
         }
+        if !self.is_local() && !hashes.is_empty() {
+            // Proxies watch a bucket for its next generation. If another writer makes that first, it serves as well.
+            let mut next = self.catalogue_as_written().await?;
+            next.generation = next.generation.saturating_add(1);
+            self.generations().create(next.generation, next.to_json()).await?;
+        }
         Ok(hashes)
     }
 }

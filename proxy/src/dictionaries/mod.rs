@@ -3,6 +3,7 @@
 mod areas;
 mod loaded;
 mod version;
+mod watched;
 mod watcher;
 
 use std::{
@@ -24,7 +25,7 @@ pub(crate) use self::{
     loaded::CodedOnce,
     watcher::{POLL_INTERVAL, Watcher},
 };
-use self::{loaded::Loaded, version::Version};
+use self::{loaded::Loaded, version::Version, watcher::Successor};
 use crate::{failure::Failure, negotiate::Variant};
 
 /// The watcher swaps in each generation. A request keeps the one that it began with.
@@ -35,6 +36,7 @@ pub(crate) struct Dictionaries {
     pub(crate) areas: Areas,
     published: BTreeMap<DictionaryHash, Published>,
     version: Option<Version>,
+    successor: Option<Successor>,
 }
 
 /// A dictionary, and what the catalogue says of it.
@@ -101,6 +103,11 @@ impl Dictionaries {
 
     pub(crate) fn get(&self, hash: DictionaryHash) -> Option<&Published> {
         self.published.get(&hash)
+    }
+
+    /// Those after the next poll, if these lack `hash`: another proxy may be a moment ahead, and advertise it.
+    pub(crate) async fn awaiting(&self, hash: DictionaryHash) -> Option<Arc<Self>> {
+        self.successor.as_ref().filter(|_| self.get(hash).is_none())?.wait().await
     }
 
     pub(crate) fn method(&self, variant: Variant) -> Option<&Method> {

@@ -1,146 +1,169 @@
 //! Keeping the routes' dictionaries in step with the store.
+//!
+//! That is a task of its own, so a store that hangs holds up neither a reload nor a certificate.
 
 use std::{
     collections::{BTreeMap, BTreeSet},
-    sync::Arc,
-    time::{Duration, SystemTime},
+    sync::{Arc, Weak},
+    time::Duration,
 };
 
+use arc_swap::ArcSwap;
 use argot_config::RouteName;
-use argot_dictionaries::DictionaryHash;
-use argot_store::{Route, Store};
+use argot_store::{Store, StoreError};
+use tokio::{
+    sync::watch,
+    task::JoinSet,
+    time::{Instant, timeout},
+};
 
 use super::{
-    Dictionaries, Pattern, SharedDictionaries,
-    loaded::{Kind, Loaded},
-    remaining_lifetime,
+    Dictionaries, SharedDictionaries,
+    watched::{Problems, Watched},
 };
 
 pub(crate) const POLL_INTERVAL: Duration = Duration::from_secs(1);
-/// Bounds the memory for a site that publishes very often. Older dictionaries count as unknown.
-const MAX_RETIRING: usize = 256;
+/// How long a start, a reload or a download waits for a poll.
+const PATIENCE: Duration = Duration::from_secs(3);
+/// A folder that takes long is more likely large than gone, so a start or a reload gives it longer.
+const LOCAL_PATIENCE: Duration = Duration::from_secs(10);
+/// Between whole readings, a bucket is asked only for the next generation. That misses changes made by hand.
+const REREADING: Duration = Duration::from_secs(60);
 
+type Routes = BTreeMap<RouteName, SharedDictionaries>;
+
+/// Dropping it ends the watching.
 pub(crate) struct Watcher {
+    routes: watch::Sender<Routes>,
+    polls: Polls,
+    patience: Duration,
+    _task: JoinSet<()>,
+}
+
+/// Leads from a route's dictionaries to those that the next poll finds.
+#[derive(Clone)]
+pub(super) struct Successor {
+    shared: Weak<ArcSwap<Dictionaries>>,
+    polls: Polls,
+}
+
+/// When the last finished poll began.
+#[derive(Clone)]
+struct Polls(watch::Receiver<Option<Instant>>);
+
+struct Poller {
     store: Store,
+    polls: Polls,
     routes: BTreeMap<RouteName, Watched>,
+    /// The generation that all routes have, and when it was read.
+    adopted: Option<(u64, Instant)>,
     /// A problem is logged when it appears, and not at every poll.
     problems: BTreeSet<String>,
 }
 
-#[derive(Default)]
-struct Watched {
-    shared: SharedDictionaries,
-    /// What `shared` was built from.
-    route: Route,
-    loaded: BTreeMap<DictionaryHash, Arc<Loaded>>,
+impl Watcher {
+    pub(crate) fn start(store: Store) -> Self {
+        let ((routes, followed), (report, polls)) = (watch::channel(Routes::new()), watch::channel(None));
+        let (polls, mut task) = (Polls(polls), JoinSet::new());
+        let patience = if store.is_local() { LOCAL_PATIENCE } else { PATIENCE };
+        let (watched, problems) = Default::default();
+        let poller = Poller { store, polls: polls.clone(), routes: watched, adopted: None, problems };
+        task.spawn(poller.run(followed, report));
+        Self { routes, polls, patience, _task: task }
+    }
+
+    /// Watches these routes and no others, and waits a while for the dictionaries of those that are new.
+    pub(crate) async fn follow(&self, routes: impl Iterator<Item = (&RouteName, &SharedDictionaries)>) {
+        let routes: Routes = routes.map(|(name, shared)| (name.clone(), Arc::clone(shared))).collect();
+        let has_new = routes.keys().any(|name| !self.routes.borrow().contains_key(name));
+        let now = Instant::now();
+        self.routes.send_replace(routes);
+        if has_new && !self.polls.one_since(now, self.patience).await {
+            tracing::warn!("the store is slow, so serving begins before its dictionaries are loaded");
+        }
+    }
 }
 
-impl Watcher {
-    pub(crate) fn new(store: Store) -> Self {
-        Self { store, routes: BTreeMap::new(), problems: BTreeSet::new() }
+impl Successor {
+    /// Asks nothing more of the store, so clients cannot add to its load.
+    pub(super) async fn wait(&self) -> Option<Arc<Dictionaries>> {
+        self.polls.one_since(Instant::now(), PATIENCE).await;
+        Some(self.shared.upgrade()?.load_full())
     }
+}
 
-    /// Watches these routes and no others, and loads the dictionaries of those that are new.
-    pub(crate) async fn follow(&mut self, routes: impl Iterator<Item = (&RouteName, &SharedDictionaries)>) {
-        let mut known = std::mem::take(&mut self.routes);
-        self.routes.extend(routes.map(|(name, shared)| {
-            let new = || Watched { shared: Arc::clone(shared), ..Watched::default() };
-            (name.clone(), known.remove(name).unwrap_or_else(new))
-        }));
-        self.refresh().await;
+impl Polls {
+    /// Returns whether a poll that began at `start` or later has finished in time.
+    async fn one_since(&self, start: Instant, patience: Duration) -> bool {
+        timeout(patience, self.0.clone().wait_for(|&began| began >= Some(start))).await.is_ok()
     }
+}
 
-    /// Reads the catalogue and loads what is new in it. What cannot be loaded is tried again next time.
-    pub(crate) async fn refresh(&mut self) {
-        let mut problems = BTreeSet::new();
-        match self.store.catalogue().await {
-            // The store is empty, or its disk has gone away.
-            Ok(catalogue) if catalogue.generation == 0 => {}
-            Ok(mut catalogue) => {
-                for (name, watched) in &mut self.routes {
-                    let route = catalogue.routes.remove(name.as_str()).unwrap_or_default();
-                    if watched.adopt(route, &self.store, &mut problems).await {
-                        tracing::info!(
-                            route = %name,
-                            generation = catalogue.generation,
-                            areas = watched.route.current.len(),
-                            dictionaries = watched.loaded.len(),
-                            "loaded the catalogue"
-                        );
-                    }
-                }
-            }
-            Err(error) => {
-                problems.insert(format!("serving on with the dictionaries already loaded: {error}"));
-            }
+impl Poller {
+    async fn run(mut self, mut followed: watch::Receiver<Routes>, report: watch::Sender<Option<Instant>>) {
+        loop {
+            let _ = timeout(POLL_INTERVAL, followed.changed()).await;
+            let began = Instant::now();
+            self.follow(&followed.borrow_and_update());
+            self.poll().await;
+            report.send_replace(Some(began));
         }
-        for problem in problems.difference(&self.problems) {
+    }
+
+    fn follow(&mut self, routes: &Routes) {
+        self.routes.retain(|name, watched| routes.get(name).is_some_and(|shared| watched.fills(shared)));
+        for (name, shared) in routes {
+            self.routes.entry(name.clone()).or_insert_with(|| {
+                self.adopted = None;
+                let successor = Successor { shared: Arc::downgrade(shared), polls: self.polls.clone() };
+                Watched::new(Arc::clone(shared), successor)
+            });
+        }
+    }
+
+    async fn poll(&mut self) {
+        let mut problems = Problems::default();
+        match self.is_up_to_date().await {
+            Ok(true) => return,
+            Ok(false) => self.adopt(&mut problems).await,
+            Err(error) => problems.note_outage(&error),
+        }
+        if problems.is_outage {
+            self.adopted = None;
+        }
+        for problem in problems.lines.difference(&self.problems) {
             tracing::warn!("{problem}");
         }
-        self.problems = problems;
-    }
-}
-
-impl Watched {
-    /// Returns whether anything changed.
-    async fn adopt(&mut self, mut route: Route, store: &Store, problems: &mut BTreeSet<String>) -> bool {
-        let now = SystemTime::now();
-        route.retiring.retain(|old| !remaining_lifetime(old.retired, now).is_zero());
-        if route.retiring.len() > MAX_RETIRING {
-            route.retiring.truncate(MAX_RETIRING);
-            problems.insert(format!("a route has more than {MAX_RETIRING} retiring areas, so the oldest are not used; publish less often"));
-        }
-        for area in &route.current {
-            if let Err(fault) = Pattern::parse(&area.pattern) {
-                problems.insert(format!(
-                    "skipping the area {:?} for its pattern {:?}: {fault}",
-                    area.name, area.pattern
-                ));
-            }
-        }
-
-        let mut loaded = BTreeMap::new();
-        for (index, area) in route.areas().enumerate() {
-            for (kind, hash) in [(Kind::Argot, area.argot), (Kind::Raw, area.raw)] {
-                let dictionary = match loaded.get(&hash).or(self.loaded.get(&hash)) {
-                    Some(dictionary) => Ok(Arc::clone(dictionary)),
-                    None => Self::load(store, kind, hash, index < route.current.len()).await.map(Arc::new),
-                };
-                match dictionary {
-                    Ok(dictionary) => {
-                        loaded.insert(hash, dictionary);
-                    }
-                    Err(error) => {
-                        problems
-                            .insert(format!("skipping a dictionary of the area {:?}: {error}", area.name));
-                    }
-                }
-            }
-        }
-
-        let changed = route != self.route || !loaded.keys().eq(self.loaded.keys());
-        if changed {
-            self.shared.store(Arc::new(Dictionaries::new(&route, &loaded)));
-            (self.route, self.loaded) = (route, loaded);
-        }
-        changed
+        self.problems = problems.lines;
     }
 
-    /// A retiring dictionary may never be asked for, so it is left to be prepared at its first use.
-    async fn load(
-        store: &Store,
-        kind: Kind,
-        hash: DictionaryHash,
-        is_current: bool,
-    ) -> Result<Loaded, String> {
-        let stored = store.dictionary(hash).await.map_err(|error| error.to_string())?;
-        let loading = tokio::task::spawn_blocking(move || {
-            let loaded = Loaded::new(kind, stored).map_err(|error| format!("{hash}: {error}"))?;
-            if is_current {
-                loaded.prepare();
+    async fn is_up_to_date(&self) -> Result<bool, StoreError> {
+        match self.adopted {
+            Some((generation, read)) if !self.store.is_local() && read.elapsed() < REREADING => {
+                Ok(!self.store.has_generation_after(generation).await?)
             }
-            Ok(loaded)
-        });
-        loading.await.map_err(|panic| panic.to_string())?
+            _ => Ok(false),
+        }
+    }
+
+    /// Reads the catalogue and loads what is new in it. What cannot be loaded is tried again at the next reading.
+    async fn adopt(&mut self, problems: &mut Problems) {
+        let mut catalogue = match self.store.catalogue().await {
+            Ok(catalogue) => catalogue,
+            Err(error) => return problems.note_outage(&error),
+        };
+        self.adopted = Some((catalogue.generation, Instant::now()));
+        // The store is empty, or its disk has gone away.
+        if catalogue.generation == 0 {
+            return;
+        }
+        for (name, watched) in &mut self.routes {
+            let route = catalogue.routes.remove(name.as_str()).unwrap_or_default();
+            let areas = route.current.len();
+            if let Some(dictionaries) = watched.adopt(route, &self.store, problems).await {
+                let generation = catalogue.generation;
+                tracing::info!(route = %name, generation, areas, dictionaries, "loaded the catalogue");
+            }
+        }
     }
 }

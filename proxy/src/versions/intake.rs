@@ -1,15 +1,17 @@
 //! Keeping a version: from a response's body into memory, and on to the store.
 
-use std::sync::Arc;
+use std::{sync::Arc, time::Duration};
 
 use argot_dictionaries::DictionaryHash;
 use bytes::Bytes;
-use tokio::sync::OwnedSemaphorePermit;
+use tokio::{sync::OwnedSemaphorePermit, time::sleep};
 
 use super::{MIN_SIZE, Versions};
 
 /// What each takes of the room beyond its bytes, which bounds their number.
 const OVERHEAD: usize = 16 << 10;
+/// A version that the store did not take is kept afresh when it is next served after this long.
+const RETRY_DELAY: Duration = Duration::from_secs(5);
 
 /// A copy of a body as it passes to the client. Dropping it loses only the copy.
 pub(crate) struct Intake {
@@ -66,13 +68,18 @@ impl Versions {
     ) {
         self.recent.insert(fingerprint, ());
         self.keeper.runtime.clone().spawn(async move {
-            let (file, _room) = (file(), room);
+            let file = file();
             self.files.insert(DictionaryHash::of(&file), file.clone());
             self.files.run_pending_tasks();
             if let Some(store) = &self.keeper.store {
-                let _turn = self.keeper.writers.acquire().await;
+                let turn = self.keeper.writers.acquire().await;
                 let writing = store.keep_version(self.route.as_str(), file, self.config.size as u64);
-                self.keeper.attempt(writing).await;
+                let is_written = self.keeper.attempt(writing).await.is_some();
+                drop((turn, room));
+                if !is_written {
+                    sleep(RETRY_DELAY).await;
+                    self.recent.invalidate(&fingerprint);
+                }
             }
         });
     }
