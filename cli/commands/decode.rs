@@ -30,8 +30,8 @@ pub(crate) struct Decode {
     /// The dictionary that they were encoded with
     #[arg(short = 'D', long, value_name = "DICT", conflicts_with = "store")]
     dictionary: Option<PathBuf>,
-    /// Look up each body's dictionary in this store
-    #[arg(long, value_name = "DIR")]
+    /// Look up each body's dictionary in this folder or s3://bucket/prefix
+    #[arg(long, value_name = "STORE")]
     store: Option<PathBuf>,
     /// Write the results into this folder [default: beside each FILE]
     #[arg(short, long, value_name = "DIR", requires = "files")]

@@ -29,8 +29,8 @@ pub(crate) struct Train {
     /// Make the samples of SOURCE an area with this name; may be repeated
     #[arg(long = "area", value_name = "NAME=SOURCE", value_parser = labelled, conflicts_with = "out")]
     areas: Vec<(String, Source)>,
-    /// Publish to this store, where a running proxy finds them
-    #[arg(long, value_name = "DIR", group = "destination")]
+    /// Publish to this folder or s3://bucket/prefix, where a running proxy finds them
+    #[arg(long, value_name = "STORE", group = "destination")]
     store: Option<PathBuf>,
     /// Write NAME.argot and NAME.dict
     #[arg(long, value_name = "NAME", group = "destination")]

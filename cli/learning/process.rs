@@ -34,6 +34,9 @@ async fn converse(job: &Job, store: &Path) -> Result<Account> {
     }
     if let Some(authorities) = &job.authorities {
         command.env("SSL_CERT_FILE", authorities).env_remove("SSL_CERT_DIR");
+        // Those are for the origin. A bucket is still vouched for by the system's.
+        let bundle = env::var_os("AWS_CA_BUNDLE").map(PathBuf::from).or(openssl_probe::probe().cert_file);
+        command.envs(bundle.map(|file| ("AWS_CA_BUNDLE", file)));
     }
     let mut child = command.spawn().context("cannot start a training process")?;
     let pipes = child.stdin.take().zip(child.stdout.take());

@@ -6,6 +6,8 @@ mod cycle;
 mod demo;
 mod edge;
 mod failures;
+#[cfg(unix)]
+mod fleet;
 #[path = "../../cli/commands/demo/generated.rs"]
 mod generated;
 mod inspect;

@@ -67,18 +67,18 @@ fn until_advertised(proxy: &Proxy, hash: Option<&String>) {
     until(|| advertised(&proxy.url, "/100.html").as_ref() == hash);
 }
 
-fn download(proxy: &Proxy, hash: &str) -> hyper::Response<Vec<u8>> {
-    request(&format!("{}/_argot/dictionaries/{hash}", proxy.url), &[])
+pub(crate) fn download(proxy: &str, hash: &str) -> hyper::Response<Vec<u8>> {
+    request(&format!("{proxy}/_argot/dictionaries/{hash}"), &[])
 }
 
 /// A client that holds one dictionary.
-struct Holder {
+pub(crate) struct Holder {
     field: (&'static str, String),
     method: Method,
 }
 
 impl Holder {
-    fn of_each(proxy: &Proxy, hashes: &[String; 2]) -> [Self; 2] {
+    pub(crate) fn of_each(proxy: &str, hashes: &[String; 2]) -> [Self; 2] {
         let [argot, raw] = hashes.each_ref().map(|hash| download(proxy, hash).into_body());
         let named =
             |file| sfv::ItemSerializer::new().bare_item(&DictionaryHash::of(file).as_bytes()[..]).finish();
@@ -95,7 +95,7 @@ impl Holder {
     }
 
     /// Fetches a page and checks it. Returns whether it came coded with the dictionary.
-    fn fetch(&self, site: &Site, proxy: &str) -> bool {
+    pub(crate) fn fetch(&self, site: &Site, proxy: &str) -> bool {
         let token = self.method.coding().token();
         let fields = [("accept-encoding", token), (self.field.0, &self.field.1)];
         let response = request(&format!("{proxy}/100.html"), &fields);
@@ -115,7 +115,7 @@ impl Holder {
 fn a_rotation_and_a_rollback_under_load_fail_no_request() {
     let site = Site::new();
     let (old, proxy) = (train(&site, POOR), serve(&site));
-    let (holders, is_done, url) = (Holder::of_each(&proxy, &old), AtomicBool::new(false), &proxy.url);
+    let (holders, is_done, url) = (Holder::of_each(&proxy.url, &old), AtomicBool::new(false), &proxy.url);
     thread::scope(|scope| {
         let clients = [0, 1, 0, 1].map(|index| {
             let (holder, site, is_done) = (&holders[index], &site, &is_done);
@@ -134,7 +134,7 @@ fn a_rotation_and_a_rollback_under_load_fail_no_request() {
         until_advertised(&proxy, Some(&new[0]));
         assert!(new != old && holders.iter().all(|holder| holder.fetch(&site, url)));
 
-        let newcomers = Holder::of_each(&proxy, &new);
+        let newcomers = Holder::of_each(&proxy.url, &new);
         site.run("dictionaries rollback --store store").succeeded();
         until_advertised(&proxy, Some(&old[0]));
         assert!(newcomers.iter().all(|holder| holder.fetch(&site, url)));
@@ -147,14 +147,14 @@ fn a_rotation_and_a_rollback_under_load_fail_no_request() {
 fn a_revoked_dictionary_is_neither_served_nor_used_nor_published_again() {
     let site = Site::new();
     let (old, leak, proxy) = (train(&site, POOR), train(&site, GOOD), serve(&site));
-    let holders = Holder::of_each(&proxy, &leak);
+    let holders = Holder::of_each(&proxy.url, &leak);
     assert!(holders.iter().all(|holder| holder.fetch(&site, &proxy.url)));
 
     let revoked =
         site.run(&format!("dictionaries revoke {} --store store --json", &leak[1][..8])).succeeded();
     assert!(revoked.json()["revoked"].as_array().unwrap().len() == 2 && revoked.stderr.contains("CDN"));
     until_advertised(&proxy, None);
-    assert!(leak.iter().all(|hash| download(&proxy, hash).status() == 404));
+    assert!(leak.iter().all(|hash| download(&proxy.url, hash).status() == 404));
     assert!(holders.iter().all(|holder| !holder.fetch(&site, &proxy.url)));
 
     let again = site.run(GOOD);
@@ -252,7 +252,9 @@ fn a_damaged_dictionary_is_reported_and_left_out_until_training_repairs_it() {
     });
     let proxy = Proxy { url, process };
     assert!(site.run(&format!("get {}/100.html", proxy.url)).succeeded().stdout == site.unseen_page(100));
-    assert!(advertised(&proxy.url, "/100.html").is_none() && download(&proxy, &hashes[0]).status() == 404);
+    assert!(
+        advertised(&proxy.url, "/100.html").is_none() && download(&proxy.url, &hashes[0]).status() == 404
+    );
 
     assert_eq!(train(&site, POOR), hashes);
     assert_sound(&site);

@@ -31,8 +31,8 @@ enum Command {
 
 #[derive(clap::Args)]
 struct StoreFlag {
-    /// Where the dictionaries are published
-    #[arg(long, value_name = "DIR")]
+    /// Where the dictionaries are published: a folder or s3://bucket/prefix
+    #[arg(long, value_name = "STORE")]
     store: PathBuf,
 }
 

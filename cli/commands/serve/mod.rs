@@ -35,8 +35,8 @@ pub(crate) struct Serve {
     /// Where clients connect; port 0 takes any free one
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:8080", value_parser = parse_address)]
     listen: SocketAddr,
-    /// Where `argot train` publishes dictionaries; it may be empty or missing
-    #[arg(long, value_name = "DIR")]
+    /// Where `argot train` publishes dictionaries: a folder, which may be missing, or s3://bucket/prefix
+    #[arg(long, value_name = "STORE")]
     store: Option<PathBuf>,
     /// Where operators connect; keep it private [default: off]
     #[arg(long, value_name = "ADDR", value_parser = parse_address)]
