@@ -24,7 +24,7 @@ impl Haproxy {
             .replace(":443 ssl crt /etc/haproxy/site.pem", &address.to_string())
             .replace("10.0.0.11:8080", a)
             .replace("10.0.0.12:8080", b);
-        assert!(!config.contains("10.0.") && !config.contains("443"), "the example has changed: {config}");
+        assert!(!config.contains("10.0.") && !config.contains("bind :"), "the example has changed: {config}");
         site.write("haproxy.cfg", config + "  http-response set-header X-Proxy %s\n");
         let mut command = Command::new("haproxy");
         let process = Process::start(command.args(["-db", "-n", "200", "-f"]).arg(site.path("haproxy.cfg")));
