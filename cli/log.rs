@@ -4,14 +4,20 @@ use std::io;
 
 use argot_config::{LogFormat, LogLevel};
 use tracing_appender::non_blocking::{NonBlockingBuilder, WorkerGuard};
-use tracing_subscriber::{Registry, filter::LevelFilter, fmt, prelude::*, reload};
+use tracing_subscriber::{
+    Registry,
+    filter::{LevelFilter, Targets},
+    fmt,
+    prelude::*,
+    reload,
+};
 
 /// Past this many waiting lines new ones are dropped, so a stuck reader cannot hold up a serving thread.
 const MAX_WAITING: usize = 4096;
 
 /// Dropping it writes the lines that still wait.
 pub(crate) struct Log {
-    level: reload::Handle<LevelFilter, Registry>,
+    level: reload::Handle<Targets, Registry>,
     _writer: WorkerGuard,
 }
 
@@ -35,11 +41,14 @@ impl Log {
     }
 }
 
-fn filter(level: LogLevel) -> LevelFilter {
-    match level {
+fn filter(level: LogLevel) -> Targets {
+    let level = match level {
         LogLevel::Error => LevelFilter::ERROR,
         LogLevel::Warn => LevelFilter::WARN,
         LogLevel::Info => LevelFilter::INFO,
         LogLevel::Debug => LevelFilter::DEBUG,
-    }
+    };
+    // It reports every retry at `info`, several times a second while a bucket is down.
+    let retries = if level == LevelFilter::DEBUG { level } else { level.min(LevelFilter::WARN) };
+    Targets::new().with_default(level).with_target("object_store", retries)
 }

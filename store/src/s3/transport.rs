@@ -89,7 +89,7 @@ async fn exchange(client: HttpClient, request: HttpRequest) -> Result<HttpRespon
     let is_for_credentials = !request.headers().contains_key("x-amz-content-sha256");
     let upload = Duration::from_secs((request.body().content_length() / SLOWEST_UPLOAD) as u64);
     let response = match timeout(PATIENCE + upload, client.execute(request)).await {
-        Ok(Ok(response)) => response.map(|body| watched(body, server)),
+        Ok(Ok(response)) => response.map(|body| watched(body, server, PATIENCE)),
         Ok(Err(error)) if is_for_credentials => return Err(Fault::no_credentials(&server, error.kind())),
         Ok(Err(error)) => return Err(Fault::unreachable(&server, &error)),
         Err(_) => return Err(Fault::silence(&server)),
@@ -106,11 +106,32 @@ async fn exchange(client: HttpClient, request: HttpRequest) -> Result<HttpRespon
 }
 
 /// The clock runs only while the reader waits.
-fn watched(body: HttpResponseBody, server: String) -> HttpResponseBody {
-    let frames = stream::try_unfold((body, server), |(mut body, server)| async move {
-        let frame = timeout(PATIENCE, body.frame()).await.map_err(|_| Fault::silence(&server))?;
+fn watched(body: HttpResponseBody, server: String, patience: Duration) -> HttpResponseBody {
+    let frames = stream::try_unfold((body, server), move |(mut body, server)| async move {
+        let frame = timeout(patience, body.frame()).await.map_err(|_| Fault::silence(&server))?;
         let frame = frame.transpose().map_err(|error| Fault::unreachable(&server, &error))?;
         Ok(frame.map(|frame| (frame, (body, server))))
     });
     HttpResponseBody::new(StreamBody::new(frames))
+}
+
+#[cfg(test)]
+mod tests {
+    use bytes::Bytes;
+    use futures_util::StreamExt;
+
+    use super::*;
+
+    #[tokio::test]
+    async fn a_slow_reader_is_not_cut_off_but_a_silent_server_is() {
+        let piece = async |text| HttpResponseBody::from(Bytes::from(text)).frame().await.unwrap();
+        let pieces = stream::iter([piece("one").await, piece("two").await]).chain(stream::pending());
+        let patience = Duration::from_millis(5);
+        let mut body = watched(HttpResponseBody::new(StreamBody::new(pieces)), "server".into(), patience);
+        for text in ["one", "two"] {
+            assert_eq!(body.frame().await.unwrap().unwrap().into_data().unwrap(), text);
+            tokio::time::sleep(4 * patience).await;
+        }
+        assert_eq!(body.frame().await.unwrap().unwrap_err().kind(), HttpErrorKind::Timeout);
+    }
 }

@@ -63,7 +63,8 @@ fn proxies_serve_on_while_the_store_is_down_or_slow_and_catch_up() {
     b.relay.set(Mode::Stalled);
     let new = fleet.bucket.train(GOOD);
     let fetch_first = || assert!(*request(&format!("{}/app.1.0.0.js", a.url), &[]).body() == first);
-    a.process.stderr.word_after("serving on with the dictionaries already loaded");
+    let log = a.process.stderr.word_after("serving on with the dictionaries already loaded").1;
+    assert!(!log.contains("retry"), "{log}");
     fetch_first();
     a.process.stderr.word_after("making deltas only from the versions in memory");
     for proxy in [a, b] {
