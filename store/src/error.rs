@@ -2,7 +2,7 @@
 
 use argot_dictionaries::DictionaryHash;
 
-use crate::HashPrefix;
+use crate::{BodyError, HashPrefix};
 
 /// A failure to read or write a store. It prints as one line.
 #[derive(Debug, thiserror::Error)]
@@ -57,6 +57,9 @@ pub enum StoreError {
         "the route `{0}` has no earlier publication that is still whole; train again to replace this one"
     )]
     NothingEarlier(String),
+    /// A large body cannot be read or written.
+    #[error(transparent)]
+    Body(#[from] BodyError),
     /// Other writers took every generation that this one tried.
     #[error("the store keeps changing under other writers; try again")]
     Contended,

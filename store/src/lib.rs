@@ -1,4 +1,4 @@
-//! Where Argot keeps dictionaries, and the catalogue that lists them.
+//! Where Argot keeps dictionaries, the catalogue that lists them, and large cached bodies.
 //!
 //! ```text
 //! dictionaries/<sha-256>       a dictionary
@@ -7,15 +7,19 @@
 //! revoked/<sha-256>            bars that dictionary, whatever a generation says
 //! versions/<route>/<sha-256>   a file that is the dictionary for its successors
 //! schedules/<name>/…           when `--learn` last trained, in generations too
+//! bodies/<key>/…               a large cached body: its manifest, in generations, and its blocks
+//! journal/<time>-<random>.json what one proxy has purged or stored
 //! ```
 //!
 //! A generation is created only if absent, and only after the dictionaries that it names. So
 //! writers need no lock, and a reader never sees half of a publication.
 
 mod area;
+mod bodies;
 mod catalogue;
 mod error;
 mod generations;
+mod journal;
 mod pattern;
 mod prefix;
 mod profile;
@@ -28,8 +32,10 @@ mod versions;
 mod withdraw;
 
 pub use area::{Area, NewArea};
+pub use bodies::{BodyError, BodyHead, BodyKey, BodyReader, Edition, Geometry, Manifest, Swept, UrlHash};
 pub use catalogue::{Catalogue, DEFAULT_ROUTE};
 pub use error::StoreError;
+pub use journal::{Journal, News, Purge};
 pub use pattern::Pattern;
 pub use prefix::{HashPrefix, InvalidPrefix};
 pub use profile::{FirstBytes, Head, Profile};

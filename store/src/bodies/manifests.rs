@@ -1,0 +1,116 @@
+//! Reading, changing and removing manifests, while other proxies do the same.
+//!
+//! A change creates the next generation only if absent, and then deletes those before it. It counts only if it is
+//! then the newest: a writer that is very late finds its number free again. A removal is an empty generation, so
+//! that the numbers go on and no late writer can bring a body back.
+
+use std::time::SystemTime;
+
+use object_store::PutMode;
+
+use super::{BodyKey, Manifest};
+use crate::{
+    Store, StoreError,
+    generations::{Generations, MAX_ATTEMPTS},
+};
+
+pub(super) const MANIFESTS: &str = "manifest";
+
+pub(super) struct Manifests<'a> {
+    store: &'a Store,
+    key: BodyKey,
+    folder: String,
+}
+
+impl Store {
+    /// The body's manifest. If the `expected` generation is still there, that takes one read.
+    pub async fn manifest(
+        &self,
+        key: BodyKey,
+        expected: Option<u64>,
+    ) -> Result<Option<Manifest>, StoreError> {
+        let manifests = Manifests::of(self, key);
+        if let Some(number) = expected
+            && let Some(file) = self.read(&manifests.generations().key(number)).await?
+        {
+            return Ok(Manifest::parse(key, number, &file));
+        }
+        Ok(manifests.newest().await?.1)
+    }
+
+    /// Replaces the manifest by what `change` makes of it, if anything, and returns the one that then counts.
+    /// The blocks of an edition that it replaces are deleted.
+    pub async fn update_manifest(
+        &self,
+        key: BodyKey,
+        change: impl Fn(Option<&Manifest>) -> Option<Manifest>,
+    ) -> Result<Option<Manifest>, StoreError> {
+        let manifests = Manifests::of(self, key);
+        for _ in 0..MAX_ATTEMPTS {
+            let (number, old) = manifests.newest().await?;
+            let Some(mut new) = change(old.as_ref()) else { return Ok(old) };
+            (new.generation, new.written) = (number.saturating_add(1), SystemTime::now());
+            if manifests.create(new.generation, new.to_bytes()).await? {
+                if let Some(old) = old.filter(|old| old.edition != new.edition) {
+                    self.discard_edition(old.edition).await?;
+                }
+                return Ok(Some(new));
+            }
+        }
+        Err(StoreError::Contended)
+    }
+
+    /// Removes a body if it is `unwanted`, and returns whether it did.
+    pub async fn remove_body(
+        &self,
+        key: BodyKey,
+        unwanted: impl Fn(&Manifest) -> bool,
+    ) -> Result<bool, StoreError> {
+        let manifests = Manifests::of(self, key);
+        for _ in 0..MAX_ATTEMPTS {
+            let (number, manifest) = manifests.newest().await?;
+            let Some(manifest) = manifest.filter(&unwanted) else { return Ok(false) };
+            match manifests.create(number.saturating_add(1), Vec::new()).await {
+                Ok(true) => {}
+                Ok(false) => continue,
+                // A disk that is full still lets go of files.
+                Err(_) => self.delete_under(&manifests.folder).await?,
+            }
+            return self.discard_edition(manifest.edition).await.map(|()| true);
+        }
+        Err(StoreError::Contended)
+    }
+}
+
+impl<'a> Manifests<'a> {
+    pub(super) fn of(store: &'a Store, key: BodyKey) -> Self {
+        Self { store, key, folder: format!("{}/{MANIFESTS}", key.folder()) }
+    }
+
+    pub(super) fn generations(&self) -> Generations<'_> {
+        Generations { store: self.store, folder: &self.folder, suffix: "" }
+    }
+
+    /// The highest number, or 0. A damaged manifest is as good as an empty one.
+    async fn newest(&self) -> Result<(u64, Option<Manifest>), StoreError> {
+        let newest = self.generations().newest().await?;
+        Ok(newest.map_or((0, None), |(number, file)| (number, Manifest::parse(self.key, number, &file))))
+    }
+
+    /// Returns whether it counts.
+    async fn create(&self, number: u64, file: Vec<u8>) -> Result<bool, StoreError> {
+        let generations = self.generations();
+        match self.store.objects.put_opts(&generations.key(number), file.into(), PutMode::Create.into()).await
+        {
+            Ok(_) => {}
+            Err(object_store::Error::AlreadyExists { .. }) => return Ok(false),
+            Err(error) => return Err(self.store.failed(error)),
+        }
+        let mut numbers = generations.numbers().await?;
+        let newest = numbers.pop();
+        for outdated in numbers {
+            self.store.delete(&generations.key(outdated)).await?;
+        }
+        Ok(newest == Some(number))
+    }
+}

@@ -1,0 +1,168 @@
+//! How proxies tell each other of purges, and of bodies that they have stored.
+//!
+//! Each writes entries under names of its own, which begin with the time, and all list the recent ones.
+//! So no writer waits for another. Only the listing depends on clocks, and it allows them [`CLOCK_ERROR`].
+
+use std::{
+    collections::BTreeSet,
+    time::{Duration, SystemTime},
+};
+
+use futures_util::{StreamExt, TryStreamExt, stream};
+use object_store::path::Path as Key;
+use serde::{Deserialize, Serialize};
+
+use crate::{BodyHead, BodyKey, Store, StoreError, UrlHash};
+
+const JOURNAL: &str = "journal";
+const VERSION: u32 = 1;
+/// How far an entry's name may be behind a reader's clock when the entry appears.
+const CLOCK_ERROR: Duration = Duration::from_secs(30);
+const RETENTION: Duration = Duration::from_secs(15 * 60);
+/// A reader that was away for longer may have missed entries.
+const MAX_ABSENCE: Duration = Duration::from_secs(10 * 60);
+const CONCURRENT_READS: usize = 16;
+
+/// What one proxy has to tell.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct News {
+    /// Responses that were asked for before each time are not to be used.
+    pub purges: Vec<(Purge, SystemTime)>,
+    /// Manifests that it has written, with their generations.
+    pub bodies: Vec<(BodyKey, u64)>,
+    /// What it has added to the bodies.
+    pub bytes: u64,
+}
+
+/// Responses to be removed.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Purge {
+    /// Those for one URL.
+    Url(UrlHash),
+    /// Those whose URLs begin so. The empty prefix is everything.
+    Prefix(String),
+}
+
+#[derive(Serialize, Deserialize)]
+struct Entry<T> {
+    version: u32,
+    news: T,
+}
+
+/// One proxy's place in the journal.
+#[derive(Debug)]
+pub struct Journal {
+    store: Store,
+    /// When the last reading that succeeded began.
+    read_at: SystemTime,
+    /// The entries that a listing would still show, and that need no reading.
+    seen: BTreeSet<Key>,
+}
+
+impl Store {
+    /// The journal, from a little before now.
+    pub fn journal(&self) -> Journal {
+        Journal { store: self.clone(), read_at: SystemTime::now(), seen: BTreeSet::new() }
+    }
+
+    /// Deletes the entries that every reader has had time to see.
+    pub async fn trim_journal(&self) -> Result<(), StoreError> {
+        let oldest = first_key_at(SystemTime::now() - RETENTION);
+        for object in self.list(JOURNAL).await?.objects.iter().filter(|object| object.location < oldest) {
+            self.delete(&object.location).await?;
+        }
+        Ok(())
+    }
+}
+
+impl Journal {
+    /// Tells the other proxies.
+    pub async fn write(&mut self, news: &News) -> Result<(), StoreError> {
+        let suffix = getrandom::u64().map_err(|error| self.store.failed(error))?;
+        let key = Key::from(format!("{}-{suffix:016x}.json", first_key_at(SystemTime::now())));
+        let entry = serde_json::to_vec(&Entry { version: VERSION, news })
+            .map_err(|error| self.store.failed(error))?;
+        self.seen.insert(key.clone());
+        self.store.write(&key, entry.into()).await
+    }
+
+    /// Whether entries may have been deleted before this reader saw them.
+    pub fn may_have_missed(&self) -> bool {
+        self.read_at.elapsed().is_ok_and(|absence| absence > MAX_ABSENCE)
+    }
+
+    /// Passes each entry that others have written since the last call to `hear`. If it fails or is dropped,
+    /// the next call goes on from there. An entry that cannot be understood is skipped.
+    pub async fn read(&mut self, mut hear: impl FnMut(News)) -> Result<(), StoreError> {
+        let (now, store) = (SystemTime::now(), &self.store);
+        let start = first_key_at(self.read_at.min(now) - CLOCK_ERROR);
+        self.seen = self.seen.split_off(&start);
+        let listing = store.objects.list_with_offset(Some(&JOURNAL.into()), &start);
+        let keys = listing.map_ok(|object| object.location).try_collect::<BTreeSet<_>>();
+        let keys = &keys.await.map_err(|error| store.failed(error))? - &self.seen;
+        let reads = keys.into_iter().map(|key| async move { store.read(&key).await.map(|file| (key, file)) });
+        let mut entries = stream::iter(reads).buffer_unordered(CONCURRENT_READS);
+        while let Some((key, file)) = entries.try_next().await? {
+            let entry = file.and_then(|file| serde_json::from_slice::<Entry<News>>(&file).ok());
+            entry.filter(|entry| entry.version == VERSION).into_iter().for_each(|entry| hear(entry.news));
+            self.seen.insert(key);
+        }
+        self.read_at = now;
+        Ok(())
+    }
+}
+
+impl Purge {
+    /// Whether it takes in this URL.
+    pub fn covers(&self, url: &str) -> bool {
+        match self {
+            Self::Url(hash) => *hash == UrlHash::of(url),
+            Self::Prefix(prefix) => url.starts_with(prefix),
+        }
+    }
+
+    /// Whether, made at `time`, it bars the use of this response.
+    pub fn bars(&self, response: &BodyHead, time: SystemTime) -> bool {
+        response.asked <= time && self.covers(&response.url)
+    }
+}
+
+/// Sorts before every entry that is written at `time` or later.
+fn first_key_at(time: SystemTime) -> Key {
+    let milliseconds = time.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default().as_millis();
+    format!("{JOURNAL}/{milliseconds:015}").into()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    async fn heard(journal: &mut Journal) -> Vec<News> {
+        let mut all = Vec::new();
+        journal.read(|news| all.push(news)).await.unwrap();
+        all
+    }
+
+    #[tokio::test]
+    async fn each_entry_reaches_the_others_once_though_its_clock_is_behind() {
+        let folder = tempfile::tempdir().unwrap();
+        let store = Store::open(&folder).unwrap();
+        let (mut one, mut other) = (store.journal(), store.journal());
+        let news =
+            News { purges: vec![(Purge::Url(UrlHash::of("a")), SystemTime::now())], ..News::default() };
+        one.write(&news).await.unwrap();
+        assert_eq!((heard(&mut one).await, heard(&mut other).await), (vec![], vec![news]));
+
+        let entry =
+            |version| format!(r#"{{"version":{version},"news":{{"purges":[],"bodies":[],"bytes":7}}}}"#);
+        for (seconds, file) in [(20, entry(1)), (21, entry(2)), (22, "{".into()), (1000, entry(1))] {
+            let key = first_key_at(SystemTime::now() - Duration::from_secs(seconds));
+            store.write(&key, file.into()).await.unwrap();
+        }
+        assert_eq!(heard(&mut other).await, [News { bytes: 7, ..News::default() }]);
+        assert_eq!(heard(&mut other).await, []);
+        store.trim_journal().await.unwrap();
+        assert_eq!(store.list(JOURNAL).await.unwrap().objects.len(), 4);
+    }
+}
