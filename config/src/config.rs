@@ -17,7 +17,8 @@ pub struct Config {
     /// The threads that serve requests; one for each processor by default.
     #[schemars(range(max = 1024))]
     pub threads: Option<NonZeroUsize>,
-    /// Where dictionaries are published. Without a store there are only codings that need none.
+    /// Where dictionaries are published and large bodies are cached: a folder, or `s3://bucket/prefix`.
+    /// Without a store there are only codings that need no dictionary.
     pub store: Option<PathBuf>,
     /// The peers whose `Forwarded` and `X-Forwarded-*` headers are believed; none by default.
     #[serde(default)]
@@ -80,15 +81,28 @@ pub struct Cache {
     #[serde(with = "units::size")]
     #[schemars(with = "units::Size")]
     pub size: usize,
-    /// A larger body passes through without being kept.
+    /// The largest body that is kept in memory. A larger one goes to the store, if there is one.
     #[serde(with = "units::size")]
     #[schemars(with = "units::Size")]
     pub largest_body: usize,
+    /// The most that large bodies take in the store, over all the proxies that share it; 0 keeps none there.
+    #[serde(with = "units::size")]
+    #[schemars(with = "units::Size")]
+    pub store_size: usize,
+    /// The pieces that a large body is compressed in: a power of two from 4KiB to 4MiB.
+    #[serde(with = "units::size")]
+    #[schemars(with = "units::Size")]
+    pub block_size: usize,
 }
 
 impl Default for Cache {
     fn default() -> Self {
-        Self { size: 256 << 20, largest_body: 8 << 20 }
+        Self {
+            size: 256 << 20,
+            largest_body: 8 << 20,
+            store_size: (10_u64 << 30).try_into().unwrap_or(usize::MAX),
+            block_size: 64 << 10,
+        }
     }
 }
 

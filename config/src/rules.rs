@@ -20,6 +20,12 @@ pub(crate) fn check(config: &Config) -> Result<(), Broken> {
     if !(8 << 10..=1 << 20).contains(&config.limits.header_size) {
         return broken("limits.header_size", "this size is out of range; give one from \"8KiB\" to \"1MiB\"");
     }
+    if !config.cache.block_size.is_power_of_two() || !(4 << 10..=4 << 20).contains(&config.cache.block_size) {
+        return broken(
+            "cache.block_size",
+            "this size cannot be used; give a power of two from \"4KiB\" to \"4MiB\"",
+        );
+    }
     check_addresses(config)?;
     check_routes(config)
 }

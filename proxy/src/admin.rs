@@ -2,6 +2,7 @@
 
 use std::{convert::Infallible, net::SocketAddr, sync::Arc, time::Duration};
 
+use argot_store::Purge;
 use bytes::Bytes;
 use http::{HeaderValue, Method, Request, Response, StatusCode, header, request};
 use http_body_util::Full;
@@ -9,13 +10,13 @@ use hyper::{body::Incoming, server::conn::http1, service::service_fn};
 use hyper_util::rt::TokioIo;
 use tokio::{
     net::TcpListener,
-    task::{JoinSet, spawn_blocking},
+    task::JoinSet,
     time::{sleep, timeout},
 };
 
 use crate::{
     StartError,
-    cache::{Cache, Key, Purge},
+    cache::{Cache, Key, Purged},
     fields::MAX_HEAD_SIZE,
 };
 
@@ -86,12 +87,12 @@ enum Refusal {
 async fn respond(request: &request::Parts, cache: Arc<Cache>) -> Result<Response<Full<Bytes>>, Refusal> {
     match request.uri.path() {
         "/purge" => {
-            let purge = read_purge(request)?;
-            // A prefix takes a walk through the whole cache, and this thread accepts the clients.
-            let purged =
-                spawn_blocking(move || cache.purge(&purge)).await.map_err(|_| Refusal::Interrupted)?;
-            tracing::info!(responses = purged, "purged the cache");
-            Ok(response(StatusCode::OK, "application/json", format!("{{\"purged\":{purged}}}\n")))
+            let purged = cache.purge(read_purge(request)?).await.map_err(|_| Refusal::Interrupted)?;
+            let Purged { responses, is_pending } = purged;
+            tracing::info!(responses, is_pending, "purged the cache");
+            let (status, more) =
+                if is_pending { (StatusCode::ACCEPTED, ",\"pending\":true") } else { (StatusCode::OK, "") };
+            Ok(response(status, "application/json", format!("{{\"purged\":{responses}{more}}}\n")))
         }
         _ => Err(Refusal::NotFound),
     }
@@ -107,9 +108,9 @@ fn read_purge(request: &request::Parts) -> Result<Purge, Refusal> {
     }
     let query = request.uri.query().unwrap_or_default();
     match query.split_once('=') {
-        Some(("url", url)) => read_url(url).map(Purge::Url),
-        Some(("prefix", url)) => read_url(url).map(Purge::Prefix),
-        None if query == "all" => Ok(Purge::Everything),
+        Some(("url", url)) => read_url(url).map(|key| key.purge()),
+        Some(("prefix", url)) => read_url(url).map(|key| key.purge_under()),
+        None if query == "all" => Ok(Purge::Prefix(String::new())),
         _ => Err(Refusal::NothingNamed),
     }
 }
@@ -152,10 +153,10 @@ mod tests {
     fn what_a_query_purges() {
         let key = |target| Key::new(true, "a.example", target);
         for (query, expected) in [
-            ("all", Ok(Purge::Everything)),
-            ("url=https://a.example/a%20b?c=1+2&d", Ok(Purge::Url(key("/a%20b?c=1+2&d")))),
-            ("url=https%3A%2F%2Fa.example%2Fa%2520b", Ok(Purge::Url(key("/a%20b")))),
-            ("prefix=https://a.example", Ok(Purge::Prefix(key("/")))),
+            ("all", Ok(Purge::Prefix(String::new()))),
+            ("url=https://a.example/a%20b?c=1+2&d", Ok(key("/a%20b?c=1+2&d").purge())),
+            ("url=https%3A%2F%2Fa.example%2Fa%2520b", Ok(key("/a%20b").purge())),
+            ("prefix=https://a.example", Ok(key("/").purge_under())),
             ("prefix=", Err(Refusal::BadUrl)),
             ("url=/a", Err(Refusal::BadUrl)),
             ("all=false", Err(Refusal::NothingNamed)),

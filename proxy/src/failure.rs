@@ -36,6 +36,10 @@ pub(crate) enum Failure {
     BadResponse(#[source] Box<dyn Error + Send + Sync>),
     #[error("the origin took too long")]
     OriginTimeout,
+    #[error("the body changed at the origin while it was being sent; ask again")]
+    Changed,
+    #[error("the store has lost the rest of the body; ask again")]
+    LostBody,
     #[error("the request says only-if-cached, and nothing that suits it is stored")]
     NotStored,
     #[error("cannot encode the response")]
@@ -52,7 +56,9 @@ impl Failure {
             Self::ReadOnly => StatusCode::METHOD_NOT_ALLOWED,
             Self::Connect | Self::TransferCoding => StatusCode::NOT_IMPLEMENTED,
             Self::Loop => StatusCode::LOOP_DETECTED,
-            Self::Unreachable(_) | Self::BadResponse(_) => StatusCode::BAD_GATEWAY,
+            Self::Unreachable(_) | Self::BadResponse(_) | Self::Changed | Self::LostBody => {
+                StatusCode::BAD_GATEWAY
+            }
             Self::OriginTimeout | Self::NotStored => StatusCode::GATEWAY_TIMEOUT,
             Self::Encoder(_) => StatusCode::INTERNAL_SERVER_ERROR,
         }

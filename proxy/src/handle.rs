@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use http::{Method, Request, Response, StatusCode, header, request};
 use http_body::Body as _;
-use hyper::{body::Incoming, upgrade::OnUpgrade};
+use hyper::body::Incoming;
 use tokio::task::spawn_local;
 
 use crate::{
@@ -17,11 +17,9 @@ use crate::{
     failure::Failure,
     forward, forwarded,
     negotiate::{self, Offer},
-    origin::OriginBody,
     representation,
-    route::{Route, Target},
+    route::Target,
     router::Router,
-    tunnel,
     validators::Conditions,
     versions::Occasion,
     worker,
@@ -98,13 +96,13 @@ async fn respond(
         None => Lookup::Miss(Miss::Pass(None)),
     };
 
-    // Origin.
+    // Origin, or the store if the body is large.
     let Answer { mut head, content, mut source, outcome } = match lookup {
         Lookup::Hit(answer) => answer,
-        Lookup::Miss(miss) => miss.answer(fetch(route, &target, request, body).await)?,
+        Lookup::Miss(miss) => miss.answer(route, &target, request, body).await?,
         Lookup::Refresh(answer, miss) => {
             let (route, target) = (Rc::clone(route), target.clone());
-            spawn_local(async move { miss.refresh(fetch(&route, &target, request, body).await).await });
+            spawn_local(async move { miss.refresh(&route, &target, request, body).await });
             answer
         }
     };
@@ -149,23 +147,5 @@ async fn respond(
         coding = choice.variant.map_or("none", |variant| variant.coding.token()),
         reason = choice.reason.map(negotiate::Reason::name),
     );
-    Ok(Response::from_parts(head, body))
-}
-
-/// Asks the origin. A 101 has its tunnel opened.
-async fn fetch(
-    route: &Route,
-    target: &Target,
-    mut request: request::Parts,
-    body: Incoming,
-) -> Result<Response<OriginBody>, Failure> {
-    let client_upgrade = forward::take_upgrade(&mut request);
-    let (mut head, body) = route.origin.send(request, body).await?.into_parts();
-    forward::response(&mut head, target, route)?;
-    if head.status == StatusCode::SWITCHING_PROTOCOLS {
-        let upgrades = client_upgrade.zip(head.extensions.remove::<OnUpgrade>());
-        let (client, origin) = upgrades.ok_or_else(|| Failure::BadResponse("it is a 101, unasked".into()))?;
-        spawn_local(tunnel::relay(client, origin, route.timeouts.pause));
-    }
     Ok(Response::from_parts(head, body))
 }

@@ -20,6 +20,7 @@
 mod access_log;
 mod admin;
 mod area;
+mod background;
 mod body;
 mod cache;
 mod client;
@@ -45,6 +46,7 @@ mod socket;
 mod stall;
 mod tls;
 mod tunnel;
+mod upstream;
 mod validators;
 mod versions;
 mod worker;

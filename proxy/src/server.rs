@@ -104,7 +104,7 @@ impl Proxy {
         let sockets = listeners.bind(&config.listeners)?;
         let admin = config.admin.map(|admin| Admin::bind(admin.address, &setup.cache)).transpose()?;
         if let Some(watcher) = &watcher {
-            watcher.follow(setup.dictionaries()).await;
+            tokio::join!(watcher.follow(setup.dictionaries()), setup.cache.follow_store());
         }
 
         let mut threads = Vec::new();
@@ -158,7 +158,8 @@ impl Proxy {
         if timeout(timeouts.drain, self.slots.acquire_many(limits.connections.get())).await.is_err() {
             tracing::warn!("closing connections that did not finish in {:?}", timeouts.drain);
         }
-        self.setup.keeper.flush(timeouts.drain.min(LAST_WRITES)).await;
+        let patience = timeouts.drain.min(LAST_WRITES);
+        let _ = tokio::join!(self.setup.keeper.flush(patience), timeout(patience, self.setup.cache.flush()));
         if let Some(log) = &self.setup.access_log {
             log.flush().await;
         }

@@ -43,10 +43,10 @@ impl Setup {
     pub(crate) fn new(config: Config, previous: Option<&Self>) -> Result<Self, StartError> {
         let has_same_limits = previous
             .is_some_and(|old| (old.config.limits, old.config.timeouts) == (config.limits, config.timeouts));
+        let store = config.store.as_ref().filter(|_| previous.is_none()).map(Store::open).transpose()?;
         let keeper = match previous {
             Some(previous) => Arc::clone(&previous.keeper),
-            None => Keeper::start(config.store.as_ref().map(Store::open).transpose()?)
-                .map_err(StartError::Thread)?,
+            None => Keeper::start(store.clone()).map_err(StartError::Thread)?,
         };
         let routes = config.routes.iter().map(|route| {
             let old = previous.and_then(|old| old.routes.iter().find(|old| old.config.name == route.name));
@@ -74,7 +74,7 @@ impl Setup {
             access_log: AccessLog::open(&config.log)?,
             cache: match previous {
                 Some(previous) => Arc::clone(&previous.cache),
-                None => Cache::start(config.cache).map_err(StartError::Thread)?,
+                None => Cache::start(config.cache, store).map_err(StartError::Thread)?,
             },
             encoders: previous
                 .map_or_else(|| Encoders::new(config.limits.encoder_memory), |old| old.encoders.clone()),

@@ -12,6 +12,8 @@ mod fleet;
 mod generated;
 mod inspect;
 #[cfg(unix)]
+mod large;
+#[cfg(unix)]
 mod learning;
 #[cfg(unix)]
 mod manual;

@@ -136,12 +136,17 @@ impl Origin {
 
 /// One request with just these headers, and its response as it was on the wire.
 pub(crate) fn request(url: &str, headers: &[(&str, &str)]) -> Response<Vec<u8>> {
+    try_request("GET", url, headers).unwrap()
+}
+
+/// Nothing if the response does not come whole.
+pub(crate) fn try_request(method: &str, url: &str, headers: &[(&str, &str)]) -> Option<Response<Vec<u8>>> {
     tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap().block_on(async {
         let client = argot_client::http_client().no_proxy().tls_certs_only([]).build().unwrap();
-        let request =
-            headers.iter().fold(client.get(url), |request, &(name, value)| request.header(name, value));
-        let (head, body) = Response::from(request.send().await.unwrap()).into_parts();
-        Response::from_parts(head, http_body_util::BodyExt::collect(body).await.unwrap().to_bytes().into())
+        let request = client.request(method.parse().unwrap(), url).timeout(PATIENCE);
+        let request = headers.iter().fold(request, |request, &(name, value)| request.header(name, value));
+        let (head, body) = Response::from(request.send().await.ok()?).into_parts();
+        Some(Response::from_parts(head, http_body_util::BodyExt::collect(body).await.ok()?.to_bytes().into()))
     })
 }
 

@@ -5,6 +5,7 @@ use std::sync::{
     atomic::{AtomicU64, Ordering},
 };
 
+use argot_store::{Purge, UrlHash};
 use moka::policy::EvictionPolicy;
 
 use super::{Key, stored::Stored};
@@ -54,12 +55,12 @@ impl Entries {
     }
 
     pub(super) fn epoch(&self, key: &Key) -> Epoch {
-        Epoch(self.stripe(key).removals.load(Ordering::Acquire))
+        Epoch(self.stripe(&key.hash).removals.load(Ordering::Acquire))
     }
 
     /// Stores `new` in place of the response to the same request, unless that one was asked for later.
     pub(super) fn insert(&self, key: &Key, epoch: Epoch, new: Arc<Stored>) {
-        let writing = self.stripe(key).lock();
+        let writing = self.stripe(&key.hash).lock();
         let entry = self.get(key).unwrap_or_default();
         let is_outdated = entry.iter().any(|old| old.is_like(&new) && old.asked > new.asked);
         if self.epoch(key) == epoch && !is_outdated {
@@ -73,7 +74,7 @@ impl Entries {
 
     /// Drops one response that the origin no longer stands by.
     pub(super) fn discard(&self, key: &Key, stored: &Arc<Stored>) {
-        let _writing = self.stripe(key).lock();
+        let _writing = self.stripe(&key.hash).lock();
         let Some(entry) = self.get(key) else { return };
         let rest: Entry = entry.iter().filter(|other| !Arc::ptr_eq(other, stored)).cloned().collect();
         if rest.is_empty() { self.map.invalidate(key) } else { self.map.insert(key.clone(), rest) }
@@ -81,7 +82,7 @@ impl Entries {
 
     /// Counts an entry's bytes again, after its variants have changed.
     pub(super) fn reweigh(&self, key: &Key) {
-        let writing = self.stripe(key).lock();
+        let writing = self.stripe(&key.hash).lock();
         if let Some(entry) = self.get(key) {
             self.map.insert(key.clone(), entry);
         }
@@ -90,16 +91,14 @@ impl Entries {
     }
 
     /// Returns the number of responses removed.
-    pub(super) fn remove(&self, key: &Key) -> usize {
-        let _writing = self.stripe(key).begin_removal();
-        self.map.remove(key).map_or(0, |entry| entry.len())
-    }
-
-    /// Removes every URL that begins with `prefix`, and returns the number of responses.
-    pub(super) fn remove_under(&self, prefix: &str) -> usize {
+    pub(super) fn purge(&self, purge: &Purge) -> usize {
+        let prefix = match purge {
+            Purge::Url(url) => return self.remove(url),
+            Purge::Prefix(prefix) => prefix,
+        };
         self.stripes.iter().for_each(|stripe| drop(stripe.begin_removal()));
         let keys = self.map.iter().filter(|(key, _)| key.as_str().starts_with(prefix));
-        let removed = keys.map(|(key, _)| self.remove(&key)).sum();
+        let removed = keys.map(|(key, _)| self.remove(&key.hash)).sum();
         self.map.run_pending_tasks();
         removed
     }
@@ -113,8 +112,13 @@ impl Entries {
         self.map.run_pending_tasks();
     }
 
-    fn stripe(&self, key: &Key) -> &Stripe {
-        &self.stripes[key.hash as usize % STRIPES]
+    fn remove(&self, url: &UrlHash) -> usize {
+        let _writing = self.stripe(url).begin_removal();
+        self.map.remove(url).map_or(0, |entry| entry.len())
+    }
+
+    fn stripe(&self, url: &UrlHash) -> &Stripe {
+        &self.stripes[url.short() as usize % STRIPES]
     }
 }
 

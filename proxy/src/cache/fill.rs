@@ -64,6 +64,10 @@ impl Fill {
     fn reserve(mut self: Box<Self>, length: usize) -> Option<Box<Self>> {
         if length > self.room.bytes {
             let largest = self.room.cache.largest_body;
+            if length > largest && self.room.cache.tier().is_some() {
+                // It is the second tier's, and so of use to others.
+                return None;
+            }
             if length > largest || !self.room.grow_to(length.max(self.room.bytes * 2).min(largest)) {
                 return self.give_up();
             }

@@ -66,18 +66,18 @@ impl Flights {
     }
 
     pub(super) fn is_unshared(&self, key: &Key) -> bool {
-        self.slot(key).load(Relaxed) == key.hash
+        self.slot(key).load(Relaxed) == key.hash.short()
     }
 
     pub(super) fn set_unshared(&self, key: &Key, unshared: bool) {
         // Reading first spares the other threads' copies of the cache line.
         if self.is_unshared(key) != unshared {
-            self.slot(key).store(if unshared { key.hash } else { 0 }, Relaxed);
+            self.slot(key).store(if unshared { key.hash.short() } else { 0 }, Relaxed);
         }
     }
 
     fn slot(&self, key: &Key) -> &AtomicU64 {
-        &self.unshared[key.hash as usize % UNSHARED_SLOTS]
+        &self.unshared[key.hash.short() as usize % UNSHARED_SLOTS]
     }
 
     fn lock(&self) -> MutexGuard<'_, HashMap<u64, Progress>> {

@@ -1,22 +1,25 @@
 //! What stored responses are found by.
 
 use std::{
-    hash::{BuildHasher, Hash, Hasher, RandomState},
+    borrow::Borrow,
+    hash::{Hash, Hasher, RandomState},
     sync::{
         LazyLock,
         atomic::{AtomicU64, Ordering::Relaxed},
     },
 };
 
+use argot_store::{Purge, UrlHash};
 use http::{HeaderValue, Uri};
 
-/// Seeded at random, so that no one can choose URLs that collide.
+/// Seeded at random, so that no one can choose values that collide.
 pub(super) static HASHER: LazyLock<RandomState> = LazyLock::new(RandomState::new);
 
 /// A URL, with the host in lower case and no default port. The target is as the client sent it.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug)]
 pub(crate) struct Key {
-    pub(super) hash: u64,
+    /// It stands for the URL, here and in the store.
+    pub(super) hash: UrlHash,
     url: String,
     target_at: usize,
 }
@@ -50,7 +53,7 @@ impl Key {
         url.make_ascii_lowercase();
         let target_at = url.len();
         url.push_str(target);
-        Self { hash: HASHER.hash_one(&url), url, target_at }
+        Self { hash: UrlHash::of(&url), url, target_at }
     }
 
     /// Nothing unless `url` is an absolute http or https URL.
@@ -63,6 +66,15 @@ impl Key {
         };
         let host = url.authority()?.as_str();
         (!host.contains('@')).then_some(Self::new(https, host, &url.path_and_query()?.to_string()))
+    }
+
+    pub(crate) fn purge(&self) -> Purge {
+        Purge::Url(self.hash)
+    }
+
+    /// For every URL that begins with this one.
+    pub(crate) fn purge_under(&self) -> Purge {
+        Purge::Prefix(self.url.clone())
     }
 
     pub(super) fn as_str(&self) -> &str {
@@ -81,7 +93,21 @@ impl Key {
 
 impl Hash for Key {
     fn hash<H: Hasher>(&self, state: &mut H) {
-        state.write_u64(self.hash);
+        self.hash.hash(state);
+    }
+}
+
+impl PartialEq for Key {
+    fn eq(&self, other: &Self) -> bool {
+        self.hash == other.hash
+    }
+}
+
+impl Eq for Key {}
+
+impl Borrow<UrlHash> for Key {
+    fn borrow(&self) -> &UrlHash {
+        &self.hash
     }
 }
 

@@ -80,11 +80,16 @@ impl Search {
                 None if entry.is_some() => Outcome::VaryMiss,
                 None => Outcome::UriMiss,
             };
+            if found.is_none() && cache.tier().is_some_and(|tier| tier.knows(key.hash)) {
+                let mut fetch = self.fetch(None, outcome, None, request);
+                (fetch.is_large, fetch.request) = (true, Some(request.headers.clone()));
+                return Ok(Lookup::Miss(Miss::Fetch(fetch)));
+            }
             if demands.only_if_cached() {
                 return Err(Failure::NotStored);
             }
             if lead.is_some() || flights_left == 0 || !demands.may_wait() || cache.flights.is_unshared(key) {
-                return Ok(Lookup::Miss(self.fetch(found, outcome, lead, request)));
+                return Ok(Lookup::Miss(Miss::Fetch(self.fetch(found, outcome, lead, request))));
             }
             let varies_like = found.or(entry.as_ref().and_then(|entry| entry.first()));
             match cache.flights.join(self.flight(varies_like, &request.headers)) {
@@ -128,7 +133,7 @@ impl Search {
         }
         request.method = Method::GET;
         self.demands = Demands::read(&request.method, headers);
-        Lookup::Refresh(answer, self.fetch(Some(stale), Outcome::Stale, Some(lead), request))
+        Lookup::Refresh(answer, Miss::Fetch(self.fetch(Some(stale), Outcome::Stale, Some(lead), request)))
     }
 
     fn fetch(
@@ -137,21 +142,22 @@ impl Search {
         outcome: Outcome,
         lead: Option<Lead>,
         request: &mut request::Parts,
-    ) -> Miss {
+    ) -> Box<Fetch> {
         let Self { place, scope, demands } = self;
         let Place { cache, key } = &place;
-        let may_be_stored = outcome != Outcome::UriMiss || !cache.flights.is_unshared(key);
+        let may_be_stored = outcome != Outcome::UriMiss || demands.ranged || !cache.flights.is_unshared(key);
         let headers = may_be_stored.then(|| request.headers.clone());
         let validating = stale.is_some_and(|stale| stale.response.validators.ask(&mut request.headers));
         let (epoch, asked) = (cache.entries.epoch(key), Instant::now());
         let ticket = Ticket { place, scope, epoch, asked, lead };
-        Miss::Fetch(Box::new(Fetch {
+        Box::new(Fetch {
             ticket,
             outcome,
             demands,
             request: headers,
             stale: stale.cloned(),
             validating,
-        }))
+            is_large: false,
+        })
     }
 }

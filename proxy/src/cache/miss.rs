@@ -1,13 +1,15 @@
 //! What the cache does with the origin's response.
 
 use std::{
+    rc::Rc,
     sync::Arc,
     time::{Duration, Instant, SystemTime},
 };
 
-use http::{HeaderMap, Response, StatusCode, header, response};
+use http::{HeaderMap, Response, StatusCode, header, request, response};
 use http_body::Body as _;
 use http_body_util::BodyExt;
+use hyper::body::Incoming;
 
 use super::{
     Answer, Outcome, Place, Source,
@@ -17,8 +19,14 @@ use super::{
     key::Scope,
     rules::{self, Credentials, Demands, Policy, Selector},
     stored::{Complete, Stored, detached},
+    tier::{Turn, Visit},
 };
-use crate::{failure::Failure, origin::OriginBody};
+use crate::{
+    failure::Failure,
+    origin::OriginBody,
+    route::{Route, Target},
+    upstream::{self, FromOrigin, Upstream},
+};
 
 /// A request that goes to the origin, and what is to be done when it returns.
 pub(crate) enum Miss {
@@ -44,6 +52,8 @@ pub(crate) struct Fetch {
     pub(super) stale: Option<Arc<Stored>>,
     /// The request has the validators of `stale`.
     pub(super) validating: bool,
+    /// The second tier has a body for the URL.
+    pub(super) is_large: bool,
 }
 
 /// The right to store the answer to one request.
@@ -62,31 +72,77 @@ pub(super) struct Terms {
     received: Instant,
 }
 
-type FromOrigin = Result<Response<OriginBody>, Failure>;
-
 impl Miss {
     /// The origin's response, set to be stored as it is read; or a stored one that it confirms or that covers for it.
-    pub(crate) fn answer(self, response: FromOrigin) -> Result<Answer, Failure> {
-        match self {
-            Self::Pass(outcome) => Ok(Answer::from_origin(response?, outcome)),
-            Self::Unsafe(change) => {
+    pub(crate) async fn answer(
+        self,
+        route: &Rc<Route>,
+        target: &Target,
+        request: request::Parts,
+        body: Incoming,
+    ) -> Result<Answer, Failure> {
+        // The second tier's futures are boxed, as they are rare and would enlarge that of every request.
+        let mut turn = None;
+        if let Self::Fetch(fetch) = &self
+            && fetch.is_large
+            && let Some(visit) = fetch.visit(route, target)
+        {
+            turn = Box::pin(visit.look_up()).await;
+            if turn.is_none() && fetch.demands.only_if_cached() {
+                return Err(Failure::NotStored);
+            }
+        }
+        let turn = match turn {
+            Some(turn) => turn,
+            None => {
+                self.offer(upstream::fetch(route, target, request, Some(body)).await, route, target).await
+            }
+        };
+        match (self, turn) {
+            (_, Turn::Answered(answer)) => Ok(*answer),
+            (Self::Pass(outcome), Turn::Passed(response)) => Ok(Answer::from_origin(response?, outcome)),
+            (Self::Unsafe(change), Turn::Passed(response)) => {
                 let response = response?;
                 change.settle(response.status(), response.headers());
                 Ok(Answer::from_origin(response, Some(Outcome::Method)))
             }
-            Self::Fetch(fetch) => fetch.answer(response),
+            (Self::Fetch(fetch), Turn::Passed(response)) => fetch.answer(response),
         }
     }
 
     /// Stores the response to a request that no client is waiting for.
-    pub(crate) async fn refresh(self, response: FromOrigin) {
-        match self.answer(response) {
+    pub(crate) async fn refresh(
+        self,
+        route: &Rc<Route>,
+        target: &Target,
+        request: request::Parts,
+        body: Incoming,
+    ) {
+        match self.answer(route, target, request, body).await {
             Ok(Answer { source: Source::Origin(mut body), .. }) => {
                 while body.is_filling() && body.frame().await.is_some() {}
             }
             Ok(_) => {}
             Err(failure) => tracing::warn!("cannot refresh a stale response: {}", failure.in_full()),
         }
+    }
+
+    /// Lets the second tier have a response that may be large.
+    async fn offer(&self, response: FromOrigin, route: &Rc<Route>, target: &Target) -> Turn {
+        if let Self::Fetch(fetch) = self
+            && let Some(tier) = fetch.ticket.place.cache.tier()
+            && response.as_ref().is_ok_and(|response| tier.may_take(response))
+            && let Some(visit) = fetch.visit(route, target)
+            && let Ok(response) = response
+        {
+            let asked = SystemTime::now() - fetch.ticket.asked.elapsed();
+            let turn = Box::pin(visit.receive(response, asked, fetch.outcome)).await;
+            if let (Turn::Answered(_), Some(stale)) = (&turn, &fetch.stale) {
+                fetch.ticket.discard(stale);
+            }
+            return turn;
+        }
+        Turn::Passed(response)
     }
 }
 
@@ -100,7 +156,7 @@ impl Change {
         if !self.refused {
             let named = [header::LOCATION, header::CONTENT_LOCATION].map(|name| headers.get(name));
             for key in named.into_iter().flatten().filter_map(|reference| self.place.key.resolve(reference)) {
-                self.place.cache.entries.remove(&key);
+                self.place.cache.invalidate(&key);
             }
         }
     }
@@ -109,15 +165,27 @@ impl Change {
 impl Drop for Change {
     fn drop(&mut self) {
         if !self.refused {
-            self.place.cache.entries.remove(&self.place.key);
+            self.place.cache.invalidate(&self.place.key);
         }
     }
 }
 
 impl Fetch {
+    fn visit(&self, route: &Rc<Route>, target: &Target) -> Option<Box<Visit>> {
+        let Ticket { place, epoch, .. } = &self.ticket;
+        Some(Box::new(Visit {
+            tier: Arc::clone(place.cache.tier()?),
+            headers: self.request.clone()?,
+            upstream: Upstream { route: Rc::clone(route), target: target.clone() },
+            place: place.clone(),
+            epoch: *epoch,
+            demands: self.demands,
+        }))
+    }
+
     fn answer(self, response: FromOrigin) -> Result<Answer, Failure> {
         let status = response.as_ref().map_or_else(Failure::status, Response::status);
-        if matches!(status.as_u16(), 500 | 502..=504)
+        if rules::is_error(status)
             && let Some(stale) = self.stale.as_ref().filter(|s| s.policy.covers_error(s.age(), &self.demands))
         {
             let cause =

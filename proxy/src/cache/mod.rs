@@ -1,4 +1,4 @@
-//! A shared cache in memory (RFC 9111), which all serving threads use.
+//! A shared cache (RFC 9111), which all serving threads use. It is in memory, with a second [tier] in the store.
 //!
 //! [`Cache::lookup`] gives an [`Answer`], or a [`Miss`] that makes one of the origin's response. A body
 //! is stored as the origin gave it, and each variant is coded from it when first asked for.
@@ -10,10 +10,12 @@ mod key;
 mod lookup;
 mod miss;
 mod outcome;
+mod pieces;
 mod recode;
 mod rules;
 mod sharing;
 mod stored;
+mod tier;
 mod variants;
 
 use std::{
@@ -24,10 +26,15 @@ use std::{
     time::Duration,
 };
 
+use argot_store::{Purge, Store};
 use bytes::Bytes;
 use http::{Response, response};
+use tokio::{
+    task::{JoinError, spawn_blocking},
+    time::timeout,
+};
 
-use self::{entries::Entries, flights::Flights, recode::Recoder, variants::StoredBody};
+use self::{entries::Entries, flights::Flights, recode::Recoder, tier::Tier, variants::StoredBody};
 pub(crate) use self::{
     fill::Fill,
     key::{Key, Partition},
@@ -36,7 +43,7 @@ pub(crate) use self::{
     outcome::Outcome,
     sharing::Sharing,
 };
-use crate::{failure::Failure, negotiate::Content, origin::OriginBody};
+use crate::{background::Background, failure::Failure, negotiate::Content, origin::OriginBody};
 
 pub(crate) struct Cache {
     entries: Entries,
@@ -45,6 +52,8 @@ pub(crate) struct Cache {
     largest_body: usize,
     /// The bytes that bodies on their way in may still take.
     room_for_fills: AtomicUsize,
+    /// With the thread that it runs on, if there is a store.
+    tier: Option<(Arc<Tier>, Background)>,
 }
 
 /// A response before it is coded.
@@ -68,36 +77,73 @@ pub(crate) struct Place {
     key: Key,
 }
 
-/// What an operator removes.
-#[derive(Debug, PartialEq, Eq)]
-pub(crate) enum Purge {
-    Url(Key),
-    Prefix(Key),
-    Everything,
+/// What has come of an operator's purge.
+pub(crate) struct Purged {
+    pub(crate) responses: usize,
+    /// It has yet to reach the store and the other proxies.
+    pub(crate) is_pending: bool,
 }
+
+/// How long an operator waits for a purge to reach the store. It goes on trying after that.
+const PURGE_PATIENCE: Duration = Duration::from_secs(10);
 
 impl Cache {
     /// Fills take up to a quarter of its size again, or one largest body.
-    pub(crate) fn start(config: argot_config::Cache) -> io::Result<Arc<Self>> {
+    pub(crate) fn start(config: argot_config::Cache, store: Option<Store>) -> io::Result<Arc<Self>> {
         // An entry's weight has 32 bits, and must cover the variants too.
         let largest_body = config.largest_body.min(config.size).min(1 << 30);
         let room_for_fills = (config.size / 4).max(largest_body);
+        let start_tier = |store| {
+            let background = Background::start("argot-store", tier::THREADS)?;
+            io::Result::Ok((Tier::new(store, background.runtime.clone(), config, largest_body), background))
+        };
         Ok(Arc::new(Self {
             entries: Entries::new(config.size as u64),
             flights: Flights::new(),
             recoder: Recoder::start()?,
             largest_body,
             room_for_fills: room_for_fills.into(),
+            tier: store.map(start_tier).transpose()?,
         }))
     }
 
-    /// Returns the number of responses removed. None that was asked for before this is stored after it.
-    pub(crate) fn purge(&self, purge: &Purge) -> usize {
-        match purge {
-            Purge::Url(key) => self.entries.remove(key),
-            Purge::Prefix(key) => self.entries.remove_under(key.as_str()),
-            Purge::Everything => self.entries.remove_under(""),
+    /// Begins to follow the store. Returns once its bodies are known, or when it has had time to tell.
+    pub(crate) async fn follow_store(self: &Arc<Self>) {
+        if let Some((tier, _)) = &self.tier {
+            tier.keep_up(Arc::downgrade(self)).await;
         }
+    }
+
+    /// Returns once all that is on its way to the store is there.
+    pub(crate) async fn flush(&self) {
+        if let Some((tier, _)) = &self.tier {
+            tier.flush().await;
+        }
+    }
+
+    /// No response that was asked for before this is stored after it.
+    pub(crate) async fn purge(self: Arc<Self>, purge: Purge) -> Result<Purged, JoinError> {
+        // A prefix takes a walk through the whole cache.
+        let (responses, in_store) = spawn_blocking(move || {
+            (self.entries.purge(&purge), self.tier.as_ref().map(|(tier, _)| tier.purge(purge)))
+        })
+        .await?;
+        let bodies = match in_store {
+            Some(task) => timeout(PURGE_PATIENCE, task).await.ok().transpose()?,
+            None => Some(0),
+        };
+        Ok(Purged { responses: responses + bodies.unwrap_or(0), is_pending: bodies.is_none() })
+    }
+
+    /// Removes a URL that a request has changed, here and on the other proxies.
+    fn invalidate(&self, key: &Key) {
+        self.entries.purge(&key.purge());
+        self.tier.iter().for_each(|(tier, _)| tier.invalidate(&key.purge()));
+    }
+
+    /// The second tier, if it keeps bodies.
+    fn tier(&self) -> Option<&Arc<Tier>> {
+        self.tier.as_ref().map(|(tier, _)| tier).filter(|tier| tier.is_on())
     }
 
     /// Frees the responses of partitions that no route has any longer.

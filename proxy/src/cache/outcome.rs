@@ -5,6 +5,10 @@ use http::{HeaderMap, HeaderValue, header};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Outcome {
     Hit,
+    /// The body came from the store.
+    Stored,
+    /// The store had some of the body, or at least its head, and the origin sent the rest.
+    Partial,
     /// A stale response was used while the origin is asked in the background.
     Refreshing,
     /// It waited for the answer to another request.
@@ -32,6 +36,8 @@ impl Outcome {
     pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Hit => "hit",
+            Self::Stored => "store_hit",
+            Self::Partial => "partial",
             Self::Refreshing => "refreshing",
             Self::Collapsed => "collapsed",
             Self::Revalidated => "revalidated",
@@ -51,6 +57,8 @@ impl Outcome {
         }
         let status = match self {
             Self::Hit => status!("hit"),
+            Self::Stored => status!("hit; detail=store"),
+            Self::Partial => status!("fwd=partial"),
             Self::Refreshing => status!("hit; detail=stale-while-revalidate"),
             Self::Collapsed => status!("fwd=miss; collapsed"),
             Self::Revalidated => status!("fwd=stale; fwd-status=304"),

@@ -6,15 +6,18 @@ use std::{
 };
 
 use bytes::Bytes;
+use futures_util::{StreamExt, stream};
 use http::{HeaderMap, HeaderValue, Response, StatusCode, header};
+use http_body::Frame;
 
 use super::{
     Answer, Outcome, Place, Source,
     key::Scope,
+    pieces::{self, Piece},
     rules::{Demands, Extent, Policy, Selector, Validators},
     variants::{StoredBody, Variants},
 };
-use crate::{fields, negotiate::Content};
+use crate::{negotiate::Content, origin::OriginBody};
 
 /// About what a header costs beyond its text.
 const FIELD_OVERHEAD: usize = 160;
@@ -57,11 +60,7 @@ impl Stored {
 
 impl Complete {
     pub(super) fn new(status: StatusCode, headers: &HeaderMap, body: Arc<Variants>) -> Self {
-        let mut headers: HeaderMap =
-            headers.iter().map(|(name, line)| (name.clone(), detached(line))).collect();
-        headers.entry(header::DATE).or_insert_with(|| {
-            httpdate::fmt_http_date(SystemTime::now()).try_into().expect("a date is ASCII")
-        });
+        let mut headers = dated_copy(headers);
         if status != StatusCode::NO_CONTENT {
             headers.insert(header::CONTENT_LENGTH, body.plain.len().into());
         }
@@ -79,49 +78,24 @@ impl Complete {
     ) -> Answer {
         let (mut head, ()) = Response::new(()).into_parts();
         (head.status, head.headers) = (self.status, self.headers.clone());
-        let headers = &mut head.headers;
-        headers.insert(header::AGE, age.as_secs().into());
+        head.headers.insert(header::AGE, age.as_secs().into());
 
         let (plain, mut content) = (&self.body.plain, self.content.clone());
-        let part = match self.validators.extent(self.status, plain.len(), demands, request) {
-            Extent::Whole => None,
-            Extent::NotModified => {
-                (head.status, content.not_modified) = (StatusCode::NOT_MODIFIED, true);
-                fields::remove_where(headers, |name| {
-                    matches!(
-                        name,
-                        "content-length" | "content-type" | "content-encoding" | "content-language"
-                    )
-                });
-                Some(Bytes::new())
-            }
-            Extent::Part(range) => {
-                head.status = StatusCode::PARTIAL_CONTENT;
-                describe_part(
-                    headers,
-                    &format!("{}-{}", range.start, range.end - 1),
-                    range.len(),
-                    plain.len(),
-                );
-                Some(plain.slice(range))
-            }
-            Extent::Unsatisfiable => {
-                head.status = StatusCode::RANGE_NOT_SATISFIABLE;
-                // With the response's lifetime, a cache further on could keep the error in its place.
-                headers.clear();
-                describe_part(headers, "*", 0, plain.len());
-                Some(Bytes::new())
-            }
+        let source = match self.validators.extent(self.status, plain.len() as u64, demands, request) {
+            Extent::Whole => Source::Cache(StoredBody::Whole(place, Arc::clone(&self.body))),
+            extent => source_of(pieces::cut(&mut head, &mut content, extent, plain.len() as u64), plain),
         };
-        if part.is_some() && !content.not_modified {
-            content = Content::read(head.status, &head.headers);
-        }
-        let body = match part {
-            Some(part) => StoredBody::Part(part),
-            None => StoredBody::Whole(place, Arc::clone(&self.body)),
-        };
-        Answer { head, content, source: Source::Cache(body), outcome: Some(outcome) }
+        Answer { head, content, source, outcome: Some(outcome) }
     }
+}
+
+/// A copy to keep, with a `Date` if it had none.
+pub(super) fn dated_copy(headers: &HeaderMap) -> HeaderMap {
+    let mut headers: HeaderMap = headers.iter().map(|(name, line)| (name.clone(), detached(line))).collect();
+    headers
+        .entry(header::DATE)
+        .or_insert_with(|| httpdate::fmt_http_date(SystemTime::now()).try_into().expect("a date is ASCII"));
+    headers
 }
 
 /// A copy, since a parsed value keeps alive the whole buffer that it was read into.
@@ -129,8 +103,16 @@ pub(super) fn detached(line: &HeaderValue) -> HeaderValue {
     HeaderValue::from_bytes(line.as_bytes()).unwrap_or_else(|_| line.clone())
 }
 
-fn describe_part(headers: &mut HeaderMap, range: &str, length: usize, whole: usize) {
-    fields::remove_where(headers, |name| matches!(name, "content-digest" | "content-md5"));
-    headers.insert(header::CONTENT_RANGE, format!("bytes {range}/{whole}").try_into().expect("it is ASCII"));
-    headers.insert(header::CONTENT_LENGTH, length.into());
+fn source_of(pieces: Vec<Piece>, plain: &Bytes) -> Source {
+    let length = pieces.iter().map(Piece::len).sum();
+    let parts = pieces.into_iter().map(|piece| match piece {
+        Piece::Range(range) => plain.slice(range.start as usize..range.end as usize),
+        Piece::Text(text) => text,
+    });
+    let mut parts: Vec<_> = parts.collect();
+    if parts.len() < 2 {
+        return Source::Cache(StoredBody::Part(parts.pop().unwrap_or_default()));
+    }
+    let frames = stream::iter(parts).map(|part| Ok(Frame::data(part)));
+    Source::Origin(OriginBody::relayed(frames.boxed_local(), Some(length)))
 }

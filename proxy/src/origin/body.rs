@@ -10,6 +10,7 @@ use std::{
 };
 
 use bytes::{Bytes, BytesMut};
+use futures_util::{StreamExt, stream::LocalBoxStream};
 use http::HeaderMap;
 use http_body::{Body, Frame, SizeHint};
 use http_body_util::BodyExt;
@@ -19,14 +20,11 @@ use tokio::time::sleep;
 use super::{decode::Decoding, pool::Lease};
 use crate::{cache::Fill, failure::Failure, stall::StallTimer, versions::Intake};
 
-/// Dropping it gives the connection back.
 pub(crate) struct OriginBody {
     /// Frames that were read ahead and put back.
     unread: VecDeque<Frame<Bytes>>,
-    incoming: Incoming,
-    stall: StallTimer,
+    feed: Feed,
     decoding: Option<Box<Decoding>>,
-    _lease: Lease,
     /// The origin marks its end, and does not just close the connection.
     pub(crate) is_framed: bool,
     fill: Option<Box<Fill>>,
@@ -34,6 +32,15 @@ pub(crate) struct OriginBody {
     pub(crate) intake: Option<Box<Intake>>,
     counter: Option<Rc<Cell<u64>>>,
 }
+
+enum Feed {
+    /// Dropping it gives the connection back.
+    Connection { incoming: Incoming, stall: StallTimer, _lease: Lease },
+    /// By way of the cache. `left` is the number of bytes to come, if that is known.
+    Relayed { frames: Frames, left: Option<u64> },
+}
+
+type Frames = LocalBoxStream<'static, Result<Frame<Bytes>, Failure>>;
 
 /// A stretch of a body, to be coded in one call.
 pub(crate) struct Batch {
@@ -53,12 +60,19 @@ pub(crate) enum BatchEnd {
 impl OriginBody {
     pub(super) fn new(incoming: Incoming, lease: Lease, is_framed: bool) -> Self {
         let stall = StallTimer::new(lease.pool.address.timeouts.pause);
+        Self::with(Feed::Connection { incoming, stall, _lease: lease }, is_framed)
+    }
+
+    /// A body that the cache passes on or puts together.
+    pub(crate) fn relayed(frames: Frames, length: Option<u64>) -> Self {
+        Self::with(Feed::Relayed { frames: frames.fuse().boxed_local(), left: length }, true)
+    }
+
+    fn with(feed: Feed, is_framed: bool) -> Self {
         Self {
             unread: VecDeque::new(),
-            incoming,
-            stall,
+            feed,
             decoding: None,
-            _lease: lease,
             is_framed,
             fill: None,
             intake: None,
@@ -110,7 +124,7 @@ impl OriginBody {
                 Some(Ok(data)) if first.is_empty() => first = data,
                 Some(Ok(data)) => {
                     if joined.is_empty() {
-                        let to_come = self.incoming.size_hint().lower().min(size as u64) as usize;
+                        let to_come = self.feed.left().unwrap_or(0).min(size as u64) as usize;
                         joined.reserve(first.len() + data.len() + to_come);
                         joined.extend_from_slice(&first);
                     }
@@ -151,17 +165,10 @@ impl Body for OriginBody {
         if let Some(frame) = self.unread.pop_front() {
             return Poll::Ready(Some(Ok(frame)));
         }
-        let Self { incoming, stall, decoding, .. } = &mut *self;
-        let mut receive = |cx: &mut Context<'_>| {
-            let poll = Pin::new(&mut *incoming).poll_frame(cx);
-            Poll::Ready(match ready!(stall.watch(cx, poll)) {
-                Some(frame) => frame.map(|frame| frame.map_err(|error| Failure::BadResponse(error.into()))),
-                None => Some(Err(Failure::OriginTimeout)),
-            })
-        };
+        let Self { feed, decoding, .. } = &mut *self;
         let frame = ready!(match decoding {
-            Some(decoding) => decoding.poll(cx, receive),
-            None => receive(cx),
+            Some(decoding) => decoding.poll(cx, |cx| feed.poll(cx)),
+            None => feed.poll(cx),
         });
         if let (Some(counter), Some(Ok(frame))) = (&self.counter, &frame) {
             counter.update(|count| count + frame.data_ref().map_or(0, Bytes::len) as u64);
@@ -188,14 +195,51 @@ impl Body for OriginBody {
     fn is_end_stream(&self) -> bool {
         let has_ended = match &self.decoding {
             Some(decoding) => matches!(**decoding, Decoding::Ended),
-            None => self.incoming.is_end_stream(),
+            None => self.feed.has_ended(),
         };
         has_ended && self.unread.is_empty()
     }
 
     fn size_hint(&self) -> SizeHint {
         let unread: usize = self.unread.iter().filter_map(Frame::data_ref).map(Bytes::len).sum();
-        let to_come = self.incoming.size_hint().exact().filter(|_| self.decoding.is_none());
+        let to_come = self.feed.left().filter(|_| self.decoding.is_none());
         to_come.map(|to_come| SizeHint::with_exact(to_come + unread as u64)).unwrap_or_default()
+    }
+}
+
+impl Feed {
+    fn poll(&mut self, cx: &mut Context<'_>) -> Poll<Option<Result<Frame<Bytes>, Failure>>> {
+        match self {
+            Self::Connection { incoming, stall, .. } => {
+                let poll = Pin::new(incoming).poll_frame(cx);
+                Poll::Ready(match ready!(stall.watch(cx, poll)) {
+                    Some(frame) => {
+                        frame.map(|frame| frame.map_err(|error| Failure::BadResponse(error.into())))
+                    }
+                    None => Some(Err(Failure::OriginTimeout)),
+                })
+            }
+            Self::Relayed { frames, left } => {
+                let frame = ready!(frames.poll_next_unpin(cx));
+                if let (Some(left), Some(Ok(frame))) = (left, &frame) {
+                    *left = left.saturating_sub(frame.data_ref().map_or(0, Bytes::len) as u64);
+                }
+                Poll::Ready(frame)
+            }
+        }
+    }
+
+    fn left(&self) -> Option<u64> {
+        match self {
+            Self::Connection { incoming, .. } => incoming.size_hint().exact(),
+            Self::Relayed { left, .. } => *left,
+        }
+    }
+
+    fn has_ended(&self) -> bool {
+        match self {
+            Self::Connection { incoming, .. } => incoming.is_end_stream(),
+            Self::Relayed { left, .. } => *left == Some(0),
+        }
     }
 }

@@ -53,7 +53,7 @@ impl Edge {
         &self,
         origin: &Origin,
         mut head: request::Parts,
-        body: Incoming,
+        body: Option<Incoming>,
     ) -> Result<Response<OriginBody>, Failure> {
         remove_offer(&mut head.headers);
         let recoding = Recoding::prepare(&mut head, origin.policy, recoding::EDGE);
@@ -67,7 +67,7 @@ impl Edge {
         }
         let addressing = addressing(&head.headers);
 
-        let mut response = origin.deliver(origin.request(head, Some(body))).await?;
+        let mut response = origin.deliver(origin.request(head, body)).await?;
         for download in self.negotiator.follow(&self.site, response.headers()) {
             fetch(download, origin, addressing.clone());
         }

@@ -57,14 +57,14 @@ impl Origin {
     pub(crate) async fn send(
         &self,
         mut head: request::Parts,
-        body: Incoming,
+        body: Option<Incoming>,
     ) -> Result<Response<OriginBody>, Failure> {
         if let Some(edge) = &self.edge {
             // Boxed, so that other routes do not pay for the size of this future.
             return Box::pin(edge.send(self, head, body)).await;
         }
         let recoding = Recoding::prepare(&mut head, self.policy, recoding::PLAIN);
-        let mut response = self.deliver(self.request(head, Some(body))).await?;
+        let mut response = self.deliver(self.request(head, body)).await?;
         if let Some(recoding) = recoding {
             recoding.apply(&mut response);
         }

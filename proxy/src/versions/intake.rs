@@ -67,7 +67,7 @@ impl Versions {
         room: OwnedSemaphorePermit,
     ) {
         self.recent.insert(fingerprint, ());
-        self.keeper.runtime.clone().spawn(async move {
+        self.keeper.background.runtime.clone().spawn(async move {
             let file = file();
             self.files.insert(DictionaryHash::of(&file), file.clone());
             self.files.run_pending_tasks();

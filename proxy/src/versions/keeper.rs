@@ -6,7 +6,6 @@ use std::{
         Arc,
         atomic::{AtomicBool, Ordering::Relaxed},
     },
-    thread,
     time::Duration,
 };
 
@@ -15,12 +14,11 @@ use argot_dictionaries::DictionaryHash;
 use argot_store::{Store, StoreError};
 use moka::{policy::EvictionPolicy, sync::Cache};
 use tokio::{
-    runtime::{self, Handle},
-    sync::{OwnedSemaphorePermit, Semaphore, oneshot},
+    sync::{OwnedSemaphorePermit, Semaphore},
     time::timeout,
 };
 
-use crate::dictionaries::Dictionaries;
+use crate::{background::Background, dictionaries::Dictionaries};
 
 /// For versions on their way from the origin to the store.
 const ROOM: u32 = 64 << 20;
@@ -31,47 +29,28 @@ const STORE_THREADS: usize = 8;
 /// Fewer than the threads, so that reads do not queue behind writes.
 const WRITERS: usize = 4;
 
-/// Hashing and the store have a thread of their own, so a disk that hangs takes nothing from a serving thread.
 pub(crate) struct Keeper {
     pub(super) store: Option<Store>,
-    pub(super) runtime: Handle,
+    pub(super) background: Background,
     pub(super) prepared: Cache<(RouteName, DictionaryHash), Arc<Dictionaries>>,
     pub(super) writers: Semaphore,
     room: Arc<Semaphore>,
     has_warned: AtomicBool,
-    /// The thread ends when this is dropped.
-    _running: oneshot::Sender<()>,
 }
 
 impl Keeper {
     pub(crate) fn start(store: Option<Store>) -> io::Result<Arc<Self>> {
-        let (report, started) = std::sync::mpsc::channel();
-        let (running, stopped) = oneshot::channel();
-        thread::Builder::new().name("argot-versions".into()).spawn(move || {
-            match runtime::Builder::new_current_thread()
-                .enable_all()
-                .max_blocking_threads(STORE_THREADS)
-                .build()
-            {
-                Ok(runtime) => {
-                    let _ = report.send(Ok(runtime.handle().clone()));
-                    let _ = runtime.block_on(stopped);
-                }
-                Err(error) => drop(report.send(Err(error))),
-            }
-        })?;
         let prepared = Cache::builder()
             .max_capacity(PREPARED_MEMORY)
             .eviction_policy(EvictionPolicy::lru())
             .weigher(|_, version: &Arc<Dictionaries>| version.version_size().try_into().unwrap_or(u32::MAX));
         Ok(Arc::new(Self {
             store,
-            runtime: started.recv().map_err(io::Error::other)??,
+            background: Background::start("argot-versions", STORE_THREADS)?,
             prepared: prepared.build(),
             writers: Semaphore::new(WRITERS),
             room: Arc::new(Semaphore::new(ROOM as usize)),
             has_warned: false.into(),
-            _running: running,
         }))
     }
 
@@ -88,7 +67,7 @@ impl Keeper {
     /// in order, and each hashes before it first waits.
     pub(super) async fn catch_up(&self) {
         if self.room.available_permits() < ROOM as usize {
-            let _ = self.runtime.spawn(async {}).await;
+            let _ = self.background.runtime.spawn(async {}).await;
         }
     }
 

@@ -74,7 +74,7 @@ impl Versions {
             }
             let start = || {
                 let (this, (running, done)) = (Arc::clone(self), watch::channel(()));
-                self.keeper.runtime.spawn(async move {
+                self.keeper.background.runtime.spawn(async move {
                     match errand {
                         Errand::List => this.list().await,
                         Errand::Load(hash) => this.load(hash).await,
@@ -137,7 +137,7 @@ mod tests {
         let versions = Versions::of(&route, &keeper, None).unwrap();
 
         let (resume, hanging) = std::sync::mpsc::channel::<()>();
-        keeper.runtime.spawn(async move { hanging.recv() });
+        keeper.background.runtime.spawn(async move { hanging.recv() });
         for junk in 0..=u8::MAX {
             assert!(versions.find([junk; 32].into()).await.is_none());
         }

@@ -2,6 +2,7 @@
 
 mod commands;
 mod haproxy;
+mod large;
 mod outages;
 mod s3;
 mod sharing;

@@ -46,13 +46,16 @@ fn a_dictionary_from_one_proxy_is_served_by_the_other_in_the_middle_of_a_rotatio
 
 #[test]
 #[ignore = "needs moto and HAProxy"]
-fn an_idle_proxy_asks_only_for_the_next_generation_and_so_hears_of_a_revocation() {
+fn an_idle_proxy_asks_only_for_the_next_generation_and_the_journal_and_so_hears_of_a_revocation() {
     let fleet = Fleet::start();
     let (hashes, relay) = (fleet.bucket.train(POOR), &fleet.proxies[0].relay);
     fleet.until_advertised(Some(&hashes[0]));
     let before = relay.requests().len();
-    until(|| relay.requests().len() >= before + 3);
-    assert_eq!(relay.requests()[before..][..3], ["HEAD /bucket/some/prefix/catalogue/0000000002.json"; 3]);
+    until(|| relay.requests().len() >= before + 6);
+    for request in &relay.requests()[before..][..6] {
+        let is_journal = request.starts_with("GET /bucket?list-type=2&prefix=some%2Fprefix%2Fjournal%2F");
+        assert!(is_journal || request == "HEAD /bucket/some/prefix/catalogue/0000000002.json", "{request}");
+    }
 
     fleet.bucket.run(&format!("dictionaries revoke {}", hashes[0])).succeeded();
     fleet.until_advertised(None);

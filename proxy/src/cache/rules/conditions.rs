@@ -4,7 +4,7 @@ use std::{ops::Range, time::SystemTime};
 
 use http::{HeaderMap, HeaderValue, StatusCode, header};
 
-use super::{Demands, date, number};
+use super::{Demands, date, ranges::Ranges};
 use crate::{
     fields,
     validators::{opaque, tags},
@@ -15,7 +15,7 @@ use crate::{
 pub(crate) enum Extent {
     Whole,
     NotModified,
-    Part(Range<usize>),
+    Parts(Vec<Range<u64>>),
     Unsatisfiable,
 }
 
@@ -65,19 +65,36 @@ impl Validators {
     pub(crate) fn extent(
         &self,
         status: StatusCode,
-        length: usize,
+        length: u64,
         demands: &Demands,
         request: &HeaderMap,
     ) -> Extent {
         if demands.conditional && status.is_success() && self.are_held(request) {
             return Extent::NotModified;
         }
-        match demands.range {
-            Some(range) if status == StatusCode::OK && length > 0 && self.allow_range(request) => {
-                range.within(length).map_or(Extent::Unsatisfiable, Extent::Part)
-            }
-            _ => Extent::Whole,
+        let is_cut = demands.ranged && status == StatusCode::OK && length > 0 && self.allow_range(request);
+        match is_cut
+            .then(|| Ranges::parse(request.get(header::RANGE)?))
+            .flatten()
+            .map(|ranges| ranges.within(length))
+        {
+            Some(ranges) if ranges.is_empty() => Extent::Unsatisfiable,
+            Some(ranges) => Extent::Parts(ranges),
+            None => Extent::Whole,
         }
+    }
+
+    /// What to send as `If-Range`, if anything vouches for every byte (RFC 9110, section 13.1.5).
+    pub(crate) fn strong(&self) -> Option<&HeaderValue> {
+        match &self.etag {
+            Some(etag) => matches!(etag.as_bytes(), [b'"', .., b'"']).then_some(etag),
+            None => self.last_modified.as_ref().filter(|_| self.has_strong_date()),
+        }
+    }
+
+    /// A date is strong if its second had passed when it was sent.
+    fn has_strong_date(&self) -> bool {
+        self.modified.is_some() && self.modified < self.sent
     }
 
     fn are_held(&self, request: &HeaderMap) -> bool {
@@ -90,11 +107,11 @@ impl Validators {
         since.zip(self.modified.or(self.sent)).is_some_and(|(since, modified)| modified <= since)
     }
 
-    /// Parts may be joined only under a strong validator. A date is one if its second had passed when it was sent.
+    /// Parts may be joined only under a strong validator.
     fn allow_range(&self, request: &HeaderMap) -> bool {
         request.get(header::IF_RANGE).is_none_or(|held| match held.as_bytes() {
             [b'"', ..] => self.etag.as_ref() == Some(held),
-            _ => self.modified.is_some() && date(held) == self.modified && self.modified < self.sent,
+            _ => self.has_strong_date() && date(held) == self.modified,
         })
     }
 }
@@ -124,33 +141,4 @@ pub(crate) fn updated(stored: &HeaderMap, not_modified: &HeaderMap) -> HeaderMap
         }
     }
     headers
-}
-
-#[derive(Clone, Copy, Debug)]
-pub(super) enum ByteRange {
-    Between { first: u64, last: u64 },
-    Last(u64),
-}
-
-impl ByteRange {
-    /// Nothing unless the line is exactly one range of bytes.
-    pub(super) fn parse(line: &HeaderValue) -> Option<Self> {
-        let (unit, range) = line.to_str().ok()?.split_once('=')?;
-        let (first, last) = range.split_once('-').filter(|_| unit.eq_ignore_ascii_case("bytes"))?;
-        if first.is_empty() {
-            return number(last.as_bytes()).map(Self::Last);
-        }
-        let first = number(first.as_bytes())?;
-        let last = if last.is_empty() { u64::MAX } else { number(last.as_bytes())? };
-        (first <= last).then_some(Self::Between { first, last })
-    }
-
-    fn within(self, length: usize) -> Option<Range<usize>> {
-        let clamp = |offset: u64| offset.min(length as u64) as usize;
-        let range = match self {
-            Self::Between { first, last } => clamp(first)..clamp(last.saturating_add(1)),
-            Self::Last(count) => length - clamp(count)..length,
-        };
-        (!range.is_empty()).then_some(range)
-    }
 }

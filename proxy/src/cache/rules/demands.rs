@@ -2,7 +2,7 @@
 
 use http::{HeaderMap, Method};
 
-use super::{conditions::ByteRange, directives::Directives};
+use super::{directives::Directives, ranges::Ranges};
 use crate::fields;
 
 /// What could make the origin answer for one person alone, from the least telling to the most.
@@ -21,7 +21,8 @@ pub(crate) struct Demands {
     pub(crate) head: bool,
     /// It has `If-None-Match` or `If-Modified-Since`.
     pub(super) conditional: bool,
-    pub(super) range: Option<ByteRange>,
+    /// It has a valid `Range`.
+    pub(crate) ranged: bool,
     /// Only the origin can answer it, and the answer is not stored.
     pub(crate) bypass: bool,
 }
@@ -42,9 +43,8 @@ impl Demands {
                 "cookie" => this.credentials = this.credentials.max(Credentials::Cookie),
                 "if-none-match" | "if-modified-since" => this.conditional = true,
                 "range" if !head => {
-                    let repeated = this.range.is_some();
-                    this.range = ByteRange::parse(line);
-                    this.bypass |= repeated || this.range.is_none();
+                    this.bypass |= this.ranged || Ranges::parse(line).is_none();
+                    this.ranged = true;
                 }
                 "if-match" | "if-unmodified-since" | "upgrade" => this.bypass = true,
                 // Some frameworks would answer as if to another method, under this URL.
@@ -63,7 +63,7 @@ impl Demands {
 
     /// Whether the origin's answer will be a whole response.
     pub(crate) fn is_plain(&self) -> bool {
-        !self.head && !self.conditional && self.range.is_none()
+        !self.head && !self.conditional && !self.ranged
     }
 
     /// Whether the answer to someone else's request, already on its way, could do.

@@ -4,6 +4,7 @@ mod conditions;
 mod demands;
 mod directives;
 mod policy;
+mod ranges;
 mod selector;
 #[cfg(test)]
 mod tests;
@@ -15,7 +16,8 @@ use http::HeaderValue;
 pub(super) use self::{
     conditions::{Extent, Validators, updated},
     demands::{Credentials, Demands},
-    policy::{Policy, Usable},
+    policy::{Policy, Usable, is_error},
+    ranges::content_range,
     selector::Selector,
 };
 

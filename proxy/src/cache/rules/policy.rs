@@ -122,6 +122,11 @@ impl Policy {
     }
 }
 
+/// Whether a stale response may stand in for it (RFC 5861, section 4).
+pub(crate) fn is_error(status: StatusCode) -> bool {
+    matches!(status.as_u16(), 500 | 502..=504)
+}
+
 fn forbids_storing(status: StatusCode, headers: &HeaderMap, directives: &Directives) -> bool {
     let is_event_stream = |line: &[u8]| {
         line.get(.."text/event-stream".len()).is_some_and(|s| s.eq_ignore_ascii_case(b"text/event-stream"))

@@ -40,6 +40,11 @@ impl Selector {
         self.0.iter().map(|(name, _)| value(request, name).map(Iterator::collect)).collect()
     }
 
+    /// Each name, and then its value.
+    pub(crate) fn texts(&self) -> impl Iterator<Item = Option<&[u8]>> {
+        self.0.iter().flat_map(|(name, value)| [Some(name.as_ref()), value.as_deref()])
+    }
+
     pub(crate) fn size(&self) -> usize {
         let sizes =
             self.0.iter().map(|(name, value)| name.as_str().len() + value.as_ref().map_or(0, Vec::len));

@@ -152,7 +152,14 @@ fn what_stands_in_for_an_error() {
 
 #[test]
 fn requests_that_only_the_origin_can_answer() {
-    for request in ["cc: no-store", "if-match: *", "upgrade: x", "range: bytes=0-1,5-6", "range: bytes=5-1"] {
+    for request in [
+        "cc: no-store",
+        "if-match: *",
+        "upgrade: x",
+        "range: bytes=0-1,x",
+        "range: bytes=,",
+        "range: bytes=5-1",
+    ] {
         assert!(demands(request).bypass, "{request}");
     }
     assert!(!demands("range: BYTES=0- | cookie: a=b | cc: no-cache").bypass);
@@ -184,6 +191,7 @@ fn which_requests_a_varying_response_suits() {
 #[test]
 fn conditions_and_ranges_of_a_hundred_bytes() {
     use Extent::*;
+    let part = |range| Parts(vec![range]);
     let validators = Validators::of(&headers("etag: \"a\" | last-modified: ELEVEN | date: NOON"));
     let extent = |status, request| validators.extent(status, 100, &demands(request), &headers(request));
     for (request, expected) in [
@@ -193,14 +201,18 @@ fn conditions_and_ranges_of_a_hundred_bytes() {
         ("if-modified-since: ELEVEN", NotModified),
         ("if-modified-since: Mon, 01 Jan 2024 10:59:59 GMT", Whole),
         ("if-modified-since: soon", Whole),
-        ("range: bytes=10-19", Part(10..20)),
-        ("range: bytes=90-999999999999999999999", Part(90..100)),
-        ("range: bytes=-500", Part(0..100)),
+        ("range: bytes=10-19", part(10..20)),
+        ("range: bytes=90-999999999999999999999", part(90..100)),
+        ("range: bytes=-500", part(0..100)),
+        ("range: bytes=50-59, 0-9,,200-,-1", Parts(vec![50..60, 0..10, 99..100])),
+        ("range: bytes=50-59,0-9,5-19,0-0", Parts(vec![0..20, 50..60])),
+        ("range: bytes=0-,0-,0-", part(0..100)),
+        ("range: bytes=100-,200-300", Unsatisfiable),
         ("range: bytes=-0", Unsatisfiable),
         ("range: bytes=100-", Unsatisfiable),
-        ("range: bytes=5- | if-range: \"a\"", Part(5..100)),
+        ("range: bytes=5- | if-range: \"a\"", part(5..100)),
         ("range: bytes=5- | if-range: W/\"a\"", Whole),
-        ("range: bytes=5- | if-range: ELEVEN", Part(5..100)),
+        ("range: bytes=5- | if-range: ELEVEN", part(5..100)),
         ("range: bytes=5- | if-range: NOON", Whole),
     ] {
         assert_eq!(extent(StatusCode::OK, request), expected, "{request}");
@@ -225,11 +237,20 @@ proptest! {
     }
 
     #[test]
-    fn a_part_lies_within_the_body(range in "[0-9]{0,21}-[0-9]{0,21}", length in 0..2000usize) {
-        let request = format!("range: bytes={range}");
+    fn parts_lie_within_the_body_and_apart(list in "(([0-9]{0,3}|[0-9]{21})-([0-9]{0,3}|[0-9]{21}),){1,4}", length in 0..2000_u64) {
+        let request = format!("range: bytes={list}");
         let validators = Validators::of(&headers(""));
-        if let Extent::Part(part) = validators.extent(StatusCode::OK, length, &demands(&request), &headers(&request)) {
-            prop_assert!(part.start < part.end && part.end <= length);
+        if let Extent::Parts(mut parts) = validators.extent(StatusCode::OK, length, &demands(&request), &headers(&request)) {
+            parts.sort_by_key(|part| part.start);
+            prop_assert!(parts.iter().all(|part| part.start < part.end && part.end <= length));
+            prop_assert!(parts.windows(2).all(|pair| pair[0].end <= pair[1].start));
+        }
+    }
+
+    #[test]
+    fn a_content_range_lies_within_its_body(line in "(bytes|BYTES|x) [0-9]{0,2}-[0-9]{0,2}/([0-9]{0,2}|9{21}|[*])") {
+        if let Some((range, length)) = content_range(&headers(&format!("content-range: {line}"))) {
+            prop_assert!(range.start < range.end && range.end <= length && !line.starts_with('x'));
         }
     }
 }

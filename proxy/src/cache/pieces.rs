@@ -1,0 +1,96 @@
+//! Making the head and the outline of an answer that has only some of a stored body.
+
+use std::{hash::BuildHasher, ops::Range, time::Instant};
+
+use bytes::Bytes;
+use http::{HeaderMap, HeaderValue, StatusCode, header, response};
+
+use super::{key::HASHER, rules::Extent};
+use crate::{fields, negotiate::Content, validators};
+
+/// A stretch of an answer's body.
+#[derive(Clone, Debug)]
+pub(super) enum Piece {
+    /// These bytes of the stored body.
+    Range(Range<u64>),
+    /// The framing between ranges.
+    Text(Bytes),
+}
+
+/// Turns the head of a whole response, whose body has this `length`, into that of `extent`.
+pub(super) fn cut(
+    head: &mut response::Parts,
+    content: &mut Content,
+    extent: Extent,
+    length: u64,
+) -> Vec<Piece> {
+    let headers = &mut head.headers;
+    let pieces = match extent {
+        Extent::Whole => return vec![Piece::Range(0..length)],
+        Extent::NotModified => {
+            (head.status, content.not_modified) = (StatusCode::NOT_MODIFIED, true);
+            fields::remove_where(headers, |name| {
+                matches!(name, "content-length" | "content-type" | "content-encoding" | "content-language")
+            });
+            return Vec::new();
+        }
+        Extent::Unsatisfiable => {
+            head.status = StatusCode::RANGE_NOT_SATISFIABLE;
+            // With the response's lifetime, a cache further on could keep the error in its place.
+            headers.clear();
+            validators::set(headers, header::CONTENT_RANGE, format!("bytes */{length}").into());
+            Vec::new()
+        }
+        Extent::Parts(ranges) => {
+            head.status = StatusCode::PARTIAL_CONTENT;
+            remove_facts_of_part(headers);
+            if let [range] = &ranges[..] {
+                validators::set(headers, header::CONTENT_RANGE, content_range(range, length).into());
+                vec![Piece::Range(range.clone())]
+            } else {
+                multipart(headers, ranges, length)
+            }
+        }
+    };
+    headers.insert(header::CONTENT_LENGTH, pieces.iter().map(Piece::len).sum::<u64>().into());
+    *content = Content::read(head.status, headers);
+    pieces
+}
+
+/// Removes the headers that speak of the bytes in one message, and not of the whole body.
+pub(super) fn remove_facts_of_part(headers: &mut HeaderMap) {
+    fields::remove_where(headers, |name| matches!(name, "content-digest" | "content-md5" | "content-range"));
+}
+
+impl Piece {
+    pub(super) fn len(&self) -> u64 {
+        match self {
+            Self::Range(range) => range.end - range.start,
+            Self::Text(text) => text.len() as u64,
+        }
+    }
+}
+
+fn multipart(headers: &mut HeaderMap, ranges: Vec<Range<u64>>, length: u64) -> Vec<Piece> {
+    // No body can be made to hold it, as the hasher's key is secret.
+    let boundary = format!("{:016x}", HASHER.hash_one(Instant::now()));
+    let own_type = format!("multipart/byteranges; boundary={boundary}");
+    let media_type =
+        headers.insert(header::CONTENT_TYPE, HeaderValue::try_from(own_type).expect("it is ASCII"));
+    let type_line =
+        media_type.map(|line| [b"Content-Type: ", line.as_bytes(), b"\r\n"].concat()).unwrap_or_default();
+    let mut pieces = Vec::new();
+    for range in ranges {
+        let opening = format!("\r\n--{boundary}\r\nContent-Range: {}\r\n", content_range(&range, length));
+        pieces.extend([
+            Piece::Text([opening.as_bytes(), &type_line, b"\r\n"].concat().into()),
+            Piece::Range(range),
+        ]);
+    }
+    pieces.push(Piece::Text(format!("\r\n--{boundary}--\r\n").into()));
+    pieces
+}
+
+fn content_range(range: &Range<u64>, length: u64) -> String {
+    format!("bytes {}-{}/{length}", range.start, range.end - 1)
+}

@@ -1,0 +1,175 @@
+//! Fetching runs from the origin, for every reader that wants them and for the store.
+
+use std::{
+    ops::Range,
+    rc::Rc,
+    sync::{Arc, Weak},
+};
+
+use bytes::Bytes;
+use tokio::{
+    sync::{Semaphore, watch},
+    task::{JoinHandle, spawn_local},
+    time::timeout,
+};
+
+use super::{
+    PATIENCE,
+    body::{Arriving, Course, Demand},
+    supplier::{Part, Supplier},
+};
+use crate::failure::Failure;
+
+/// How many runs it fetches beyond the one that its foremost reader is in.
+const AHEAD: u64 = 2;
+/// How many of its runs may be waiting for the store.
+const MAX_UNWRITTEN: usize = 16;
+
+/// It keeps pace with its readers, so a client that leaves costs the origin little. Only where the origin has no
+/// ranges does it go on to the end alone, since nothing else could complete the body.
+pub(super) struct Download {
+    supplier: Rc<Supplier>,
+    runs: Range<u64>,
+    is_only_way: bool,
+    part: Option<Part>,
+    /// The answer to the request that a client made before the body was known. The runs around it are fetched
+    /// apart, so that no byte comes twice.
+    first_answer: Option<Part>,
+    demand: watch::Receiver<u64>,
+    identity: Weak<Demand>,
+    /// The run that it is filling.
+    claim: Option<u64>,
+    unwritten: Arc<Semaphore>,
+}
+
+impl Download {
+    pub(super) fn start(
+        supplier: &Rc<Supplier>,
+        runs: Range<u64>,
+        first_answer: Option<Part>,
+    ) -> (Arc<Demand>, JoinHandle<Result<(), Failure>>) {
+        let demand = Arc::new(Demand::new(runs.start));
+        let download = Self {
+            supplier: Rc::clone(supplier),
+            runs,
+            is_only_way: first_answer.as_ref().is_some_and(|part| part.is_only_way),
+            part: None,
+            first_answer,
+            demand: demand.subscribe(),
+            identity: Arc::downgrade(&demand),
+            claim: None,
+            unwritten: Arc::new(Semaphore::new(MAX_UNWRITTEN)),
+        };
+        download.tell_course();
+        (demand, spawn_local(download.run()))
+    }
+
+    /// It may stop short without a failure: others have the next run, or the store cannot take it.
+    async fn run(mut self) -> Result<(), Failure> {
+        let supplier = Rc::clone(&self.supplier);
+        let (tier, body, geometry) = (&supplier.tier, &supplier.body, supplier.body.edition.geometry());
+        while self.is_wanted().await {
+            let span = geometry.run(self.runs.start, body.length);
+            let part = self.part_at(span.start).await?;
+            if part.is_only_way && part.range.start == 0 && !std::mem::replace(&mut self.is_only_way, true) {
+                self.runs = geometry.runs(0..body.length);
+                self.tell_course();
+                continue;
+            }
+            let turn = timeout(PATIENCE, Arc::clone(&self.unwritten).acquire_owned()).await;
+            let (Ok(Ok(turn)), Some(room)) = (turn, tier.reserve(span.end - span.start).await) else { break };
+            let bytes = Vec::with_capacity((span.end - span.start) as usize);
+            let run = watch::Sender::new(Arriving { bytes, _room: room });
+            if self.claim(&run, &span) {
+                self.fill(&run, span.clone()).await?;
+                self.keep(run, span, turn);
+            } else if !self.is_only_way {
+                break;
+            }
+            self.runs.start += 1;
+            self.tell_course();
+        }
+        Ok(())
+    }
+
+    async fn is_wanted(&mut self) -> bool {
+        let (Supplier { tier, body, .. }, next) = (&*self.supplier, self.runs.start);
+        let rest = body.edition.geometry().run(next, body.length).start..body.length;
+        !self.runs.is_empty()
+            && (self.is_only_way || self.demand.wait_for(|&reached| next <= reached + AHEAD).await.is_ok())
+            && body.manifest().first_missing(rest).is_some()
+            && tier.is_writable()
+            && !body.is_gone()
+    }
+
+    async fn part_at(&mut self, position: u64) -> Result<&mut Part, Failure> {
+        let has_it = |part: &mut Part| part.range.contains(&position);
+        let part = match self.part.take_if(has_it).or_else(|| self.first_answer.take_if(has_it)) {
+            Some(part) => part,
+            None => {
+                self.part = None;
+                let body = &self.supplier.body;
+                let end = body.edition.geometry().run(self.runs.end - 1, body.length).end;
+                let answered = self.first_answer.as_ref().map(|part| part.range.start);
+                self.supplier
+                    .fetch(position..answered.filter(|&start| start > position).unwrap_or(end))
+                    .await?
+            }
+        };
+        Ok(self.part.insert(part))
+    }
+
+    /// Returns `false` if the run is in the store already, or another download has it.
+    fn claim(&mut self, run: &watch::Sender<Arriving>, span: &Range<u64>) -> bool {
+        let number = self.runs.start;
+        let is_claimed = self.supplier.body.state.send_if_modified(|state| {
+            let is_free =
+                !state.arriving.contains_key(&number) && state.manifest.first_missing(span.clone()).is_some();
+            is_free && state.arriving.insert(number, run.subscribe()).is_none()
+        });
+        self.claim = is_claimed.then_some(number);
+        is_claimed
+    }
+
+    async fn fill(&mut self, run: &watch::Sender<Arriving>, mut span: Range<u64>) -> Result<(), Failure> {
+        while !span.is_empty() {
+            let data = self.part_at(span.start).await?.read(span.clone()).await?;
+            run.send_modify(|run| run.bytes.extend_from_slice(&data));
+            span.start += data.len() as u64;
+        }
+        Ok(())
+    }
+
+    /// Readers have the run from memory until the store has it, or has refused it.
+    fn keep(&mut self, run: watch::Sender<Arriving>, span: Range<u64>, turn: impl Send + 'static) {
+        let (tier, body, number) =
+            (Arc::clone(&self.supplier.tier), Arc::clone(&self.supplier.body), self.runs.start);
+        self.claim = None;
+        self.supplier.tier.spawn(async move {
+            let bytes = Bytes::copy_from_slice(&run.borrow().bytes);
+            if !body.is_gone() && tier.write_run(body.edition, number, bytes).await {
+                tier.amend(&body, |manifest| manifest.hold(span));
+            }
+            body.state.send_modify(|state| drop(state.arriving.remove(&number)));
+            drop(turn);
+        });
+    }
+
+    fn tell_course(&self) {
+        let course =
+            Course { runs: self.runs.clone(), is_only_way: self.is_only_way, demand: self.identity.clone() };
+        self.supplier.body.state.send_modify(|state| {
+            state.courses.retain(|other| !other.demand.ptr_eq(&self.identity));
+            state.courses.push(course);
+        });
+    }
+}
+
+impl Drop for Download {
+    fn drop(&mut self) {
+        self.supplier.body.state.send_modify(|state| {
+            state.courses.retain(|course| !course.demand.ptr_eq(&self.identity));
+            self.claim.and_then(|number| state.arriving.remove(&number));
+        });
+    }
+}

@@ -1,0 +1,164 @@
+//! Which bodies the store has, so that a request for any other URL need not ask it.
+
+use std::{
+    collections::{BTreeMap, HashMap},
+    sync::{Arc, Mutex},
+    time::{Duration, Instant, SystemTime},
+};
+
+use argot_store::{BodyHead, BodyKey, Manifest, Purge, UrlHash};
+
+use super::{body::Large, lock};
+
+/// The most responses that are stored for one URL.
+const MAX_PER_URL: usize = 8;
+/// The manifest of a body that goes unused for this long is let go, and read again when it is needed.
+const IDLE: Duration = Duration::from_secs(10 * 60);
+/// Long enough for the store to have been cleared of what a purge covers.
+const PURGE_MEMORY: Duration = Duration::from_secs(24 * 60 * 60);
+
+#[derive(Default)]
+pub(super) struct Index(Mutex<Inner>);
+
+#[derive(Default)]
+struct Inner {
+    urls: HashMap<UrlHash, BTreeMap<BodyKey, Slot>>,
+    /// Those that the store may still have bodies for.
+    purges: HashMap<Purge, SystemTime>,
+}
+
+struct Slot {
+    /// The generation that was last heard of, unless `open` is as new.
+    unread: Option<u64>,
+    open: Option<Arc<Large>>,
+    noted: Instant,
+    used: Option<SystemTime>,
+}
+
+/// A body that may answer a request.
+pub(super) enum Candidate {
+    Open(Arc<Large>),
+    Unread(BodyKey, u64),
+}
+
+impl Index {
+    pub(super) fn has(&self, url: UrlHash) -> bool {
+        lock(&self.0).urls.contains_key(&url)
+    }
+
+    pub(super) fn has_room_for(&self, key: BodyKey) -> bool {
+        lock(&self.0)
+            .urls
+            .get(&key.url)
+            .is_none_or(|slots| slots.len() < MAX_PER_URL || slots.contains_key(&key))
+    }
+
+    pub(super) fn candidates(&self, url: UrlHash) -> Vec<Candidate> {
+        let inner = lock(&self.0);
+        let candidate = |(&key, slot): (&BodyKey, &Slot)| match slot.unread {
+            Some(generation) => Some(Candidate::Unread(key, generation)),
+            None => slot.open.clone().map(Candidate::Open),
+        };
+        inner.urls.get(&url).into_iter().flatten().filter_map(candidate).collect()
+    }
+
+    /// Notes that the store has this generation of a manifest.
+    pub(super) fn note(&self, key: BodyKey, generation: u64) {
+        let mut inner = lock(&self.0);
+        let slot = inner.slot(key);
+        if slot.open.as_ref().is_none_or(|open| open.manifest().generation() != generation) {
+            slot.unread = Some(generation);
+        }
+    }
+
+    pub(super) fn note_use(&self, key: BodyKey) {
+        if let Some(slot) = lock(&self.0).urls.get_mut(&key.url).and_then(|slots| slots.get_mut(&key)) {
+            slot.used = Some(SystemTime::now());
+        }
+    }
+
+    /// Takes in what the store has just said of a body, and returns that body unless it is gone or purged.
+    pub(super) fn open(&self, key: BodyKey, manifest: Option<Manifest>) -> Option<Arc<Large>> {
+        let mut inner = lock(&self.0);
+        let Some(manifest) = manifest.filter(|manifest| !inner.is_purged(&manifest.head)) else {
+            inner.remove_where(key.url, |other, _| other == key);
+            return None;
+        };
+        let slot = inner.slot(key);
+        slot.unread = None;
+        match &slot.open {
+            Some(open) if open.edition == manifest.edition => open.merge(manifest),
+            _ => slot.open.replace(Large::new(manifest)).into_iter().for_each(|old| old.set_gone()),
+        }
+        slot.open.clone()
+    }
+
+    pub(super) fn forget(&self, body: &Large) {
+        let is_it = |_, slot: &Slot| slot.open.as_ref().is_some_and(|open| open.edition == body.edition);
+        lock(&self.0).remove_where(body.edition.key().url, is_it);
+        body.set_gone();
+    }
+
+    /// Bars what was asked for before `time`. Returns the bodies that are known to be among that.
+    pub(super) fn purge(&self, purge: &Purge, time: SystemTime) -> Vec<BodyKey> {
+        let mut inner = lock(&self.0);
+        let urls = match purge {
+            Purge::Url(url) if !inner.urls.contains_key(url) => return Vec::new(),
+            Purge::Url(url) => vec![*url],
+            Purge::Prefix(_) => inner.urls.keys().copied().collect(),
+        };
+        let latest = inner.purges.entry(purge.clone()).or_insert(time);
+        *latest = time.max(*latest);
+        let is_covered = |_, slot: &Slot| match &slot.open {
+            Some(open) => purge.bars(&open.manifest().head, time),
+            None => matches!(purge, Purge::Url(_)),
+        };
+        urls.into_iter().flat_map(|url| inner.remove_where(url, is_covered)).collect()
+    }
+
+    /// When this proxy last used each body.
+    pub(super) fn uses(&self) -> HashMap<BodyKey, SystemTime> {
+        lock(&self.0).urls.values().flatten().filter_map(|(&key, slot)| Some((key, slot.used?))).collect()
+    }
+
+    /// Takes in a listing of the store that `began` then.
+    pub(super) fn replace(&self, bodies: Vec<(BodyKey, u64)>, began: Instant) {
+        bodies.into_iter().for_each(|(key, generation)| self.note(key, generation));
+        let mut inner = lock(&self.0);
+        for url in inner.urls.keys().copied().collect::<Vec<_>>() {
+            inner.remove_where(url, |_, slot| slot.noted < began);
+        }
+        let is_older = |time: SystemTime, age| time.elapsed().is_ok_and(|elapsed| elapsed > age);
+        for slot in inner.urls.values_mut().flat_map(BTreeMap::values_mut) {
+            let is_idle = slot.used.is_none_or(|used| is_older(used, IDLE));
+            if let Some(closed) = slot.open.take_if(|open| is_idle && Arc::strong_count(open) == 1) {
+                slot.unread.get_or_insert(closed.manifest().generation());
+            }
+        }
+        inner.purges.retain(|_, time| !is_older(*time, PURGE_MEMORY));
+    }
+}
+
+impl Inner {
+    fn slot(&mut self, key: BodyKey) -> &mut Slot {
+        let (slots, noted) = (self.urls.entry(key.url).or_default(), Instant::now());
+        let slot = slots.entry(key).or_insert(Slot { unread: None, open: None, noted, used: None });
+        slot.noted = noted;
+        slot
+    }
+
+    fn is_purged(&self, head: &BodyHead) -> bool {
+        self.purges.iter().any(|(purge, &time)| purge.bars(head, time))
+    }
+
+    fn remove_where(&mut self, url: UrlHash, unwanted: impl Fn(BodyKey, &Slot) -> bool) -> Vec<BodyKey> {
+        let Some(slots) = self.urls.get_mut(&url) else { return Vec::new() };
+        let removed = slots.extract_if(.., |&key, slot| unwanted(key, slot));
+        let keys = removed.inspect(|(_, slot)| slot.open.iter().for_each(|open| open.set_gone()));
+        let keys = keys.map(|(key, _)| key).collect();
+        if slots.is_empty() {
+            self.urls.remove(&url);
+        }
+        keys
+    }
+}

@@ -1,0 +1,249 @@
+//! The cache's second tier: bodies too large for memory, kept in the store and shared with other proxies.
+//!
+//! A request that the first tier cannot answer is a [`Visit`]. If the [index] knows its URL, the answer
+//! is a [reading] of that [body], which takes each run from the store or from a
+//! [download] that all readers share. Otherwise the request goes to the origin as it is, and a large
+//! response becomes a body's first download, or is [spooled](spool) if it could not be fetched in parts.
+//!
+//! The store is never needed: where it fails or is slow, a reading asks the origin for the rest.
+
+mod body;
+mod download;
+mod index;
+mod passing;
+mod purges;
+mod reading;
+mod saving;
+mod spool;
+mod supplier;
+mod upkeep;
+mod validation;
+mod visit;
+
+use std::{
+    sync::{
+        Arc, Mutex, MutexGuard, PoisonError,
+        atomic::{AtomicBool, AtomicU64, Ordering::Relaxed},
+    },
+    time::{Duration, Instant},
+};
+
+use argot_store::{BodyError, Edition, Geometry, Store, StoreError, UrlHash};
+use bytes::Bytes;
+use http::{Response, StatusCode};
+use http_body::Body as _;
+use tokio::{
+    runtime::Handle,
+    sync::{Notify, OwnedSemaphorePermit, Semaphore, watch},
+    time::timeout,
+};
+
+pub(super) use self::visit::{Turn, Visit};
+use self::{index::Index, spool::Spools, upkeep::Outbox};
+use crate::origin::OriginBody;
+
+/// For runs on their way from the origin to the store.
+const ROOM: u32 = 256 << 20;
+/// The longest that a client waits for the store at any one step.
+const PATIENCE: Duration = Duration::from_secs(2);
+/// For a write that no client waits for.
+const WRITE_TIMEOUT: Duration = Duration::from_secs(30);
+/// After a write has failed, nothing new is stored for this long.
+const WRITE_PAUSE: Duration = Duration::from_secs(5);
+const WRITERS: usize = 16;
+/// More than the writers, so that reads do not queue behind them.
+pub(super) const THREADS: usize = 48;
+
+pub(super) struct Tier {
+    store: Store,
+    runtime: Handle,
+    /// The most bytes that bodies take in the store. At 0 only purges pass through it.
+    size: u64,
+    /// Only a longer body is stored.
+    threshold: u64,
+    geometry: Geometry,
+    index: Index,
+    spools: Spools,
+    outbox: watch::Sender<Outbox>,
+    /// Has the outbox sent at once.
+    urgent: Notify,
+    /// What the last sweep found, and what all proxies have written since.
+    bytes: AtomicU64,
+    overfull: Notify,
+    room: Arc<Semaphore>,
+    /// Each task that a stopping proxy waits for has a receiver.
+    tasks: watch::Sender<()>,
+    writers: Semaphore,
+    joiner: Semaphore,
+    is_readable: AtomicBool,
+    write_failed: Mutex<Option<Instant>>,
+}
+
+/// Why the store did not give what was asked.
+enum Trouble {
+    Damaged(BodyError),
+    /// Without a lapse, it was not asked.
+    Unavailable(Option<Lapse>),
+}
+
+impl Tier {
+    pub(super) fn new(
+        store: Store,
+        runtime: Handle,
+        config: argot_config::Cache,
+        threshold: usize,
+    ) -> Arc<Self> {
+        Arc::new(Self {
+            store,
+            runtime,
+            size: if config.size == 0 { 0 } else { config.store_size as u64 },
+            threshold: threshold as u64,
+            geometry: Geometry::with_block_size(config.block_size as u64).unwrap_or_default(),
+            index: Index::default(),
+            spools: Spools::default(),
+            outbox: watch::Sender::default(),
+            urgent: Notify::new(),
+            bytes: 0.into(),
+            overfull: Notify::new(),
+            room: Arc::new(Semaphore::new(ROOM as usize)),
+            tasks: watch::Sender::default(),
+            writers: Semaphore::new(WRITERS),
+            joiner: Semaphore::new(1),
+            is_readable: true.into(),
+            write_failed: None.into(),
+        })
+    }
+
+    /// Whether it keeps bodies at all.
+    pub(super) fn is_on(&self) -> bool {
+        self.size > 0
+    }
+
+    /// Whether a body for the URL is in the store or on its way there. It does not ask the store.
+    pub(super) fn knows(&self, url: UrlHash) -> bool {
+        self.is_on() && (self.index.has(url) || self.spools.has(url))
+    }
+
+    /// Whether a response could be of a large body, by a glance at its head.
+    pub(super) fn may_take(&self, response: &Response<OriginBody>) -> bool {
+        let may_be_large = || response.body().size_hint().exact().is_none_or(|length| self.takes(length));
+        response.status() == StatusCode::PARTIAL_CONTENT
+            || response.status() == StatusCode::OK && may_be_large()
+    }
+
+    /// Returns once the runs on their way and the purges have reached the store.
+    pub(super) async fn flush(&self) {
+        self.tasks.closed().await;
+        self.urgent.notify_one();
+        let _ = self.outbox.subscribe().wait_for(Outbox::is_empty).await;
+    }
+
+    /// Joining its runs takes as much room again.
+    fn takes(&self, length: u64) -> bool {
+        (self.threshold + 1..=self.size / 2).contains(&length)
+    }
+
+    fn is_readable(&self) -> bool {
+        self.is_readable.load(Relaxed)
+    }
+
+    fn is_writable(&self) -> bool {
+        self.is_readable() && lock(&self.write_failed).is_none_or(|time| time.elapsed() > WRITE_PAUSE)
+    }
+
+    /// Reads for a client. After a failure the store is left alone until the journal can be read again.
+    async fn read<T: Send + 'static>(
+        &self,
+        work: impl Future<Output = Result<T, StoreError>> + Send + 'static,
+    ) -> Result<T, Trouble> {
+        if !self.is_readable() {
+            return Err(Trouble::Unavailable(None));
+        }
+        self.attempt(PATIENCE, work).await.map_err(Trouble::from).inspect_err(|trouble| {
+            if let Trouble::Unavailable(Some(lapse)) = trouble {
+                self.set_unreadable(lapse);
+            }
+        })
+    }
+
+    /// Only the first of a run of failures is logged.
+    async fn write<T: Send + 'static>(
+        &self,
+        limit: Duration,
+        work: impl Future<Output = Result<T, StoreError>> + Send + 'static,
+    ) -> Option<T> {
+        let outcome = self.attempt(limit, work).await;
+        if let Err(lapse) = &outcome {
+            self.set_unwritable(lapse);
+        }
+        outcome.ok()
+    }
+
+    async fn attempt<T: Send + 'static>(
+        &self,
+        limit: Duration,
+        work: impl Future<Output = Result<T, StoreError>> + Send + 'static,
+    ) -> Result<T, Lapse> {
+        let task = self.runtime.spawn(within(limit, work));
+        task.await.unwrap_or(Err(Lapse::Slow(limit)))
+    }
+
+    /// Runs work that a stopping proxy waits for.
+    fn spawn(&self, work: impl Future<Output = ()> + Send + 'static) {
+        let counted = self.tasks.subscribe();
+        self.runtime.spawn(async move {
+            work.await;
+            drop(counted);
+        });
+    }
+
+    fn set_unreadable(&self, lapse: &Lapse) {
+        if self.is_readable.swap(false, Relaxed) {
+            tracing::warn!("serving large bodies from the origin, and hearing of no purges: {lapse}");
+        }
+    }
+
+    fn set_unwritable(&self, lapse: &Lapse) {
+        let previous = lock(&self.write_failed).replace(Instant::now());
+        if previous.is_none_or(|time| time.elapsed() > 2 * WRITE_TIMEOUT) {
+            tracing::warn!("storing no large bodies or purges for now: {lapse}");
+        }
+    }
+
+    /// Returns whether the run is in the store.
+    async fn write_run(&self, edition: Edition, number: u64, body: Bytes) -> bool {
+        let (_turn, store) = (self.writers.acquire().await, self.store.clone());
+        let writing = async move { store.write_run(edition, number, body).await };
+        let size = if self.is_writable() { self.write(WRITE_TIMEOUT, writing).await } else { None };
+        size.inspect(|&size| self.announce_bytes(size)).is_some()
+    }
+
+    async fn reserve(&self, bytes: u64) -> Option<OwnedSemaphorePermit> {
+        timeout(PATIENCE, Arc::clone(&self.room).acquire_many_owned(bytes.try_into().ok()?)).await.ok()?.ok()
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+enum Lapse {
+    #[error(transparent)]
+    Store(#[from] StoreError),
+    #[error("the store did not answer in {0:?}")]
+    Slow(Duration),
+}
+
+impl From<Lapse> for Trouble {
+    fn from(lapse: Lapse) -> Self {
+        match lapse {
+            Lapse::Store(StoreError::Body(damage)) => Self::Damaged(damage),
+            lapse => Self::Unavailable(Some(lapse)),
+        }
+    }
+}
+
+async fn within<T>(limit: Duration, work: impl Future<Output = Result<T, StoreError>>) -> Result<T, Lapse> {
+    Ok(timeout(limit, work).await.map_err(|_| Lapse::Slow(limit))??)
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

@@ -1,0 +1,164 @@
+//! Keeping a body's manifest in step with the store's, in both directions.
+
+use std::{
+    mem,
+    sync::{Arc, atomic::Ordering::Relaxed},
+    time::Duration,
+};
+
+use argot_store::{BodyError, BodyKey, Manifest, StoreError};
+use tokio::time::{sleep, timeout};
+
+use super::{Lapse, PATIENCE, Tier, Trouble, WRITE_PAUSE, WRITE_TIMEOUT, body::Large, within};
+
+/// Runs that are written within this time share a generation.
+const SAVE_INTERVAL: Duration = Duration::from_millis(100);
+/// A manifest's age decides its eviction, so one that is still used is written afresh after this long.
+const RENEWAL: Duration = Duration::from_secs(60 * 60);
+/// A join that copies less than this in a second is given up.
+const MIN_JOIN_SPEED: u64 = 1 << 20;
+
+impl Tier {
+    /// The body as the store has it now.
+    pub(super) async fn load(
+        &self,
+        key: BodyKey,
+        expected: Option<u64>,
+    ) -> Result<Option<Arc<Large>>, Trouble> {
+        let store = self.store.clone();
+        let manifest = self.read(async move { store.manifest(key, expected).await }).await?;
+        Ok(self.index.open(key, manifest))
+    }
+
+    /// Puts `new` in the store, unless that has a later response. If it has these very bytes, by `is_same`,
+    /// they are kept and only their head changes.
+    pub(super) async fn establish(
+        &self,
+        new: Manifest,
+        is_same: impl Fn(&Manifest) -> bool + Send + Sync + 'static,
+    ) -> Option<Arc<Large>> {
+        let (store, key) = (self.store.clone(), new.edition.key());
+        let change = move |old: Option<&Manifest>| match old {
+            Some(old) if old.head.asked > new.head.asked => None,
+            Some(old) if is_same(old) => {
+                let mut renewed = old.clone();
+                renewed.head = new.head.clone();
+                Some(renewed)
+            }
+            _ => Some(new.clone()),
+        };
+        let manifest = self.write(PATIENCE, async move { store.update_manifest(key, change).await }).await?;
+        self.announce_bytes(Manifest::LEAST_CHARGE);
+        manifest.iter().for_each(|manifest| self.announce_body(manifest));
+        self.index.open(key, manifest)
+    }
+
+    /// Changes this proxy's copy of the manifest, and has it saved.
+    pub(super) fn amend(self: &Arc<Self>, body: &Arc<Large>, change: impl FnOnce(&mut Manifest)) {
+        let mut was_saving = false;
+        body.state.send_modify(|state| {
+            change(Arc::make_mut(&mut state.manifest));
+            state.is_unsaved = true;
+            was_saving = mem::replace(&mut state.is_saving, true);
+        });
+        if !was_saving {
+            let (tier, body) = (Arc::clone(self), Arc::clone(body));
+            self.spawn(async move {
+                tier.save(&body).await;
+                tier.join(&body).await;
+            });
+        }
+    }
+
+    /// Notes that a client was answered with it.
+    pub(super) fn note_use(self: &Arc<Self>, body: &Arc<Large>) {
+        self.index.note_use(body.edition.key());
+        let manifest = body.manifest();
+        let is_due = manifest.written().elapsed().is_ok_and(|age| age > RENEWAL);
+        // Whoever stored the last run may have been stopped before it could join them.
+        let is_left = manifest.awaits_joining() && !body.is_joining.load(Relaxed);
+        if (is_due || is_left) && self.is_writable() {
+            self.amend(body, |_| {});
+        }
+    }
+
+    /// Takes it out of use at once, and out of the store if that can be done.
+    pub(super) async fn remove(&self, body: &Large) {
+        self.index.forget(body);
+        let (store, edition) = (self.store.clone(), body.edition);
+        let removal = async move { store.remove_body(edition.key(), |found| found.edition == edition).await };
+        let _ = timeout(PATIENCE, self.runtime.spawn(within(WRITE_TIMEOUT, removal))).await;
+    }
+
+    /// Goes on until nothing is unsaved, for however long the store is down.
+    async fn save(&self, body: &Large) {
+        let (edition, mut is_due) = (body.edition, true);
+        while is_due {
+            body.state.send_modify(|state| state.is_unsaved = false);
+            let (store, own, is_gone) = (self.store.clone(), body.manifest(), body.is_gone());
+            let saving = async move {
+                let is_own = |old: &&Manifest| old.edition == edition;
+                let change =
+                    |old: Option<&Manifest>| Some(old.filter(|old| is_own(old) && !is_gone)?.merged(&own));
+                let newest = store.update_manifest(edition.key(), change).await?;
+                if newest.as_ref().filter(is_own).is_none() {
+                    store.discard_edition(edition).await?;
+                }
+                Ok(newest)
+            };
+            let saved = self.write(WRITE_TIMEOUT, saving).await;
+            let has_failed = saved.is_none();
+            saved.into_iter().for_each(|newest| self.follow(body, newest));
+            body.state.send_modify(|state| {
+                is_due = state.is_unsaved || has_failed && !state.is_gone;
+                state.is_saving = is_due;
+            });
+            if is_due {
+                sleep(if has_failed { WRITE_PAUSE } else { SAVE_INTERVAL }).await;
+            }
+        }
+    }
+
+    async fn join(&self, body: &Large) {
+        if !body.manifest().awaits_joining() || body.is_joining.swap(true, Relaxed) {
+            return;
+        }
+        let (_turn, manifest) = (self.joiner.acquire().await, body.manifest());
+        if manifest.is_joined() || body.is_gone() {
+            return;
+        }
+        let limit = WRITE_TIMEOUT + Duration::from_secs(body.length / MIN_JOIN_SPEED);
+        match within(limit, self.store.join_runs(&manifest)).await {
+            Ok(newest) => self.follow(body, newest),
+            Err(Lapse::Store(StoreError::Body(damage))) => drop(self.recover(body, &manifest, damage).await),
+            Err(lapse) => tracing::warn!("leaving a large body in runs: {lapse}"),
+        }
+    }
+
+    /// After the blocks that `seen` names could not be read. Returns whether the body is still to be had,
+    /// which it is if they have only been joined.
+    pub(super) async fn recover(&self, body: &Large, seen: &Manifest, damage: BodyError) -> bool {
+        if self.load(body.edition.key(), None).await.is_err() || body.is_gone() {
+            return false;
+        }
+        if body.manifest().is_joined() != seen.is_joined() {
+            return true;
+        }
+        // Only the path is logged, since a query may hold a secret.
+        let url = seen.head.url.split('?').next().unwrap_or_default();
+        tracing::warn!(?url, "removing a large body, to fetch it again: {damage}");
+        self.remove(body).await;
+        false
+    }
+
+    /// Takes in the manifest that a write for `body` has left.
+    fn follow(&self, body: &Large, newest: Option<Manifest>) {
+        match newest {
+            Some(newest) if newest.edition == body.edition && !body.is_gone() => {
+                self.announce_body(&newest);
+                body.merge(newest);
+            }
+            _ => self.index.forget(body),
+        }
+    }
+}
