@@ -1,6 +1,7 @@
 //! Dictionary formats and content codings, without I/O.
 
 mod argot_dictionary;
+mod buckets;
 mod coding;
 mod decoder;
 #[cfg(feature = "encode")]
@@ -13,6 +14,8 @@ mod messages;
 mod method;
 mod phrases;
 mod pool;
+#[cfg(feature = "encode")]
+mod prefix;
 mod raw_dictionary;
 mod records;
 mod signature;
@@ -41,15 +44,17 @@ pub use signature::Signature;
 pub mod parts {
     pub use crate::{
         argot_dictionary::Contents,
+        buckets::Buckets,
         messages::{Field, Format, Mask, Node, Prior, Punctuation},
         phrases::{
             Alphabet, Case, Context, Length, MAX_TABLE_ENTRIES, NumberTable, Source, Symbol, Tail, Transform,
-            VALUE_END, Weight, bucket_of,
+            VALUE_END, Weight,
         },
     };
     #[cfg(feature = "encode")]
     pub use crate::{
-        messages::{Shape, Trace, Tracer, align, looks_like_messages, shapes},
+        messages::{Shape, Trace, Tracer, align, has_events, looks_like_messages, shapes},
         phrases::{BIT, Codebook, Cost, Piece},
+        prefix::common_prefix,
     };
 }

@@ -35,6 +35,15 @@ struct Shared {
     format_index: FormatIndex,
     #[cfg(feature = "encode")]
     codebook: std::sync::OnceLock<Codebook>,
+    /// The contents are too large to keep for a codebook that may never be needed.
+    #[cfg_attr(not(feature = "encode"), expect(dead_code))]
+    origin: Origin,
+}
+
+/// Where a dictionary's contents come from.
+enum Origin {
+    File,
+    Plain,
 }
 
 impl ArgotDictionary {
@@ -43,10 +52,10 @@ impl ArgotDictionary {
 
     /// Checks a dictionary file and prepares it for decoding.
     pub fn parse(file: Vec<u8>) -> Result<Self, DictionaryError> {
-        Contents::from_file(&file).map(|contents| Self::new(file, &contents))
+        Contents::from_file(&file).map(|contents| Self::new(Origin::File, file, &contents))
     }
 
-    fn new(file: Vec<u8>, contents: &Contents) -> Self {
+    fn new(origin: Origin, file: Vec<u8>, contents: &Contents) -> Self {
         Self(Arc::new(Shared {
             hash: DictionaryHash::of(&file),
             file,
@@ -56,6 +65,7 @@ impl ArgotDictionary {
             format_index: FormatIndex::new(&contents.formats),
             #[cfg(feature = "encode")]
             codebook: std::sync::OnceLock::new(),
+            origin,
         }))
     }
 
@@ -96,8 +106,10 @@ impl ArgotDictionary {
     #[cfg(feature = "encode")]
     pub(crate) fn codebook(&self) -> &Codebook {
         self.0.codebook.get_or_init(|| {
-            // Only the plain dictionary has no file that `parse` has read.
-            let contents = Contents::from_file(self.bytes()).unwrap_or_else(|_| plain::contents());
+            let contents = match self.0.origin {
+                Origin::File => Contents::from_file(self.bytes()).expect("`parse` has read the same file"),
+                Origin::Plain => plain::contents(),
+            };
             Codebook::of_model(Arc::clone(&self.0.model), &contents)
         })
     }

@@ -3,13 +3,13 @@
 
 use std::sync::LazyLock;
 
-use super::{ArgotDictionary, Contents};
+use super::{ArgotDictionary, Contents, Origin};
 use crate::phrases::{Length, NumberTable, Source, Symbol, VALUE_END, Weight};
 
 impl ArgotDictionary {
     pub(crate) fn plain() -> &'static Self {
         static PLAIN: LazyLock<ArgotDictionary> =
-            LazyLock::new(|| ArgotDictionary::new(Vec::new(), &contents()));
+            LazyLock::new(|| ArgotDictionary::new(Origin::Plain, Vec::new(), &contents()));
         &PLAIN
     }
 }

@@ -4,7 +4,7 @@
 //! dcz delta from the dictionary before it.
 
 use super::{Column, Contents, MAGIC, PHRASE_END, QUOTE, VERSION, context_number, symbols_by_weight};
-use crate::varint;
+use crate::{prefix::common_prefix, varint};
 
 impl Contents {
     /// The dictionary file with these contents.
@@ -41,7 +41,7 @@ impl Contents {
     fn write_phrases(&self, columns: &mut Columns) {
         let mut previous: &[u8] = &[];
         for phrase in &self.phrases {
-            let shared = phrase.iter().zip(previous).take_while(|(a, b)| a == b).count();
+            let shared = common_prefix(phrase, previous);
             varint::write(shared as u32, columns.get(Column::SharedLengths));
             let text = columns.get(Column::Text);
             for &byte in &phrase[shared..] {

@@ -8,7 +8,7 @@
 use super::{Kind, MAX_SEGMENT};
 use crate::{
     ArgotDictionary, Level,
-    messages::{MessageEncoder, is_event, looks_like_messages},
+    messages::{MessageEncoder, has_events, looks_like_messages},
     phrases::{Coded, PhraseEncoder},
     records::{self, Repeats},
     zstd_segment::ZstdEncoder,
@@ -114,7 +114,8 @@ impl Selector {
                 || (may_have_messages
                     && !is_last
                     && self.longest_segment <= SHORT_EVENT
-                    && is_event(content)));
+                    && content.ends_with(b"\n")
+                    && has_events(content, 1)));
         let has_formats =
             self.dictionary.as_ref().is_some_and(|dictionary| dictionary.agreement().has_formats());
         let favourite = match self.kind {

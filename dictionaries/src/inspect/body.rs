@@ -7,9 +7,8 @@ use serde::Serialize;
 use super::{InspectError, escape::escape};
 use crate::{
     ArgotDictionary, FrameDecoder, Level, Method,
-    argot_dictionary::Contents,
     frame::Kind,
-    messages::{Trace, Tracer},
+    messages::Trace,
     phrases::{BIT, Cost, Piece, Symbol},
     records::Layout,
 };
@@ -127,8 +126,8 @@ impl FrameReport {
             if run[0].kind == name_of(Kind::Phrases) {
                 add_pieces(content, &[]);
             } else if run[0].kind == name_of(Kind::Messages) {
-                let Contents { formats, priors, .. } = Contents::from_file(dictionary.bytes())?;
-                let trace = Tracer::new(&formats, &priors).trace(content).unwrap_or_default();
+                let trace =
+                    Trace::of(dictionary.agreement(), dictionary.format_index(), content).unwrap_or_default();
                 add_pieces(&trace.text, &trace.fields);
                 run[0].messages = Some(MessagesReport::new(&trace));
             }

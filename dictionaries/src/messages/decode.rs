@@ -6,11 +6,12 @@ use super::{
     format::{Format, Formats, Layout, Punctuation, Span},
     mask::{Mask, Node},
     memory::{Memory, Message, RANKS, Value},
-    odds::{AMOUNT_BUCKETS, ANSWERS, SLOT_BITS, bucket_range},
+    odds::{AMOUNT_BUCKETS, ANSWERS, SLOT_BITS},
     question::{Action, Choice, Mode, Question, Site, Topic},
 };
 use crate::{
     ArgotDictionary,
+    buckets::Buckets,
     frame::MAX_SEGMENT,
     phrases::{Context, Fault, Model, PhraseDecoder, Reader},
     pool::Pool,
@@ -313,7 +314,8 @@ impl Segment<'_> {
 
     fn amount(&mut self, question: Question) -> u64 {
         let high = self.answer(question, AMOUNT_BUCKETS / ANSWERS);
-        let (first, extra_bits) = bucket_range(high * ANSWERS + self.answer(question.given(high), ANSWERS));
+        let bucket = high * ANSWERS + self.answer(question.given(high), ANSWERS);
+        let (first, extra_bits) = Buckets::AMOUNTS.range(bucket as u32);
         let low = self.reader.bits(extra_bits.min(30));
         first + u64::from(low) + (u64::from(self.reader.bits(extra_bits.saturating_sub(30))) << 30)
     }

@@ -13,9 +13,9 @@ mod question;
 
 pub(crate) use decode::MessageDecoder;
 #[cfg(feature = "encode")]
-pub(crate) use encode::{FormatIndex, MessageEncoder, is_event};
+pub(crate) use encode::{FormatIndex, MessageEncoder};
 #[cfg(feature = "encode")]
-pub use encode::{Shape, Trace, Tracer, align, looks_like_messages, shapes};
+pub use encode::{Shape, Trace, Tracer, align, has_events, looks_like_messages, shapes};
 pub use format::{Field, Format, Punctuation};
 pub use mask::{Mask, Node};
 pub use odds::Prior;

@@ -172,25 +172,13 @@ impl Counts {
     }
 }
 
-/// An amount is coded as a bucket, in two answers, and extra bits. There are four buckets for each
-/// power of two, up to 2⁵⁰, which is past fifteen digits.
+/// An amount's bucket is coded in two answers. The buckets reach 2⁵⁰, which is past fifteen digits.
 pub(super) const AMOUNT_BUCKETS: usize = 13 * ANSWERS;
-
-#[cfg(feature = "encode")]
-pub(super) fn bucket_of(amount: u64) -> usize {
-    let extra_bits = (amount | 4).ilog2() - 2;
-    4 * extra_bits as usize + (amount >> extra_bits) as usize
-}
-
-/// The first amount in `bucket`, and how many extra bits choose among its amounts.
-pub(super) fn bucket_range(bucket: usize) -> (u64, u32) {
-    let extra_bits = (bucket / 4).saturating_sub(1);
-    (((bucket - 4 * extra_bits) as u64) << extra_bits, extra_bits as u32)
-}
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::buckets::Buckets;
 
     #[test]
     fn the_answers_tile_the_slots_whatever_was_learned() {
@@ -213,14 +201,8 @@ mod tests {
     }
 
     #[test]
-    fn buckets_tile_the_amounts() {
-        let mut next = 0;
-        for bucket in 0..AMOUNT_BUCKETS {
-            let (first, extra_bits) = bucket_range(bucket);
-            assert_eq!(first, next);
-            next = first + (1 << extra_bits);
-            assert_eq!((bucket_of(first), bucket_of(next - 1)), (bucket, bucket));
-        }
-        assert!(10u64.pow(15) < next && next <= 1 << 53);
+    fn amounts_reach_past_fifteen_digits_and_are_exact_in_javascript() {
+        let (end, _) = Buckets::AMOUNTS.range(AMOUNT_BUCKETS as u32);
+        assert!(10u64.pow(15) < end && end <= 1 << 53);
     }
 }

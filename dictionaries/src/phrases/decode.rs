@@ -9,17 +9,17 @@ use super::{
     cpu::with_best_instructions,
     history::{History, MAX_DISTANCE, Mark, WINDOW, peer_class},
     model::{Model, OVERRUN, Phrase, State},
-    number::{NumberTable, bucket_range},
+    number::NumberTable,
     rankings::{COPIES, Rankings},
     rans::Reader,
     symbol::{Length, Source, Symbol},
     tables::TableId,
     weight::MAX_BITS,
 };
-use crate::{frame::MAX_SEGMENT, pool::Pool};
+use crate::{buckets::Buckets, frame::MAX_SEGMENT, pool::Pool};
 
 thread_local! {
- static IDLE: Pool<Box<PhraseDecoder>> = const { Pool::new() };
+    static IDLE: Pool<Box<PhraseDecoder>> = const { Pool::new() };
 }
 
 /// The rule of the format that a segment breaks.
@@ -172,8 +172,8 @@ impl Segment<'_, '_> {
 
     #[inline(always)]
     fn read_within(&mut self, bucket: u32) -> u32 {
-        let (first, extra_bits) = bucket_range(bucket);
-        first + self.reader.bits(extra_bits)
+        let (first, extra_bits) = Buckets::NUMBERS.range(bucket);
+        first as u32 + self.reader.bits(extra_bits)
     }
 
     /// Returns the state after the copy.

@@ -25,7 +25,7 @@ pub use encode::{BIT, Codebook, Cost, Piece};
 #[cfg(feature = "encode")]
 pub(crate) use encode::{Coded, PhraseEncoder};
 pub(crate) use model::Model;
-pub use number::{NumberTable, bucket_of};
+pub use number::NumberTable;
 pub(crate) use rans::Reader;
 pub use symbol::{Length, Source, Symbol};
 pub use transform::{Case, Transform};

@@ -1,21 +1,7 @@
-//! Numbers as a bucket, coded in a table, and extra bits.
+//! The tables in which the buckets of numbers are coded.
 
 use super::history::{MAX_DISTANCE, RANKS};
 use crate::frame::MAX_SEGMENT;
-
-/// The bucket that `value` falls in. There are two for each power of two.
-#[inline]
-pub fn bucket_of(value: u32) -> u32 {
-    let extra_bits = (value | 2).ilog2() - 1;
-    2 * extra_bits + (value >> extra_bits)
-}
-
-/// The first value in `bucket`, and how many extra bits choose among its values.
-#[inline]
-pub(crate) fn bucket_range(bucket: u32) -> (u32, u32) {
-    let extra_bits = (bucket / 2).saturating_sub(1);
-    ((bucket - 2 * extra_bits) << extra_bits, extra_bits)
-}
 
 /// One of the tables in which the buckets of numbers are coded.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -70,23 +56,13 @@ impl NumberTable {
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn buckets_tile_the_numbers() {
-        let mut next = 0;
-        for bucket in 0..40 {
-            let (first, extra_bits) = bucket_range(bucket);
-            assert_eq!(first, next);
-            next = first + (1 << extra_bits);
-            assert_eq!((bucket_of(first), bucket_of(next - 1)), (bucket, bucket));
-        }
-    }
+    use crate::buckets::Buckets;
 
     #[test]
     fn every_possible_distance_has_a_bucket() {
         for pieces in (1..5000).chain([MAX_DISTANCE - 1, MAX_DISTANCE, u32::MAX]) {
             let furthest = pieces.min(MAX_DISTANCE);
-            assert!((bucket_of(furthest - 1) as usize) < NumberTable::distance(pieces).buckets());
+            assert!((Buckets::NUMBERS.of(furthest - 1) as usize) < NumberTable::distance(pieces).buckets());
         }
     }
 }

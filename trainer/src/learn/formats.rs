@@ -190,7 +190,7 @@ fn mask_bits(masks: &[(bool, bool, Mask)], length: usize, fan_out: u8, price: f3
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::{MinSamples, learn::messages::Agreement};
+    use crate::{MinSamples, learn::messages::MessageParts};
 
     #[test]
     fn a_format_has_no_key_that_is_private_or_that_a_file_cannot_hold() {
@@ -218,7 +218,7 @@ mod tests {
         let samples: Vec<_> = (0..200).map(sample).collect();
         let spreads = (0..).map(|number| Spread::of(number, MinSamples::default()));
         let samples: Vec<_> = samples.iter().map(String::as_bytes).zip(spreads).collect();
-        let formats = Agreement::learn(&samples, 0.3).formats;
+        let formats = MessageParts::learn(&samples, 0.3).0.formats;
         let [format] = &formats[..] else { panic!("{formats:?}") };
         let mut by_bit: Vec<_> =
             format.bits().into_iter().zip(format.fields.iter().map(|field| &field.key[..])).collect();

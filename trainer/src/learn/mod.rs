@@ -26,7 +26,7 @@ use argot_dictionaries::{
 use rustc_hash::FxHashSet;
 
 use self::{
-    messages::Agreement,
+    messages::MessageParts,
     parse::{Padded, Parse, Sample, Spread},
     tables::Fit,
     vocabulary::Revision,
@@ -62,7 +62,7 @@ impl Features {
 /// Past this, more samples make a dictionary hardly better and only take time and memory.
 const MOST_STUDIED: usize = 32 << 20;
 /// Formats and priors take at most one part in this many of the budget.
-const AGREEMENT_SHARE: usize = 7;
+const MESSAGES_SHARE: usize = 7;
 /// The first rounds find only the commonest pairs of letters, which a part of the samples shows as well.
 const FIRST_STUDIED: usize = 256 << 10;
 
@@ -77,13 +77,13 @@ pub fn learn(
     progress: &(dyn Fn(f32) + Sync),
 ) -> Vec<u8> {
     let learner = Learner { budget, min_samples, features, progress };
-    let agreement = if features.messages {
-        Agreement::within(samples, budget / AGREEMENT_SHARE, min_samples)
+    let message_parts = if features.messages {
+        MessageParts::within(samples, budget / MESSAGES_SHARE, min_samples)
     } else {
-        Agreement::default()
+        MessageParts::default()
     };
-    let samples = agreement.apply(samples);
-    let first = Contents { formats: agreement.formats, priors: agreement.priors, ..draft::empty() };
+    let samples = message_parts.apply(samples);
+    let first = Contents { formats: message_parts.formats, priors: message_parts.priors, ..draft::empty() };
     let (draft, price) = learner.grow_vocabulary(&samples, first);
     learner.fit_tables(&evenly(&samples, MOST_STUDIED, min_samples), draft, price * 0.7)
 }

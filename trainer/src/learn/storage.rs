@@ -1,5 +1,6 @@
 //! Estimates what each phrase adds to the download.
 
+use argot_dictionaries::parts::common_prefix;
 use rustc_hash::FxHashMap;
 
 /// What brotli spends on a phrase's end, its shared length and its weight.
@@ -22,7 +23,7 @@ impl<'a> Storage<'a> {
         let mut grams = FxHashMap::default();
         let mut previous: &[u8] = &[];
         for phrase in phrases {
-            for gram in phrase[common(previous, phrase).saturating_sub(GRAM - 1)..].array_windows() {
+            for gram in phrase[common_prefix(previous, phrase).saturating_sub(GRAM - 1)..].array_windows() {
                 *grams.entry(*gram).or_default() += 1;
             }
             previous = phrase;
@@ -43,7 +44,7 @@ impl<'a> Storage<'a> {
     /// The start that a phrase shares with a neighbour is free. The rest is spelled out by one of the
     /// phrases that have it and copied by the others, so they split its cost.
     fn bits(&self, text: &[u8], neighbours: [Option<usize>; 2], uncounted: u32) -> f32 {
-        let shared = |number: Option<usize>| Some(common(self.phrases.get(number?)?, text));
+        let shared = |number: Option<usize>| Some(common_prefix(self.phrases.get(number?)?, text));
         let shared = neighbours.into_iter().filter_map(shared).max().unwrap_or(0);
         let holders = |end: usize| {
             let gram = text[..end].last_chunk();
@@ -53,8 +54,4 @@ impl<'a> Storage<'a> {
             (shared + 1..=text.len()).map(|end| NEW_BYTE_BITS / holders(end) + ANY_BYTE_BITS).sum();
         PHRASE_BITS + spelled
     }
-}
-
-fn common(a: &[u8], b: &[u8]) -> usize {
-    a.iter().zip(b).take_while(|(a, b)| a == b).count()
 }

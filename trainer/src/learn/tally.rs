@@ -1,6 +1,6 @@
 //! Counts which symbols follow what.
 
-use argot_dictionaries::parts::{Context, Length, NumberTable, Symbol, Tail, bucket_of};
+use argot_dictionaries::parts::{Buckets, Context, Length, NumberTable, Symbol, Tail};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
@@ -135,7 +135,7 @@ pub(super) fn count_numbers(parse: &Parse) -> Vec<Vec<f32>> {
     let mut counts: Vec<_> = NumberTable::all().map(|table| vec![0.0; table.buckets()]).collect();
     for (earlier, (piece, _)) in parse.samples.iter().flat_map(|sample| (0..).zip(&sample.pieces)) {
         if let Some((table, number)) = piece.number(earlier) {
-            counts[table.index()][bucket_of(number) as usize] += 1.0;
+            counts[table.index()][Buckets::NUMBERS.of(number) as usize] += 1.0;
         }
     }
     counts

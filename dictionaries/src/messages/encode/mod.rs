@@ -37,12 +37,14 @@ pub fn looks_like_messages(content: &[u8]) -> bool {
     STARTS.iter().any(|start| text.starts_with(start)) && text.iter().take(256).all(is_text)
 }
 
-/// Whether `content` is whole lines, of which one ends as JSON does.
-pub(crate) fn is_event(content: &[u8]) -> bool {
-    content.ends_with(b"\n")
-        && content
-            .rsplit(|&byte| byte == b'\n')
-            .any(|line| matches!(line.trim_ascii_end(), [.., b'}' | b']']))
+/// Whether at least `count` lines of `content` are events: they end as JSON does, and are not indented as
+/// the parts of a document are.
+pub fn has_events(content: &[u8], count: usize) -> bool {
+    let is_event = |line: &&[u8]| {
+        !line.first().is_some_and(u8::is_ascii_whitespace)
+            && matches!(line.trim_ascii_end(), [.., b'}' | b']'])
+    };
+    content.rsplit(|&byte| byte == b'\n').filter(is_event).take(count).count() == count
 }
 
 /// Encodes one run of messages segments.

@@ -8,12 +8,13 @@ use super::{
     sink::Sink,
 };
 use crate::{
+    buckets::Buckets,
     frame::MAX_SEGMENT,
     messages::{
         Agreement,
         format::{Formats, Span},
         memory::{Memory, Message, Value},
-        odds::{AMOUNT_BUCKETS, ANSWERS, bucket_of, bucket_range},
+        odds::{AMOUNT_BUCKETS, ANSWERS},
         question::{Action, Mode, Question, Site, Topic},
     },
 };
@@ -193,10 +194,10 @@ impl<S: Sink> Segment<'_, S> {
     }
 
     pub(super) fn amount(&mut self, question: Question, amount: u64) {
-        let bucket = bucket_of(amount);
+        let bucket = Buckets::AMOUNTS.of(amount) as usize;
         self.answer(question, AMOUNT_BUCKETS / ANSWERS, bucket / ANSWERS);
         self.answer(question.given(bucket / ANSWERS), ANSWERS, bucket % ANSWERS);
-        let (first, extra_bits) = bucket_range(bucket);
+        let (first, extra_bits) = Buckets::AMOUNTS.range(bucket as u32);
         self.sink.bits(((amount - first) % (1 << 30)) as u32, extra_bits.min(30));
         self.sink.bits(((amount - first) >> 30) as u32, extra_bits.saturating_sub(30));
     }

@@ -61,6 +61,18 @@ pub struct Trace {
     pub bits: f32,
 }
 
+impl Trace {
+    /// Fails if `body` cannot go as messages.
+    pub(crate) fn of(agreement: &Agreement, index: &FormatIndex, body: &[u8]) -> Option<Self> {
+        let (mut writer, mut trace) = (Writer::new(agreement), Self::default());
+        let written = body
+            .chunks(MAX_SEGMENT)
+            .try_for_each(|content| writer.write(agreement, index, content, &mut trace));
+        writer.recycle();
+        written.map(|()| trace)
+    }
+}
+
 impl Sink for Trace {
     fn answer(&mut self, question: Question, counts: &Counts, choices: usize, answer: usize) {
         self.answers.push((question.name(), choices as u8, answer as u8));
@@ -96,11 +108,6 @@ impl Tracer {
 
     /// Fails if `body` cannot go as messages.
     pub fn trace(&self, body: &[u8]) -> Option<Trace> {
-        let (mut writer, mut trace) = (Writer::new(&self.agreement), Trace::default());
-        let mut segments = body.chunks(MAX_SEGMENT);
-        let written =
-            segments.try_for_each(|content| writer.write(&self.agreement, &self.index, content, &mut trace));
-        writer.recycle();
-        written.map(|()| trace)
+        Trace::of(&self.agreement, &self.index, body)
     }
 }

@@ -4,12 +4,15 @@ use super::{
     matching::common_length,
     piece::{Piece, Place},
 };
-use crate::phrases::{
-    context::Tail,
-    history::{History, MAX_DISTANCE, Mark, PEER_CLASSES, RANKS, WINDOW, peer_class},
-    model::{Model, State},
-    number::bucket_of,
-    symbol::{Length, Source, Symbol},
+use crate::{
+    buckets::Buckets,
+    phrases::{
+        context::Tail,
+        history::{History, MAX_DISTANCE, Mark, PEER_CLASSES, RANKS, WINDOW, peer_class},
+        model::{Model, State},
+        symbol::{Length, Source, Symbol},
+    },
+    prefix::common_prefix,
 };
 
 const MAX_COPY: usize = 1 << 16;
@@ -135,7 +138,7 @@ impl Memory {
     pub(super) fn copy_of_bytes(&self, model: &Model, place: &Place, found: Match) -> Piece {
         let table = model.table_after(Tail::of(&self.history.bytes[place.position..][..found.length]));
         let length = found.length as u32;
-        let bucket = bucket_of(length - Length::MIN_BYTES);
+        let bucket = Buckets::NUMBERS.of(length - Length::MIN_BYTES);
         self.copy(place, found.first, Length::Bytes { bucket }, length, State { table, ..place.state })
     }
 
@@ -159,7 +162,7 @@ impl Memory {
             move |(number, transform)| {
                 let mut changed = Vec::new();
                 transform.apply(&source[..reach], &mut changed)?;
-                let length = changed.iter().zip(text).take_while(|(a, b)| a == b).count();
+                let length = common_prefix(&changed, text);
                 let copy = (length >= found.length + 3)
                     .then(|| self.copy_of_bytes(model, place, Match { length, ..found }))?;
                 Some(Piece { transform: Some(Symbol::transform(number)), ..copy })

@@ -8,11 +8,14 @@ use super::{
     spelling,
     step::{Cost, Step, Steps},
 };
-use crate::phrases::{
-    model::{Model, State},
-    number::{NumberTable, bucket_of, bucket_range},
-    symbol::{Length, Symbol},
-    tables::TableId,
+use crate::{
+    buckets::Buckets,
+    phrases::{
+        model::{Model, State},
+        number::NumberTable,
+        symbol::{Length, Symbol},
+        tables::TableId,
+    },
 };
 
 /// The model's tables, entered by symbol.
@@ -129,7 +132,7 @@ impl Routes {
             spelling::code(alphabet, &text[place.position..][..length], steps);
         }
         if let Some((table, number)) = piece.number(place.earlier) {
-            let bucket = bucket_of(number);
+            let bucket = Buckets::NUMBERS.of(number);
             steps.push(self.numbers[table.index()][bucket as usize]);
             code_within(bucket, number, steps);
         }
@@ -195,8 +198,8 @@ impl Routes {
 
 #[inline(always)]
 fn code_within(bucket: u32, number: u32, steps: &mut impl Steps) {
-    let (first, extra_bits) = bucket_range(bucket);
-    steps.push_bits(number - first, extra_bits);
+    let (first, extra_bits) = Buckets::NUMBERS.range(bucket);
+    steps.push_bits(number - first as u32, extra_bits);
 }
 
 /// An odd multiplier keeps distinct pairs distinct.

@@ -13,10 +13,13 @@ use super::{
     routes::{Home, Routes},
     step::Step,
 };
-use crate::phrases::{
-    cpu,
-    model::{Model, OVERRUN, Phrase, State},
-    symbol::Symbol,
+use crate::{
+    phrases::{
+        cpu,
+        model::{Model, OVERRUN, Phrase, State},
+        symbol::Symbol,
+    },
+    prefix::common_prefix,
 };
 
 /// The texts that one piece can stand for, by number: the phrases, and then some of them transformed.
@@ -221,7 +224,7 @@ impl WordsBuilder {
         let mut branches = Vec::new();
         while let Some((key, below)) = pending.pop() {
             let (first, last) = (self.text_of(below[0]), self.text_of(below[below.len() - 1]));
-            let shared = first.iter().zip(last).take_while(|(a, b)| a == b).count();
+            let shared = common_prefix(first, last);
             let depth = if below.len() == 1 { 0 } else { shared };
             // If the text parts from all of them here, this is the one that will be cut.
             let likeliest =
