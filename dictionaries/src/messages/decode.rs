@@ -2,7 +2,7 @@
 
 use super::{
     Agreement, MAX_DEPTH,
-    digits::{Digits, LONGEST},
+    digits::Digits,
     format::{Format, Formats, Layout, Punctuation, Span},
     mask::{Mask, Node},
     memory::{Memory, Message, RANKS, Value},
@@ -109,8 +109,14 @@ impl Segment<'_> {
     fn read_text(&mut self, site: Site, is_quoted: bool) -> Result<(), Fault> {
         let text =
             self.phrases.decode_value(self.model, &mut self.reader, site.folded(Context::HASH_BITS))?;
-        let quote = &b"\""[..usize::from(is_quoted)];
-        [quote, text, quote].into_iter().for_each(|part| self.memory.content.extend_from_slice(part));
+        let content = &mut self.memory.content;
+        if is_quoted {
+            content.push(b'"');
+            content.extend_from_slice(text);
+            content.push(b'"');
+        } else {
+            content.extend_from_slice(text);
+        }
         Ok(())
     }
 
@@ -137,11 +143,10 @@ impl Segment<'_> {
             Mode::AsBefore => self.memory.difference,
         };
         self.memory.difference = difference;
-        let mut text = [0; LONGEST];
-        let text = &mut text[..source.len()];
-        text.copy_from_slice(self.memory.text(source));
+        let start = self.memory.content.len();
+        self.memory.repeat(source);
         let number = digits.number.checked_add_signed(difference);
-        let written = number.and_then(|number| digits.rewrite(text, number, &mut self.memory.content));
+        let written = number.and_then(|number| digits.rewrite(number, &mut self.memory.content, start));
         written.ok_or("a number does not fit its digits")
     }
 
@@ -303,7 +308,7 @@ impl Segment<'_> {
         (name.len() <= Format::MAX_KEY).then(|| name.to_vec()).ok_or(OVER_LIMIT)
     }
 
-    #[inline]
+    #[inline(always)]
     fn answer(&mut self, question: Question, choices: usize) -> usize {
         let counts = self.memory.odds.of(question, &self.agreement.priors);
         let (answer, start, slots) = counts.find(choices, self.reader.peek() % (1 << SLOT_BITS));
@@ -320,24 +325,23 @@ impl Segment<'_> {
         first + u64::from(low) + (u64::from(self.reader.bits(extra_bits.saturating_sub(30))) << 30)
     }
 
-    #[inline]
+    #[inline(always)]
     fn repeat(&mut self, value: Value) -> Result<Value, Fault> {
-        self.memory.content.extend_from_within(value.text.range());
+        self.memory.repeat(value.text);
         self.check_length().map(|()| value)
     }
 
-    #[inline]
+    #[inline(always)]
     fn append_format_text(&mut self, span: Span) {
-        let Memory { formats, content, .. } = self.memory;
-        content.extend_from_slice(Formats { learned: &self.agreement.formats, own: formats }.text(span));
+        self.memory.append_format_text(self.agreement, span);
     }
 
-    #[inline]
+    #[inline(always)]
     fn formats(&mut self) -> Formats<'_> {
         Formats { learned: &self.agreement.formats, own: &mut self.memory.formats }
     }
 
-    #[inline]
+    #[inline(always)]
     fn check_length(&self) -> Result<(), Fault> {
         if self.memory.content.len() > self.limit { Err("a segment is too long") } else { Ok(()) }
     }

@@ -195,12 +195,18 @@ impl Formats<'_> {
 
     #[inline]
     pub(super) fn members(&self, layout: &Layout) -> &[Member] {
-        joined(&self.learned.members, &self.own.members, layout.members)
+        &joined(&self.learned.members, &self.own.members, layout.members.start)[..layout.members.len()]
     }
 
     #[inline]
     pub(super) fn text(&self, span: Span) -> &[u8] {
-        joined(&self.learned.text, &self.own.text, span)
+        &self.text_from(span.start)[..span.len()]
+    }
+
+    /// The text at `start`, and what follows it in its table.
+    #[inline]
+    pub(super) fn text_from(&self, start: u32) -> &[u8] {
+        joined(&self.learned.text, &self.own.text, start)
     }
 
     pub(super) fn has_room_for_format(&self) -> bool {
@@ -248,11 +254,11 @@ impl Formats<'_> {
     }
 }
 
-/// A span of two slices that are numbered as one.
+/// Of two slices that are numbered as one, the rest of that which has `start`.
 #[inline]
-fn joined<'a, T>(first: &'a [T], second: &'a [T], span: Span) -> &'a [T] {
-    match (span.start as usize).checked_sub(first.len()) {
-        None => &first[span.range()],
-        Some(start) => &second[start..][..span.len()],
+fn joined<'a, T>(first: &'a [T], second: &'a [T], start: u32) -> &'a [T] {
+    match (start as usize).checked_sub(first.len()) {
+        None => &first[start as usize..],
+        Some(start) => &second[start..],
     }
 }

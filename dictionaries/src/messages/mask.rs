@@ -46,9 +46,14 @@ impl Node {
         self.span * Format::MAX_FIELDS + self.first
     }
 
-    /// The first child is the highest bit.
-    fn has(self, value: usize, index: usize) -> bool {
-        value >> (self.children - 1 - index) & 1 == 1
+    /// The children that `value` has, in order. The first child is the highest bit.
+    #[inline]
+    fn children_in(self, mut value: usize) -> impl Iterator<Item = usize> {
+        std::iter::from_fn(move || {
+            let bit = value.checked_ilog2()?;
+            value ^= 1 << bit;
+            Some(self.children - 1 - bit as usize)
+        })
     }
 }
 
@@ -85,7 +90,7 @@ impl Mask {
         answer: &mut impl FnMut(Node) -> usize,
     ) {
         let value = answer(node) + usize::from(!node.is_root);
-        for index in (0..node.children).filter(|&index| node.has(value, index)) {
+        for index in node.children_in(value) {
             match node.span {
                 1 => self.set(node.first + index),
                 _ => self.read_node(node.child(index, length, fan_out), length, fan_out, answer),
@@ -112,12 +117,20 @@ impl Mask {
     }
 
     fn write_node(&self, node: Node, length: usize, fan_out: usize, visit: &mut impl FnMut(Node, usize)) {
-        let is_set = |index| self.has_any(node.first + index * node.span, node.span);
-        let value = (0..node.children).fold(0, |value, index| value << 1 | usize::from(is_set(index)));
+        let value = match node.span {
+            1 => self.leaf(node),
+            span => (0..node.children).fold(0, |value, index| {
+                value << 1 | usize::from(self.has_any(node.first + index * span, span))
+            }),
+        };
         visit(node, value - usize::from(!node.is_root));
-        for index in (0..node.children).filter(|&index| node.span > 1 && node.has(value, index)) {
+        for index in node.children_in(if node.span > 1 { value } else { 0 }) {
             self.write_node(node.child(index, length, fan_out), length, fan_out, visit);
         }
+    }
+
+    fn leaf(&self, node: Node) -> usize {
+        (node.first..node.first + node.children).fold(0, |value, bit| value << 1 | usize::from(self.has(bit)))
     }
 
     fn has_any(&self, first: usize, count: usize) -> bool {

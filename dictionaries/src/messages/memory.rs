@@ -2,7 +2,7 @@
 
 use super::{
     Agreement,
-    format::{Format, FormatTable, Span},
+    format::{Format, FormatTable, Formats, Span},
     odds::Odds,
     question::Site,
 };
@@ -20,6 +20,8 @@ const SITE_BITS: u32 = 10;
 /// message of each format in full.
 const KEPT_CONTENT: usize = MAX_SEGMENT;
 const KEPT_VALUES: usize = MAX_VALUES / 8;
+/// Most text is this short. Copying this much and cutting it back is quicker than copying just enough.
+const SHORT: usize = 32;
 
 /// Text of the content. An empty one stands for no value.
 #[derive(Clone, Copy, Debug, Default)]
@@ -117,6 +119,25 @@ impl Memory {
         &self.content[span.range()]
     }
 
+    /// Appends earlier content.
+    #[inline(always)]
+    pub(super) fn repeat(&mut self, span: Span) {
+        match self.content[span.start as usize..].first_chunk() {
+            Some(&short) if span.len() <= SHORT => append_short(&mut self.content, short, span.len()),
+            _ => self.content.extend_from_within(span.range()),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn append_format_text(&mut self, agreement: &Agreement, span: Span) {
+        let formats = Formats { learned: &agreement.formats, own: &mut self.formats };
+        let text = formats.text_from(span.start);
+        match text.first_chunk() {
+            Some(&short) if span.len() <= SHORT => append_short(&mut self.content, short, span.len()),
+            _ => self.content.extend_from_slice(&text[..span.len()]),
+        }
+    }
+
     /// What a value is, as far as that foretells the next: none, a string, a message, or other text.
     #[inline]
     pub(super) fn class(&self, value: Value) -> usize {
@@ -197,4 +218,11 @@ impl Memory {
     pub(super) fn is_worth_keeping(&self) -> bool {
         self.content.capacity() <= 2 * KEPT_CONTENT && self.values.capacity() <= 2 * KEPT_VALUES
     }
+}
+
+#[inline(always)]
+fn append_short(content: &mut Vec<u8>, short: [u8; SHORT], length: usize) {
+    let end = content.len() + length;
+    content.extend_from_slice(&short);
+    content.truncate(end);
 }

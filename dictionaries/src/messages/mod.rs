@@ -10,6 +10,7 @@ mod mask;
 mod memory;
 mod odds;
 mod question;
+mod question_map;
 
 pub(crate) use decode::MessageDecoder;
 #[cfg(feature = "encode")]

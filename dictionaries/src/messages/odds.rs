@@ -1,14 +1,16 @@
 //! The odds of the answers to each question. They start from the dictionary and follow the frame.
 
-use rustc_hash::FxHashMap;
+use wide::u16x16;
 
-use super::question::Question;
+use super::{question::Question, question_map::QuestionMap};
 use crate::phrases::Weight;
 
 /// The most answers to one question.
 pub(super) const ANSWERS: usize = 16;
 /// The answers to a question share `1 << SLOT_BITS` slots.
 pub(super) const SLOT_BITS: u32 = 12;
+/// The last answer takes those that rounding leaves.
+const SLOTS: u32 = 1 << SLOT_BITS;
 /// What an answer adds to its count. Counts start at one, so the first answer already outweighs them.
 const INCREMENT: u16 = 16;
 /// Past this, a question's counts are halved, and so follow a stream that changes.
@@ -47,35 +49,44 @@ impl Prior {
 }
 
 #[derive(Default)]
-pub(super) struct Priors(FxHashMap<u32, Counts>);
+pub(super) struct Priors(QuestionMap<Counts>);
 
 impl Priors {
     pub(super) fn new(priors: &[Prior]) -> Self {
-        Self(priors.iter().map(|prior| (prior.question, Counts::of(prior))).collect())
+        let mut map = QuestionMap::default();
+        for prior in priors {
+            map.get_or_insert_with(prior.question, || Counts::of(prior));
+        }
+        Self(map)
+    }
+
+    #[inline(always)]
+    fn of(&self, name: u32) -> &Counts {
+        self.0.get(name).unwrap_or(&Counts::EVEN)
     }
 }
 
 /// The questions that a run has asked.
 #[derive(Default)]
-pub(super) struct Odds(FxHashMap<u32, Counts>);
+pub(super) struct Odds(QuestionMap<Counts>);
 
 impl Odds {
-    #[inline]
+    #[inline(always)]
     pub(super) fn of(&mut self, question: Question, priors: &Priors) -> &mut Counts {
         let name = question.name();
-        self.0.entry(name).or_insert_with(|| priors.0.get(&name).copied().unwrap_or(Counts::EVEN))
+        self.0.get_or_insert_with(name, move || *priors.of(name))
     }
 
     /// The odds as they are, without counting as an asking.
     #[cfg(feature = "encode")]
     pub(super) fn peek(&self, question: Question, priors: &Priors) -> Counts {
         let name = question.name();
-        self.0.get(&name).or_else(|| priors.0.get(&name)).copied().unwrap_or(Counts::EVEN)
+        *self.0.get(name).unwrap_or_else(|| priors.of(name))
     }
 
     pub(super) fn trim(&mut self) {
         if self.0.len() > MOST_REMEMBERED {
-            self.0 = FxHashMap::default();
+            self.0 = QuestionMap::default();
         }
     }
 
@@ -102,9 +113,12 @@ impl Counts {
 
     /// The first slot of `answer` among `choices`, and how many it has.
     #[cfg(feature = "encode")]
-    #[inline]
+    #[inline(always)]
     pub(super) fn share(&self, choices: usize, answer: usize) -> (u32, u32) {
-        self.scaled_share(choices, answer, self.scale(choices))
+        let scale = self.scale(choices);
+        let start = self.start(answer, scale);
+        let end = if answer + 1 == choices { SLOTS } else { self.start(answer + 1, scale) };
+        (start, end - start)
     }
 
     /// What `answer` would cost, to within a bit.
@@ -114,20 +128,32 @@ impl Counts {
     }
 
     /// The answer that owns `slot`, and its share.
-    #[inline]
+    #[inline(always)]
     pub(super) fn find(&self, choices: usize, slot: u32) -> (usize, u32, u32) {
-        let scale = self.scale(choices);
-        let answer = (1..choices).find(|&next| slot < self.start(next, scale)).unwrap_or(choices) - 1;
-        let (start, slots) = self.scaled_share(choices, answer, scale);
-        (answer, start, slots)
+        let (scale, mut start) = (self.scale(choices), 0);
+        for answer in 0..choices.min(ANSWERS) - 1 {
+            let end = self.start(answer + 1, scale);
+            if slot < end {
+                return (answer, start, end - start);
+            }
+            start = end;
+        }
+        (choices - 1, start, SLOTS - start)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn learn(&mut self, answer: usize) {
-        const STEP: [[u16; ANSWERS]; 2] = [[0; _], [INCREMENT; _]];
+        /// For each answer, what it adds to each sum.
+        const STEPS: [u16x16; ANSWERS] = {
+            let (mut steps, mut step, mut answer) = ([u16x16::ZERO; _], [INCREMENT; _], 0);
+            while answer < ANSWERS {
+                steps[answer] = u16x16::from_array(step);
+                (step[answer], answer) = (0, answer + 1);
+            }
+            steps
+        };
         let is_full = self.count(answer) + u32::from(INCREMENT) > LARGEST_COUNT;
-        let step = &STEP.as_flattened()[ANSWERS - answer..][..ANSWERS];
-        self.0 = std::array::from_fn(|index| self.0[index] + step[index]);
+        self.0 = (u16x16::from_array(self.0) + STEPS[answer]).to_array();
         if is_full {
             self.halve();
         }
@@ -142,33 +168,25 @@ impl Counts {
         });
     }
 
-    #[inline]
+    #[inline(always)]
     fn before(&self, answer: usize) -> u32 {
         self.0.get(answer.wrapping_sub(1)).map_or(0, |&sum| sum.into())
     }
 
-    #[inline]
+    #[inline(always)]
     fn count(&self, answer: usize) -> u32 {
         self.before(answer + 1) - self.before(answer)
     }
 
     /// Slots for each count, in 65,536ths, after each answer has had one.
-    #[inline]
+    #[inline(always)]
     fn scale(&self, choices: usize) -> u32 {
-        (((1 << SLOT_BITS) - choices as u32) << 16) / self.before(choices)
+        ((SLOTS - choices as u32) << 16) / self.before(choices)
     }
 
-    #[inline]
+    #[inline(always)]
     fn start(&self, answer: usize, scale: u32) -> u32 {
         ((self.before(answer) * scale) >> 16) + answer as u32
-    }
-
-    /// The last answer takes what rounding left.
-    #[inline]
-    fn scaled_share(&self, choices: usize, answer: usize, scale: u32) -> (u32, u32) {
-        let start = self.start(answer, scale);
-        let end = if answer + 1 == choices { 1 << SLOT_BITS } else { self.start(answer + 1, scale) };
-        (start, end - start)
     }
 }
 

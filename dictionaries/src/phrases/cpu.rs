@@ -14,7 +14,10 @@ pub(super) fn with_best_instructions<T>(work: impl FnOnce() -> T) -> T {
             work()
         }
         use std::is_x86_feature_detected as has;
-        if has!("avx2") && has!("bmi1") && has!("bmi2") && has!("lzcnt") {
+        // Each value of a message comes through here.
+        static HAS_ALL: std::sync::LazyLock<bool> =
+            std::sync::LazyLock::new(|| has!("avx2") && has!("bmi1") && has!("bmi2") && has!("lzcnt"));
+        if *HAS_ALL {
             // SAFETY: the processor has every feature that the function enables.
             return unsafe { with_avx2(work) };
         }

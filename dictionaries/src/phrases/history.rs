@@ -16,6 +16,9 @@ pub(crate) const PEER_CLASSES: usize = 256;
 
 /// Zeros before a body, so that its first piece has a preceding byte.
 const LEAD: usize = 8;
+/// With more than this, the history slides.
+const MOST_BYTES: usize = WINDOW + WINDOW / 2;
+const MOST_MARKS: usize = (MAX_DISTANCE + MAX_DISTANCE / 2) as usize;
 
 /// Pieces in the same class are peers: what followed a context before is likely to follow it again.
 #[inline]
@@ -66,6 +69,7 @@ impl History {
     }
 
     /// Makes room for `length` more bytes, and [`OVERRUN`] past them.
+    #[inline]
     pub(crate) fn reserve(&mut self, length: usize) {
         let needed = self.end + length + OVERRUN;
         if self.bytes.len() < needed {
@@ -75,16 +79,21 @@ impl History {
 
     /// Drops what no copy can reach any more, once there is enough of it to repay the move. Returns
     /// how many marks went.
+    #[inline]
     pub(crate) fn slide(&mut self) -> usize {
-        if self.end > WINDOW + WINDOW / 2 {
+        if self.end > MOST_BYTES || self.marks.len() > MOST_MARKS { self.drop_oldest() } else { 0 }
+    }
+
+    #[cold]
+    fn drop_oldest(&mut self) -> usize {
+        if self.end > MOST_BYTES {
             let gone = self.end - WINDOW - LEAD;
             self.bytes.copy_within(gone..self.end, 0);
             self.end -= gone;
             // Marks that fall off stay counted, at a position that is out of every copy's reach.
             self.marks.iter_mut().for_each(|mark| mark.position = mark.position.saturating_sub(gone as u32));
         }
-        let limit = MAX_DISTANCE as usize;
-        let gone = if self.marks.len() > limit + limit / 2 { self.marks.len() - limit } else { 0 };
+        let gone = if self.marks.len() > MOST_MARKS { self.marks.len() - MAX_DISTANCE as usize } else { 0 };
         self.marks.drain(..gone);
         self.forgotten = self.forgotten.wrapping_add(gone as u32);
         gone

@@ -1,7 +1,9 @@
 //! Chooses whether a value goes as a difference in digits, and from which earlier value.
 
+use wide::u8x16;
+
 use crate::messages::{
-    digits::{Digits, LONGEST},
+    digits::{Digits, LONGEST, digit_bits},
     format::Span,
     memory::Memory,
     odds::Counts,
@@ -41,12 +43,17 @@ pub(super) fn cheapest(
     let mut sources =
         sources.into_iter().filter(|&(source, ..)| is_alike(memory.text(source), text)).peekable();
     sources.peek()?;
-    let (number, modes) = (Digits::of(text)?.number as i64, modes());
+    let (digits, modes) = (Digits::of(text)?, modes());
+    let number = digits.number as i64;
 
     let mut best: Option<Difference> = None;
     for (source, above, below) in sources {
-        let Some(digits) = Digits::of(memory.text(source)) else { continue };
-        let signed = number - digits.number as i64;
+        // Alike and as long, it has its digits in the same places.
+        let source_number = match memory.text(source) {
+            source if source.len() == text.len() => digits.number_in(source),
+            source => Digits::of(source)?.number,
+        };
+        let signed = number - source_number as i64;
         let is_guide = above == Mode::AboveGuide;
         let ways = [
             Some(if signed >= 0 { (above, Some(signed as u64)) } else { (below, Some(!signed as u64)) }),
@@ -61,13 +68,18 @@ pub(super) fn cheapest(
             }
         }
     }
-    // Being alike is a quick guess. Only the decoder's own steps can tell for sure.
-    best.filter(|best| {
-        let source = memory.text(best.source);
-        scratch.clear();
-        Digits::of(source).and_then(|digits| digits.rewrite(source, number as u64, scratch)).is_some()
-            && scratch == text
-    })
+    best.filter(|best| gives(memory.text(best.source), text, &digits, scratch))
+}
+
+/// Whether the decoder's steps lead from `source` to `text`, which is alike and has these `digits`.
+fn gives(source: &[u8], text: &[u8], digits: &Digits, scratch: &mut Vec<u8>) -> bool {
+    if source.len() == text.len() && digits.is_sure_from(source, text) {
+        return true;
+    }
+    scratch.clear();
+    scratch.extend_from_slice(source);
+    Digits::of(source).and_then(|source| source.rewrite(digits.number, scratch, 0)).is_some()
+        && scratch == text
 }
 
 /// Whether the two differ only in digits, and in the length of their first number.
@@ -77,7 +89,14 @@ fn is_alike(source: &[u8], text: &[u8]) -> bool {
     const LONGEST_ELASTIC: usize = 20;
     let agree = |(a, b): (&u8, &u8)| a == b || (a.is_ascii_digit() && b.is_ascii_digit());
     if source.len() == text.len() {
-        return text.len() <= LONGEST && source.iter().zip(text).rev().all(agree);
+        let ((source_head, source), (head, chunks)) = (source.as_rchunks(), text.as_rchunks());
+        let all_agree = |(&a, &b)| {
+            let (a, b) = (u8x16::from_array(a), u8x16::from_array(b));
+            a.simd_eq(b).to_bitmask() | digit_bits(a) & digit_bits(b) == 0xFFFF
+        };
+        return text.len() <= LONGEST
+            && source.iter().zip(chunks).rev().all(all_agree)
+            && source_head.iter().zip(head).rev().all(agree);
     }
     fn around_first_number(text: &[u8]) -> Option<(&[u8], &[u8])> {
         let (before, rest) = text.split_at(text.iter().take(3).position(u8::is_ascii_digit)?);

@@ -33,8 +33,12 @@ thread_local! {
 pub fn looks_like_messages(content: &[u8]) -> bool {
     const STARTS: [&[u8]; 7] = [b"{", b"[", b"data:", b"event:", b"id:", b"retry:", b":"];
     let text = content.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(content).trim_ascii_start();
-    let is_text = |&byte: &u8| byte >= b' ' || byte.is_ascii_whitespace();
-    STARTS.iter().any(|start| text.starts_with(start)) && text.iter().take(256).all(is_text)
+    // With no early end, the bytes are tested many at a time.
+    let is_text = |so_far, &byte: &u8| {
+        so_far & ((byte >= b' ') | matches!(byte, b'\t' | b'\n') | matches!(byte, 0x0C | b'\r'))
+    };
+    STARTS.iter().any(|start| text.starts_with(start))
+        && text[..text.len().min(256)].iter().fold(true, is_text)
 }
 
 /// Whether at least `count` lines of `content` are events: they end as JSON does, and are not indented as

@@ -229,7 +229,7 @@ fn quote_or_backslash(text: &[u8]) -> Option<usize> {
 }
 
 #[inline]
-fn hash_of(text: &[u8]) -> u32 {
+pub(super) fn hash_of(text: &[u8]) -> u32 {
     let mut hasher = rustc_hash::FxHasher::default();
     hasher.write(text);
     hasher.finish() as u32 | 1

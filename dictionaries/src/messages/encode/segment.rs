@@ -186,7 +186,7 @@ impl<S: Sink> Segment<'_, S> {
         Some(values)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn answer(&mut self, question: Question, choices: usize, answer: usize) {
         let counts = self.memory.odds.of(question, &self.agreement.priors);
         self.sink.answer(question, counts, choices, answer);
@@ -199,7 +199,9 @@ impl<S: Sink> Segment<'_, S> {
         self.answer(question.given(bucket / ANSWERS), ANSWERS, bucket % ANSWERS);
         let (first, extra_bits) = Buckets::AMOUNTS.range(bucket as u32);
         self.sink.bits(((amount - first) % (1 << 30)) as u32, extra_bits.min(30));
-        self.sink.bits(((amount - first) >> 30) as u32, extra_bits.saturating_sub(30));
+        if extra_bits > 30 {
+            self.sink.bits(((amount - first) >> 30) as u32, extra_bits - 30);
+        }
     }
 
     #[inline]

@@ -2,9 +2,10 @@
 
 use rustc_hash::FxHashMap;
 
-use super::scan::{self, Kind, Tree};
+use super::scan::{self, Kind, Tree, hash_of};
 use crate::messages::{
-    format::{Format, Formats, Layout, Punctuation},
+    format::{Format, Formats, Layout, Member, Punctuation, Span},
+    mask::Mask,
     question::Site,
 };
 
@@ -53,23 +54,28 @@ pub fn shapes(content: &[u8]) -> Vec<(&[u8], Shape<'_>)> {
 
 /// The fewest of `keys` that `known` needs to hold them all in order, each with how many of `known` go before it.
 pub fn align<'a>(known: &[&[u8]], keys: &[&'a [u8]]) -> Vec<(usize, &'a [u8])> {
+    let entry = |hash: u32, place: usize| u64::from(hash) << 32 | place as u64;
     let sorted = std::cell::LazyCell::new(|| {
-        let mut sorted: Vec<_> = known.iter().copied().zip(0..).collect();
+        let mut sorted: Vec<_> =
+            known.iter().zip(0..).map(|(key, place)| entry(hash_of(key), place)).collect();
         sorted.sort_unstable();
         sorted
     });
     // Most keys follow the last one closely. The others are looked up, so that a large map takes no quadratic time.
     let place_of = |key: &[u8], from: usize| {
         let look_up = |from| {
-            sorted.get(sorted.partition_point(|&entry| entry < (key, from))).filter(|entry| entry.0 == key)
+            let hash = hash_of(key);
+            let later = &sorted[sorted.partition_point(|&other| other < entry(hash, from))..];
+            let alike = later.iter().take_while(|&&other| (other >> 32) as u32 == hash);
+            alike.map(|&other| other as u32 as usize).find(|&place| known[place] == key)
         };
         let near = (from..known.len()).take(NEARBY).find(|&place| known[place] == key);
-        near.or_else(|| look_up(from).or_else(|| look_up(0)).map(|&(_, place)| place))
+        near.or_else(|| look_up(from).or_else(|| look_up(0)))
     };
 
     // The longest run of keys whose places rise. `ends[n]` ends the best such run of `n + 1` keys.
-    let (mut places, mut before) = (Vec::<Option<usize>>::new(), Vec::new());
-    let (mut ends, mut from) = (Vec::<usize>::new(), 0);
+    let (mut places, mut before) = (Vec::with_capacity(keys.len()), Vec::with_capacity(keys.len()));
+    let (mut ends, mut from) = (Vec::<usize>::with_capacity(keys.len()), 0);
     for (index, key) in keys.iter().enumerate() {
         let place = place_of(key, from);
         let length = ends.partition_point(|&end| places[end] < place);
@@ -153,9 +159,15 @@ impl<'a, 'f> Search<'a, 'f> {
         let punctuation = self.tree.punctuation().map(|part| &self.content[part.range()]);
         let candidate = |number: usize| {
             let layout = self.formats.layout(number)?;
-            let parts = layout.punctuation.map(|&part| self.formats.text(part));
-            let comma = if punctuation.comma.is_empty() { punctuation.comma } else { parts.comma };
-            (Punctuation { comma, ..parts } == punctuation).then_some((number, layout))
+            // Parts are a byte or two, which is too little to repay a call of `memcmp`.
+            let is =
+                |own: &[u8], part: Span| own.len() == part.len() && own.iter().eq(self.formats.text(part));
+            let Punctuation { open, colon, comma, close } = layout.punctuation;
+            (is(punctuation.colon, colon)
+                && is(punctuation.open, open)
+                && is(punctuation.close, close)
+                && (punctuation.comma.is_empty() || is(punctuation.comma, comma)))
+            .then_some((number, layout))
         };
         let expected = expected.into_iter().flatten().filter_map(candidate);
         if let Some((number, _)) = expected.clone().find(|(_, layout)| self.fits(layout)) {
@@ -200,21 +212,29 @@ impl<'a, 'f> Search<'a, 'f> {
                 break;
             }
         }
-        let extensions = tried.into_iter().map(|(number, layout)| {
-            let members = self.formats.members(&layout).iter();
-            let known: Vec<_> = members.map(|&member| self.formats.text(layout.key(member))).collect();
-            (number, known.len(), align(&known, &shape.keys))
-        });
-        let worthwhile = extensions.filter(|(_, old, new)| {
-            (1..=shape.keys.len() / 2).contains(&new.len())
-                && self.formats.has_room_for_fields(old + new.len())
-        });
-        match worthwhile.min_by_key(|(_, _, new)| new.len()) {
-            Some((number, _, new)) => Some(Fit::Extended(number, new)),
-            None => (self.formats.has_room_for_format()
-                && self.formats.has_room_for_fields(shape.keys.len()))
-            .then_some(Fit::New(shape)),
+        self.extension(&shape.keys, &tried).or_else(|| {
+            (self.formats.has_room_for_format() && self.formats.has_room_for_fields(shape.keys.len()))
+                .then_some(Fit::New(shape))
+        })
+    }
+
+    /// The first of `formats` that needs the fewest new keys, if those are half of `keys` at most.
+    fn extension(&self, keys: &[&'a [u8]], formats: &[(usize, Layout)]) -> Option<Fit<'a>> {
+        let sites: Vec<_> = keys.iter().map(|key| Site::of_key(key)).collect();
+        let (mut best, mut most) = (None, keys.len() / 2);
+        for (number, layout) in formats {
+            let members = self.formats.members(layout);
+            if surely_lacking(members, &sites) > most {
+                continue;
+            }
+            let known: Vec<_> = members.iter().map(|&member| self.formats.text(layout.key(member))).collect();
+            let new = align(&known, keys);
+            if (1..=most).contains(&new.len()) && self.formats.has_room_for_fields(known.len() + new.len()) {
+                most = new.len() - 1;
+                best = Some(Fit::Extended(*number, new));
+            }
         }
+        best
     }
 
     /// Whether the format has the message's keys in their order.
@@ -231,11 +251,29 @@ pub(super) fn places<'a>(
     layout: &'a Layout,
 ) -> impl Iterator<Item = Option<usize>> {
     let mut fields = formats.members(layout).iter().enumerate();
-    tree.members().map(move |member| {
-        let key = &content[member.root().key.range()];
-        let is_it = |field| layout.key(field).len() == key.len() && formats.text(layout.key(field)) == key;
-        fields.find(|&(_, &field)| is_it(field)).map(|(place, _)| place)
-    })
+    let Punctuation { colon, comma, .. } = layout.punctuation;
+    let (before, around) = (comma.len() + 1, comma.len() + colon.len() + 2);
+    tree.members().map(
+        #[inline(always)]
+        move |member| {
+            let key = &content[member.root().key.range()];
+            let length = key.len() + around;
+            loop {
+                let (place, field) = fields.find(|(_, field)| field.lead.len() == length)?;
+                if formats.text_from(field.lead.start)[before..].starts_with(key) {
+                    return Some(place);
+                }
+            }
+        },
+    )
+}
+
+/// How many of `sites` no member has, or a few less. That is far quicker to tell than an alignment.
+fn surely_lacking(members: &[Member], sites: &[Site]) -> usize {
+    let bit = |site: Site| site.folded(Format::MAX_FIELDS.ilog2()) as usize;
+    let mut held = Mask::default();
+    members.iter().for_each(|member| held.set(bit(member.site)));
+    sites.iter().filter(|&&site| !held.has(bit(site))).count()
 }
 
 #[cfg(test)]

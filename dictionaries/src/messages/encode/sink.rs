@@ -26,7 +26,7 @@ pub(super) struct Payload<'a> {
 }
 
 impl Sink for Payload<'_> {
-    #[inline]
+    #[inline(always)]
     fn answer(&mut self, _: Question, counts: &Counts, choices: usize, answer: usize) {
         let (start, slots) = counts.share(choices, answer);
         self.phrases.push_share(SLOT_BITS, start, slots);

@@ -34,6 +34,8 @@ const NUMBER_BITS: u32 = MAX_DISTANCE.ilog2() + 1;
 /// Enough that some of the oldest pieces in the window are still here, and one leads to a long repeat.
 /// More would find many short ones far back, each at the price of several misses of the cache.
 const MOST_SLOTS: usize = 1 << 16;
+/// Values come a few bytes at a time, and a smaller table would soon have to grow.
+const FEWEST_SLOTS: usize = 1 << 9;
 
 #[derive(Default)]
 pub(super) struct LiveParser {
@@ -115,14 +117,20 @@ impl LiveParser {
     }
 
     /// Keeps the table in proportion to the history, since a small body must not pay to clear a large one.
+    #[inline(always)]
     fn grow(&mut self, history: usize) {
-        let slots = (history / 4).next_power_of_two().min(MOST_SLOTS);
+        let slots = (history / 4).clamp(FEWEST_SLOTS, MOST_SLOTS);
         if self.latest.is_empty() {
-            self.latest.resize(slots, u32::MAX / 2);
-        } else if slots > self.latest.len() {
-            let copies = slots / self.latest.len();
-            self.latest = self.latest.iter().flat_map(|&slot| std::iter::repeat_n(slot, copies)).collect();
+            self.latest.resize(slots.next_power_of_two(), u32::MAX / 2);
         }
+        while self.latest.len() < slots {
+            self.double();
+        }
+    }
+
+    #[cold]
+    fn double(&mut self) {
+        self.latest = self.latest.iter().map(|&slot| [slot; 2]).collect::<Vec<_>>().into_flattened();
     }
 
     /// Notes that piece `number` has this hash. Returns how many pieces ago the last one did, or

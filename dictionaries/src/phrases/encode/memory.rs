@@ -59,8 +59,9 @@ impl Memory {
 
     /// Takes in a segment, or a value and its `end`, and returns the place of its first piece.
     pub(super) fn append(&mut self, content: &[u8], end: Option<u8>) -> Place {
-        let gone = self.history.slide();
-        self.turns.drain(..gone);
+        if let gone @ 1.. = self.history.slide() {
+            self.turns.drain(..gone);
+        }
         self.turns.reserve(content.len() / 8);
         let history = &mut self.history;
         history.marks.reserve(content.len() / 8);

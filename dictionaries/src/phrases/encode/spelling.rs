@@ -33,13 +33,13 @@ const DIGITS: [[u8; 256]; Alphabet::ALL.len()] = {
     digits
 };
 
-/// For each byte, a bit for each alphabet that has it.
-const ALPHABETS: [u8; 256] = {
+/// For each byte, a one in the byte of each alphabet that has it. So a sum counts in all alphabets at once.
+const ALPHABETS: [u64; 256] = {
     let mut alphabets = [0; 256];
     let mut index = 0;
     while index < 256 * DIGITS.len() {
         let (alphabet, byte) = (index / 256, index % 256);
-        alphabets[byte] |= ((DIGITS[alphabet][byte] != OUTSIDE) as u8) << alphabet;
+        alphabets[byte] |= ((DIGITS[alphabet][byte] != OUTSIDE) as u64) << (8 * alphabet);
         index += 1;
     }
     alphabets
@@ -48,16 +48,23 @@ const ALPHABETS: [u8; 256] = {
 /// Whether `text` starts like a decimal or hexadecimal number.
 #[inline(always)]
 pub(super) fn starts_with_number(text: &[u8]) -> bool {
-    let shared = text[..SHORTEST].iter().fold(u8::MAX, |shared, &byte| shared & ALPHABETS[usize::from(byte)]);
-    shared % (1 << Alphabet::Base64 as u8) != 0
+    let shared =
+        text[..SHORTEST].iter().fold(u64::MAX, |shared, &byte| shared & ALPHABETS[usize::from(byte)]);
+    shared % (1 << (8 * Alphabet::Base64 as u8)) != 0
 }
 
 /// The spelling that suits the start of `text`, if that looks random.
 pub(super) fn find(text: &[u8]) -> Option<(Alphabet, usize)> {
     let text = &text[..text.len().min(Symbol::MAX_SPELLING)];
-    let length = |alphabet: Alphabet| {
-        text.iter().take_while(|&&byte| DIGITS[alphabet as usize][usize::from(byte)] != OUTSIDE).count()
-    };
+    let (mut shared, mut lengths) = (u64::MAX, 0);
+    for &byte in text {
+        shared &= ALPHABETS[usize::from(byte)];
+        if shared == 0 {
+            break;
+        }
+        lengths += shared;
+    }
+    let length = |alphabet: Alphabet| usize::from(lengths.to_le_bytes()[alphabet as usize]);
     let longer = |a: Alphabet, b: Alphabet| {
         std::cmp::max_by_key((b, length(b)), (a, length(a)), |&(_, length)| length)
     };
