@@ -103,7 +103,7 @@ impl Mask {
 impl Mask {
     /// Inverts a mask of `length` bits if it is dense, and says whether it did.
     pub fn make_sparse(&mut self, length: usize) -> bool {
-        let ones: u32 = self.0.iter().map(|word| word.count_ones()).sum();
+        let ones: u32 = self.0[..length.div_ceil(64)].iter().map(|word| word.count_ones()).sum();
         let is_dense = 2 * ones as usize > length;
         if is_dense {
             self.invert(length);

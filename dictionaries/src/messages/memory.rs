@@ -162,7 +162,7 @@ impl Memory {
     /// Notes text that was not in the content before.
     #[inline]
     pub(super) fn add_text(&mut self, text: Span) -> Value {
-        let starts_as_number = self.text(text).iter().take(2).any(u8::is_ascii_digit);
+        let starts_as_number = matches!(self.text(text), [b'0'..=b'9', ..] | [_, b'0'..=b'9', ..]);
         if let Some(neighbour) = self.neighbours.get_mut(text.len()).filter(|_| starts_as_number) {
             *neighbour = text;
         }

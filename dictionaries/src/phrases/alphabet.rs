@@ -32,6 +32,18 @@ impl Alphabet {
         }
     }
 
+    /// Calls `work`, compiled once for each alphabet, so that its radix is a constant and it need not divide.
+    #[inline(always)]
+    pub(crate) fn specialise<T>(self, work: impl FnOnce(Self) -> T) -> T {
+        match self {
+            Self::Decimal => work(Self::Decimal),
+            Self::Hex => work(Self::Hex),
+            Self::CapitalHex => work(Self::CapitalHex),
+            Self::Base64 => work(Self::Base64),
+            Self::Base64Url => work(Self::Base64Url),
+        }
+    }
+
     /// How many characters are coded in one step.
     #[inline(always)]
     pub(crate) const fn batch(self) -> usize {

@@ -12,9 +12,9 @@ use super::{
     number::NumberTable,
     rankings::{COPIES, Rankings},
     rans::Reader,
+    spelling,
     symbol::{Length, Source, Symbol},
     tables::TableId,
-    weight::MAX_BITS,
 };
 use crate::{buckets::Buckets, frame::MAX_SEGMENT, pool::Pool};
 
@@ -236,19 +236,8 @@ impl Segment<'_, '_> {
     #[inline(always)]
     fn read_spelling(&mut self, alphabet: Alphabet, length: usize) -> Result<(), Fault> {
         let start = self.extend(length)?;
-        let characters = alphabet.characters();
-        for batch in self.decoder.history.bytes[start..][..length].chunks_mut(alphabet.batch()) {
-            let slots = alphabet.slots(batch.len());
-            let mut value = self.reader.peek() % (1 << MAX_BITS) / slots;
-            self.reader.advance(MAX_BITS, value * slots, slots);
-            for byte in batch {
-                *byte = characters[(value % characters.len() as u32) as usize];
-                value /= characters.len() as u32;
-            }
-            if value != 0 {
-                return Err("a spelling is outside its alphabet");
-            }
-        }
+        self.reader =
+            spelling::read(alphabet, self.reader, &mut self.decoder.history.bytes[start..][..length])?;
         Ok(())
     }
 
@@ -371,10 +360,10 @@ impl Segment<'_, '_> {
     #[inline(always)]
     fn write_text(&mut self, offset: u32, length: usize) -> Result<(), Fault> {
         let start = self.extend(length)?;
-        let (to, from) = (&mut self.decoder.history.bytes[start..], &self.model.text[offset as usize..]);
-        to[..OVERRUN].copy_from_slice(&from[..OVERRUN]);
+        let (to, from, offset) = (&mut self.decoder.history.bytes, &self.model.text, offset as usize);
+        to[start..start + OVERRUN].copy_from_slice(&from[offset..offset + OVERRUN]);
         if length > OVERRUN {
-            to[..length].copy_from_slice(&from[..length]);
+            to[start..start + length].copy_from_slice(&from[offset..offset + length]);
         }
         Ok(())
     }

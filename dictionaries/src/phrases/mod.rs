@@ -12,6 +12,7 @@ mod model;
 mod number;
 mod rankings;
 mod rans;
+mod spelling;
 mod symbol;
 mod tables;
 mod transform;

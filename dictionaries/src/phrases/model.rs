@@ -106,7 +106,7 @@ impl Model {
     /// The phrase with this number, if there is one.
     #[inline(always)]
     pub(crate) fn phrase(&self, number: usize) -> Option<Phrase> {
-        let &[Packed { place, next }, following] = self.phrases.get(number..)?.first_chunk()?;
+        let &[Packed { place, next }, following] = self.phrases.get(number..number + 2)?.first_chunk()?;
         let offset = place >> 8;
         Some(Phrase { offset, length: (following.place >> 8) - offset, last_byte: place as u8, next })
     }

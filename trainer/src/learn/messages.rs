@@ -19,7 +19,7 @@ const LEAST_PRICE: f32 = 0.3;
 const MOST_STUDIED: usize = 12 << 20;
 /// How much of the samples is coded to see whether messages pay at all.
 const MOST_COMPARED: usize = 1 << 20;
-/// With more answers than this for each byte that brotli writes, messages take over twice as long as phrases.
+/// With more answers than this for each byte that brotli writes, messages take far longer than phrases.
 const SLOW_ANSWERS_PER_BYTE: f32 = 0.8;
 /// A sample with this many events is a stream. A document may end in a line or two that look like one.
 const STREAM_EVENTS: usize = 3;

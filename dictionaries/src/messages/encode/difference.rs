@@ -23,7 +23,6 @@ pub(super) struct Difference {
     pub(super) signed: i64,
     /// About what it costs.
     pub(super) bits: u32,
-    source: Span,
 }
 
 /// The cheapest difference that gives `text`. `modes` are the odds at its site.
@@ -35,40 +34,42 @@ pub(super) fn cheapest(
     scratch: &mut Vec<u8>,
 ) -> Option<Difference> {
     let neighbour = memory.neighbours.get(text.len()).copied().unwrap_or_default();
+    let latest = if latest == guide { Span::default() } else { latest };
+    let alike = |source| Some(memory.text(source)).filter(|source| is_alike(source, text));
     let sources = [
-        (guide, Mode::AboveGuide, Mode::BelowGuide),
-        (if latest == guide { Span::default() } else { latest }, Mode::AboveLatest, Mode::BelowLatest),
-        (neighbour, Mode::AboveNeighbour, Mode::BelowNeighbour),
+        (alike(guide), Mode::AboveGuide, Mode::BelowGuide),
+        (alike(latest), Mode::AboveLatest, Mode::BelowLatest),
+        (alike(neighbour), Mode::AboveNeighbour, Mode::BelowNeighbour),
     ];
-    let mut sources =
-        sources.into_iter().filter(|&(source, ..)| is_alike(memory.text(source), text)).peekable();
-    sources.peek()?;
+    sources.iter().find_map(|&(source, ..)| source)?;
     let (digits, modes) = (Digits::of(text)?, modes());
     let number = digits.number as i64;
 
-    let mut best: Option<Difference> = None;
-    for (source, above, below) in sources {
+    let mut best: Option<(Difference, &[u8])> = None;
+    for &(source, above, below) in &sources {
+        let Some(source) = source else { continue };
         // Alike and as long, it has its digits in the same places.
-        let source_number = match memory.text(source) {
-            source if source.len() == text.len() => digits.number_in(source),
-            source => Digits::of(source)?.number,
-        };
+        let source_number =
+            if source.len() == text.len() { digits.number_in(source) } else { Digits::of(source)?.number };
         let signed = number - source_number as i64;
-        let is_guide = above == Mode::AboveGuide;
-        let ways = [
-            Some(if signed >= 0 { (above, Some(signed as u64)) } else { (below, Some(!signed as u64)) }),
-            is_guide.then_some((Mode::Absolute, Some(number as u64))),
-            (is_guide && signed == memory.difference).then_some((Mode::AsBefore, None)),
-        ];
-        for (mode, amount) in ways.into_iter().flatten() {
+        let mut offer = |mode: Mode, amount: Option<u64>| {
             let amount_bits = amount.map_or(0, |amount| (amount + 1).ilog2() + BUCKET_BITS);
             let bits = amount_bits + modes.rough_bits(Mode::ALL.len(), mode as usize);
-            if best.is_none_or(|best| bits < best.bits) {
-                best = Some(Difference { mode, amount, signed, bits, source });
+            if best.is_none_or(|(best, _)| bits < best.bits) {
+                best = Some((Difference { mode, amount, signed, bits }, source));
+            }
+        };
+        let (mode, amount) = if signed >= 0 { (above, signed) } else { (below, !signed) };
+        offer(mode, Some(amount as u64));
+        if above == Mode::AboveGuide {
+            offer(Mode::Absolute, Some(number as u64));
+            if signed == memory.difference {
+                offer(Mode::AsBefore, None);
             }
         }
     }
-    best.filter(|best| gives(memory.text(best.source), text, &digits, scratch))
+    let (best, source) = best?;
+    gives(source, text, &digits, scratch).then_some(best)
 }
 
 /// Whether the decoder's steps lead from `source` to `text`, which is alike and has these `digits`.
@@ -83,7 +84,7 @@ fn gives(source: &[u8], text: &[u8], digits: &Digits, scratch: &mut Vec<u8>) -> 
 }
 
 /// Whether the two differ only in digits, and in the length of their first number.
-#[inline]
+#[inline(always)]
 fn is_alike(source: &[u8], text: &[u8]) -> bool {
     /// Of different lengths, only values that are little more than a number are compared.
     const LONGEST_ELASTIC: usize = 20;
@@ -102,7 +103,8 @@ fn is_alike(source: &[u8], text: &[u8]) -> bool {
         let (before, rest) = text.split_at(text.iter().take(3).position(u8::is_ascii_digit)?);
         Some((before, &rest[rest.iter().take_while(|byte| byte.is_ascii_digit()).count()..]))
     }
-    source.len().max(text.len()) <= LONGEST_ELASTIC
+    !source.is_empty()
+        && source.len().max(text.len()) <= LONGEST_ELASTIC
         && around_first_number(source).zip(around_first_number(text)).is_some_and(|(source, text)| {
             source.0 == text.0 && source.1.len() == text.1.len() && source.1.iter().zip(text.1).all(agree)
         })

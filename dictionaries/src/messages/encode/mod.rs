@@ -123,3 +123,20 @@ impl Writer {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn events_are_whole_unindented_lines_of_json() {
+        for (content, events) in [
+            ("{\"a\":1}\r\n[2]\n{}", 3),
+            ("event: x\ndata: {\"a\":1}\n\n", 1),
+            ("{\n  \"a\": {\n  },\n  \"b\": []\n}\n", 1),
+            ("\t{}\ndata: text\n", 0),
+        ] {
+            assert!(has_events(content.as_bytes(), events) && !has_events(content.as_bytes(), events + 1));
+        }
+    }
+}

@@ -44,6 +44,7 @@ pub(super) enum Kind {
 
 impl Node {
     /// Text that is not in any message.
+    #[inline]
     pub(super) fn of_text(content: &[u8], text: Span) -> Self {
         Self { text, hash: hash_of(&content[text.range()]), ..Self::default() }
     }
@@ -104,7 +105,7 @@ struct Scanner<'a> {
 
 impl Scanner<'_> {
     /// Adds the value that starts here, and returns its hash.
-    #[inline]
+    #[inline(always)]
     fn value(&mut self, key: Span, depth: usize) -> Option<u32> {
         let start = self.at;
         match self.content.get(start)? {
@@ -121,6 +122,7 @@ impl Scanner<'_> {
         Some(node.hash)
     }
 
+    #[inline(never)]
     fn container(&mut self, key: Span, depth: usize) -> Option<u32> {
         let (start, index) = (self.at, self.nodes.len());
         let (kind, closer) =
@@ -182,6 +184,12 @@ impl Scanner<'_> {
     /// Passes a comma or a colon with the space around it, and returns the byte after them.
     #[inline]
     fn pass_mark(&mut self, mark: u8) -> Option<u8> {
+        if let Some(&[first, next @ b'!'..=u8::MAX]) = self.content.get(self.at..self.at + 2)
+            && first == mark
+        {
+            self.at += 1;
+            return Some(next);
+        }
         (self.pass_space()? == mark).then(|| self.at += 1)?;
         self.pass_space()
     }

@@ -82,6 +82,7 @@ impl LiveParser {
         self.again_until = self.again_until.min(place.position + AGAIN_WITHIN);
         while place.position < end {
             let text = &memory.history.bytes[place.position..];
+            assert!(text.len() > OVERRUN, "one check of the padding spares the probes theirs");
             let found = book.words.longest(text, end - place.position);
             let length = book.words.length(found.word);
 

@@ -4,7 +4,7 @@ use wide::u8x32;
 
 #[inline(always)]
 pub(super) fn word_at(text: &[u8], position: usize) -> u64 {
-    u64::from_le_bytes(*text[position..].first_chunk().expect("text is padded"))
+    u64::from_le_bytes(*text[position..position + 8].first_chunk().expect("eight bytes"))
 }
 
 #[inline(always)]

@@ -58,6 +58,7 @@ impl Memory {
     }
 
     /// Takes in a segment, or a value and its `end`, and returns the place of its first piece.
+    #[inline(always)]
     pub(super) fn append(&mut self, content: &[u8], end: Option<u8>) -> Place {
         if let gone @ 1.. = self.history.slide() {
             self.turns.drain(..gone);

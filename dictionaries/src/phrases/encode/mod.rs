@@ -137,6 +137,7 @@ impl PhraseEncoder {
     }
 
     /// Pushes the steps of a segment's text or of a field's value, and tells `observe` of each piece.
+    #[inline(always)]
     fn parse(
         &mut self,
         book: &Codebook,

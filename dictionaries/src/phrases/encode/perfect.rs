@@ -18,8 +18,8 @@ pub(super) struct PerfectMap<S> {
 /// A key and its value, as a map holds them.
 pub(super) trait Slot: Copy + Default + PartialEq {
     fn new(key: u32, value: u32) -> Self;
-    /// The value if the key is `key`, or zero.
-    fn value_of(self, key: u32) -> u32;
+    /// The value if the key is `key`, or else `other`.
+    fn value_or(self, key: u32, other: u32) -> u32;
 }
 
 /// A whole key and a whole value.
@@ -57,15 +57,21 @@ impl<S: Slot> PerfectMap<S> {
 
     /// The value of `key`, or zero.
     #[inline(always)]
-    #[allow(unsafe_code)]
     pub(super) fn get(&self, key: u32) -> u32 {
+        self.get_or(key, 0)
+    }
+
+    /// The value of `key`, or `other`. An empty slot is taken for the key zero with the value zero.
+    #[inline(always)]
+    #[allow(unsafe_code)]
+    pub(super) fn get_or(&self, key: u32, other: u32) -> u32 {
         // SAFETY: a bucket has as many bits as `new` gave the number of multipliers. A slot is a fraction
         // below one of the number of slots, which is not zero. None of these change after `new`.
         let slot = unsafe {
             let multiplier = *self.multipliers.get_unchecked(self.bucket(key));
             self.slots.get_unchecked(self.slot(key, multiplier))
         };
-        slot.value_of(key)
+        slot.value_or(key, other)
     }
 
     pub(super) fn warm(&self) {
@@ -106,8 +112,8 @@ impl Slot for Wide {
     }
 
     #[inline(always)]
-    fn value_of(self, key: u32) -> u32 {
-        select_unpredictable(self.0 == key, self.1, 0)
+    fn value_or(self, key: u32, other: u32) -> u32 {
+        select_unpredictable(self.0 == key, self.1, other)
     }
 }
 
@@ -117,8 +123,8 @@ impl Slot for Narrow {
     }
 
     #[inline(always)]
-    fn value_of(self, key: u32) -> u32 {
-        select_unpredictable(self.0 == key as u16, self.1.into(), 0)
+    fn value_or(self, key: u32, other: u32) -> u32 {
+        select_unpredictable(self.0 == key as u16, self.1.into(), other)
     }
 }
 

@@ -179,15 +179,15 @@ impl Routes {
         let specific = specific_symbol.or(self.get(state.table, class));
         let by_byte = byte_symbol.or(byte.ungrouped[class.index()]);
 
-        let mut listed = specific.or(by_byte);
-        steps.push(self.escapes[state.table.index()].only_if(specific == Step::NONE));
-        if listed == Step::NONE {
-            steps.push(byte.escape);
-            listed = self.root[class.index()];
-        }
-        steps.push(listed);
+        let listed = specific.or(by_byte);
+        let escape = self.escapes[state.table.index()].only_if(specific == Step::NONE);
         let itself = select_unpredictable(specific == Step::NONE, byte_symbol, specific_symbol);
-        steps.push(anchored.or(home.step).only_if(itself == Step::NONE));
+        let in_class = anchored.or(home.step).only_if(itself == Step::NONE);
+        if listed == Step::NONE {
+            steps.push_all([escape, byte.escape, self.root[class.index()], in_class]);
+        } else {
+            steps.push_all([escape, listed, in_class]);
+        }
     }
 
     #[inline(always)]

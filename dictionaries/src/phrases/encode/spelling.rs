@@ -96,12 +96,26 @@ pub(super) fn piece(model: &Model, alphabet: Alphabet, spelled: &[u8], state: St
     Piece { length: spelled.len() as u32, symbol, next: State { table, ..state }, ..Piece::default() }
 }
 
+#[inline(never)]
 pub(super) fn code(alphabet: Alphabet, spelled: &[u8], steps: &mut impl Steps) {
+    alphabet.specialise(
+        #[inline(always)]
+        |alphabet| {
+            let mut batches = spelled.chunks_exact(alphabet.batch());
+            for batch in &mut batches {
+                steps.push(step_of(alphabet, batch));
+            }
+            if let rest @ [_, ..] = batches.remainder() {
+                steps.push(step_of(alphabet, rest));
+            }
+        },
+    );
+}
+
+#[inline(always)]
+fn step_of(alphabet: Alphabet, batch: &[u8]) -> Step {
     let (radix, digits) = (alphabet.characters().len() as u32, &DIGITS[alphabet as usize]);
-    for batch in spelled.chunks(alphabet.batch()) {
-        let value =
-            batch.iter().rfold(0, |value, &byte| value * radix + u32::from(digits[usize::from(byte)]));
-        let slots = alphabet.slots(batch.len());
-        steps.push(Step::new(MAX_BITS, value * slots, slots));
-    }
+    let value = batch.iter().rfold(0, |value, &byte| value * radix + u32::from(digits[usize::from(byte)]));
+    let slots = alphabet.slots(batch.len());
+    Step::new(MAX_BITS, value * slots, slots)
 }

@@ -2,6 +2,8 @@
 
 use std::hint::select_unpredictable;
 
+use wide::{i32x8, u32x8};
+
 use crate::phrases::weight::MAX_BITS;
 
 /// A size in 256ths of a bit.
@@ -38,13 +40,8 @@ impl Step {
     #[inline(always)]
     pub(super) fn cost(self) -> Cost {
         // The bits of a float are its logarithm, to within a twelfth of a bit.
-        let log_slots = ((self.slots().max(1) as f32).to_bits() >> 15) - 127 * BIT;
-        self.bits() * BIT - log_slots
-    }
-
-    #[inline(always)]
-    fn bits(self) -> u32 {
-        (self.0 >> 16 | 1).ilog2()
+        let log = |number: u32| (number as i32 as f32).to_bits() >> 15;
+        log(self.0 >> 16 | 1) / BIT * BIT - log(self.slots().max(1))
     }
 
     #[inline(always)]
@@ -57,6 +54,12 @@ impl Step {
 pub(super) trait Steps {
     /// Does nothing with [`Step::NONE`], so that callers need no branch.
     fn push(&mut self, step: Step);
+
+    /// Pushes each of `steps`.
+    #[inline(always)]
+    fn push_all<const N: usize>(&mut self, steps: [Step; N]) {
+        steps.into_iter().for_each(|step| self.push(step));
+    }
 
     /// Pushes a number of up to 30 bits that no table models.
     #[inline(always)]
@@ -98,6 +101,16 @@ impl Steps for StepList {
     fn push(&mut self, step: Step) {
         self.steps[self.length] = step;
         self.length += usize::from(step != Step::NONE);
+    }
+
+    #[inline(always)]
+    fn push_all<const N: usize>(&mut self, steps: [Step; N]) {
+        let (room, mut count) = (&mut self.steps[self.length..self.length + N], 0);
+        for step in steps {
+            room[count] = step;
+            count += usize::from(step != Step::NONE);
+        }
+        self.length += count;
     }
 }
 
@@ -145,7 +158,10 @@ impl StepList {
 
     #[inline(always)]
     fn cost(&self, start: usize, end: usize) -> Cost {
-        self.steps[start..end].iter().map(|step| step.cost()).sum()
+        match self.steps[start..].first_chunk() {
+            Some(&few) if end - start <= FEW => cost_of_few(few, end - start),
+            _ => self.steps[start..end].iter().map(|step| step.cost()).sum(),
+        }
     }
 
     /// Codes the steps into a payload. It goes backwards, so that the decoder can go forwards.
@@ -155,19 +171,31 @@ impl StepList {
         self.words.resize(front, [0; 2]);
         let words = &mut self.words[..];
         let mut state = 0u64;
-        for step in self.steps[..self.length].iter().rev() {
-            let (bits, slots) = (step.bits(), u64::from(step.slots()));
+        for &step in self.steps[..self.length].iter().rev() {
+            let (unused_bits, slots) = (step.0.leading_zeros(), u64::from(step.slots()));
+            let all = u64::from(1u32 << MAX_BITS >> unused_bits);
             words[front - 1] = (state as u16).to_be_bytes();
-            let is_full = state >= slots << (48 - bits);
+            let is_full = state >> (48 - MAX_BITS) >= slots << unused_bits;
             front -= usize::from(is_full);
             state = select_unpredictable(is_full, state >> 16, state);
             let quotient = ((u128::from(state << 1) * u128::from(RECIPROCALS[slots as usize])) >> 64) as u64;
-            state += u64::from(step.0 >> 16 ^ 1 << bits) + quotient * ((1 << bits) - slots);
+            state += u64::from(step.0 >> 16) - all + quotient * (all - slots);
         }
         let payload = &mut words[front - 4..].as_flattened_mut();
         payload[..8].copy_from_slice(&state.to_be_bytes());
         payload[state.leading_zeros() as usize / 8..].to_vec()
     }
+}
+
+/// The sum of [`Step::cost`] over the first `count` steps, with no branch on their number.
+#[inline(always)]
+fn cost_of_few(few: [Step; FEW], count: usize) -> Cost {
+    const LANES: u32x8 = u32x8::from_array([0, 1, 2, 3, 4, 5, 6, 7]);
+    let (steps, one) = (u32x8::from_array(few.map(|step| step.0)), u32x8::splat(1));
+    let steps = steps & LANES.simd_lt(u32x8::splat(count as u32));
+    let log = |numbers: u32x8| i32x8::round_float(numbers.cast_signed()).to_bits() >> 15u32;
+    let bits = log(steps >> 16u32 | one) & u32x8::splat(!(BIT - 1));
+    (bits - log((steps & u32x8::splat(0xFFFF)).max(one))).reduce_add()
 }
 
 /// 2⁶³ over each number of slots, rounded up. Multiplying by it divides a 48-bit state exactly.
@@ -180,3 +208,21 @@ static RECIPROCALS: [u64; (1 << MAX_BITS) + 1] = {
     }
     reciprocals
 };
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_few_steps_cost_what_each_does() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for count in (0..=FEW).cycle().take(2000) {
+            let few = [(); FEW].map(|()| {
+                let bits = random.u32(0..=MAX_BITS);
+                let start = random.u32(..1 << bits);
+                Step::new(bits, start, random.u32(1..=(1 << bits) - start))
+            });
+            assert_eq!(cost_of_few(few, count), few[..count].iter().map(|step| step.cost()).sum());
+        }
+    }
+}

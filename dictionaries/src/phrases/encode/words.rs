@@ -4,8 +4,6 @@
 //! all the short lengths are looked up at once. Only when eight bytes start some phrase is a trie
 //! walked, and then only where phrases part ways; one comparison at the end checks the bytes skipped.
 
-use std::hint::select_unpredictable;
-
 use super::{
     matching::{common_length, mix, word_at},
     perfect::{Narrow, PerfectMap, Wide},
@@ -133,8 +131,7 @@ impl Words {
         match self.branches.get(mix(head)) {
             0 => {
                 for length in 2..LONG {
-                    let word = self.short.get(short_key(head, length)) as usize;
-                    nearest = select_unpredictable(word == 0, nearest, word);
+                    nearest = self.short.get_or(short_key(head, length), nearest as u32) as usize;
                 }
                 // Keys are hashes, so nothing is certain until the bytes are compared.
                 let Word { offset, length, .. } = self.list.words[nearest];
