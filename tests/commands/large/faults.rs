@@ -14,7 +14,8 @@ fn a_damaged_or_missing_object_is_fetched_again() {
             fs::write(path, file).unwrap();
         }
     };
-    let faults: [(&str, &dyn Fn(&Path)); 5] = [
+    type Damage<'a> = &'a dyn Fn(&Path);
+    let faults: [(&str, Damage); 5] = [
         ("/whole", &flip(|_| 2)),
         ("/whole", &flip(|length| length / 2)),
         ("/whole", &|path| fs::write(path, "").unwrap()),
