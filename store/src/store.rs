@@ -17,8 +17,9 @@ use object_store::{
 };
 
 use crate::{
-    Area, Catalogue, NewArea, StoreError,
+    Area, Catalogue, NewArea, Requests, StoreError,
     generations::{Generations, MAX_ATTEMPTS},
+    requests::Tallies,
     s3::{self, Fault},
 };
 
@@ -32,6 +33,7 @@ pub struct Store {
     /// The resolved folder of a local store.
     pub(crate) folder: Option<PathBuf>,
     location: Arc<str>,
+    tallies: Arc<Tallies>,
 }
 
 /// A dictionary that has been checked against its hash.
@@ -56,7 +58,7 @@ impl Store {
         if location.contains("://") {
             let store = s3::printable(&location);
             return match s3::open(&location) {
-                Ok(objects) => Ok(Self { objects: Arc::new(objects), folder: None, location: store.into() }),
+                Ok(objects) => Ok(Self::new(objects, None, &store)),
                 Err(cause) => Err(StoreError::Access { store, cause }),
             };
         }
@@ -67,7 +69,17 @@ impl Store {
         let resolved = resolve(folder).map_err(|error| refuse(error.to_string()))?;
         let prefix = Key::from_absolute_path(&resolved).map_err(|error| refuse(error.to_string()))?;
         let objects = PrefixStore::new(LocalFileSystem::new().with_fsync(true), prefix);
-        Ok(Self { objects: Arc::new(objects), folder: Some(resolved), location: location.into() })
+        Ok(Self::new(objects, Some(resolved), &location))
+    }
+
+    fn new(objects: impl ObjectStore, folder: Option<PathBuf>, location: &str) -> Self {
+        let tallies = Arc::<Tallies>::default();
+        Self { objects: tallies.counting(objects), folder, location: location.into(), tallies }
+    }
+
+    /// The requests that it and its clones have made, for each operation.
+    pub fn requests(&self) -> impl Iterator<Item = Requests> {
+        self.tallies.read()
     }
 
     /// Whether it is a folder, where a request costs next to nothing.

@@ -190,8 +190,7 @@ impl Joined {
     }
 }
 
-/// Of Unix time.
-pub(crate) fn nanoseconds(time: SystemTime) -> u64 {
+fn nanoseconds(time: SystemTime) -> u64 {
     time.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default().as_nanos() as u64
 }
 
