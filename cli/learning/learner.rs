@@ -2,13 +2,14 @@
 
 use std::{path::PathBuf, sync::Arc, time::Duration};
 
+use argot_proxy::{TrainingMeter, TrainingOutcome};
 use argot_store::{Schedule, Turn};
 use tokio::{sync::Semaphore, time::sleep};
 use tokio_util::sync::CancellationToken;
 
 use super::{
     Job, process,
-    training::{Account, Failure, Retry},
+    training::{Account, Failure, Learnt, Retry},
 };
 use crate::output::one_line;
 
@@ -23,6 +24,7 @@ pub(super) struct Learner {
     pub(super) store: PathBuf,
     pub(super) schedule: Schedule,
     pub(super) machine: Arc<Semaphore>,
+    pub(super) meter: TrainingMeter,
     pub(super) stop: CancellationToken,
 }
 
@@ -80,14 +82,25 @@ impl Learner {
     async fn train(&self) -> Result<(), Failure> {
         let route = &self.job.route;
         tracing::debug!(%route, "learning from {}", self.job.crawl.addresses[0]);
-        let Account { remarks, warnings, result } = process::run(&self.job, &self.store).await?;
+        let training = self.meter.begin(route);
+        let account = process::run(&self.job, &self.store).await;
+        training.end(match &account {
+            Ok(Account { result: Ok(Learnt { has_published: true, .. }), .. }) => TrainingOutcome::Published,
+            Ok(Account { result: Ok(_), .. }) => TrainingOutcome::Unchanged,
+            _ => TrainingOutcome::Failed,
+        });
+        let Account { remarks, warnings, result } = account?;
         for remark in remarks {
             tracing::info!(%route, "learning: {}", one_line(remark));
         }
         for warning in warnings {
             tracing::warn!(%route, "learning: {}", one_line(warning));
         }
-        result.map(|summary| tracing::info!(%route, "{}", one_line(summary)))
+        let Learnt { samples, has_published } = result?;
+        let effect =
+            if has_published { "published new dictionaries" } else { "kept the current dictionaries" };
+        tracing::info!(%route, "learned from {samples} samples, and {effect}");
+        Ok(())
     }
 
     async fn keep_turn(&self) {

@@ -12,6 +12,7 @@ use std::{path::PathBuf, sync::Arc, time::Duration};
 
 use anyhow::Result;
 use argot_config::OriginUrl;
+use argot_proxy::TrainingMeter;
 use argot_store::Store;
 use tokio::{sync::Semaphore, task::JoinSet, time::timeout};
 use tokio_util::sync::{CancellationToken, DropGuard};
@@ -31,13 +32,20 @@ pub(crate) struct Learning {
     learners: JoinSet<()>,
     /// One route trains at a time, which bounds the memory.
     machine: Arc<Semaphore>,
+    meter: TrainingMeter,
 }
 
 impl Learning {
-    pub(crate) fn new(store: Option<PathBuf>) -> Result<Self> {
+    pub(crate) fn new(store: Option<PathBuf>, meter: TrainingMeter) -> Result<Self> {
         let store =
             store.map(|location| Store::open(&location).map(|store| (location, store))).transpose()?;
-        Ok(Self { store, jobs: Vec::new(), learners: JoinSet::new(), machine: Arc::new(Semaphore::new(1)) })
+        Ok(Self {
+            store,
+            jobs: Vec::new(),
+            learners: JoinSet::new(),
+            machine: Arc::new(Semaphore::new(1)),
+            meter,
+        })
     }
 
     /// Works at `jobs` and no others. One that is unchanged is not disturbed.
@@ -56,6 +64,7 @@ impl Learning {
                     job: job.clone(),
                     store: location.clone(),
                     machine: Arc::clone(&self.machine),
+                    meter: self.meter.clone(),
                     stop: stop.clone(),
                 };
                 self.learners.spawn(learner.run());

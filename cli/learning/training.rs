@@ -32,8 +32,13 @@ pub(super) struct Account {
     pub(super) remarks: Vec<String>,
     /// What the operator should look into.
     pub(super) warnings: Vec<String>,
-    /// A line for the log.
-    pub(super) result: Result<String, Failure>,
+    pub(super) result: Result<Learnt, Failure>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Learnt {
+    pub(super) samples: usize,
+    pub(super) has_published: bool,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -75,7 +80,7 @@ impl Training {
         job: &Job,
         remarks: SyncSender<String>,
         warnings: &mut Vec<String>,
-    ) -> Result<String, Failure> {
+    ) -> Result<Learnt, Failure> {
         let (sources, options) = job.crawl.for_trainer().map_err(Failure::later)?;
         let store = Store::open(&self.store).map_err(Failure::soon)?;
         // A store that cannot be used should fail now, not after the crawl.
@@ -93,9 +98,7 @@ impl Training {
         if let Err(error) = store.prune().await {
             warnings.push(format!("cannot prune: {error}"));
         }
-        let effect =
-            if publication.changed { "published new dictionaries" } else { "kept the current dictionaries" };
-        Ok(format!("learned from {} samples, and {effect}", outcome.report.samples))
+        Ok(Learnt { samples: outcome.report.samples, has_published: publication.changed })
     }
 }
 

@@ -63,13 +63,23 @@ impl Config {
     }
 }
 
-/// The listener for operators. It asks for no password, so keep it on a private address.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
+/// The listener for operators: the status page, metrics, probes and purges.
+#[derive(Clone, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
+#[non_exhaustive]
 pub struct Admin {
-    /// An address and a port, such as `127.0.0.1:9090`.
+    /// An address and a port, such as `127.0.0.1:9090`. Off loopback it needs a token.
     #[serde(deserialize_with = "listener::address")]
     pub address: SocketAddr,
+    /// A file that holds the token that operators must show; by default `ARGOT_ADMIN_TOKEN` holds it, if that is set.
+    pub token_file: Option<PathBuf>,
+}
+
+impl Admin {
+    /// A listener at `address`, with the token of the environment if there is one.
+    pub fn new(address: SocketAddr) -> Self {
+        Self { address, token_file: None }
+    }
 }
 
 /// The cache of responses.

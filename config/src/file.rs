@@ -32,6 +32,7 @@ impl Config {
         let paths = certificates
             .flat_map(|certificate| [&mut certificate.chain, &mut certificate.key])
             .chain(self.routes.iter_mut().flat_map(|route| &mut route.origin.authorities))
+            .chain(self.admin.iter_mut().flat_map(|admin| &mut admin.token_file))
             .chain(self.store.iter_mut().filter(|store| !store.to_string_lossy().contains("://")))
             .chain(self.log.access.iter_mut().filter(|access| access.as_os_str() != "-"));
         for path in paths {

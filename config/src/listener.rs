@@ -37,11 +37,19 @@ impl Default for Listener {
 /// Two PEM files, which may be the same one.
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
+#[non_exhaustive]
 pub struct Certificate {
     /// The certificate, followed by any intermediate ones.
     pub chain: PathBuf,
     /// Its private key, not encrypted.
     pub key: PathBuf,
+}
+
+impl Certificate {
+    /// The certificate in `chain`, with its private key in `key`.
+    pub fn new(chain: PathBuf, key: PathBuf) -> Self {
+        Self { chain, key }
+    }
 }
 
 /// A range of IP addresses.

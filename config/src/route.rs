@@ -97,6 +97,7 @@ pub struct Origin {
 /// The version of HTTP that is spoken to an origin.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
+#[non_exhaustive]
 pub enum Protocol {
     /// HTTP/2 if an https origin offers it, and otherwise HTTP/1.1.
     #[default]
@@ -110,6 +111,7 @@ pub enum Protocol {
 /// A GET that is sent to each address again and again.
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
+#[non_exhaustive]
 pub struct HealthCheck {
     /// What to ask for, such as `/health`.
     #[serde(deserialize_with = "request_path")]
@@ -119,6 +121,13 @@ pub struct HealthCheck {
     #[serde(with = "units::duration", default = "default_interval")]
     #[schemars(with = "units::Time")]
     pub interval: Duration,
+}
+
+impl HealthCheck {
+    /// A check of `path` at the default interval.
+    pub fn new(path: PathAndQuery) -> Self {
+        Self { path, interval: default_interval() }
+    }
 }
 
 /// A route's name, which needs no escaping in a log, a metric or a URL.
@@ -158,6 +167,7 @@ impl fmt::Display for RouteName {
 
 /// The hosts of a route. Names are in lower case, with no dot at the end.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
 pub enum HostPattern {
     /// One name or IP address.
     Exact(String),

@@ -35,7 +35,9 @@ fn check_addresses(config: &Config) -> Result<(), Broken> {
     let listeners =
         listeners.map(|(index, listener)| (format!("listener.{index}.address"), listener.address));
     let mut taken = HashSet::new();
-    for (key, address) in listeners.chain(config.admin.map(|admin| ("admin.address".into(), admin.address))) {
+    for (key, address) in
+        listeners.chain(config.admin.as_ref().map(|admin| ("admin.address".into(), admin.address)))
+    {
         if address.port() != 0 && !taken.insert(address) {
             return broken(key, format!("another listener has {address}; choose another port"));
         }

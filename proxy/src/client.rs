@@ -27,11 +27,12 @@ use tokio::{
 use tokio_rustls::TlsAcceptor;
 
 use crate::{
-    access_log::{Entry, Logged, Notes},
+    access_log::Entry,
     forwarded,
     handle::handle,
     listener::Transport,
     malformed,
+    record::{Record, Recorded},
     router::Router,
     socket::{Closing, Socket},
     stall::{unless_forgotten, unless_stalled},
@@ -126,17 +127,17 @@ async fn serve(
     }
 }
 
-async fn answer(client: Rc<Client>, request: Request<Incoming>) -> Result<Response<Logged>, h2::Error> {
+async fn answer(client: Rc<Client>, request: Request<Incoming>) -> Result<Response<Recorded>, h2::Error> {
     malformed::refuse(&request)?;
     let router = Rc::clone(&client.router.borrow());
-    let mut entry = router.setup.access_log.as_ref().map(|log| {
+    let entry = router.setup.access_log.as_ref().map(|log| {
         let trusted = &router.setup.config.trusted_proxies;
         Entry::begin(log, &request, forwarded::client_address(request.headers(), client.peer, trusted))
     });
-    let mut unread = Notes::default();
-    let notes = entry.as_mut().map_or(&mut unread, |entry| &mut entry.notes);
-    let response = handle(&client, &router, request, notes).await;
-    Ok(Logged::response(response, entry))
+    // The clock was read as the request arrived.
+    let mut record = Record::begin(client.last_request.get().into_std(), router.unrouted.clone(), entry);
+    let response = handle(&client, &router, request, &mut record).await;
+    Ok(record.follow(response))
 }
 
 fn protocols(config: &Config) -> auto::Builder<Streams> {

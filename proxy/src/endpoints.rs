@@ -12,6 +12,7 @@ use crate::{
     failure::Failure,
     fields,
     negotiate::{Offer, Vary},
+    record::Record,
     representation, worker,
 };
 
@@ -29,6 +30,7 @@ pub(crate) async fn respond(
     offer: &Offer,
     dictionaries: &Dictionaries,
     wants_worker: bool,
+    record: &mut Record,
 ) -> Result<Response<Body>, Failure> {
     if path == WORKER {
         check_method(request)?;
@@ -43,6 +45,9 @@ pub(crate) async fn respond(
     let mut vary = Vary::ACCEPT_ENCODING;
     let replaced = replaced(published, offer, &mut vary);
     let (coding, body) = download(published, replaced, request.method == Method::GET, offer).await?;
+    if request.method == Method::GET {
+        (record.area, record.download) = (published.area, Some(published.kind));
+    }
     let mut response = Body::whole_response(body);
     if let Some(coding) = coding {
         representation::label(response.headers_mut(), coding);

@@ -8,7 +8,6 @@ use hyper::body::Incoming;
 use tokio::task::spawn_local;
 
 use crate::{
-    access_log::Notes,
     area,
     body::Body,
     cache::{Answer, Lookup, Miss, Sharing, Source},
@@ -16,7 +15,9 @@ use crate::{
     endpoints,
     failure::Failure,
     forward, forwarded,
+    metrics::AreaLabel,
     negotiate::{self, Offer},
+    record::Record,
     representation,
     route::Target,
     router::Router,
@@ -30,11 +31,11 @@ pub(crate) async fn handle(
     client: &Client,
     router: &Router,
     request: Request<Incoming>,
-    notes: &mut Notes,
+    record: &mut Record,
 ) -> Response<Body> {
     let (head, body) = request.into_parts();
     let (method, uri) = (head.method.clone(), head.uri.clone());
-    let mut response = respond(client, router, head, body, notes).await.unwrap_or_else(|failure| {
+    let mut response = respond(client, router, head, body, record).await.unwrap_or_else(|failure| {
         // Only the path is logged, since a query may hold a secret.
         match failure.status() {
             StatusCode::BAD_GATEWAY | StatusCode::GATEWAY_TIMEOUT | StatusCode::INTERNAL_SERVER_ERROR
@@ -57,23 +58,24 @@ async fn respond(
     router: &Router,
     mut request: request::Parts,
     body: Incoming,
-    notes: &mut Notes,
+    record: &mut Record,
 ) -> Result<Response<Body>, Failure> {
     // Route.
     let believed = forwarded::is_trusted(&router.setup.config.trusted_proxies, client.peer);
     let target = Target::of(&request, client.https, believed)?;
     let route = router.choose(&target)?;
-    notes.route = Some(Rc::clone(route));
+    record.note_route(route);
     let dictionaries = route.dictionaries.load_full();
     if !route.config.worker {
         worker::remove_offer(&mut request.headers);
     }
     let mut offer =
         Offer::read(&request.method, &request.headers, target.secure).under(route.origin.policy());
+    record.holds_dictionary = offer.names_dictionary();
 
     // Own endpoints.
     if let Some(path) = target.path.path().strip_prefix(endpoints::PREFIX) {
-        return endpoints::respond(path, &request, &offer, &dictionaries, route.config.worker).await;
+        return endpoints::respond(path, &request, &offer, &dictionaries, route.config.worker, record).await;
     }
 
     // Negotiate. The choice is completed once the origin has said what the content is.
@@ -117,18 +119,21 @@ async fn respond(
     }
 
     // Encode.
-    if let Some(size) = &notes.size {
-        source.count_in(size);
-    }
     let area = area::find(areas, &target, &offer, &head.headers, &content, &mut source).await?;
+    record.area = area.map_or(AreaLabel::NONE, |area| area.label);
     let mut choice = negotiate::choose(&offer, &content, area, areas);
     let coded_with = match version.as_ref().zip(choice.delta_coding()) {
-        Some((version, coding)) => Box::pin(version.index_version(coding)).await.map(|()| version)?,
+        Some((version, coding)) => {
+            record.area = AreaLabel::VERSION;
+            Box::pin(version.index_version(coding)).await.map(|()| version)?
+        }
         None => &dictionaries,
     };
     let body = match source {
-        Source::Origin(body) => route.encoders.encode(body, &content, &mut choice, coded_with).await?,
-        Source::Cache(body) => body.encode(&mut choice, coded_with).await,
+        Source::Origin(body) => {
+            route.encoders.encode(body, &content, &mut choice, coded_with, record).await?
+        }
+        Source::Cache(body) => body.encode(&mut choice, coded_with, record).await,
     };
     representation::describe(&mut head, &choice, &conditions);
 
@@ -140,7 +145,7 @@ async fn respond(
         outcome.add_to(&mut head.headers);
     }
 
-    (notes.cache, notes.reason) = (outcome, choice.reason);
+    (record.cache, record.reason) = (outcome, choice.reason);
     tracing::debug!(
         path = ?target.path.path(),
         status = head.status.as_u16(),

@@ -34,8 +34,10 @@ mod forwarded;
 mod handle;
 mod listener;
 mod malformed;
+mod metrics;
 mod negotiate;
 mod origin;
+mod record;
 mod representation;
 mod route;
 mod router;
@@ -51,4 +53,5 @@ mod validators;
 mod versions;
 mod worker;
 
+pub use metrics::{Training, TrainingMeter, TrainingOutcome};
 pub use server::{Proxy, Reloaded, Reloader, StartError};

@@ -1,6 +1,6 @@
 //! Where a request is going, and what serves it there.
 
-use std::{net::IpAddr, sync::Arc};
+use std::{net::IpAddr, rc::Rc, sync::Arc};
 
 use argot_config::Timeouts;
 use http::{
@@ -14,6 +14,7 @@ use crate::{
     encode::Encoders,
     failure::Failure,
     forwarded,
+    metrics::Meter,
     origin::Origin,
     setup::{Setup, SharedRoute},
     versions::Versions,
@@ -29,6 +30,8 @@ pub(crate) struct Route {
     pub(crate) versions: Option<Arc<Versions>>,
     pub(crate) encoders: Encoders,
     pub(crate) timeouts: Timeouts,
+    /// Absent without an admin listener.
+    pub(crate) meter: Option<Rc<Meter>>,
 }
 
 impl Route {
@@ -42,6 +45,7 @@ impl Route {
             versions: shared.versions.clone(),
             encoders: setup.encoders.clone(),
             timeouts: setup.config.timeouts,
+            meter: shared.metrics.as_ref().map(Meter::new),
         }
     }
 }
@@ -101,7 +105,7 @@ impl Target {
 }
 
 /// The host without its port, if both are well formed.
-fn name_of(host: &HeaderValue) -> Option<&str> {
+pub(crate) fn name_of(host: &HeaderValue) -> Option<&str> {
     let text = host.to_str().ok()?;
     let name_ends =
         if text.starts_with('[') { text.find(']')? + 1 } else { text.find(':').unwrap_or(text.len()) };
@@ -114,7 +118,7 @@ fn name_of(host: &HeaderValue) -> Option<&str> {
     (is_name && is_port && !name.is_empty()).then_some(name)
 }
 
-fn is_loopback(name: &str) -> bool {
+pub(crate) fn is_loopback(name: &str) -> bool {
     let last_label = name.trim_end_matches('.').rsplit('.').next().unwrap_or_default();
     last_label.eq_ignore_ascii_case("localhost")
         || name.trim_matches(['[', ']']).parse::<IpAddr>().is_ok_and(|address| address.is_loopback())

@@ -1,7 +1,15 @@
 //! A proxy's life: it starts, takes new configurations, and drains.
 
-use std::{io, net::SocketAddr, path::PathBuf, sync::Arc, thread, time::Duration};
+use std::{
+    io,
+    net::SocketAddr,
+    path::PathBuf,
+    sync::Arc,
+    thread,
+    time::{Duration, SystemTime},
+};
 
+use arc_swap::ArcSwap;
 use argot_config::Config;
 use argot_store::{Store, StoreError};
 use tokio::{
@@ -11,7 +19,8 @@ use tokio::{
 };
 
 use crate::{
-    admin::Admin,
+    TrainingMeter,
+    admin::{Admin, Life, Observed},
     dictionaries::{POLL_INTERVAL, Watcher},
     listener::Listeners,
     serving::ServingThread,
@@ -82,6 +91,23 @@ pub enum StartError {
         /// What the system said.
         cause: io::Error,
     },
+    /// The admin listener would be open to other machines.
+    #[error(
+        "the admin listener on {address} needs a token, as it is not on loopback; put one in ARGOT_ADMIN_TOKEN, \
+         or in a file named by `admin.token_file` or --admin-token-file"
+    )]
+    NoAdminToken {
+        /// The address asked for.
+        address: SocketAddr,
+    },
+    /// The admin listener's token cannot be used.
+    #[error("cannot use the admin token in {place}: {fault}")]
+    AdminToken {
+        /// The file or the environment variable.
+        place: String,
+        /// What is wrong with it, and the remedy.
+        fault: String,
+    },
     /// The store cannot be opened.
     #[error(transparent)]
     Store(#[from] StoreError),
@@ -102,7 +128,15 @@ impl Proxy {
         let config = &setup.config;
         let mut listeners = Listeners::default();
         let sockets = listeners.bind(&config.listeners)?;
-        let admin = config.admin.map(|admin| Admin::bind(admin.address, &setup.cache)).transpose()?;
+        let slots = Arc::new(Semaphore::new(config.limits.connections.get() as usize));
+        let observed = || Observed {
+            setup: Arc::new(ArcSwap::new(Arc::clone(&setup))),
+            watched_store: watcher.as_ref().map(|watcher| (watcher.store.clone(), watcher.health())),
+            slots: Arc::clone(&slots),
+            started: SystemTime::now(),
+            life: Life::default(),
+        };
+        let admin = config.admin.as_ref().map(|admin| Admin::bind(admin.address, observed())).transpose()?;
         if let Some(watcher) = &watcher {
             tokio::join!(watcher.follow(setup.dictionaries()), setup.cache.follow_store());
         }
@@ -112,13 +146,13 @@ impl Proxy {
             threads.push(ServingThread::start(Arc::clone(&setup)).await.map_err(StartError::Thread)?);
         }
         let threads = threads.into();
-        let slots = Arc::new(Semaphore::new(config.limits.connections.get() as usize));
         listeners.replace(sockets, &setup, &threads, &slots).await;
+        admin.iter().for_each(|admin| admin.observed.life.begin_serving());
         let (reloader, reloads) = mpsc::channel(1);
         Ok(Self { setup, listeners, admin, threads, slots, watcher, reloader: Reloader(reloader), reloads })
     }
 
-    /// Reads the certificates and authorities that `config` names. It neither listens nor writes.
+    /// Reads the certificates, authorities and token that `config` names. It neither listens nor writes.
     pub fn validate(config: &Config) -> Result<(), StartError> {
         let mut config = config.clone();
         config.log.access = None;
@@ -140,6 +174,13 @@ impl Proxy {
         self.admin.as_ref().map(|admin| admin.address)
     }
 
+    /// The means to count trainings among the proxy's metrics.
+    pub fn training_meter(&self) -> TrainingMeter {
+        TrainingMeter(
+            self.admin.as_ref().map(|admin| Arc::downgrade(&admin.observed.setup)).unwrap_or_default(),
+        )
+    }
+
     /// The means to change the configuration while the proxy [runs](Self::run).
     pub fn reloader(&self) -> Reloader {
         self.reloader.clone()
@@ -152,6 +193,7 @@ impl Proxy {
             () = shutdown => {}
             () = self.follow_changes() => {}
         }
+        self.admin.iter().for_each(|admin| admin.observed.life.begin_draining());
         drop(self.reloads);
         self.listeners.close().await;
         let Config { limits, timeouts, .. } = self.setup.config;
@@ -199,6 +241,7 @@ impl Proxy {
         self.listeners.replace(sockets, &setup, &self.threads, &self.slots).await;
         let (cache, left) = (Arc::clone(&setup.cache), self.setup.partitions_left_by(&setup));
         let _ = spawn_blocking(move || cache.release(&left)).await;
+        self.admin.iter().for_each(|admin| admin.observed.setup.store(Arc::clone(&setup)));
         self.setup = setup;
         Ok(Reloaded { addresses: self.local_addrs(), needs_restart })
     }

@@ -8,9 +8,11 @@ use argot_store::Store;
 use crate::{
     StartError,
     access_log::AccessLog,
+    admin::Token,
     cache::{Cache, Partition},
     dictionaries::SharedDictionaries,
     encode::Encoders,
+    metrics::{Metrics, RouteMetrics},
     origin::Connector,
     tls::Tls,
     versions::{Keeper, Versions},
@@ -27,6 +29,11 @@ pub(crate) struct Setup {
     pub(crate) cache: Arc<Cache>,
     pub(crate) encoders: Encoders,
     pub(crate) keeper: Arc<Keeper>,
+    /// The one that the cache and the keeper use.
+    pub(crate) store: Option<Store>,
+    /// Absent without an admin listener.
+    pub(crate) metrics: Option<Metrics>,
+    pub(crate) admin_token: Option<Token>,
 }
 
 pub(crate) struct SharedRoute {
@@ -35,15 +42,24 @@ pub(crate) struct SharedRoute {
     pub(crate) dictionaries: SharedDictionaries,
     pub(crate) versions: Option<Arc<Versions>>,
     pub(crate) partition: Partition,
+    pub(crate) metrics: Option<Arc<RouteMetrics>>,
 }
 
 impl Setup {
-    /// The `previous` cache and encoders are kept, and so are the dictionaries and versions of each route that
-    /// keeps its name.
+    /// The `previous` cache and encoders are kept, and so are the dictionaries, versions and metrics of each route
+    /// that keeps its name.
     pub(crate) fn new(config: Config, previous: Option<&Self>) -> Result<Self, StartError> {
         let has_same_limits = previous
             .is_some_and(|old| (old.config.limits, old.config.timeouts) == (config.limits, config.timeouts));
-        let store = config.store.as_ref().filter(|_| previous.is_none()).map(Store::open).transpose()?;
+        let admin_token = config.admin.as_ref().map(Token::read).transpose()?.flatten();
+        let (store, metrics) = match previous {
+            Some(previous) => (previous.store.clone(), previous.metrics.clone()),
+            None => (
+                config.store.as_ref().map(Store::open).transpose()?,
+                config.admin.is_some().then(Metrics::start).transpose().map_err(StartError::Thread)?,
+            ),
+        };
+        let stopwatch = || metrics.as_ref().map(|metrics| metrics.stopwatch.clone()).unwrap_or_default();
         let keeper = match previous {
             Some(previous) => Arc::clone(&previous.keeper),
             None => Keeper::start(store.clone()).map_err(StartError::Thread)?,
@@ -65,6 +81,8 @@ impl Setup {
                 partition: old
                     .filter(|old| has_same_addresses(&old.config.origin, &route.origin))
                     .map_or_else(Partition::new, |old| old.partition),
+                metrics: old
+                    .map_or_else(|| metrics.as_ref().map(Metrics::new_route), |old| old.metrics.clone()),
             })
         });
         let tls = config.listeners.iter().map(|listener| Tls::new(&listener.certificates));
@@ -74,11 +92,16 @@ impl Setup {
             access_log: AccessLog::open(&config.log)?,
             cache: match previous {
                 Some(previous) => Arc::clone(&previous.cache),
-                None => Cache::start(config.cache, store).map_err(StartError::Thread)?,
+                None => Cache::start(config.cache, store.clone(), stopwatch()).map_err(StartError::Thread)?,
             },
-            encoders: previous
-                .map_or_else(|| Encoders::new(config.limits.encoder_memory), |old| old.encoders.clone()),
+            encoders: previous.map_or_else(
+                || Encoders::new(config.limits.encoder_memory, stopwatch()),
+                |old| old.encoders.clone(),
+            ),
             keeper,
+            store,
+            metrics,
+            admin_token,
             config,
         })
     }

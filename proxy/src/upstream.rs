@@ -1,6 +1,6 @@
 //! The way from one client's request to its origin.
 
-use std::rc::Rc;
+use std::{rc::Rc, time::Instant};
 
 use http::{HeaderMap, Method, Request, Response, StatusCode, request};
 use hyper::{body::Incoming, upgrade::OnUpgrade};
@@ -31,7 +31,12 @@ pub(crate) async fn fetch(
     body: Option<Incoming>,
 ) -> FromOrigin {
     let client_upgrade = forward::take_upgrade(&mut request);
-    let (mut head, body) = route.origin.send(request, body).await?.into_parts();
+    let asked = route.meter.as_ref().map(|_| Instant::now());
+    let response = route.origin.send(request, body).await;
+    if let Some((meter, asked)) = route.meter.as_ref().zip(asked) {
+        meter.count_origin(response.as_ref().map(Response::status), asked.elapsed());
+    }
+    let (mut head, body) = response?.into_parts();
     forward::response(&mut head, target, route)?;
     if head.status == StatusCode::SWITCHING_PROTOCOLS {
         let upgrades = client_upgrade.zip(head.extensions.remove::<OnUpgrade>());

@@ -23,6 +23,9 @@ fn without_rust_documentation_it_shows_every_coding_on_a_generated_site() {
     };
     assert_eq!(Coding::ALL.iter().min_by_key(|coding| size(coding)), Some(&Coding::Argot), "{text}");
     assert_eq!(request(&url, &[]).into_body(), site.read("train/index.html"));
+    let status = text.split_once("status page at ").unwrap().1.split(' ').next().unwrap();
+    let page = String::from_utf8(request(status, &[]).into_body()).unwrap();
+    assert!(page.contains("Working") && page.contains("than gzip") && page.contains("dcb, dcz"), "{page}");
     #[cfg(unix)]
     {
         demo.terminate().succeeded();

@@ -4,14 +4,14 @@ mod generated;
 mod origin;
 
 use std::{
-    net::SocketAddr,
+    net::{Ipv4Addr, SocketAddr},
     path::{Path, PathBuf},
     process,
 };
 
 use anyhow::{Context, Result, ensure};
 use argot_client::{ArgotMiddleware, Transfer};
-use argot_config::{Config, parse_address};
+use argot_config::{Admin, Config, parse_address};
 use argot_dictionaries::Coding;
 use argot_proxy::Proxy;
 use argot_store::{DEFAULT_ROUTE, Store};
@@ -80,7 +80,9 @@ impl Demo {
 
         let mut config = Config::for_origin(origin.as_str().parse()?);
         (config.listeners[0].address, config.store) = (self.listen, Some(scratch.join("store")));
+        config.admin = Some(Admin::new((Ipv4Addr::LOCALHOST, 0).into()));
         let proxy = Proxy::bind(config).await?;
+        let admin = proxy.admin_addr().context("the admin listener did not start")?;
         let front = Url::parse(&format!("http://{}", proxy.local_addr()))?;
         let serving = proxy.run(std::future::pending()).map(Ok);
         let report = async {
@@ -89,6 +91,7 @@ impl Demo {
             output::write(format!(
                 "Argot learned from {learned_from} pages, and then fetched {} others through the proxy:\n\n{table}\n\
                  Every page decoded to the origin's bytes. A client downloads its dictionary once.\n\
+                 The status page at http://{admin}/ shows what has been saved.\n\
                  Serving at {} until you press Ctrl-C. Chrome and Edge get dcb or dcz from their second page on.\n",
                 unseen.len(),
                 front.join(site.start)?,

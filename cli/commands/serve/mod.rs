@@ -38,9 +38,12 @@ pub(crate) struct Serve {
     /// Where `argot train` publishes dictionaries: a folder, which may be missing, or s3://bucket/prefix
     #[arg(long, value_name = "STORE")]
     store: Option<PathBuf>,
-    /// Where operators connect; keep it private [default: off]
+    /// Where operators find the status page and /metrics; off loopback it needs a token [default: off]
     #[arg(long, value_name = "ADDR", value_parser = parse_address)]
     admin: Option<SocketAddr>,
+    /// A file that holds the token for --admin [default: the token is in ARGOT_ADMIN_TOKEN, if that is set]
+    #[arg(long, value_name = "FILE", requires = "admin")]
+    admin_token_file: Option<PathBuf>,
     /// The threads that serve requests [default: one for each processor]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     threads: Option<u16>,
@@ -63,7 +66,7 @@ pub(crate) struct Serve {
 const EXAMPLES: &str = "\
 Examples:
   argot serve --origin http://127.0.0.1:3000
-  argot serve --origin http://127.0.0.1:3000 --learn
+  argot serve --origin http://127.0.0.1:3000 --learn --admin 127.0.0.1:9090
   argot serve --origin http://127.0.0.1:3000 --store store --listen 0.0.0.0:8080 --behind-tls
   argot serve --origin https://far.example --edge
   argot serve --config argot.toml";
@@ -96,7 +99,7 @@ impl Serve {
                 output::one_line(store.display())
             );
         }
-        let mut learning = Learning::new(config.store.clone())?;
+        let mut learning = Learning::new(config.store.clone(), proxy.training_meter())?;
         learning.follow(jobs);
 
         let reloader = proxy.reloader();
@@ -132,7 +135,8 @@ impl Serve {
         route.learn = self.learn.settings();
         let default_store = route.learn.as_ref().map(|_| learning::default_store(&route.origin.addresses[0]));
         config.store = self.store.clone().or(default_store);
-        config.admin = self.admin.map(|address| Admin { address });
+        config.admin = self.admin.map(Admin::new);
+        config.admin.iter_mut().for_each(|admin| admin.token_file.clone_from(&self.admin_token_file));
         config.log.level = self.log;
         config.listeners[0].address = self.listen;
         config.listeners[0].behind_tls = self.behind_tls;

@@ -18,7 +18,7 @@ use std::{
 use argot_config::{Log, LogFormat};
 use tokio::{sync::oneshot, time::timeout};
 
-pub(crate) use self::entry::{Entry, Logged, Notes};
+pub(crate) use self::entry::Entry;
 use crate::StartError;
 
 /// Past this many waiting lines, new ones are dropped and counted.

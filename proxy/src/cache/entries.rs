@@ -54,6 +54,12 @@ impl Entries {
         self.map.get(key)
     }
 
+    /// The bytes that are held, and the most that may be.
+    pub(super) fn usage(&self) -> (u64, u64) {
+        self.map.run_pending_tasks();
+        (self.map.weighted_size(), self.map.policy().max_capacity().unwrap_or_default())
+    }
+
     pub(super) fn epoch(&self, key: &Key) -> Epoch {
         Epoch(self.stripe(&key.hash).removals.load(Ordering::Acquire))
     }

@@ -19,9 +19,7 @@ mod tier;
 mod variants;
 
 use std::{
-    cell::Cell,
     io,
-    rc::Rc,
     sync::{Arc, atomic::AtomicUsize},
     time::Duration,
 };
@@ -43,12 +41,15 @@ pub(crate) use self::{
     outcome::Outcome,
     sharing::Sharing,
 };
-use crate::{background::Background, failure::Failure, negotiate::Content, origin::OriginBody};
+use crate::{
+    background::Background, failure::Failure, metrics::Stopwatch, negotiate::Content, origin::OriginBody,
+};
 
 pub(crate) struct Cache {
     entries: Entries,
     flights: Arc<Flights>,
     recoder: Recoder,
+    stopwatch: Stopwatch,
     largest_body: usize,
     /// The bytes that bodies on their way in may still take.
     room_for_fills: AtomicUsize,
@@ -84,12 +85,23 @@ pub(crate) struct Purged {
     pub(crate) is_pending: bool,
 }
 
+/// How full one tier is.
+pub(crate) struct Usage {
+    pub(crate) tier: &'static str,
+    pub(crate) bytes: u64,
+    pub(crate) limit: u64,
+}
+
 /// How long an operator waits for a purge to reach the store. It goes on trying after that.
 const PURGE_PATIENCE: Duration = Duration::from_secs(10);
 
 impl Cache {
     /// Fills take up to a quarter of its size again, or one largest body.
-    pub(crate) fn start(config: argot_config::Cache, store: Option<Store>) -> io::Result<Arc<Self>> {
+    pub(crate) fn start(
+        config: argot_config::Cache,
+        store: Option<Store>,
+        stopwatch: Stopwatch,
+    ) -> io::Result<Arc<Self>> {
         // An entry's weight has 32 bits, and must cover the variants too.
         let largest_body = config.largest_body.min(config.size).min(1 << 30);
         let room_for_fills = (config.size / 4).max(largest_body);
@@ -100,7 +112,8 @@ impl Cache {
         Ok(Arc::new(Self {
             entries: Entries::new(config.size as u64),
             flights: Flights::new(),
-            recoder: Recoder::start()?,
+            recoder: Recoder::start(stopwatch.clone())?,
+            stopwatch,
             largest_body,
             room_for_fills: room_for_fills.into(),
             tier: store.map(start_tier).transpose()?,
@@ -135,6 +148,15 @@ impl Cache {
         Ok(Purged { responses: responses + bodies.unwrap_or(0), is_pending: bodies.is_none() })
     }
 
+    pub(crate) fn usage(&self) -> [Usage; 2] {
+        let store = self.tier().map(|tier| tier.usage()).unwrap_or_default();
+        [("memory", self.entries.usage()), ("store", store)].map(|(tier, (bytes, limit))| Usage {
+            tier,
+            bytes,
+            limit,
+        })
+    }
+
     /// Removes a URL that a request has changed, here and on the other proxies.
     fn invalidate(&self, key: &Key) {
         self.entries.purge(&key.purge());
@@ -166,15 +188,6 @@ impl Source {
             }
             Self::Cache(StoredBody::Whole(_, body)) => Ok(body.plain.clone()),
             Self::Cache(StoredBody::Part(_)) => Ok(Bytes::new()),
-        }
-    }
-
-    /// Has its length kept in `counter`.
-    pub(crate) fn count_in(&mut self, counter: &Rc<Cell<u64>>) {
-        match self {
-            Self::Origin(body) => body.count_in(counter),
-            Self::Cache(StoredBody::Whole(_, body)) => counter.set(body.plain.len() as u64),
-            Self::Cache(StoredBody::Part(part)) => counter.set(part.len() as u64),
         }
     }
 }

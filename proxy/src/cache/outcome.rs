@@ -32,7 +32,24 @@ pub(crate) enum Outcome {
 }
 
 impl Outcome {
-    /// Its word in the access log.
+    /// Those with the same name are together.
+    pub(crate) const ALL: [Self; 13] = [
+        Self::Hit,
+        Self::Stored,
+        Self::Partial,
+        Self::Refreshing,
+        Self::Collapsed,
+        Self::Revalidated,
+        Self::StaleOnError,
+        Self::UriMiss,
+        Self::VaryMiss,
+        Self::Stale,
+        Self::Request,
+        Self::Method,
+        Self::Bypass,
+    ];
+
+    /// Its word in the access log and in the metrics.
     pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Hit => "hit",

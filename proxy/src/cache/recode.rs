@@ -10,7 +10,7 @@ use argot_dictionaries::Level;
 use tokio::sync::mpsc;
 
 use super::variants::{Coded, Variants, exact};
-use crate::dictionaries::Dictionaries;
+use crate::{dictionaries::Dictionaries, metrics::Stopwatch};
 
 const MAX_QUEUED: usize = 1024;
 
@@ -25,12 +25,12 @@ pub(super) struct Job {
 }
 
 impl Recoder {
-    pub(super) fn start() -> io::Result<Self> {
+    pub(super) fn start(stopwatch: Stopwatch) -> io::Result<Self> {
         let (queue, mut jobs) = mpsc::channel::<Job>(MAX_QUEUED);
         thread::Builder::new().name("argot-recode".into()).spawn(move || {
             lower_priority();
             while let Some(job) = jobs.blocking_recv() {
-                job.run();
+                job.run(&stopwatch);
             }
         })?;
         Ok(Self(queue))
@@ -49,13 +49,14 @@ impl Recoder {
 impl Job {
     /// The entry keeps its larger weight. Counting it again would take locks that the serving threads need,
     /// on a thread that may not run for a long time.
-    fn run(self) {
+    fn run(self, stopwatch: &Stopwatch) {
         let Some((body, coded)) = self.body.upgrade().zip(self.coded.upgrade()) else { return };
         let Some(method) = self.dictionaries.upgrade().and_then(|set| set.best_method(coded.variant)) else {
             // A later hit brings the dictionary again.
             return coded.queued.store(false, Relaxed);
         };
-        match method.encode(Level::Best, &body.plain) {
+        let encode = || method.encode(Level::Best, &body.plain);
+        match stopwatch.time(method.coding(), Level::Best, body.plain.len(), encode) {
             Ok(best) if coded.current().is_none_or(|live| best.len() < live.len()) => {
                 coded.bytes.store(Some(Arc::new(exact(best))));
             }

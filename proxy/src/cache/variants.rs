@@ -17,6 +17,7 @@ use crate::{
     encode,
     failure::Failure,
     negotiate::{Choice, Variant},
+    record::Record,
 };
 
 /// For each body. The oldest makes way, which is how those of retired dictionaries go.
@@ -50,7 +51,12 @@ impl StoredBody {
     }
 
     /// Codes it as chosen, once for all requests. Amends `choice` if that fails or a trial does better.
-    pub(crate) async fn encode(self, choice: &mut Choice, dictionaries: &Arc<Dictionaries>) -> Body {
+    pub(crate) async fn encode(
+        self,
+        choice: &mut Choice,
+        dictionaries: &Arc<Dictionaries>,
+        record: &mut Record,
+    ) -> Body {
         let (place, body) = match self {
             Self::Whole(place, body) => (place, body),
             Self::Part(part) => return whole(part),
@@ -61,6 +67,9 @@ impl StoredBody {
         let variant =
             async |variant, method: &Method| place.variant(&body, variant, method, dictionaries).await;
         let coded = encode::encode_whole(body.plain.len(), choice, dictionaries, variant).await;
+        if let Some(variant) = choice.variant {
+            record.note_whole(variant.coding, &body.plain);
+        }
         whole(coded.unwrap_or_else(|| body.plain.clone()))
     }
 }
@@ -98,7 +107,7 @@ impl Place {
         if let Some(bytes) = coded.current() {
             return Ok(bytes);
         }
-        let bytes = exact(encode::encode_live(method, plain).await?);
+        let bytes = exact(encode::encode_live(method, plain, &self.cache.stopwatch).await?);
         coded.bytes.store(Some(Arc::new(bytes.clone())));
         self.cache.entries.reweigh(&self.key);
         Ok(bytes)

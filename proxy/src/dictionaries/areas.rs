@@ -5,7 +5,10 @@ use argot_store::{Head, Profile};
 use http::HeaderValue;
 
 use super::Pattern;
-use crate::endpoints::{DICTIONARIES, PREFIX};
+use crate::{
+    endpoints::{DICTIONARIES, PREFIX},
+    metrics::AreaLabel,
+};
 
 /// Only dictionaries that were loaded are named here.
 #[derive(Debug, Default)]
@@ -20,6 +23,10 @@ pub(crate) struct Areas {
 
 #[derive(Debug)]
 pub(crate) struct Area {
+    pub(crate) name: String,
+    pub(crate) label: AreaLabel,
+    /// In seconds of Unix time.
+    pub(crate) published: u64,
     pub(crate) pattern: Pattern,
     pub(crate) profile: Profile,
     pub(crate) argot: Option<Advertised>,

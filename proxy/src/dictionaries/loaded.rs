@@ -11,15 +11,26 @@ use bytes::Bytes;
 use crate::{encode::off_thread, failure::Failure};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Kind {
+pub(crate) enum Kind {
     Argot,
     Raw,
+}
+
+impl Kind {
+    pub(crate) const ALL: [Self; 2] = [Self::Argot, Self::Raw];
+
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Argot => "argot",
+            Self::Raw => "raw",
+        }
+    }
 }
 
 pub(crate) struct Loaded {
     pub(super) file: Bytes,
     pub(super) methods: Vec<Method>,
-    brotli: Bytes,
+    pub(super) brotli: Bytes,
     zstd: CodedOnce,
     gzip: CodedOnce,
 }

@@ -22,11 +22,15 @@ use http::HeaderValue;
 
 pub(crate) use self::{
     areas::{Advertised, Area, Areas},
-    loaded::CodedOnce,
-    watcher::{POLL_INTERVAL, Watcher},
+    loaded::{CodedOnce, Kind},
+    watcher::{POLL_INTERVAL, StoreHealth, Watcher},
 };
 use self::{loaded::Loaded, version::Version, watcher::Successor};
-use crate::{failure::Failure, negotiate::Variant};
+use crate::{
+    failure::Failure,
+    metrics::{AreaLabel, AreaNames},
+    negotiate::Variant,
+};
 
 /// The watcher swaps in each generation. A request keeps the one that it began with.
 pub(crate) type SharedDictionaries = Arc<ArcSwap<Dictionaries>>;
@@ -34,6 +38,8 @@ pub(crate) type SharedDictionaries = Arc<ArcSwap<Dictionaries>>;
 #[derive(Default)]
 pub(crate) struct Dictionaries {
     pub(crate) areas: Areas,
+    /// Of this generation's areas and of earlier ones.
+    pub(crate) area_names: AreaNames,
     published: BTreeMap<DictionaryHash, Published>,
     version: Option<Version>,
     successor: Option<Successor>,
@@ -42,6 +48,9 @@ pub(crate) struct Dictionaries {
 /// A dictionary, and what the catalogue says of it.
 pub(crate) struct Published {
     pub(crate) dictionary: Arc<Loaded>,
+    pub(crate) kind: Kind,
+    /// The first that has it.
+    pub(crate) area: AreaLabel,
     /// For a raw dictionary only: a browser would take any other for one.
     pub(crate) use_as_dictionary: Option<HeaderValue>,
     retired: Option<u64>,
@@ -58,12 +67,17 @@ pub(crate) struct Replaced {
 
 impl Dictionaries {
     /// Leaves out any dictionary that is not `loaded`, and any area whose pattern cannot be used.
-    fn new(route: &argot_store::Route, loaded: &BTreeMap<DictionaryHash, Arc<Loaded>>) -> Self {
-        let mut this = Self::default();
+    fn new(
+        route: &argot_store::Route,
+        loaded: &BTreeMap<DictionaryHash, Arc<Loaded>>,
+        area_names: AreaNames,
+    ) -> Self {
+        let mut this = Self { area_names, ..Self::default() };
         let current = route.current.iter().map(|area| (area, None));
         let retiring = route.retiring.iter().map(|old| (&old.area, Some(old.retired)));
         for (area, retired) in current.chain(retiring) {
-            let mut add = |hash_of: fn(&argot_store::Area) -> DictionaryHash, use_as_dictionary| {
+            let label = this.area_names.label(&area.name);
+            let mut add = |kind, hash_of: fn(&argot_store::Area) -> DictionaryHash, use_as_dictionary| {
                 let hash = hash_of(area);
                 let dictionary = Arc::clone(loaded.get(&hash)?);
                 let older =
@@ -73,14 +87,20 @@ impl Dictionaries {
                     dictionary: loaded.get(&hash).cloned(),
                     delta: CodedOnce::default(),
                 });
-                let published =
-                    Published { dictionary, use_as_dictionary, retired, replaced: replaced.collect() };
+                let published = Published {
+                    dictionary,
+                    kind,
+                    area: label,
+                    use_as_dictionary,
+                    retired,
+                    replaced: replaced.collect(),
+                };
                 this.published.entry(hash).or_insert(published);
                 Some(hash)
             };
-            this.areas.argot.extend(add(|area| area.argot, None));
+            this.areas.argot.extend(add(Kind::Argot, |area| area.argot, None));
             if let Some(value) = use_as_dictionary(&area.pattern) {
-                this.areas.raw.extend(add(|area| area.raw, Some(value)));
+                this.areas.raw.extend(add(Kind::Raw, |area| area.raw, Some(value)));
             }
         }
 
@@ -90,6 +110,9 @@ impl Dictionaries {
         let areas = current.into_iter().filter_map(|area| {
             let older = route.replaced_by(area).map(|old| old.argot);
             Some(Area {
+                name: area.name.clone(),
+                label: this.area_names.label(&area.name),
+                published: area.published,
                 pattern: Pattern::parse(&area.pattern).ok()?,
                 profile: area.profile.clone(),
                 argot: Some(area.argot).filter(is_loaded).map(Advertised::argot),
@@ -103,6 +126,12 @@ impl Dictionaries {
 
     pub(crate) fn get(&self, hash: DictionaryHash) -> Option<&Published> {
         self.published.get(&hash)
+    }
+
+    /// The hash of an area's current dictionary, and what that costs to download in `br`.
+    pub(crate) fn current(&self, area: &Area, kind: Kind) -> Option<(DictionaryHash, usize)> {
+        let hash = if kind == Kind::Argot { &area.argot } else { &area.raw }.as_ref()?.hash;
+        Some((hash, self.get(hash)?.dictionary.brotli.len()))
     }
 
     /// Those after the next poll, if these lack `hash`: another proxy may be a moment ahead, and advertise it.

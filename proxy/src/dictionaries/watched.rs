@@ -84,7 +84,8 @@ impl Watched {
             return None;
         }
         let successor = Some(self.successor.clone());
-        self.shared.store(Arc::new(Dictionaries { successor, ..Dictionaries::new(&route, &loaded) }));
+        let names = self.shared.load().area_names.clone();
+        self.shared.store(Arc::new(Dictionaries { successor, ..Dictionaries::new(&route, &loaded, names) }));
         (self.route, self.loaded) = (route, loaded);
         Some(self.loaded.len())
     }

@@ -29,6 +29,8 @@ const PATIENCE: Duration = Duration::from_secs(3);
 const LOCAL_PATIENCE: Duration = Duration::from_secs(10);
 /// Between whole readings, a bucket is asked only for the next generation. That misses changes made by hand.
 const REREADING: Duration = Duration::from_secs(60);
+/// A store that has let no poll finish for this long counts as down.
+const SILENCE: Duration = Duration::from_secs(30);
 
 type Routes = BTreeMap<RouteName, SharedDictionaries>;
 
@@ -37,6 +39,7 @@ pub(crate) struct Watcher {
     routes: watch::Sender<Routes>,
     polls: Polls,
     patience: Duration,
+    pub(crate) store: Store,
     _task: JoinSet<()>,
 }
 
@@ -47,9 +50,18 @@ pub(super) struct Successor {
     polls: Polls,
 }
 
-/// When the last finished poll began.
+/// Tells whether the store can be read.
+pub(crate) struct StoreHealth(Polls);
+
+/// The last poll that finished.
 #[derive(Clone)]
-struct Polls(watch::Receiver<Option<Instant>>);
+struct Polls(watch::Receiver<Option<Poll>>);
+
+#[derive(Clone, Copy)]
+struct Poll {
+    began: Instant,
+    is_outage: bool,
+}
 
 struct Poller {
     store: Store,
@@ -67,9 +79,14 @@ impl Watcher {
         let (polls, mut task) = (Polls(polls), JoinSet::new());
         let patience = if store.is_local() { LOCAL_PATIENCE } else { PATIENCE };
         let (watched, problems) = Default::default();
-        let poller = Poller { store, polls: polls.clone(), routes: watched, adopted: None, problems };
+        let poller =
+            Poller { store: store.clone(), polls: polls.clone(), routes: watched, adopted: None, problems };
         task.spawn(poller.run(followed, report));
-        Self { routes, polls, patience, _task: task }
+        Self { routes, polls, patience, store, _task: task }
+    }
+
+    pub(crate) fn health(&self) -> StoreHealth {
+        StoreHealth(self.polls.clone())
     }
 
     /// Watches these routes and no others, and waits a while for the dictionaries of those that are new.
@@ -84,6 +101,12 @@ impl Watcher {
     }
 }
 
+impl StoreHealth {
+    pub(crate) fn is_up(&self) -> bool {
+        self.0.0.borrow().is_some_and(|poll| !poll.is_outage && poll.began.elapsed() < SILENCE)
+    }
+}
+
 impl Successor {
     /// Asks nothing more of the store, so clients cannot add to its load.
     pub(super) async fn wait(&self) -> Option<Arc<Dictionaries>> {
@@ -95,18 +118,20 @@ impl Successor {
 impl Polls {
     /// Returns whether a poll that began at `start` or later has finished in time.
     async fn one_since(&self, start: Instant, patience: Duration) -> bool {
-        timeout(patience, self.0.clone().wait_for(|&began| began >= Some(start))).await.is_ok()
+        timeout(patience, self.0.clone().wait_for(|poll| poll.is_some_and(|poll| poll.began >= start)))
+            .await
+            .is_ok()
     }
 }
 
 impl Poller {
-    async fn run(mut self, mut followed: watch::Receiver<Routes>, report: watch::Sender<Option<Instant>>) {
+    async fn run(mut self, mut followed: watch::Receiver<Routes>, report: watch::Sender<Option<Poll>>) {
         loop {
             let _ = timeout(POLL_INTERVAL, followed.changed()).await;
             let began = Instant::now();
             self.follow(&followed.borrow_and_update());
             self.poll().await;
-            report.send_replace(Some(began));
+            report.send_replace(Some(Poll { began, is_outage: self.adopted.is_none() }));
         }
     }
 

@@ -21,8 +21,10 @@ use crate::{
     body::Body,
     dictionaries::Dictionaries,
     failure::Failure,
+    metrics::Stopwatch,
     negotiate::{Choice, Content, Reason, Variant},
     origin::{BatchEnd, OriginBody},
+    record::Record,
 };
 
 /// The most that is read ahead, and coded in one call.
@@ -37,11 +39,12 @@ pub(crate) const STREAM_PATIENCE: Duration = Duration::from_millis(2);
 pub(crate) struct Encoders {
     memory: EncoderMemory,
     memory_limit: u64,
+    stopwatch: Stopwatch,
 }
 
 impl Encoders {
-    pub(crate) fn new(memory_limit: usize) -> Self {
-        Self { memory: EncoderMemory::default(), memory_limit: memory_limit as u64 }
+    pub(crate) fn new(memory_limit: usize, stopwatch: Stopwatch) -> Self {
+        Self { memory: EncoderMemory::default(), memory_limit: memory_limit as u64, stopwatch }
     }
 
     /// Codes `origin` as chosen, and amends `choice` where that cannot be afforded or a trial does better.
@@ -51,6 +54,7 @@ impl Encoders {
         content: &Content,
         choice: &mut Choice,
         dictionaries: &Dictionaries,
+        record: &mut Record,
     ) -> Result<Body, Failure> {
         if !choice.needs_encoder() || !afford(choice) {
             return Ok(Body::Unchanged(origin));
@@ -59,7 +63,9 @@ impl Encoders {
         let patience = if length.is_some() { WHOLE_PATIENCE } else { STREAM_PATIENCE };
         let batch = origin.batch(BATCH_SIZE, patience).await?;
 
-        let encode = async |_, method: &Method| encode_live(method, &batch.data).await.map(Bytes::from);
+        let encode = async |_, method: &Method| {
+            encode_live(method, &batch.data, &self.stopwatch).await.map(Bytes::from)
+        };
         let is_whole = matches!(batch.end, BatchEnd::Last(None));
         if !is_whole && choice.trial.is_some_and(|trial| trial.dictionary.is_none()) {
             // A stream is judged by its start, which must save enough to pay for framing all the rest.
@@ -67,13 +73,22 @@ impl Encoders {
         }
         if is_whole {
             if let Some(coded) = encode_whole(batch.data.len(), choice, dictionaries, encode).await {
+                choice.variant.iter().for_each(|variant| record.note_whole(variant.coding, &batch.data));
                 return Ok(Body::Whole(coded));
             }
         } else if let Some((method, memory)) = self.reserve(content, length, choice, dictionaries) {
             match Encoder::new(method, Level::Live, length) {
                 Ok(encoder) => {
                     origin.put_back(batch);
-                    return Ok(CodedStream::body(origin, encoder, method.coding(), memory));
+                    let (coding, stopwatch) = (method.coding(), self.stopwatch.clone());
+                    return Ok(CodedStream::body(
+                        origin,
+                        encoder,
+                        coding,
+                        memory,
+                        record.note_stream(coding),
+                        stopwatch,
+                    ));
                 }
                 Err(error) => choice.give_up(report(&error.into())),
             }
@@ -127,16 +142,22 @@ pub(crate) async fn encode_whole(
     smallest
 }
 
-pub(crate) async fn encode_live(method: &Method, content: &Bytes) -> Result<Vec<u8>, Failure> {
-    let encode = |method: &Method, content: &[u8]| {
-        method.warm(content.len());
-        method.encode(Level::Live, content)
+pub(crate) async fn encode_live(
+    method: &Method,
+    content: &Bytes,
+    stopwatch: &Stopwatch,
+) -> Result<Vec<u8>, Failure> {
+    let encode = |method: &Method, content: &[u8], stopwatch: &Stopwatch| {
+        stopwatch.time(method.coding(), Level::Live, content.len(), || {
+            method.warm(content.len());
+            method.encode(Level::Live, content)
+        })
     };
     if content.len() <= max_inline(method.coding()) {
-        return Ok(encode(method, content)?);
+        return Ok(encode(method, content, stopwatch)?);
     }
-    let (method, content) = (method.clone(), content.clone());
-    off_thread(move || encode(&method, &content)).await
+    let (method, content, stopwatch) = (method.clone(), content.clone(), stopwatch.clone());
+    off_thread(move || encode(&method, &content, &stopwatch)).await
 }
 
 /// Steps down as far as this thread's load requires. Returns whether there is still something to code.

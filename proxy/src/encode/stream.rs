@@ -1,6 +1,8 @@
 //! Coding a body that is still arriving.
 
-use argot_dictionaries::{Coding, EncodeError, Encoder};
+use std::{cell::RefCell, rc::Rc};
+
+use argot_dictionaries::{Coding, EncodeError, Encoder, Level};
 use bytes::Bytes;
 use futures_util::{StreamExt, stream};
 use http::HeaderMap;
@@ -10,6 +12,7 @@ use super::{BATCH_SIZE, STREAM_PATIENCE, max_inline, memory::Reservation, off_th
 use crate::{
     body::Body,
     failure::Failure,
+    metrics::{Stopwatch, Tap},
     origin::{Batch, BatchEnd, OriginBody},
     representation,
 };
@@ -21,18 +24,29 @@ pub(super) struct CodedStream {
     /// The encoder holds bytes that the client has not been sent.
     unflushed: bool,
     trailers: Option<HeaderMap>,
-    max_inline: usize,
+    coding: Coding,
+    tap: Rc<RefCell<Tap>>,
+    stopwatch: Stopwatch,
     _memory: Reservation,
 }
 
 impl CodedStream {
-    pub(super) fn body(origin: OriginBody, encoder: Encoder, coding: Coding, memory: Reservation) -> Body {
+    pub(super) fn body(
+        origin: OriginBody,
+        encoder: Encoder,
+        coding: Coding,
+        memory: Reservation,
+        tap: Rc<RefCell<Tap>>,
+        stopwatch: Stopwatch,
+    ) -> Body {
         let stream = Self {
             origin,
             encoder: Some(encoder),
             unflushed: false,
             trailers: None,
-            max_inline: max_inline(coding),
+            coding,
+            tap,
+            stopwatch,
             _memory: memory,
         };
         let frames = stream::try_unfold(stream, async |mut stream| {
@@ -47,17 +61,19 @@ impl CodedStream {
                 self.origin.readable().await?;
             }
             let mut batch = self.origin.batch(BATCH_SIZE, STREAM_PATIENCE).await?;
+            self.tap.borrow_mut().show(&batch.data);
             // What the encoder has held back is coded along with this batch.
-            let is_heavy = self.unflushed || batch.data.len() > self.max_inline;
+            let is_heavy = self.unflushed || batch.data.len() > max_inline(self.coding);
             self.unflushed = matches!(batch.end, BatchEnd::Full);
             if let BatchEnd::Last(trailers) = &mut batch.end {
                 self.trailers = trailers.take();
             }
-            let coded;
-            (self.encoder, coded) = match is_heavy {
-                true => off_thread(move || encode_batch(encoder, &batch)).await?,
-                false => encode_batch(encoder, &batch)?,
+            let (coding, stopwatch) = (self.coding, self.stopwatch.clone());
+            let encode = move || {
+                stopwatch.time(coding, Level::Live, batch.data.len(), || encode_batch(encoder, &batch))
             };
+            let coded;
+            (self.encoder, coded) = if is_heavy { off_thread(encode).await? } else { encode()? };
             if !coded.is_empty() {
                 return Ok(Some(Frame::data(coded.into())));
             }

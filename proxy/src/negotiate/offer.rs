@@ -147,6 +147,11 @@ impl Offer {
         self.argot.held.as_deref().unwrap_or_default()
     }
 
+    /// Whether the client says that it holds any, of either kind.
+    pub(crate) fn names_dictionary(&self) -> bool {
+        self.available.is_ok() || self.argot.held.is_ok()
+    }
+
     fn delta_weight(&self) -> u16 {
         self.weight(Coding::Dcb).max(self.weight(Coding::Dcz))
     }

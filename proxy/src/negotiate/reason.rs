@@ -44,7 +44,29 @@ pub(crate) enum Reason {
 }
 
 impl Reason {
-    /// The word for it in the log.
+    pub(crate) const ALL: [Self; 19] = [
+        Self::Disabled,
+        Self::NoBody,
+        Self::Partial,
+        Self::NoTransform,
+        Self::AlreadyCoded,
+        Self::ContentType,
+        Self::TooSmall,
+        Self::NoDictionary,
+        Self::NotAccepted,
+        Self::NotHeld,
+        Self::MalformedOffer,
+        Self::UnknownDictionary,
+        Self::AmbiguousPrefix,
+        Self::OtherArea,
+        Self::Insecure,
+        Self::CrossOrigin,
+        Self::Busy,
+        Self::EncoderMemory,
+        Self::EncoderFailed,
+    ];
+
+    /// The word for it in the log and in the metrics.
     pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Disabled => "disabled",

@@ -23,6 +23,9 @@ fn hash(name: &str) -> DictionaryHash {
 fn areas() -> Areas {
     let area = |pattern, versions: &[&str]| Area {
         pattern: Pattern::parse(pattern).unwrap(),
+        label: Default::default(),
+        name: String::new(),
+        published: 0,
         profile: Default::default(),
         argot: Some(Advertised::argot(hash(versions[0]))),
         raw: Some(Advertised::raw(hash("raw"))),

@@ -47,6 +47,10 @@ impl Address {
         !self.doubted.load(Relaxed) || self.health().is_up(Instant::now())
     }
 
+    pub(super) fn is_failing(&self) -> bool {
+        self.health().is_failing()
+    }
+
     pub(super) fn chosen(&self) {
         if self.doubted.load(Relaxed) {
             self.record(Event::Chosen);

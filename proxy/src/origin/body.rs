@@ -1,10 +1,8 @@
 //! A response's body as it comes from the origin.
 
 use std::{
-    cell::Cell,
     collections::VecDeque,
     pin::{Pin, pin},
-    rc::Rc,
     task::{Context, Poll, ready},
     time::Duration,
 };
@@ -30,7 +28,6 @@ pub(crate) struct OriginBody {
     fill: Option<Box<Fill>>,
     /// Takes a copy of what is read, to keep as a version.
     pub(crate) intake: Option<Box<Intake>>,
-    counter: Option<Rc<Cell<u64>>>,
 }
 
 enum Feed {
@@ -69,15 +66,7 @@ impl OriginBody {
     }
 
     fn with(feed: Feed, is_framed: bool) -> Self {
-        Self {
-            unread: VecDeque::new(),
-            feed,
-            decoding: None,
-            is_framed,
-            fill: None,
-            intake: None,
-            counter: None,
-        }
+        Self { unread: VecDeque::new(), feed, decoding: None, is_framed, fill: None, intake: None }
     }
 
     /// From here on, gives the content that the body holds in its coding.
@@ -90,12 +79,6 @@ impl OriginBody {
     /// Has the body copied into the cache as it is read.
     pub(crate) fn copy_to(&mut self, fill: Box<Fill>) {
         if self.is_end_stream() { fill.finish() } else { self.fill = Some(fill) }
-    }
-
-    /// Has its length kept in `counter` as it is read.
-    pub(crate) fn count_in(&mut self, counter: &Rc<Cell<u64>>) {
-        counter.set(self.unread.iter().filter_map(Frame::data_ref).map(|data| data.len() as u64).sum());
-        self.counter = Some(Rc::clone(counter));
     }
 
     pub(crate) fn is_filling(&self) -> bool {
@@ -170,9 +153,6 @@ impl Body for OriginBody {
             Some(decoding) => decoding.poll(cx, |cx| feed.poll(cx)),
             None => feed.poll(cx),
         });
-        if let (Some(counter), Some(Ok(frame))) = (&self.counter, &frame) {
-            counter.update(|count| count + frame.data_ref().map_or(0, Bytes::len) as u64);
-        }
         match (self.fill.take(), &frame) {
             (Some(fill), Some(Ok(frame))) => fill.copy(frame).into_iter().for_each(|fill| self.copy_to(fill)),
             (Some(fill), None) => fill.finish(),

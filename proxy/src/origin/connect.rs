@@ -69,6 +69,11 @@ impl Connector {
         })
     }
 
+    /// Each address, and whether it is up. One that went down is not, until it has shown that it is back.
+    pub(crate) fn health(&self) -> impl Iterator<Item = (&OriginUrl, bool)> {
+        self.addresses.iter().map(|address| (&address.url, !address.is_failing()))
+    }
+
     pub(super) fn addresses(&self) -> &[Arc<Address>] {
         &self.addresses
     }
@@ -95,9 +100,9 @@ pub(super) async fn open(address: &Address, protocol: Protocol) -> io::Result<Co
     let socket = Socket::new(TcpStream::connect(address.url.address()).await?, address.timeouts.response);
     let Some(tls) = &address.tls else { return start(socket, protocol == Protocol::Http2, address).await };
     let offered = match protocol {
-        Protocol::Auto => vec![b"h2".into(), b"http/1.1".into()],
         Protocol::Http1 => vec![b"http/1.1".into()],
         Protocol::Http2 => vec![b"h2".into()],
+        _ => vec![b"h2".into(), b"http/1.1".into()],
     };
     let stream = tls.connector.with_alpn(offered).connect(tls.name.clone(), socket).await?;
     let is_http2 = protocol == Protocol::Http2 || stream.get_ref().1.alpn_protocol() == Some(b"h2");

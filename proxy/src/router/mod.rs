@@ -9,6 +9,7 @@ use argot_config::HostPattern;
 use crate::{
     endpoints::{DICTIONARIES, PREFIX},
     failure::Failure,
+    metrics::Meter,
     route::{Route, Target},
     setup::Setup,
 };
@@ -20,6 +21,8 @@ const MAX_NAME: usize = 253;
 /// began with.
 pub(crate) struct Router {
     pub(crate) setup: Arc<Setup>,
+    /// Counts the requests that no route takes.
+    pub(crate) unrouted: Option<Rc<Meter>>,
     exact: HashMap<String, Routes>,
     below: HashMap<String, Routes>,
     any: Routes,
@@ -34,13 +37,16 @@ impl Router {
         let mut routes: Routes = routes.collect();
         routes.sort_by_key(|route| Reverse(route.config.path.segments().len()));
 
-        let mut this = Self { setup, exact: HashMap::new(), below: HashMap::new(), any: Vec::new() };
+        let unrouted = setup.metrics.as_ref().map(|metrics| Meter::new(&metrics.unrouted));
+        let mut this =
+            Self { setup, unrouted, exact: HashMap::new(), below: HashMap::new(), any: Vec::new() };
         for route in routes {
             for host in route.config.host_patterns() {
                 let routes = match host {
                     HostPattern::Exact(name) => this.exact.entry(name.clone()).or_default(),
                     HostPattern::Below(name) => this.below.entry(name.clone()).or_default(),
                     HostPattern::Any => &mut this.any,
+                    _ => continue,
                 };
                 routes.push(Rc::clone(&route));
             }

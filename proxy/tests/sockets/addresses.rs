@@ -58,8 +58,8 @@ fn balancing(addresses: [SocketAddr; 2]) -> Config {
 }
 
 fn checking(mut config: Config) -> Config {
-    config.routes[0].origin.health_check =
-        Some(HealthCheck { path: "/health".parse().unwrap(), interval: INTERVAL });
+    config.routes[0].origin.health_check.insert(HealthCheck::new("/health".parse().unwrap())).interval =
+        INTERVAL;
     config
 }
 

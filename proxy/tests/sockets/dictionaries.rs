@@ -21,14 +21,14 @@ const PROSE: &str = "<p>Information about the government and the university is a
                      languages throughout the country, according to the international community.</p>";
 
 /// An origin on which `/N` is the page with that seed and any other path is [`PROSE`], and a store.
-struct Site {
+pub(crate) struct Site {
     folder: TempDir,
     store: Store,
-    config: argot_config::Config,
+    pub(crate) config: argot_config::Config,
 }
 
 impl Site {
-    async fn new() -> Self {
+    pub(crate) async fn new() -> Self {
         let (folder, origin) = (TempDir::new().unwrap(), Origin::new().await);
         let (store, mut config) = (Store::open(folder.path().join("store")).unwrap(), origin.config());
         config.store = Some(folder.path().join("store"));
@@ -41,7 +41,7 @@ impl Site {
         Self { folder, store, config }
     }
 
-    async fn publish(&self, areas: &[&NewArea]) {
+    pub(crate) async fn publish(&self, areas: &[&NewArea]) {
         self.store.publish(DEFAULT_ROUTE, areas.iter().copied().cloned().collect()).await.unwrap();
     }
 
@@ -79,7 +79,7 @@ pub(crate) fn holding_argot(file: &[u8]) -> String {
     format!("accept-encoding: br, argot\nargot-dictionaries: {}", named(file))
 }
 
-fn url(file: &[u8]) -> String {
+pub(crate) fn url(file: &[u8]) -> String {
     format!("/_argot/dictionaries/{}", DictionaryHash::of(file))
 }
 
@@ -95,7 +95,7 @@ fn links_to(response: &Response<Bytes>, file: &[u8], relation: &str) -> bool {
     field(response, "link") == Some(&format!("<{}>; rel=\"{relation}\"", url(file)))
 }
 
-async fn until_served(proxy: &Running, file: &[u8]) {
+pub(crate) async fn until_served(proxy: &Running, file: &[u8]) {
     bounded(async {
         while proxy.get(&url(file), "").await.status() != 200 {
             tokio::time::sleep(Duration::from_millis(50)).await;

@@ -4,7 +4,7 @@ use std::{net::SocketAddr, num::NonZeroUsize, path::PathBuf, time::Duration};
 
 use argot_config::Config;
 use argot_dictionaries::Method;
-use argot_proxy::{Proxy, Reloader};
+use argot_proxy::{Proxy, Reloader, TrainingMeter};
 use bytes::Bytes;
 use http::{Request, Response, Version};
 use http_body_util::{BodyExt, Empty};
@@ -154,6 +154,7 @@ pub(crate) struct Running {
     pub(crate) reloader: Reloader,
     pub(crate) address: SocketAddr,
     pub(crate) admin: Option<SocketAddr>,
+    pub(crate) trainings: TrainingMeter,
     shutdown: oneshot::Sender<()>,
     task: JoinHandle<()>,
 }
@@ -168,6 +169,7 @@ impl Running {
             addresses,
             reloader,
             admin: proxy.admin_addr(),
+            trainings: proxy.training_meter(),
             shutdown,
             task: tokio::spawn(proxy.run(async { signal.await.unwrap_or_default() })),
         }
@@ -188,6 +190,11 @@ impl Running {
         let mut wire = Wire::new(TcpStream::connect(self.address).await.unwrap());
         wire.send(head(lines)).await;
         wire
+    }
+
+    /// The whole response to a request to the admin listener.
+    pub(crate) async fn ask_admin(&self, line: &str, field: &str) -> String {
+        exchange(self.admin.unwrap(), &format!("{line} HTTP/1.1\nhost: localhost\n{field}")).await
     }
 
     /// Sends `line`, such as `GET /`, and returns as soon as the response's head has come.
@@ -220,6 +227,13 @@ impl Running {
     pub(crate) async fn get(&self, path: &str, fields: &str) -> Response<Bytes> {
         self.fetch(Version::HTTP_11, &format!("GET {path}"), fields).await
     }
+}
+
+/// Sends a head to a server that closes the connection, and returns all that it answers.
+pub(crate) async fn exchange(address: SocketAddr, lines: &str) -> String {
+    let mut wire = Wire::new(TcpStream::connect(address).await.unwrap());
+    wire.send(head(lines)).await;
+    String::from_utf8(wire.read_to_end().await.unwrap()).unwrap()
 }
 
 /// A connection on which a test writes and reads the bytes itself.

@@ -8,6 +8,7 @@ mod forwarding;
 mod harness;
 mod http2;
 mod listeners;
+mod monitoring;
 mod origins;
 mod recoding;
 mod reloads;

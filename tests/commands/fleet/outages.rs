@@ -70,7 +70,7 @@ fn proxies_serve_on_while_the_store_is_down_or_slow_and_catch_up() {
     for proxy in [a, b] {
         assert!(holders.iter().all(|holder| holder.fetch(site, &proxy.url)));
         assert_eq!(advertised(&proxy.url, "/100.html").as_ref(), Some(&old[0]));
-        assert_eq!(request(&proxy.admin, &[]).status(), 404);
+        assert_eq!(request(&format!("{}/readyz", proxy.admin), &[]).status(), 200);
     }
     assert!(!b.sends_delta("/app.1.0.1.js", &first, &second));
 

@@ -7,7 +7,6 @@
 //!
 //! The store is never needed: where it fails or is slow, a reading asks the origin for the rest.
 
-mod bars;
 mod body;
 mod download;
 mod index;
@@ -76,8 +75,6 @@ pub(super) struct Tier {
     tasks: watch::Sender<()>,
     writers: Semaphore,
     joiner: Semaphore,
-    /// By a hash of the URL. Each lets one request at a time put a new body in the store.
-    gates: [Semaphore; 256],
     is_readable: AtomicBool,
     write_failed: Mutex<Option<Instant>>,
 }
@@ -112,7 +109,6 @@ impl Tier {
             tasks: watch::Sender::default(),
             writers: Semaphore::new(WRITERS),
             joiner: Semaphore::new(1),
-            gates: std::array::from_fn(|_| Semaphore::new(1)),
             is_readable: true.into(),
             write_failed: None.into(),
         })
@@ -121,6 +117,11 @@ impl Tier {
     /// Whether it keeps bodies at all.
     pub(super) fn is_on(&self) -> bool {
         self.size > 0
+    }
+
+    /// About how many bytes bodies take in the store, and the most that they may.
+    pub(super) fn usage(&self) -> (u64, u64) {
+        (self.bytes.load(Relaxed), self.size)
     }
 
     /// Whether a body for the URL is in the store or on its way there. It does not ask the store.
@@ -214,9 +215,9 @@ impl Tier {
         }
     }
 
-    /// Returns whether the run is in the store. Its `body` is taken only once it is its turn, as that may be a copy.
-    async fn write_run(&self, edition: Edition, number: u64, body: impl FnOnce() -> Bytes) -> bool {
-        let (_turn, store, body) = (self.writers.acquire().await, self.store.clone(), body());
+    /// Returns whether the run is in the store.
+    async fn write_run(&self, edition: Edition, number: u64, body: Bytes) -> bool {
+        let (_turn, store) = (self.writers.acquire().await, self.store.clone());
         let writing = async move { store.write_run(edition, number, body).await };
         let size = if self.is_writable() { self.write(WRITE_TIMEOUT, writing).await } else { None };
         size.inspect(|&size| self.announce_bytes(size)).is_some()

@@ -2,19 +2,11 @@
 
 use argot_config::Admin;
 use http::Version;
-use tokio::net::TcpStream;
 
 use super::*;
 
 fn with_admin(config: &mut Config) {
-    config.admin = Some(Admin { address: "127.0.0.1:0".parse().unwrap() });
-}
-
-/// The whole response to a request to the admin listener.
-async fn admin(proxy: &Running, line: &str, field: &str) -> String {
-    let mut wire = Wire::new(TcpStream::connect(proxy.admin.unwrap()).await.unwrap());
-    wire.send(head(&format!("{line} HTTP/1.1\nhost: localhost\n{field}"))).await;
-    String::from_utf8(wire.read_to_end().await.unwrap()).unwrap()
+    config.admin = Some(Admin::new("127.0.0.1:0".parse().unwrap()));
 }
 
 async fn is_stored(proxy: &Running, path: &str) -> bool {
@@ -54,7 +46,7 @@ async fn a_purge_removes_a_url_a_prefix_or_everything() {
     for (query, count, gone) in
         [("url=http://localhost/docs/a", 1, 1), ("prefix=http://LOCALHOST/docs/", 2, 3), ("all", 1, 4)]
     {
-        let report = admin(&proxy, &format!("POST /purge?{query}"), "").await;
+        let report = proxy.ask_admin(&format!("POST /purge?{query}"), "").await;
         assert!(report.ends_with(&format!("{{\"purged\":{count}}}\n")), "{report}");
         for (index, path) in paths.into_iter().enumerate() {
             assert_eq!(is_stored(&proxy, path).await, index >= gone, "{query} {path}");
@@ -69,7 +61,7 @@ async fn a_web_page_cannot_purge() {
     for (method, field, status) in
         [("GET", "", 405), ("POST", "origin: null", 403), ("POST", "sec-fetch-site: cross-site", 403)]
     {
-        let refusal = admin(&proxy, &format!("{method} /purge?all"), field).await;
+        let refusal = proxy.ask_admin(&format!("{method} /purge?all"), field).await;
         assert!(refusal.starts_with(&format!("HTTP/1.1 {status}")), "{refusal}");
     }
     assert!(is_stored(&proxy, "/").await);
@@ -84,7 +76,7 @@ async fn a_fill_in_flight_does_not_undo_a_purge() {
         let proxy = Running::start(config).await;
         let answer = async {
             let (mut wire, _) = origin.accept().await;
-            admin(&proxy, &format!("POST /purge?{query}"), "").await;
+            proxy.ask_admin(&format!("POST /purge?{query}"), "").await;
             wire.send(ok(FRESH, b"old")).await;
         };
         assert_eq!(tokio::join!(proxy.get("/", ""), answer).0.body(), "old");

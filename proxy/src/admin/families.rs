@@ -1,0 +1,234 @@
+//! Every metric, by name. `docs/monitoring.md` lists the same, and a test keeps the two in step.
+
+use std::{iter::zip, time::UNIX_EPOCH};
+
+use argot_dictionaries::Coding;
+
+use super::{
+    exposition::Exposition,
+    process,
+    reading::{Phase, Reading, RouteReading},
+};
+use crate::{
+    cache::Outcome,
+    dictionaries::Kind,
+    metrics::{ORIGIN_OUTCOMES, STATUSES, Traffic},
+    negotiate::Reason,
+};
+
+pub(super) fn render(reading: &Reading) -> String {
+    let mut out = Exposition::default();
+    for write in [requests, responses, dictionaries, encoding, cache, origins, store, training, process] {
+        write(&mut out, reading);
+    }
+    out.finish()
+}
+
+fn requests(out: &mut Exposition, reading: &Reading) {
+    out.counter("requests_total", "Requests that have ended, by the class of their status.");
+    for route in &reading.routes {
+        by_label(out, route, "status", zip(STATUSES, route.counts.requests.iter().map(|count| count.get())));
+    }
+    out.histogram("request_duration_seconds", "The time from a request's head to its response's head.");
+    for route in &reading.routes {
+        out.buckets(route.label(), &route.counts.durations);
+    }
+    out.counter(
+        "requests_holding_dictionary_total",
+        "Requests that named a dictionary which their client holds.",
+    );
+    for route in reading.configured() {
+        out.sample(&[route.label()], route.counts.holding_dictionary.get());
+    }
+}
+
+fn responses(out: &mut Exposition, reading: &Reading) {
+    let by_coding = |out: &mut Exposition, value: fn(&Traffic) -> u64| {
+        for route in reading.configured() {
+            for area in &route.areas {
+                for (coding, traffic) in &area.codings {
+                    let coding = coding.map_or("none", Coding::token);
+                    out.sample(&[route.label(), ("area", &area.name), ("coding", coding)], value(traffic));
+                }
+            }
+        }
+    };
+    out.counter(
+        "responses_total",
+        "Responses other than dictionaries, by the coding that the proxy applied.",
+    );
+    by_coding(out, |traffic| traffic.count);
+    out.counter("response_plain_bytes_total", "The bytes of their bodies before coding.");
+    by_coding(out, |traffic| traffic.plain);
+    out.counter("response_sent_bytes_total", "The bytes of their bodies as sent.");
+    by_coding(out, |traffic| traffic.sent);
+    out.counter("response_gzip_estimate_bytes_total", "What gzip would have sent, estimated from samples.");
+    by_coding(out, |traffic| traffic.gzip);
+
+    out.counter(
+        "responses_without_dictionary_total",
+        "Responses that got no dictionary coding, by the reason.",
+    );
+    for route in reading.configured() {
+        let counts = Reason::ALL.map(|reason| (reason.name(), route.counts.reasons[reason as usize].get()));
+        by_label(out, route, "reason", counts);
+    }
+    out.counter("responses_aborted_total", "Responses whose body failed after their head was sent.");
+    for route in reading.configured() {
+        out.sample(&[route.label()], route.counts.aborted.get());
+    }
+}
+
+fn dictionaries(out: &mut Exposition, reading: &Reading) {
+    let by_kind = |out: &mut Exposition, value: fn(&Traffic) -> u64| {
+        for route in reading.configured() {
+            for area in &route.areas {
+                for (kind, traffic) in &area.downloads {
+                    out.sample(&[route.label(), ("area", &area.name), ("kind", kind.name())], value(traffic));
+                }
+            }
+        }
+    };
+    out.counter("dictionary_downloads_total", "Dictionaries that were sent to clients.");
+    by_kind(out, |traffic| traffic.count);
+    out.counter("dictionary_download_bytes_total", "The bytes that were spent on sending them.");
+    by_kind(out, |traffic| traffic.sent);
+
+    // Areas that share a label are shown by the first of them.
+    let current = reading.configured().flat_map(|route| {
+        route.areas.iter().filter_map(move |area| {
+            let current =
+                route.dictionaries.areas.current.iter().find(|current| current.label == area.label)?;
+            Some((route, ("area", area.name.as_str()), current))
+        })
+    });
+    out.gauge(
+        "dictionary_published_timestamp_seconds",
+        "When an area's current dictionaries were published.",
+    );
+    for (route, name, area) in current.clone() {
+        out.sample(&[route.label(), name], area.published);
+    }
+    out.gauge("dictionary_size_bytes", "What a current dictionary costs to download, in br.");
+    for (route, name, area) in current {
+        for kind in Kind::ALL {
+            if let Some((_, size)) = route.dictionaries.current(area, kind) {
+                out.sample(&[route.label(), name, ("kind", kind.name())], size);
+            }
+        }
+    }
+    out.gauge("areas", "The areas that have current dictionaries.");
+    for route in reading.configured() {
+        out.sample(&[route.label()], route.dictionaries.areas.current.len());
+    }
+}
+
+fn encoding(out: &mut Exposition, reading: &Reading) {
+    let timings: Vec<_> = reading.setup.metrics.iter().flat_map(|metrics| metrics.stopwatch.read()).collect();
+    out.counter("encoding_seconds_total", "The time that encoders have run for.");
+    for timing in &timings {
+        out.sample(&[("coding", timing.coding.token()), ("level", timing.level)], timing.seconds);
+    }
+    out.counter("encoding_bytes_total", "The plain bytes that encoders have read.");
+    for timing in &timings {
+        out.sample(&[("coding", timing.coding.token()), ("level", timing.level)], timing.bytes);
+    }
+}
+
+fn cache(out: &mut Exposition, reading: &Reading) {
+    out.counter("cache_requests_total", "Requests by what the cache did, in the access log's words.");
+    for route in reading.configured() {
+        let counts = Outcome::ALL.chunk_by(|a, b| a.name() == b.name()).map(|alike| {
+            (alike[0].name(), alike.iter().map(|&outcome| route.counts.cache[outcome as usize].get()).sum())
+        });
+        by_label(out, route, "outcome", counts);
+    }
+    let tiers = reading.setup.cache.usage();
+    out.gauge("cache_size_bytes", "What each tier of the cache holds.");
+    tiers.iter().for_each(|usage| out.sample(&[("tier", usage.tier)], usage.bytes));
+    out.gauge("cache_limit_bytes", "The most that each tier may hold.");
+    tiers.iter().for_each(|usage| out.sample(&[("tier", usage.tier)], usage.limit));
+}
+
+fn origins(out: &mut Exposition, reading: &Reading) {
+    out.counter("origin_requests_total", "Requests to an origin, by how they ended after any retries.");
+    for route in reading.configured() {
+        by_label(
+            out,
+            route,
+            "outcome",
+            zip(ORIGIN_OUTCOMES, route.counts.origin.iter().map(|count| count.get())),
+        );
+    }
+    out.histogram("origin_request_duration_seconds", "The time until an origin's response began, or failed.");
+    for route in reading.configured() {
+        out.buckets(route.label(), &route.counts.origin_durations);
+    }
+    out.gauge("origin_up", "0 from when an origin's address goes down until it has shown that it is back.");
+    for route in reading.configured() {
+        by_label(
+            out,
+            route,
+            "address",
+            route.addresses.iter().map(|(url, &is_up)| (url.as_str(), is_up.into())),
+        );
+    }
+}
+
+fn store(out: &mut Exposition, reading: &Reading) {
+    out.counter("store_requests_total", "Requests to the store.");
+    for (operation, (made, _)) in &reading.store_requests {
+        out.sample(&[("operation", operation)], made);
+    }
+    out.counter("store_failures_total", "Requests to the store that failed.");
+    for (operation, (_, failed)) in &reading.store_requests {
+        out.sample(&[("operation", operation)], failed);
+    }
+    out.gauge("store_up", "Whether the store's catalogue can be read.")
+        .sample_if_known(reading.is_store_up.map(u8::from));
+}
+
+fn training(out: &mut Exposition, reading: &Reading) {
+    out.counter("trainings_total", "Trainings that this proxy has run to their end.");
+    for route in reading.configured() {
+        by_label(out, route, "outcome", route.trainings.by_outcome());
+    }
+    out.counter("training_seconds_total", "The time that trainings have taken.");
+    for route in reading.configured() {
+        out.sample(&[route.label()], route.trainings.time.as_secs_f64());
+    }
+    out.gauge("trainings_running", "Trainings that are under way.");
+    for route in reading.configured() {
+        out.sample(&[route.label()], route.trainings.running);
+    }
+}
+
+fn process(out: &mut Exposition, reading: &Reading) {
+    let started = reading.started.duration_since(UNIX_EPOCH).unwrap_or_default();
+    out.gauge("build_info", "Always 1.").sample(&[("version", env!("CARGO_PKG_VERSION"))], 1);
+    out.gauge("ready", "Whether the proxy takes new connections.")
+        .sample(&[], u8::from(reading.phase == Phase::Serving));
+    out.gauge("connections", "Open connections from clients.").sample_if_known(reading.connections);
+    out.gauge("connections_limit", "The most connections that may be open.")
+        .sample(&[], reading.setup.config.limits.connections);
+    out.gauge("process_start_time_seconds", "When the proxy started.").sample(&[], started.as_secs());
+    out.gauge("process_resident_memory_bytes", "The memory that the process holds.")
+        .sample_if_known(process::resident_bytes());
+    out.counter("process_cpu_seconds_total", "The processor time that the process has used.")
+        .sample_if_known(process::cpu_seconds());
+}
+
+fn by_label<'a>(
+    out: &mut Exposition,
+    route: &RouteReading,
+    label: &str,
+    samples: impl IntoIterator<Item = (&'a str, u64)>,
+) {
+    samples.into_iter().for_each(|(name, value)| out.sample(&[route.label(), (label, name)], value));
+}
+
+impl RouteReading {
+    fn label(&self) -> (&str, &str) {
+        ("route", &self.name)
+    }
+}

@@ -1,0 +1,135 @@
+//! The admin listener: the status page, metrics, probes and purges.
+
+mod access;
+mod exposition;
+mod families;
+mod process;
+mod purge;
+mod reading;
+mod refusal;
+mod status;
+
+use std::{convert::Infallible, net::SocketAddr, sync::Arc, time::Duration};
+
+use bytes::Bytes;
+use http::{HeaderValue, Method, Request, Response, StatusCode, header, request};
+use http_body_util::Full;
+use hyper::{body::Incoming, server::conn::http1, service::service_fn};
+use hyper_util::rt::TokioIo;
+use tokio::{
+    net::TcpListener,
+    task::{JoinSet, spawn_blocking},
+    time::{interval, sleep, timeout},
+};
+
+pub(crate) use self::{
+    access::Token,
+    reading::{Life, Observed},
+};
+use self::{reading::Phase, refusal::Refusal, status::History};
+use crate::{StartError, fields::MAX_HEAD_SIZE};
+
+/// Further clients wait in the backlog.
+const MAX_CONNECTIONS: usize = 64;
+/// For a whole connection, which carries one request.
+const TIME_LIMIT: Duration = Duration::from_secs(30);
+const TEXT: &str = "text/plain; charset=utf-8";
+
+type Reply = Response<Full<Bytes>>;
+
+/// It serves, on the runtime that bound it, until it is dropped.
+pub(crate) struct Admin {
+    pub(crate) address: SocketAddr,
+    pub(crate) observed: Arc<Observed>,
+    _tasks: JoinSet<Infallible>,
+}
+
+impl Admin {
+    pub(crate) fn bind(address: SocketAddr, observed: Observed) -> Result<Self, StartError> {
+        let listen = || {
+            let listener = std::net::TcpListener::bind(address)?;
+            listener.set_nonblocking(true)?;
+            Ok((listener.local_addr()?, TcpListener::from_std(listener)?))
+        };
+        let (address, listener) = listen().map_err(|cause| StartError::Listen { address, cause })?;
+        let (observed, history, mut tasks) = (Arc::new(observed), Arc::default(), JoinSet::new());
+        tasks.spawn(keep_history(Arc::clone(&observed), Arc::clone(&history)));
+        tasks.spawn(serve(listener, Arc::clone(&observed), history));
+        Ok(Self { address, observed, _tasks: tasks })
+    }
+}
+
+async fn keep_history(observed: Arc<Observed>, history: Arc<History>) -> Infallible {
+    let mut ticks = interval(History::TICK);
+    loop {
+        ticks.tick().await;
+        let (observed, history) = (Arc::clone(&observed), Arc::clone(&history));
+        let _ = spawn_blocking(move || history.note(&observed.read())).await;
+    }
+}
+
+async fn serve(listener: TcpListener, observed: Arc<Observed>, history: Arc<History>) -> Infallible {
+    let mut connections = JoinSet::new();
+    loop {
+        while connections.try_join_next().is_some() {}
+        if connections.len() >= MAX_CONNECTIONS {
+            connections.join_next().await;
+        }
+        let Ok((stream, _)) = listener.accept().await else {
+            // Most likely there are no file descriptors left, and trying at once would spin.
+            sleep(Duration::from_millis(100)).await;
+            continue;
+        };
+        let (observed, history) = (Arc::clone(&observed), Arc::clone(&history));
+        let service = service_fn(move |request: Request<Incoming>| {
+            let reply = respond(request.into_parts().0, Arc::clone(&observed), Arc::clone(&history));
+            async { Ok::<_, Infallible>(reply.await.unwrap_or_else(|refusal| refusal.reply())) }
+        });
+        let mut http = http1::Builder::new();
+        http.keep_alive(false).max_buf_size(MAX_HEAD_SIZE);
+        connections.spawn(timeout(TIME_LIMIT, http.serve_connection(TokioIo::new(stream), service)));
+    }
+}
+
+async fn respond(
+    request: request::Parts,
+    observed: Arc<Observed>,
+    history: Arc<History>,
+) -> Result<Reply, Refusal> {
+    let path = request.uri.path();
+    // Probes tell nothing that connecting to the proxy would not, and many probers cannot send a token.
+    if !matches!(path, "/healthz" | "/readyz") {
+        access::check(observed.setup.load().admin_token.as_ref(), &request.headers)?;
+    }
+    let is_reading = matches!(request.method, Method::GET | Method::HEAD);
+    match path {
+        "/" | "/metrics" | "/healthz" | "/readyz" if !is_reading => Err(Refusal::Method("GET, HEAD")),
+        "/" => spawn_blocking(move || status::respond(&observed.read(), &history))
+            .await
+            .map_err(|_| Refusal::Interrupted),
+        "/metrics" => {
+            let text = spawn_blocking(move || families::render(&observed.read()));
+            Ok(reply(StatusCode::OK, exposition::CONTENT_TYPE, text.await.map_err(|_| Refusal::Interrupted)?))
+        }
+        "/healthz" => Ok(reply(StatusCode::OK, TEXT, "alive\n")),
+        "/readyz" => Ok(match observed.life.phase() {
+            Phase::Starting => reply(StatusCode::SERVICE_UNAVAILABLE, TEXT, "starting\n"),
+            Phase::Serving => reply(StatusCode::OK, TEXT, "ready\n"),
+            Phase::Draining => reply(StatusCode::SERVICE_UNAVAILABLE, TEXT, "draining\n"),
+        }),
+        "/purge" => purge::respond(&request, Arc::clone(&observed.setup.load_full().cache)).await,
+        _ => Err(Refusal::NotFound),
+    }
+}
+
+fn reply(status: StatusCode, content_type: &'static str, body: impl Into<Bytes>) -> Reply {
+    let mut reply = Response::new(Full::new(body.into()));
+    *reply.status_mut() = status;
+    let fields = [
+        (header::CONTENT_TYPE, content_type),
+        (header::CACHE_CONTROL, "no-store"),
+        (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
+    ];
+    reply.headers_mut().extend(fields.map(|(name, value)| (name, HeaderValue::from_static(value))));
+    reply
+}

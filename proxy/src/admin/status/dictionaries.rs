@@ -1,0 +1,127 @@
+//! Each current dictionary, with its age and use.
+
+use std::{
+    cmp::Reverse,
+    time::{Duration, UNIX_EPOCH},
+};
+
+use argot_dictionaries::Coding;
+
+use super::{
+    saving::Saving,
+    words::{count, duration, escaped, percent, size},
+};
+use crate::{
+    admin::reading::{Reading, RouteReading},
+    dictionaries::Kind,
+    metrics::{AreaLabel, AreaReading, Traffic},
+};
+
+/// The most used are shown.
+const MAX_ROWS: usize = 100;
+const COLUMNS: [&str; 6] = ["Age", "Size", "Downloads", "Responses", "Size of gzip’s", "Saved"];
+
+struct Row {
+    /// In HTML, as are the next three.
+    name: String,
+    detail: String,
+    age: String,
+    size: String,
+    responses: Traffic,
+    downloads: Traffic,
+}
+
+pub(super) fn table(reading: &Reading) -> String {
+    let has_several_routes = reading.setup.routes.len() > 1;
+    let mut rows: Vec<_> = reading.configured().flat_map(|route| rows(route, has_several_routes)).collect();
+    if rows.is_empty() {
+        return format!("<p class=\"empty\">{}</p>", why_none(reading));
+    }
+    rows.sort_by_key(|row| Reverse(row.responses.count));
+    let more = if rows.len() > MAX_ROWS {
+        format!(" {} more are not shown.", rows.len() - MAX_ROWS)
+    } else {
+        String::new()
+    };
+    format!(
+        "<table><thead><tr><th>Area{}<tbody>\n{}</table>\
+         <p class=\"note\">Use is counted by area, so it includes the dictionaries that these replaced.{more}</p>",
+        COLUMNS.map(|name| format!("<th>{name}")).concat(),
+        rows.iter().take(MAX_ROWS).map(Row::html).collect::<String>(),
+    )
+}
+
+fn why_none(reading: &Reading) -> &'static str {
+    if reading.configured().any(|route| route.trainings.running > 0) {
+        "The first dictionaries are being trained now. Until then, responses get zstd, br or gzip."
+    } else if reading.is_store_up.is_some() {
+        "The store has no dictionaries yet. Make some with <code>argot train URL --store STORE</code>, or serve with \
+         <code>--learn</code>."
+    } else {
+        "There is no store, so responses get zstd, br or gzip. Serve with <code>--learn</code> to train dictionaries."
+    }
+}
+
+fn rows(route: &RouteReading, names_route: bool) -> Vec<Row> {
+    let place = if names_route { format!(" · {}", escaped(&route.name)) } else { String::new() };
+    let counted = |label| route.areas.iter().find(|area| area.label == label);
+    let mut rows = Vec::new();
+    for area in &route.dictionaries.areas.current {
+        let age =
+            UNIX_EPOCH.elapsed().unwrap_or_default().saturating_sub(Duration::from_secs(area.published));
+        for kind in Kind::ALL {
+            let Some(((hash, bytes), counted)) =
+                route.dictionaries.current(area, kind).zip(counted(area.label))
+            else {
+                continue;
+            };
+            let codings = if kind == Kind::Argot { "argot" } else { "dcb, dcz" };
+            rows.push(Row {
+                name: escaped(&area.name),
+                detail: format!("{codings} · <code>{:.8}</code>{place}", hash.to_string()),
+                age: duration(age),
+                size: size(bytes as f64),
+                responses: responses(counted, kind),
+                downloads: counted.downloads[kind as usize].1,
+            });
+        }
+    }
+    let deltas = counted(AreaLabel::VERSION).map(|versions| responses(versions, Kind::Raw));
+    rows.extend(deltas.filter(|deltas| deltas.count > 0).map(|responses| Row {
+        name: "Previous versions of files".into(),
+        detail: format!("dcb, dcz{place}"),
+        age: "–".into(),
+        size: "–".into(),
+        responses,
+        downloads: Traffic::default(),
+    }));
+    rows
+}
+
+fn responses(area: &AreaReading, kind: Kind) -> Traffic {
+    let uses_it = |coding| match kind {
+        Kind::Argot => coding == Coding::Argot,
+        Kind::Raw => matches!(coding, Coding::Dcb | Coding::Dcz),
+    };
+    area.codings.iter().filter(|(coding, _)| coding.is_some_and(uses_it)).map(|&(_, traffic)| traffic).sum()
+}
+
+impl Row {
+    fn html(&self) -> String {
+        let saving = Saving::new(self.responses, self.downloads);
+        let values = [
+            self.age.clone(),
+            self.size.clone(),
+            count(self.downloads.count),
+            count(self.responses.count),
+            percent(saving.sent, saving.gzip),
+            format!("<b class=\"{}\">{}</b>", saving.tone(), size(saving.net())),
+        ];
+        let cells: String = COLUMNS
+            .iter()
+            .zip(values)
+            .map(|(name, value)| format!("<td data-name=\"{name}\">{value}"))
+            .collect();
+        format!("<tr><th><bdi>{}</bdi><small>{}</small>{cells}\n", self.name, self.detail)
+    }
+}

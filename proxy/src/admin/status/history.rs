@@ -1,0 +1,79 @@
+//! The last day of the saving, for the chart.
+
+use std::{collections::VecDeque, sync::Mutex, time::Duration};
+
+use super::saving::Saving;
+use crate::{admin::reading::Reading, metrics::lock};
+
+pub(super) const BARS: usize = 48;
+/// The ticks in one bar: from 5 seconds to 30 minutes. The shortest that shows all of the history is taken.
+const STEPS: [usize; 7] = [1, 2, 6, 12, 24, 120, 360];
+const MAX_TICKS: usize = BARS * STEPS[STEPS.len() - 1];
+
+/// It takes about half a megabyte once it is full.
+#[derive(Default)]
+pub(in crate::admin) struct History(Mutex<Ticks>);
+
+#[derive(Default)]
+struct Ticks {
+    /// The totals at each tick, the oldest first.
+    totals: VecDeque<Saving>,
+    forgotten: usize,
+}
+
+pub(super) struct Bars {
+    /// The time that each covers.
+    pub(super) step: Duration,
+    /// Up to [`BARS`], the oldest first. The last is still growing.
+    pub(super) savings: Vec<Saving>,
+}
+
+impl History {
+    pub(in crate::admin) const TICK: Duration = Duration::from_secs(5);
+
+    /// To be called at the start, and then at every tick.
+    pub(in crate::admin) fn note(&self, reading: &Reading) {
+        self.push(Saving::of(reading));
+    }
+
+    fn push(&self, total: Saving) {
+        let mut ticks = lock(&self.0);
+        if ticks.totals.len() == MAX_TICKS {
+            ticks.totals.pop_front();
+            ticks.forgotten += 1;
+        }
+        ticks.totals.push_back(total);
+    }
+
+    pub(super) fn bars(&self, now: Saving) -> Bars {
+        let Ticks { totals, forgotten } = &*lock(&self.0);
+        let step = STEPS.into_iter().find(|step| totals.len() <= step * BARS).unwrap_or(1);
+        // Bars begin at fixed ticks, so that a finished one never changes.
+        let starts = totals.iter().skip(forgotten.next_multiple_of(step) - forgotten).step_by(step);
+        let ends = starts.clone().skip(1).chain([&now]);
+        let savings = starts.zip(ends).map(|(&start, end)| end.since(start)).collect();
+        Bars { step: Self::TICK * step as u32, savings }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn bars_widen_with_time_and_end_at_a_day() {
+        let (history, total) = (History::default(), |sent| Saving { sent, ..Saving::default() });
+        for tick in 0..2 * MAX_TICKS as u64 + 7 {
+            history.push(total(tick));
+            let Some(&(_, seconds, count)) =
+                [(0, 5, 1), (47, 5, 48), (48, 10, 25), (34_566, 1800, 48)].iter().find(|case| case.0 == tick)
+            else {
+                continue;
+            };
+            let Bars { step, savings } = history.bars(total(tick));
+            assert_eq!((step.as_secs(), savings.len()), (seconds, count), "{tick}");
+            assert!(savings[..count - 1].iter().all(|bar| bar.sent == seconds / 5));
+        }
+        assert_eq!(lock(&history.0).totals.len(), MAX_TICKS);
+    }
+}

@@ -1,0 +1,74 @@
+//! The status page: is it working, and what has it saved? It has no script, and loads nothing.
+
+mod chart;
+mod dictionaries;
+mod health;
+mod history;
+mod reasons;
+mod saving;
+mod words;
+
+use std::sync::LazyLock;
+
+use argot_dictionaries::DictionaryHash;
+use base64::{Engine, engine::general_purpose::STANDARD};
+use http::{HeaderValue, StatusCode, header};
+
+pub(super) use self::history::History;
+use self::{saving::Saving, words::duration};
+use super::{Reply, reading::Reading, reply};
+
+const STYLE: &str = include_str!("style.css");
+
+/// It allows that style sheet and the empty icon, and nothing else.
+static POLICY: LazyLock<HeaderValue> = LazyLock::new(|| {
+    let style = STANDARD.encode(DictionaryHash::of(STYLE.as_bytes()).as_bytes());
+    let policy = format!(
+        "default-src 'none'; style-src 'sha256-{style}'; img-src data:; base-uri 'none'; form-action 'none'; \
+         frame-ancestors 'none'"
+    );
+    policy.try_into().expect("it is ASCII")
+});
+
+pub(super) fn respond(reading: &Reading, history: &History) -> Reply {
+    let mut reply = reply(StatusCode::OK, "text/html; charset=utf-8", page(reading, history));
+    reply.headers_mut().insert(header::CONTENT_SECURITY_POLICY, POLICY.clone());
+    reply
+}
+
+fn page(reading: &Reading, history: &History) -> String {
+    let saving = Saving::of(reading);
+    let problems = health::problems(reading);
+    let (tone, state) = health::state(reading, &problems);
+    format!(
+        r#"<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<meta http-equiv="refresh" content="10">
+<link rel="icon" href="data:,">
+<title>Argot: {state}</title>
+<style>{STYLE}</style>
+<header><h1>Argot</h1><p class="state {tone}">{state}</p><p class="faint">{version} · up for {uptime}</p></header>
+<main>
+{problems}
+<section class="saving"><div>{summary}</div><div>{chart}</div></section>
+{figures}
+<section><h2>Dictionaries</h2>{dictionaries}</section>
+<section><h2>Why a dictionary was not used</h2>{reasons}</section>
+</main>
+<footer><p>The figures are this proxy’s since it started, and count bodies only. The gzip figure is an estimate: a
+sample of real bodies is gzipped in the background, and the ratio is applied to others of the same area and coding.
+Responses that were sent uncoded, such as images, are left out of the saving. <a href="metrics">All metrics</a></p></footer>
+</html>
+"#,
+        version = env!("CARGO_PKG_VERSION"),
+        uptime = duration(reading.started.elapsed().unwrap_or_default()),
+        problems = health::list(&problems),
+        summary = saving.summary(),
+        chart = chart::draw(&history.bars(saving)),
+        figures = health::figures(reading),
+        dictionaries = dictionaries::table(reading),
+        reasons = reasons::list(reading),
+    )
+}
