@@ -18,6 +18,8 @@ mod learning;
 #[cfg(unix)]
 mod manual;
 #[cfg(unix)]
+mod monitoring;
+#[cfg(unix)]
 mod operations;
 mod process;
 mod rotation;

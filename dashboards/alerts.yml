@@ -1,0 +1,95 @@
+# Prometheus rules for Argot. To test them: promtool test rules dashboards/alerts.test.yml
+groups:
+  - name: argot
+    rules:
+      - alert: ArgotDown
+        expr: up == 0 and on (job, instance) max_over_time(argot_build_info[1d])
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} cannot be scraped. Check that Argot runs, and that the token is right."
+
+      - alert: ArgotServerErrors
+        expr: |
+          sum by (job, route) (rate(argot_requests_total{status="5xx"}[5m]))
+            > 0.05 * sum by (job, route) (rate(argot_requests_total[5m]))
+        for: 10m
+        labels: { severity: critical }
+        annotations:
+          summary: "Over 5% of the requests to {{ $labels.route }} get a 5xx. Check its origin."
+
+      - alert: ArgotOriginDown
+        expr: argot_origin_up == 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} gets no answer from {{ $labels.address }}. Check that server."
+
+      - alert: ArgotStoreDown
+        expr: argot_store_up == 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} cannot read the store, and hears of no new dictionaries. Its log says why."
+
+      - alert: ArgotStoreFailing
+        expr: rate(argot_store_failures_total[15m]) > 0.1 * rate(argot_store_requests_total[15m])
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "Over 10% of {{ $labels.operation }} requests to the store fail. Check its space and permissions."
+
+      - alert: ArgotOverloaded
+        expr: |
+          sum by (job, instance, reason) (rate(argot_responses_without_dictionary_total{reason=~"busy|encoder_memory"}[5m]))
+            > on (job, instance) group_left 0.01 * sum by (job, instance) (rate(argot_requests_total[5m]))
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} takes cheaper codings ({{ $labels.reason }}). Add proxies, or raise its limits."
+
+      - alert: ArgotConnectionsNearLimit
+        expr: argot_connections > 0.9 * argot_connections_limit
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} is near limits.connections. Raise it, or add proxies."
+
+  # These read a day or more of samples, so they run less often.
+  - name: argot-dictionaries
+    interval: 2m
+    rules:
+      - alert: ArgotTrainingFailing
+        expr: |
+          sum by (job, route) (increase(argot_trainings_total{outcome="failed"}[36h])) > 0
+            unless sum by (job, route) (increase(argot_trainings_total{outcome!="failed"}[36h])) > 0
+        for: 1h
+        labels: { severity: warning }
+        annotations:
+          summary: "Trainings for {{ $labels.route }} fail. The log says why."
+
+      # The share of gzip's bytes that a dictionary coding has saved, where a day had the traffic to tell.
+      - record: route_area_coding:argot_saving:ratio_rate1d
+        expr: |
+          1 - sum by (job, route, area, coding) (increase(argot_response_sent_bytes_total{coding=~"argot|dcb|dcz", area!~"\\((none|version)\\)"}[1d]))
+            / (sum by (job, route, area, coding) (increase(argot_response_gzip_estimate_bytes_total{coding=~"argot|dcb|dcz"}[1d])) > 1e7)
+
+      - alert: ArgotSavingDecaying
+        expr: |
+          route_area_coding:argot_saving:ratio_rate1d
+            < 0.8 * (quantile_over_time(0.9, route_area_coding:argot_saving:ratio_rate1d[14d]) > 0.1)
+        for: 6h
+        labels: { severity: warning }
+        annotations:
+          summary: >-
+            The {{ $labels.coding }} saving in {{ $labels.area }} of {{ $labels.route }} is a fifth below its usual best.
+            The site has changed, so train again.
+
+      - alert: ArgotDownloadsOutweighSaving
+        expr: |
+          sum by (job, route) (increase(argot_dictionary_download_bytes_total[1d])) > 1e7
+            > sum by (job, route) (increase(argot_response_gzip_estimate_bytes_total[1d]) - increase(argot_response_sent_bytes_total[1d]))
+        for: 1d
+        labels: { severity: warning }
+        annotations:
+          summary: "The dictionaries of {{ $labels.route }} cost more than they save. Lower the budget, or publish less often."
