@@ -89,6 +89,10 @@ export function concat(parts: Uint8Array[]): Uint8Array<ArrayBuffer> {
   return whole;
 }
 
+export function view(bytes: Uint8Array | ArrayBuffer): Uint8Array {
+  return ArrayBuffer.isView(bytes) ? bytes : new Uint8Array(bytes);
+}
+
 export function ascii(text: string): Uint8Array {
   return new TextEncoder().encode(text);
 }

@@ -1,5 +1,5 @@
 import { Content, Reader } from "./bytes.js";
-import { refuse } from "./error.js";
+import { atMost, refuse } from "./error.js";
 import { type Format, newField, newFormat } from "./format.js";
 import { BUCKET_COUNT, type Contents, type Transform } from "./model.js";
 import { AFTER, ANCHOR, BYTE, COPY, END, ESCAPE, FIELD_ANCHOR, PHRASE, SEPARATOR, SPELLING, TRANSFORM } from "./symbols.js";
@@ -49,10 +49,6 @@ export function readContents(file: Uint8Array): Contents {
   };
   if (columns.some((column) => column.left)) refuse("column-left-over");
   return contents;
-}
-
-export function atMost(value: number, limit: number): number {
-  return value > limit ? refuse("over-limit") : value;
 }
 
 function readTransforms(column: Reader): Transform[] {

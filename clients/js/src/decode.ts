@@ -1,9 +1,9 @@
-import { concat } from "./bytes.js";
+import { concat, view } from "./bytes.js";
 import { decodeFrame, type DecodeOptions } from "./frame.js";
 
 /** Decodes a whole frame. Rejects with an `ArgotError` if it is damaged or too large. */
-export async function decode(frame: Uint8Array, options: DecodeOptions = {}): Promise<Uint8Array> {
-  const chunks = [frame];
+export async function decode(frame: Uint8Array | ArrayBuffer, options: DecodeOptions = {}): Promise<Uint8Array> {
+  const chunks = [view(frame)];
   const parts = [];
   for await (const part of decodeFrame(() => chunks.pop(), options)) parts.push(part);
   return parts.length === 1 ? parts[0] : concat(parts);

@@ -1,3 +1,4 @@
+import { view } from "./bytes.js";
 import { readContents } from "./columns.js";
 import { Model } from "./model.js";
 
@@ -13,7 +14,7 @@ export class Dictionary {
   /** Reads the bytes of a dictionary file. Rejects with an `ArgotError` if they are not one. */
   static async parse(file: Uint8Array | ArrayBuffer): Promise<Dictionary> {
     // A copy, as the model refers to it and the caller may reuse theirs.
-    const bytes = new Uint8Array(file instanceof Uint8Array ? file : new Uint8Array(file));
+    const bytes = new Uint8Array(view(file));
     const model = new Model(readContents(bytes));
     return new Dictionary(new Uint8Array(await crypto.subtle.digest("SHA-256", bytes)), model);
   }

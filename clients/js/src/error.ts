@@ -15,3 +15,7 @@ export class ArgotError extends Error {
 export function refuse(code: string): never {
   throw new ArgotError(code);
 }
+
+export function atMost(value: number, limit: number): number {
+  return value > limit ? refuse("over-limit") : value;
+}

@@ -1,10 +1,10 @@
-import { Negotiator, type NegotiatorOptions } from "./negotiator.js";
+import { Negotiator, type FetchOptions } from "./negotiator.js";
 
 const REDIRECTS = [301, 302, 303, 307, 308];
 const MAX_REDIRECTS = 20;
 
 /** Returns a `fetch` that asks for the argot coding, fetches dictionaries in the background, and decodes. */
-export function createFetch(options: NegotiatorOptions = {}): typeof fetch {
+export function createFetch(options: FetchOptions = {}): typeof fetch {
   const negotiator = new Negotiator(options);
   const { fetch: send = globalThis.fetch } = options;
 

@@ -3,6 +3,5 @@ export { Dictionary } from "./dictionary.js";
 export { ArgotError } from "./error.js";
 export { createFetch } from "./fetch.js";
 export type { DecodeOptions } from "./frame.js";
-export { Negotiator } from "./negotiator.js";
-export type { DictionaryStorage, NegotiatorOptions, Offer, StoredDictionary } from "./negotiator.js";
+export type { DictionaryStorage, FetchOptions, StoredDictionary } from "./negotiator.js";
 export type { Zstd } from "./zstd.js";

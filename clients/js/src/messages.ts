@@ -1,7 +1,6 @@
 import { ascii, Content, EMPTY, SEGMENT_LIMIT } from "./bytes.js";
-import { atMost } from "./columns.js";
 import { Digits, isDigit } from "./digits.js";
-import { refuse } from "./error.js";
+import { atMost, refuse } from "./error.js";
 import { type Field, type Format, mix, newField, newFormat } from "./format.js";
 import type { Model } from "./model.js";
 import { Phrases } from "./phrases.js";

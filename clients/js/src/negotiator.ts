@@ -20,7 +20,7 @@ export interface DictionaryStorage {
   delete(url: string): Promise<unknown>;
 }
 
-export interface NegotiatorOptions extends Omit<DecodeOptions, "dictionaries"> {
+export interface FetchOptions extends Omit<DecodeOptions, "dictionaries"> {
   /** Without it, dictionaries are in memory only. */
   storage?: DictionaryStorage;
   /** For all origins together: 16 by default, and at most 32. The least recently offered go first. */
@@ -60,7 +60,7 @@ export class Negotiator {
   private readonly retries = new Map<string, number>();
   private readonly loaded: Promise<void>;
 
-  constructor(private readonly options: NegotiatorOptions = {}) {
+  constructor(private readonly options: FetchOptions = {}) {
     this.loaded = this.quietly(() => this.load());
   }
 
@@ -133,8 +133,10 @@ export class Negotiator {
     }
     const stored = { url, bytes: concat(parts), expires };
     await this.hold(stored, response.headers.get("argot-replaces"));
+    // One that had no room keeps its delay, or every response would have it fetched again.
+    if (!this.held.some((held) => held.url === url)) return;
     this.retries.delete(url);
-    if (this.held.some((held) => held.url === url)) await storage?.put(stored);
+    await storage?.put(stored);
   }
 
   private async hold({ url, bytes, expires }: StoredDictionary, replaces?: string | null): Promise<void> {

@@ -3,7 +3,8 @@ import { once } from "node:events";
 import { createServer } from "node:http";
 import { text } from "node:stream/consumers";
 import { test } from "node:test";
-import { createFetch, Negotiator } from "../dist/index.js";
+import { createFetch } from "../dist/index.js";
+import { Negotiator } from "../dist/negotiator.js";
 import { dictionaries, golden, manifest } from "./golden.js";
 
 const PAGE = golden("frames/example.txt").toString();
@@ -96,4 +97,10 @@ test("a dictionary goes when it is replaced or there are too many", async (t) =>
   assert.equal(await offerAfter(url, both), `${ids[0]}, ${ids[1]}`);
   assert.equal(await offerAfter(url, both, { maxDictionaries: 1 }), ids[1]);
   assert.equal(await offerAfter((await site(t, { headers: { "argot-replaces": ids[0] } })).url, both), ids[1]);
+});
+
+test("a dictionary that has no room is not fetched for every response", async (t) => {
+  const { url, seen } = await site(t);
+  assert.equal(await offerAfter(url, [paths[0], paths[0]], { maxDictionaries: 0 }), "");
+  assert.equal(seen.length, 1);
 });

@@ -34,6 +34,12 @@ for (const { file, error } of manifest.badDictionaries) {
   test(file, () => assert.rejects(Dictionary.parse(golden(file)), { code: error }));
 }
 
+test("a frame and a dictionary may each be an ArrayBuffer", async () => {
+  const read = (file) => Uint8Array.from(golden(file)).buffer;
+  const parsed = await Promise.all(manifest.dictionaries.map(({ file }) => Dictionary.parse(read(file))));
+  assert.ok(golden("frames/example.txt").equals(await decode(read("frames/example.frame"), { dictionaries: parsed })));
+});
+
 test("content may reach the limit but not pass it", async () => {
   const frame = golden("frames/example.frame");
   const maxSize = golden("frames/example.txt").length;

@@ -12,7 +12,25 @@ const PROGRAM = `
   import { decode } from "argot-client";
   process.stdout.write(await decode(readFileSync(0)));`;
 
-test("the tarball installs and decodes", (t) => {
+const TYPED_PROGRAM = `
+  import { ArgotError, createFetch, decode, DecoderStream, Dictionary } from "argot-client";
+  import type { DecodeOptions, DictionaryStorage, FetchOptions, StoredDictionary, Zstd } from "argot-client";
+  declare const storage: DictionaryStorage, loadZstd: () => Zstd;
+  const stored: StoredDictionary[] = await storage.load();
+  const fetching: FetchOptions = { storage, loadZstd, onError: (error) => error instanceof ArgotError && error.code };
+  const response: Response = await createFetch(fetching)("https://shop.example/");
+  const decoding: DecodeOptions = { dictionaries: [await Dictionary.parse(stored[0].bytes)] };
+  new Response(response.body?.pipeThrough(new DecoderStream(decoding)));
+  await decode(await response.arrayBuffer(), decoding);
+  // @ts-expect-error: it is internal.
+  decoding.dictionaries?.[0].model;`;
+
+test("the package exports what it promises, and no more", async () => {
+  assert.deepEqual(Object.keys(await import("argot-client")), ["ArgotError", "DecoderStream", "Dictionary", "createFetch", "decode"]);
+  await assert.rejects(import("argot-client/dist/negotiator.js"), { code: "ERR_PACKAGE_PATH_NOT_EXPORTED" });
+});
+
+test("the tarball installs, decodes and has its types", (t) => {
   const cwd = mkdtempSync(join(tmpdir(), "argot-"));
   t.after(() => rmSync(cwd, { recursive: true }));
   const run = (command, args, input) => execFileSync(command, args, { cwd, input, stdio: "pipe" });
@@ -23,4 +41,8 @@ test("the tarball installs and decodes", (t) => {
   run("npm", ["install", "--prefer-offline", "--no-audit", `./${tarball}`]);
   const content = run(process.execPath, ["--input-type=module", "-e", PROGRAM], golden("frames/records.frame"));
   assert.equal(content.toString("hex"), "61ff3062013121630031");
+
+  writeFileSync(join(cwd, "program.mts"), TYPED_PROGRAM);
+  const tsc = fileURLToPath(new URL("../node_modules/typescript/bin/tsc", import.meta.url));
+  run(process.execPath, [tsc, "--noEmit", "--strict", "--skipDefaultLibCheck", "--module", "nodenext", "program.mts"]);
 });

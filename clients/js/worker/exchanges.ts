@@ -1,4 +1,5 @@
-import { ArgotError, Negotiator, type Offer } from "../src/index.js";
+import { ArgotError } from "../src/error.js";
+import { Negotiator, type Offer } from "../src/negotiator.js";
 import { stayFor } from "./lifetime.js";
 import { preload, withdraw } from "./scope.js";
 import { storage } from "./storage.js";

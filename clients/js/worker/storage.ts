@@ -1,4 +1,4 @@
-import type { DictionaryStorage } from "../src/index.js";
+import type { DictionaryStorage } from "../src/negotiator.js";
 import { CACHE } from "./scope.js";
 
 /** Keeps dictionaries in the Cache API, as a browser stops an idle worker within a minute. */
