@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use argot_dictionaries::{ArgotDictionary, FrameEncoder, Level, Method};
+use argot_dictionaries::{ArgotDictionary, Level, Method, internal::FrameEncoder};
 
 /// The dictionary of the golden frames, which are where the fuzzer starts from.
 pub static DICTIONARY: LazyLock<ArgotDictionary> = LazyLock::new(|| {

@@ -9,7 +9,7 @@ use std::{
 
 use anyhow::{Context, Result, bail, ensure};
 use argot_dictionaries::{
-    ArgotDictionary, Coding, DecodeError, Decoder, DictionaryHash, Method, RawDictionary, Signature,
+    ArgotDictionary, Coding, DecodeError, Decoder, DictionaryHash, Method, RawDictionary, internal::Signature,
 };
 use argot_store::Store;
 

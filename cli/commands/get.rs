@@ -1,9 +1,9 @@
 //! `argot get`
 
-use std::{path::PathBuf, sync::Arc};
+use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail};
-use argot_client::{ArgotMiddleware, FetchError, Fetched, Limits, Options, Transfer};
+use argot_client::{ArgotMiddleware, FetchError, Fetched, Options, Transfer};
 use hyper::header::LOCATION;
 use url::Url;
 
@@ -35,13 +35,13 @@ Examples:
 impl Get {
     pub(crate) async fn run(self) -> Result<()> {
         let verbose = self.verbose;
-        let options = Options {
-            cache: self.cache,
-            // Bodies are streamed, so their length needs no limit.
-            limits: Limits { body: u64::MAX, ..Limits::default() },
-            observer: Some(Arc::new(move |url, outcome| report_dictionary(url, outcome, verbose))),
-            ..Options::default()
-        };
+        // Bodies are streamed, so their length needs no limit.
+        let mut options = Options::default()
+            .max_body_size(u64::MAX)
+            .observer(move |url, outcome| report_dictionary(url, outcome, verbose));
+        if let Some(folder) = self.cache {
+            options = options.cache(folder);
+        }
         let mut http = argot_client::http_client();
         if self.urls.iter().all(|url| url.scheme() == "http") {
             // Plain HTTP must work on a system without certificate authorities.

@@ -50,6 +50,7 @@ impl fmt::Display for Coding {
 
 /// How much time an encoder may spend for a smaller result.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
 pub enum Level {
     /// While the client waits.
     #[default]

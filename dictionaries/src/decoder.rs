@@ -1,15 +1,35 @@
 //! One streaming decoder for every coding.
 
+use std::fmt;
+
 use crate::{
-    ArgotDictionary, FrameDecoder, Method,
+    ArgotDictionary, Method,
+    frame::FrameDecoder,
     standard::{Header, brotli, gzip, zstd},
 };
 
-/// Decodes one body, piece by piece, in bounded memory. After an error it is of no further use.
+/// Decodes one body, piece by piece, in bounded memory. After an error, every call returns that error.
+///
+/// Content comes out before the checksum that covers it, so trust it only once [`finish`](Self::finish) has succeeded.
+///
+/// ```
+/// use argot_dictionaries::{Decoder, Level, Method};
+///
+/// let method = Method::Argot(None);
+/// let body = method.encode(Level::Live, b"Hello, world")?;
+///
+/// let (mut decoder, mut content) = (Decoder::new(&method, 1 << 20), Vec::new());
+/// for mut piece in body.chunks(5) {
+///     while decoder.advance(&mut piece, &mut content)? {}
+/// }
+/// decoder.finish()?;
+/// assert_eq!(content, b"Hello, world");
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 pub struct Decoder {
     /// What dcb and dcz put before the compressed stream, until all of it has been seen.
     header: Option<Header>,
-    /// A failure to start is reported by the first call.
+    /// An error takes the stream's place: zstd forbids any further call on a context that has failed.
     stream: Result<Stream, DecodeError>,
     decoded: u64,
     limit: u64,
@@ -35,36 +55,14 @@ impl Decoder {
         Self { header: None, stream: Ok(stream), decoded: 0, limit }
     }
 
-    /// Appends a bounded amount of content to `output`, and returns how much of `input` that used.
-    ///
-    /// Call it until the input is used up and a call appends nothing.
-    pub fn decode(&mut self, input: &[u8], output: &mut Vec<u8>) -> Result<usize, DecodeError> {
-        let stream = self.stream.as_mut().map_err(|error| error.clone())?;
-        if let Some(header) = &mut self.header {
-            let used = header.check(input)?;
-            self.header.take_if(|header| header.is_complete());
-            return Ok(used);
-        }
-        let start = output.len();
-        let used = match stream {
-            Stream::Argot(decoder) => decoder.decode(input, output),
-            Stream::Brotli(decoder) => decoder.decode(input, output),
-            Stream::Zstd(decoder) => decoder.decode(input, output),
-            Stream::Gzip(decoder) => decoder.decode(input, output),
-        }?;
-        self.decoded += (output.len() - start) as u64;
-        if self.decoded > self.limit {
-            output.truncate(start);
-            return Err(DecodeError::TooLarge { limit: self.limit });
-        }
-        Ok(used)
-    }
-
-    /// One call of [`decode`](Self::decode) that moves `input` on. Returns whether to call again before
-    /// fetching more input.
+    /// Takes from the front of `input`, and appends a bounded amount of content to `output`. Returns whether to
+    /// call again before fetching more input. A call that fails appends nothing.
     pub fn advance(&mut self, input: &mut &[u8], output: &mut Vec<u8>) -> Result<bool, DecodeError> {
         let start = output.len();
-        let used = self.decode(input, output)?;
+        let used = self.step(input, output).inspect_err(|error| {
+            output.truncate(start);
+            self.stream = Err(error.clone());
+        })?;
         *input = &input[used..];
         Ok(used > 0 || !input.is_empty() || output.len() > start)
     }
@@ -79,6 +77,34 @@ impl Decoder {
         };
         if ended { Ok(()) } else { Err(DecodeError::CutOff) }
     }
+
+    /// Returns how much of `input` it used.
+    fn step(&mut self, input: &[u8], output: &mut Vec<u8>) -> Result<usize, DecodeError> {
+        let stream = self.stream.as_mut().map_err(|error| error.clone())?;
+        if let Some(header) = &mut self.header {
+            let used = header.check(input)?;
+            self.header.take_if(|header| header.is_complete());
+            return Ok(used);
+        }
+        let start = output.len();
+        let used = match stream {
+            Stream::Argot(decoder) => decoder.decode(input, output),
+            Stream::Brotli(decoder) => decoder.decode(input, output),
+            Stream::Zstd(decoder) => decoder.decode(input, output),
+            Stream::Gzip(decoder) => decoder.decode(input, output),
+        }?;
+        self.decoded += (output.len() - start) as u64;
+        if self.decoded > self.limit { Err(DecodeError::TooLarge { limit: self.limit }) } else { Ok(used) }
+    }
+}
+
+impl fmt::Debug for Decoder {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Decoder")
+            .field("decoded", &self.decoded)
+            .field("limit", &self.limit)
+            .finish_non_exhaustive()
+    }
 }
 
 /// Why a body could not be decoded.
@@ -91,7 +117,7 @@ pub enum DecodeError {
     /// The body is an argot frame of a later format.
     #[error("the body is in a later format than this release reads; upgrade Argot")]
     UnknownVersion,
-    /// The body breaks its coding's rules, or fails its checksum.
+    /// The body breaks its coding's rules, or fails its checksum. The wording of the reason may change.
     #[error("the body is damaged: {0}")]
     Damaged(&'static str),
     /// The input ended before the body did.
@@ -106,12 +132,9 @@ pub enum DecodeError {
         /// The most that was allowed.
         limit: u64,
     },
-    /// A compression library could not allocate its state.
-    #[error("there is not enough memory to start a decoder")]
+    /// A compression library ran out of memory.
+    #[error("there is not enough memory to decode the body")]
     OutOfMemory,
-    /// The first bytes are not those of argot, dcb or dcz.
-    #[error("it is not a body in argot, dcb or dcz")]
-    UnknownCoding,
 }
 
 enum Stream {

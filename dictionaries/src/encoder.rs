@@ -1,15 +1,30 @@
 //! One streaming encoder for every coding.
 
+use std::fmt;
+
 use crate::{
-    FrameEncoder, Level, Method,
+    Level, Method,
+    frame::FrameEncoder,
     standard::{Header, Operation, brotli, gzip, zstd},
 };
 
-/// Encodes one body, piece by piece. Every method appends to its `output`.
+/// Encodes one body, piece by piece. Every method appends to its `output`. After an error, every call returns
+/// that error.
+///
+/// ```
+/// use argot_dictionaries::{Encoder, Level, Method};
+///
+/// let (mut encoder, mut body) = (Encoder::new(&Method::Argot(None), Level::Live, None)?, Vec::new());
+/// encoder.write(b"data: {\"price\":101}\n\n", &mut body)?;
+/// encoder.flush(&mut body)?; // A client can now read the first event.
+/// encoder.finish(b"data: {\"price\":102}\n\n", &mut body)?;
+/// # Ok::<(), argot_dictionaries::EncodeError>(())
+/// ```
 pub struct Encoder(Stream);
 
 impl Encoder {
     /// Starts a body. Its exact `length`, if known, lets the encoder use no more memory than it needs.
+    /// With a wrong one, zstd and dcz may fail.
     pub fn new(method: &Method, level: Level, length: Option<u64>) -> Result<Self, EncodeError> {
         let library = match method {
             Method::Argot(dictionary) => {
@@ -23,7 +38,7 @@ impl Encoder {
             Method::Brotli => Library::Brotli(brotli::Encoder::new(None, level, length)?),
             Method::Gzip => Library::Gzip(gzip::Encoder::new(level)),
         };
-        Ok(Self(Stream::Standard(Standard { header: Header::of(method), library })))
+        Ok(Self(Stream::Standard(Standard { header: Header::of(method), library: Ok(library) })))
     }
 
     /// Takes more content. Some or all of it may be held back until a later call.
@@ -54,6 +69,12 @@ impl Encoder {
     }
 }
 
+impl fmt::Debug for Encoder {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Encoder").finish_non_exhaustive()
+    }
+}
+
 /// A compression library gave up: memory ran out, or the content did not have the stated length.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("the {library} encoder failed: {reason}")]
@@ -70,7 +91,8 @@ enum Stream {
 struct Standard {
     /// What dcb and dcz put before the compressed stream, until it has been written.
     header: Option<Header>,
-    library: Library,
+    /// An error takes the library's place: zstd forbids any further call on a context that has failed.
+    library: Result<Library, EncodeError>,
 }
 
 enum Library {
@@ -84,16 +106,17 @@ impl Standard {
         if let Some(header) = self.header.take() {
             header.write(output);
         }
-        match &mut self.library {
+        let outcome = match self.library.as_mut().map_err(|error| error.clone())? {
             Library::Brotli(encoder) => encoder.run(operation, input, output),
             Library::Zstd(encoder) => encoder.run(operation, input, output),
             Library::Gzip(encoder) => encoder.run(operation, input, output),
-        }
+        };
+        outcome.inspect_err(|error| self.library = Err(error.clone()))
     }
 
     fn finish(mut self, last: &[u8], output: &mut Vec<u8>) -> Result<(), EncodeError> {
         self.run(Operation::Finish, last, output)?;
-        match self.library {
+        match self.library? {
             Library::Brotli(_) => {}
             Library::Zstd(encoder) => encoder.recycle(),
             Library::Gzip(encoder) => encoder.recycle(),

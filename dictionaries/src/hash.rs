@@ -64,6 +64,7 @@ impl fmt::Debug for DictionaryHash {
 /// Text that is not a [`DictionaryHash`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("a dictionary's hash is 64 hexadecimal digits")]
+#[non_exhaustive]
 pub struct InvalidHash;
 
 #[cfg(test)]

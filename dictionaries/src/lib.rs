@@ -1,4 +1,38 @@
-//! Dictionary formats and content codings, without I/O.
+//! Dictionaries, and an encoder and a decoder for each HTTP content coding that Argot speaks: `argot`, `dcb`,
+//! `dcz`, `zstd`, `br` and `gzip`. There is no I/O here: bytes go in, and bytes come out.
+//!
+//! A [`Method`] is a coding together with its dictionary. It codes a whole body in one call:
+//!
+//! ```
+//! use argot_dictionaries::{Level, Method, RawDictionary};
+//!
+//! let old = b"<title>Opening hours</title><p>We are open from Monday to Friday.</p>";
+//! let new = b"<title>Opening hours</title><p>We are open from Monday to Saturday.</p>";
+//! let method = Method::Dcz(RawDictionary::new(old.to_vec()));
+//! let body = method.encode(Level::Live, new)?;
+//! assert_eq!(method.decode(&body, 1 << 20)?, new);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! A [`Decoder`] takes a body as it arrives, in bounded memory, and an `Encoder` writes one in the same way. For the
+//! `argot` coding, `argot train` writes the file that [`ArgotDictionary::parse`] reads.
+//!
+//! # Features
+//!
+//! | Feature | Adds |
+//! | --- | --- |
+//! | `encode` | `Encoder`, `Method::encode` and `Method::prepare`. Without it, only the decoders are built. |
+//! | `internal` | What Argot's own programs need. It is outside the promise of compatibility: leave it off. |
+
+#![cfg_attr(
+    not(feature = "internal"),
+    allow(
+        dead_code,
+        unreachable_pub,
+        unused_imports,
+        reason = "some items serve only the module `internal`"
+    )
+)]
 
 mod argot_dictionary;
 mod buckets;
@@ -8,8 +42,9 @@ mod decoder;
 mod encoder;
 mod frame;
 mod hash;
-#[cfg(feature = "inspect")]
-pub mod inspect;
+#[cfg(feature = "internal")]
+#[doc(hidden)]
+pub mod internal;
 mod messages;
 mod method;
 mod phrases;
@@ -18,7 +53,6 @@ mod pool;
 mod prefix;
 mod raw_dictionary;
 mod records;
-mod signature;
 mod standard;
 mod varint;
 mod zstd_segment;
@@ -28,33 +62,6 @@ pub use coding::{Coding, Level};
 pub use decoder::{DecodeError, Decoder};
 #[cfg(feature = "encode")]
 pub use encoder::{EncodeError, Encoder};
-pub use frame::FrameDecoder;
-#[cfg(feature = "encode")]
-pub use frame::FrameEncoder;
 pub use hash::{DictionaryHash, InvalidHash};
 pub use method::Method;
-#[cfg(feature = "encode")]
-pub use method::download_size;
 pub use raw_dictionary::RawDictionary;
-pub use signature::Signature;
-
-/// The parts of an argot dictionary and of a parse, for Argot's own trainer and tools. They change
-/// between releases.
-#[doc(hidden)]
-pub mod parts {
-    pub use crate::{
-        argot_dictionary::Contents,
-        buckets::Buckets,
-        messages::{Field, Format, Mask, Node, Prior, Punctuation},
-        phrases::{
-            Alphabet, Case, Context, Length, MAX_TABLE_ENTRIES, NumberTable, Source, Symbol, Tail, Transform,
-            VALUE_END, Weight,
-        },
-    };
-    #[cfg(feature = "encode")]
-    pub use crate::{
-        messages::{Shape, Trace, Tracer, align, has_events, looks_like_messages, shapes},
-        phrases::{BIT, Codebook, Cost, Piece},
-        prefix::common_prefix,
-    };
-}

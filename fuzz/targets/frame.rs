@@ -10,9 +10,7 @@ libfuzzer_sys::fuzz_target!(|frame: &[u8]| assert_eq!(decode(frame, usize::MAX),
 fn decode(frame: &[u8], at_a_time: usize) -> Result<Vec<u8>, DecodeError> {
     let (mut decoder, mut content) = (Decoder::argot(std::slice::from_ref(&DICTIONARY), LIMIT), Vec::new());
     for mut input in frame.chunks(at_a_time) {
-        while !input.is_empty() {
-            input = &input[decoder.decode(input, &mut content)?..];
-        }
+        while decoder.advance(&mut input, &mut content)? {}
     }
     decoder.finish().map(|()| content)
 }

@@ -18,9 +18,9 @@ pub struct Budget(usize);
 
 impl Budget {
     /// The smallest budget.
-    pub const MIN: Self = Self(1000);
+    const MIN: Self = Self(1000);
     /// The largest budget.
-    pub const MAX: Self = Self(4 * MIB);
+    const MAX: Self = Self(4 * MIB);
 
     /// A budget of this many bytes.
     pub fn new(bytes: usize) -> Result<Self, InvalidBudget> {
@@ -77,7 +77,7 @@ pub enum InvalidBudget {
     /// Not a number with a known unit.
     #[error("a budget is a size such as 64KiB or 1MB")]
     NotASize,
-    /// Below [`Budget::MIN`] or above [`Budget::MAX`].
+    /// Too small or too large.
     #[error("a budget is between {} and {}, such as 64KiB", Budget::MIN, Budget::MAX)]
     OutOfRange,
 }

@@ -1,6 +1,8 @@
 //! Collects samples of a site and learns dictionaries from them.
 //!
-//! [`train`] reads its [`Source`]s, counts copies of a page once and finds the [`Area`]s among them. It holds a
+//! This crate is a part of the `argot` binary, and not for outside use: any release may change its interface.
+//!
+//! [`train()`] reads its [`Source`]s, counts copies of a page once and finds the [`Area`]s among them. It holds a
 //! few samples of each out, learns its dictionaries from the rest, and measures them on those held out.
 //! [`Outcome::publish`] publishes those that are clearly better than the current ones.
 //!
@@ -18,7 +20,6 @@ mod area;
 mod areas;
 mod budget;
 mod error;
-#[doc(hidden)]
 pub mod learn;
 mod privacy;
 mod progress;

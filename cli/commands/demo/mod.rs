@@ -192,7 +192,7 @@ fn client(codings: &[Coding]) -> Result<ArgotMiddleware> {
         .no_proxy()
         .tls_certs_only([])
         .build()?;
-    Ok(ArgotMiddleware::new(http, argot_client::Options { codings: codings.to_vec(), ..Default::default() })?)
+    Ok(ArgotMiddleware::new(http, argot_client::Options::default().codings(codings.to_vec()))?)
 }
 
 async fn fetch(argot: &ArgotMiddleware, base: &Url, path: &str) -> Result<(Vec<u8>, Option<Transfer>)> {

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::{Context, Result};
-use argot_dictionaries::inspect::{
+use argot_dictionaries::internal::inspect::{
     ArgotReport, BodyReport, FrameReport, Inspection, MessagesReport, PieceReport, RecordsReport,
     SegmentReport,
 };

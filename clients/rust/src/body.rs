@@ -15,7 +15,7 @@ use http::{
 };
 use reqwest::{Body, Response, ResponseBuilderExt};
 
-use crate::{Error, Offer};
+use crate::{Error, offer::Offer};
 
 /// How a coded body travelled. It is in the extensions of each response that the middleware decodes.
 #[derive(Clone, Debug)]
@@ -80,12 +80,13 @@ impl Decoding {
         let failed = |source| Error::Decode { coding, source };
         let mut content = Vec::new();
         loop {
-            let used = self.decoder.decode(&self.unread, &mut content).map_err(failed)?;
-            self.unread.advance(used);
+            let mut rest = &self.unread[..];
+            let has_more = self.decoder.advance(&mut rest, &mut content).map_err(failed)?;
+            self.unread.advance(self.unread.len() - rest.len());
             if !content.is_empty() {
                 return Ok(Some((content, self)));
             }
-            if self.unread.is_empty() {
+            if !has_more {
                 let Some(piece) = self.coded.chunk().await? else {
                     self.decoder.finish().map_err(failed)?;
                     return Ok(None);

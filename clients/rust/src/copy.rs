@@ -6,8 +6,9 @@ use http::{Response as Message, StatusCode};
 use reqwest::{Body, Response};
 
 use crate::{
-    FetchError, Negotiator, Transfer, body,
+    FetchError, Transfer, body,
     dictionary::{Kind, Terms},
+    negotiator::Negotiator,
 };
 
 /// The same response. If it has a valid `Use-As-Dictionary`, reading it to its end keeps its content.
@@ -37,7 +38,7 @@ struct Copying {
 
 impl Copying {
     async fn next(mut self) -> reqwest::Result<Option<(Bytes, Self)>> {
-        let largest = self.negotiator.options().limits.dictionary;
+        let largest = self.negotiator.options().max_dictionary_size;
         if let Some(piece) = self.response.chunk().await? {
             self.file.take_if(|file| file.len() + piece.len() > largest);
             if let Some(file) = &mut self.file {

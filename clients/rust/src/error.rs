@@ -11,6 +11,7 @@ use http::StatusCode;
 pub enum Error {
     /// The cache folder cannot be made, read or written.
     #[error("cannot keep dictionaries in {}", folder.display())]
+    #[non_exhaustive]
     Cache {
         /// The folder.
         folder: PathBuf,
@@ -22,6 +23,7 @@ pub enum Error {
     UnexpectedCoding(String),
     /// The body does not decode.
     #[error("cannot decode {coding}")]
+    #[non_exhaustive]
     Decode {
         /// The response's coding.
         coding: Coding,
@@ -55,7 +57,7 @@ pub enum FetchError {
     /// A raw dictionary does not say, in a valid form, which URLs it is for.
     #[error("its Use-As-Dictionary is missing or invalid")]
     NoPattern,
-    /// It is over [`Limits::dictionary`](crate::Limits::dictionary).
+    /// It is over [`Options::max_dictionary_size`](crate::Options::max_dictionary_size).
     #[error("it is larger than the limit of {0} bytes")]
     TooLarge(usize),
     /// Its URL ends in a hash, and it has another.

@@ -1,23 +1,35 @@
 //! An HTTP client for sites behind Argot, as a [reqwest middleware](reqwest_middleware).
 //!
 //! It offers every coding, fetches the dictionaries that responses advertise, and decodes bodies as they arrive.
-//! [`Negotiator`] has the same logic for any other HTTP client.
+//! It runs on tokio, and its interface has the types of reqwest 0.13 and reqwest-middleware 0.5.
 //!
 //! ```no_run
 //! # async fn example() -> Result<(), Box<dyn std::error::Error>> {
-//! use argot_client::{ArgotMiddleware, Options};
+//! use argot_client::{ArgotMiddleware, Options, Transfer, http_client};
 //!
-//! let client = ArgotMiddleware::new(argot_client::http_client().build()?, Options::default())?.client();
-//! let page = client.get("http://127.0.0.1:8080/").send().await?.text().await?;
+//! let argot = ArgotMiddleware::new(http_client().build()?, Options::default().cache("dictionaries"))?;
+//! let response = argot.client().get("http://127.0.0.1:8080/").send().await?;
+//! let transfer = response.extensions().get::<Transfer>().cloned();
+//! let page = response.text().await?;
+//! if let Some(transfer) = transfer {
+//!     println!("{} bytes came as {} in {}", page.len(), transfer.received(), transfer.coding());
+//! }
+//! // A program that is about to end waits for the dictionary that the page advertised.
+//! argot.settle().await;
 //! # Ok(()) }
 //! ```
+
+#![cfg_attr(
+    not(feature = "internal"),
+    allow(dead_code, unreachable_pub, reason = "some items serve only the module `internal`")
+)]
 
 mod body;
 mod copy;
 mod dictionary;
 mod disk;
+mod download;
 mod error;
-mod fetch;
 mod headers;
 mod held;
 mod middleware;
@@ -26,12 +38,19 @@ mod offer;
 mod options;
 mod transport;
 
+pub use argot_dictionaries::{Coding, DecodeError, DictionaryError, DictionaryHash};
 pub use body::Transfer;
+pub use download::Fetched;
 pub use error::{Error, FetchError};
-pub use fetch::{Download, Fetched};
-pub use headers::remove_advertisements;
 pub use middleware::ArgotMiddleware;
-pub use negotiator::Negotiator;
-pub use offer::Offer;
-pub use options::{Limits, Observer, Options};
+pub use options::Options;
 pub use transport::http_client;
+
+/// The middleware's steps apart, for Argot's own edge. Any release may change any of it.
+#[cfg(feature = "internal")]
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::{
+        download::Download, headers::remove_advertisements, negotiator::Negotiator, offer::Offer,
+    };
+}

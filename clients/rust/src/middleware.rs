@@ -1,5 +1,7 @@
 //! The middleware: offer, send, follow advertisements, decode.
 
+use std::fmt;
+
 use http::{
     Extensions, HeaderMap, Method,
     header::{ACCEPT_ENCODING, RANGE},
@@ -8,7 +10,7 @@ use reqwest::{Body, Client, Request, Response};
 use reqwest_middleware::{ClientBuilder, ClientWithMiddleware, Middleware, Next};
 use url::Url;
 
-use crate::{Error, FetchError, Negotiator, Offer, Options, body, copy};
+use crate::{Error, FetchError, Options, body, copy, negotiator::Negotiator, offer::Offer};
 
 /// Negotiates codings, keeps dictionaries and decodes responses. Clones share the dictionaries.
 ///
@@ -38,6 +40,12 @@ impl ArgotMiddleware {
     }
 }
 
+impl fmt::Debug for ArgotMiddleware {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("ArgotMiddleware").field("options", self.negotiator.options()).finish_non_exhaustive()
+    }
+}
+
 #[async_trait::async_trait]
 impl Middleware for ArgotMiddleware {
     async fn handle(
@@ -62,7 +70,7 @@ impl Middleware for ArgotMiddleware {
                 download.run(move |method, headers| send(http.clone(), method, url.clone(), headers)),
             );
         }
-        let response = body::decode(response, &offer, options.limits.body)
+        let response = body::decode(response, &offer, options.max_body_size)
             .map_err(reqwest_middleware::Error::middleware)?;
         Ok(if is_get { copy::keep_if_dictionary(response, &self.negotiator) } else { response })
     }

@@ -12,12 +12,13 @@ use tokio::sync::Semaphore;
 use url::Url;
 
 use crate::{
-    Download, Error, FetchError, Fetched, Offer, Options,
+    Error, FetchError, Fetched, Options,
     dictionary::{Dictionary, Kind, Terms},
     disk::Disk,
+    download::Download,
     headers,
     held::Held,
-    offer,
+    offer::{self, Offer},
 };
 
 /// An advertisement that finds this many fetches under way is ignored. A later response repeats it.
@@ -26,7 +27,7 @@ const MOST_FETCHES: u32 = 4;
 const RETRY_AFTER: Duration = Duration::from_secs(60);
 const MOST_REMEMBERED_ATTEMPTS: usize = 64;
 
-/// The middleware's steps apart, for a program with another HTTP client. Clones share the dictionaries.
+/// The middleware's steps apart, for any HTTP client. Clones share the dictionaries.
 #[derive(Clone)]
 pub struct Negotiator(Arc<Shared>);
 
@@ -44,14 +45,14 @@ impl Negotiator {
     /// Reads the cache folder, if there is one. Nothing else can fail.
     pub fn new(options: Options) -> Result<Self, Error> {
         let negotiator = Self(Arc::new(Shared {
-            held: Mutex::new(Held::new(options.limits.held)),
+            held: Mutex::new(Held::new(options.max_held_size)),
             disk: options.cache.clone().map(Disk::new),
             attempts: Mutex::default(),
             fetches: Arc::new(Semaphore::new(MOST_FETCHES as usize)),
             options,
         }));
         if let Some(disk) = &negotiator.0.disk {
-            let largest = negotiator.options().limits.dictionary;
+            let largest = negotiator.options().max_dictionary_size;
             disk.load(largest)?.for_each(|dictionary| negotiator.hold(dictionary));
         }
         Ok(negotiator)
@@ -123,9 +124,7 @@ impl Negotiator {
     }
 
     pub(crate) fn report(&self, url: &Url, outcome: Result<Fetched, FetchError>) {
-        if let Some(observer) = &self.options().observer {
-            observer(url, outcome);
-        }
+        (self.options().observer)(url, outcome);
     }
 
     /// Records that `url` is about to be fetched, unless it is held or was tried lately.

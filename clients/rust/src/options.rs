@@ -1,47 +1,91 @@
 //! What a caller can choose.
 
-use std::{path::PathBuf, sync::Arc};
+use std::{fmt, path::PathBuf, sync::Arc};
 
 use argot_dictionaries::Coding;
 use url::Url;
 
 use crate::{FetchError, Fetched};
 
-/// How the middleware behaves.
+/// How the middleware behaves. Sizes are in bytes, after decoding.
+///
+/// ```
+/// use argot_client::{Coding, Options};
+///
+/// let options = Options::default()
+///     .codings([Coding::Argot, Coding::Gzip])
+///     .max_body_size(10 << 20)
+///     .observer(|url, outcome| eprintln!("{url}: {outcome:?}"));
+/// ```
 #[derive(Clone)]
+#[must_use]
 pub struct Options {
+    pub(crate) codings: Vec<Coding>,
+    pub(crate) cache: Option<PathBuf>,
+    pub(crate) max_body_size: u64,
+    pub(crate) max_dictionary_size: usize,
+    pub(crate) max_held_size: usize,
+    pub(crate) observer: Observer,
+}
+
+type Observer = Arc<dyn Fn(&Url, Result<Fetched, FetchError>) + Send + Sync>;
+
+impl Options {
     /// The codings to offer. The default is all of them.
-    pub codings: Vec<Coding>,
+    pub fn codings(self, codings: impl IntoIterator<Item = Coding>) -> Self {
+        Self { codings: codings.into_iter().collect(), ..self }
+    }
+
     /// A folder that keeps dictionaries between runs. By default they are only in memory.
-    pub cache: Option<PathBuf>,
-    /// How much a server can make the client take.
-    pub limits: Limits,
-    /// Told how each fetch of a dictionary ended. A failed one never fails a request.
-    pub observer: Option<Observer>,
+    pub fn cache(self, folder: impl Into<PathBuf>) -> Self {
+        Self { cache: Some(folder.into()), ..self }
+    }
+
+    /// The most that a coded body may decode to. The default is 1 GiB.
+    pub fn max_body_size(self, max_body_size: u64) -> Self {
+        Self { max_body_size, ..self }
+    }
+
+    /// The largest dictionary. The default is 16 MiB.
+    pub fn max_dictionary_size(self, max_dictionary_size: usize) -> Self {
+        Self { max_dictionary_size, ..self }
+    }
+
+    /// The most for all dictionaries together; the oldest make room. The default is 64 MiB.
+    pub fn max_held_size(self, max_held_size: usize) -> Self {
+        Self { max_held_size, ..self }
+    }
+
+    /// Tells `observer` each dictionary's URL, and how its fetch ended. A failed one never fails a request.
+    pub fn observer(
+        self,
+        observer: impl Fn(&Url, Result<Fetched, FetchError>) + Send + Sync + 'static,
+    ) -> Self {
+        Self { observer: Arc::new(observer), ..self }
+    }
 }
 
 impl Default for Options {
     fn default() -> Self {
-        Self { codings: Coding::ALL.to_vec(), cache: None, limits: Limits::default(), observer: None }
+        Self {
+            codings: Coding::ALL.to_vec(),
+            cache: None,
+            max_body_size: 1 << 30,
+            max_dictionary_size: 16 << 20,
+            max_held_size: 64 << 20,
+            observer: Arc::new(|_, _| {}),
+        }
     }
 }
 
-/// Takes a dictionary's URL and the outcome of fetching it.
-pub type Observer = Arc<dyn Fn(&Url, Result<Fetched, FetchError>) + Send + Sync>;
-
-/// Sizes in bytes, after decoding.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Limits {
-    /// The most that a coded body may decode to. The default is 1 GiB.
-    pub body: u64,
-    /// The largest dictionary. The default is 16 MiB.
-    pub dictionary: usize,
-    /// All dictionaries together; the oldest make room. The default is 64 MiB.
-    pub held: usize,
-}
-
-impl Default for Limits {
-    fn default() -> Self {
-        Self { body: 1 << 30, dictionary: 16 << 20, held: 64 << 20 }
+impl fmt::Debug for Options {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Options")
+            .field("codings", &self.codings)
+            .field("cache", &self.cache)
+            .field("max_body_size", &self.max_body_size)
+            .field("max_dictionary_size", &self.max_dictionary_size)
+            .field("max_held_size", &self.max_held_size)
+            .finish_non_exhaustive()
     }
 }

@@ -11,7 +11,7 @@ mod write;
 use std::{cmp::Reverse, fmt, sync::Arc};
 
 pub use contents::Contents;
-#[cfg(feature = "inspect")]
+#[cfg(feature = "internal")]
 pub(crate) use read::parts_of;
 
 use crate::{
@@ -84,12 +84,6 @@ impl ArgotDictionary {
         &self.0.file
     }
 
-    /// Builds the encoder's indexes now, so that the first body does not wait for them.
-    #[cfg(feature = "encode")]
-    pub fn prepare(&self) {
-        self.codebook();
-    }
-
     pub(crate) fn model(&self) -> &Model {
         &self.0.model
     }
@@ -122,7 +116,7 @@ impl fmt::Debug for ArgotDictionary {
 }
 
 /// Why a file cannot be used as an argot dictionary.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum DictionaryError {
     /// The file is something else.
@@ -136,6 +130,7 @@ pub enum DictionaryError {
     Damaged(&'static str),
     /// The file is over one of the format's limits.
     #[error("the dictionary has more than {limit} {what}; train it again with a smaller budget")]
+    #[non_exhaustive]
     TooLarge {
         /// The limit.
         limit: usize,

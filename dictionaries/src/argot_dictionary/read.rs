@@ -126,7 +126,7 @@ impl Contents {
 }
 
 /// The columns of a dictionary file, joined by what they describe.
-#[cfg(feature = "inspect")]
+#[cfg(feature = "internal")]
 pub(crate) fn parts_of(file: &[u8]) -> Result<[(&'static str, Vec<u8>); 6]> {
     let Columns(columns) = Columns::split(file)?;
     let part = |first: Column, last: Column| columns[first as usize..=last as usize].concat();

@@ -71,13 +71,13 @@ impl FrameDecoder {
     }
 
     /// The kind of the latest segment.
-    #[cfg(feature = "inspect")]
+    #[cfg(feature = "internal")]
     pub(crate) fn kind(&self) -> Option<Kind> {
         Some(self.reader.as_ref().ok()?.tag?.kind)
     }
 
     /// The layout of the latest segment, if it is of records.
-    #[cfg(feature = "inspect")]
+    #[cfg(feature = "internal")]
     pub(crate) fn layout(&self) -> Option<&Layout> {
         self.reader.as_ref().ok()?.layout.as_ref()
     }

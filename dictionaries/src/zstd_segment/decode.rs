@@ -1,7 +1,7 @@
 use zstd_safe::{DCtx, DParameter, InBuffer, OutBuffer};
 
 use super::{MAGIC, WINDOW_BITS};
-use crate::DecodeError;
+use crate::{DecodeError, standard::zstd::decode_error};
 
 /// Decodes one run of zstd segments.
 pub(crate) struct ZstdDecoder {
@@ -12,10 +12,10 @@ pub(crate) struct ZstdDecoder {
 impl ZstdDecoder {
     pub(crate) fn new() -> Result<Self, DecodeError> {
         let mut context = DCtx::try_create().ok_or(DecodeError::OutOfMemory)?;
-        context.set_parameter(DParameter::WindowLogMax(WINDOW_BITS)).map_err(damaged)?;
+        context.set_parameter(DParameter::WindowLogMax(WINDOW_BITS)).map_err(decode_error)?;
         context
             .decompress_stream(&mut OutBuffer::around(&mut [0u8][..]), &mut InBuffer::around(&MAGIC))
-            .map_err(damaged)?;
+            .map_err(decode_error)?;
         Ok(Self { context, has_started: false })
     }
 
@@ -34,7 +34,7 @@ impl ZstdDecoder {
             let end = output.len();
             output.resize((end + room).min(start + most + 1), 0);
             let mut buffer = OutBuffer::around(&mut output[end..]);
-            self.context.decompress_stream(&mut buffer, &mut input).map_err(damaged)?;
+            self.context.decompress_stream(&mut buffer, &mut input).map_err(decode_error)?;
             let (written, is_full) = (buffer.pos(), buffer.pos() == buffer.capacity());
             output.truncate(end + written);
             if (!is_full && input.pos() == payload.len()) || output.len() - start > most {
@@ -70,8 +70,4 @@ impl ZstdDecoder {
         }
         Ok(())
     }
-}
-
-fn damaged(code: zstd_safe::ErrorCode) -> DecodeError {
-    DecodeError::Damaged(zstd_safe::get_error_name(code))
 }

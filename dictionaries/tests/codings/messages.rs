@@ -1,6 +1,9 @@
 //! JSON through the encoder: what goes as messages, and that all of it comes back.
 
-use argot_dictionaries::{ArgotDictionary, FrameDecoder, FrameEncoder, Level, Method};
+use argot_dictionaries::{
+    ArgotDictionary, Level, Method,
+    internal::{FrameDecoder, FrameEncoder},
+};
 use fastrand::Rng;
 
 use crate::content::{LEVELS, NO_LIMIT, text};

@@ -1,6 +1,9 @@
 //! What the encoder makes of tables.
 
-use argot_dictionaries::{ArgotDictionary, Decoder, FrameEncoder, Level, Method, inspect::Inspection};
+use argot_dictionaries::{
+    ArgotDictionary, Decoder, Level, Method,
+    internal::{FrameEncoder, inspect::Inspection},
+};
 use fastrand::Rng;
 
 use crate::{

@@ -93,6 +93,39 @@ fn the_limit_is_exact() {
 }
 
 #[test]
+fn a_decoder_that_has_failed_repeats_its_error() {
+    for method in methods() {
+        let body = method.encode(Level::Live, &text(6, 1000)).unwrap();
+        for (input, limit) in
+            [(body.clone(), 999), ([&body[..], b"\n"].concat(), 1000), (vec![0xFE; 50], 1000)]
+        {
+            let (mut decoder, mut input) = (Decoder::new(&method, limit), &input[..]);
+            let mut steps = std::iter::repeat_with(|| decoder.advance(&mut input, &mut Vec::new()));
+            let error = steps.find(|step| *step != Ok(true)).unwrap().unwrap_err();
+            assert_eq!(decoder.advance(&mut &body[..], &mut Vec::new()), Err(error.clone()), "{method:?}");
+            assert_eq!(decoder.finish(), Err(error), "{method:?}");
+        }
+    }
+}
+
+#[test]
+fn a_wrong_length_gives_a_sound_body_or_a_lasting_error() {
+    let content = text(6, 300_000);
+    for method in methods() {
+        for stated in [0, 1000, 299_999, 300_001] {
+            let (mut encoder, mut body) =
+                (Encoder::new(&method, Level::Live, Some(stated)).unwrap(), Vec::new());
+            if let Err(error) = encoder.write(&content, &mut body) {
+                assert_eq!(encoder.write(&[], &mut body), Err(error.clone()), "{method:?}, {stated}");
+                assert_eq!(encoder.finish(&[], &mut body), Err(error), "{method:?}, {stated}");
+            } else if encoder.finish(&[], &mut body).is_ok() {
+                assert!(method.decode(&body, NO_LIMIT).unwrap() == content, "{method:?}, {stated}");
+            }
+        }
+    }
+}
+
+#[test]
 fn a_small_body_of_much_content_comes_out_in_steps() {
     let content = vec![0; 8 << 20];
     for method in methods() {

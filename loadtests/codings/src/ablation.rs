@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
-use argot_dictionaries::{ArgotDictionary, Level, Method, download_size};
+use argot_dictionaries::{ArgotDictionary, Level, Method, internal::download_size};
 use argot_trainer::{
     Budget, MinSamples,
     learn::{Features, learn},

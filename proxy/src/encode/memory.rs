@@ -51,8 +51,8 @@ fn estimate(method: &Method, length: Option<u64>) -> u64 {
         Method::Brotli | Method::Dcb(_) => {
             2 * MIB + 4 * window(if length.is_some() { 4 * MIB } else { MIB / 2 })
         }
-        // A frame may hold both phrases and zstd segments, and each kind has a window.
-        Method::Argot(_) => 3 * MIB + 2 * window(2 * MIB),
+        // An argot frame may hold both phrases and zstd segments, and each kind has a window.
+        _ => 3 * MIB + 2 * window(2 * MIB),
     };
     encoder + 2 * BATCH_SIZE as u64
 }

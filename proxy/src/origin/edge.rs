@@ -2,9 +2,12 @@
 //!
 //! What is negotiated here holds for this hop alone. The cache and the choice of coding see plain content.
 
-use std::{cell::Cell, rc::Rc, sync::Arc};
+use std::{cell::Cell, rc::Rc};
 
-use argot_client::{Download, FetchError, Fetched, Negotiator, Options};
+use argot_client::{
+    FetchError, Fetched, Options,
+    internal::{Download, Negotiator},
+};
 use argot_config::OriginUrl;
 use argot_dictionaries::{Coding, DictionaryHash};
 use http::{HeaderMap, HeaderValue, Request, Response, Uri, header, request};
@@ -40,8 +43,8 @@ pub(super) struct Edge {
 impl Edge {
     pub(super) fn new(far: &OriginUrl) -> Self {
         let far = far.clone();
-        let observer = Arc::new(move |url: &Url, outcome| report(&far, url, outcome));
-        let options = Options { codings: CODINGS.into(), observer: Some(observer), ..Options::default() };
+        let options =
+            Options::default().codings(CODINGS).observer(move |url, outcome| report(&far, url, outcome));
         Self {
             negotiator: Negotiator::new(options).expect("there is no cache folder to fail"),
             site: Url::parse("http://far.invalid/").expect("it is a URL"),
@@ -71,7 +74,7 @@ impl Edge {
         for download in self.negotiator.follow(&self.site, response.headers()) {
             fetch(download, origin, addressing.clone());
         }
-        argot_client::remove_advertisements(response.headers_mut());
+        argot_client::internal::remove_advertisements(response.headers_mut());
         remove_from_vary(response.headers_mut(), recoding.is_some());
         match (recoding, offer) {
             (Some(recoding), Some(offer)) => {

@@ -4,7 +4,7 @@ use std::{fs, time::Duration};
 
 use argot_dictionaries::{
     ArgotDictionary, Decoder, DictionaryHash, Method, RawDictionary,
-    parts::{Contents, NumberTable, Weight},
+    internal::{Contents, NumberTable, Weight},
 };
 use argot_store::{DEFAULT_ROUTE, FirstBytes, NewArea, Profile, Store};
 use bytes::Bytes;

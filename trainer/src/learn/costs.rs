@@ -1,6 +1,6 @@
 //! A quick model of what symbols cost, for the rounds that grow the vocabulary.
 
-use argot_dictionaries::parts::{Contents, Cost, Piece, Symbol};
+use argot_dictionaries::internal::{Contents, Cost, Piece, Symbol};
 
 use super::parse::{Parse, bits};
 

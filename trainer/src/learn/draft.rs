@@ -1,6 +1,6 @@
 //! Drafts: dictionaries with a vocabulary and no contexts.
 
-use argot_dictionaries::parts::{Contents, MAX_TABLE_ENTRIES, NumberTable, Symbol, Transform, Weight};
+use argot_dictionaries::internal::{Contents, MAX_TABLE_ENTRIES, NumberTable, Symbol, Transform, Weight};
 
 use super::{listing::weight_of, parse::Parse, tally, vocabulary::Counted};
 

@@ -2,7 +2,7 @@
 
 use std::{cmp::Reverse, collections::BTreeMap};
 
-use argot_dictionaries::parts::{Field, Format, Mask, Shape, VALUE_END, align, shapes};
+use argot_dictionaries::internal::{Field, Format, Mask, Shape, VALUE_END, align, shapes};
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 

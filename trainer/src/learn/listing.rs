@@ -1,6 +1,6 @@
 //! Chooses what one context lists.
 
-use argot_dictionaries::parts::{MAX_TABLE_ENTRIES, Symbol, Weight};
+use argot_dictionaries::internal::{MAX_TABLE_ENTRIES, Symbol, Weight};
 use rustc_hash::FxHashMap;
 
 use super::parse::Spread;

@@ -1,15 +1,12 @@
 //! Turns the samples that are messages into what the phrase coder will see of them: their values.
 
-use argot_dictionaries::{
-    Level, Method,
-    parts::{Contents, Format, Prior, Trace, Tracer, has_events, looks_like_messages},
-};
+use argot_dictionaries::internal::{Contents, Format, Prior, Trace, Tracer, has_events, looks_like_messages};
 use rayon::prelude::*;
 
 use super::{
     draft, formats,
     parse::{Sample, Spread},
-    priors, rough_download,
+    priors, quick_size, rough_download,
 };
 use crate::MinSamples;
 
@@ -110,9 +107,7 @@ fn pay(traces: &[Traced], studied: usize) -> bool {
     }
     let stride = traces.iter().map(|traced| traced.sample.len()).sum::<usize>().div_ceil(MOST_COMPARED);
     let traces: Vec<_> = traces.iter().step_by(stride.max(1)).collect();
-    let size = |text: Vec<u8>| {
-        Method::Brotli.encode(Level::Live, &text).map_or(text.len(), |coded| coded.len()) as f32
-    };
+    let size = |text: Vec<u8>| quick_size(&text);
     let answers: f32 = traces.iter().map(|traced| traced.trace.bits / 8.0).sum();
     let values = size(traces.iter().flat_map(|traced| &traced.trace.text).copied().collect());
     let whole = size(traces.iter().flat_map(|traced| traced.sample).copied().collect());

@@ -20,8 +20,8 @@ mod transforms;
 mod vocabulary;
 
 use argot_dictionaries::{
-    Level, Method, download_size,
-    parts::{Contents, Context, Symbol},
+    Level, Method,
+    internal::{Contents, Context, Symbol, download_size},
 };
 use rustc_hash::FxHashSet;
 
@@ -221,6 +221,10 @@ fn download(file: &[u8]) -> usize {
 
 /// Within a few percent of [`download`], in a fiftieth of the time.
 fn rough_download(draft: &Contents) -> f32 {
-    let file = draft.to_file();
-    0.88 * Method::Brotli.encode(Level::Live, &file).map_or(file.len(), |coded| coded.len()) as f32
+    0.88 * quick_size(&draft.to_file())
+}
+
+/// The size of `text` after brotli's quick level.
+fn quick_size(text: &[u8]) -> f32 {
+    Method::Brotli.encode(Level::Live, text).map_or(text.len(), |coded| coded.len()) as f32
 }

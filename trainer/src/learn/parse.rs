@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use argot_dictionaries::{
     Level,
-    parts::{BIT, Codebook, Contents, Cost, Piece, VALUE_END},
+    internal::{BIT, Codebook, Contents, Cost, Piece, VALUE_END},
 };
 use rayon::prelude::*;
 

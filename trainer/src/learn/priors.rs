@@ -1,6 +1,6 @@
 //! Learns the odds that a frame's messages start from.
 
-use argot_dictionaries::parts::{Prior, Weight};
+use argot_dictionaries::internal::{Prior, Weight};
 use rayon::prelude::*;
 
 use super::{messages::Traced, parse::Spread};

@@ -1,6 +1,6 @@
 //! Estimates what each phrase adds to the download.
 
-use argot_dictionaries::parts::common_prefix;
+use argot_dictionaries::internal::common_prefix;
 use rustc_hash::FxHashMap;
 
 /// What brotli spends on a phrase's end, its shared length and its weight.

@@ -1,6 +1,6 @@
 //! Fits a dictionary's tables to a parse: which contexts exist, what each lists, and all weights.
 
-use argot_dictionaries::parts::{Contents, Context, MAX_TABLE_ENTRIES, Symbol, Weight};
+use argot_dictionaries::internal::{Contents, Context, MAX_TABLE_ENTRIES, Symbol, Weight};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 

@@ -1,6 +1,6 @@
 //! Counts which symbols follow what.
 
-use argot_dictionaries::parts::{Buckets, Context, Length, NumberTable, Symbol, Tail};
+use argot_dictionaries::internal::{Buckets, Context, Length, NumberTable, Symbol, Tail};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 

@@ -1,6 +1,6 @@
 //! Chooses a dictionary's transforms.
 
-use argot_dictionaries::parts::{Case, Symbol, Transform};
+use argot_dictionaries::internal::{Case, Symbol, Transform};
 
 use super::vocabulary::Counted;
 

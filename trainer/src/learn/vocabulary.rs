@@ -1,9 +1,10 @@
 //! Revises the phrases after a parse: drops those that do not pay, and joins pieces into new ones.
 
-use argot_dictionaries::parts::{Contents, Symbol};
+use std::hash::BuildHasher;
+
+use argot_dictionaries::internal::{Contents, Symbol};
 use rayon::prelude::*;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
-use std::hash::BuildHasher;
 
 use super::{
     costs::Costs,

@@ -23,7 +23,7 @@ pub struct MinSamples(u8);
 
 impl MinSamples {
     /// The highest threshold. The argot learner tells no more samples apart.
-    pub const MAX: Self = Self(64);
+    const MAX: Self = Self(64);
 
     /// A threshold of this many samples.
     pub fn new(samples: usize) -> Result<Self, InvalidMinSamples> {
@@ -32,7 +32,7 @@ impl MinSamples {
     }
 
     /// The number of samples, which is at least 2.
-    pub const fn get(self) -> usize {
+    pub(crate) const fn get(self) -> usize {
         self.0 as usize
     }
 }

@@ -5,7 +5,7 @@
 
 use std::{fmt, sync::LazyLock};
 
-use argot_dictionaries::{ArgotDictionary, RawDictionary, parts::Contents};
+use argot_dictionaries::{ArgotDictionary, RawDictionary, internal::Contents};
 use regex::bytes::Regex;
 use rustc_hash::FxHashSet;
 use serde::Serialize;
@@ -38,7 +38,7 @@ pub enum SuspectKind {
 
 impl Suspect {
     /// The suspects in an area's dictionaries, each once: keys, then tokens, then addresses.
-    pub fn find(argot: &ArgotDictionary, raw: &RawDictionary) -> Vec<Self> {
+    pub(crate) fn find(argot: &ArgotDictionary, raw: &RawDictionary) -> Vec<Self> {
         let Contents { mut phrases, formats, .. } = Contents::from_file(argot.bytes()).unwrap_or_default();
         phrases.extend(formats.into_iter().flat_map(|format| format.fields).map(|field| field.key));
         Self::find_in(&[raw.bytes(), &phrases.join(&0)].join(&0))

@@ -2,7 +2,7 @@
 
 use argot_dictionaries::{
     ArgotDictionary, RawDictionary,
-    parts::{Contents, Context, Symbol, Tail},
+    internal::{Contents, Context, Symbol, Tail},
 };
 use fastrand::Rng;
 use proptest::prelude::*;

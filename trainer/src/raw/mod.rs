@@ -21,7 +21,7 @@ mod trial;
 
 use std::cmp::Reverse;
 
-use argot_dictionaries::{EncodeError, Level, Method, download_size};
+use argot_dictionaries::{EncodeError, Level, Method, internal::download_size};
 use index::Index;
 use join::Part;
 use select::{PRICE_UNIT, Piece};

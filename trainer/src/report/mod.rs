@@ -2,7 +2,7 @@
 
 mod html;
 
-use argot_dictionaries::{Coding, EncodeError, Level, Method, download_size};
+use argot_dictionaries::{Coding, EncodeError, Level, Method, internal::download_size};
 use rayon::prelude::*;
 use serde::{Serialize, Serializer};
 

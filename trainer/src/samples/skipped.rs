@@ -77,7 +77,7 @@ impl Skipped {
     }
 
     /// How many were skipped in all.
-    pub fn total(&self) -> usize {
+    fn total(&self) -> usize {
         self.0.values().sum()
     }
 

@@ -10,7 +10,7 @@ use url::Url;
 use super::{
     SourceOptions,
     file::Listed,
-    response::{MAX_URL_BYTES, is_http, path_and_query},
+    response::{MAX_URL_BYTES, has_user, is_http, path_and_query},
 };
 use crate::{
     SkipReason,
@@ -67,7 +67,7 @@ pub(super) fn read(
         match parse(&line) {
             Ok(None) => continue,
             Ok(Some(url)) if options.excludes(path_and_query(&url)) => collector.skip(SkipReason::Excluded),
-            Ok(Some(url)) if !url.username().is_empty() || url.password().is_some() => {
+            Ok(Some(url)) if has_user(&url) => {
                 collector.skip(SkipReason::Credentials);
             }
             Ok(Some(url)) => sampler.offer(url),

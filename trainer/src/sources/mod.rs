@@ -123,7 +123,7 @@ impl FromStr for Source {
         let url = Url::parse(text)?;
         if !response::is_http(&url) {
             Err(InvalidSource::Scheme)
-        } else if !url.username().is_empty() || url.password().is_some() {
+        } else if response::has_user(&url) {
             Err(InvalidSource::Credentials)
         } else {
             Ok(Self::Site(url))

@@ -44,8 +44,8 @@ impl Response {
     /// Adds it as a sample, or counts why not.
     pub(super) fn offer(self, options: &SourceOptions, collector: &mut Collector) {
         let Self { url, headers, mut body, private_request } = self;
-        let has_user = !url.username().is_empty() || url.password().is_some();
-        let private = private_request.or(has_user.then_some(SkipReason::Credentials)).or(withheld(&headers));
+        let private =
+            private_request.or(has_user(&url).then_some(SkipReason::Credentials)).or(withheld(&headers));
         let path = path_and_query(&url);
         if options.excludes(path) {
             collector.skip(SkipReason::Excluded);
@@ -151,6 +151,11 @@ pub(super) fn public_name(url: &Url) -> String {
 
 pub(super) fn is_http(url: &Url) -> bool {
     matches!(url.scheme(), "http" | "https")
+}
+
+/// Whether it has a user name or a password.
+pub(super) fn has_user(url: &Url) -> bool {
+    !url.username().is_empty() || url.password().is_some()
 }
 
 fn withheld(headers: &HeaderMap) -> Option<SkipReason> {

@@ -3,8 +3,8 @@
 use std::sync::LazyLock;
 
 use argot_dictionaries::{
-    ArgotDictionary, DecodeError, FrameDecoder, FrameEncoder, Level, Method,
-    parts::{Codebook, Contents, Piece, Symbol, Transform},
+    ArgotDictionary, DecodeError, Level, Method,
+    internal::{Codebook, Contents, FrameDecoder, FrameEncoder, Piece, Symbol, Transform},
 };
 use argot_trainer::{
     MinSamples,

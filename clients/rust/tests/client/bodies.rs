@@ -2,12 +2,12 @@
 
 use std::{convert::Infallible, error::Error as _};
 
-use argot_client::{Error, Limits, Options, Transfer};
+use argot_client::{ArgotMiddleware, Error, Options, Transfer};
 use argot_dictionaries::{DecodeError, Encoder, Level, Method};
 use futures_util::{StreamExt, stream};
 use reqwest::Body;
 
-use crate::server::{Server, coded, header, middleware, response};
+use crate::server::{Server, coded, header, http_client, middleware, response};
 
 fn page() -> Vec<u8> {
     b"<p>One of many paragraphs.</p>\n".repeat(10_000)
@@ -53,8 +53,7 @@ async fn a_body_that_is_cut_off_or_too_large_is_an_error() {
             response(&[("content-encoding", "GZIP")], body[..body.len() - cut].to_vec())
         })
         .await;
-        let argot =
-            middleware(Options { limits: Limits { body: limit, ..Limits::default() }, ..Options::default() });
+        let argot = middleware(Options::default().max_body_size(limit));
         let error = argot.client().get(&server.url).send().await.unwrap().bytes().await.unwrap_err();
         let cause = std::iter::successors(error.source(), |&cause| cause.source()).last().unwrap();
         assert_eq!(cause.downcast_ref(), Some(&expected));
@@ -73,9 +72,13 @@ async fn a_coding_that_was_not_offered_is_an_error() {
 
 #[tokio::test]
 async fn a_response_to_head_has_nothing_to_decode() {
-    let server = Server::start(|_| coded(&Method::Brotli, &page())).await;
-    let response = middleware(Options::default()).client().head(&server.url).send().await.unwrap();
-    assert_eq!(response.bytes().await.unwrap(), "");
+    let server =
+        Server::start(|_| response(&[("content-encoding", "br"), ("content-length", "99")], "")).await;
+    for http in [http_client(), http_client().http2_prior_knowledge()] {
+        let argot = ArgotMiddleware::new(http.build().unwrap(), Options::default()).unwrap();
+        let response = argot.client().head(&server.url).send().await.unwrap();
+        assert_eq!(response.bytes().await.unwrap(), "");
+    }
 }
 
 #[tokio::test]

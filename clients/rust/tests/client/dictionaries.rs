@@ -5,7 +5,7 @@ use std::{
     sync::{Arc, Mutex},
 };
 
-use argot_client::{ArgotMiddleware, Limits, Options, Transfer};
+use argot_client::{ArgotMiddleware, Options, Transfer};
 use argot_dictionaries::{ArgotDictionary, Coding, DictionaryHash, Level, Method, RawDictionary};
 use http::{Response, StatusCode};
 use reqwest::Body;
@@ -21,7 +21,7 @@ const USABLE: [(&str, &str); 2] =
 async fn an_advertised_dictionary_is_fetched_once_and_used_where_it_matches() {
     for coding in [Coding::Dcb, Coding::Dcz] {
         let server = site(&named_by_hash(RAW), || response(&USABLE, RAW)).await;
-        let argot = middleware(Options { codings: vec![coding, Coding::Gzip], ..Options::default() });
+        let argot = middleware(Options::default().codings([coding, Coding::Gzip]));
         assert_eq!(visit(&argot, &server, "/docs/1").await, Coding::Gzip);
         assert_eq!(visit(&argot, &server, "/docs/2").await, coding);
         assert_eq!(visit(&argot, &server, "/blog/1").await, Coding::Gzip);
@@ -41,13 +41,11 @@ async fn an_unusable_dictionary_is_reported_and_not_asked_for_again() {
         let server = site(&named_by_hash(RAW), move || response(&headers, file.clone())).await;
         let errors = Arc::new(Mutex::new(Vec::new()));
         let seen = errors.clone();
-        let argot = middleware(Options {
-            limits: Limits { dictionary: 1000, ..Limits::default() },
-            observer: Some(Arc::new(move |_, outcome| {
-                seen.lock().unwrap().push(outcome.unwrap_err().to_string())
-            })),
-            ..Options::default()
-        });
+        let argot = middleware(
+            Options::default()
+                .max_dictionary_size(1000)
+                .observer(move |_, outcome| seen.lock().unwrap().push(outcome.unwrap_err().to_string())),
+        );
         for _ in 0..3 {
             assert_eq!(visit(&argot, &server, "/docs/1").await, Coding::Gzip);
         }
@@ -79,7 +77,7 @@ async fn the_cache_folder_outlives_the_client_and_survives_damage() {
     let server = site("/dictionary", || response(&USABLE, RAW)).await;
     let scratch = tempfile::tempdir().unwrap();
     let folder = scratch.path().join("new/cache");
-    let restart = || middleware(Options { cache: Some(folder.clone()), ..Options::default() });
+    let restart = || middleware(Options::default().cache(&folder));
     assert_eq!(visit(&restart(), &server, "/docs/1").await, Coding::Gzip);
     assert_eq!(visit(&restart(), &server, "/docs/1").await, Coding::Dcb);
 
@@ -105,8 +103,7 @@ async fn a_response_can_be_a_dictionary_and_the_longest_match_and_then_the_newes
         }
     })
     .await;
-    let limits = Limits { dictionary: 6, ..Limits::default() };
-    let client = middleware(Options { limits, ..Options::default() }).client();
+    let client = middleware(Options::default().max_dictionary_size(6)).client();
     let get =
         async |path: &str| client.get(format!("{}{path}", server.url)).send().await.unwrap().text().await;
     for (pattern, id) in [("/js/*", "older"), ("/js/*", "newer"), ("/*", "wide"), ("/js/*", "too-large")] {

@@ -9,8 +9,11 @@ use std::{
 use argot_client::{ArgotMiddleware, Options};
 use argot_dictionaries::{Level, Method};
 use http::Response;
-use hyper::{body::Incoming, server::conn::http1, service::service_fn};
-use hyper_util::rt::TokioIo;
+use hyper::{body::Incoming, service::service_fn};
+use hyper_util::{
+    rt::{TokioExecutor, TokioIo},
+    server::conn::auto,
+};
 use reqwest::Body;
 use tokio::net::TcpListener;
 
@@ -34,7 +37,8 @@ impl Server {
         });
         tokio::spawn(async move {
             while let Ok((stream, _)) = listener.accept().await {
-                tokio::spawn(http1::Builder::new().serve_connection(TokioIo::new(stream), service.clone()));
+                let builder = auto::Builder::new(TokioExecutor::new());
+                tokio::spawn(builder.serve_connection(TokioIo::new(stream), service.clone()).into_owned());
             }
         });
         server
@@ -46,9 +50,12 @@ impl Server {
     }
 }
 
+pub(crate) fn http_client() -> reqwest::ClientBuilder {
+    argot_client::http_client().no_proxy().tls_certs_only([]).timeout(Duration::from_secs(30))
+}
+
 pub(crate) fn middleware(options: Options) -> ArgotMiddleware {
-    let http = argot_client::http_client().no_proxy().tls_certs_only([]).timeout(Duration::from_secs(30));
-    ArgotMiddleware::new(http.build().unwrap(), options).unwrap()
+    ArgotMiddleware::new(http_client().build().unwrap(), options).unwrap()
 }
 
 pub(crate) fn response(headers: &[(&str, &str)], body: impl Into<Body>) -> Response<Body> {

@@ -5,7 +5,7 @@ use std::{
 
 use compu_brotli_sys as sys;
 
-use super::RAW_DICTIONARY;
+use super::{RAW_DICTIONARY, within_reach};
 use crate::{DecodeError, RawDictionary, standard::DECODE_STEP};
 
 /// The library refuses windows over 16 MiB unless told otherwise, which bounds its memory.
@@ -26,7 +26,9 @@ impl Decoder {
             state: NonNull::new(state).ok_or(DecodeError::OutOfMemory)?,
             _dictionary: dictionary.cloned(),
         };
-        if let Some(bytes) = dictionary.map(RawDictionary::bytes).filter(|bytes| !bytes.is_empty()) {
+        if let Some(bytes) =
+            dictionary.map(RawDictionary::bytes).map(within_reach).filter(|bytes| !bytes.is_empty())
+        {
             // SAFETY: the state is live and unused, and `decoder` keeps the bytes for as long as the state.
             if unsafe {
                 sys::BrotliDecoderAttachDictionary(state, RAW_DICTIONARY, bytes.len(), bytes.as_ptr())
@@ -59,7 +61,8 @@ impl Decoder {
             )
         };
         if result == sys::BrotliDecoderResult_BROTLI_DECODER_RESULT_ERROR {
-            return Err(DecodeError::Damaged("it is not valid brotli"));
+            // SAFETY: the state is live.
+            return Err(decode_error(unsafe { sys::BrotliDecoderGetErrorCode(self.state.as_ptr()) }));
         }
         self.take_output(output);
         Ok(input.len() - left)
@@ -87,5 +90,33 @@ impl Drop for Decoder {
     fn drop(&mut self) {
         // SAFETY: the state is live, and is not used again.
         unsafe { sys::BrotliDecoderDestroyInstance(self.state.as_ptr()) }
+    }
+}
+
+fn decode_error(code: sys::BrotliDecoderErrorCode) -> DecodeError {
+    let allocations = sys::BrotliDecoderErrorCode_BROTLI_DECODER_ERROR_ALLOC_BLOCK_TYPE_TREES
+        ..=sys::BrotliDecoderErrorCode_BROTLI_DECODER_ERROR_ALLOC_CONTEXT_MODES;
+    if allocations.contains(&code) {
+        DecodeError::OutOfMemory
+    } else {
+        DecodeError::Damaged("it is not valid brotli")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::ffi::CStr;
+
+    use super::*;
+
+    #[test]
+    fn lack_of_memory_is_not_blamed_on_the_body() {
+        for code in -40..0 {
+            // SAFETY: the library has a static string for every number.
+            let name = unsafe { CStr::from_ptr(sys::BrotliDecoderErrorString(code)) }.to_str().unwrap();
+            if name != "INVALID" {
+                assert_eq!(decode_error(code) == DecodeError::OutOfMemory, name.contains("ALLOC"), "{name}");
+            }
+        }
     }
 }

@@ -6,10 +6,11 @@ use std::{
 
 use compu_brotli_sys as sys;
 
-use super::RAW_DICTIONARY;
+use super::{RAW_DICTIONARY, within_reach};
 use crate::{EncodeError, Level, RawDictionary, standard::Operation};
 
-/// The one failure that the library has, when it is called in the right order.
+/// The one failure that the library has, when it is called in the right order. It reports it only for a new state:
+/// later it ends the process, as Rust's own allocator does.
 const OUT_OF_MEMORY: EncodeError = EncodeError { library: "brotli", reason: "out of memory" };
 
 /// Below this, several codes for literals cost 1% to 10% more than they save, which quality 11 does not see.
@@ -126,13 +127,13 @@ unsafe impl Sync for Prepared {}
 impl Prepared {
     fn of(dictionary: &RawDictionary) -> Option<&Self> {
         let prepare = || {
-            let (start, size) = (dictionary.bytes().as_ptr(), dictionary.bytes().len());
+            let bytes = within_reach(dictionary.bytes());
             // SAFETY: the result points at the bytes. It is kept beside them, and dropped before them.
             let prepared = unsafe {
                 sys::BrotliEncoderPrepareDictionary(
                     RAW_DICTIONARY,
-                    size,
-                    start,
+                    bytes.len(),
+                    bytes.as_ptr(),
                     quality(Level::Best) as _,
                     None,
                     None,

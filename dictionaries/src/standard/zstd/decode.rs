@@ -1,4 +1,4 @@
-use zstd_safe::{DCtx, DParameter, InBuffer, OutBuffer};
+use zstd_safe::{DCtx, DParameter, InBuffer, OutBuffer, zstd_sys::ZSTD_ErrorCode};
 
 use super::PORTABLE_WINDOW_BITS;
 use crate::{DecodeError, RawDictionary, standard::decode_step};
@@ -17,7 +17,7 @@ impl Decoder {
     pub(crate) fn new(dictionary: Option<&RawDictionary>) -> Result<Self, DecodeError> {
         let mut context = DCtx::try_create().ok_or(DecodeError::OutOfMemory)?;
         let size = dictionary.map_or(0, |dictionary| dictionary.bytes().len());
-        context.set_parameter(DParameter::WindowLogMax(most_window_bits(size))).map_err(damaged)?;
+        context.set_parameter(DParameter::WindowLogMax(most_window_bits(size))).map_err(decode_error)?;
         Ok(Self { context, dictionary: dictionary.cloned(), place: Place::Start, may_have_output: false })
     }
 
@@ -37,7 +37,7 @@ impl Decoder {
             self.may_have_output = room.pos() == room.capacity();
             (room.pos(), wanted)
         });
-        if wanted.map_err(damaged)? == 0 {
+        if wanted.map_err(decode_error)? == 0 {
             self.place = Place::AfterFrame;
         }
         Ok(input.pos())
@@ -54,7 +54,7 @@ impl Decoder {
             // SAFETY: only the context gets this reference. The bytes never move or change, and
             // `self.dictionary` keeps them until after the context is dropped.
             let bytes: &'static [u8] = unsafe { &*std::ptr::from_ref(dictionary.bytes()) };
-            self.context.ref_prefix(bytes).map_err(damaged)?;
+            self.context.ref_prefix(bytes).map_err(decode_error)?;
         }
         Ok(())
     }
@@ -72,6 +72,24 @@ fn most_window_bits(dictionary_size: usize) -> u32 {
     (dictionary_size + dictionary_size / 4).next_power_of_two().ilog2().clamp(PORTABLE_WINDOW_BITS, 27)
 }
 
-fn damaged(code: zstd_safe::ErrorCode) -> DecodeError {
-    DecodeError::Damaged(zstd_safe::get_error_name(code))
+/// What an error of the library means.
+pub(crate) fn decode_error(code: zstd_safe::ErrorCode) -> DecodeError {
+    match code.wrapping_neg() == ZSTD_ErrorCode::ZSTD_error_memory_allocation as usize {
+        true => DecodeError::OutOfMemory,
+        false => DecodeError::Damaged(zstd_safe::get_error_name(code)),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn lack_of_memory_is_not_blamed_on_the_body() {
+        let is_allocation = |&code: &usize| zstd_safe::get_error_name(code).starts_with("Allocation error");
+        let (allocation, others): (Vec<_>, Vec<_>) =
+            (1..120).map(usize::wrapping_neg).partition(is_allocation);
+        assert_eq!(allocation.into_iter().map(decode_error).collect::<Vec<_>>(), [DecodeError::OutOfMemory]);
+        assert!(others.into_iter().all(|code| matches!(decode_error(code), DecodeError::Damaged(_))));
+    }
 }

@@ -11,7 +11,7 @@ pub(crate) use self::{
     binding::Indexes,
     encode::{Encoder, number},
 };
-pub(crate) use decode::Decoder;
+pub(crate) use decode::{Decoder, decode_error};
 
 /// 8 MiB: the largest window that every HTTP client must accept (RFC 9659; RFC 9842, section 5).
 const PORTABLE_WINDOW_BITS: u32 = 23;

@@ -1,6 +1,6 @@
 //! Streams of JSON that are made at random and go through the encoder.
 
-use argot_dictionaries::FrameEncoder;
+use argot_dictionaries::internal::FrameEncoder;
 
 use super::{
     Decoders,

@@ -1,6 +1,6 @@
 //! Frames and dictionaries that are made at random, by the encoder, or by damage.
 
-use argot_dictionaries::{FrameEncoder, parts::Contents};
+use argot_dictionaries::internal::{Contents, FrameEncoder};
 
 use super::{
     Decoders, agree_on_dictionary,

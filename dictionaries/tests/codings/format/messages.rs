@@ -1,6 +1,6 @@
 //! Messages segments that are written by hand, or made at random.
 
-use argot_dictionaries::parts::{Contents, Context, Field, Format, Prior, Punctuation, Symbol, Weight};
+use argot_dictionaries::internal::{Contents, Context, Field, Format, Prior, Punctuation, Symbol, Weight};
 
 use super::{
     Decoders,

@@ -1,6 +1,6 @@
 //! What each golden file says.
 
-use argot_dictionaries::parts::{Case, Contents, Context, NumberTable, Symbol, Tail, Transform, Weight};
+use argot_dictionaries::internal::{Case, Contents, Context, NumberTable, Symbol, Tail, Transform, Weight};
 
 use super::{
     assemble::{

@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::{InspectError, escape::escape};
 use crate::{
     argot_dictionary::{Contents, parts_of},
-    download_size,
+    internal::download_size,
     phrases::{Case, Context, Transform},
 };
 

@@ -6,8 +6,8 @@ use serde::Serialize;
 
 use super::{InspectError, escape::escape};
 use crate::{
-    ArgotDictionary, FrameDecoder, Level, Method,
-    frame::Kind,
+    ArgotDictionary, Level, Method,
+    frame::{FrameDecoder, Kind},
     messages::Trace,
     phrases::{BIT, Cost, Piece, Symbol},
     records::Layout,

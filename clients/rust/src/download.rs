@@ -3,7 +3,6 @@
 use std::time::Duration;
 
 use argot_dictionaries::{ArgotDictionary, DecodeError, Decoder, DictionaryHash};
-use bytes::Bytes;
 use http::{HeaderMap, Method, Response, StatusCode};
 use http_body::Body;
 use http_body_util::{BodyExt, LengthLimitError, Limited};
@@ -11,9 +10,11 @@ use tokio::{sync::OwnedSemaphorePermit, time::timeout};
 use url::Url;
 
 use crate::{
-    Error, FetchError, Negotiator, Offer,
+    Error, FetchError,
     dictionary::{Kind, Terms, Usage},
     headers,
+    negotiator::Negotiator,
+    offer::Offer,
 };
 
 const TIMEOUT: Duration = Duration::from_secs(30);
@@ -101,7 +102,7 @@ impl Download {
             return Err(FetchError::Status(head.status));
         }
         let terms = Terms::read(&self.url, self.kind, &head.headers)?;
-        let largest = self.negotiator.options().limits.dictionary;
+        let largest = self.negotiator.options().max_dictionary_size;
         let decoder = offer.decoder(&head.headers, largest as u64)?;
         let body = match Limited::new(body, largest).collect().await {
             Ok(body) => body.to_bytes(),
@@ -120,8 +121,8 @@ impl Download {
     }
 }
 
-fn decode(mut decoder: Decoder, body: &Bytes) -> Result<Vec<u8>, DecodeError> {
-    let (mut rest, mut file) = (&body[..], Vec::new());
-    while decoder.advance(&mut rest, &mut file)? {}
+fn decode(mut decoder: Decoder, mut body: &[u8]) -> Result<Vec<u8>, DecodeError> {
+    let mut file = Vec::new();
+    while decoder.advance(&mut body, &mut file)? {}
     decoder.finish().map(|()| file)
 }

@@ -1,6 +1,6 @@
 //! Describes a dictionary, and how it codes a body, for people to read.
 //!
-//! Text in a report is escaped, so it is safe to print. The reports change between releases.
+//! Text in a report is escaped, so it is safe to print.
 
 mod body;
 mod dictionary;
@@ -10,7 +10,9 @@ pub use body::{FrameReport, MessagesReport, PieceKindReport, PieceReport, Record
 pub use dictionary::{ArgotReport, ContextKindReport, PartReport, TransformReport};
 use serde::Serialize;
 
-use crate::{ArgotDictionary, DictionaryError, EncodeError, Level, Method, RawDictionary, download_size};
+use crate::{
+    ArgotDictionary, DictionaryError, EncodeError, Level, Method, RawDictionary, internal::download_size,
+};
 
 /// Brotli 11 takes minutes over more than this.
 const LARGEST_DOWNLOAD_MEASURED: usize = 16 << 20;

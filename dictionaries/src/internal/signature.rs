@@ -1,7 +1,8 @@
 //! Tells a body's coding and dictionary from its first bytes.
 
 use crate::{
-    DecodeError, DictionaryHash, FrameDecoder,
+    DictionaryHash,
+    frame::FrameDecoder,
     standard::{DCB_MAGIC, DCZ_MAGIC},
 };
 
@@ -18,7 +19,7 @@ pub enum Signature {
 
 impl Signature {
     /// Reads the `start` of a body. `None` means that it takes more bytes to tell.
-    pub fn read(start: &[u8]) -> Result<Option<Self>, DecodeError> {
+    pub fn read(start: &[u8]) -> Result<Option<Self>, UnknownCoding> {
         let may_begin = |magic: &[u8]| start.iter().zip(magic).all(|(found, expected)| found == expected);
         let hash_after = |magic: &[u8]| Some(DictionaryHash::from(*start.get(magic.len()..)?.first_chunk()?));
         if may_begin(DCB_MAGIC) {
@@ -28,7 +29,12 @@ impl Signature {
         } else if start.first().is_some_and(|&first| FrameDecoder::recognises(first)) {
             Ok(start.get(..3).map(|start| Self::Argot(FrameDecoder::dictionary_prefix(start))))
         } else {
-            Err(DecodeError::UnknownCoding)
+            Err(UnknownCoding)
         }
     }
 }
+
+/// The first bytes are not those of argot, dcb or dcz.
+#[derive(Debug, thiserror::Error)]
+#[error("it is not a body in argot, dcb or dcz")]
+pub struct UnknownCoding;
