@@ -1,0 +1,41 @@
+//! The measurements. Each gives its method and its results as Markdown.
+
+mod latency;
+mod page_load;
+mod ranges;
+mod soak;
+mod threads;
+mod throughput;
+
+use anyhow::Result;
+
+use crate::rig::Rig;
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+pub(crate) enum Part {
+    /// Requests for each second of processor time, bytes and memory, beside nginx and HAProxy
+    Throughput,
+    /// Percentiles at a fixed rate, beside nginx, HAProxy and the origin alone
+    Latency,
+    /// One thread and two
+    Threads,
+    /// First and later pages in Chromium, over a slow link
+    PageLoad,
+    /// Load through reloads, rotations and origin faults, with every body checked
+    Soak,
+    /// Small ranges of large bodies in the store
+    Ranges,
+}
+
+impl Part {
+    pub(crate) async fn run(self, rig: &Rig) -> Result<String> {
+        match self {
+            Self::Throughput => throughput::run(rig).await,
+            Self::Latency => latency::run(rig).await,
+            Self::Threads => threads::run(rig).await,
+            Self::PageLoad => page_load::run(rig).await,
+            Self::Soak => soak::run(rig).await,
+            Self::Ranges => ranges::run(rig).await,
+        }
+    }
+}

@@ -1,0 +1,136 @@
+//! A slow link: a TCP relay with a delay, and a rate that its connections share.
+
+use std::{
+    io,
+    net::{Ipv4Addr, SocketAddr},
+    sync::{Arc, Mutex, MutexGuard, PoisonError},
+    time::Duration,
+};
+
+use tokio::{
+    io::{AsyncReadExt, AsyncWriteExt},
+    net::{
+        TcpListener, TcpStream,
+        tcp::{OwnedReadHalf, OwnedWriteHalf},
+    },
+    sync::mpsc,
+    time::{Instant, sleep, sleep_until},
+};
+
+// Lighthouse's "slow 4G".
+pub(super) const ROUND_TRIP: Duration = Duration::from_millis(150);
+pub(super) const DOWN_BITS_A_SECOND: f64 = 1.6e6;
+const UP_BITS_A_SECOND: f64 = 750e3;
+
+const PACKET: usize = 1460;
+const QUEUED_PACKETS: usize = 256;
+
+pub(super) struct Link {
+    pub(super) address: SocketAddr,
+    down: Arc<Direction>,
+}
+
+impl Link {
+    /// Relays to `server` until the run ends.
+    pub(super) async fn to(server: SocketAddr) -> io::Result<Self> {
+        let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await?;
+        let [up, down] = [UP_BITS_A_SECOND, DOWN_BITS_A_SECOND].map(|rate| Arc::new(Direction::new(rate)));
+        let link = Self { address: listener.local_addr()?, down: down.clone() };
+        tokio::spawn(async move {
+            while let Ok((client, _)) = listener.accept().await {
+                tokio::spawn(relay(client, server, up.clone(), down.clone()));
+            }
+        });
+        Ok(link)
+    }
+
+    /// All bytes that the server has sent.
+    pub(super) fn received(&self) -> u64 {
+        self.down.traffic().bytes
+    }
+
+    /// Waits until the server has sent nothing for this long.
+    pub(super) async fn settle(&self, quiet: Duration) {
+        let mut until = Instant::now() + quiet;
+        while Instant::now() < until {
+            sleep_until(until).await;
+            until = self.down.traffic().busy_until + quiet;
+        }
+    }
+}
+
+async fn relay(
+    client: TcpStream,
+    server: SocketAddr,
+    up: Arc<Direction>,
+    down: Arc<Direction>,
+) -> io::Result<()> {
+    // TCP's own handshake.
+    sleep(ROUND_TRIP).await;
+    let server = TcpStream::connect(server).await?;
+    client.set_nodelay(true)?;
+    server.set_nodelay(true)?;
+    let ((from_client, to_client), (from_server, to_server)) = (client.into_split(), server.into_split());
+    tokio::try_join!(up.carry(from_client, to_server), down.carry(from_server, to_client)).map(drop)
+}
+
+struct Direction {
+    bits_a_second: f64,
+    traffic: Mutex<Traffic>,
+}
+
+struct Traffic {
+    bytes: u64,
+    busy_until: Instant,
+}
+
+impl Direction {
+    fn new(bits_a_second: f64) -> Self {
+        Self { bits_a_second, traffic: Mutex::new(Traffic { bytes: 0, busy_until: Instant::now() }) }
+    }
+
+    fn traffic(&self) -> MutexGuard<'_, Traffic> {
+        self.traffic.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Queues a packet behind the others, and returns when it arrives.
+    fn send(&self, length: usize, now: Instant) -> Instant {
+        let mut traffic = self.traffic();
+        traffic.bytes += length as u64;
+        traffic.busy_until =
+            traffic.busy_until.max(now) + Duration::from_secs_f64(length as f64 * 8.0 / self.bits_a_second);
+        traffic.busy_until + ROUND_TRIP / 2
+    }
+
+    async fn carry(&self, mut from: OwnedReadHalf, mut to: OwnedWriteHalf) -> io::Result<()> {
+        let (sender, mut in_flight) = mpsc::channel(QUEUED_PACKETS);
+        let sending = async move {
+            let mut packet = [0; PACKET];
+            while let length @ 1.. = from.read(&mut packet).await? {
+                _ = sender.send((self.send(length, Instant::now()), packet[..length].to_vec())).await;
+            }
+            Ok(())
+        };
+        let delivering = async {
+            while let Some((arrival, packet)) = in_flight.recv().await {
+                sleep_until(arrival).await;
+                to.write_all(&packet).await?;
+            }
+            to.shutdown().await
+        };
+        tokio::try_join!(sending, delivering).map(drop)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn packets_queue_and_an_idle_link_saves_nothing_up() {
+        let (direction, start) = (Direction::new(8000.0), Instant::now());
+        let arrival = |sent| (direction.send(1000, start + Duration::from_secs(sent)) - start).as_millis();
+        assert_eq!([0, 0, 10].map(arrival), [1075, 2075, 11_075]);
+        assert_eq!(direction.traffic().bytes, 3000);
+    }
+}

@@ -1,0 +1,150 @@
+//! The servers that are compared, each set up to do the same work.
+
+mod argot;
+mod haproxy;
+mod nginx;
+
+use std::{
+    net::{Ipv4Addr, SocketAddr, TcpListener},
+    path::PathBuf,
+    process::Stdio,
+    time::{Duration, Instant},
+};
+
+use anyhow::{Result, ensure};
+use argot_dictionaries::Coding;
+use tokio::{net::TcpStream, time::sleep};
+
+use crate::{
+    process::{self, PATIENCE, Process},
+    rig::{Protocol, Rig},
+};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Program {
+    Argot,
+    Nginx,
+    Haproxy,
+}
+
+impl Program {
+    pub(crate) const ALL: [Self; 3] = [Self::Argot, Self::Nginx, Self::Haproxy];
+
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Argot => "Argot",
+            Self::Nginx => "nginx",
+            Self::Haproxy => "HAProxy",
+        }
+    }
+
+    /// A peer's name and version. It fails if the peer is not installed.
+    pub(crate) async fn describe(self) -> Result<String> {
+        let binary = match self {
+            Self::Argot => return Ok(self.name().into()),
+            Self::Nginx => nginx::binary()?,
+            Self::Haproxy => haproxy::binary()?,
+        };
+        Ok(format!("{} {}", self.name(), process::version(&binary, "-v").await?))
+    }
+
+    pub(crate) fn makes(self, coding: Coding) -> bool {
+        match (self, coding) {
+            (Self::Argot, _) | (_, Coding::Gzip) => true,
+            (Self::Nginx, Coding::Brotli) => nginx::has_brotli(),
+            _ => false,
+        }
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct Settings {
+    /// Without one, nginx is an origin itself and serves the rig's pages.
+    pub(crate) origin: Option<SocketAddr>,
+    pub(crate) threads: usize,
+    /// For Argot: a folder inside the rig's.
+    pub(crate) store: String,
+    /// More configuration: tables for Argot, or directives for nginx's `server`.
+    pub(crate) extra: String,
+}
+
+impl Settings {
+    pub(crate) fn origin() -> Self {
+        Self { origin: None, threads: 1, store: Rig::STORE.into(), extra: String::new() }
+    }
+
+    pub(crate) fn proxy(origin: SocketAddr) -> Self {
+        Self { origin: Some(origin), ..Self::origin() }
+    }
+}
+
+/// Where a server listens and keeps its files.
+#[derive(Clone)]
+pub(crate) struct Place {
+    pub(crate) folder: PathBuf,
+    pub(crate) plain: SocketAddr,
+    pub(crate) secure: SocketAddr,
+}
+
+impl Place {
+    fn new(rig: &Rig) -> Result<Self> {
+        let free = || TcpListener::bind((Ipv4Addr::LOCALHOST, 0));
+        let (plain, secure) = (free()?, free()?);
+        Ok(Self { folder: rig.new_folder()?, plain: plain.local_addr()?, secure: secure.local_addr()? })
+    }
+
+    pub(crate) fn url(&self, protocol: Protocol, path: &str) -> String {
+        match protocol {
+            Protocol::Http1 => format!("http://{}{path}", self.plain),
+            Protocol::Http2 => format!("https://{}{path}", self.secure),
+        }
+    }
+}
+
+pub(crate) struct Server {
+    pub(crate) program: Program,
+    pub(crate) place: Place,
+    pub(crate) process: Process,
+}
+
+impl Server {
+    pub(crate) async fn start(rig: &Rig, program: Program, settings: &Settings) -> Result<Self> {
+        Self::start_at(rig, program, settings, Place::new(rig)?).await
+    }
+
+    /// Each of the proxies, in the order of [`Program::ALL`].
+    pub(crate) async fn start_all(rig: &Rig, settings: &Settings) -> Result<Vec<Self>> {
+        let mut servers = Vec::new();
+        for program in Program::ALL {
+            servers.push(Self::start(rig, program, settings).await?);
+        }
+        Ok(servers)
+    }
+
+    pub(crate) async fn start_at(
+        rig: &Rig,
+        program: Program,
+        settings: &Settings,
+        place: Place,
+    ) -> Result<Self> {
+        let mut command = match program {
+            Program::Argot => argot::configure(rig, &place, settings)?,
+            Program::Nginx => nginx::configure(&place, settings)?,
+            Program::Haproxy => haproxy::configure(&place, settings)?,
+        };
+        let mut process = Process::start(command.current_dir(&place.folder), Stdio::null())?;
+        let started = Instant::now();
+        while TcpStream::connect(place.secure).await.is_err() {
+            process.ensure_running()?;
+            ensure!(started.elapsed() < PATIENCE, "{} does not listen", program.name());
+            sleep(Duration::from_millis(10)).await;
+        }
+        Ok(Self { program, place, process })
+    }
+
+    /// Has a running Argot take other settings.
+    pub(crate) fn reload(&self, rig: &Rig, settings: &Settings) -> Result<()> {
+        argot::configure(rig, &self.place, settings)?;
+        self.process.signal(rustix::process::Signal::HUP)
+    }
+}
