@@ -8,11 +8,11 @@ use std::{
     time::{Duration, SystemTime},
 };
 
-use futures_util::{StreamExt, TryStreamExt, stream};
+use futures_util::{StreamExt, TryStreamExt, future, stream};
 use object_store::path::Path as Key;
 use serde::{Deserialize, Serialize};
 
-use crate::{BodyHead, BodyKey, Store, StoreError, UrlHash};
+use crate::{BodyHead, BodyKey, Store, StoreError, UrlHash, bodies::nanoseconds};
 
 const JOURNAL: &str = "journal";
 const VERSION: u32 = 1;
@@ -24,7 +24,7 @@ const MAX_ABSENCE: Duration = Duration::from_secs(10 * 60);
 const CONCURRENT_READS: usize = 16;
 
 /// What one proxy has to tell.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct News {
     /// Responses that were asked for before each time are not to be used.
     pub purges: Vec<(Purge, SystemTime)>,
@@ -44,10 +44,29 @@ pub enum Purge {
     Prefix(String),
 }
 
-#[derive(Serialize, Deserialize)]
-struct Entry<T> {
+/// [`News`] as it is written.
+#[derive(Default, Serialize, Deserialize)]
+#[serde(default)]
+struct Entry {
     version: u32,
-    news: T,
+    purges: Vec<PurgeEntry>,
+    bodies: Vec<BodyEntry>,
+    bytes: u64,
+}
+
+#[derive(Serialize, Deserialize)]
+struct PurgeEntry {
+    #[serde(flatten)]
+    purge: Purge,
+    /// In nanoseconds of Unix time.
+    time: u64,
+}
+
+#[derive(Serialize, Deserialize)]
+struct BodyEntry {
+    #[serde(flatten)]
+    key: BodyKey,
+    generation: u64,
 }
 
 /// One proxy's place in the journal.
@@ -69,10 +88,8 @@ impl Store {
     /// Deletes the entries that every reader has had time to see.
     pub async fn trim_journal(&self) -> Result<(), StoreError> {
         let oldest = first_key_at(SystemTime::now() - RETENTION);
-        for object in self.list(JOURNAL).await?.objects.iter().filter(|object| object.location < oldest) {
-            self.delete(&object.location).await?;
-        }
-        Ok(())
+        let keys = self.objects.list(Some(&JOURNAL.into())).map_ok(|object| object.location);
+        self.delete_all(keys.try_filter(move |key| future::ready(*key < oldest))).await
     }
 }
 
@@ -81,8 +98,7 @@ impl Journal {
     pub async fn write(&mut self, news: &News) -> Result<(), StoreError> {
         let suffix = getrandom::u64().map_err(|error| self.store.failed(error))?;
         let key = Key::from(format!("{}-{suffix:016x}.json", first_key_at(SystemTime::now())));
-        let entry = serde_json::to_vec(&Entry { version: VERSION, news })
-            .map_err(|error| self.store.failed(error))?;
+        let entry = serde_json::to_vec(&Entry::of(news)).map_err(|error| self.store.failed(error))?;
         self.seen.insert(key.clone());
         self.store.write(&key, entry.into()).await
     }
@@ -104,12 +120,34 @@ impl Journal {
         let reads = keys.into_iter().map(|key| async move { store.read(&key).await.map(|file| (key, file)) });
         let mut entries = stream::iter(reads).buffer_unordered(CONCURRENT_READS);
         while let Some((key, file)) = entries.try_next().await? {
-            let entry = file.and_then(|file| serde_json::from_slice::<Entry<News>>(&file).ok());
-            entry.filter(|entry| entry.version == VERSION).into_iter().for_each(|entry| hear(entry.news));
+            let entry = file.and_then(|file| serde_json::from_slice::<Entry>(&file).ok());
+            entry.filter(|entry| entry.version == VERSION).into_iter().for_each(|entry| hear(entry.news()));
             self.seen.insert(key);
         }
         self.read_at = now;
         Ok(())
+    }
+}
+
+impl Entry {
+    fn of(news: &News) -> Self {
+        let purge =
+            |(purge, time): &(Purge, _)| PurgeEntry { purge: purge.clone(), time: nanoseconds(*time) };
+        Self {
+            version: VERSION,
+            purges: news.purges.iter().map(purge).collect(),
+            bodies: news.bodies.iter().map(|&(key, generation)| BodyEntry { key, generation }).collect(),
+            bytes: news.bytes,
+        }
+    }
+
+    fn news(self) -> News {
+        let purge = |PurgeEntry { purge, time }| (purge, SystemTime::UNIX_EPOCH + Duration::from_nanos(time));
+        News {
+            purges: self.purges.into_iter().map(purge).collect(),
+            bodies: self.bodies.into_iter().map(|body| (body.key, body.generation)).collect(),
+            bytes: self.bytes,
+        }
     }
 }
 
@@ -154,8 +192,7 @@ mod tests {
         one.write(&news).await.unwrap();
         assert_eq!((heard(&mut one).await, heard(&mut other).await), (vec![], vec![news]));
 
-        let entry =
-            |version| format!(r#"{{"version":{version},"news":{{"purges":[],"bodies":[],"bytes":7}}}}"#);
+        let entry = |version| format!(r#"{{"version":{version},"bytes":7,"later":[]}}"#);
         for (seconds, file) in [(20, entry(1)), (21, entry(2)), (22, "{".into()), (1000, entry(1))] {
             let key = first_key_at(SystemTime::now() - Duration::from_secs(seconds));
             store.write(&key, file.into()).await.unwrap();

@@ -1,7 +1,5 @@
 //! Telling which area a response belongs to. The trainer and the proxy must agree on it.
 
-use std::fmt::Write;
-
 use serde::{Deserialize, Serialize};
 
 use crate::Pattern;
@@ -108,10 +106,7 @@ impl FirstBytes {
 
 impl From<FirstBytes> for String {
     fn from(FirstBytes(costs): FirstBytes) -> Self {
-        costs.iter().fold(Self::new(), |mut text, cost| {
-            let _ = write!(text, "{cost:02x}");
-            text
-        })
+        hex::encode(&costs[..])
     }
 }
 
@@ -119,9 +114,7 @@ impl TryFrom<String> for FirstBytes {
     type Error = String;
 
     fn try_from(text: String) -> Result<Self, String> {
-        let cost = |digits| u8::from_str_radix(str::from_utf8(digits).ok()?, 16).ok();
-        let costs: Option<Vec<u8>> = text.as_bytes().chunks(2).map(cost).collect();
-        let costs = costs.filter(|_| text.len() == 2 * BUCKETS).and_then(|costs| costs.try_into().ok());
+        let costs = hex::decode(text).ok().and_then(|costs| costs.try_into().ok());
         costs.map(Self).ok_or_else(|| format!("first_bytes is not {} hexadecimal digits", 2 * BUCKETS))
     }
 }

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use argot_dictionaries::DictionaryHash;
-use object_store::PutMode;
+use bytes::Bytes;
 
 use crate::{
     Area, Catalogue, HashPrefix, Store, StoreError,
@@ -51,11 +51,7 @@ impl Store {
         }
 
         for hash in &hashes {
-            let key = format!("{REVOKED}/{hash}").into();
-            match self.objects.put_opts(&key, "".into(), PutMode::Create.into()).await {
-                Ok(_) | Err(object_store::Error::AlreadyExists { .. }) => {}
-                Err(error) => return Err(self.failed(error)),
-            }
+            self.create(&format!("{REVOKED}/{hash}").into(), Bytes::new()).await?;
         }
         if !self.is_local() && !hashes.is_empty() {
             // Proxies watch a bucket for its next generation. If another writer makes that first, it serves as well.

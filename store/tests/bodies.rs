@@ -8,7 +8,7 @@ use std::{
     time::{Duration, SystemTime},
 };
 
-use argot_store::{BodyHead, BodyKey, Edition, Geometry, Manifest, Purge, Store, UrlHash};
+use argot_store::{BodyHead, BodyKey, Edition, Geometry, Manifest, Purge, Store, StoreError, UrlHash};
 use futures_util::future::join_all;
 use http::{HeaderMap, HeaderValue, header};
 
@@ -91,7 +91,7 @@ async fn a_late_writer_does_not_bring_a_removed_body_back() {
     assert!(!store.remove_body(key("a"), |_| false).await.unwrap());
     assert!(store.remove_body(key("a"), |_| true).await.unwrap());
     assert_eq!(add_run(&store, &manifest, 0).await, None);
-    assert_eq!(store.bodies().await.unwrap(), []);
+    assert_eq!(store.manifest(key("a"), None).await.unwrap(), None);
     // A writer that read generation 1 cannot create the next over this one.
     assert_eq!(create(&store, "a", 64 << 10, 2 * MIB).await.generation(), 3);
 }
@@ -103,6 +103,8 @@ async fn a_sweep_clears_up_after_a_crash_and_evicts_what_was_used_longest_ago() 
     for url in ["a", "b", "c"] {
         complete(&store, url, 64 << 10).await;
     }
+    assert_eq!(store.bodies(None).await.unwrap().len(), 3);
+    assert_eq!(store.bodies(Some(UrlHash::of("b"))).await.unwrap(), [key("b")]);
     let kept = files(folder.path());
     let orphan = Edition::new(key("d"), Geometry::default());
     store.write_run(orphan, 0, content(0..10).into()).await.unwrap();
@@ -121,6 +123,71 @@ async fn a_sweep_clears_up_after_a_crash_and_evicts_what_was_used_longest_ago() 
     age(folder.path());
     sweep(u64::MAX, &[]).await;
     assert_eq!(files(folder.path()).len(), kept.len() / 3);
+}
+
+#[tokio::test]
+async fn a_manifest_that_a_crash_left_does_not_outlive_the_mark_of_removal() {
+    let folder = tempfile::tempdir().unwrap();
+    let store = Store::open(&folder).unwrap();
+    complete(&store, "a", 64 << 10).await;
+    let manifest =
+        files(folder.path()).into_iter().find(|path| path.ends_with("manifest/0000000003")).unwrap();
+    fs::write(manifest.with_file_name("0000000004"), "").unwrap();
+    age(folder.path());
+    store.sweep(u64::MAX, &HashMap::new()).await.unwrap();
+    assert_eq!(files(folder.path()), [] as [PathBuf; 0]);
+}
+
+#[tokio::test]
+async fn a_body_with_a_damaged_manifest_is_evicted_like_any_other() {
+    let folder = tempfile::tempdir().unwrap();
+    let store = Store::open(&folder).unwrap();
+    complete(&store, "a", 64 << 10).await;
+    files(folder.path()).iter().for_each(|path| fs::write(path, "damaged").unwrap());
+    for evicted in [1, 0] {
+        assert_eq!(store.sweep(1, &HashMap::new()).await.unwrap().evicted, evicted);
+    }
+}
+
+#[cfg(unix)]
+#[tokio::test]
+async fn a_sweep_deletes_a_join_that_no_one_will_finish() {
+    let folder = tempfile::tempdir().unwrap();
+    let store = Store::open(&folder).unwrap();
+    complete(&store, "a", 64 << 10).await;
+    let run = files(folder.path()).into_iter().find(|path| path.ends_with("runs/0000000000")).unwrap();
+    let edition = run.ancestors().nth(2).unwrap();
+    let left = async || {
+        store.sweep(u64::MAX, &HashMap::new()).await.unwrap();
+        ["whole#1", "whole"].map(|name| edition.join(name).exists())
+    };
+    ["whole#1", "whole"].iter().for_each(|name| fs::write(edition.join(name), "blocks").unwrap());
+    let at_work = fs::File::open(edition).unwrap();
+    at_work.lock_shared().unwrap();
+    assert_eq!(left().await, [true, true]);
+    drop(at_work);
+    assert_eq!(left().await, [false, true]);
+    age(folder.path());
+    assert_eq!(left().await, [false, false]);
+    assert!(run.exists());
+}
+
+#[tokio::test]
+async fn no_damage_to_the_start_of_a_run_yields_a_wrong_byte() {
+    let folder = tempfile::tempdir().unwrap();
+    let store = Store::open(&folder).unwrap();
+    let (manifest, range) = (complete(&store, "a", 64 << 10).await, 700_000..700_100);
+    let path = files(folder.path()).into_iter().find(|path| path.ends_with("runs/0000000000")).unwrap();
+    let sound = fs::read(&path).unwrap();
+    for (at, flip) in (0..90).flat_map(|at| [1, 2, 4, 0xff].map(|flip| (at, flip))) {
+        let mut damaged = sound.clone();
+        damaged[at] ^= flip;
+        fs::write(&path, damaged).unwrap();
+        match async { store.read_body(&manifest, range.clone()).await?.next_piece().await }.await {
+            Ok(piece) => assert_eq!(piece, content(range.clone())),
+            Err(error) => assert!(matches!(error, StoreError::Body(_)), "{error}"),
+        }
+    }
 }
 
 #[tokio::test]

@@ -33,6 +33,11 @@ impl UrlHash {
     pub fn short(&self) -> u64 {
         u64::from_le_bytes(std::array::from_fn(|index| self.0[index]))
     }
+
+    /// It has every body of the URL, so that a purge need list no others.
+    pub(super) fn folder(&self) -> String {
+        format!("{BODIES}/{}", hex::encode(self.0))
+    }
 }
 
 impl Hash for UrlHash {
@@ -60,12 +65,11 @@ impl BodyKey {
     }
 
     pub(super) fn folder(&self) -> String {
-        format!("{BODIES}/{}-{}", hex::encode(self.url.0), hex::encode(self.selection))
+        format!("{}/{}", self.url.folder(), hex::encode(self.selection))
     }
 
-    /// From the last part of its [folder](Self::folder).
-    pub(super) fn parse(name: &str) -> Option<Self> {
-        let (url, selection) = name.split_once('-')?;
+    /// From the last two parts of its [folder](Self::folder).
+    pub(super) fn parse(url: &str, selection: &str) -> Option<Self> {
         let (url, selection) = (hex::FromHex::from_hex(url).ok()?, hex::FromHex::from_hex(selection).ok()?);
         Some(Self { url: UrlHash(url), selection })
     }

@@ -190,7 +190,8 @@ impl Joined {
     }
 }
 
-fn nanoseconds(time: SystemTime) -> u64 {
+/// Of Unix time.
+pub(crate) fn nanoseconds(time: SystemTime) -> u64 {
     time.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default().as_nanos() as u64
 }
 

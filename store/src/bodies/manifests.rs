@@ -6,8 +6,6 @@
 
 use std::time::SystemTime;
 
-use object_store::PutMode;
-
 use super::{BodyKey, Manifest};
 use crate::{
     Store, StoreError,
@@ -66,19 +64,7 @@ impl Store {
         key: BodyKey,
         unwanted: impl Fn(&Manifest) -> bool,
     ) -> Result<bool, StoreError> {
-        let manifests = Manifests::of(self, key);
-        for _ in 0..MAX_ATTEMPTS {
-            let (number, manifest) = manifests.newest().await?;
-            let Some(manifest) = manifest.filter(&unwanted) else { return Ok(false) };
-            match manifests.create(number.saturating_add(1), Vec::new()).await {
-                Ok(true) => {}
-                Ok(false) => continue,
-                // A disk that is full still lets go of files.
-                Err(_) => self.delete_under(&manifests.folder).await?,
-            }
-            return self.discard_edition(manifest.edition).await.map(|()| true);
-        }
-        Err(StoreError::Contended)
+        Manifests::of(self, key).remove(|manifest| manifest.is_some_and(&unwanted)).await
     }
 }
 
@@ -87,7 +73,40 @@ impl<'a> Manifests<'a> {
         Self { store, key, folder: format!("{}/{MANIFESTS}", key.folder()) }
     }
 
-    pub(super) fn generations(&self) -> Generations<'_> {
+    /// Marks the body as removed if it is `unwanted`, which is asked of a damaged manifest too.
+    pub(super) async fn remove(
+        &self,
+        unwanted: impl Fn(Option<&Manifest>) -> bool,
+    ) -> Result<bool, StoreError> {
+        for _ in 0..MAX_ATTEMPTS {
+            let (number, manifest) = self.newest().await?;
+            if !unwanted(manifest.as_ref()) {
+                return Ok(false);
+            }
+            match self.create(number.saturating_add(1), Vec::new()).await {
+                Ok(true) => {}
+                Ok(false) => continue,
+                // A disk that is full still lets go of files.
+                Err(_) => self.delete_through(number).await?,
+            }
+            if let Some(manifest) = manifest {
+                self.store.discard_edition(manifest.edition).await?;
+            }
+            return Ok(true);
+        }
+        Err(StoreError::Contended)
+    }
+
+    /// The oldest go first, since one that a crash has left would count again once those after it were gone.
+    pub(super) async fn delete_through(&self, last: u64) -> Result<(), StoreError> {
+        let generations = self.generations();
+        for number in generations.numbers().await?.into_iter().filter(|&number| number <= last) {
+            self.store.delete(&generations.key(number)).await?;
+        }
+        Ok(())
+    }
+
+    fn generations(&self) -> Generations<'_> {
         Generations { store: self.store, folder: &self.folder, suffix: "" }
     }
 
@@ -100,11 +119,8 @@ impl<'a> Manifests<'a> {
     /// Returns whether it counts.
     async fn create(&self, number: u64, file: Vec<u8>) -> Result<bool, StoreError> {
         let generations = self.generations();
-        match self.store.objects.put_opts(&generations.key(number), file.into(), PutMode::Create.into()).await
-        {
-            Ok(_) => {}
-            Err(object_store::Error::AlreadyExists { .. }) => return Ok(false),
-            Err(error) => return Err(self.store.failed(error)),
+        if !self.store.create(&generations.key(number), file.into()).await? {
+            return Ok(false);
         }
         let mut numbers = generations.numbers().await?;
         let newest = numbers.pop();

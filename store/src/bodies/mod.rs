@@ -3,7 +3,10 @@
 //! A body arrives in runs, in any order and from any proxy, and its [`Manifest`] says which are held. Once
 //! all are, they are joined into one object with one map. `docs/format/stored-bodies.md` describes the bytes.
 
+mod disk;
+mod edition;
 mod geometry;
+mod join;
 mod key;
 mod manifest;
 mod manifests;
@@ -16,13 +19,14 @@ mod sweep;
 mod tests;
 mod write;
 
+pub(crate) use self::manifest::nanoseconds;
 pub use self::{
+    edition::Edition,
     geometry::Geometry,
     key::{BodyKey, UrlHash},
     manifest::{BodyHead, Manifest},
     read::BodyReader,
     sweep::Swept,
-    write::Edition,
 };
 use self::{
     map::{Extent, MapHeader},

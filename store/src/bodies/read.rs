@@ -96,6 +96,9 @@ impl Store {
                 self.read_map(&edition.run_key(run.start / geometry.run_bytes()), 0..preamble).await?;
             let (header, map) = bytes.split_first_chunk().ok_or(BodyError::DamagedMap)?;
             let header = MapHeader::from_bytes(*header)?;
+            if (header.geometry, header.merges, header.body_bytes) != (geometry, 0, run.end - run.start) {
+                return Err(BodyError::DamagedMap.into());
+            }
             let map = map.get(..header.map_bytes() as usize).ok_or(BodyError::DamagedMap)?;
             header.locate(range.start - run.start..range.end - run.start, map)?
         };
@@ -184,8 +187,8 @@ impl Source {
                     let (file, start, size) =
                         (Arc::clone(file), range.start, BATCH.min(range.end - range.start));
                     range.start += size;
-                    let chunk = self.store.compute(move || Ok(read_at(&file, start, size))).await?;
-                    Some(chunk.map_err(|error| self.store.failed(error))?)
+                    // A file that opens and cannot be read is damaged, and the store as a whole is not at fault.
+                    self.store.compute(move || Ok(read_at(&file, start, size).ok())).await?
                 }
             };
             let Some(chunk) = chunk else { return Ok(false) };

@@ -2,8 +2,6 @@
 
 use std::{
     collections::{BTreeMap, HashMap},
-    fs,
-    path::Path,
     time::{Duration, SystemTime},
 };
 
@@ -11,10 +9,10 @@ use futures_util::TryStreamExt;
 use object_store::ObjectMeta;
 
 use super::{
-    BodyKey, Manifest,
+    BodyKey, Manifest, UrlHash, disk,
+    edition::{RUNS, WHOLE},
     key::BODIES,
     manifests::{MANIFESTS, Manifests},
-    write::{RUNS, WHOLE},
 };
 use crate::{Store, StoreError};
 
@@ -51,24 +49,20 @@ struct ListedEdition {
 }
 
 impl Store {
-    /// Each body, with the generation of its manifest.
-    pub async fn bodies(&self) -> Result<Vec<(BodyKey, u64)>, StoreError> {
-        Ok(self
-            .list_bodies()
-            .await?
-            .into_iter()
-            .filter_map(|(key, body)| Some((key, body.generation()?)))
-            .collect())
+    /// The bodies of one URL, or all.
+    pub async fn bodies(&self, url: Option<UrlHash>) -> Result<Vec<BodyKey>, StoreError> {
+        let listed = self.list_bodies(&url.map_or(BODIES.into(), |url| url.folder())).await?;
+        Ok(listed.into_iter().filter(|(_, body)| !body.is_removed()).map(|(key, _)| key).collect())
     }
 
     /// Deletes left-overs. If the bodies then take more than `limit` bytes, removes those that were written
     /// or `used` longest ago, until a tenth of it is free. It is safe while other proxies serve or sweep.
     pub async fn sweep(&self, limit: u64, used: &HashMap<BodyKey, SystemTime>) -> Result<Swept, StoreError> {
-        let mut bodies: Vec<_> = self.list_bodies().await?.into_iter().collect();
+        let mut bodies: Vec<_> = self.list_bodies(BODIES).await?.into_iter().collect();
         for (key, body) in &mut bodies {
             self.delete_left_overs(*key, body).await?;
         }
-        bodies.retain(|(_, body)| body.generation().is_some() || !body.editions.is_empty());
+        bodies.retain(|(_, body)| !body.is_removed());
         bodies.sort_by_key(|(key, body)| body.written.max(used.get(key).copied()));
 
         let mut swept =
@@ -76,7 +70,7 @@ impl Store {
         let target = if swept.bytes > limit { limit - limit / 10 } else { limit };
         for (key, body) in bodies {
             if swept.bytes > target {
-                self.remove_body(key, |_| true).await?;
+                Manifests::of(self, key).remove(|_| true).await?;
                 for name in body.editions.keys() {
                     self.delete_under(&format!("{}/{name}", key.folder())).await?;
                 }
@@ -86,18 +80,18 @@ impl Store {
             }
         }
         if let Some(folder) = self.folder.clone() {
-            let tidying = tokio::task::spawn_blocking(move || tidy(&folder.join(BODIES), 3));
+            let tidying = tokio::task::spawn_blocking(move || disk::tidy(&folder.join(BODIES)));
             tidying.await.map_err(|error| self.failed(error))?;
         }
         Ok(swept)
     }
 
-    async fn list_bodies(&self) -> Result<BTreeMap<BodyKey, Listed>, StoreError> {
-        let (mut objects, mut bodies) = (self.objects.list(Some(&BODIES.into())), BTreeMap::new());
+    async fn list_bodies(&self, folder: &str) -> Result<BTreeMap<BodyKey, Listed>, StoreError> {
+        let (mut objects, mut bodies) = (self.objects.list(Some(&folder.into())), BTreeMap::new());
         while let Some(object) = objects.try_next().await.map_err(|error| self.failed(error))? {
             let parts: Vec<_> = object.location.as_ref().split('/').collect();
-            if let [BODIES, name, rest @ ..] = &parts[..]
-                && let Some(key) = BodyKey::parse(name)
+            if let [BODIES, url, selection, rest @ ..] = &parts[..]
+                && let Some(key) = BodyKey::parse(url, selection)
             {
                 Listed::add(bodies.entry(key).or_default(), rest, &object);
             }
@@ -105,10 +99,10 @@ impl Store {
         Ok(bodies)
     }
 
-    /// Deletes editions that the manifest does not name, runs that have been joined, and an old mark of removal.
+    /// Deletes the blocks that the manifest does not name, and an old mark of removal.
     async fn delete_left_overs(&self, key: BodyKey, body: &mut Listed) -> Result<(), StoreError> {
         if let (Some((number, true)), true) = (body.newest, body.written.is_some_and(is_past_grace)) {
-            self.delete(&Manifests::of(self, key).generations().key(number)).await?;
+            Manifests::of(self, key).delete_through(number).await?;
         }
         let is_doubled = |edition: &ListedEdition| edition.run_bytes > 0 && edition.whole_bytes > 0;
         if body.editions.len() <= usize::from(body.generation().is_some())
@@ -117,6 +111,8 @@ impl Store {
             return Ok(());
         }
         let manifest = self.manifest(key, None).await?;
+        // A listing can miss both the generation that is being written and the one that it replaces.
+        body.newest = body.newest.max(manifest.as_ref().map(|manifest| (manifest.generation, false)));
         for (name, mut edition) in std::mem::take(&mut body.editions) {
             let folder = format!("{}/{name}", key.folder());
             match manifest.as_ref().filter(|manifest| manifest.edition.folder() == folder) {
@@ -127,6 +123,10 @@ impl Store {
                 Some(manifest) if manifest.is_joined() => {
                     self.delete_under(&format!("{folder}/{RUNS}")).await?;
                     edition.run_bytes = 0;
+                }
+                Some(manifest) if edition.whole_bytes > 0 && edition.written.is_some_and(is_past_grace) => {
+                    self.delete(&manifest.edition.whole_key()).await?;
+                    edition.whole_bytes = 0;
                 }
                 _ => {}
             }
@@ -159,6 +159,10 @@ impl Listed {
         self.newest.and_then(|(number, is_removal)| (!is_removal).then_some(number))
     }
 
+    fn is_removed(&self) -> bool {
+        self.generation().is_none() && self.editions.is_empty()
+    }
+
     /// Runs that are being joined count once.
     fn charge(&self) -> u64 {
         let blocks: u64 =
@@ -167,22 +171,6 @@ impl Listed {
     }
 }
 
-fn is_past_grace(written: SystemTime) -> bool {
+pub(super) fn is_past_grace(written: SystemTime) -> bool {
     written.elapsed().is_ok_and(|age| age > GRACE)
-}
-
-/// On a disk, removes what no listing shows: empty folders, and the files of writes that a crash cut short.
-fn tidy(folder: &Path, depth: usize) {
-    for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
-        let Ok(facts) = entry.metadata() else { continue };
-        let is_old = facts.modified().is_ok_and(is_past_grace);
-        if facts.is_dir() && depth > 0 {
-            tidy(&entry.path(), depth - 1);
-            if is_old {
-                let _ = fs::remove_dir(entry.path());
-            }
-        } else if is_old && entry.file_name().as_encoded_bytes().contains(&b'#') {
-            let _ = fs::remove_file(entry.path());
-        }
-    }
 }

@@ -80,7 +80,15 @@ impl HttpService for Transport {
         let mut task = JoinSet::new();
         task.spawn_on(exchange(self.client.clone(), request), self.runtime);
         let outcome = task.join_next().await.expect("the set has a task");
-        outcome.map_err(|panic| HttpError::new(HttpErrorKind::Unknown, panic))?
+        outcome.map_err(|panic| HttpError::new(HttpErrorKind::Unknown, panic))?.map_err(repeatable)
+    }
+}
+
+/// The client would not repeat a conditional write or a deletion that may have arrived. Each of ours allows for that.
+fn repeatable(error: HttpError) -> HttpError {
+    match error.kind() {
+        HttpErrorKind::Timeout | HttpErrorKind::Interrupted => HttpError::new(HttpErrorKind::Request, error),
+        _ => error,
     }
 }
 
@@ -117,10 +125,39 @@ fn watched(body: HttpResponseBody, server: String, patience: Duration) -> HttpRe
 
 #[cfg(test)]
 mod tests {
+    use std::{
+        io::{Read, Write},
+        net::TcpListener,
+    };
+
     use bytes::Bytes;
     use futures_util::StreamExt;
+    use object_store::{ObjectStore, PutMode, aws::AmazonS3Builder};
 
     use super::*;
+
+    #[tokio::test]
+    async fn a_conditional_write_is_sent_again_after_a_reset() {
+        let server = TcpListener::bind("127.0.0.1:0").unwrap();
+        let objects = AmazonS3Builder::new()
+            .with_endpoint(format!("http://{}", server.local_addr().unwrap()))
+            .with_allow_http(true)
+            .with_bucket_name("bucket")
+            .with_access_key_id("dummy")
+            .with_secret_access_key("dummy")
+            .with_http_connector(Connector { authorities: Vec::new() })
+            .build()
+            .unwrap();
+        thread::spawn(move || {
+            // Closing on unread bytes resets the connection.
+            server.accept()?.0.read_exact(&mut [0])?;
+            let (mut second, _) = server.accept()?;
+            second.peek(&mut [0])?;
+            second.write_all(b"HTTP/1.1 200 OK\r\nETag: \"a\"\r\nContent-Length: 0\r\n\r\n")?;
+            io::copy(&mut second, &mut io::sink())
+        });
+        objects.put_opts(&"a".into(), "".into(), PutMode::Create.into()).await.unwrap();
+    }
 
     #[tokio::test]
     async fn a_slow_reader_is_not_cut_off_but_a_silent_server_is() {

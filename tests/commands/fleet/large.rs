@@ -1,8 +1,16 @@
 //! Large bodies and purges, across the fleet.
 
+use std::{
+    io::{Read, Write},
+    net::TcpStream,
+    thread,
+    time::Duration,
+};
+
 use super::{Bucket, Fleet, s3::Mode};
 use crate::{
     large::{Client, MIB, origin::FileOrigin, outcome},
+    process::PATIENCE,
     rotation::until,
 };
 
@@ -75,4 +83,73 @@ fn without_the_store_bodies_come_from_the_origin_and_a_purge_waits() {
         fleet.proxies[0].relay.set(Mode::Open);
         until(|| b.send("GET /file", &[("range", "bytes=0-99")]).body()[..] == origin.body()[..100]);
     }
+}
+
+#[test]
+#[ignore = "needs moto"]
+fn a_change_holds_though_the_proxy_had_yet_to_hear_of_the_body() {
+    let (origin, bucket) = (FileOrigin::start(LENGTH), Bucket::start());
+    let serve = |relay| bucket.serve(relay, &format!("--origin {}", origin.url));
+    let first = serve(bucket.s3.relay());
+    until(|| Client(first.url.clone()).check(&origin.body(), 0..100) == HIT);
+    first.process.terminate();
+
+    let relay = bucket.s3.relay();
+    relay.set(Mode::Refusing);
+    let second = serve(relay);
+    let client = Client(second.url.clone());
+    // Under the same tag, so that nothing but the POST tells of it.
+    origin.change(2, "\"1\"");
+    client.send("POST /file", &[]);
+    second.relay.set(Mode::Open);
+    until(|| client.check(&origin.body(), 0..100) == HIT);
+}
+
+#[test]
+#[ignore = "needs moto"]
+fn a_response_that_only_the_store_can_finish_outlasts_a_stall() {
+    // More than the sockets' buffers take.
+    const LENGTH: usize = 64 * MIB;
+    let (origin, bucket) = (FileOrigin::start(LENGTH), Bucket::start());
+    origin.file().etag = None;
+    let proxy = bucket.serve(bucket.s3.relay(), &format!("--origin {}", origin.url));
+    Client(proxy.url.clone()).check(&origin.body(), 0..LENGTH);
+    until(|| has(&Client(proxy.url.clone()), "bytes=0-99"));
+
+    let mut stream =
+        TcpStream::connect(proxy.url.trim_start_matches("http://").trim_end_matches('/')).unwrap();
+    stream.set_read_timeout(Some(PATIENCE)).unwrap();
+    stream.write_all(b"GET /file HTTP/1.0\r\nHost: files.example\r\n\r\n").unwrap();
+    stream.peek(&mut [0]).unwrap();
+    proxy.relay.set(Mode::Stalled);
+    let reader = thread::spawn(move || {
+        let mut response = Vec::new();
+        stream.read_to_end(&mut response).map(|_| response)
+    });
+    thread::sleep(Duration::from_secs(6));
+    proxy.relay.set(Mode::Open);
+    assert!(reader.join().unwrap().unwrap().ends_with(&origin.body()));
+    assert_eq!(origin.file().requests, 1);
+}
+
+#[test]
+#[ignore = "needs moto"]
+fn a_body_is_found_past_the_first_page_of_a_listing() {
+    let (origin, bucket) = (FileOrigin::start(LENGTH), Bucket::start());
+    let serve = || bucket.serve(bucket.s3.relay(), &format!("--origin {}", origin.url));
+    let first = serve();
+    until(|| Client(first.url.clone()).check(&origin.body(), 0..100) == HIT);
+    first.process.terminate();
+    // These sort before any other body, and before any entry of the journal that is still of use.
+    for number in 0..1001 {
+        bucket.s3.put(&format!("bodies/{:064}/{:032}/{:032}/runs/{number:010}", 0, 0, 0));
+    }
+    (0..1001).for_each(|number| bucket.s3.put(&format!("journal/{number:015}-0.json")));
+
+    let second = serve();
+    let count = |word| second.relay.requests().iter().filter(|line| line.contains(word)).count();
+    until(|| count("?delete") == 2);
+    assert_eq!(count("continuation-token"), 2);
+    assert!(has(&Client(second.url.clone()), "bytes=0-99"));
+    assert_eq!(Client(second.admin.clone()).send("POST /purge?all", &[]).body(), b"{\"purged\":1}\n");
 }

@@ -60,13 +60,23 @@ impl S3 {
         let mut command = Command::new("moto_server");
         command.args(["--host", "127.0.0.1", "--port", "0"]).envs(variables.iter().copied());
         let process = Process::start(&mut command);
-        let address = process.stderr.word_after("Running on http://").0;
-        let (mut stream, mut answer) = (TcpStream::connect(&address).unwrap(), String::new());
+        let this = Self { address: process.stderr.word_after("Running on http://").0, _process: process };
+        this.create("/bucket");
+        this
+    }
+
+    /// Puts an empty object in the store.
+    pub(crate) fn put(&self, name: &str) {
+        self.create(&format!("{}/{name}", STORE.trim_start_matches("s3:/")));
+    }
+
+    fn create(&self, path: &str) {
+        let (mut stream, mut answer) = (TcpStream::connect(&self.address).unwrap(), String::new());
         stream.set_read_timeout(Some(PATIENCE)).unwrap();
-        write!(stream, "PUT /bucket HTTP/1.0\r\nHost: {address}\r\nContent-Length: 0\r\n\r\n").unwrap();
+        let request = format!("PUT {path} HTTP/1.0\r\nHost: {}\r\nContent-Length: 0\r\n\r\n", self.address);
+        stream.write_all(request.as_bytes()).unwrap();
         stream.read_to_string(&mut answer).unwrap();
         assert_eq!(answer.split(' ').nth(1), Some("200"), "{answer}");
-        Self { address, _process: process }
     }
 
     pub(crate) fn relay(&self) -> Relay {

@@ -65,6 +65,34 @@ fn an_origin_without_ranges_a_strong_validator_or_a_length_is_asked_once() {
 }
 
 #[test]
+fn a_date_of_change_will_do_as_a_validator() {
+    let shop = Shop::start();
+    shop.origin.file().etag = None;
+    shop.origin.file().fields += "Last-Modified: Sun, 06 Nov 1994 08:49:37 GMT\r\n";
+    shop.check(500..3 * MIB + 500);
+    shop.fill();
+    assert_eq!(shop.origin.file().sent, LENGTH);
+}
+
+#[test]
+fn an_origin_with_one_worker_is_not_left_waiting_on_its_own_answer() {
+    // More than the sockets' buffers take.
+    const LENGTH: usize = 48 * MIB;
+    let shop = Shop::start_with(LENGTH, "");
+    shop.origin.file().worker = Some(Default::default());
+    shop.check(500..LENGTH);
+}
+
+#[test]
+fn a_crowd_that_misses_at_once_stores_one_copy() {
+    let shop = Shop::start();
+    let (client, body) = (&shop.client, &shop.origin.body());
+    thread::scope(|scope| (0..64).for_each(|at| drop(scope.spawn(move || client.check(body, at..100)))));
+    until(|| shop.check(0..100) == HIT);
+    assert_eq!(shop.files("/runs/").len(), 1);
+}
+
+#[test]
 fn ranges_without_a_strong_validator_are_not_kept() {
     let shop = Shop::start();
     shop.origin.file().etag = Some("W/\"1\"");

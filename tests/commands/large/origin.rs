@@ -27,6 +27,8 @@ pub(crate) struct File {
     /// The next response stops after this many bytes, and holds its connection open if it `hangs`.
     pub(crate) cut_after: Option<usize>,
     pub(crate) hangs: bool,
+    /// It answers one request at a time.
+    pub(crate) worker: Option<Arc<Mutex<()>>>,
     pub(crate) requests: usize,
     pub(crate) sent: usize,
 }
@@ -59,6 +61,7 @@ impl FileOrigin {
             is_down: false,
             cut_after: None,
             hangs: false,
+            worker: None,
             requests: 0,
             sent: 0,
         };
@@ -99,12 +102,15 @@ fn answer(mut stream: &TcpStream, shared: &Mutex<File>) -> std::io::Result<()> {
         file.requests += 1;
         File { cut_after: file.cut_after.take(), ..file.clone() }
     };
+    let _busy = file.worker.as_ref().map(|worker| worker.lock().unwrap());
+    let modified = file.fields.lines().find_map(|line| line.strip_prefix("Last-Modified: "));
     let (method, length) = (request.first().and_then(|line| line.split(' ').next()), file.body.len());
     let mut fields = format!("{}Content-Type: text/plain\r\nConnection: close\r\n", file.fields);
     fields.extend(file.etag.map(|etag| format!("ETag: {etag}\r\n")));
     fields.extend(file.has_ranges.then_some("Accept-Ranges: bytes\r\n"));
-    let range = field("range")
-        .filter(|_| file.has_ranges && field("if-range").is_none_or(|tag| Some(tag) == file.etag));
+    let range = field("range").filter(|_| {
+        file.has_ranges && field("if-range").is_none_or(|tag| Some(tag) == file.etag.or(modified))
+    });
     let (status, body) = match range.and_then(|range| range.strip_prefix("bytes=")?.split_once('-')) {
         _ if file.is_down => (503, &[][..]),
         _ if method == Some("POST") => (200, &[][..]),

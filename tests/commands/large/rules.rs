@@ -88,6 +88,18 @@ fn what_is_private_or_for_others_is_not_shared() {
 }
 
 #[test]
+fn a_private_part_does_not_join_a_shared_body() {
+    let shop = Shop::start();
+    shop.check(0..100);
+    let public = shop.origin.file().clone();
+    shop.origin.change(2, "\"1\"");
+    shop.origin.file().fields = "Cache-Control: private\r\n".into();
+    shop.check(3 * MIB..3 * MIB + 100);
+    *shop.origin.file() = public;
+    shop.check(0..LENGTH);
+}
+
+#[test]
 fn a_purge_or_a_change_reaches_the_store() {
     let mut shop = Shop::start();
     for query in ["url=http://files.example/file", "prefix=http://files.example/f", "all"] {

@@ -128,6 +128,13 @@ impl State {
     }
 }
 
+impl Course {
+    /// Whether it will come to this run, and nothing could get there sooner.
+    pub(super) fn leads_alone_to(&self, run: u64) -> bool {
+        self.is_only_way && self.runs.contains(&run)
+    }
+}
+
 impl Freshness {
     /// Nothing if a request with these credentials may neither store nor get such a response.
     pub(super) fn of(head: &BodyHead, credentials: Credentials) -> Option<Self> {

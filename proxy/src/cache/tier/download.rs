@@ -2,8 +2,10 @@
 
 use std::{
     ops::Range,
+    pin::pin,
     rc::Rc,
     sync::{Arc, Weak},
+    time::Duration,
 };
 
 use bytes::Bytes;
@@ -24,6 +26,9 @@ use crate::failure::Failure;
 const AHEAD: u64 = 2;
 /// How many of its runs may be waiting for the store.
 const MAX_UNWRITTEN: usize = 16;
+/// How long it leaves the first answer unread while it waits for another. An origin whose workers are all busy
+/// sending such answers would never get to the other request.
+const HOLDING_PATIENCE: Duration = Duration::from_secs(1);
 
 /// It keeps pace with its readers, so a client that leaves costs the origin little. Only where the origin has no
 /// ranges does it go on to the end alone, since nothing else could complete the body.
@@ -72,6 +77,9 @@ impl Download {
             let span = geometry.run(self.runs.start, body.length);
             let part = self.part_at(span.start).await?;
             if part.is_only_way && part.range.start == 0 && !std::mem::replace(&mut self.is_only_way, true) {
+                if body.state.borrow().courses.iter().any(|other| other.leads_alone_to(self.runs.start)) {
+                    break;
+                }
                 self.runs = geometry.runs(0..body.length);
                 self.tell_course();
                 continue;
@@ -111,9 +119,15 @@ impl Download {
                 let body = &self.supplier.body;
                 let end = body.edition.geometry().run(self.runs.end - 1, body.length).end;
                 let answered = self.first_answer.as_ref().map(|part| part.range.start);
-                self.supplier
-                    .fetch(position..answered.filter(|&start| start > position).unwrap_or(end))
-                    .await?
+                let range = position..answered.filter(|&start| start > position).unwrap_or(end);
+                let mut fetching = pin!(self.supplier.fetch(range));
+                match timeout(HOLDING_PATIENCE, &mut fetching).await {
+                    Ok(part) => part?,
+                    Err(_) => {
+                        self.first_answer = None;
+                        fetching.await?
+                    }
+                }
             }
         };
         Ok(self.part.insert(part))
@@ -146,7 +160,7 @@ impl Download {
             (Arc::clone(&self.supplier.tier), Arc::clone(&self.supplier.body), self.runs.start);
         self.claim = None;
         self.supplier.tier.spawn(async move {
-            let bytes = Bytes::copy_from_slice(&run.borrow().bytes);
+            let bytes = || Bytes::copy_from_slice(&run.borrow().bytes);
             if !body.is_gone() && tier.write_run(body.edition, number, bytes).await {
                 tier.amend(&body, |manifest| manifest.hold(span));
             }

@@ -6,16 +6,14 @@ use std::{
     time::{Duration, Instant, SystemTime},
 };
 
-use argot_store::{BodyHead, BodyKey, Manifest, Purge, UrlHash};
+use argot_store::{BodyKey, Manifest, Purge, UrlHash};
 
-use super::{body::Large, lock};
+use super::{bars::Bars, body::Large, lock};
 
 /// The most responses that are stored for one URL.
 const MAX_PER_URL: usize = 8;
 /// The manifest of a body that goes unused for this long is let go, and read again when it is needed.
 const IDLE: Duration = Duration::from_secs(10 * 60);
-/// Long enough for the store to have been cleared of what a purge covers.
-const PURGE_MEMORY: Duration = Duration::from_secs(24 * 60 * 60);
 
 #[derive(Default)]
 pub(super) struct Index(Mutex<Inner>);
@@ -23,8 +21,7 @@ pub(super) struct Index(Mutex<Inner>);
 #[derive(Default)]
 struct Inner {
     urls: HashMap<UrlHash, BTreeMap<BodyKey, Slot>>,
-    /// Those that the store may still have bodies for.
-    purges: HashMap<Purge, SystemTime>,
+    bars: Bars,
 }
 
 struct Slot {
@@ -62,13 +59,24 @@ impl Index {
         inner.urls.get(&url).into_iter().flatten().filter_map(candidate).collect()
     }
 
-    /// Notes that the store has this generation of a manifest.
-    pub(super) fn note(&self, key: BodyKey, generation: u64) {
+    pub(super) fn opened(&self, key: BodyKey) -> Option<Arc<Large>> {
+        lock(&self.0).urls.get(&key.url)?.get(&key)?.open.clone()
+    }
+
+    pub(super) fn is_purged(&self, manifest: &Manifest) -> bool {
+        lock(&self.0).is_purged(manifest)
+    }
+
+    /// Notes that the store has this generation of a manifest. If the body was not known, and so may have
+    /// escaped a purge of its URL, returns the time of that.
+    pub(super) fn note(&self, key: BodyKey, generation: u64) -> Option<SystemTime> {
         let mut inner = lock(&self.0);
+        let is_known = inner.urls.get(&key.url).is_some_and(|slots| slots.contains_key(&key));
         let slot = inner.slot(key);
         if slot.open.as_ref().is_none_or(|open| open.manifest().generation() != generation) {
             slot.unread = Some(generation);
         }
+        inner.bars.time_of(key.url).filter(|_| !is_known)
     }
 
     pub(super) fn note_use(&self, key: BodyKey) {
@@ -80,7 +88,7 @@ impl Index {
     /// Takes in what the store has just said of a body, and returns that body unless it is gone or purged.
     pub(super) fn open(&self, key: BodyKey, manifest: Option<Manifest>) -> Option<Arc<Large>> {
         let mut inner = lock(&self.0);
-        let Some(manifest) = manifest.filter(|manifest| !inner.is_purged(&manifest.head)) else {
+        let Some(manifest) = manifest.filter(|manifest| !inner.is_purged(manifest)) else {
             inner.remove_where(key.url, |other, _| other == key);
             return None;
         };
@@ -103,12 +111,10 @@ impl Index {
     pub(super) fn purge(&self, purge: &Purge, time: SystemTime) -> Vec<BodyKey> {
         let mut inner = lock(&self.0);
         let urls = match purge {
-            Purge::Url(url) if !inner.urls.contains_key(url) => return Vec::new(),
-            Purge::Url(url) => vec![*url],
+            Purge::Url(url) => inner.urls.contains_key(url).then_some(*url).into_iter().collect::<Vec<_>>(),
             Purge::Prefix(_) => inner.urls.keys().copied().collect(),
         };
-        let latest = inner.purges.entry(purge.clone()).or_insert(time);
-        *latest = time.max(*latest);
+        inner.bars.add(purge, time, !urls.is_empty());
         let is_covered = |_, slot: &Slot| match &slot.open {
             Some(open) => purge.bars(&open.manifest().head, time),
             None => matches!(purge, Purge::Url(_)),
@@ -121,21 +127,19 @@ impl Index {
         lock(&self.0).urls.values().flatten().filter_map(|(&key, slot)| Some((key, slot.used?))).collect()
     }
 
-    /// Takes in a listing of the store that `began` then.
-    pub(super) fn replace(&self, bodies: Vec<(BodyKey, u64)>, began: Instant) {
-        bodies.into_iter().for_each(|(key, generation)| self.note(key, generation));
+    /// Forgets the bodies that have not been noted since a listing of the store `began`, and closes idle ones.
+    pub(super) fn prune(&self, began: Instant) {
         let mut inner = lock(&self.0);
         for url in inner.urls.keys().copied().collect::<Vec<_>>() {
             inner.remove_where(url, |_, slot| slot.noted < began);
         }
-        let is_older = |time: SystemTime, age| time.elapsed().is_ok_and(|elapsed| elapsed > age);
         for slot in inner.urls.values_mut().flat_map(BTreeMap::values_mut) {
-            let is_idle = slot.used.is_none_or(|used| is_older(used, IDLE));
+            let is_idle = slot.used.is_none_or(|used| used.elapsed().is_ok_and(|age| age > IDLE));
             if let Some(closed) = slot.open.take_if(|open| is_idle && Arc::strong_count(open) == 1) {
                 slot.unread.get_or_insert(closed.manifest().generation());
             }
         }
-        inner.purges.retain(|_, time| !is_older(*time, PURGE_MEMORY));
+        inner.bars.forget_old();
     }
 }
 
@@ -147,8 +151,8 @@ impl Inner {
         slot
     }
 
-    fn is_purged(&self, head: &BodyHead) -> bool {
-        self.purges.iter().any(|(purge, &time)| purge.bars(head, time))
+    fn is_purged(&self, manifest: &Manifest) -> bool {
+        self.bars.cover(manifest.edition.key().url, &manifest.head)
     }
 
     fn remove_where(&mut self, url: UrlHash, unwanted: impl Fn(BodyKey, &Slot) -> bool) -> Vec<BodyKey> {

@@ -7,6 +7,7 @@
 //!
 //! The store is never needed: where it fails or is slow, a reading asks the origin for the rest.
 
+mod bars;
 mod body;
 mod download;
 mod index;
@@ -75,6 +76,8 @@ pub(super) struct Tier {
     tasks: watch::Sender<()>,
     writers: Semaphore,
     joiner: Semaphore,
+    /// By a hash of the URL. Each lets one request at a time put a new body in the store.
+    gates: [Semaphore; 256],
     is_readable: AtomicBool,
     write_failed: Mutex<Option<Instant>>,
 }
@@ -109,6 +112,7 @@ impl Tier {
             tasks: watch::Sender::default(),
             writers: Semaphore::new(WRITERS),
             joiner: Semaphore::new(1),
+            gates: std::array::from_fn(|_| Semaphore::new(1)),
             is_readable: true.into(),
             write_failed: None.into(),
         })
@@ -215,9 +219,9 @@ impl Tier {
         }
     }
 
-    /// Returns whether the run is in the store.
-    async fn write_run(&self, edition: Edition, number: u64, body: Bytes) -> bool {
-        let (_turn, store) = (self.writers.acquire().await, self.store.clone());
+    /// Returns whether the run is in the store. Its `body` is taken only once it is its turn, as that may be a copy.
+    async fn write_run(&self, edition: Edition, number: u64, body: impl FnOnce() -> Bytes) -> bool {
+        let (_turn, store, body) = (self.writers.acquire().await, self.store.clone(), body());
         let writing = async move { store.write_run(edition, number, body).await };
         let size = if self.is_writable() { self.write(WRITE_TIMEOUT, writing).await } else { None };
         size.inspect(|&size| self.announce_bytes(size)).is_some()

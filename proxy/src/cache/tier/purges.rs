@@ -36,14 +36,27 @@ impl Tier {
     /// Returns whether there are any.
     pub(super) fn obey(self: &Arc<Self>, purge: &Purge, time: SystemTime) -> bool {
         let keys = self.bar(purge, time);
-        if keys.is_empty() {
-            return false;
+        let is_stored = !keys.is_empty();
+        if is_stored {
+            self.delete_soon(purge.clone(), time, keys);
         }
-        let (tier, purge) = (Arc::clone(self), purge.clone());
+        is_stored
+    }
+
+    /// Notes bodies that the store has, and has those deleted that a purge came too early for.
+    pub(super) fn note_bodies(self: &Arc<Self>, bodies: Vec<(BodyKey, u64)>) {
+        for (key, generation) in bodies {
+            if let Some(time) = self.index.note(key, generation) {
+                self.delete_soon(Purge::Url(key.url), time, vec![key]);
+            }
+        }
+    }
+
+    fn delete_soon(self: &Arc<Self>, purge: Purge, time: SystemTime, keys: Vec<BodyKey>) {
+        let tier = Arc::clone(self);
         self.spawn(async move {
             tier.persist(&purge, time, Some(&keys)).await;
         });
-        true
     }
 
     fn bar(&self, purge: &Purge, time: SystemTime) -> Vec<BodyKey> {
@@ -61,18 +74,18 @@ impl Tier {
         }
     }
 
-    /// Without `keys`, it looks at every body in the store.
+    /// Without `keys`, it asks the store which bodies there are.
     async fn delete(
         &self,
         purge: &Purge,
         time: SystemTime,
         keys: Option<&[BodyKey]>,
     ) -> Result<usize, StoreError> {
-        let mut keys = match keys {
-            Some(keys) => keys.to_vec(),
-            None => self.store.bodies().await?.into_iter().map(|(key, _)| key).collect(),
+        let keys = match (keys, purge) {
+            (Some(keys), _) => keys.to_vec(),
+            (None, Purge::Url(url)) => self.store.bodies(Some(*url)).await?,
+            (None, Purge::Prefix(_)) => self.store.bodies(None).await?,
         };
-        keys.retain(|key| !matches!(purge, Purge::Url(url) if *url != key.url));
         let removals = keys
             .into_iter()
             .map(|key| self.store.remove_body(key, move |found| purge.bars(&found.head, time)));

@@ -18,6 +18,8 @@ use crate::{cache::pieces::Piece, failure::Failure, origin::OriginBody};
 
 /// How long it waits for another client's download that does not move, before it asks the origin itself.
 const FOLLOWING_PATIENCE: Duration = Duration::from_secs(5);
+/// How long it waits for the store when giving up would abort the response.
+const LAST_RESORT_PATIENCE: Duration = Duration::from_secs(30);
 /// The most that is copied out of an arriving run at a time.
 const MAX_COPY: u64 = 256 << 10;
 
@@ -38,6 +40,8 @@ pub(super) struct Reading {
     is_current: bool,
     /// The store has failed it, and the rest comes straight from the origin.
     shuns_store: bool,
+    /// The client can no longer be given another answer.
+    has_begun: bool,
 }
 
 enum Feed {
@@ -64,6 +68,7 @@ impl Reading {
             tried: None,
             is_current: false,
             shuns_store: false,
+            has_begun: false,
         }
     }
 
@@ -117,6 +122,7 @@ impl Reading {
                 break;
             }
         }
+        self.has_begun = true;
         let rest =
             stream::try_unfold(self, async |mut this| Ok(this.next().await?.map(|frame| (frame, this))));
         Ok(OriginBody::relayed(stream::iter(first).chain(rest).boxed_local(), Some(length)))
@@ -257,10 +263,13 @@ impl Reading {
             };
             Ok((reader.next_piece().await?, reader))
         };
-        // A store may close a read that has waited long for a slow client, and be none the worse.
-        let outcome = match was_open {
-            true => self.tier.attempt(PATIENCE, reading).await.map_err(Trouble::from),
-            false => self.tier.read(reading).await,
+        let outcome = if self.has_begun && self.supplier.is_none() {
+            self.tier.attempt(LAST_RESORT_PATIENCE, reading).await.map_err(Trouble::from)
+        } else if was_open {
+            // A store may close a read that has waited long for a slow client, and be none the worse.
+            self.tier.attempt(PATIENCE, reading).await.map_err(Trouble::from)
+        } else {
+            self.tier.read(reading).await
         };
         match outcome {
             Ok((data, reader)) => {

@@ -6,10 +6,12 @@ use std::{
     time::Duration,
 };
 
-use argot_store::{BodyError, BodyKey, Manifest, StoreError};
+use argot_store::{BodyError, BodyKey, Edition, Manifest, StoreError};
 use tokio::time::{sleep, timeout};
 
-use super::{Lapse, PATIENCE, Tier, Trouble, WRITE_PAUSE, WRITE_TIMEOUT, body::Large, within};
+use super::{
+    Lapse, PATIENCE, Tier, Trouble, WRITE_PAUSE, WRITE_TIMEOUT, body::Large, supplier::is_same, within,
+};
 
 /// Runs that are written within this time share a generation.
 const SAVE_INTERVAL: Duration = Duration::from_millis(100);
@@ -30,27 +32,44 @@ impl Tier {
         Ok(self.index.open(key, manifest))
     }
 
-    /// Puts `new` in the store, unless that has a later response. If it has these very bytes, by `is_same`,
-    /// they are kept and only their head changes.
-    pub(super) async fn establish(
-        &self,
-        new: Manifest,
-        is_same: impl Fn(&Manifest) -> bool + Send + Sync + 'static,
-    ) -> Option<Arc<Large>> {
-        let (store, key) = (self.store.clone(), new.edition.key());
-        let change = move |old: Option<&Manifest>| match old {
+    /// The body that has the bytes of `new`, of which nothing is held yet. It is put in the store if there is none.
+    pub(super) async fn adopt(self: &Arc<Self>, new: Manifest) -> Option<Arc<Large>> {
+        let (key, head, length) = (new.edition.key(), new.head.clone(), new.length);
+        let is_it = |body: &Arc<Large>| is_same(&body.manifest(), &head.headers, length);
+        // Clients that miss at once would otherwise all contend for the manifest's next generation.
+        let gate = &self.gates[key.url.short() as usize % self.gates.len()];
+        let _turn = timeout(PATIENCE, gate.acquire()).await.ok().filter(|_| self.is_writable())?;
+        let Some(body) = self.index.opened(key).filter(is_it) else {
+            return self.establish(new, PATIENCE).await.filter(is_it);
+        };
+        if head.asked > body.manifest().head.asked {
+            self.amend(&body, |own| own.head = head);
+        }
+        Some(body)
+    }
+
+    /// Puts `new` in the store, unless that has a later response. If it has some of these very bytes and `new`
+    /// lacks any, they are kept and only their head changes.
+    pub(super) async fn establish(self: &Arc<Self>, new: Manifest, limit: Duration) -> Option<Arc<Large>> {
+        let (tier, store, edition) = (Arc::clone(self), self.store.clone(), new.edition);
+        let change = move |old: Option<&Manifest>| match old.filter(|old| !tier.index.is_purged(old)) {
             Some(old) if old.head.asked > new.head.asked => None,
-            Some(old) if is_same(old) => {
+            Some(old) if !new.awaits_joining() && is_same(old, &new.head.headers, new.length) => {
                 let mut renewed = old.clone();
                 renewed.head = new.head.clone();
                 Some(renewed)
             }
             _ => Some(new.clone()),
         };
-        let manifest = self.write(PATIENCE, async move { store.update_manifest(key, change).await }).await?;
+        let writing = async move { store.update_manifest(edition.key(), change).await };
+        let manifest = self.write(limit, writing).await??;
         self.announce_bytes(Manifest::LEAST_CHARGE);
-        manifest.iter().for_each(|manifest| self.announce_body(manifest));
-        self.index.open(key, manifest)
+        self.announce_body(&manifest);
+        let body = self.index.open(edition.key(), Some(manifest));
+        if body.is_none() {
+            self.delete_edition(edition).await;
+        }
+        body
     }
 
     /// Changes this proxy's copy of the manifest, and has it saved.
@@ -85,7 +104,11 @@ impl Tier {
     /// Takes it out of use at once, and out of the store if that can be done.
     pub(super) async fn remove(&self, body: &Large) {
         self.index.forget(body);
-        let (store, edition) = (self.store.clone(), body.edition);
+        self.delete_edition(body.edition).await;
+    }
+
+    async fn delete_edition(&self, edition: Edition) {
+        let store = self.store.clone();
         let removal = async move { store.remove_body(edition.key(), |found| found.edition == edition).await };
         let _ = timeout(PATIENCE, self.runtime.spawn(within(WRITE_TIMEOUT, removal))).await;
     }

@@ -194,7 +194,7 @@ impl Tier {
         let runs = stream::poll_fn(move |cx| queue.poll_recv(cx)).zip(stream::iter(0..));
         let writes = runs.map(|((bytes, room), number)| async move {
             let _room = room;
-            self.write_run(edition, number, bytes).await
+            self.write_run(edition, number, || bytes).await
         });
         writes.buffer_unordered(CONCURRENT_WRITES).all(future::ready).await
     }
@@ -209,7 +209,7 @@ impl Tier {
         if let Some(mut manifest) = whole {
             manifest.hold(0..manifest.length);
             if let Some(body) =
-                self.establish(manifest, |_| false).await.filter(|body| body.edition == edition)
+                self.establish(manifest, WRITE_TIMEOUT).await.filter(|body| body.edition == edition)
             {
                 let is_purged = *is_purged.borrow();
                 return if is_purged { self.remove(&body).await } else { self.note_use(&body) };

@@ -65,7 +65,9 @@ impl Supplier {
         };
         let (head, origin) = response.into_parts();
         match extent {
-            Some((sent, length)) if is_same(&self.body.manifest(), &head.headers, length) => {
+            Some((sent, length))
+                if is_same(&self.body.manifest(), &head.headers, length) && !is_private(&head.headers) =>
+            {
                 if !sent.contains(&range.start) {
                     return Err(Failure::BadResponse("it is not the range that was asked for".into()));
                 }
@@ -122,9 +124,15 @@ pub(super) fn extent_of(response: &Response<OriginBody>) -> Option<(Range<u64>, 
 /// Whether a response with these headers, for a body of this length, is of the very bytes that are stored.
 pub(super) fn is_same(stored: &Manifest, response: &HeaderMap, length: u64) -> bool {
     let [ours, theirs] = [&stored.head.headers, response];
+    let validator = theirs.get(header::ETAG).or(theirs.get(header::LAST_MODIFIED));
     stored.length == length
-        && Validators::of(ours).strong().is_some_and(|strong| Validators::of(theirs).strong() == Some(strong))
+        && Validators::of(ours).strong().is_some_and(|strong| validator == Some(strong))
         && ours.get_all(header::CONTENT_ENCODING) == theirs.get_all(header::CONTENT_ENCODING)
+}
+
+/// Such a part may be for one client alone, whatever its validator says.
+fn is_private(response: &HeaderMap) -> bool {
+    ["private", "no-store"].iter().any(|directive| fields::lists(response, header::CACHE_CONTROL, directive))
 }
 
 /// Whether it speaks of what the URL has now. A refusal or an error speaks of the request or the moment.

@@ -6,7 +6,7 @@ use std::{
     time::{Duration, Instant, SystemTime},
 };
 
-use argot_store::{BodyKey, Journal, Manifest, News, Purge};
+use argot_store::{BodyKey, Journal, Manifest, News, Purge, StoreError};
 use tokio::{
     sync::oneshot,
     time::{sleep, timeout},
@@ -73,12 +73,14 @@ impl Tier {
         let (tier, (report, is_ready)) = (Arc::clone(self), oneshot::channel());
         self.runtime.spawn(async move {
             let mut journal = tier.store.journal();
-            tier.listen(&mut journal, &cache).await;
+            let mut is_up = tier.listen(&mut journal, &cache).await;
             tokio::spawn(Arc::clone(&tier).sweep_on(report));
             loop {
                 let _ = timeout(JOURNAL_INTERVAL, tier.urgent.notified()).await;
-                tier.tell(&mut journal).await;
-                tier.listen(&mut journal, &cache).await;
+                if is_up {
+                    tier.tell(&mut journal).await;
+                }
+                is_up = tier.listen(&mut journal, &cache).await;
             }
         });
         async { drop(timeout(PATIENCE, is_ready).await) }
@@ -114,7 +116,7 @@ impl Tier {
     }
 
     async fn tell(&self, journal: &mut Journal) {
-        if self.outbox.borrow().is_empty() || !self.is_readable() {
+        if self.outbox.borrow().is_empty() {
             return;
         }
         let news = self.outbox.borrow().news();
@@ -124,8 +126,8 @@ impl Tier {
         }
     }
 
-    /// It also tells whether the store is quick enough for clients.
-    async fn listen(self: &Arc<Self>, journal: &mut Journal, cache: &Weak<Cache>) {
+    /// Returns whether the store answered. It also finds out whether that was quick enough for clients.
+    async fn listen(self: &Arc<Self>, journal: &mut Journal, cache: &Weak<Cache>) -> bool {
         let (began, may_have_missed) = (Instant::now(), journal.may_have_missed());
         let forget = |purge: &Purge| cache.upgrade().map(|cache| cache.entries.purge(purge));
         let reading = journal.read(|news| {
@@ -133,21 +135,21 @@ impl Tier {
                 self.obey(purge, *time);
                 forget(purge);
             }
-            news.bodies
-                .into_iter()
-                .filter(|_| self.is_on())
-                .for_each(|(key, number)| self.index.note(key, number));
+            if self.is_on() {
+                self.note_bodies(news.bodies);
+            }
             self.count(news.bytes);
         });
         if let Err(lapse) = within(WRITE_TIMEOUT / 3, reading).await {
-            return self.set_unreadable(&lapse);
+            self.set_unreadable(&lapse);
+            return false;
         }
         if may_have_missed {
             tracing::warn!(
                 "emptying the cache in memory, as purges may have been missed while the store was away"
             );
             forget(&Purge::Prefix(String::new()));
-            self.index.replace(Vec::new(), Instant::now());
+            self.index.prune(Instant::now());
             self.overfull.notify_one();
         }
         if began.elapsed() > PATIENCE {
@@ -155,6 +157,7 @@ impl Tier {
         } else if !self.is_readable.swap(true, Relaxed) {
             tracing::info!("the store answers again");
         }
+        true
     }
 
     async fn sweep_on(self: Arc<Self>, report: oneshot::Sender<()>) {
@@ -174,13 +177,14 @@ impl Tier {
         }
     }
 
-    async fn sweep(&self, report: &mut Option<oneshot::Sender<()>>) -> Result<(), argot_store::StoreError> {
+    async fn sweep(self: &Arc<Self>, report: &mut Option<oneshot::Sender<()>>) -> Result<(), StoreError> {
         if self.is_on() {
             let (began, before) = (Instant::now(), self.bytes.load(Relaxed));
             let swept = self.store.sweep(self.size, &self.index.uses()).await?;
             let since = |total: u64| Some(total.saturating_sub(before).saturating_add(swept.bytes));
             let _ = self.bytes.fetch_update(Relaxed, Relaxed, since);
-            self.index.replace(swept.bodies, began);
+            self.note_bodies(swept.bodies);
+            self.index.prune(began);
             if swept.evicted > 0 {
                 tracing::info!(bodies = swept.evicted, "evicted large bodies from the store");
             }

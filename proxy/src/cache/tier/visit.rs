@@ -104,7 +104,7 @@ impl Visit {
         let is_strong = Validators::of(&head.headers).strong().is_some();
         match extent {
             Some((range, length)) if is_strong => {
-                let Some(body) = self.establish(Manifest::new(edition, length, head)).await else {
+                let Some(body) = self.adopt(Manifest::new(edition, length, head)).await else {
                     return Turn::Passed(Ok(response));
                 };
                 let ignores_range = self.demands.ranged && !self.headers.contains_key(header::IF_RANGE);
@@ -180,12 +180,9 @@ impl Visit {
         BodyHead { url: self.place.key.as_str().into(), asked, received: SystemTime::now(), headers }
     }
 
-    /// The stored body that has the bytes of `new`, which becomes that if there is none.
-    async fn establish(&self, new: Manifest) -> Option<Arc<Large>> {
-        let (headers, length) = (new.head.headers.clone(), new.length);
-        let is_same = move |stored: &Manifest| supplier::is_same(stored, &headers, length);
-        let body =
-            self.tier.establish(new, is_same.clone()).await.filter(|body| is_same(&body.manifest()))?;
+    /// The stored body that has the bytes of `new`, unless the URL has been purged since the origin was asked.
+    async fn adopt(&self, new: Manifest) -> Option<Arc<Large>> {
+        let body = self.tier.adopt(new).await?;
         if self.place.cache.entries.epoch(&self.place.key) != self.epoch {
             self.tier.remove(&body).await;
             return None;
