@@ -40,6 +40,8 @@ use crate::{
 
 /// What may wait to be written to a slow HTTP/2 client, for each stream, before its origin is slowed in turn.
 const MAX_BUFFERED: usize = 64 << 10;
+/// What an HTTP/2 client may upload ahead of a slow origin, for each stream.
+const STREAM_WINDOW: u32 = 512 << 10;
 
 /// A connection on its way from a listener to a serving thread.
 pub(crate) struct Accepted {
@@ -155,6 +157,11 @@ fn protocols(config: &Config) -> auto::Builder<Streams> {
         .keep_alive_interval(timeouts.idle)
         .keep_alive_timeout(timeouts.client)
         .max_concurrent_streams(limits.streams.get())
+        // By default the connection is closed if more than 20 are cancelled before they have been seen.
+        .max_pending_accept_reset_streams(limits.streams.get() as usize)
+        .initial_stream_window_size(STREAM_WINDOW)
+        // By default the windows are equal, and one upload that stands still holds up all the others.
+        .initial_connection_window_size(4 * STREAM_WINDOW)
         .max_header_list_size(limits.header_size as u32)
         .max_send_buf_size(MAX_BUFFERED);
     builder

@@ -8,7 +8,7 @@ use bytes::Bytes;
 use h2::{Reason, RecvStream, SendStream, client::ResponseFuture, server::SendResponse};
 use http::{HeaderMap, Request, Response, Version};
 use tokio::{
-    io::{AsyncRead, AsyncWrite},
+    io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt},
     net::TcpStream,
     sync::mpsc,
     task::JoinSet,
@@ -28,7 +28,11 @@ impl Calls {
     }
 
     async fn on(stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static, max_streams: u32) -> Self {
-        let handshake = h2::server::Builder::new().max_concurrent_streams(max_streams).handshake(stream);
+        let mut builder = h2::server::Builder::new();
+        let handshake = builder
+            .max_concurrent_streams(max_streams)
+            .initial_connection_window_size(1 << 20)
+            .handshake(stream);
         let mut connection = bounded(handshake).await.unwrap();
         let (sender, receiver) = mpsc::unbounded_channel();
         tokio::spawn(async move {
@@ -129,6 +133,49 @@ async fn a_call_that_its_client_cancels_is_cancelled_at_the_origin() {
     let (mut request, _respond) = Calls::accept(&origin).await.next().await;
     upload.send_reset(Reason::CANCEL);
     assert!(read(request.body_mut()).await.is_err());
+}
+
+#[tokio::test]
+async fn a_client_may_cancel_all_its_requests_at_once() {
+    let (proxy, _origin) = Running::with_origin().await;
+    let frame = |kind: u8, flags: u8, stream: u32, payload: &[u8]| {
+        [&[0, 0, payload.len() as u8, kind, flags][..], &stream.to_be_bytes(), payload].concat()
+    };
+    let get = |stream| frame(1, 5, stream, b"\x82\x86\x04\x09/_argot/x\x01\x01a");
+    let mut frames = [&b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n"[..], &frame(4, 0, 0, &[])].concat();
+    for stream in (1..200).step_by(2) {
+        frames.extend([get(stream), frame(3, 0, stream, &[0, 0, 0, 8])].concat());
+    }
+    let mut stream = TcpStream::connect(proxy.address).await.unwrap();
+    stream.write_all(&[frames, get(201)].concat()).await.unwrap();
+    let mut head = [0; 9];
+    while head[5..] != 201_u32.to_be_bytes() {
+        bounded(stream.read_exact(&mut head)).await.unwrap();
+        assert_ne!(head[3], 7, "it sent GOAWAY");
+        bounded(stream.read_exact(&mut vec![0; u16::from_be_bytes([head[1], head[2]]).into()]))
+            .await
+            .unwrap();
+    }
+}
+
+#[tokio::test]
+async fn an_upload_that_stands_still_holds_up_no_other() {
+    let (proxy, origin) = start(|_| {}).await;
+    let stream = TcpStream::connect(proxy.address).await.unwrap();
+    let (mut sender, connection) = h2::client::handshake(stream).await.unwrap();
+    tokio::spawn(connection);
+    let mut upload = || {
+        let request = Request::post("http://site.example/").body(()).unwrap();
+        let (answer, mut body) = sender.send_request(request, false).unwrap();
+        body.send_data(vec![0; 4 << 20].into(), true).unwrap();
+        (answer, body)
+    };
+    let _first = upload();
+    let mut calls = Calls::accept(&origin).await;
+    let _unread = calls.next().await;
+    let _second = upload();
+    let (mut request, _respond) = calls.next().await;
+    assert_eq!(read(request.body_mut()).await.unwrap().len(), 4 << 20);
 }
 
 #[tokio::test]
