@@ -5,11 +5,15 @@ import { decode, Dictionary } from "../dist/index.js";
 const [file, ...frames] = process.argv.slice(2).map((path) => readFileSync(path));
 const options = { dictionaries: [await Dictionary.parse(file)] };
 
-for (const round of ["warming up", "warm"]) {
+/** Decodes every frame, and gives the speed in MB/s of content. */
+async function pass() {
   const start = performance.now();
   let bytes = 0;
-  while (performance.now() - start < 1000) {
-    for (const frame of frames) bytes += (await decode(frame, options)).length;
-  }
-  console.log(`${round}: ${(bytes / 1000 / (performance.now() - start)).toFixed(1)} MB/s of content`);
+  for (const frame of frames) bytes += (await decode(frame, options)).length;
+  return bytes / 1000 / (performance.now() - start);
 }
+
+const first = await pass();
+let fastest = first;
+for (const start = performance.now(); performance.now() - start < 1000; ) fastest = Math.max(fastest, await pass());
+console.log(`first pass: ${first.toFixed(1)} MB/s\nwarm: ${fastest.toFixed(1)} MB/s`);
