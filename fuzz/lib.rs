@@ -4,11 +4,15 @@ use std::sync::LazyLock;
 
 use argot_dictionaries::{ArgotDictionary, Level, Method, internal::FrameEncoder};
 
-/// The dictionary of the golden frames, which are where the fuzzer starts from.
-pub static DICTIONARY: LazyLock<ArgotDictionary> = LazyLock::new(|| {
-    let file = include_bytes!("../dictionaries/tests/golden/dictionaries/page.argot");
-    ArgotDictionary::parse(file.to_vec()).expect("a golden dictionary is sound")
-});
+/// The dictionary of most golden frames, which are where the fuzzer starts from.
+pub static DICTIONARY: LazyLock<ArgotDictionary> =
+    LazyLock::new(|| golden(include_bytes!("../dictionaries/tests/golden/dictionaries/page.argot")));
+/// The golden dictionary that starts with an anchor.
+pub static ANCHORED: LazyLock<ArgotDictionary> =
+    LazyLock::new(|| golden(include_bytes!("../dictionaries/tests/golden/dictionaries/anchored.argot")));
+/// The golden dictionary for messages.
+pub static WITH_FORMATS: LazyLock<ArgotDictionary> =
+    LazyLock::new(|| golden(include_bytes!("../dictionaries/tests/golden/dictionaries/messages.argot")));
 
 /// The most that a fuzzed frame may decode to.
 pub const LIMIT: u64 = 1 << 20;
@@ -28,4 +32,8 @@ pub fn assert_round_trip(
     }
     encoder.finish(rest, &mut frame);
     assert_eq!(Method::Argot(Some(dictionary.clone())).decode(&frame, LIMIT).as_deref(), Ok(content));
+}
+
+fn golden(file: &[u8]) -> ArgotDictionary {
+    ArgotDictionary::parse(file.to_vec()).expect("a golden dictionary is sound")
 }

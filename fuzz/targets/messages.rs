@@ -2,15 +2,8 @@
 
 #![no_main]
 
-use std::sync::LazyLock;
-
-use argot_dictionaries::{ArgotDictionary, Level, Method};
-use argot_fuzz::{LIMIT, assert_round_trip};
-
-static WITH_FORMATS: LazyLock<ArgotDictionary> = LazyLock::new(|| {
-    let file = include_bytes!("../../dictionaries/tests/golden/dictionaries/messages.argot");
-    ArgotDictionary::parse(file.to_vec()).expect("a golden dictionary is sound")
-});
+use argot_dictionaries::{Level, Method};
+use argot_fuzz::{LIMIT, WITH_FORMATS, assert_round_trip};
 
 const TOKENS: [&str; 16] = [
     "{\"id\":",
