@@ -241,6 +241,18 @@ async fn the_status_page_tells_what_to_do_and_keeps_names_as_text() {
 }
 
 #[tokio::test]
+async fn an_origin_that_answers_with_errors_needs_attention() {
+    let origin = Origin::new().await;
+    let proxy = Running::start(watched(origin.config())).await;
+    origin.serve(|_| head("HTTP/1.1 500 Broken\ncontent-length: 0"));
+    for _ in 0..20 {
+        proxy.get("/", "").await;
+    }
+    expect(&proxy, "origin_requests_total", "outcome=server_error", 20).await;
+    assert!(proxy.ask_admin("GET /", "").await.contains("100% of recent requests got a server error"));
+}
+
+#[tokio::test]
 async fn a_name_that_is_pointed_at_loopback_reads_nothing() {
     let proxy = Running::start(watched(Origin::new().await.config())).await;
     for (path, status) in [("/", 403), ("/metrics", 403), ("/healthz", 200)] {

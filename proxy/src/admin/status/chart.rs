@@ -11,7 +11,7 @@ const PITCH: f64 = 100.0 / BARS as f64;
 
 pub(super) fn draw(bars: &Bars) -> String {
     let Bars { step, savings } = bars;
-    let heading = format!("<h2>Bytes in each {}</h2>", duration(*step));
+    let heading = format!("<h2>Bytes every {}</h2>", duration(*step));
     let span = duration(*step * BARS as u32);
     let Some(highest) = savings.iter().map(|bar| bar.gzip.max(bar.spent())).max().filter(|&bytes| bytes > 0)
     else {
@@ -46,11 +46,16 @@ fn bar(place: usize, saving: Saving, top: f64) -> String {
             r#"<rect class="{class}" x="{x:.2}%" y="{y:.2}%" width="{width:.2}%" height="{height:.2}%"/>"#
         )
     });
+    // Where more was sent, a line shows where the hidden bar ends.
+    let (y, end) = (100.0 - 100.0 * saving.gzip as f64 / top, x + width);
+    let mark = (saving.net() < 0.0)
+        .then(|| format!(r#"<line class="mark" x1="{x:.2}%" x2="{end:.2}%" y1="{y:.2}%" y2="{y:.2}%"/>"#));
     format!(
-        "<g><title>Saved {} of {}</title>{}</g>\n",
+        "<g><title>Saved {} of {}</title>{}{}</g>\n",
         size(saving.net()),
         size(saving.gzip as f64),
-        layers.concat()
+        layers.concat(),
+        mark.unwrap_or_default()
     )
 }
 

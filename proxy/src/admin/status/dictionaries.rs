@@ -19,7 +19,7 @@ use crate::{
 
 /// The most used are shown.
 const MAX_ROWS: usize = 100;
-const COLUMNS: [&str; 6] = ["Age", "Size", "Downloads", "Responses", "Size of gzip’s", "Saved"];
+const COLUMNS: [&str; 6] = ["Age", "Size", "Downloads", "Responses", "Of gzip’s size", "Saved"];
 
 struct Row {
     /// In HTML, as are the next three.

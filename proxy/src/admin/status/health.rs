@@ -1,7 +1,5 @@
 //! Whether the proxy is working.
 
-use std::iter::zip;
-
 use super::words::{count, escaped, percent};
 use crate::{
     TrainingOutcome,
@@ -11,10 +9,37 @@ use crate::{
 };
 
 const MAX_PROBLEMS: usize = 10;
+/// Fewer server errors than this are no problem, whatever their share.
+const FEW_ERRORS: u64 = 3;
+
+/// The requests that have ended, and those of them that got a 5xx.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Errors {
+    requests: u64,
+    failed: u64,
+}
+
+impl Errors {
+    pub(super) fn of(reading: &Reading) -> Self {
+        Self {
+            requests: total(reading, |counts| counts.requests.iter().map(|count| count.get()).sum()),
+            failed: total(reading, |counts| counts.requests[STATUSES.len() - 1].get()),
+        }
+    }
+}
 
 /// What is wrong now, each with its remedy, in HTML.
-pub(super) fn problems(reading: &Reading) -> Vec<String> {
+pub(super) fn problems(reading: &Reading, earlier: Errors) -> Vec<String> {
     let mut problems = Vec::new();
+    let now = Errors::of(reading);
+    let (requests, failed) =
+        (now.requests.saturating_sub(earlier.requests), now.failed.saturating_sub(earlier.failed));
+    if failed >= FEW_ERRORS && failed > requests / 20 {
+        let share = percent(failed, requests);
+        problems.push(format!(
+            "<b>{share} of recent requests got a server error.</b> Check the origin, and the log."
+        ));
+    }
     if reading.is_store_up == Some(false) && reading.phase != Phase::Starting {
         problems.push(
             "<b>The store cannot be read.</b> The proxy serves on with the dictionaries that it has. The log says why."
@@ -56,23 +81,19 @@ pub(super) fn list(problems: &[String]) -> String {
 }
 
 pub(super) fn figures(reading: &Reading) -> String {
-    let total =
-        |value: &dyn Fn(&Counts) -> u64| reading.routes.iter().map(|route| value(&route.counts)).sum::<u64>();
-    let requests = total(&|counts| counts.requests.iter().map(|count| count.get()).sum());
-    let errors = total(&|counts| {
-        zip(STATUSES, &counts.requests)
-            .filter(|(class, _)| *class == "5xx")
-            .map(|(_, count)| count.get())
-            .sum()
-    });
+    let Errors { requests, failed } = Errors::of(reading);
     let hits = [Outcome::Hit, Outcome::Stored, Outcome::Refreshing, Outcome::Collapsed];
-    let hits = total(&|counts| hits.iter().map(|&hit| counts.cache[hit as usize].get()).sum());
+    let hits = total(reading, |counts| hits.iter().map(|&hit| counts.cache[hit as usize].get()).sum());
     let figures = [
         ("Requests", count(requests)),
-        ("Held a dictionary", percent(total(&|counts| counts.holding_dictionary.get()), requests)),
+        ("Held a dictionary", percent(total(reading, |counts| counts.holding_dictionary.get()), requests)),
         ("From the cache", percent(hits, requests)),
-        ("Server errors", percent(errors, requests)),
+        ("Server errors", percent(failed, requests)),
     ];
     let figures = figures.map(|(name, value)| format!("<div><dt>{name}<dd>{value}</div>"));
     format!("<dl class=\"figures\">{}</dl>", figures.concat())
+}
+
+fn total(reading: &Reading, value: impl Fn(&Counts) -> u64) -> u64 {
+    reading.routes.iter().map(|route| value(&route.counts)).sum()
 }

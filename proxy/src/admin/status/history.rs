@@ -1,16 +1,18 @@
-//! The last day of the saving, for the chart.
+//! The last day of the saving, and the last minutes of errors.
 
 use std::{collections::VecDeque, sync::Mutex, time::Duration};
 
-use super::saving::Saving;
+use super::{health::Errors, saving::Saving};
 use crate::{admin::reading::Reading, metrics::lock};
 
 pub(super) const BARS: usize = 48;
 /// The ticks in one bar: from 5 seconds to 30 minutes. The shortest that shows all of the history is taken.
 const STEPS: [usize; 7] = [1, 2, 6, 12, 24, 120, 360];
 const MAX_TICKS: usize = BARS * STEPS[STEPS.len() - 1];
+/// The ticks for which errors count as recent: five minutes.
+const RECENT: usize = 60;
 
-/// It takes about half a megabyte once it is full.
+/// It takes about a megabyte once it is full.
 #[derive(Default)]
 pub(in crate::admin) struct History(Mutex<Ticks>);
 
@@ -19,6 +21,8 @@ struct Ticks {
     /// The totals at each tick, the oldest first.
     totals: VecDeque<Saving>,
     forgotten: usize,
+    /// The newest first.
+    errors: VecDeque<Errors>,
 }
 
 pub(super) struct Bars {
@@ -34,6 +38,14 @@ impl History {
     /// To be called at the start, and then at every tick.
     pub(in crate::admin) fn note(&self, reading: &Reading) {
         self.push(Saving::of(reading));
+        let errors = &mut lock(&self.0).errors;
+        errors.truncate(RECENT - 1);
+        errors.push_front(Errors::of(reading));
+    }
+
+    /// The totals as they were five minutes ago, or at the start.
+    pub(super) fn earlier_errors(&self) -> Errors {
+        lock(&self.0).errors.back().copied().unwrap_or_default()
     }
 
     fn push(&self, total: Saving) {
@@ -46,7 +58,7 @@ impl History {
     }
 
     pub(super) fn bars(&self, now: Saving) -> Bars {
-        let Ticks { totals, forgotten } = &*lock(&self.0);
+        let Ticks { totals, forgotten, .. } = &*lock(&self.0);
         let step = STEPS.into_iter().find(|step| totals.len() <= step * BARS).unwrap_or(1);
         // Bars begin at fixed ticks, so that a finished one never changes.
         let starts = totals.iter().skip(forgotten.next_multiple_of(step) - forgotten).step_by(step);

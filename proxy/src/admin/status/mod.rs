@@ -38,7 +38,7 @@ pub(super) fn respond(reading: &Reading, history: &History) -> Reply {
 
 fn page(reading: &Reading, history: &History) -> String {
     let saving = Saving::of(reading);
-    let problems = health::problems(reading);
+    let problems = health::problems(reading, history.earlier_errors());
     let (tone, state) = health::state(reading, &problems);
     format!(
         r#"<!doctype html>
