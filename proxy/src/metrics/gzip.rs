@@ -18,8 +18,11 @@ use super::{AreaLabel, RouteMetrics};
 const MAX_SAMPLE: usize = 256 << 10;
 /// Further samples are not taken.
 const MAX_WAITING: usize = 64;
-/// The thread works for one part in this many, reckoned over about a minute.
-const REST_FACTOR: u32 = 100;
+/// The bytes that are gzipped in a second, reckoned over about a minute. A budget of time would run out on a
+/// busy machine, where the thread mostly waits for a processor.
+const RATE: f64 = (512 << 10) as f64;
+/// A shorter sample costs as much as one of this length.
+const MIN_COST: usize = 4 << 10;
 const RECKONING: Duration = Duration::from_secs(60);
 /// The most bytes that pass between two samples of whole bodies.
 const MAX_STRIDE: u64 = 4 << 20;
@@ -31,6 +34,11 @@ const FADING: f64 = 63.0 / 64.0;
 /// The thread ends when the last clone is gone.
 #[derive(Clone)]
 pub(super) struct Sampler(mpsc::Sender<Sample>);
+
+struct Budget {
+    /// When the work done so far will have been paid for.
+    paid_at: Instant,
+}
 
 /// The responses that a sample speaks for.
 #[derive(Clone)]
@@ -85,18 +93,24 @@ impl Sampler {
     pub(super) fn start() -> io::Result<Self> {
         let (queue, mut samples) = mpsc::channel::<Sample>(MAX_WAITING);
         thread::Builder::new().name("argot-sample".into()).spawn(move || {
-            let mut rested = Instant::now();
+            let mut budget = Budget { paid_at: Instant::now() };
             while let Some(Sample { subject, start, weight }) = samples.blocking_recv() {
-                let began = Instant::now();
                 if let Ok(gzipped) = Method::Gzip.encode(Level::Live, &start) {
                     let ratio = gzipped.len() as f64 / start.len() as f64;
                     subject.route.add_sample(subject.area, subject.coding, ratio, weight);
                 }
-                rested = rested.max(began) + began.elapsed() * REST_FACTOR;
-                thread::sleep(rested.saturating_duration_since(Instant::now() + RECKONING));
+                thread::sleep(budget.spend(start.len(), Instant::now()));
             }
         })?;
         Ok(Self(queue))
+    }
+}
+
+impl Budget {
+    /// Returns how long to rest.
+    fn spend(&mut self, bytes: usize, now: Instant) -> Duration {
+        self.paid_at = self.paid_at.max(now) + Duration::from_secs_f64(bytes.max(MIN_COST) as f64 / RATE);
+        self.paid_at.saturating_duration_since(now + RECKONING)
     }
 }
 
@@ -168,6 +182,18 @@ mod tests {
         estimate.add_sample(0.25, 1000);
         assert_eq!(estimate.settle(1000, 300), 300);
         assert_eq!(estimate.settle(4000, 400), 1000);
+    }
+
+    #[test]
+    fn a_burst_is_sampled_at_once_and_a_flood_at_the_rate() {
+        let mut now = Instant::now();
+        let mut budget = Budget { paid_at: now };
+        let rests = [(); 200].map(|()| {
+            let rest = budget.spend(MAX_SAMPLE, now);
+            now += rest;
+            rest.as_millis()
+        });
+        assert_eq!((&rests[..120], &rests[120..]), (&[0; 120][..], &[500; 80][..]));
     }
 
     #[test]
