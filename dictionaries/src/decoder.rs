@@ -72,7 +72,7 @@ impl Decoder {
         let ended = match self.stream? {
             Stream::Argot(decoder) => return decoder.finish(),
             Stream::Brotli(decoder) => decoder.has_ended(),
-            Stream::Zstd(decoder) => decoder.has_ended(),
+            Stream::Zstd(decoder) => decoder.finish(),
             Stream::Gzip(decoder) => decoder.has_ended(),
         };
         if ended { Ok(()) } else { Err(DecodeError::CutOff) }

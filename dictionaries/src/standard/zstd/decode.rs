@@ -1,7 +1,14 @@
-use zstd_safe::{DCtx, DParameter, InBuffer, OutBuffer, zstd_sys::ZSTD_ErrorCode};
+use zstd_safe::{DCtx, DParameter, InBuffer, OutBuffer, ResetDirective, zstd_sys::ZSTD_ErrorCode};
 
 use super::PORTABLE_WINDOW_BITS;
-use crate::{DecodeError, RawDictionary, standard::decode_step};
+use crate::{DecodeError, RawDictionary, pool::Pool, standard::decode_step};
+
+/// One that has the buffers for a wide window is not kept.
+const LARGEST_IDLE_CONTEXT: usize = 1 << 20;
+
+thread_local! {
+    static IDLE: Pool<DCtx<'static>> = const { Pool::new() };
+}
 
 /// Decodes any number of frames, each against the dictionary.
 pub(crate) struct Decoder {
@@ -15,7 +22,7 @@ pub(crate) struct Decoder {
 
 impl Decoder {
     pub(crate) fn new(dictionary: Option<&RawDictionary>) -> Result<Self, DecodeError> {
-        let mut context = DCtx::try_create().ok_or(DecodeError::OutOfMemory)?;
+        let mut context = Pool::take(&IDLE).or_else(DCtx::try_create).ok_or(DecodeError::OutOfMemory)?;
         let size = dictionary.map_or(0, |dictionary| dictionary.bytes().len());
         context.set_parameter(DParameter::WindowLogMax(most_window_bits(size))).map_err(decode_error)?;
         Ok(Self { context, dictionary: dictionary.cloned(), place: Place::Start, may_have_output: false })
@@ -43,7 +50,14 @@ impl Decoder {
         Ok(input.pos())
     }
 
-    pub(crate) fn has_ended(&self) -> bool {
+    /// Returns whether the last frame has ended.
+    pub(crate) fn finish(mut self) -> bool {
+        // The reset drops the context's pointer to the dictionary.
+        if self.context.sizeof() <= LARGEST_IDLE_CONTEXT
+            && self.context.reset(ResetDirective::SessionAndParameters).is_ok()
+        {
+            Pool::put(&IDLE, self.context);
+        }
         self.place == Place::AfterFrame
     }
 
@@ -52,7 +66,7 @@ impl Decoder {
         self.place = Place::InFrame;
         if let Some(dictionary) = &self.dictionary {
             // SAFETY: only the context gets this reference. The bytes never move or change, and
-            // `self.dictionary` keeps them until after the context is dropped.
+            // `self.dictionary` keeps them until the context has been dropped or reset.
             let bytes: &'static [u8] = unsafe { &*std::ptr::from_ref(dictionary.bytes()) };
             self.context.ref_prefix(bytes).map_err(decode_error)?;
         }
@@ -83,6 +97,22 @@ pub(crate) fn decode_error(code: zstd_safe::ErrorCode) -> DecodeError {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    #[cfg(feature = "encode")]
+    fn a_context_that_is_used_again_has_forgotten_its_body_and_dictionary() {
+        let text = b"A decoder must not remember this, once its body has been cut off.";
+        let dictionary = RawDictionary::new(text.to_vec());
+        let dcz = crate::Method::Dcz(dictionary.clone()).encode(crate::Level::Live, text).unwrap();
+        let frame = &dcz[40..];
+        let decode = |dictionary, input| {
+            let (mut decoder, mut output) = (Decoder::new(dictionary).unwrap(), Vec::new());
+            decoder.decode(input, &mut output).map(|_| (decoder.finish(), output))
+        };
+        assert_eq!(decode(Some(&dictionary), &frame[..2]), Ok((false, Vec::new())));
+        assert!(decode(None, frame).is_err());
+        assert_eq!(decode(Some(&dictionary), frame), Ok((true, text.to_vec())));
+    }
 
     #[test]
     fn lack_of_memory_is_not_blamed_on_the_body() {
