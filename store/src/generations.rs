@@ -1,8 +1,7 @@
 //! What changes is kept as a folder of numbered generations, of which the highest counts.
 
 use bytes::Bytes;
-use futures_util::{Stream, StreamExt};
-use object_store::{PutMode, path::Path as Key};
+use object_store::path::Path as Key;
 
 use crate::{Store, StoreError};
 
@@ -16,32 +15,6 @@ pub(crate) struct Generations<'a> {
     pub(crate) folder: &'a str,
     /// What follows the number in a name.
     pub(crate) suffix: &'a str,
-}
-
-impl Store {
-    /// Writes an object only if it is absent, and returns whether it was.
-    pub(crate) async fn create(&self, key: &Key, bytes: Bytes) -> Result<bool, StoreError> {
-        match self.objects.put_opts(key, bytes.into(), PutMode::Create.into()).await {
-            Ok(_) => Ok(true),
-            Err(object_store::Error::AlreadyExists { .. }) => Ok(false),
-            Err(error) => Err(self.failed(error)),
-        }
-    }
-
-    /// Deletes objects in no set order. A bucket takes a thousand in one request.
-    pub(crate) async fn delete_all(
-        &self,
-        keys: impl Stream<Item = object_store::Result<Key>> + Send + 'static,
-    ) -> Result<(), StoreError> {
-        let mut deletions = self.objects.delete_stream(keys.boxed());
-        while let Some(deletion) = deletions.next().await {
-            match deletion {
-                Ok(_) | Err(object_store::Error::NotFound { .. }) => {}
-                Err(error) => return Err(self.failed(error)),
-            }
-        }
-        Ok(())
-    }
 }
 
 impl Generations<'_> {

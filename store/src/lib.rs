@@ -20,6 +20,7 @@ mod catalogue;
 mod error;
 mod generations;
 mod journal;
+mod objects;
 mod pattern;
 mod prefix;
 mod profile;

@@ -8,8 +8,9 @@ use serde::Serialize;
 
 use crate::{
     Store, StoreError,
+    objects::written_at,
     schedule::SCHEDULES,
-    store::{DICTIONARIES, unix_time, written_at},
+    store::{DICTIONARIES, unix_time},
 };
 
 /// A younger dictionary that is not listed may be part of a publication under way.

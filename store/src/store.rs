@@ -2,7 +2,6 @@
 
 use std::{
     collections::BTreeMap,
-    error::Error,
     io,
     path::{Path, PathBuf},
     sync::Arc,
@@ -12,15 +11,15 @@ use std::{
 use argot_dictionaries::{DictionaryHash, Level, Method};
 use bytes::Bytes;
 use object_store::{
-    ListResult, ObjectMeta, ObjectStore, ObjectStoreExt, local::LocalFileSystem, path::Path as Key,
-    prefix::PrefixStore,
+    ObjectMeta, ObjectStore, ObjectStoreExt, local::LocalFileSystem, path::Path as Key, prefix::PrefixStore,
 };
 
 use crate::{
     Area, Catalogue, NewArea, Requests, StoreError,
     generations::{Generations, MAX_ATTEMPTS},
+    objects::written_at,
     requests::Tallies,
-    s3::{self, Fault},
+    s3,
 };
 
 pub(crate) const DICTIONARIES: &str = "dictionaries";
@@ -32,7 +31,7 @@ pub struct Store {
     pub(crate) objects: Arc<dyn ObjectStore>,
     /// The resolved folder of a local store.
     pub(crate) folder: Option<PathBuf>,
-    location: Arc<str>,
+    pub(crate) location: Arc<str>,
     tallies: Arc<Tallies>,
 }
 
@@ -209,53 +208,16 @@ impl Store {
         Ok(())
     }
 
-    /// An object's bytes, if it exists. No more than the limit is read, so a larger one counts as damaged.
-    pub(crate) async fn read(&self, key: &Key) -> Result<Option<Bytes>, StoreError> {
-        match self.objects.get(key).await {
-            Ok(object) if object.meta.size > Self::MAX_OBJECT_SIZE => Ok(Some(Bytes::new())),
-            Ok(object) => object.bytes().await.map(Some).map_err(|error| self.failed(error)),
-            Err(object_store::Error::NotFound { .. }) => Ok(None),
-            Err(error) => Err(self.failed(error)),
-        }
-    }
-
-    pub(crate) async fn write(&self, key: &Key, bytes: Bytes) -> Result<(), StoreError> {
-        self.objects.put(key, bytes.into()).await.map(drop).map_err(|error| self.failed(error))
-    }
-
-    pub(crate) async fn list(&self, folder: &str) -> Result<ListResult, StoreError> {
-        self.objects.list_with_delimiter(Some(&folder.into())).await.map_err(|error| self.failed(error))
-    }
-
-    /// An object that is gone already is no error.
-    pub(crate) async fn delete(&self, key: &Key) -> Result<(), StoreError> {
-        match self.objects.delete(key).await {
-            Ok(()) | Err(object_store::Error::NotFound { .. }) => Ok(()),
-            Err(error) => Err(self.failed(error)),
-        }
-    }
-
     async fn compress(&self, file: Bytes, level: Level) -> Result<Bytes, StoreError> {
         let job = tokio::task::spawn_blocking(move || Method::Brotli.encode(level, &file));
         let download = job.await.map_err(|error| self.failed(error))?;
         download.map(Bytes::from).map_err(|error| self.failed(error))
-    }
-
-    pub(crate) fn failed(&self, cause: impl Into<Box<dyn Error>>) -> StoreError {
-        let cause = cause.into();
-        let cause = Fault::behind(&*cause).map_or_else(|| cause.to_string(), Fault::to_string);
-        StoreError::Access { store: self.location.to_string(), cause }
     }
 }
 
 /// The present, in seconds.
 pub(crate) fn unix_time() -> u64 {
     SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs()
-}
-
-/// In seconds of Unix time.
-pub(crate) fn written_at(object: &ObjectMeta) -> u64 {
-    object.last_modified.timestamp().try_into().unwrap_or_default()
 }
 
 /// An absolute path without `..` or links, whose last parts need not exist.

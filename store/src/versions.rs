@@ -6,10 +6,7 @@ use argot_dictionaries::DictionaryHash;
 use bytes::Bytes;
 use object_store::{ObjectMeta, ObjectStoreExt, path::Path as Key};
 
-use crate::{
-    Store, StoreError,
-    store::{unix_time, written_at},
-};
+use crate::{Store, StoreError, objects::written_at, store::unix_time};
 
 const VERSIONS: &str = "versions";
 /// For each route. It keeps a listing short.

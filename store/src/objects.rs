@@ -1,0 +1,72 @@
+//! Requests for objects, with their failures as the store's own errors.
+
+use std::error::Error;
+
+use bytes::Bytes;
+use futures_util::{Stream, StreamExt};
+use object_store::{ListResult, ObjectMeta, ObjectStoreExt, PutMode, path::Path as Key};
+
+use crate::{Store, StoreError, s3::Fault};
+
+impl Store {
+    /// An object's bytes, if it exists. No more than the limit is read, so a larger one counts as damaged.
+    pub(crate) async fn read(&self, key: &Key) -> Result<Option<Bytes>, StoreError> {
+        match self.objects.get(key).await {
+            Ok(object) if object.meta.size > Self::MAX_OBJECT_SIZE => Ok(Some(Bytes::new())),
+            Ok(object) => object.bytes().await.map(Some).map_err(|error| self.failed(error)),
+            Err(object_store::Error::NotFound { .. }) => Ok(None),
+            Err(error) => Err(self.failed(error)),
+        }
+    }
+
+    pub(crate) async fn write(&self, key: &Key, bytes: Bytes) -> Result<(), StoreError> {
+        self.objects.put(key, bytes.into()).await.map(drop).map_err(|error| self.failed(error))
+    }
+
+    pub(crate) async fn list(&self, folder: &str) -> Result<ListResult, StoreError> {
+        self.objects.list_with_delimiter(Some(&folder.into())).await.map_err(|error| self.failed(error))
+    }
+
+    /// An object that is gone already is no error.
+    pub(crate) async fn delete(&self, key: &Key) -> Result<(), StoreError> {
+        match self.objects.delete(key).await {
+            Ok(()) | Err(object_store::Error::NotFound { .. }) => Ok(()),
+            Err(error) => Err(self.failed(error)),
+        }
+    }
+
+    /// Writes an object only if it is absent, and returns whether it was.
+    pub(crate) async fn create(&self, key: &Key, bytes: Bytes) -> Result<bool, StoreError> {
+        match self.objects.put_opts(key, bytes.into(), PutMode::Create.into()).await {
+            Ok(_) => Ok(true),
+            Err(object_store::Error::AlreadyExists { .. }) => Ok(false),
+            Err(error) => Err(self.failed(error)),
+        }
+    }
+
+    /// Deletes objects in no set order. A bucket takes a thousand in one request.
+    pub(crate) async fn delete_all(
+        &self,
+        keys: impl Stream<Item = object_store::Result<Key>> + Send + 'static,
+    ) -> Result<(), StoreError> {
+        let mut deletions = self.objects.delete_stream(keys.boxed());
+        while let Some(deletion) = deletions.next().await {
+            match deletion {
+                Ok(_) | Err(object_store::Error::NotFound { .. }) => {}
+                Err(error) => return Err(self.failed(error)),
+            }
+        }
+        Ok(())
+    }
+
+    pub(crate) fn failed(&self, cause: impl Into<Box<dyn Error>>) -> StoreError {
+        let cause = cause.into();
+        let cause = Fault::behind(&*cause).map_or_else(|| cause.to_string(), Fault::to_string);
+        StoreError::Access { store: self.location.to_string(), cause }
+    }
+}
+
+/// In seconds of Unix time.
+pub(crate) fn written_at(object: &ObjectMeta) -> u64 {
+    object.last_modified.timestamp().try_into().unwrap_or_default()
+}
