@@ -20,7 +20,7 @@ use super::Key;
 pub(super) const MAX_WAIT: Duration = Duration::from_secs(5);
 /// How long it waits for a body of unknown length, which may be a stream that its client wants as it comes.
 const MAX_STREAM_WAIT: Duration = Duration::from_millis(250);
-const UNSHARED_SLOTS: usize = 1 << 16;
+const MARK_SLOTS: usize = 1 << 16;
 
 /// Tells when a body of unknown length began. It closes when the flight ends.
 type Progress = watch::Receiver<Option<Instant>>;
@@ -29,10 +29,15 @@ type Progress = watch::Receiver<Option<Instant>>;
 /// since whoever has waited looks in the cache again.
 pub(super) struct Flights {
     under_way: Mutex<HashMap<u64, Progress>>,
-    /// Hashes of URLs whose last response was of no use to others. No one queues for these. They are
+    /// URLs whose last response was of no use to others. No one queues for these. They are
     /// kept apart from the entries so that any number of them displaces nothing.
-    unshared: Box<[AtomicU64]>,
+    pub(super) unshared: Marks,
+    /// Those whose last range was not kept, so that a request for another does not lead.
+    pub(super) unkept_ranges: Marks,
 }
+
+/// A set of URLs that forgets one when another takes its slot.
+pub(super) struct Marks(Box<[AtomicU64]>);
 
 pub(super) enum Role {
     Leader(Lead),
@@ -50,8 +55,7 @@ pub(super) struct Flight(Progress);
 
 impl Flights {
     pub(super) fn new() -> Arc<Self> {
-        let unshared = (0..UNSHARED_SLOTS).map(|_| AtomicU64::new(0)).collect();
-        Arc::new(Self { under_way: Mutex::default(), unshared })
+        Arc::new(Self { under_way: Mutex::default(), unshared: Marks::new(), unkept_ranges: Marks::new() })
     }
 
     pub(super) fn join(self: &Arc<Self>, id: u64) -> Role {
@@ -65,23 +69,29 @@ impl Flights {
         }
     }
 
-    pub(super) fn is_unshared(&self, key: &Key) -> bool {
+    fn lock(&self) -> MutexGuard<'_, HashMap<u64, Progress>> {
+        self.under_way.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Marks {
+    fn new() -> Self {
+        Self((0..MARK_SLOTS).map(|_| AtomicU64::new(0)).collect())
+    }
+
+    pub(super) fn has(&self, key: &Key) -> bool {
         self.slot(key).load(Relaxed) == key.hash.short()
     }
 
-    pub(super) fn set_unshared(&self, key: &Key, unshared: bool) {
+    pub(super) fn set(&self, key: &Key, is_marked: bool) {
         // Reading first spares the other threads' copies of the cache line.
-        if self.is_unshared(key) != unshared {
-            self.slot(key).store(if unshared { key.hash.short() } else { 0 }, Relaxed);
+        if self.has(key) != is_marked {
+            self.slot(key).store(if is_marked { key.hash.short() } else { 0 }, Relaxed);
         }
     }
 
     fn slot(&self, key: &Key) -> &AtomicU64 {
-        &self.unshared[key.hash.short() as usize % UNSHARED_SLOTS]
-    }
-
-    fn lock(&self) -> MutexGuard<'_, HashMap<u64, Progress>> {
-        self.under_way.lock().unwrap_or_else(PoisonError::into_inner)
+        &self.0[key.hash.short() as usize % MARK_SLOTS]
     }
 }
 

@@ -88,7 +88,7 @@ impl Search {
             if demands.only_if_cached() {
                 return Err(Failure::NotStored);
             }
-            if lead.is_some() || flights_left == 0 || !demands.may_wait() || cache.flights.is_unshared(key) {
+            if lead.is_some() || flights_left == 0 || !demands.may_wait() || cache.flights.unshared.has(key) {
                 return Ok(Lookup::Miss(Miss::Fetch(self.fetch(found, outcome, lead, request))));
             }
             let varies_like = found.or(entry.as_ref().and_then(|entry| entry.first()));
@@ -114,7 +114,11 @@ impl Search {
 
     /// Whether the answer to this request is likely to be one that others can use.
     fn can_lead(&self, stale: Option<&Arc<Stored>>) -> bool {
-        stale.is_some() || self.demands.is_plain() && self.demands.credentials < Credentials::Authorization
+        let Self { place: Place { cache, key }, demands, .. } = self;
+        // A range may show that the body is large, and then the others share its download.
+        let is_kept = !demands.ranged || cache.tier().is_some() && !cache.flights.unkept_ranges.has(key);
+        stale.is_some()
+            || demands.gets_content() && is_kept && demands.credentials < Credentials::Authorization
     }
 
     fn flight(&self, varies_like: Option<&Arc<Stored>>, request: &HeaderMap) -> u64 {
@@ -145,7 +149,7 @@ impl Search {
     ) -> Box<Fetch> {
         let Self { place, scope, demands } = self;
         let Place { cache, key } = &place;
-        let may_be_stored = outcome != Outcome::UriMiss || demands.ranged || !cache.flights.is_unshared(key);
+        let may_be_stored = outcome != Outcome::UriMiss || demands.ranged || !cache.flights.unshared.has(key);
         let headers = may_be_stored.then(|| request.headers.clone());
         let validating = stale.is_some_and(|stale| stale.response.validators.ask(&mut request.headers));
         let (epoch, asked) = (cache.entries.epoch(key), Instant::now());

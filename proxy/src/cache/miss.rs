@@ -213,6 +213,10 @@ impl Fetch {
 
     fn fill(self, head: &response::Parts, body: &OriginBody) -> Option<Box<Fill>> {
         if self.demands.head || matches!(head.status.as_u16(), 206 | 304 | 416) {
+            if head.status == StatusCode::PARTIAL_CONTENT {
+                let Place { cache, key } = &self.ticket.place;
+                cache.flights.unkept_ranges.set(key, true);
+            }
             return None;
         }
         // A body that ends when its connection does cannot be told from one that was cut off.
@@ -284,6 +288,6 @@ impl Ticket {
     }
 
     pub(super) fn set_unshared(&self, unshared: bool) {
-        self.place.cache.flights.set_unshared(&self.place.key, unshared);
+        self.place.cache.flights.unshared.set(&self.place.key, unshared);
     }
 }

@@ -1,6 +1,6 @@
 //! What the origin is asked for, and what the store then holds.
 
-use std::thread;
+use std::{sync::Barrier, thread};
 
 use argot_dictionaries::{Level, Method};
 
@@ -90,6 +90,22 @@ fn a_crowd_that_misses_at_once_stores_one_copy() {
     thread::scope(|scope| (0..64).for_each(|at| drop(scope.spawn(move || client.check(body, at..100)))));
     until(|| shop.check(0..100) == HIT);
     assert_eq!(shop.files("/runs/").len(), 1);
+}
+
+#[test]
+fn a_crowd_of_first_ranges_costs_the_origin_one_body() {
+    for has_ranges in [true, false] {
+        let shop = Shop::start();
+        shop.origin.file().has_ranges = has_ranges;
+        let (client, body, start) = (&shop.client, &shop.origin.body(), &Barrier::new(32));
+        thread::scope(|scope| {
+            for range in scattered(32, 2 * MIB, LENGTH) {
+                scope.spawn(move || (start.wait(), client.check(body, range)));
+            }
+        });
+        shop.fill();
+        assert!(shop.origin.file().sent < 2 * LENGTH, "{has_ranges}: {}", shop.origin.file().sent);
+    }
 }
 
 #[test]

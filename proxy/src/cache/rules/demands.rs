@@ -61,9 +61,9 @@ impl Demands {
         self.directives.only_if_cached
     }
 
-    /// Whether the origin's answer will be a whole response.
-    pub(crate) fn is_plain(&self) -> bool {
-        !self.head && !self.conditional && !self.ranged
+    /// Whether the origin's answer will have content.
+    pub(crate) fn gets_content(&self) -> bool {
+        !self.head && !self.conditional
     }
 
     /// Whether the answer to someone else's request, already on its way, could do.
