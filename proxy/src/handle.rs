@@ -136,6 +136,9 @@ async fn respond(
         Source::Cache(body) => body.encode(&mut choice, coded_with, record).await,
     };
     representation::describe(&mut head, &choice, &conditions);
+    if offer.through_cdn {
+        representation::keep_argot_from_cdn(&mut head.headers, &choice);
+    }
 
     // Advertise.
     if let Some(link) = area.and_then(|area| negotiate::link(&offer, &content, area, &head.headers)) {

@@ -27,6 +27,14 @@ pub(crate) fn describe(head: &mut response::Parts, choice: &Choice, conditions: 
     }
 }
 
+/// Many CDNs ignore `Vary` for headers that they do not know. One request for argot would then leave a page
+/// in their cache that no one else can read.
+pub(crate) fn keep_argot_from_cdn(headers: &mut HeaderMap, choice: &Choice) {
+    if choice.variant.is_some_and(|variant| variant.coding == Coding::Argot) {
+        headers.insert("cdn-cache-control", HeaderValue::from_static("no-store"));
+    }
+}
+
 pub(crate) fn label(headers: &mut HeaderMap, coding: Coding) {
     headers.insert(header::CONTENT_ENCODING, HeaderValue::from_static(coding.token()));
 }

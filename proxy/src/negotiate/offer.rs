@@ -33,6 +33,8 @@ pub(crate) struct Offer {
     pub(super) initiator: Initiator,
     /// A browser that uses raw dictionaries is loading a page.
     pub(super) follows_links: bool,
+    /// The request has come through a CDN (RFC 8586).
+    pub(crate) through_cdn: bool,
 }
 
 /// The argot coding can be offered in three ways. The first header that speaks of it counts.
@@ -63,8 +65,8 @@ impl Offer {
         let mut weights = Weights::default();
         let (mut no_transform, mut argot_accept, mut is_document) = (false, false, false);
         let [mut available, mut preload, mut site, mut mode] = [Field::Absent; 4];
-        let mut dictionaries = Field::Absent;
-        // One pass costs less than looking up nine names, most of which are absent.
+        let (mut dictionaries, mut through_cdn) = (Field::Absent, false);
+        // One pass costs less than looking up ten names, most of which are absent.
         for (name, line) in headers {
             match name.as_str() {
                 "accept-encoding" => weights.read(line),
@@ -73,6 +75,7 @@ impl Offer {
                 "argot-dictionaries" => dictionaries.add(line),
                 "service-worker-navigation-preload" => preload.add(line),
                 "available-dictionary" => available.add(line),
+                "cdn-loop" => through_cdn = true,
                 "sec-fetch-site" => site.add(line),
                 "sec-fetch-mode" => mode.add(line),
                 "sec-fetch-dest" => is_document = line == "document" || line == "iframe" || line == "frame",
@@ -97,6 +100,7 @@ impl Offer {
             follows_links: is_document
                 && method == Method::GET
                 && (available.is_ok() || is_chromium(headers)),
+            through_cdn,
         }
     }
 

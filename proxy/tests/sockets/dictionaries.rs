@@ -260,6 +260,20 @@ async fn a_client_that_missed_a_rotation_gets_a_delta_too() {
 }
 
 #[tokio::test]
+async fn a_cdn_is_told_not_to_keep_argot() {
+    let (site, all) = (Site::new().await, area("/*", &[1]));
+    site.publish(&[&all]).await;
+    let proxy = site.proxy().await;
+    for (fields, expected) in [
+        (format!("cdn-loop: edge\n{}", holding_argot(&all.argot)), Some("no-store")),
+        (format!("cdn-loop: edge\n{}", holding_raw(&all.raw, "dcz")), None),
+        (holding_argot(&all.argot), None),
+    ] {
+        assert_eq!(field(&proxy.get("/1", &fields).await, "cdn-cache-control"), expected, "{fields}");
+    }
+}
+
+#[tokio::test]
 async fn a_public_host_gets_dcz_only_behind_tls() {
     let (mut site, all) = (Site::new().await, area("/*", &[1]));
     site.publish(&[&all]).await;
