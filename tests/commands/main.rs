@@ -10,6 +10,7 @@ mod failures;
 mod fleet;
 #[path = "../../cli/commands/demo/generated.rs"]
 mod generated;
+mod golden;
 mod inspect;
 #[cfg(unix)]
 mod large;
