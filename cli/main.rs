@@ -10,6 +10,8 @@ mod output;
 mod progress;
 mod signals;
 mod table;
+#[cfg(test)]
+mod tests;
 
 use std::process::ExitCode;
 

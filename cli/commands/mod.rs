@@ -1,6 +1,7 @@
 //! One module for each command.
 
 mod bench;
+mod completions;
 mod decode;
 mod demo;
 mod dictionaries;
@@ -25,6 +26,7 @@ pub(crate) enum Command {
     Bench(bench::Bench),
     Get(get::Get),
     Dictionaries(dictionaries::Dictionaries),
+    Completions(completions::Completions),
     #[command(hide = true)]
     BackgroundTraining(Training),
 }
@@ -41,6 +43,7 @@ impl Command {
             Self::Bench(bench) => bench.run(),
             Self::Get(get) => block_on(get.run()),
             Self::Dictionaries(dictionaries) => dictionaries.run(),
+            Self::Completions(completions) => completions.run(),
             Self::BackgroundTraining(training) => block_on(training.run()),
         }
     }

@@ -66,7 +66,7 @@ pub(crate) struct Serve {
 const EXAMPLES: &str = "\
 Examples:
   argot serve --origin http://127.0.0.1:3000
-  argot serve --origin http://127.0.0.1:3000 --learn --admin 127.0.0.1:9090
+  argot serve --origin http://127.0.0.1:3000 --learn --admin 127.0.0.1:9180
   argot serve --origin http://127.0.0.1:3000 --store store --listen 0.0.0.0:8080 --behind-tls
   argot serve --origin https://far.example --edge
   argot serve --config argot.toml";

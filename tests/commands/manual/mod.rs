@@ -1,6 +1,8 @@
-//! The examples in `docs/clients.md`, run against a real proxy.
+//! The manual. Here, the examples in `docs/clients.md` are run against a real proxy.
 
 mod example;
+mod installing;
+mod links;
 
 use std::{env, fs, os::unix::fs::symlink, path::Path, process::Command};
 
