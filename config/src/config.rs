@@ -68,7 +68,7 @@ impl Config {
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Admin {
-    /// An address and a port, such as `127.0.0.1:9090`. Off loopback it needs a token.
+    /// An address and a port, such as `127.0.0.1:9180`. Off loopback it needs a token.
     #[serde(deserialize_with = "listener::address")]
     pub address: SocketAddr,
     /// A file that holds the token that operators must show; by default `ARGOT_ADMIN_TOKEN` holds it, if that is set.

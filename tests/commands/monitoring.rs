@@ -128,7 +128,7 @@ fn prometheus_scrapes_a_loaded_proxy_and_every_panel_has_data() {
     lint.finish().succeeded();
 
     let scrape = MANUAL.split_once("```yaml\n").unwrap().1.split_once("```").unwrap().0;
-    let scrape = scrape.replace("10.0.0.5:9090", admin.trim_start_matches("http://"));
+    let scrape = scrape.replace("10.0.0.5:9180", admin.trim_start_matches("http://"));
     site.write("prometheus.yml", format!("global: {{ scrape_interval: 1s }}\n{scrape}"));
     site.write("argot-token", TOKEN);
     site.write("alerts.yml", RULES);

@@ -131,10 +131,10 @@ mod tests {
     #[test]
     fn without_a_token_only_names_of_this_machine_are_served() {
         for (host, is_accepted) in [
-            ("localhost:9090", true),
-            ("127.0.0.1:9090", true),
-            ("[::1]:9090", true),
-            ("rebound.example:9090", false),
+            ("localhost:9180", true),
+            ("127.0.0.1:9180", true),
+            ("[::1]:9180", true),
+            ("rebound.example:9180", false),
             ("localhost.example", false),
             ("127.0.0.1.example", false),
         ] {

@@ -30,18 +30,8 @@
 //!
 //! # Size
 //!
-//! These are the bytes for the sets `census1881_srt`, `uscensus2000` and `wikileaks-noquotes` of CRoaring's
-//! benchmarks, from `cargo run --release -p argot-bzet --example compare -- FOLDER...`, which also times
-//! AND and OR. Roaring is faster at both.
-//!
-//! | Form | Bytes |
-//! |---|---|
-//! | Fan-out 2, bottom level 1 | 326,164 |
-//! | Fan-out 4, bottom level 0 (the default) | 343,785 |
-//! | Roaring, with runs | 418,111 |
-//! | Fan-out 8, bottom level 0 | 425,428 |
-//!
-//! In memory a node takes two bytes, and a leaf two to eight.
+//! In memory a node takes two bytes, and a leaf two to eight. `loadtests/run sets` compares sizes and times
+//! with Roaring's, which is faster at AND and OR.
 //!
 //! # The bytes
 //!
