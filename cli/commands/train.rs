@@ -5,9 +5,9 @@ mod sources;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, bail};
-use argot_store::{DEFAULT_ROUTE, Store};
+use argot_config::RouteName;
+use argot_store::Store;
 use argot_trainer::{Area, Budget, MinSamples, Options, Publication, Report, Source};
-use clap::builder::NonEmptyStringValueParser;
 
 use super::WrongUsage;
 use crate::{
@@ -39,9 +39,8 @@ pub(crate) struct Train {
     #[arg(long, value_name = "SIZE", default_value_t)]
     budget: Budget,
     /// The route that the dictionaries belong to; the default is that of `argot serve --origin`
-    #[arg(long, value_name = "NAME", default_value = DEFAULT_ROUTE, conflicts_with = "out")]
-    #[arg(value_parser = NonEmptyStringValueParser::new())]
-    route: String,
+    #[arg(long, value_name = "NAME", default_value_t, conflicts_with = "out")]
+    route: RouteName,
     /// Take no text of 12 bytes or more that fewer samples than this have
     #[arg(long, value_name = "N", default_value_t)]
     min_samples: MinSamples,
@@ -96,7 +95,7 @@ impl Train {
             write_out(name, &outcome.areas[0])?;
         }
         let report = match &store {
-            Some(store) => announce(outcome.publish(store, &self.route).await?),
+            Some(store) => announce(outcome.publish(store, self.route.as_str()).await?),
             None => outcome.report,
         };
         if let Some(page) = &self.html {

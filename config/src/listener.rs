@@ -45,13 +45,6 @@ pub struct Certificate {
     pub key: PathBuf,
 }
 
-impl Certificate {
-    /// The certificate in `chain`, with its private key in `key`.
-    pub fn new(chain: PathBuf, key: PathBuf) -> Self {
-        Self { chain, key }
-    }
-}
-
 /// A range of IP addresses.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Network(IpNet);

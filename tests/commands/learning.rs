@@ -62,7 +62,7 @@ fn next_request(origin: &TcpListener) -> (String, TcpStream) {
 fn one_command_gives_a_site_dictionaries_and_a_restart_keeps_them() {
     let site = Site::new();
     let origin = Origin::start(site.path("train"));
-    let arguments = format!("--origin {} {LEARN} --learn-exclude /7 --log debug", origin.url);
+    let arguments = format!("--origin {} {LEARN} --learn-exclude /7 --log-level debug", origin.url);
     let mut proxy = Watched::start(&site, &arguments);
     proxy.wait_for("learning is due in", 1);
     assert!(proxy.log.contains("published new dictionaries"), "{}", proxy.log);
@@ -89,7 +89,7 @@ fn one_command_gives_a_site_dictionaries_and_a_restart_keeps_them() {
 fn proxies_that_share_a_store_train_once() {
     let site = Site::new();
     let origin = Origin::start(site.path("train"));
-    let arguments = format!("--origin {} {LEARN} --store store --log debug", origin.url);
+    let arguments = format!("--origin {} {LEARN} --store store --log-level debug", origin.url);
     for mut proxy in [(); 3].map(|()| Watched::start(&site, &arguments)) {
         proxy.wait_for("learning is due in", 1);
         let url = proxy.url();

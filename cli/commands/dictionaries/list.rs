@@ -51,7 +51,7 @@ struct Listed {
 #[derive(Serialize)]
 struct Revoked {
     hash: String,
-    revoked: String,
+    time: String,
 }
 
 impl List {
@@ -68,7 +68,7 @@ impl List {
         let revoked = catalogue
             .revoked
             .iter()
-            .map(|(hash, &time)| Revoked { hash: hash.to_string(), revoked: date(time) });
+            .map(|(hash, &time)| Revoked { hash: hash.to_string(), time: date(time) });
         let listing = Listing { generation: catalogue.generation, dictionaries, revoked: revoked.collect() };
         if listing.dictionaries.is_empty() {
             output::note("no dictionaries are published here; `argot train --store` publishes them");
@@ -143,7 +143,7 @@ fn describe(listing: &Listing) -> String {
     }
     if !listing.revoked.is_empty() {
         let mut table = Table::new(["hash", "revoked"]);
-        listing.revoked.iter().for_each(|one| table.push([short(&one.hash), one.revoked.clone()]));
+        listing.revoked.iter().for_each(|one| table.push([short(&one.hash), one.time.clone()]));
         parts.push(format!("Revoked\n\n{table}"));
     }
     parts.join("\n")

@@ -15,10 +15,16 @@ use super::block_on;
 
 /// Look into dictionaries, and manage those of a store
 #[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
 pub(crate) struct Dictionaries {
     #[command(subcommand)]
     command: Command,
 }
+
+const EXAMPLES: &str = "\
+Examples:
+  argot dictionaries list --store store
+  argot dictionaries inspect site.argot page.html";
 
 #[derive(clap::Subcommand)]
 enum Command {

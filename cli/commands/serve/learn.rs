@@ -1,6 +1,6 @@
 //! The options of `argot serve --learn`.
 
-use std::time::Duration;
+use std::{num::NonZeroUsize, time::Duration};
 
 use argot_config::{Learn, parse_duration};
 use argot_trainer::{Budget, Exclude, InvalidOption, PublicHost};
@@ -29,6 +29,9 @@ pub(super) struct LearnFlags {
     /// The most that each dictionary may cost to download
     #[arg(long, value_name = "SIZE", requires = "learn", default_value_t)]
     learn_budget: Budget,
+    /// The most pages to take from each crawl [default: 2000]
+    #[arg(long, value_name = "N", requires = "learn")]
+    learn_pages: Option<NonZeroUsize>,
 }
 
 impl LearnFlags {
@@ -41,6 +44,7 @@ impl LearnFlags {
         learn.host.clone_from(&self.learn_host);
         learn.exclude.clone_from(&self.learn_exclude);
         learn.budget = self.learn_budget.bytes();
+        learn.pages = self.learn_pages;
         self.learn.then_some(learn)
     }
 }

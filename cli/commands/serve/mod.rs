@@ -58,7 +58,7 @@ pub(crate) struct Serve {
     edge: bool,
     /// How much to log on standard error; debug gives the reason for each response without a dictionary coding
     #[arg(long, value_name = "LEVEL", default_value = "info", ignore_case = true, value_parser = log_level())]
-    log: LogLevel,
+    log_level: LogLevel,
     #[command(flatten)]
     learn: LearnFlags,
 }
@@ -137,7 +137,7 @@ impl Serve {
         config.store = self.store.clone().or(default_store);
         config.admin = self.admin.map(Admin::new);
         config.admin.iter_mut().for_each(|admin| admin.token_file.clone_from(&self.admin_token_file));
-        config.log.level = self.log;
+        config.log.level = self.log_level;
         config.listeners[0].address = self.listen;
         config.listeners[0].behind_tls = self.behind_tls;
         config.routes[0].origin.authorities = self.origin_authorities.clone();

@@ -1,11 +1,8 @@
 //! The flags of `argot train` that say what to take from the sources.
 
-use std::{
-    num::{NonZeroU32, NonZeroUsize},
-    path::PathBuf,
-    time::Duration,
-};
+use std::{num::NonZeroUsize, path::PathBuf, time::Duration};
 
+use argot_config::parse_duration;
 use argot_trainer::{Exclude, Limits, PublicHost, Rate, SourceOptions};
 
 #[derive(clap::Args)]
@@ -31,8 +28,9 @@ pub(super) struct SourceFlags {
     #[arg(value_parser = clap::value_parser!(u8).range(1..=64))]
     connections: u8,
     /// The longest that each crawl takes
-    #[arg(long, value_name = "SECONDS", default_value = Limits::default().time.as_secs().to_string())]
-    crawl_time: NonZeroU32,
+    #[arg(long, value_name = "DURATION", value_parser = parse_duration)]
+    #[arg(default_value = humantime::format_duration(Limits::default().time).to_string())]
+    crawl_time: Duration,
     /// Also learn from responses with credentials, Set-Cookie, private or no-store
     #[arg(long)]
     allow_private: bool,
@@ -45,7 +43,7 @@ impl SourceFlags {
     pub(super) fn limits(&self) -> Limits {
         Limits {
             pages: self.pages.get(),
-            time: Duration::from_secs(self.crawl_time.get().into()),
+            time: self.crawl_time,
             connections: self.connections.into(),
             ..Limits::default()
         }
