@@ -33,6 +33,7 @@ mod forward;
 mod forwarded;
 mod handle;
 mod listener;
+mod lock;
 mod malformed;
 mod metrics;
 mod negotiate;

@@ -1,7 +1,7 @@
 //! The stored responses, bounded in bytes.
 
 use std::sync::{
-    Arc, Mutex, MutexGuard, PoisonError,
+    Arc, Mutex, MutexGuard,
     atomic::{AtomicU64, Ordering},
 };
 
@@ -9,6 +9,7 @@ use argot_store::{Purge, UrlHash};
 use moka::policy::EvictionPolicy;
 
 use super::{Key, stored::Stored};
+use crate::lock::lock;
 
 /// The most responses that are kept for one URL. The oldest makes way.
 const MAX_PER_URL: usize = 32;
@@ -57,7 +58,7 @@ impl Entries {
     /// The bytes that are held, and the most that may be.
     pub(super) fn usage(&self) -> (u64, u64) {
         self.map.run_pending_tasks();
-        (self.map.weighted_size(), self.map.policy().max_capacity().unwrap_or_default())
+        (self.map.weighted_size(), self.limit())
     }
 
     pub(super) fn epoch(&self, key: &Key) -> Epoch {
@@ -70,7 +71,11 @@ impl Entries {
         let entry = self.get(key).unwrap_or_default();
         let is_outdated = entry.iter().any(|old| old.is_like(&new) && old.asked > new.asked);
         if self.epoch(key) == epoch && !is_outdated {
+            // The map refuses no entry that grows, so one URL could otherwise displace all the others.
+            let mut room = self.limit() / 4;
             let others = entry.iter().filter(|old| !old.is_like(&new)).take(MAX_PER_URL - 1);
+            let others = others
+                .take_while(|old| room.checked_sub(old.size() as u64).inspect(|&left| room = left).is_some());
             self.map.insert(key.clone(), [&new].into_iter().chain(others).cloned().collect());
         }
         drop(writing);
@@ -118,6 +123,10 @@ impl Entries {
         self.map.run_pending_tasks();
     }
 
+    fn limit(&self) -> u64 {
+        self.map.policy().max_capacity().unwrap_or_default()
+    }
+
     fn remove(&self, url: &UrlHash) -> usize {
         let _writing = self.stripe(url).begin_removal();
         self.map.remove(url).map_or(0, |entry| entry.len())
@@ -130,7 +139,7 @@ impl Entries {
 
 impl Stripe {
     fn lock(&self) -> MutexGuard<'_, ()> {
-        self.writing.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.writing)
     }
 
     fn begin_removal(&self) -> MutexGuard<'_, ()> {

@@ -105,3 +105,15 @@ async fn variants_count_towards_the_size() {
     }
     assert_eq!(proxy.get("/a", IF_CACHED).await.status(), 504);
 }
+
+#[tokio::test]
+async fn the_responses_for_one_url_do_not_displace_all_others() {
+    let response = ok(&format!("{FRESH}\nvary: x-kind"), &page(1, 10_000));
+    let proxy = site(|config| config.cache.size = 100_000, move |_, _| response.clone()).await;
+    proxy.get("/other", "").await;
+    for kind in 0..20 {
+        proxy.get("/", &format!("x-kind: {kind}")).await;
+    }
+    assert_eq!(proxy.get("/other", IF_CACHED).await.status(), 200);
+    assert_eq!(outcome(&proxy.get("/", "x-kind: 18").await), "hit");
+}
