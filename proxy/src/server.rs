@@ -197,8 +197,12 @@ impl Proxy {
         drop(self.reloads);
         self.listeners.close().await;
         let Config { limits, timeouts, .. } = self.setup.config;
-        if timeout(timeouts.drain, self.slots.acquire_many(limits.connections.get())).await.is_err() {
+        let all_closed = || self.slots.acquire_many(limits.connections.get());
+        if timeout(timeouts.drain, all_closed()).await.is_err() {
             tracing::warn!("closing connections that did not finish in {:?}", timeouts.drain);
+            // Their requests are logged as they end.
+            drop(self.threads);
+            let _ = timeout(LAST_WRITES, all_closed()).await;
         }
         let patience = timeouts.drain.min(LAST_WRITES);
         let _ = tokio::join!(self.setup.keeper.flush(patience), timeout(patience, self.setup.cache.flush()));

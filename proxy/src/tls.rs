@@ -4,7 +4,7 @@ use std::{
     hash::{BuildHasher, BuildHasherDefault, DefaultHasher},
     mem,
     path::Path,
-    sync::{Arc, Mutex, PoisonError},
+    sync::{Arc, Mutex},
 };
 
 use arc_swap::ArcSwap;
@@ -21,7 +21,7 @@ use rustls::{
     sign::CertifiedKey,
 };
 
-use crate::StartError;
+use crate::{StartError, lock::lock};
 
 const MAX_PEM_SIZE: u64 = 1 << 20;
 
@@ -71,6 +71,7 @@ impl Tls {
             .with_cert_resolver(certificates.clone());
         config.alpn_protocols = vec![b"h2".into(), b"http/1.1".into(), b"http/1.0".into()];
         // Tickets let any number of clients resume, with no cache for the threads to share.
+        config.session_storage = Arc::new(rustls::server::NoServerSessionStorage {});
         config.ticketer = ring::Ticketer::new().map_err(|error| unusable(&first.chain, error.to_string()))?;
         Ok(Some(Self { config: Arc::new(config), certificates }))
     }
@@ -114,7 +115,7 @@ impl Pair {
     fn renew(&self, provider: &CryptoProvider) -> Result<bool, StartError> {
         let texts = Texts::read(&self.files);
         let now = texts.as_ref().map_or(0, Texts::fingerprint);
-        let mut seen = self.seen.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut seen = lock(&self.seen);
         if mem::replace(&mut seen.last_read, now) != now || mem::replace(&mut seen.last_tried, now) == now {
             return Ok(false);
         }

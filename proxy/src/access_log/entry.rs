@@ -61,7 +61,7 @@ impl Entry {
         line.number("status", record.status.map(|status| status.as_u16()));
         line.word("route", self.route.as_ref().map(|route| &route.config.name));
         line.text("coding", coding);
-        line.number("size", is_size_known.then(|| record.plain_size()));
+        line.number("plain", is_size_known.then(|| record.plain_size()));
         line.number("sent", Some(record.sent));
         line.word("cache", record.cache.map(Outcome::name));
         line.word("reason", record.reason.map(Reason::name));

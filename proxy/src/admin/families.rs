@@ -144,7 +144,7 @@ fn cache(out: &mut Exposition, reading: &Reading) {
         by_label(out, route, "outcome", counts);
     }
     let tiers = reading.setup.cache.usage();
-    out.gauge("cache_size_bytes", "What each tier of the cache holds.");
+    out.gauge("cache_used_bytes", "What each tier of the cache holds.");
     tiers.iter().for_each(|usage| out.sample(&[("tier", usage.tier)], usage.bytes));
     out.gauge("cache_limit_bytes", "The most that each tier may hold.");
     tiers.iter().for_each(|usage| out.sample(&[("tier", usage.tier)], usage.limit));

@@ -15,7 +15,7 @@ use bytes::Bytes;
 use http::{HeaderValue, Method, Request, Response, StatusCode, header, request};
 use http_body_util::Full;
 use hyper::{body::Incoming, server::conn::http1, service::service_fn};
-use hyper_util::rt::TokioIo;
+use hyper_util::rt::{TokioIo, TokioTimer};
 use tokio::{
     net::TcpListener,
     task::{JoinSet, spawn_blocking},
@@ -33,6 +33,8 @@ use crate::{StartError, fields::MAX_HEAD_SIZE};
 const MAX_CONNECTIONS: usize = 64;
 /// For a whole connection, which carries one request.
 const TIME_LIMIT: Duration = Duration::from_secs(30);
+/// Silent connections must not keep a probe waiting for long.
+const HEAD_LIMIT: Duration = Duration::from_secs(2);
 const TEXT: &str = "text/plain; charset=utf-8";
 
 type Reply = Response<Full<Bytes>>;
@@ -86,7 +88,10 @@ async fn serve(listener: TcpListener, observed: Arc<Observed>, history: Arc<Hist
             async { Ok::<_, Infallible>(reply.await.unwrap_or_else(|refusal| refusal.reply())) }
         });
         let mut http = http1::Builder::new();
-        http.keep_alive(false).max_buf_size(MAX_HEAD_SIZE);
+        http.keep_alive(false)
+            .max_buf_size(MAX_HEAD_SIZE)
+            .timer(TokioTimer::new())
+            .header_read_timeout(HEAD_LIMIT);
         connections.spawn(timeout(TIME_LIMIT, http.serve_connection(TokioIo::new(stream), service)));
     }
 }

@@ -3,7 +3,7 @@
 use std::{
     collections::{HashMap, hash_map::Entry},
     sync::{
-        Arc, Mutex, MutexGuard, PoisonError,
+        Arc, Mutex, MutexGuard,
         atomic::{AtomicU64, Ordering::Relaxed},
     },
     time::Duration,
@@ -15,6 +15,7 @@ use tokio::{
 };
 
 use super::Key;
+use crate::lock::lock;
 
 /// How long a request waits for others, in all, before it asks the origin itself.
 pub(super) const MAX_WAIT: Duration = Duration::from_secs(5);
@@ -70,7 +71,7 @@ impl Flights {
     }
 
     fn lock(&self) -> MutexGuard<'_, HashMap<u64, Progress>> {
-        self.under_way.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.under_way)
     }
 }
 

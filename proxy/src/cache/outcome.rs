@@ -6,7 +6,7 @@ use http::{HeaderMap, HeaderValue, header};
 pub(crate) enum Outcome {
     Hit,
     /// The body came from the store.
-    Stored,
+    StoreHit,
     /// The store had some of the body, or at least its head, and the origin sent the rest.
     Partial,
     /// A stale response was used while the origin is asked in the background.
@@ -35,7 +35,7 @@ impl Outcome {
     /// Those with the same name are together.
     pub(crate) const ALL: [Self; 13] = [
         Self::Hit,
-        Self::Stored,
+        Self::StoreHit,
         Self::Partial,
         Self::Refreshing,
         Self::Collapsed,
@@ -53,7 +53,7 @@ impl Outcome {
     pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Hit => "hit",
-            Self::Stored => "store_hit",
+            Self::StoreHit => "store_hit",
             Self::Partial => "partial",
             Self::Refreshing => "refreshing",
             Self::Collapsed => "collapsed",
@@ -74,7 +74,7 @@ impl Outcome {
         }
         let status = match self {
             Self::Hit => status!("hit"),
-            Self::Stored => status!("hit; detail=store"),
+            Self::StoreHit => status!("hit; detail=store"),
             Self::Partial => status!("fwd=partial"),
             Self::Refreshing => status!("hit; detail=stale-while-revalidate"),
             Self::Collapsed => status!("fwd=miss; collapsed"),

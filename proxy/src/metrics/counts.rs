@@ -76,6 +76,8 @@ pub(super) struct AreaCounts {
 
 #[derive(Default)]
 pub(super) struct Bodies {
+    /// Those that have begun as streams, of which many may be open at once.
+    pub(super) streams: Counter,
     pub(super) count: Counter,
     pub(super) plain: Counter,
     pub(super) sent: Counter,

@@ -80,7 +80,7 @@ pub(super) fn weigh(before: u64, length: u64) -> Option<u64> {
     (before ^ before.wrapping_add(length) >= stride).then_some(stride.max(length))
 }
 
-/// The same for each byte of a stream that follows `before` responses.
+/// The same for each byte of a stream that follows `before` others.
 pub(super) fn weigh_stream(before: u64) -> Option<u64> {
     if before < STREAM_STRIDE {
         Some(1)

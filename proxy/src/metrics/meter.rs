@@ -75,7 +75,10 @@ impl Meter {
 
     /// The same for a stream.
     pub(crate) fn tap(&self, area: AreaLabel, coding: Coding) -> Tap {
-        match gzip::weigh_stream(self.bodies(area, Some(coding)).count.get()) {
+        let streams = &self.bodies(area, Some(coding)).streams;
+        let before = streams.get();
+        streams.add(1);
+        match gzip::weigh_stream(before) {
             Some(weight) if coding != Coding::Gzip => Tap::sampling(self.subject(area, coding), weight),
             _ => Tap::default(),
         }

@@ -2,6 +2,7 @@
 //!
 //! Each serving thread has a [`Meter`] of its own for each route, and labels are indexes into its arrays. So
 //! counting a request takes no lock, no allocation and no atomic operation that another processor could delay.
+//! Only the time of encoding is added to counters that the threads share.
 
 mod areas;
 mod counts;
@@ -13,7 +14,7 @@ mod training;
 
 use std::{
     io,
-    sync::{Arc, Mutex, MutexGuard, PoisonError},
+    sync::Arc,
 };
 
 use self::gzip::Sampler;
@@ -46,8 +47,4 @@ impl Metrics {
     pub(crate) fn new_route(&self) -> Arc<RouteMetrics> {
         RouteMetrics::new(self.sampler.clone())
     }
-}
-
-pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -14,9 +14,8 @@ use super::{
     AreaLabel, AreaNames, Counts, Trainings,
     counts::{AreaCounts, Bodies, CODINGS, ThreadCounts, coding_index},
     gzip::{Estimate, Sampler},
-    lock,
 };
-use crate::dictionaries::Kind;
+use crate::{dictionaries::Kind, lock::lock};
 
 /// A route keeps it for as long as it keeps its name.
 pub(crate) struct RouteMetrics {

@@ -7,8 +7,8 @@ use std::{
 
 use arc_swap::ArcSwap;
 
-use super::{RouteMetrics, lock};
-use crate::setup::Setup;
+use super::RouteMetrics;
+use crate::{lock::lock, setup::Setup};
 
 /// Lets whatever trains a [`Proxy`](crate::Proxy)'s dictionaries show in its metrics and on its status page.
 #[derive(Clone)]

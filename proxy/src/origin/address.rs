@@ -2,7 +2,7 @@
 
 use std::{
     sync::{
-        Mutex, MutexGuard, PoisonError,
+        Mutex, MutexGuard,
         atomic::{AtomicBool, Ordering::Relaxed},
     },
     time::Instant,
@@ -16,7 +16,7 @@ use super::{
     exchange::Lost,
     health::{Event, Health},
 };
-use crate::failure::Failure;
+use crate::{failure::Failure, lock::lock};
 
 pub(super) struct Address {
     pub(super) url: OriginUrl,
@@ -97,6 +97,6 @@ impl Address {
     }
 
     fn health(&self) -> MutexGuard<'_, Health> {
-        self.health.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.health)
     }
 }

@@ -5,7 +5,7 @@
 
 use std::{
     collections::{BTreeMap, BTreeSet},
-    sync::{Arc, Mutex, MutexGuard, PoisonError},
+    sync::{Arc, Mutex, MutexGuard},
     time::Duration,
 };
 
@@ -16,7 +16,7 @@ use tokio::{
 };
 
 use super::Versions;
-use crate::dictionaries::Dictionaries;
+use crate::{dictionaries::Dictionaries, lock::lock};
 
 /// The longest that a request waits. What it has begun goes on, for the requests that follow.
 const PATIENCE: Duration = Duration::from_millis(300);
@@ -116,7 +116,7 @@ impl Versions {
 
 impl Search {
     fn state(&self) -> MutexGuard<'_, State> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.0)
     }
 }
 

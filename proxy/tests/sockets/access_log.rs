@@ -20,7 +20,7 @@ async fn a_line_has_the_coding_both_sizes_the_cache_and_the_reason() {
         let sent = proxy.get(&format!("{path}?secret"), "accept-encoding: gzip").await.body().len();
         expected.push(json!({
             "client": "127.0.0.1", "method": "GET", "host": "localhost", "path": path, "protocol": "HTTP/1.1",
-            "status": 200, "route": "default", "coding": "gzip", "size": size, "sent": sent, "cache": cache,
+            "status": 200, "route": "default", "coding": "gzip", "plain": size, "sent": sent, "cache": cache,
         }));
     }
     proxy.stop().await.unwrap();
@@ -47,4 +47,19 @@ async fn a_reload_rotates_the_file_and_a_client_cannot_forge_a_field() {
     let line = fs::read_to_string(folder.path("access.log")).unwrap();
     assert!(line.contains(r#" host="a\" status=200" path=/ protocol=HTTP/1.1 status=400 "#), "{line}");
     assert_eq!(fs::read(folder.path("old.log")).unwrap(), b"");
+}
+
+#[tokio::test]
+async fn a_request_that_a_stop_cuts_off_is_logged() {
+    let (folder, origin) = (Folder::new(), Origin::new().await);
+    let toml = origin.route() + "[log]\naccess = 'access.log'\n[timeouts]\ndrain = '1ms'";
+    let proxy = Running::start(folder.config(&toml)).await;
+    let answer = async {
+        let (mut wire, _) = origin.accept().await;
+        wire.send(&[head(CHUNKED_HTML), chunk(b"first")].concat()).await;
+        wire
+    };
+    let _open = tokio::join!(proxy.send(http::Version::HTTP_11, "GET /endless", ""), answer);
+    proxy.stop().await.unwrap();
+    assert!(fs::read_to_string(folder.path("access.log")).unwrap().contains(" path=/endless "));
 }

@@ -158,7 +158,7 @@ async fn streams_cached_bodies_and_failures_are_counted() {
         expect(&proxy, family, labels, expected).await;
     }
     assert!(proxy.ask_admin("GET /", "").await.contains(">Needs attention<"));
-    assert!(metric(&proxy, "cache_size_bytes", "tier=memory").await > content.len() as f64);
+    assert!(metric(&proxy, "cache_used_bytes", "tier=memory").await > content.len() as f64);
 }
 
 #[tokio::test]

@@ -82,7 +82,7 @@ pub(super) fn list(problems: &[String]) -> String {
 
 pub(super) fn figures(reading: &Reading) -> String {
     let Errors { requests, failed } = Errors::of(reading);
-    let hits = [Outcome::Hit, Outcome::Stored, Outcome::Refreshing, Outcome::Collapsed];
+    let hits = [Outcome::Hit, Outcome::StoreHit, Outcome::Refreshing, Outcome::Collapsed];
     let hits = total(reading, |counts| hits.iter().map(|&hit| counts.cache[hit as usize].get()).sum());
     let figures = [
         ("Requests", count(requests)),

@@ -3,7 +3,7 @@
 use std::{collections::VecDeque, sync::Mutex, time::Duration};
 
 use super::{health::Errors, saving::Saving};
-use crate::{admin::reading::Reading, metrics::lock};
+use crate::{admin::reading::Reading, lock::lock};
 
 pub(super) const BARS: usize = 48;
 /// The ticks in one bar: from 5 seconds to 30 minutes. The shortest that shows all of the history is taken.

@@ -8,7 +8,8 @@ use std::{
 
 use argot_store::{BodyKey, Manifest, Purge, UrlHash};
 
-use super::{bars::Bars, body::Large, lock};
+use super::{bars::Bars, body::Large};
+use crate::lock::lock;
 
 /// The most responses that are stored for one URL.
 const MAX_PER_URL: usize = 8;

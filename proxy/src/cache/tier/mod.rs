@@ -23,7 +23,7 @@ mod visit;
 
 use std::{
     sync::{
-        Arc, Mutex, MutexGuard, PoisonError,
+        Arc, Mutex,
         atomic::{AtomicBool, AtomicU64, Ordering::Relaxed},
     },
     time::{Duration, Instant},
@@ -41,7 +41,7 @@ use tokio::{
 
 pub(super) use self::visit::{Turn, Visit};
 use self::{index::Index, spool::Spools, upkeep::Outbox};
-use crate::origin::OriginBody;
+use crate::{lock::lock, origin::OriginBody};
 
 /// For runs on their way from the origin to the store.
 const ROOM: u32 = 256 << 20;
@@ -251,8 +251,4 @@ impl From<Lapse> for Trouble {
 
 async fn within<T>(limit: Duration, work: impl Future<Output = Result<T, StoreError>>) -> Result<T, Lapse> {
     Ok(timeout(limit, work).await.map_err(|_| Lapse::Slow(limit))??)
-}
-
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

@@ -19,9 +19,10 @@ use tokio::{
     time::timeout,
 };
 
-use super::{PATIENCE, Tier, WRITE_TIMEOUT, lock};
+use super::{PATIENCE, Tier, WRITE_TIMEOUT};
 use crate::{
     cache::{Place, entries::Epoch},
+    lock::lock,
     origin::OriginBody,
 };
 

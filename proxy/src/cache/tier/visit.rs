@@ -60,7 +60,7 @@ impl Visit {
             None => return None,
         };
         let outcome = match policy.usable(age, &self.demands) {
-            Usable::Now => return self.serve(&body, Outcome::Stored, None).await,
+            Usable::Now => return self.serve(&body, Outcome::StoreHit, None).await,
             Usable::WhileRevalidating => {
                 self.refresh(&body);
                 return self.serve(&body, Outcome::Refreshing, None).await;
@@ -233,7 +233,7 @@ impl Visit {
             if self.demands.only_if_cached() {
                 return None;
             }
-            outcome = if outcome == Outcome::Stored { Outcome::Partial } else { outcome };
+            outcome = if outcome == Outcome::StoreHit { Outcome::Partial } else { outcome };
         }
         self.tier.note_use(body);
         match reading.begin().await {
