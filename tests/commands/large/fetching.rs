@@ -148,6 +148,8 @@ fn the_bodies_used_longest_ago_make_way() {
     until(|| {
         shop.stored_bytes() <= 4 << 20 && shop.files("/whole").len() < 16 && shop.files("/runs/").is_empty()
     });
+    // The proxy forgets them once the whole sweep has ended.
+    until(|| !has(1));
     assert_eq!([has(0), has(15)], [true; 2]);
     assert_ne!(get(1), HIT);
 }
