@@ -12,11 +12,9 @@ use tokio::{
     time::sleep,
 };
 
-use crate::{StartError, client::Accepted, serving::ServingThread, setup::Setup, tls::Tls};
+use crate::{StartError, client::Accepted, huge_pages, serving::ServingThread, setup::Setup, tls::Tls};
 
 const BACKLOG: i32 = 4096;
-/// From this many connections on, memory matters more than speed.
-const MANY_CONNECTIONS: usize = 1000;
 
 /// In the configuration's order.
 #[derive(Default)]
@@ -114,16 +112,6 @@ fn listen(address: SocketAddr, only_v6: bool) -> io::Result<Bound> {
     socket.local_addr().map(|address| Bound::New(socket, address))
 }
 
-/// Huge pages make the cache and the dictionaries quicker to reach. But in them, the parts of each
-/// connection's buffers that are never touched take memory too.
-fn stop_using_huge_pages() {
-    static ONCE: std::sync::Once = std::sync::Once::new();
-    ONCE.call_once(|| {
-        #[cfg(target_os = "linux")]
-        let _ = rustix::thread::disable_transparent_huge_pages(true);
-    });
-}
-
 /// Deals connections in turn. Threads that raced to accept would leave a whole burst with the winner.
 async fn accept(
     socket: TcpListener,
@@ -139,9 +127,7 @@ async fn accept(
                 // Taken after accepting, so that a quiet listener holds no slot that a busy one needs.
                 let Ok(slot) = Arc::clone(&slots).acquire_owned().await else { return };
                 // Each connection's slot holds a reference.
-                if Arc::strong_count(&slots) > MANY_CONNECTIONS {
-                    stop_using_huge_pages();
-                }
+                huge_pages::mind_connections(Arc::strong_count(&slots));
                 let (transport, listener) = (transport.load_full(), open.subscribe());
                 thread.serve(Accepted { stream, peer: peer.ip().to_canonical(), slot, transport, listener });
             }

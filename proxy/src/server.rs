@@ -12,16 +12,18 @@ use std::{
 use arc_swap::ArcSwap;
 use argot_config::Config;
 use argot_store::{Store, StoreError};
+use futures_util::future::join_all;
 use tokio::{
     sync::{Semaphore, mpsc, oneshot},
     task::spawn_blocking,
-    time::{sleep, timeout},
+    time::{MissedTickBehavior, interval, timeout},
 };
 
 use crate::{
     TrainingMeter,
     admin::{Admin, Life, Observed},
     dictionaries::{POLL_INTERVAL, Watcher},
+    huge_pages,
     listener::Listeners,
     serving::ServingThread,
     setup::{self, Setup},
@@ -197,25 +199,30 @@ impl Proxy {
         drop(self.reloads);
         self.listeners.close().await;
         let Config { limits, timeouts, .. } = self.setup.config;
-        let all_closed = || self.slots.acquire_many(limits.connections.get());
-        if timeout(timeouts.drain, all_closed()).await.is_err() {
+        if timeout(timeouts.drain, self.slots.acquire_many(limits.connections.get())).await.is_err() {
             tracing::warn!("closing connections that did not finish in {:?}", timeouts.drain);
-            // Their requests are logged as they end.
-            drop(self.threads);
-            let _ = timeout(LAST_WRITES, all_closed()).await;
         }
         let patience = timeouts.drain.min(LAST_WRITES);
         let _ = tokio::join!(self.setup.keeper.flush(patience), timeout(patience, self.setup.cache.flush()));
         if let Some(log) = &self.setup.access_log {
+            // A request that is cut off is logged as its thread ends.
+            let endings = join_all(self.threads.iter().map(ServingThread::ending));
+            drop(self.threads);
+            let _ = timeout(LAST_WRITES, endings).await;
             log.flush().await;
         }
     }
 
     async fn follow_changes(&mut self) {
+        let mut polls = interval(POLL_INTERVAL);
+        polls.set_missed_tick_behavior(MissedTickBehavior::Delay);
         loop {
             tokio::select! {
                 Some((config, report)) = self.reloads.recv() => drop(report.send(self.reload(config).await)),
-                () = sleep(POLL_INTERVAL) => self.renew_certificates().await,
+                _ = polls.tick() => {
+                    huge_pages::mind_memory();
+                    self.renew_certificates().await;
+                }
             }
         }
     }

@@ -4,7 +4,7 @@ use std::{cell::RefCell, io, rc::Rc, sync::Arc, thread};
 
 use tokio::{
     runtime::{self, LocalOptions},
-    sync::{mpsc, oneshot},
+    sync::{mpsc, oneshot, watch},
 };
 
 use crate::{
@@ -20,6 +20,8 @@ const BLOCKING_THREADS: usize = 4;
 pub(crate) struct ServingThread {
     /// Every connection in it holds a slot, which bounds the queue.
     queue: mpsc::UnboundedSender<Task>,
+    /// It closes once the thread has dropped its last request.
+    life: watch::Receiver<()>,
 }
 
 enum Task {
@@ -31,6 +33,7 @@ impl ServingThread {
     pub(crate) async fn start(setup: Arc<Setup>) -> io::Result<Self> {
         let (queue, tasks) = mpsc::unbounded_channel();
         let (report, started) = oneshot::channel();
+        let (alive, life) = watch::channel(());
         thread::Builder::new().name("argot-serve".into()).spawn(move || {
             let mut builder = runtime::Builder::new_current_thread();
             builder.enable_all().max_blocking_threads(BLOCKING_THREADS);
@@ -41,9 +44,16 @@ impl ServingThread {
                 }
                 Err(error) => drop(report.send(Err(error))),
             }
+            drop(alive);
         })?;
         started.await.map_err(io::Error::other)??;
-        Ok(Self { queue })
+        Ok(Self { queue, life })
+    }
+
+    /// Completes when the thread has ended, which it does once `self` is dropped.
+    pub(crate) fn ending(&self) -> impl Future<Output = ()> + use<> {
+        let mut life = self.life.clone();
+        async move { while life.changed().await.is_ok() {} }
     }
 
     pub(crate) fn serve(&self, connection: Accepted) {

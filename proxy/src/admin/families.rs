@@ -6,7 +6,6 @@ use argot_dictionaries::Coding;
 
 use super::{
     exposition::Exposition,
-    process,
     reading::{Phase, Reading, RouteReading},
 };
 use crate::{
@@ -14,6 +13,7 @@ use crate::{
     dictionaries::Kind,
     metrics::{ORIGIN_OUTCOMES, STATUSES, Traffic},
     negotiate::Reason,
+    process,
 };
 
 pub(super) fn render(reading: &Reading) -> String {

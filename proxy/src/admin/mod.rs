@@ -3,7 +3,6 @@
 mod access;
 mod exposition;
 mod families;
-mod process;
 mod purge;
 mod reading;
 mod refusal;

@@ -12,10 +12,7 @@ mod route;
 mod stopwatch;
 mod training;
 
-use std::{
-    io,
-    sync::Arc,
-};
+use std::{io, sync::Arc};
 
 use self::gzip::Sampler;
 pub use self::training::{Training, TrainingMeter, TrainingOutcome};
