@@ -13,10 +13,11 @@ use crate::{
 };
 
 /// Chromium fetches the dictionary when it is idle, and tells nobody. So the first page asks for another
-/// until that comes in a dictionary coding, checks its content, and only then moves on.
+/// until that comes in a dictionary coding, checks its content, and only then moves on. A page has one
+/// attempt at the dictionary, which a browser that is still starting may miss, so it loads again as a visitor would.
 const FIRST_PAGE: &str = r#"<script>
 addEventListener("load", async () => {
-  for (let attempt = 0; attempt < 200; attempt++) {
+  for (let attempt = 0; attempt < 40; attempt++) {
     const response = await fetch("102.html", { cache: "no-store" });
     if (/^dc[bz]$/.test(response.headers.get("content-encoding"))) {
       const digest = new Uint8Array(await crypto.subtle.digest("SHA-256", await response.arrayBuffer()));
@@ -24,7 +25,8 @@ addEventListener("load", async () => {
     }
     await new Promise((resume) => setTimeout(resume, 250));
   }
-  fetch("report?no-dictionary");
+  sessionStorage.loads = Number(sessionStorage.loads ?? 0) + 1;
+  sessionStorage.loads < 5 ? location.reload() : fetch("report?no-dictionary");
 });
 </script>"#;
 
