@@ -31,6 +31,9 @@ pub struct Route {
     /// Whether its responses may be cached.
     #[serde(default = "on")]
     pub cache: bool,
+    /// Caches responses that state no lifetime, by guessing one. Only for an origin that is the same for everyone.
+    #[serde(default)]
+    pub guess_lifetimes: bool,
     /// Compresses even the responses that say `Cache-Control: no-transform`.
     #[serde(default)]
     pub ignore_no_transform: bool,
@@ -55,6 +58,7 @@ impl Route {
             path: PathPrefix::default(),
             compress: true,
             cache: true,
+            guess_lifetimes: false,
             ignore_no_transform: false,
             worker: true,
             origin: Origin {

@@ -81,7 +81,7 @@ async fn respond(
     // Negotiate. The choice is completed once the origin has said what the content is.
     let areas = &dictionaries.areas;
     let versions = route.versions.as_ref().filter(|_| target.secure);
-    let sharing = versions.and_then(|_| Sharing::of(&request));
+    let sharing = versions.and_then(|_| Sharing::of(&request, route.config.guess_lifetimes));
     let mut version = None;
     if let Some((versions, hash)) = versions.zip(offer.possible_version(areas)) {
         // Boxed, as it is rare and would enlarge the future of every request.
@@ -94,7 +94,7 @@ async fn respond(
 
     // Cache.
     let lookup = match &route.cache {
-        Some(cache) => cache.lookup(route.partition, &target, &mut request, !body.is_end_stream()).await?,
+        Some(cache) => cache.lookup(route, &target, &mut request, !body.is_end_stream()).await?,
         None => Lookup::Miss(Miss::Pass(None)),
     };
 

@@ -80,6 +80,7 @@ impl Setup {
                 versions: Versions::of(route, &keeper, old.and_then(|old| old.versions.as_ref())),
                 partition: old
                     .filter(|old| has_same_addresses(&old.config.origin, &route.origin))
+                    .filter(|old| old.config.guess_lifetimes == route.guess_lifetimes)
                     .map_or_else(Partition::new, |old| old.partition),
                 metrics: old
                     .map_or_else(|| metrics.as_ref().map(Metrics::new_route), |old| old.metrics.clone()),

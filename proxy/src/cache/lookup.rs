@@ -5,7 +5,7 @@ use std::{hash::BuildHasher, sync::Arc, time::Instant};
 use http::{HeaderMap, Method, header, request};
 
 use super::{
-    Answer, Cache, Key, Miss, Outcome, Partition, Place,
+    Answer, Cache, Key, Miss, Outcome, Place,
     entries::Entry,
     flights::{Lead, MAX_WAIT, Role},
     key::{HASHER, Scope},
@@ -13,7 +13,10 @@ use super::{
     rules::{Credentials, Demands, Usable},
     stored::Stored,
 };
-use crate::{failure::Failure, route::Target};
+use crate::{
+    failure::Failure,
+    route::{Route, Target},
+};
 
 /// A leader may leave, or fetch a response that varies. Its followers then choose another, this many times.
 const MAX_FLIGHTS: usize = 3;
@@ -37,7 +40,7 @@ impl Cache {
     /// reads, and makes it conditional if a stored response needs validating.
     pub(crate) async fn lookup(
         self: &Arc<Self>,
-        partition: Partition,
+        route: &Route,
         target: &Target,
         request: &mut request::Parts,
         has_body: bool,
@@ -48,12 +51,13 @@ impl Cache {
         if !request.method.is_safe() {
             return Ok(Lookup::Miss(Miss::Unsafe(Change::at(place))));
         }
-        let demands = Demands::read(&request.method, &request.headers);
+        let mut demands = Demands::read(&request.method, &request.headers);
+        demands.allows_guess = route.config.guess_lifetimes;
         if demands.bypass || has_body {
             let pass = Lookup::Miss(Miss::Pass(Some(Outcome::Bypass)));
             return if demands.only_if_cached() { Err(Failure::NotStored) } else { Ok(pass) };
         }
-        let scope = Scope { partition, host: target.host.clone() };
+        let scope = Scope { partition: route.partition, host: target.host.clone() };
         Search { place, scope, demands }.run(request).await
     }
 }
@@ -136,7 +140,7 @@ impl Search {
             headers.remove(name);
         }
         request.method = Method::GET;
-        self.demands = Demands::read(&request.method, headers);
+        self.demands = self.demands.of_refresh(headers);
         Lookup::Refresh(answer, Miss::Fetch(self.fetch(Some(stale), Outcome::Stale, Some(lead), request)))
     }
 

@@ -186,7 +186,7 @@ impl Fetch {
     fn answer(self, response: FromOrigin) -> Result<Answer, Failure> {
         let status = response.as_ref().map_or_else(Failure::status, Response::status);
         if rules::is_error(status)
-            && let Some(stale) = self.stale.as_ref().filter(|s| s.policy.covers_error(s.age(), &self.demands))
+            && let Some(stale) = self.stale.as_ref().filter(|s| s.policy.covers_error(s.age()))
         {
             let cause =
                 response.map_or_else(|failure| failure.in_full(), |_| format!("it answered {status}"));
@@ -245,7 +245,7 @@ impl Fetch {
     }
 
     fn policy(&self, status: StatusCode, headers: &HeaderMap) -> Option<Policy> {
-        Policy::of(status, headers, self.demands.credentials, SystemTime::now(), self.ticket.asked.elapsed())
+        Policy::of(status, headers, &self.demands, SystemTime::now(), self.ticket.asked.elapsed())
     }
 
     /// Also notes whether requests for the URL should wait for one another.

@@ -25,6 +25,8 @@ pub(crate) struct Demands {
     pub(crate) ranged: bool,
     /// Only the origin can answer it, and the answer is not stored.
     pub(crate) bypass: bool,
+    /// Its route lets the cache keep responses that state no lifetime.
+    pub(crate) allows_guess: bool,
 }
 
 impl Demands {
@@ -55,6 +57,11 @@ impl Demands {
         this.directives.no_cache |= pragma && !has_directives;
         this.bypass |= this.directives.no_store;
         this
+    }
+
+    /// Those of a GET with these headers, which the cache makes on the same route.
+    pub(crate) fn of_refresh(&self, headers: &HeaderMap) -> Self {
+        Self { allows_guess: self.allows_guess, ..Self::read(&Method::GET, headers) }
     }
 
     pub(crate) fn only_if_cached(&self) -> bool {

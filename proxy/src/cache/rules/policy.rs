@@ -10,8 +10,8 @@ use super::{
 };
 use crate::fields;
 
-/// A response that states no lifetime gets a tenth of the time since it last changed, up to this.
-const MAX_HEURISTIC: Duration = Duration::from_secs(3600);
+/// A guessed lifetime is a tenth of the time since the response last changed, up to this.
+const MAX_GUESS: Duration = Duration::from_secs(3600);
 
 /// The terms on which a response is stored.
 #[derive(Clone, Copy, Debug)]
@@ -21,10 +21,9 @@ pub(crate) struct Policy {
     pub(crate) initial_age: Duration,
     /// The most that a request may carry and still be answered with it.
     pub(crate) shared_with: Credentials,
-    /// How stale it may be while it is revalidated, when the origin fails, and if a client does not mind.
+    /// How stale it may be while it is revalidated, and when the origin fails. No client can ask for more.
     while_revalidating: Duration,
     if_error: Duration,
-    if_asked: Duration,
 }
 
 /// What a stored response is good for.
@@ -43,7 +42,7 @@ impl Policy {
     pub(crate) fn of(
         status: StatusCode,
         headers: &HeaderMap,
-        credentials: Credentials,
+        demands: &Demands,
         now: SystemTime,
         delay: Duration,
     ) -> Option<Self> {
@@ -62,14 +61,21 @@ impl Policy {
             None if !directives.public && !allows_heuristic(status) => return None,
             _ if directives.no_cache => Duration::ZERO,
             Some(stated) => stated,
-            None => (between(modified.unwrap_or(sent), sent) / 10).min(MAX_HEURISTIC),
+            None if demands.allows_guess => (between(modified.unwrap_or(sent), sent) / 10).min(MAX_GUESS),
+            None => Duration::ZERO,
         };
+        let never_stale = directives.no_cache || directives.must_revalidate || directives.proxy_revalidate;
+        let [while_revalidating, if_error] = [directives.stale_while_revalidate, directives.stale_if_error]
+            .map(|time| time.filter(|_| !never_stale).unwrap_or_default());
+        let is_reusable = !(lifetime + while_revalidating + if_error).is_zero();
         let shared_with = match stated {
             _ if directives.public || directives.s_maxage.is_some() => Credentials::Authorization,
-            Some(_) if directives.must_revalidate => Credentials::Authorization,
-            Some(_) => Credentials::Cookie,
-            // An origin that says nothing of caching has not considered who else would see the page.
-            None => Credentials::None,
+            Some(_) if !lifetime.is_zero() && directives.must_revalidate => Credentials::Authorization,
+            Some(_) if !lifetime.is_zero() => Credentials::Cookie,
+            Some(_) if is_reusable => Credentials::None,
+            _ if demands.allows_guess => Credentials::None,
+            // Credentials come under any name, and a validator may be the same for two users' pages.
+            _ => return None,
         };
 
         // `Date` is rounded down to a second, which must not count as age.
@@ -77,28 +83,23 @@ impl Policy {
         // Of several values the first counts, and one that is not a number is ignored (section 5.1).
         let stated_age =
             headers.get_all(header::AGE).iter().flat_map(fields::members).next().and_then(seconds);
-        let never_stale = directives.no_cache || directives.must_revalidate || directives.proxy_revalidate;
-        let allowed = |time: Option<Duration>| time.filter(|_| !never_stale).unwrap_or_default();
-        let policy = Self {
-            lifetime,
-            initial_age: apparent_age.max(stated_age.unwrap_or_default() + delay),
-            shared_with,
-            while_revalidating: allowed(directives.stale_while_revalidate),
-            if_error: allowed(directives.stale_if_error),
-            if_asked: allowed(directives.s_maxage.is_none().then_some(Duration::MAX)),
-        };
+        let initial_age = apparent_age.max(stated_age.unwrap_or_default() + delay);
         let can_validate = modified.is_some() || headers.contains_key(header::ETAG);
-        let has_use = can_validate || !(lifetime + policy.while_revalidating + policy.if_error).is_zero();
-        (has_use && credentials <= shared_with).then_some(policy)
+        ((is_reusable || can_validate) && demands.credentials <= shared_with).then_some(Self {
+            lifetime,
+            initial_age,
+            shared_with,
+            while_revalidating,
+            if_error,
+        })
     }
 
     pub(crate) fn usable(&self, age: Duration, demands: &Demands) -> Usable {
         let asked = &demands.directives;
         let is_fresh = age < self.lifetime;
-        let tolerated = asked.max_stale.unwrap_or_default().min(self.if_asked);
         let is_young = !asked.no_cache && asked.max_age.is_none_or(|most| age < most);
         let wants_fresh = asked.max_age.or(asked.min_fresh).is_some();
-        if is_young && age + asked.min_fresh.unwrap_or_default() < self.lifetime + tolerated {
+        if is_young && age + asked.min_fresh.unwrap_or_default() < self.lifetime {
             Usable::Now
         } else if is_fresh {
             Usable::OnceValidatedAsAsked
@@ -110,10 +111,8 @@ impl Policy {
     }
 
     /// Whether it may stand in for an error (RFC 5861, section 4).
-    pub(crate) fn covers_error(&self, age: Duration, demands: &Demands) -> bool {
-        let asked = demands.directives.stale_if_error.unwrap_or_default().min(self.if_asked);
-        let window = self.if_error.max(asked);
-        !window.is_zero() && age < self.lifetime + window
+    pub(crate) fn covers_error(&self, age: Duration) -> bool {
+        !self.if_error.is_zero() && age < self.lifetime + self.if_error
     }
 
     /// Whether it can answer requests that waited for it.

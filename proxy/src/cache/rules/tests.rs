@@ -26,7 +26,12 @@ fn noon() -> SystemTime {
 
 fn policy(status: u16, response: &str, request: &str) -> Option<Policy> {
     let status = StatusCode::from_u16(status).unwrap();
-    Policy::of(status, &headers(response), demands(request).credentials, noon(), Duration::ZERO)
+    Policy::of(status, &headers(response), &demands(request), noon(), Duration::ZERO)
+}
+
+fn guessed_policy(status: u16, response: &str, request: &str) -> Option<Policy> {
+    let demands = Demands { allows_guess: true, ..demands(request) };
+    Policy::of(StatusCode::from_u16(status).unwrap(), &headers(response), &demands, noon(), Duration::ZERO)
 }
 
 #[test]
@@ -37,15 +42,12 @@ fn what_is_stored_and_for_how_long() {
         (200, "cc: max-age=\"60\", max-age=5", Some(60)),
         (200, "cc: max-age=60 | cc: s-maxage=5 | expires: ONE", Some(5)),
         (200, "cc: max-age=99999999999999999999999", Some(1 << 31)),
-        (200, "cc: max-age=-1 | etag: \"a\" | expires: ONE", Some(0)),
+        (200, "cc: public, max-age=-1 | etag: \"a\" | expires: ONE", Some(0)),
         (200, "cc: x=\"\\\", no-store, \", max-age=60", Some(60)),
         (200, "cc: max-age=60, x=\"open, private", None),
         (200, "expires: ONE", Some(3600)),
         (200, "expires: ONE | date: ELEVEN", Some(7200)),
-        (200, "expires: 0 | last-modified: ELEVEN", Some(0)),
-        (200, "last-modified: ELEVEN", Some(360)),
-        (200, "last-modified: Sun, 01 Jan 2023 12:00:00 GMT", Some(3600)),
-        (200, "cc: no-cache, max-age=60 | etag: \"a\"", Some(0)),
+        (200, "cc: public, no-cache, max-age=60 | etag: \"a\"", Some(0)),
         (200, "cc: no-cache, max-age=60", None),
         (200, "cc: max-age=0, stale-if-error=9", Some(0)),
         (200, "cc: max-age=60, No-Store", None),
@@ -54,8 +56,7 @@ fn what_is_stored_and_for_how_long() {
         (200, "cc: max-age=60 | content-type: text/event-stream", None),
         (206, "cc: max-age=60", None),
         (429, "cc: max-age=60", None),
-        (302, "last-modified: ELEVEN", None),
-        (302, "cc: public | last-modified: ELEVEN", Some(360)),
+        (302, "cc: public | last-modified: ELEVEN", Some(0)),
         (599, "cc: max-age=60", Some(60)),
         (599, "cc: max-age=60, must-understand", None),
     ] {
@@ -65,10 +66,29 @@ fn what_is_stored_and_for_how_long() {
 }
 
 #[test]
+fn a_response_without_a_lifetime_is_stored_only_where_the_route_guesses() {
+    for (status, response, expected) in [
+        (200, "etag: \"a\"", Some(0)),
+        (200, "expires: 0 | last-modified: ELEVEN", Some(0)),
+        (200, "cc: max-age=0, must-revalidate | etag: \"a\"", Some(0)),
+        (200, "cc: no-cache, max-age=60 | etag: \"a\"", Some(0)),
+        (200, "last-modified: ELEVEN", Some(360)),
+        (200, "last-modified: Sun, 01 Jan 2023 12:00:00 GMT", Some(3600)),
+        (302, "last-modified: ELEVEN", None),
+    ] {
+        assert!(policy(status, response, "").is_none(), "{response}");
+        let guessed =
+            |request| guessed_policy(status, response, request).map(|policy| policy.lifetime.as_secs());
+        assert_eq!(["", "cookie: a=b"].map(guessed), [expected, None], "{response}");
+    }
+}
+
+#[test]
 fn credentials_need_the_consent_of_the_origin() {
     for (response, with_cookie, with_authorization) in [
         ("last-modified: ELEVEN", false, false),
         ("cc: must-revalidate | etag: \"a\"", false, false),
+        ("cc: max-age=0, stale-if-error=60", false, false),
         ("cc: max-age=60", true, false),
         ("cc: max-age=60, proxy-revalidate", true, false),
         ("cc: max-age=60, must-revalidate", true, true),
@@ -101,7 +121,7 @@ fn the_age_on_arrival() {
         ("date: ONE", 2),
     ] {
         let (headers, delay) = (headers(&format!("cc: max-age=9 | {response}")), Duration::from_secs(2));
-        let policy = Policy::of(StatusCode::OK, &headers, Credentials::None, noon(), delay).unwrap();
+        let policy = Policy::of(StatusCode::OK, &headers, &demands(""), noon(), delay).unwrap();
         assert_eq!(policy.initial_age.as_secs(), expected, "{response}");
     }
 }
@@ -118,9 +138,8 @@ fn what_a_response_is_good_for_at_an_age() {
         ("", "cc: max-age=0", 0, OnceValidatedAsAsked),
         ("", "cc: max-age=20", 10, Now),
         ("", "cc: min-fresh=55", 10, OnceValidatedAsAsked),
-        ("", "cc: max-stale", 9999, Now),
-        ("", "cc: max-stale=10", 69, Now),
-        ("", "cc: max-stale=10", 71, OnceValidated),
+        ("", "cc: max-stale", 61, OnceValidated),
+        ("", "cc: max-stale=10", 61, OnceValidated),
         ("must-revalidate", "cc: max-stale", 61, OnceValidated),
         ("s-maxage=60", "cc: max-stale", 61, OnceValidated),
         ("stale-while-revalidate=10", "", 69, WhileRevalidating),
@@ -137,16 +156,14 @@ fn what_a_response_is_good_for_at_an_age() {
 
 #[test]
 fn what_stands_in_for_an_error() {
-    for (response, request, age, expected) in [
-        ("", "", 61, false),
-        ("stale-if-error=10", "", 69, true),
-        ("stale-if-error=10", "", 70, false),
-        ("", "cc: stale-if-error=10", 69, true),
-        ("stale-if-error=10, must-revalidate", "cc: stale-if-error=10", 61, false),
+    for (response, age, expected) in [
+        ("", 61, false),
+        ("stale-if-error=10", 69, true),
+        ("stale-if-error=10", 70, false),
+        ("stale-if-error=10, must-revalidate", 61, false),
     ] {
-        let policy = policy(200, &format!("cc: max-age=60, {response}"), "").unwrap();
-        let covers = policy.covers_error(Duration::from_secs(age), &demands(request));
-        assert_eq!(covers, expected, "{response}; {request}; {age}");
+        let policy = policy(200, &format!("cc: max-age=60, {response}"), "cc: stale-if-error=99").unwrap();
+        assert_eq!(policy.covers_error(Duration::from_secs(age)), expected, "{response}; {age}");
     }
 }
 

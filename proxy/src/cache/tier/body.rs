@@ -11,7 +11,7 @@ use argot_store::{BodyHead, Edition, Manifest};
 use http::StatusCode;
 use tokio::sync::{OwnedSemaphorePermit, watch};
 
-use crate::cache::rules::{Credentials, Policy, Validators};
+use crate::cache::rules::{Demands, Policy, Validators};
 
 /// A reader waits for a download that is no more runs than this short of what it wants.
 const NEAR: u64 = 4;
@@ -136,11 +136,11 @@ impl Course {
 }
 
 impl Freshness {
-    /// Nothing if a request with these credentials may neither store nor get such a response.
-    pub(super) fn of(head: &BodyHead, credentials: Credentials) -> Option<Self> {
+    /// Nothing if the request may neither store nor get such a response.
+    pub(super) fn of(head: &BodyHead, demands: &Demands) -> Option<Self> {
         let since = |earlier, later: SystemTime| later.duration_since(earlier).unwrap_or_default();
         let delay = since(head.asked, head.received);
-        let policy = Policy::of(StatusCode::OK, &head.headers, credentials, head.received, delay)?;
+        let policy = Policy::of(StatusCode::OK, &head.headers, demands, head.received, delay)?;
         let age = policy.initial_age + since(head.received, SystemTime::now());
         Some(Self { policy, validators: Validators::of(&head.headers), age })
     }

@@ -35,7 +35,7 @@ impl Visit {
             let new = self.head_of(&rules::updated(&old.head.headers, &head.headers), asked);
             let stands = validators.are_confirmed_by(&head.headers)
                 && self.key_for(&new.headers) == Some(body.edition.key());
-            match Freshness::of(&new, self.demands.credentials).filter(|_| stands) {
+            match Freshness::of(&new, &self.demands).filter(|_| stands) {
                 Some(Freshness { policy, .. }) if policy.arrives_usable() => {
                     self.tier.amend(body, |own| own.head = new)
                 }

@@ -74,7 +74,7 @@ impl Visit {
         };
         let status = response.as_ref().map_or_else(Failure::status, Response::status);
         if rules::is_error(status)
-            && policy.covers_error(age, &self.demands)
+            && policy.covers_error(age)
             && let Some(Turn::Answered(answer)) = self.serve(&body, Outcome::StaleOnError, None).await
         {
             tracing::warn!("using a stale response, as the origin failed with {status}");
@@ -143,7 +143,7 @@ impl Visit {
             let Some(body) = body.filter(|_| self.tier.is_readable()) else { continue };
             let head = &body.manifest().head;
             if self.key_for(&head.headers) == Some(body.edition.key()) {
-                return Freshness::of(head, self.demands.credentials).map(|freshness| (body, freshness));
+                return Freshness::of(head, &self.demands).map(|freshness| (body, freshness));
             }
         }
         None
@@ -169,7 +169,7 @@ impl Visit {
             }
             pieces::remove_facts_of_part(&mut head.headers);
         }
-        Freshness::of(&head, self.demands.credentials)?;
+        Freshness::of(&head, &self.demands)?;
         let key = self.key_for(&head.headers).filter(|&key| self.tier.index.has_room_for(key))?;
         Some((Edition::new(key, self.tier.geometry), head))
     }
@@ -208,13 +208,13 @@ impl Visit {
     pub(super) fn for_first_byte(&self) -> Self {
         let mut headers = supplier::unconditional(&self.headers);
         headers.insert(header::RANGE, HeaderValue::from_static("bytes=0-0"));
-        Self { demands: Demands::read(&Method::GET, &headers), headers, ..self.clone() }
+        Self { demands: self.demands.of_refresh(&headers), headers, ..self.clone() }
     }
 
     /// Nothing if the body has turned out to be gone, and the request is better sent to the origin.
     async fn serve(&self, body: &Arc<Large>, mut outcome: Outcome, begun: Option<Part>) -> Option<Turn> {
         let manifest = body.manifest();
-        let Freshness { validators, age, .. } = Freshness::of(&manifest.head, self.demands.credentials)?;
+        let Freshness { validators, age, .. } = Freshness::of(&manifest.head, &self.demands)?;
         let (mut head, ()) = Response::new(()).into_parts();
         head.headers = manifest.head.headers.clone();
         head.headers.insert(header::CONTENT_LENGTH, body.length.into());

@@ -71,12 +71,61 @@ async fn nothing_personal_is_shared() {
         ("", "cache-control: max-age=600, public\nset-cookie: a=b"),
         ("authorization: Basic eA==", FRESH),
         ("cookie: a=b", "last-modified: Mon, 01 Jan 2024 00:00:00 GMT"),
+        ("x-api-key: 1", "last-modified: Mon, 01 Jan 2024 00:00:00 GMT"),
         ("cache-control: no-store", FRESH),
     ] {
         let proxy = site(|_| {}, move |_, number| numbered(response, number)).await;
         assert_eq!(proxy.get("/", request).await.body(), "1");
         assert_eq!(proxy.get("/", "").await.body(), "2", "{request}; {response}");
         assert_eq!(proxy.get("/", request).await.body(), "3", "{request}; {response}");
+    }
+}
+
+#[tokio::test]
+async fn a_validator_that_two_users_share_does_not_give_one_the_others_page() {
+    for response in ["", "cache-control: no-cache", "cache-control: max-age=0", "expires: 0"] {
+        let proxy = site(
+            |_| {},
+            move |request, number| match request.contains("if-none-match") {
+                true => head("HTTP/1.1 304 Not Modified"),
+                false => numbered(&format!("etag: \"a\"\n{response}"), number),
+            },
+        )
+        .await;
+        proxy.get("/", "x-api-key: 1").await;
+        assert_eq!(proxy.get("/", "x-api-key: 2").await.body(), "2", "{response}");
+    }
+}
+
+#[tokio::test]
+async fn a_client_cannot_ask_for_a_stale_response() {
+    let proxy = site(
+        |_| {},
+        |_, number| match number {
+            1 => numbered(STALE, 1),
+            _ => head("HTTP/1.1 503 Busy\ncontent-length: 0"),
+        },
+    )
+    .await;
+    proxy.get("/", "cookie: a=b").await;
+    for (directives, status) in
+        [("max-stale", 503), ("stale-if-error=600", 503), ("max-stale=600, only-if-cached", 504)]
+    {
+        assert_eq!(proxy.get("/", &format!("cache-control: {directives}")).await.status(), status);
+    }
+}
+
+#[tokio::test]
+async fn a_lifetime_is_guessed_only_while_the_route_asks_for_that() {
+    let (folder, origin) = (Folder::new(), Origin::new().await);
+    let route = origin.route();
+    origin.serve(|_| ok("last-modified: Mon, 01 Jan 2024 00:00:00 GMT", b"page"));
+    let proxy = Running::start(folder.config(&format!("{route}guess_lifetimes = true"))).await;
+    proxy.get("/", "").await;
+    assert_eq!(outcome(&proxy.get("/", "").await), "hit");
+    proxy.reloader.reload(folder.config(&route)).await.unwrap();
+    for _ in 0..2 {
+        assert!(outcome(&proxy.get("/", "").await).ends_with("miss"));
     }
 }
 
