@@ -33,6 +33,12 @@ pub(crate) fn only(headers: &HeaderMap, name: HeaderName) -> Option<&HeaderValue
     lines.next().filter(|_| lines.next().is_none())
 }
 
+/// The name as CGI, PHP and WSGI read it, if that differs: to them every punctuation mark is a hyphen.
+pub(crate) fn respelt(name: &str) -> Option<String> {
+    let is_odd = |byte: u8| !byte.is_ascii_alphanumeric() && byte != b'-';
+    name.bytes().any(is_odd).then(|| name.replace(|c: char| !c.is_ascii_alphanumeric(), "-"))
+}
+
 /// A hash as a structured field's byte sequence (RFC 9651).
 pub(crate) fn byte_sequence(hash: DictionaryHash) -> String {
     sfv::ItemSerializer::new().bare_item(&hash.as_bytes()[..]).finish()
@@ -40,7 +46,8 @@ pub(crate) fn byte_sequence(hash: DictionaryHash) -> String {
 
 /// Removes every field whose name is `unwanted`. A scan is quicker than hashing names that are seldom there.
 pub(crate) fn remove_where(headers: &mut HeaderMap, unwanted: impl Fn(&str) -> bool) {
-    while let Some(name) = headers.keys().find(|name| unwanted(name.as_str())).cloned() {
+    let names: Vec<_> = headers.keys().filter(|name| unwanted(name.as_str())).cloned().collect();
+    for name in names {
         headers.remove(name);
     }
 }

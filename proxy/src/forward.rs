@@ -35,12 +35,11 @@ pub(crate) fn request(
 
     remove_hop_fields(headers);
     if target.believed {
+        // A proxy in front may have passed these on without noticing.
+        fields::remove_where(headers, forwarded::is_lookalike);
         forwarded::append_peer(headers, client);
     } else {
-        // The client could have made these up.
-        fields::remove_where(headers, |name| {
-            matches!(name, "forwarded" | "x-real-ip") || name.starts_with("x-forwarded-")
-        });
+        fields::remove_where(headers, forwarded::is_forgery);
         headers.insert(&X_FORWARDED_FOR, client.address.clone());
     }
     match head.version {

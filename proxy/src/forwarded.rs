@@ -14,6 +14,23 @@ pub(crate) fn is_trusted(trusted_proxies: &[Network], peer: IpAddr) -> bool {
     trusted_proxies.iter().any(|network| network.contains(peer))
 }
 
+/// Whether a field speaks for a proxy.
+pub(crate) fn is_forwarding_field(name: &str) -> bool {
+    matches!(name, "forwarded" | "x-real-ip") || name.starts_with("x-forwarded-")
+}
+
+/// Whether an origin could take a field for one that the proxy vouches for, though it has another name.
+pub(crate) fn is_lookalike(name: &str) -> bool {
+    fields::respelt(name).is_some_and(|name| {
+        is_forwarding_field(&name) || matches!(&*name, "content-length" | "transfer-encoding")
+    })
+}
+
+/// Whether a client could forge something with this field.
+pub(crate) fn is_forgery(name: &str) -> bool {
+    is_forwarding_field(name) || is_lookalike(name)
+}
+
 /// The host that the client asked for. Of several, the last is the nearest proxy's word.
 pub(crate) fn host(headers: &HeaderMap) -> Option<&[u8]> {
     members(headers, &X_FORWARDED_HOST).last().or_else(|| parameters(headers, "host").last())

@@ -19,7 +19,7 @@ use tokio::{
     time::{Instant, timeout},
 };
 
-use crate::{failure::Failure, fields, stall::StallTimer};
+use crate::{failure::Failure, fields, forwarded, stall::StallTimer};
 
 /// How long an origin has to answer `Expect: 100-continue` before it is taken to ignore the header.
 const CONTINUE_TIMEOUT: Duration = Duration::from_millis(500);
@@ -109,7 +109,7 @@ impl Body for Upload {
             transfer.permission = None;
         }
         let poll = Pin::new(&mut transfer.body).poll_frame(cx);
-        let Some(frame) = ready!(transfer.stall.watch(cx, poll)) else {
+        let Some(mut frame) = ready!(transfer.stall.watch(cx, poll)) else {
             let exchange_lasts = Rc::strong_count(&transfer.progress) > 1;
             if let Some(patience) = transfer.grpc_patience.filter(|_| exchange_lasts) {
                 transfer.stall = StallTimer::new(patience);
@@ -119,6 +119,10 @@ impl Body for Upload {
             return Poll::Ready(Some(Err(transfer.fail(|| Failure::UploadTimeout))));
         };
         transfer.progress.moved.set(Instant::now());
+        // Some servers add a request's trailers to its headers.
+        if let Some(trailers) = frame.as_mut().and_then(|frame| frame.as_mut().ok()?.trailers_mut()) {
+            fields::remove_where(trailers, forwarded::is_forgery);
+        }
         Poll::Ready(frame.map(|frame| frame.map_err(|_| transfer.fail(|| Failure::BadUpload))))
     }
 

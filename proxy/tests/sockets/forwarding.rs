@@ -33,6 +33,34 @@ async fn hop_fields_and_claimed_addresses_stop_at_the_proxy() {
 }
 
 #[tokio::test]
+async fn no_spelling_forges_a_forwarding_field_even_through_a_trusted_proxy() {
+    let forged =
+        ["X_Forwarded_Host", "x-forwarded_for", "x.real.ip", "x~forwarded~port", "Transfer_Encoding"];
+    let fields = forged.map(|name| format!("{name}: forged\n")).concat() + "api_key: 1";
+    for trusted in ["10.0.0.0/8", "127.0.0.1"] {
+        let origin = Origin::new().await;
+        let mut config = origin.config();
+        config.trusted_proxies.push(trusted.parse().unwrap());
+        origin.serve(|request| ok("", request.as_bytes()));
+        let proxy = Running::start(config).await;
+        for version in VERSIONS {
+            let echo = proxy.fetch(version, "GET /", &fields).await;
+            let request = str::from_utf8(echo.body()).unwrap();
+            assert!(!request.contains("forged") && request.contains("api_key: 1"), "{request}");
+        }
+    }
+}
+
+#[tokio::test]
+async fn no_trailer_forges_a_forwarding_field() {
+    let (proxy, origin) = Running::with_origin().await;
+    let lines = "POST / HTTP/1.1\nhost: a\ntransfer-encoding: chunked\ntrailer: x-real-ip, x-sum";
+    let mut client = proxy.connect(lines).await;
+    client.send("0\r\nx-real-ip: forged\r\nx-sum: 1\r\n\r\n").await;
+    origin.accept().await.0.expect("0\r\nx-sum: 1\r\n\r\n").await;
+}
+
+#[tokio::test]
 async fn http_2_is_translated() {
     let (proxy, origin) = Running::with_origin().await;
     origin.serve(|request| ok("", request.as_bytes()));

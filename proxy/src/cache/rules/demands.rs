@@ -49,9 +49,7 @@ impl Demands {
                     this.ranged = true;
                 }
                 "if-match" | "if-unmodified-since" | "upgrade" => this.bypass = true,
-                // Some frameworks would answer as if to another method, under this URL.
-                "x-http-method-override" | "x-http-method" | "x-method-override" => this.bypass = true,
-                _ => {}
+                name => this.bypass |= overrides_method(fields::respelt(name).as_deref().unwrap_or(name)),
             }
         }
         this.directives.no_cache |= pragma && !has_directives;
@@ -77,4 +75,9 @@ impl Demands {
     pub(crate) fn may_wait(&self) -> bool {
         !self.directives.no_cache && self.directives.max_age.is_none_or(|age| !age.is_zero())
     }
+}
+
+/// Some frameworks would answer as if to another method, under the same URL.
+fn overrides_method(name: &str) -> bool {
+    matches!(name, "x-http-method-override" | "x-http-method" | "x-method-override")
 }

@@ -22,7 +22,8 @@ impl Selector {
         names.sort_by(|a, b| a.as_str().cmp(b.as_str()));
         names.dedup();
         let fields = names.into_iter().map(|name| {
-            let value = value(request?, &name).map(Iterator::collect);
+            let value = value(request.filter(|request| !has_lookalike(request, &name))?, &name)
+                .map(Iterator::collect);
             Some((name, value))
         });
         fields.collect::<Option<_>>().map(Self)
@@ -30,6 +31,7 @@ impl Selector {
 
     pub(crate) fn matches(&self, request: &HeaderMap) -> bool {
         self.0.iter().all(|(name, stored)| match (value(request, name), stored) {
+            _ if has_lookalike(request, name) => false,
             (Some(value), Some(stored)) => value.eq(stored.iter().copied()),
             (value, stored) => value.is_none() && stored.is_none(),
         })
@@ -50,6 +52,15 @@ impl Selector {
             self.0.iter().map(|(name, value)| name.as_str().len() + value.as_ref().map_or(0, Vec::len));
         sizes.sum::<usize>() + size_of_val(&self.0[..])
     }
+}
+
+/// Whether the request has `name` in another spelling, which its origin may or may not take for the same field.
+fn has_lookalike(request: &HeaderMap, name: &HeaderName) -> bool {
+    let is_alike = |(a, b): (u8, u8)| a == b || !a.is_ascii_alphanumeric() && !b.is_ascii_alphanumeric();
+    let (name, mut others) = (name.as_str(), request.keys().map(HeaderName::as_str));
+    others.any(|other| {
+        other.len() == name.len() && other != name && other.bytes().zip(name.bytes()).all(is_alike)
+    })
 }
 
 /// A field's lines as one. In lists of codings and languages, spaces and letter case mean nothing.

@@ -173,6 +173,7 @@ fn requests_that_only_the_origin_can_answer() {
         "cc: no-store",
         "if-match: *",
         "upgrade: x",
+        "x_http_method.override: DELETE",
         "range: bytes=0-1,x",
         "range: bytes=,",
         "range: bytes=5-1",
@@ -195,6 +196,9 @@ fn which_requests_a_varying_response_suits() {
         ("vary: accept-language", "accept-language: en, DE", "accept-language: en,de", true),
         ("vary: accept-encoding", "", "accept-encoding: identity", true),
         ("content-encoding: x", "accept-encoding: x", "", false),
+        ("vary: x-key", "x_key: 1", "", false),
+        ("vary: x_key", "", "x-key: 1", false),
+        ("vary: x_key", "x_key: 1", "x_key: 1", true),
         ("vary: a, *", "", "", false),
         ("vary: a b", "", "", false),
     ] {
