@@ -32,6 +32,7 @@ use crate::{
     handle::handle,
     listener::Transport,
     malformed,
+    origin::Ties,
     record::{Record, Recorded},
     router::Router,
     socket::{Closing, Socket},
@@ -60,6 +61,7 @@ pub(crate) struct Client {
     pub(crate) address: HeaderValue,
     /// The connection has TLS, or its listener is declared to be behind something that has.
     pub(crate) https: bool,
+    pub(crate) ties: Ties,
     /// The thread's current router.
     router: Rc<RefCell<Rc<Router>>>,
     closing: Arc<Closing>,
@@ -75,8 +77,15 @@ pub(crate) fn spawn(accepted: Accepted, router: Rc<RefCell<Rc<Router>>>) {
     let closing = Arc::new(Closing::default());
     let socket = Socket::new(stream, patience).of_client(Arc::clone(&closing), slot);
     let https = transport.tls.is_some() || transport.behind_tls;
-    let client =
-        Rc::new(Client { peer, address, https, router, closing, last_request: Instant::now().into() });
+    let client = Rc::new(Client {
+        peer,
+        address,
+        https,
+        ties: Ties::default(),
+        router,
+        closing,
+        last_request: Instant::now().into(),
+    });
 
     let Some(tls) = transport.tls.clone() else {
         spawn_local(serve(socket, client, listener));

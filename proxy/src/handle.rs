@@ -81,7 +81,9 @@ async fn respond(
     // Negotiate. The choice is completed once the origin has said what the content is.
     let areas = &dictionaries.areas;
     let versions = route.versions.as_ref().filter(|_| target.secure);
-    let sharing = versions.and_then(|_| Sharing::of(&request, route.config.guess_lifetimes));
+    let tied = route.origin.tied(&client.ties, &request.headers);
+    let sharing =
+        versions.filter(|_| tied.is_none()).and_then(|_| Sharing::of(&request, route.config.guess_lifetimes));
     let mut version = None;
     if let Some((versions, hash)) = versions.zip(offer.possible_version(areas)) {
         // Boxed, as it is rare and would enlarge the future of every request.
@@ -94,14 +96,18 @@ async fn respond(
 
     // Cache.
     let lookup = match &route.cache {
-        Some(cache) => cache.lookup(route, &target, &mut request, !body.is_end_stream()).await?,
+        Some(cache) => {
+            cache.lookup(route, &target, &mut request, tied.is_some() || !body.is_end_stream()).await?
+        }
         None => Lookup::Miss(Miss::Pass(None)),
     };
 
     // Origin, or the store if the body is large.
     let Answer { mut head, content, mut source, outcome } = match lookup {
         Lookup::Hit(answer) => answer,
-        Lookup::Miss(miss) => miss.answer(route, &target, request, body).await?,
+        Lookup::Miss(miss) => {
+            miss.answer(route, tied.as_ref().unwrap_or(&route.origin), &target, request, body).await?
+        }
         Lookup::Refresh(answer, miss) => {
             let (route, target) = (Rc::clone(route), target.clone());
             spawn_local(async move { miss.refresh(&route, &target, request, body).await });

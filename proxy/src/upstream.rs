@@ -9,7 +9,7 @@ use tokio::task::spawn_local;
 use crate::{
     failure::Failure,
     forward,
-    origin::OriginBody,
+    origin::{Origin, OriginBody},
     route::{Route, Target},
     tunnel,
 };
@@ -26,13 +26,14 @@ pub(crate) struct Upstream {
 /// Asks the origin. A 101 has its tunnel opened.
 pub(crate) async fn fetch(
     route: &Route,
+    origin: &Origin,
     target: &Target,
     mut request: request::Parts,
     body: Option<Incoming>,
 ) -> FromOrigin {
     let client_upgrade = forward::take_upgrade(&mut request);
     let asked = route.meter.as_ref().map(|_| Instant::now());
-    let response = route.origin.send(request, body).await;
+    let response = origin.send(request, body).await;
     if let Some((meter, asked)) = route.meter.as_ref().zip(asked) {
         meter.count_origin(response.as_ref().map(Response::status), asked.elapsed());
     }
@@ -51,6 +52,6 @@ impl Upstream {
     pub(crate) async fn ask(&self, method: Method, headers: HeaderMap) -> FromOrigin {
         let (mut request, ()) = Request::new(()).into_parts();
         (request.method, request.uri, request.headers) = (method, self.target.path.clone().into(), headers);
-        fetch(&self.route, &self.target, request, None).await
+        fetch(&self.route, &self.route.origin, &self.target, request, None).await
     }
 }

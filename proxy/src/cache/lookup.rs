@@ -43,7 +43,7 @@ impl Cache {
         route: &Route,
         target: &Target,
         request: &mut request::Parts,
-        has_body: bool,
+        must_pass: bool,
     ) -> Result<Lookup, Failure> {
         let host = target.host.as_ref().and_then(|host| host.to_str().ok()).unwrap_or_default();
         let place =
@@ -53,7 +53,7 @@ impl Cache {
         }
         let mut demands = Demands::read(&request.method, &request.headers);
         demands.allows_guess = route.config.guess_lifetimes;
-        if demands.bypass || has_body {
+        if demands.bypass || must_pass {
             let pass = Lookup::Miss(Miss::Pass(Some(Outcome::Bypass)));
             return if demands.only_if_cached() { Err(Failure::NotStored) } else { Ok(pass) };
         }

@@ -23,7 +23,7 @@ use super::{
 };
 use crate::{
     failure::Failure,
-    origin::OriginBody,
+    origin::{Origin, OriginBody},
     route::{Route, Target},
     upstream::{self, FromOrigin, Upstream},
 };
@@ -77,6 +77,7 @@ impl Miss {
     pub(crate) async fn answer(
         self,
         route: &Rc<Route>,
+        origin: &Origin,
         target: &Target,
         request: request::Parts,
         body: Incoming,
@@ -95,7 +96,8 @@ impl Miss {
         let turn = match turn {
             Some(turn) => turn,
             None => {
-                self.offer(upstream::fetch(route, target, request, Some(body)).await, route, target).await
+                self.offer(upstream::fetch(route, origin, target, request, Some(body)).await, route, target)
+                    .await
             }
         };
         match (self, turn) {
@@ -118,7 +120,7 @@ impl Miss {
         request: request::Parts,
         body: Incoming,
     ) {
-        match self.answer(route, target, request, body).await {
+        match self.answer(route, &route.origin, target, request, body).await {
             Ok(Answer { source: Source::Origin(mut body), .. }) => {
                 while body.is_filling() && body.frame().await.is_some() {}
             }

@@ -71,7 +71,7 @@ async fn ask(address: &Arc<Address>, config: &HealthCheck) -> Result<StatusCode,
     head.headers.insert(header::HOST, address.url.host().clone());
     head.headers.insert(header::USER_AGENT, HeaderValue::from_static("argot-health-check"));
     let request = Upload::request(head, None, address.timeouts.client);
-    let mut lease = Pool::new(Arc::clone(address)).lease(&request, false);
+    let mut lease = Pool::shared(Arc::clone(address)).lease(&request, false);
     lease.connect(&request).await?;
     let response = exchange(lease, request).await;
     response

@@ -2,7 +2,7 @@
 //!
 //! What is negotiated here holds for this hop alone. The cache and the choice of coding see plain content.
 
-use std::{cell::Cell, rc::Rc};
+use std::rc::Rc;
 
 use argot_client::{
     FetchError, Fetched, Options,
@@ -70,7 +70,7 @@ impl Edge {
         }
         let addressing = addressing(&head.headers);
 
-        let mut response = origin.deliver(origin.request(head, body)).await?;
+        let mut response = origin.connections().deliver(head, body).await?;
         for download in self.negotiator.follow(&self.site, response.headers()) {
             fetch(download, origin, addressing.clone());
         }
@@ -112,19 +112,14 @@ fn fetch(download: Download, origin: &Origin, addressing: HeaderMap) {
         path.strip_prefix(endpoints::PREFIX).and_then(|rest| rest.strip_prefix(endpoints::DICTIONARIES));
     let has_hash = name.is_some_and(|name| name.parse::<DictionaryHash>().is_ok());
     let Some(uri) = path.parse::<Uri>().ok().filter(|_| has_hash) else { return };
-    let origin = Rc::new(Origin {
-        policy: origin.policy,
-        pools: origin.pools.clone(),
-        turn: Cell::new(0),
-        edge: None,
-    });
+    let origin = Rc::clone(&origin.shared);
     spawn_local(download.run(move |method, headers| {
         let (mut head, ()) = Request::new(()).into_parts();
         (head.method, head.uri, head.headers) = (method, uri.clone(), headers);
         head.headers.extend(addressing.clone());
         let origin = Rc::clone(&origin);
         async move {
-            let response = origin.deliver(origin.request(head, None)).await;
+            let response = origin.deliver(head, None).await;
             response.map_err(|failure| FetchError::Transport(failure.in_full().into()))
         }
     }));

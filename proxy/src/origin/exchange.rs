@@ -35,6 +35,9 @@ pub(super) async fn exchange(
     let (url, limit) = (&lease.pool.address.url, lease.pool.address.timeouts.response);
     let answer = match &mut lease.connection {
         Some(Connection::Http1(sender)) => {
+            if lease.pool.is_tied {
+                unless_stalled(moved, limit, sender.ready()).await;
+            }
             let answer = unless_stalled(moved, limit, sender.try_send_request(request)).await;
             answer.map(|answer| answer.map_err(Lost::from))
         }

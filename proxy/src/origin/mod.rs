@@ -1,6 +1,7 @@
-//! Exchanges with an origin: choosing one of its addresses, and trying again where that is safe.
+//! Exchanges with an origin.
 
 mod address;
+mod balancer;
 mod body;
 mod check;
 mod connect;
@@ -10,29 +11,30 @@ mod exchange;
 mod health;
 mod pool;
 mod recoding;
+mod ties;
 mod upload;
 
-use std::{cell::Cell, rc::Rc, sync::Arc};
+use std::{rc::Rc, sync::Arc};
 
 use argot_config::OriginUrl;
-use http::{Request, Response, header, request};
-use http_body::Body as _;
+use http::{HeaderMap, Response, request};
 use hyper::body::Incoming;
 
+use self::{balancer::Balancer, edge::Edge, recoding::Recoding};
 pub(crate) use self::{
     body::{Batch, BatchEnd, OriginBody},
     connect::Connector,
+    ties::Ties,
 };
-use self::{edge::Edge, exchange::Lost, pool::Pool, recoding::Recoding, upload::Upload};
 use crate::{failure::Failure, negotiate::Policy};
 
 /// An origin, as one serving thread has it.
+#[derive(Clone)]
 pub(crate) struct Origin {
     policy: Policy,
-    /// One for each address.
-    pools: Vec<Rc<Pool>>,
-    /// Where the search for an address starts, so that equals take turns.
-    turn: Cell<usize>,
+    shared: Rc<Balancer>,
+    /// Takes the place of `shared` for a client that signs its connections in.
+    tied: Option<Rc<Balancer>>,
     edge: Option<Arc<Edge>>,
 }
 
@@ -40,12 +42,12 @@ impl Origin {
     /// Starts the health checks, unless another serving thread has.
     pub(crate) fn new(connector: &Connector) -> Self {
         check::start(connector);
-        let pools = connector.addresses().iter().cloned().map(Pool::new).collect();
-        Self { policy: connector.policy, pools, turn: Cell::new(0), edge: connector.edge.clone() }
+        let shared = Rc::new(Balancer::new(connector.addresses()));
+        Self { policy: connector.policy, shared, tied: None, edge: connector.edge.clone() }
     }
 
     pub(crate) fn urls(&self) -> impl Iterator<Item = &OriginUrl> {
-        self.pools.iter().map(|pool| &pool.address.url)
+        self.shared.urls()
     }
 
     pub(crate) fn policy(&self) -> Policy {
@@ -64,79 +66,19 @@ impl Origin {
             return Box::pin(edge.send(self, head, body)).await;
         }
         let recoding = Recoding::prepare(&mut head, self.policy, recoding::PLAIN);
-        let mut response = self.deliver(self.request(head, body)).await?;
+        let mut response = self.connections().deliver(head, body).await?;
         if let Some(recoding) = recoding {
             recoding.apply(&mut response);
         }
         Ok(response)
     }
 
-    fn request(&self, head: request::Parts, body: Option<Incoming>) -> Request<Upload> {
-        Upload::request(head, body, self.pools[0].address.timeouts.client)
+    /// This origin over connections that no other client gets, if this client has begun to sign one in.
+    pub(crate) fn tied(&self, ties: &Ties, request: &HeaderMap) -> Option<Self> {
+        Some(Self { tied: Some(ties.connections(&self.shared, request)?), ..self.clone() })
     }
 
-    /// A request goes again if none of it was sent, or if its connection closed without an answer and it is
-    /// safe to repeat (RFC 9110, section 9.2.2). After one new connection has closed like that, it gets
-    /// only one more try, as it may be what brings servers down.
-    async fn deliver(&self, mut request: Request<Upload>) -> Result<Response<OriginBody>, Failure> {
-        let mut repeatable = request.method().is_idempotent() && request.body().is_end_stream();
-        let host = self.pools.get(1).and_then(|_| request.headers().get(header::HOST).cloned());
-        let mut tried = Vec::new();
-        let mut index = self.choose(&tried);
-        let mut may_reuse = true;
-        loop {
-            let pool = &self.pools[index];
-            pool.address.set_host(request.headers_mut(), host.as_ref());
-            let is_last = tried.len() + 1 == self.pools.len();
-            let mut lease = pool.lease(&request, may_reuse);
-            let is_reused = lease.is_connected();
-            let spare = (repeatable && (is_reused || !is_last)).then(|| Upload::repeat(&request));
-
-            // Boxed, so that the state of a TLS handshake does not enlarge the future of every request.
-            let connected = if is_reused { Ok(()) } else { Box::pin(lease.connect(&request)).await };
-            let outcome = match connected {
-                Ok(()) => exchange::exchange(lease, request).await,
-                Err(failure) => Err(Lost::Unsent(Box::new(request), failure)),
-            };
-            let lost = match outcome {
-                Ok(response) => {
-                    pool.address.answered();
-                    return Ok(response);
-                }
-                Err(lost) => lost,
-            };
-            pool.address.failed(&lost, is_reused);
-            request = match (lost, spare) {
-                (Lost::Unsent(request, _), _) if is_reused || !is_last => *request,
-                (Lost::Unanswered(_), Some(spare)) => {
-                    repeatable = is_reused;
-                    spare
-                }
-                (Lost::Unsent(_, failure) | Lost::Unanswered(failure) | Lost::Failed(failure), _) => {
-                    return Err(failure);
-                }
-            };
-            // An origin may close an idle connection just as it is reused, and be none the worse.
-            may_reuse = !is_reused;
-            if !is_reused {
-                tried.push(index);
-                index = self.choose(&tried);
-            }
-        }
-    }
-
-    /// The address with the fewest requests in flight, of those that are up. If none is, it is one that
-    /// looks down, since the request could only fail otherwise.
-    fn choose(&self, tried: &[usize]) -> usize {
-        let count = self.pools.len();
-        if count == 1 {
-            return 0;
-        }
-        let untried = (0..count).map(|step| (self.turn.get() + step) % count).filter(|i| !tried.contains(i));
-        let rank = |&index: &usize| (!self.pools[index].address.is_up(), self.pools[index].in_flight());
-        let index = untried.min_by_key(rank).unwrap_or_default();
-        self.pools[index].address.chosen();
-        self.turn.set(index + 1);
-        index
+    fn connections(&self) -> &Balancer {
+        self.tied.as_ref().unwrap_or(&self.shared)
     }
 }

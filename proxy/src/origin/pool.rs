@@ -31,6 +31,8 @@ const SWEEP_INTERVAL: Duration = Duration::from_secs(2);
 
 pub(super) struct Pool {
     pub(super) address: Arc<Address>,
+    /// It serves one client, whose connections are kept for as long as the origin leaves them open.
+    pub(super) is_tied: bool,
     /// The most recently used is last.
     idle: RefCell<Vec<Kept<http1::SendRequest<Upload>>>>,
     /// Each stream holds a clone of its connection, so the count of references tells how many there are.
@@ -56,17 +58,26 @@ struct Kept<T> {
 }
 
 impl Pool {
-    pub(super) fn new(address: Arc<Address>) -> Rc<Self> {
-        let pool = Rc::new(Self {
+    pub(super) fn shared(address: Arc<Address>) -> Rc<Self> {
+        let pool = Rc::new(Self::new(address));
+        spawn_local(sweep(Rc::downgrade(&pool)));
+        pool
+    }
+
+    pub(super) fn tied(address: Arc<Address>) -> Rc<Self> {
+        Rc::new(Self { is_tied: true, ..Self::new(address) })
+    }
+
+    fn new(address: Arc<Address>) -> Self {
+        Self {
+            is_tied: false,
             expects_http2: Cell::new(address.protocol == Protocol::Http2),
             address,
             idle: RefCell::default(),
             multiplexed: RefCell::default(),
             connecting: Mutex::default(),
             in_flight: Cell::new(0),
-        });
-        spawn_local(sweep(Rc::downgrade(&pool)));
-        pool
+        }
     }
 
     pub(super) fn in_flight(&self) -> usize {
@@ -88,10 +99,13 @@ impl Pool {
         self.expects_http2.get() && !is_upgrade(request)
     }
 
-    /// A connection that is still finishing its last exchange stays for later.
+    /// A connection that is still finishing its last exchange stays for later, unless no other would do.
     fn take_idle(&self) -> Option<Connection> {
         let mut idle = self.idle.borrow_mut();
-        let index = idle.iter().rposition(|idle| idle.connection.is_ready())?;
+        if self.is_tied {
+            idle.retain(|idle| !idle.connection.is_closed());
+        }
+        let index = idle.iter().rposition(|idle| self.is_tied || idle.connection.is_ready())?;
         Some(Connection::Http1(idle.remove(index).connection))
     }
 
@@ -118,13 +132,20 @@ impl Pool {
             },
             false => None,
         };
-        let protocol = if is_upgrade(request) { Protocol::Http1 } else { self.address.protocol };
+        let protocol = match self.address.protocol {
+            _ if is_upgrade(request) => Protocol::Http1,
+            // Servers refuse to sign in an HTTP/2 connection.
+            Protocol::Auto if self.is_tied => Protocol::Http1,
+            protocol => protocol,
+        };
         let connection = connect::open(&self.address, protocol).await.map_err(Failure::Unreachable)?;
         if protocol == Protocol::Auto {
             self.expects_http2.set(matches!(connection, Connection::Http2(_)));
         }
         if let Connection::Http2(connection) = &connection {
-            self.multiplexed.borrow_mut().push(Kept { connection: Rc::clone(connection), swept: false });
+            let mut multiplexed = self.multiplexed.borrow_mut();
+            multiplexed.retain(|kept| !kept.connection.sender.is_closed());
+            multiplexed.push(Kept { connection: Rc::clone(connection), swept: false });
         }
         Ok(connection)
     }

@@ -14,6 +14,7 @@ mod recoding;
 mod reloads;
 mod representations;
 mod routes;
+mod signing_in;
 mod streaming;
 mod versions;
 mod worker;

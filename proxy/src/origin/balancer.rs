@@ -1,0 +1,115 @@
+//! Choosing one of an origin's addresses, and trying again where that is safe.
+
+use std::{cell::Cell, rc::Rc, sync::Arc};
+
+use argot_config::OriginUrl;
+use http::{Response, header, request};
+use http_body::Body as _;
+use hyper::body::Incoming;
+
+use super::{
+    OriginBody,
+    address::Address,
+    exchange::{self, Lost},
+    pool::Pool,
+    upload::Upload,
+};
+use crate::failure::Failure;
+
+/// One thread's connections to an origin.
+pub(super) struct Balancer {
+    /// One for each address.
+    pools: Vec<Rc<Pool>>,
+    /// The address that was chosen last.
+    last: Cell<usize>,
+}
+
+impl Balancer {
+    pub(super) fn new(addresses: &[Arc<Address>]) -> Self {
+        Self {
+            pools: addresses.iter().cloned().map(Pool::shared).collect(),
+            last: Cell::new(addresses.len() - 1),
+        }
+    }
+
+    /// One for a single client, which keeps to one address for as long as that answers.
+    pub(super) fn tied(&self) -> Self {
+        let pools = self.pools.iter().map(|pool| Pool::tied(Arc::clone(&pool.address)));
+        Self { pools: pools.collect(), last: Cell::new(self.choose(&[])) }
+    }
+
+    pub(super) fn urls(&self) -> impl Iterator<Item = &OriginUrl> {
+        self.pools.iter().map(|pool| &pool.address.url)
+    }
+
+    /// A request goes again if none of it was sent, or if its connection closed without an answer and it is
+    /// safe to repeat (RFC 9110, section 9.2.2). After one new connection has closed like that, it gets
+    /// only one more try, as it may be what brings servers down.
+    pub(super) async fn deliver(
+        &self,
+        head: request::Parts,
+        body: Option<Incoming>,
+    ) -> Result<Response<OriginBody>, Failure> {
+        let mut request = Upload::request(head, body, self.pools[0].address.timeouts.client);
+        let mut repeatable = request.method().is_idempotent() && request.body().is_end_stream();
+        let host = self.pools.get(1).and_then(|_| request.headers().get(header::HOST).cloned());
+        let mut tried = Vec::new();
+        let mut index = self.choose(&tried);
+        let mut may_reuse = true;
+        loop {
+            let pool = &self.pools[index];
+            pool.address.set_host(request.headers_mut(), host.as_ref());
+            let is_last = tried.len() + 1 == self.pools.len();
+            let mut lease = pool.lease(&request, may_reuse);
+            let is_reused = lease.is_connected();
+            let spare = (repeatable && (is_reused || !is_last)).then(|| Upload::repeat(&request));
+
+            // Boxed, so that the state of a TLS handshake does not enlarge the future of every request.
+            let connected = if is_reused { Ok(()) } else { Box::pin(lease.connect(&request)).await };
+            let outcome = match connected {
+                Ok(()) => exchange::exchange(lease, request).await,
+                Err(failure) => Err(Lost::Unsent(Box::new(request), failure)),
+            };
+            let lost = match outcome {
+                Ok(response) => {
+                    pool.address.answered();
+                    return Ok(response);
+                }
+                Err(lost) => lost,
+            };
+            pool.address.failed(&lost, is_reused);
+            request = match (lost, spare) {
+                (Lost::Unsent(request, _), _) if is_reused || !is_last => *request,
+                (Lost::Unanswered(_), Some(spare)) => {
+                    repeatable = is_reused;
+                    spare
+                }
+                (Lost::Unsent(_, failure) | Lost::Unanswered(failure) | Lost::Failed(failure), _) => {
+                    return Err(failure);
+                }
+            };
+            // An origin may close an idle connection just as it is reused, and be none the worse.
+            may_reuse = !is_reused;
+            if !is_reused {
+                tried.push(index);
+                index = self.choose(&tried);
+            }
+        }
+    }
+
+    /// The address with the fewest requests in flight, of those that are up. If none is, it is one that
+    /// looks down, since the request could only fail otherwise.
+    fn choose(&self, tried: &[usize]) -> usize {
+        let (count, last) = (self.pools.len(), self.last.get());
+        if count == 1 || self.pools[last].is_tied && tried.is_empty() {
+            return last;
+        }
+        // Equals take turns.
+        let untried = (1..=count).map(|step| (last + step) % count).filter(|i| !tried.contains(i));
+        let rank = |&index: &usize| (!self.pools[index].address.is_up(), self.pools[index].in_flight());
+        let index = untried.min_by_key(rank).unwrap_or_default();
+        self.pools[index].address.chosen();
+        self.last.set(index);
+        index
+    }
+}
