@@ -1,8 +1,11 @@
 //! The stored responses, bounded in bytes.
 
-use std::sync::{
-    Arc, Mutex, MutexGuard,
-    atomic::{AtomicU64, Ordering},
+use std::{
+    sync::{
+        Arc, Mutex, MutexGuard,
+        atomic::{AtomicU64, Ordering},
+    },
+    time::SystemTime,
 };
 
 use argot_store::{Purge, UrlHash};
@@ -30,6 +33,8 @@ pub(super) struct Entries {
 struct Stripe {
     writing: Mutex<()>,
     removals: AtomicU64,
+    /// In nanoseconds of Unix time. What was asked for before is stale.
+    expired: AtomicU64,
 }
 
 /// Taken before the origin is asked. If the key is removed after that, the answer may be from before
@@ -63,6 +68,17 @@ impl Entries {
 
     pub(super) fn epoch(&self, key: &Key) -> Epoch {
         Epoch(self.stripe(&key.hash).removals.load(Ordering::Acquire))
+    }
+
+    /// Makes the URL's responses stale, in memory, in the store or on their way. Those of the stripe's other
+    /// URLs are revalidated too, which is the price of never forgetting one.
+    pub(super) fn expire(&self, key: &Key) {
+        self.stripe(&key.hash).expired.fetch_max(nanoseconds(SystemTime::now()), Ordering::Relaxed);
+    }
+
+    /// Whether a response that was `asked` for at this time has been [expired](Self::expire).
+    pub(super) fn is_expired(&self, key: &Key, asked: SystemTime) -> bool {
+        nanoseconds(asked) <= self.stripe(&key.hash).expired.load(Ordering::Relaxed)
     }
 
     /// Stores `new` in place of the response to the same request, unless that one was asked for later.
@@ -147,4 +163,8 @@ impl Stripe {
         self.removals.fetch_add(1, Ordering::Release);
         writing
     }
+}
+
+fn nanoseconds(time: SystemTime) -> u64 {
+    time.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default().as_nanos() as u64
 }

@@ -1,6 +1,6 @@
 //! Finding a stored response for a request, or deciding how the origin is to be asked.
 
-use std::{hash::BuildHasher, sync::Arc, time::Instant};
+use std::{hash::BuildHasher, sync::Arc, time::SystemTime};
 
 use http::{HeaderMap, Method, header, request};
 
@@ -70,6 +70,7 @@ impl Search {
             let entry = cache.entries.get(key);
             let found = entry.as_ref().and_then(|entry| self.select(entry, &request.headers));
             let outcome = match found.map(|stored| (stored, stored.age())) {
+                Some((stored, _)) if cache.entries.is_expired(key, stored.asked) => Outcome::Stale,
                 Some((stored, age)) => match stored.policy.usable(age, demands) {
                     Usable::Now => {
                         let outcome = if deadline.is_some() { Outcome::Collapsed } else { Outcome::Hit };
@@ -156,7 +157,7 @@ impl Search {
         let may_be_stored = outcome != Outcome::UriMiss || demands.ranged || !cache.flights.unshared.has(key);
         let headers = may_be_stored.then(|| request.headers.clone());
         let validating = stale.is_some_and(|stale| stale.response.validators.ask(&mut request.headers));
-        let (epoch, asked) = (cache.entries.epoch(key), Instant::now());
+        let (epoch, asked) = (cache.entries.epoch(key), SystemTime::now());
         let ticket = Ticket { place, scope, epoch, asked, lead };
         Box::new(Fetch {
             ticket,

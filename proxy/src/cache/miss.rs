@@ -36,11 +36,11 @@ pub(crate) enum Miss {
     Fetch(Box<Fetch>),
 }
 
-/// A request with an unsafe method (RFC 9111, section 4.4). Dropping it removes what is stored for its
-/// URL, since the origin may have acted even if it never answers or the client leaves.
+/// A request with an unsafe method (RFC 9111, section 4.4). If it is dropped without an answer, the origin
+/// may have acted or not. So what is stored goes stale, but no client can have it deleted by hanging up.
 pub(crate) struct Change {
     place: Place,
-    refused: bool,
+    is_settled: bool,
 }
 
 pub(crate) struct Fetch {
@@ -61,7 +61,7 @@ pub(super) struct Ticket {
     pub(super) place: Place,
     pub(super) scope: Scope,
     pub(super) epoch: Epoch,
-    pub(super) asked: Instant,
+    pub(super) asked: SystemTime,
     pub(super) lead: Option<Lead>,
 }
 
@@ -137,7 +137,7 @@ impl Miss {
             && let Some(visit) = fetch.visit(route, target)
             && let Ok(response) = response
         {
-            let asked = SystemTime::now() - fetch.ticket.asked.elapsed();
+            let asked = fetch.ticket.asked;
             let turn = Box::pin(visit.receive(response, asked, fetch.outcome)).await;
             if let (Turn::Answered(_), Some(stale)) = (&turn, &fetch.stale) {
                 fetch.ticket.discard(stale);
@@ -150,12 +150,13 @@ impl Miss {
 
 impl Change {
     pub(super) fn at(place: Place) -> Self {
-        Self { place, refused: false }
+        Self { place, is_settled: false }
     }
 
     fn settle(mut self, status: StatusCode, headers: &HeaderMap) {
-        self.refused = status.is_client_error() || status.is_server_error();
-        if !self.refused {
+        self.is_settled = true;
+        if !status.is_client_error() && !status.is_server_error() {
+            self.place.cache.invalidate(&self.place.key);
             let named = [header::LOCATION, header::CONTENT_LOCATION].map(|name| headers.get(name));
             for key in named.into_iter().flatten().filter_map(|reference| self.place.key.resolve(reference)) {
                 self.place.cache.invalidate(&key);
@@ -166,8 +167,8 @@ impl Change {
 
 impl Drop for Change {
     fn drop(&mut self) {
-        if !self.refused {
-            self.place.cache.invalidate(&self.place.key);
+        if !self.is_settled {
+            self.place.cache.entries.expire(&self.place.key);
         }
     }
 }
@@ -247,7 +248,13 @@ impl Fetch {
     }
 
     fn policy(&self, status: StatusCode, headers: &HeaderMap) -> Option<Policy> {
-        Policy::of(status, headers, &self.demands, SystemTime::now(), self.ticket.asked.elapsed())
+        Policy::of(
+            status,
+            headers,
+            &self.demands,
+            SystemTime::now(),
+            self.ticket.asked.elapsed().unwrap_or_default(),
+        )
     }
 
     /// Also notes whether requests for the URL should wait for one another.

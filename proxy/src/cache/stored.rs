@@ -27,7 +27,7 @@ pub(super) struct Stored {
     pub(super) scope: Scope,
     pub(super) selector: Selector,
     pub(super) policy: Policy,
-    pub(super) asked: Instant,
+    pub(super) asked: SystemTime,
     pub(super) received: Instant,
     pub(super) response: Complete,
 }

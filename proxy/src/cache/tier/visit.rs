@@ -59,7 +59,9 @@ impl Visit {
             }
             None => return None,
         };
-        let outcome = match policy.usable(age, &self.demands) {
+        let is_expired = self.place.cache.entries.is_expired(&self.place.key, body.manifest().head.asked);
+        let outcome = match if is_expired { Usable::OnceValidated } else { policy.usable(age, &self.demands) }
+        {
             Usable::Now => return self.serve(&body, Outcome::StoreHit, None).await,
             Usable::WhileRevalidating => {
                 self.refresh(&body);

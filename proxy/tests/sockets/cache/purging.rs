@@ -37,6 +37,30 @@ async fn a_change_removes_its_url_and_those_that_it_names() {
 }
 
 #[tokio::test]
+async fn an_abandoned_change_has_a_body_revalidated_in_memory_and_in_the_store() {
+    for length in [1000, 20_000] {
+        let (folder, origin, body) = (Folder::new(), Origin::new().await, page(1, length));
+        let mut config = origin.config();
+        (config.store, config.cache.largest_body) = (Some(folder.path("store")), 10_000);
+        let proxy = Running::start(config).await;
+        let answer = async |response: Vec<u8>| origin.accept().await.0.send(response).await;
+        tokio::join!(
+            proxy.get("/", ""),
+            answer(ok(&format!("{FRESH}\netag: \"a\"\nconnection: close"), &body))
+        );
+        eventually(&proxy, "cache-control: only-if-cached", |response| response.status() == 200).await;
+
+        let client = proxy.connect("POST / HTTP/1.1\nhost: localhost").await;
+        let (mut wire, _) = origin.accept().await;
+        drop(client);
+        assert_eq!(wire.read_head().await, "");
+        let (response, ()) = tokio::join!(proxy.get("/", ""), answer(head("HTTP/1.1 304 Not Modified")));
+        assert_eq!((outcome(&response), &response.body()[..]), ("fwd=stale; fwd-status=304", &body[..]));
+        assert!(outcome(&proxy.get("/", "").await).starts_with("hit"));
+    }
+}
+
+#[tokio::test]
 async fn a_purge_removes_a_url_a_prefix_or_everything() {
     let proxy = site(with_admin, |_, number| numbered(FRESH, number)).await;
     let paths = ["/docs/a", "/docs/a?q", "/docs/b", "/other"];
