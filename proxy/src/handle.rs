@@ -120,7 +120,13 @@ async fn respond(
 
     // Keep it as a version, if it is one.
     if let Some((versions, sharing)) = versions.zip(sharing) {
-        let occasion = Occasion { target: &target, sharing, is_coded: offer.may_code(&content), areas };
+        let occasion = Occasion {
+            target: &target,
+            asked: record.began,
+            sharing,
+            is_coded: offer.may_code(&content),
+            areas,
+        };
         versions.offer(&occasion, &mut head, &mut source);
     }
 

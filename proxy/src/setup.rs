@@ -93,7 +93,8 @@ impl Setup {
             access_log: AccessLog::open(&config.log)?,
             cache: match previous {
                 Some(previous) => Arc::clone(&previous.cache),
-                None => Cache::start(config.cache, store.clone(), stopwatch()).map_err(StartError::Thread)?,
+                None => Cache::start(config.cache, store.clone(), Arc::clone(&keeper), stopwatch())
+                    .map_err(StartError::Thread)?,
             },
             encoders: previous.map_or_else(
                 || Encoders::new(config.limits.encoder_memory, stopwatch()),

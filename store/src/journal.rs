@@ -28,6 +28,8 @@ const CONCURRENT_READS: usize = 16;
 pub struct News {
     /// Responses that were asked for before each time are not to be used.
     pub purges: Vec<(Purge, SystemTime)>,
+    /// Those of them that remove versions too, as an operator's do.
+    pub versions: Vec<Purge>,
     /// Manifests that it has written, with their generations.
     pub bodies: Vec<(BodyKey, u64)>,
     /// What it has added to the bodies.
@@ -50,6 +52,8 @@ pub enum Purge {
 struct Entry {
     version: u32,
     purges: Vec<PurgeEntry>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    versions: Vec<Purge>,
     bodies: Vec<BodyEntry>,
     bytes: u64,
 }
@@ -136,6 +140,7 @@ impl Entry {
         Self {
             version: VERSION,
             purges: news.purges.iter().map(purge).collect(),
+            versions: news.versions.clone(),
             bodies: news.bodies.iter().map(|&(key, generation)| BodyEntry { key, generation }).collect(),
             bytes: news.bytes,
         }
@@ -145,6 +150,7 @@ impl Entry {
         let purge = |PurgeEntry { purge, time }| (purge, SystemTime::UNIX_EPOCH + Duration::from_nanos(time));
         News {
             purges: self.purges.into_iter().map(purge).collect(),
+            versions: self.versions,
             bodies: self.bodies.into_iter().map(|body| (body.key, body.generation)).collect(),
             bytes: self.bytes,
         }

@@ -1,40 +1,70 @@
 //! Versions of a route's files, kept as dictionaries for their successors.
+//!
+//! A version is named by its content. Beside it is a note of each URL that it came from, by which a purge finds it.
 
-use std::cmp::Reverse;
+use std::{
+    cmp::Reverse,
+    collections::{BTreeMap, BTreeSet},
+};
 
 use argot_dictionaries::DictionaryHash;
 use bytes::Bytes;
+use futures_util::{StreamExt, TryStreamExt, stream};
 use object_store::{ObjectMeta, ObjectStoreExt, path::Path as Key};
 
-use crate::{Store, StoreError, objects::written_at, store::unix_time};
+use crate::{Purge, Store, StoreError, UrlHash, objects::written_at, store::unix_time};
 
 const VERSIONS: &str = "versions";
+const URLS: &str = "version-urls";
 /// For each route. It keeps a listing short.
 const MAX_VERSIONS: usize = 4096;
+/// For each version, as clients can make up any number. Past it, one note stands for every URL.
+const MAX_URLS: usize = 8;
+const ANY_URL: &str = "any";
 /// An object's age decides its eviction, so one that is still served is written afresh after this many seconds.
 const RENEWAL: u64 = 24 * 60 * 60;
+const CONCURRENT_REQUESTS: usize = 16;
 
 impl Store {
-    /// Keeps `file`, then removes the route's oldest other versions until all fit in `limit` bytes.
-    pub async fn keep_version(&self, route: &str, file: Bytes, limit: u64) -> Result<(), StoreError> {
-        let (key, size) = (key(route, DictionaryHash::of(&file)), file.len() as u64);
+    /// Keeps `file`, which came from `url`, then removes the route's oldest other versions until all fit in
+    /// `limit` bytes.
+    pub async fn keep_version(
+        &self,
+        route: &str,
+        url: &str,
+        file: Bytes,
+        limit: u64,
+    ) -> Result<(), StoreError> {
+        let (hash, size) = (DictionaryHash::of(&file), file.len() as u64);
         let is_recent = |object: ObjectMeta| unix_time().saturating_sub(written_at(&object)) < RENEWAL;
-        if self.objects.head(&key).await.is_ok_and(|object| object.size == size && is_recent(object)) {
-            return Ok(());
+        if !self
+            .objects
+            .head(&key(route, hash))
+            .await
+            .is_ok_and(|object| object.size == size && is_recent(object))
+        {
+            self.write(&key(route, hash), file).await?;
+            self.make_room(route, hash, limit.saturating_sub(size)).await?;
         }
-        self.write(&key, file).await?;
+        self.note_url(route, hash, url).await
+    }
 
-        let mut others = self.version_objects(route).await?;
-        others.retain(|(_, object)| object.location != key);
-        others.sort_by_key(|(hash, object)| (Reverse(object.last_modified), *hash));
-        let mut total = size;
-        for (index, (_, object)) in others.iter().enumerate() {
-            total = total.saturating_add(object.size);
-            if total > limit || index + 1 >= MAX_VERSIONS {
-                self.delete(&object.location).await?;
-            }
+    /// Removes every route's versions that came from a URL which `purge` covers, or from one that is not known.
+    pub async fn purge_versions(&self, purge: &Purge) -> Result<(), StoreError> {
+        let mut notes = BTreeMap::<_, Vec<_>>::new();
+        for note in self.keys_under(URLS).await? {
+            notes.entry(subject(&note)).or_default().push(note);
         }
-        Ok(())
+        let removals = self.keys_under(VERSIONS).await?.into_iter().map(|version| {
+            let notes = notes.remove(&subject(&version)).unwrap_or_default();
+            async move {
+                if self.is_covered(&notes, purge).await? {
+                    self.delete_all(stream::iter([version].into_iter().chain(notes).map(Ok))).await?;
+                }
+                Ok(())
+            }
+        });
+        stream::iter(removals.collect::<Vec<_>>()).buffer_unordered(CONCURRENT_REQUESTS).try_collect().await
     }
 
     /// The hashes of the route's versions.
@@ -51,6 +81,64 @@ impl Store {
         }
     }
 
+    /// Leaves the versions other than `newest` no more than `room`, and deletes the notes of all that are gone.
+    async fn make_room(&self, route: &str, newest: DictionaryHash, room: u64) -> Result<(), StoreError> {
+        // Notes are written after their versions, so none of these is of one that is still to come.
+        let notes = self.notes(route).await?;
+        let mut others = self.version_objects(route).await?;
+        others.retain(|&(hash, _)| hash != newest);
+        others.sort_by_key(|(hash, object)| (Reverse(object.last_modified), *hash));
+        let (mut total, mut kept) = (0_u64, BTreeSet::from([subject(&key(route, newest))]));
+        for (_, object) in others {
+            total = total.saturating_add(object.size);
+            if total > room || kept.len() >= MAX_VERSIONS {
+                self.delete(&object.location).await?;
+            } else {
+                kept.insert(subject(&object.location));
+            }
+        }
+        self.delete_all(stream::iter(notes.filter(move |note| !kept.contains(&subject(note))).map(Ok))).await
+    }
+
+    async fn note_url(&self, route: &str, hash: DictionaryHash, url: &str) -> Result<(), StoreError> {
+        let note = |name: &str| Key::from(format!("{URLS}/{route}/{hash}.{name}"));
+        let (own, any) = (note(&UrlHash::of(url).to_hex()), note(ANY_URL));
+        if self.objects.head(&own).await.is_ok() || self.objects.head(&any).await.is_ok() {
+            return Ok(());
+        }
+        let version = subject(&own);
+        if self.notes(route).await?.filter(|other| subject(other) == version).count() < MAX_URLS {
+            self.write(&own, url.to_owned().into()).await
+        } else {
+            self.write(&any, Bytes::new()).await
+        }
+    }
+
+    async fn is_covered(&self, notes: &[Key], purge: &Purge) -> Result<bool, StoreError> {
+        for note in notes {
+            let is_covered = match (note.extension(), purge) {
+                (Some(ANY_URL), _) => true,
+                (name, Purge::Url(url)) => name == Some(&url.to_hex()),
+                (_, Purge::Prefix(prefix)) => {
+                    self.read(note).await?.is_none_or(|url| url.starts_with(prefix.as_bytes()))
+                }
+            };
+            if is_covered {
+                return Ok(true);
+            }
+        }
+        Ok(notes.is_empty())
+    }
+
+    async fn notes(&self, route: &str) -> Result<impl Iterator<Item = Key> + use<>, StoreError> {
+        Ok(self.list(&format!("{URLS}/{route}")).await?.objects.into_iter().map(|object| object.location))
+    }
+
+    async fn keys_under(&self, folder: &str) -> Result<Vec<Key>, StoreError> {
+        let keys = self.objects.list(Some(&folder.into())).map_ok(|object| object.location);
+        keys.try_collect().await.map_err(|error| self.failed(error))
+    }
+
     async fn version_objects(&self, route: &str) -> Result<Vec<(DictionaryHash, ObjectMeta)>, StoreError> {
         let objects = self.list(&format!("{VERSIONS}/{route}")).await?.objects.into_iter();
         Ok(objects.filter_map(|object| Some((object.location.filename()?.parse().ok()?, object))).collect())
@@ -59,6 +147,13 @@ impl Store {
 
 fn key(route: &str, hash: DictionaryHash) -> Key {
     format!("{VERSIONS}/{route}/{hash}").into()
+}
+
+/// The `<route>/<hash>` of a version, or of one of its notes.
+fn subject(key: &Key) -> String {
+    let rest = key.as_ref().split_once('/').map_or("", |(_, rest)| rest);
+    let extension = key.extension().map_or(0, |extension| extension.len() + 1);
+    rest[..rest.len().saturating_sub(extension)].into()
 }
 
 #[cfg(test)]
@@ -74,7 +169,8 @@ mod tests {
     async fn the_version_that_was_served_longest_ago_makes_way() {
         let folder = tempfile::tempdir().unwrap();
         let store = Store::open(&folder).unwrap();
-        let keep = async |route, file: &'static str| store.keep_version(route, file.into(), 6).await.unwrap();
+        let keep =
+            async |route, file: &'static str| store.keep_version(route, file, file.into(), 6).await.unwrap();
         let hash = |file: &str| DictionaryHash::of(file.as_bytes());
         keep("..", "old").await;
         for (file, days) in [("one", 3), ("two", 2)] {
@@ -89,6 +185,31 @@ mod tests {
             assert_eq!(store.version("site", hash(file)).await.unwrap(), is_kept.then(|| file.into()));
         }
         assert_eq!(store.versions("..").await.unwrap(), [hash("old")]);
+        assert_eq!(store.notes("site").await.unwrap().count(), 2);
+    }
+
+    #[tokio::test]
+    async fn a_purge_removes_the_versions_of_its_urls_and_those_of_unknown_ones() {
+        for (purge, expected) in [
+            (Purge::Url(UrlHash::of("/a?2")), &["b"][..]),
+            (Purge::Url(UrlHash::of("/a")), &["a", "b"]),
+            (Purge::Prefix("/b".into()), &["a"]),
+            (Purge::Prefix(String::new()), &[]),
+        ] {
+            let folder = tempfile::tempdir().unwrap();
+            let store = Store::open(&folder).unwrap();
+            for (file, urls) in [("a", 3), ("b", 1), ("popular", 3 * MAX_URLS)] {
+                for number in 0..urls {
+                    store.keep_version("a.b", &format!("/{file}?{number}"), file.into(), 99).await.unwrap();
+                }
+            }
+            assert_eq!(store.notes("a.b").await.unwrap().count(), 4 + MAX_URLS + 1);
+            store.write(&key("a.b", DictionaryHash::of(b"unknown")), "unknown".into()).await.unwrap();
+
+            store.purge_versions(&purge).await.unwrap();
+            let left: BTreeSet<_> = store.versions("a.b").await.unwrap().into_iter().collect();
+            assert_eq!(left, expected.iter().map(|file| DictionaryHash::of(file.as_bytes())).collect());
+        }
     }
 
     #[tokio::test]

@@ -77,7 +77,7 @@ impl Key {
         Purge::Prefix(self.url.clone())
     }
 
-    pub(super) fn as_str(&self) -> &str {
+    pub(crate) fn as_str(&self) -> &str {
         &self.url
     }
 

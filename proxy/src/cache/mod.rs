@@ -26,6 +26,7 @@ use std::{
 
 use argot_store::{Purge, Store};
 use bytes::Bytes;
+use futures_util::future::OptionFuture;
 use http::{Response, response};
 use tokio::{
     task::{JoinError, spawn_blocking},
@@ -43,12 +44,15 @@ pub(crate) use self::{
 };
 use crate::{
     background::Background, failure::Failure, metrics::Stopwatch, negotiate::Content, origin::OriginBody,
+    versions::Keeper,
 };
 
 pub(crate) struct Cache {
     entries: Entries,
     flights: Arc<Flights>,
     recoder: Recoder,
+    /// They were responses too, so a purge takes them along.
+    versions: Arc<Keeper>,
     stopwatch: Stopwatch,
     largest_body: usize,
     /// The bytes that bodies on their way in may still take.
@@ -100,6 +104,7 @@ impl Cache {
     pub(crate) fn start(
         config: argot_config::Cache,
         store: Option<Store>,
+        versions: Arc<Keeper>,
         stopwatch: Stopwatch,
     ) -> io::Result<Arc<Self>> {
         // An entry's weight has 32 bits, and must cover the variants too.
@@ -113,6 +118,7 @@ impl Cache {
             entries: Entries::new(config.size as u64),
             flights: Flights::new(),
             recoder: Recoder::start(stopwatch.clone())?,
+            versions,
             stopwatch,
             largest_body,
             room_for_fills: room_for_fills.into(),
@@ -137,14 +143,16 @@ impl Cache {
     /// No response that was asked for before this is stored after it.
     pub(crate) async fn purge(self: Arc<Self>, purge: Purge) -> Result<Purged, JoinError> {
         // A prefix takes a walk through the whole cache.
-        let (responses, in_store) = spawn_blocking(move || {
-            (self.entries.purge(&purge), self.tier.as_ref().map(|(tier, _)| tier.purge(purge)))
+        let (responses, versions, bodies) = spawn_blocking(move || {
+            let (responses, versions) = (self.entries.purge(&purge), self.versions.purge(purge.clone()));
+            (responses, versions, self.tier.as_ref().map(|(tier, _)| tier.purge(purge)))
         })
         .await?;
-        let bodies = match in_store {
-            Some(task) => timeout(PURGE_PATIENCE, task).await.ok().transpose()?,
-            None => Some(0),
+        let removal = async {
+            versions.await?;
+            OptionFuture::from(bodies).await.unwrap_or(Ok(0))
         };
+        let bodies = timeout(PURGE_PATIENCE, removal).await.ok().transpose()?;
         Ok(Purged { responses: responses + bodies.unwrap_or(0), is_pending: bodies.is_none() })
     }
 

@@ -3,22 +3,24 @@
 use std::{
     io,
     sync::{
-        Arc,
+        Arc, Mutex, Weak,
         atomic::{AtomicBool, Ordering::Relaxed},
     },
-    time::Duration,
+    time::{Duration, Instant},
 };
 
 use argot_config::RouteName;
 use argot_dictionaries::DictionaryHash;
-use argot_store::{Store, StoreError};
+use argot_store::{Purge, Store, StoreError};
 use moka::{policy::EvictionPolicy, sync::Cache};
 use tokio::{
     sync::{OwnedSemaphorePermit, Semaphore},
-    time::timeout,
+    task::JoinHandle,
+    time::{sleep, timeout},
 };
 
-use crate::{background::Background, dictionaries::Dictionaries};
+use super::Versions;
+use crate::{background::Background, dictionaries::Dictionaries, lock::lock};
 
 /// For versions on their way from the origin to the store.
 const ROOM: u32 = 64 << 20;
@@ -28,12 +30,16 @@ const STORE_TIMEOUT: Duration = Duration::from_secs(30);
 const STORE_THREADS: usize = 8;
 /// Fewer than the threads, so that reads do not queue behind writes.
 const WRITERS: usize = 4;
+/// After the store has failed.
+pub(super) const RETRY_DELAY: Duration = Duration::from_secs(5);
 
 pub(crate) struct Keeper {
     pub(super) store: Option<Store>,
     pub(super) background: Background,
     pub(super) prepared: Cache<(RouteName, DictionaryHash), Arc<Dictionaries>>,
     pub(super) writers: Semaphore,
+    pub(super) routes: Mutex<Vec<Weak<Versions>>>,
+    last_purge: Mutex<Option<Instant>>,
     room: Arc<Semaphore>,
     has_warned: AtomicBool,
 }
@@ -49,6 +55,8 @@ impl Keeper {
             background: Background::start("argot-versions", STORE_THREADS)?,
             prepared: prepared.build(),
             writers: Semaphore::new(WRITERS),
+            routes: Mutex::default(),
+            last_purge: Mutex::default(),
             room: Arc::new(Semaphore::new(ROOM as usize)),
             has_warned: false.into(),
         }))
@@ -57,6 +65,33 @@ impl Keeper {
     /// Returns once every version on its way has reached the store, or after `patience`.
     pub(crate) async fn flush(&self, patience: Duration) {
         let _ = timeout(patience, self.room.acquire_many(ROOM)).await;
+    }
+
+    /// Removes the versions of the URLs that `purge` covers. The task ends once they are out of the store too.
+    pub(crate) fn purge(self: &Arc<Self>, purge: Purge) -> JoinHandle<()> {
+        let this = Arc::clone(self);
+        self.background.runtime.spawn(async move {
+            this.forget(&purge);
+            let Some(store) = &this.store else { return };
+            let _no_writes = this.writers.acquire_many(WRITERS as u32).await;
+            while this.attempt(store.purge_versions(&purge)).await.is_none() {
+                sleep(RETRY_DELAY).await;
+            }
+            // A request may have loaded one meanwhile.
+            this.forget(&purge);
+        })
+    }
+
+    /// Whether something that was asked for at this time may have been purged.
+    pub(super) fn has_purged_since(&self, time: Instant) -> bool {
+        *lock(&self.last_purge) >= Some(time)
+    }
+
+    fn forget(&self, purge: &Purge) {
+        *lock(&self.last_purge) = Some(Instant::now());
+        lock(&self.routes).retain(|route| route.upgrade().inspect(|route| route.forget(purge)).is_some());
+        // These do not know their URLs. Those that are left are loaded again.
+        self.prepared.invalidate_all();
     }
 
     pub(super) fn reserve(&self, bytes: usize) -> Option<OwnedSemaphorePermit> {

@@ -9,22 +9,24 @@ mod search;
 use std::{
     hash::BuildHasher,
     sync::Arc,
-    time::{Duration, SystemTime},
+    time::{Duration, Instant, SystemTime},
 };
 
 use argot_config::RouteName;
 use argot_dictionaries::DictionaryHash;
+use argot_store::Purge;
 use bytes::Bytes;
 use http::{HeaderMap, HeaderValue, StatusCode, header, response};
 use http_body::Body as _;
 use moka::{policy::EvictionPolicy, sync::Cache};
 
 pub(crate) use self::{intake::Intake, keeper::Keeper};
-use self::{matching::url_pattern, search::Search};
+use self::{intake::Provenance, matching::url_pattern, search::Search};
 use crate::{
-    cache::{Sharing, Source},
+    cache::{Key, Sharing, Source},
     dictionaries::{self, Areas, Pattern},
     fields,
+    lock::lock,
     route::Target,
 };
 
@@ -47,16 +49,24 @@ pub(crate) struct Versions {
     patterns: Vec<(Pattern, String)>,
     largest: usize,
     keeper: Arc<Keeper>,
-    files: Cache<DictionaryHash, Bytes>,
+    files: Cache<DictionaryHash, File>,
     /// The fingerprints of the responses that were kept.
     recent: Cache<u64, ()>,
     hasher: std::hash::RandomState,
     search: Search,
 }
 
+#[derive(Clone)]
+struct File {
+    bytes: Bytes,
+    /// Absent if it came from several, so that any purge removes it.
+    url: Option<Arc<str>>,
+}
+
 /// The request that a response answers, as far as it decides whether that becomes a version.
 pub(crate) struct Occasion<'a> {
     pub(crate) target: &'a Target,
+    pub(crate) asked: Instant,
     pub(crate) sharing: Sharing,
     /// Content like the response's is coded, so its successor could be a delta.
     pub(crate) is_coded: bool,
@@ -83,9 +93,11 @@ impl Versions {
         let files = Cache::builder()
             .max_capacity(config.size.min(MEMORY) as u64)
             .eviction_policy(EvictionPolicy::lru())
-            .weigher(|_, file: &Bytes| (file.len() + ENTRY_OVERHEAD) as u32);
+            .weigher(|_, file: &File| {
+                (file.bytes.len() + file.url.as_deref().map_or(0, str::len) + ENTRY_OVERHEAD) as u32
+            });
         let recent = Cache::builder().max_capacity(MAX_RECENT).eviction_policy(EvictionPolicy::lru());
-        Some(Arc::new(Self {
+        let this = Arc::new(Self {
             route: route.name.clone(),
             config: config.clone(),
             patterns: patterns.collect(),
@@ -95,7 +107,9 @@ impl Versions {
             recent: recent.time_to_live(RECENT).build(),
             hasher: std::hash::RandomState::new(),
             search: Search::default(),
-        }))
+        });
+        lock(&keeper.routes).push(Arc::downgrade(&this));
+        Some(this)
     }
 
     /// If the response is a version, says so in `Use-As-Dictionary` and has it kept. None of the body may
@@ -106,7 +120,7 @@ impl Versions {
         head: &mut response::Parts,
         body: &mut Source,
     ) {
-        let Occasion { target, sharing, is_coded, areas } = *occasion;
+        let Occasion { target, asked, sharing, is_coded, areas } = *occasion;
         let headers = &mut head.headers;
         // The origin's word stands whatever the type: a dictionary made for the purpose is mere bytes.
         let paths = match headers.iter().find(|(name, _)| *name == fields::USE_AS_DICTIONARY) {
@@ -125,12 +139,24 @@ impl Versions {
         if self.recent.contains_key(&fingerprint) {
             return;
         }
+        let host = target.host.as_ref().and_then(|host| host.to_str().ok()).unwrap_or_default();
+        let url = Key::new(target.https, host, target.path.as_str()).as_str().into();
+        let source = Provenance { url, asked, fingerprint };
         match body {
-            Source::Origin(body) => body.intake = Intake::start(self, fingerprint),
+            Source::Origin(body) => body.intake = Intake::start(self, source),
             Source::Cache(body) => {
-                body.whole().into_iter().for_each(|all| self.keep_whole(fingerprint, all.clone()))
+                if let Some(all) = body.whole() {
+                    self.keep_whole(source, all.clone())
+                }
             }
         }
+    }
+
+    fn forget(&self, purge: &Purge) {
+        let purged =
+            self.files.iter().filter(|(_, file)| file.url.as_ref().is_none_or(|url| purge.covers(url)));
+        purged.for_each(|(hash, _)| self.files.invalidate(&*hash));
+        self.recent.invalidate_all();
     }
 
     fn successors(&self, target: &Target) -> Option<String> {

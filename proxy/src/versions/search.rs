@@ -98,13 +98,14 @@ impl Versions {
     }
 
     async fn load(&self, hash: DictionaryHash) {
-        let file = match (self.files.get(&hash), &self.keeper.store) {
+        let began = std::time::Instant::now();
+        let file = match (self.files.get(&hash).map(|file| file.bytes), &self.keeper.store) {
             (None, Some(store)) => {
                 self.keeper.attempt(store.version(self.route.as_str(), hash)).await.flatten()
             }
             (file, _) => file,
         };
-        let Some(file) = file else {
+        let Some(file) = file.filter(|_| !self.keeper.has_purged_since(began)) else {
             self.search.state().listed.remove(&hash);
             return;
         };
@@ -131,7 +132,7 @@ mod tests {
     async fn a_request_goes_on_without_a_store_that_hangs_and_a_later_one_gains() {
         let folder = tempfile::tempdir().unwrap();
         let (store, hash) = (Store::open(&folder).unwrap(), DictionaryHash::of(b"old"));
-        store.keep_version("default", "old".into(), 100).await.unwrap();
+        store.keep_version("default", "/", "old".into(), 100).await.unwrap();
         let keeper = Keeper::start(Some(store)).unwrap();
         let route = Route::new("http://127.0.0.1:1".parse().unwrap());
         let versions = Versions::of(&route, &keeper, None).unwrap();

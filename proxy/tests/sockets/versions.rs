@@ -121,6 +121,31 @@ async fn the_store_carries_a_version_to_another_proxy_and_over_a_restart() {
 }
 
 #[tokio::test]
+async fn a_purge_removes_a_version_from_memory_the_store_and_the_other_proxies() {
+    let route = route("[admin]\naddress = '127.0.0.1:0'").await;
+    for query in [&format!("url=http://localhost{OLD}"), "prefix=http://localhost/app-1.0", "all"] {
+        let folder = Folder::new();
+        let (first, other) = (start(&folder, &route).await, start(&folder, &route).await);
+        let without_store = Running::start(folder.config(&route)).await;
+        tokio::join!(first.get(OLD, ""), without_store.get(OLD, ""));
+        until_found(&other, &file(OLD)).await;
+        for proxy in [&first, &without_store] {
+            proxy.ask_admin("POST /purge?url=http://localhost/other", "").await;
+            until_found(proxy, &file(OLD)).await;
+            proxy.ask_admin(&format!("POST /purge?{query}"), "").await;
+            assert!(!has_version(proxy, &file(OLD), "").await, "{query}");
+        }
+        assert!(!folder.path(&format!("store/versions/default/{}", DictionaryHash::of(&file(OLD)))).exists());
+        bounded(async {
+            while has_version(&other, &file(OLD), "").await {
+                tokio::time::sleep(Duration::from_millis(50)).await;
+            }
+        })
+        .await;
+    }
+}
+
+#[tokio::test]
 async fn a_version_belongs_to_its_route() {
     let (folder, other) = (Folder::new(), route("name = 'other'\nhosts = ['other.localhost']").await);
     let proxy = start(&folder, &(route("").await + &other)).await;
@@ -139,6 +164,9 @@ async fn only_a_public_response_is_offered_or_kept() {
         ("", "cache-control: max-age=600, no-transform"),
         ("", "cache-control: max-age=600\nset-cookie: a=b"),
         ("", "cache-control: max-age=600\nvary: *"),
+        ("cookie: a=b", "cache-control: max-age=600\nvary: accept-encoding, Cookie"),
+        ("", "cache-control: public, max-age=600\nvary: x-api-key"),
+        ("x-api-key: 1", "last-modified: Mon, 01 Jan 2024 00:00:00 GMT"),
         ("authorization: Basic YTpi", PUBLIC),
         ("cache-control: no-store", PUBLIC),
         ("host: insecure.example", PUBLIC),

@@ -34,9 +34,13 @@ impl UrlHash {
         u64::from_le_bytes(std::array::from_fn(|index| self.0[index]))
     }
 
+    pub(crate) fn to_hex(self) -> String {
+        hex::encode(self.0)
+    }
+
     /// It has every body of the URL, so that a purge need list no others.
     pub(super) fn folder(&self) -> String {
-        format!("{BODIES}/{}", hex::encode(self.0))
+        format!("{BODIES}/{}", self.to_hex())
     }
 }
 
@@ -48,7 +52,7 @@ impl Hash for UrlHash {
 
 impl fmt::Debug for UrlHash {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str(&hex::encode(self.0))
+        formatter.write_str(&self.to_hex())
     }
 }
 

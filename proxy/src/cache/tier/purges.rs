@@ -23,6 +23,7 @@ impl Tier {
     pub(in crate::cache) fn purge(self: &Arc<Self>, purge: Purge) -> JoinHandle<usize> {
         let (tier, time) = (Arc::clone(self), SystemTime::now());
         self.bar(&purge, time);
+        self.outbox.send_modify(|outbox| outbox.versions.extend([purge.clone()]));
         self.announce_purge(&purge, time, true);
         self.urgent.notify_one();
         self.runtime.spawn(async move {

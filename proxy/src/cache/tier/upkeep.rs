@@ -1,7 +1,7 @@
 //! What the tier does unasked: it exchanges news through the journal, and sweeps the store.
 
 use std::{
-    collections::HashMap,
+    collections::{HashMap, HashSet},
     sync::{Arc, Weak, atomic::Ordering::Relaxed},
     time::{Duration, Instant, SystemTime},
 };
@@ -26,6 +26,8 @@ const MAX_UNSENT: usize = 1 << 16;
 #[derive(Default)]
 pub(super) struct Outbox {
     purges: HashMap<Purge, SystemTime>,
+    /// The purges that are an operator's.
+    pub(super) versions: HashSet<Purge>,
     bodies: HashMap<BodyKey, u64>,
     bytes: u64,
     has_overflowed: bool,
@@ -43,6 +45,7 @@ impl Outbox {
     fn news(&self) -> News {
         News {
             purges: self.purges.clone().into_iter().collect(),
+            versions: self.versions.iter().cloned().collect(),
             bodies: self.bodies.clone().into_iter().collect(),
             bytes: self.bytes,
         }
@@ -53,6 +56,7 @@ impl Outbox {
         for (purge, time) in news.purges {
             if self.purges.get(&purge) == Some(&time) {
                 self.purges.remove(&purge);
+                self.versions.remove(&purge);
             }
         }
         for (key, generation) in news.bodies {
@@ -134,6 +138,9 @@ impl Tier {
             for (purge, time) in &news.purges {
                 self.obey(purge, *time);
                 forget(purge);
+            }
+            for purge in news.versions {
+                cache.upgrade().map(|cache| cache.versions.purge(purge));
             }
             if self.is_on() {
                 self.note_bodies(news.bodies);
