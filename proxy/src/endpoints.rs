@@ -2,7 +2,7 @@
 
 use std::time::SystemTime;
 
-use argot_dictionaries::Coding;
+use argot_dictionaries::{Coding, DictionaryHash};
 use bytes::Bytes;
 use http::{HeaderValue, Method, Response, header, request};
 
@@ -23,6 +23,10 @@ pub(crate) const DICTIONARIES: &str = "dictionaries/";
 /// Under [`PREFIX`].
 const WORKER: &str = "worker.js";
 
+pub(crate) fn dictionary_at(path: &str) -> Option<DictionaryHash> {
+    path.strip_prefix(PREFIX)?.strip_prefix(DICTIONARIES)?.parse().ok()
+}
+
 /// Answers for `path`, which is given without [`PREFIX`].
 pub(crate) async fn respond(
     path: &str,
@@ -37,9 +41,7 @@ pub(crate) async fn respond(
         return worker::respond(wants_worker, &request.headers, ordinary_coding(offer)).await;
     }
     let hash = path.strip_prefix(DICTIONARIES).and_then(|hash| hash.parse().ok()).ok_or(Failure::NotFound)?;
-    // Boxed, as it is rare and would enlarge the future of every request.
-    let newer = Box::pin(dictionaries.awaiting(hash)).await;
-    let published = newer.as_deref().unwrap_or(dictionaries).get(hash).ok_or(Failure::NotFound)?;
+    let published = dictionaries.get(hash).ok_or(Failure::NotFound)?;
     check_method(request)?;
 
     let mut vary = Vary::ACCEPT_ENCODING;

@@ -63,7 +63,12 @@ async fn respond(
     // Route.
     let believed = forwarded::is_trusted(&router.setup.config.trusted_proxies, client.peer);
     let target = Target::of(&request, client.https, believed)?;
-    let route = router.choose(&target)?;
+    let mut route = router.choose(&target)?;
+    if let Some(hash) = endpoints::dictionary_at(target.path.path()) {
+        // The next poll may bring it to any of the host's routes. Boxed, as it is rare.
+        Box::pin(route.dictionaries.load_full().awaiting(hash)).await;
+        route = router.choose(&target)?;
+    }
     record.note_route(route);
     let dictionaries = route.dictionaries.load_full();
     if !route.config.worker {

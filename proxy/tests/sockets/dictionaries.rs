@@ -312,6 +312,19 @@ async fn each_route_has_its_own_dictionaries_and_keeps_them_through_a_reload() {
 }
 
 #[tokio::test]
+async fn a_download_waits_for_the_next_poll_whichever_route_of_the_host_it_is_for() {
+    let mut site = Site::new().await;
+    let mut other = site.config.routes[0].clone();
+    (other.name, other.path) = ("other".parse().unwrap(), "/2".parse().unwrap());
+    site.config.routes.push(other);
+    let proxy = site.proxy().await;
+    for (route, new) in [(DEFAULT_ROUTE, area("/*", &[1])), ("other", area("/*", &[2]))] {
+        site.store.publish(route, vec![new.clone()]).await.unwrap();
+        assert_eq!(proxy.get(&url(&new.raw), "").await.status(), 200, "{route}");
+    }
+}
+
+#[tokio::test]
 async fn a_running_proxy_follows_the_store() {
     let (site, old, new) = (Site::new().await, area("/*", &[1]), area("/*", &[1, 2]));
     let proxy = site.proxy().await;
