@@ -1,8 +1,11 @@
 //! A stored body, and its coded forms.
 
-use std::sync::{
-    Arc,
-    atomic::{AtomicBool, Ordering::Relaxed},
+use std::{
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
+    time::{Duration, Instant},
 };
 
 use arc_swap::{ArcSwap, ArcSwapOption};
@@ -16,12 +19,14 @@ use crate::{
     dictionaries::Dictionaries,
     encode,
     failure::Failure,
-    negotiate::{Choice, Variant},
+    negotiate::{Choice, Reason, Variant},
     record::Record,
 };
 
 /// For each body. The oldest makes way, which is how those of retired dictionaries go.
 const MAX_VARIANTS: usize = 16;
+/// No younger one makes way for another dictionary's, or a client could have each coded again and again.
+const MIN_STAY: Duration = Duration::from_secs(60);
 
 /// The body of an answer from the cache.
 pub(crate) enum StoredBody {
@@ -42,6 +47,7 @@ pub(super) struct Coded {
     /// Held by the one request that codes it at `live`.
     coding: Mutex<()>,
     pub(super) queued: AtomicBool,
+    added: Instant,
 }
 
 impl StoredBody {
@@ -63,6 +69,14 @@ impl StoredBody {
         };
         if choice.bodiless {
             return Body::Empty;
+        }
+        let is_ready = |variant| body.coded.load().iter().any(|coded| coded.variant == variant);
+        if !choice.variant.into_iter().chain(choice.trial).all(is_ready) {
+            encode::afford(choice);
+            if body.coded.load().get(MAX_VARIANTS - 1).is_some_and(|oldest| oldest.added.elapsed() < MIN_STAY)
+            {
+                choice.give_up(Reason::Busy);
+            }
         }
         let variant =
             async |variant, method: &Method| place.variant(&body, variant, method, dictionaries).await;
@@ -129,8 +143,13 @@ impl Variants {
         if let Some(coded) = find(&self.coded.load()) {
             return coded;
         }
-        let new =
-            Arc::new(Coded { variant, bytes: None.into(), coding: Mutex::new(()), queued: false.into() });
+        let new = Arc::new(Coded {
+            variant,
+            bytes: None.into(),
+            coding: Mutex::new(()),
+            queued: false.into(),
+            added: Instant::now(),
+        });
         let before = self.coded.rcu(|all| match find(all) {
             Some(_) => Arc::clone(all),
             None => Arc::new([&new].into_iter().chain(all.iter()).take(MAX_VARIANTS).cloned().collect()),

@@ -161,7 +161,7 @@ pub(crate) async fn encode_live(
 }
 
 /// Steps down as far as this thread's load requires. Returns whether there is still something to code.
-fn afford(choice: &mut Choice) -> bool {
+pub(crate) fn afford(choice: &mut Choice) -> bool {
     match queues::load() {
         Load::Normal => {}
         Load::Strained => choice.save_time(),

@@ -65,6 +65,23 @@ async fn a_variant_is_recoded_at_best_for_every_client_that_it_suits() {
 }
 
 #[tokio::test]
+async fn cycling_through_more_dictionaries_than_a_body_has_room_for_codes_none_twice() {
+    let (folder, areas) = (Folder::new(), (1..=7).map(|seed| area("/*", &[seed])).collect::<Vec<_>>());
+    let proxy = stored(&folder, &areas.iter().collect::<Vec<_>>()).await;
+    for _ in 0..2 {
+        for (index, (fields, method)) in areas.iter().flat_map(clients).enumerate() {
+            let response = proxy.get("/", &fields).await;
+            let has_room = index < 16;
+            assert_eq!(
+                field(&response, "content-encoding") == Some(method.coding().token()),
+                has_room,
+                "{index}"
+            );
+        }
+    }
+}
+
+#[tokio::test]
 async fn the_variants_of_a_revoked_dictionary_are_not_served() {
     let (folder, leak, new) = (Folder::new(), area("/*", &[1]), area("/*", &[1, 2]));
     let proxy = stored(&folder, &[&leak, &new]).await;
