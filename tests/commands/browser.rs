@@ -2,7 +2,7 @@
 
 #![cfg(unix)]
 
-use std::{env, fs, os::unix::fs::MetadataExt, process::Command};
+use std::{env, fs, os::unix::fs::MetadataExt, process::Command, time::Instant};
 
 use argot_dictionaries::DictionaryHash;
 use argot_store::{DEFAULT_ROUTE, NewArea, Store};
@@ -13,26 +13,31 @@ use crate::{
 };
 
 /// Chromium fetches the dictionary when it is idle, and tells nobody. So the first page asks for another
-/// until that comes in a dictionary coding, checks its content, and only then moves on. A page has one
-/// attempt at the dictionary, which a browser that is still starting may miss, so it loads again as a visitor would.
+/// until that comes in a dictionary coding, checks its content, and only then moves on. A `fetch` gets no
+/// `Link`, so everything rests on the page's one load.
+///
+/// The page keeps asking for frames: on a busy machine, Chromium may begin no idle period until the next one.
 const FIRST_PAGE: &str = r#"<script>
 addEventListener("load", async () => {
-  for (let attempt = 0; attempt < 40; attempt++) {
+  for (;;) {
     const response = await fetch("102.html", { cache: "no-store" });
+    const body = await response.arrayBuffer();
     if (/^dc[bz]$/.test(response.headers.get("content-encoding"))) {
-      const digest = new Uint8Array(await crypto.subtle.digest("SHA-256", await response.arrayBuffer()));
+      const digest = new Uint8Array(await crypto.subtle.digest("SHA-256", body));
       return location.assign("101.html#" + Array.from(digest, (byte) => byte.toString(16).padStart(2, "0")).join(""));
     }
     await new Promise((resume) => setTimeout(resume, 250));
+    await new Promise(requestAnimationFrame);
   }
-  sessionStorage.loads = Number(sessionStorage.loads ?? 0) + 1;
-  sessionStorage.loads < 5 ? location.reload() : fetch("report?no-dictionary");
 });
 </script>"#;
 
+/// A script can run before its page's response has ended, and until then the size is 0.
 const NEXT_PAGE: &str = r#"<script>
-const [navigation] = performance.getEntriesByType("navigation");
-fetch(`report?${navigation.contentEncoding}&${navigation.decodedBodySize}&${location.hash.slice(1)}`);
+addEventListener("load", () => {
+  const [navigation] = performance.getEntriesByType("navigation");
+  fetch(`report?${navigation.contentEncoding}&${navigation.decodedBodySize}&${location.hash.slice(1)}`);
+});
 </script>"#;
 
 /// Takes the area's dictionary and a script, waits out a restart, and then runs the script's successor.
@@ -57,13 +62,19 @@ fn chromium_fetches_the_dictionary_by_itself_and_gets_the_next_page_with_it() {
     }
     let (origin, proxy) = site.train_and_serve();
 
-    let chromium = Process::start(chromium(&site).arg(format!("{}/100.html", proxy.url)));
-    let mut requests = std::iter::from_fn(|| origin.requests.recv_timeout(PATIENCE).ok());
+    let net_log = format!("--log-net-log={}", site.path("net.json").display());
+    let chromium = Process::start(chromium(&site).arg(net_log).arg(format!("{}/100.html", proxy.url)));
+    // One deadline for all requests, as the first page never stops asking.
+    let deadline = Instant::now() + PATIENCE;
+    let mut requests = std::iter::from_fn(|| {
+        origin.requests.recv_timeout(deadline.checked_duration_since(Instant::now())?).ok()
+    });
     let report = requests.find_map(|target| Some(target.strip_prefix("/report?")?.to_owned()));
-    let log = chromium.terminate().stderr;
+    let log = chromium.terminate().stderr + &proxy.process.terminate().stderr;
+    let Some(report) = report else { panic!("{}\n{log}", missed_step(&site.read("net.json"), &proxy.url)) };
 
     let (size, hash) = (site.unseen_page(101).len(), DictionaryHash::of(&site.unseen_page(102)));
-    let expected = ["dcb", "dcz"].map(|coding| Some(format!("{coding}&{size}&{hash}")));
+    let expected = ["dcb", "dcz"].map(|coding| format!("{coding}&{size}&{hash}"));
     assert!(expected.contains(&report), "the page reported {report:?}\n{log}");
 }
 
@@ -100,6 +111,21 @@ fn chromium_gets_a_new_script_as_a_delta_from_a_proxy_that_has_restarted() {
     let report = requests.find(|target| target.starts_with("/report?"));
     let log = chromium.terminate().stderr;
     assert_eq!(report.as_deref(), Some("/report?dcb&2&true"), "{log}");
+}
+
+/// The first step towards a page in a dictionary coding that left no trace in Chromium's net log.
+fn missed_step(net_log: &[u8], proxy: &str) -> &'static str {
+    let net_log = String::from_utf8_lossy(net_log).to_lowercase();
+    let steps = [
+        ("get /100.html", "Chromium did not ask for the first page"),
+        (r#"rel=\"compression-dictionary\""#, "the first page came without a Link"),
+        (&format!("{proxy}/_argot/dictionaries/"), "Chromium did not ask for the dictionary"),
+        ("use-as-dictionary: ", "the request for the dictionary failed"),
+        ("available-dictionary: ", "Chromium was sent the dictionary, but did not offer it"),
+        ("content-encoding: dc", "the proxy did not use the dictionary that Chromium offered"),
+    ];
+    let missed = steps.iter().find(|(trace, _)| !net_log.contains(trace));
+    missed.map_or("a page came in a dictionary coding, but no report followed", |(_, step)| step)
 }
 
 fn chromium(site: &Site) -> Command {
