@@ -1,41 +1,39 @@
-//! A request's way through the proxy.
+//! A request's way through the proxy. This is the only place that joins the stages.
 
-use std::rc::Rc;
+use std::{rc::Rc, time::Instant};
 
-use http::{Method, Request, Response, StatusCode, header, request};
-use http_body::Body as _;
-use hyper::body::Incoming;
-use tokio::task::spawn_local;
+use http::{Method, Request, Response, StatusCode, header};
 
 use crate::{
-    area,
-    body::Body,
-    cache::{Answer, Lookup, Miss, Sharing, Source},
-    client::Client,
-    endpoints,
-    failure::Failure,
-    forward, forwarded,
-    metrics::AreaLabel,
-    negotiate::{self, Offer},
-    record::Record,
-    representation,
-    route::Target,
-    router::Router,
-    validators::Conditions,
-    versions::Occasion,
-    worker,
+    cache::Demands,
+    coding::{self, Content},
+    http::{Body, Conditions, Failure, Target, forwarded},
+    listen::Peer,
+    observe::{LogEntry, Reason, Record, Recorded},
+    origin::Ties,
+    route::{Action, Endpoint, Router},
 };
 
-/// Answers a request, with an error of the proxy's own if need be.
+/// What the requests of one connection share.
+pub(crate) struct Client {
+    pub(crate) peer: Peer,
+    pub(crate) ties: Ties,
+}
+
+/// Answers a request, with an error of the proxy's own if need be, and keeps its record.
 pub(crate) async fn handle(
-    client: &Client,
-    router: &Router,
-    request: Request<Incoming>,
-    record: &mut Record,
-) -> Response<Body> {
-    let (head, body) = request.into_parts();
-    let (method, uri) = (head.method.clone(), head.uri.clone());
-    let mut response = respond(client, router, head, body, record).await.unwrap_or_else(|failure| {
+    client: Rc<Client>,
+    router: Rc<Router>,
+    request: Request<Body>,
+    began: Instant,
+) -> Response<Recorded> {
+    let entry = router.shared.access_log.as_ref().map(|log| {
+        let trusted = &router.shared.config.trusted_proxies;
+        LogEntry::begin(log, &request, forwarded::client_address(request.headers(), client.peer.ip, trusted))
+    });
+    let mut record = Record::begin(began, router.unrouted.clone(), entry);
+    let (method, uri) = (request.method().clone(), request.uri().clone());
+    let mut response = respond(&client, &router, request, &mut record).await.unwrap_or_else(|failure| {
         // Only the path is logged, since a query may hold a secret.
         match failure.status() {
             StatusCode::BAD_GATEWAY | StatusCode::GATEWAY_TIMEOUT | StatusCode::INTERNAL_SERVER_ERROR
@@ -45,132 +43,95 @@ pub(crate) async fn handle(
             }
             _ => tracing::debug!(%method, path = ?uri.path(), "{failure}"),
         }
-        failure.response()
+        failure.response().map(Body::Whole)
     });
     if method == Method::HEAD {
         *response.body_mut() = Body::Empty;
     }
-    response
+    record.follow(response)
 }
 
 async fn respond(
     client: &Client,
     router: &Router,
-    mut request: request::Parts,
-    body: Incoming,
+    mut request: Request<Body>,
     record: &mut Record,
 ) -> Result<Response<Body>, Failure> {
     // Route.
-    let believed = forwarded::is_trusted(&router.setup.config.trusted_proxies, client.peer);
-    let target = Target::of(&request, client.https, believed)?;
-    let mut route = router.choose(&target)?;
-    if let Some(hash) = endpoints::dictionary_at(target.path.path()) {
-        // The next poll may bring it to any of the host's routes. Boxed, as it is rare.
-        Box::pin(route.dictionaries.load_full().awaiting(hash)).await;
-        route = router.choose(&target)?;
-    }
-    record.note_route(route);
-    let dictionaries = route.dictionaries.load_full();
-    if !route.config.worker {
-        worker::remove_offer(&mut request.headers);
-    }
-    let mut offer =
-        Offer::read(&request.method, &request.headers, target.secure).under(route.origin.policy());
+    let is_trusted = forwarded::is_trusted(&router.shared.config.trusted_proxies, client.peer.ip);
+    let target = Target::of(&request, client.peer.https, is_trusted)?;
+    let endpoint = Endpoint::at(target.path.path());
+    let route = router.choose(&target, endpoint).await?;
+    record.note_route(&route.config.name, route.meter.clone());
+    let (offer, encoders) = (route.read_offer(&mut request, &target), &router.shared.encoders);
     record.holds_dictionary = offer.names_dictionary();
 
     // Own endpoints.
-    if let Some(path) = target.path.path().strip_prefix(endpoints::PREFIX) {
-        return endpoints::respond(path, &request, &offer, &dictionaries, route.config.worker, record).await;
+    if let Some(endpoint) = endpoint {
+        let (mut response, dictionaries) = endpoint.respond(route, &request, &offer, record)?;
+        let (offer, content) = (offer.for_own_file(), Content::of(&response));
+        let plan = coding::plan(
+            &offer,
+            &content,
+            &dictionaries,
+            None,
+            &encoders.load(response.body(), &offer, &content),
+        );
+        encoders.apply(&plan, &mut response, &Conditions::default(), record).await;
+        return Ok(response);
     }
 
-    // Negotiate. The choice is completed once the origin has said what the content is.
-    let areas = &dictionaries.areas;
-    let versions = route.versions.as_ref().filter(|_| target.secure);
-    let tied = route.origin.tied(&client.ties, &request.headers);
-    let sharing =
-        versions.filter(|_| tied.is_none()).and_then(|_| Sharing::of(&request, route.config.guess_lifetimes));
-    let mut version = None;
-    if let Some((versions, hash)) = versions.zip(offer.possible_version(areas)) {
-        // Boxed, as it is rare and would enlarge the future of every request.
-        version = Box::pin(versions.find(hash)).await;
-        offer.names_version = Some(version.is_some());
-    }
-    forward::request(&mut request, &target, client, route)?;
-    negotiate::ask_origin(&mut request.headers, &offer, areas);
-    let conditions = Conditions::translate(&mut request.headers, &offer);
+    // Negotiate: find what the client holds, and make the request one for plain content.
+    let dictionaries = route.library.resolve(offer.raw_dictionary()).await;
+    let Action::Origin(origin) = &route.action;
+    origin.prepare(&mut request, &target, &client.peer)?;
+    let conditions = coding::prepare_request(request.headers_mut(), &offer, &dictionaries);
 
-    // Cache.
-    let lookup = match &route.cache {
-        Some(cache) => {
-            cache.lookup(route, &target, &mut request, tied.is_some() || !body.is_end_stream()).await?
-        }
-        None => Lookup::Miss(Miss::Pass(None)),
+    // Cache, and origin.
+    let origin = origin.for_client(&client.ties, request.headers());
+    let mut demands =
+        Demands::read(request.method(), request.headers()).guessing(route.config.guess_lifetimes);
+    demands.bypass |= origin.is_tied();
+    let fetch = Rc::new(move |request| Box::pin(Rc::clone(&origin).send(request)) as _);
+    let (mut response, outcome) = match &route.cache {
+        Some(cache) => cache
+            .respond(request, &target, demands, fetch)
+            .await
+            .map(|(response, it)| (response, Some(it)))?,
+        None => (fetch(request).await?, None),
     };
-
-    // Origin, or the store if the body is large.
-    let Answer { mut head, content, mut source, outcome } = match lookup {
-        Lookup::Hit(answer) => answer,
-        Lookup::Miss(miss) => {
-            miss.answer(route, tied.as_ref().unwrap_or(&route.origin), &target, request, body).await?
-        }
-        Lookup::Refresh(answer, miss) => {
-            let (route, target) = (Rc::clone(route), target.clone());
-            spawn_local(async move { miss.refresh(&route, &target, request, body).await });
-            answer
-        }
-    };
-    if head.status == StatusCode::SWITCHING_PROTOCOLS {
-        return Ok(Response::from_parts(head, Body::Empty));
+    if response.status() == StatusCode::SWITCHING_PROTOCOLS {
+        return Ok(response);
     }
 
-    // Keep it as a version, if it is one.
-    if let Some((versions, sharing)) = versions.zip(sharing) {
-        let occasion = Occasion {
-            target: &target,
-            asked: record.began,
-            sharing,
-            is_coded: offer.may_code(&content),
-            areas,
-        };
-        versions.offer(&occasion, &mut head, &mut source);
-    }
+    // Keep it as a dictionary, if it is fit for one.
+    let content = Content::of(&response);
+    let is_coded = offer.may_code(&content);
+    route.library.keep(&mut response, &target, record.began, is_coded, |headers| demands.is_public(headers));
 
     // Encode.
-    let area = area::find(areas, &target, &offer, &head.headers, &content, &mut source).await?;
-    record.area = area.map_or(AreaLabel::NONE, |area| area.label);
-    let mut choice = negotiate::choose(&offer, &content, area, areas);
-    let coded_with = match version.as_ref().zip(choice.delta_coding()) {
-        Some((version, coding)) => {
-            record.area = AreaLabel::VERSION;
-            Box::pin(version.index_version(coding)).await.map(|()| version)?
-        }
-        None => &dictionaries,
-    };
-    let body = match source {
-        Source::Origin(body) => {
-            route.encoders.encode(body, &content, &mut choice, coded_with, record).await?
-        }
-        Source::Cache(body) => body.encode(&mut choice, coded_with, record).await,
-    };
-    representation::describe(&mut head, &choice, &conditions);
-    if offer.through_cdn {
-        representation::keep_argot_from_cdn(&mut head.headers, &choice);
-    }
+    let area = coding::find_area(&mut response, &target, &offer, &content, &dictionaries).await?;
+    coding::read_ahead(response.body_mut(), &offer, &content).await?;
+    let plan = coding::plan(
+        &offer,
+        &content,
+        &dictionaries,
+        area,
+        &encoders.load(response.body(), &offer, &content),
+    );
+    encoders.apply(&plan, &mut response, &conditions, record).await;
 
     // Advertise.
-    if let Some(link) = area.and_then(|area| negotiate::link(&offer, &content, area, &head.headers)) {
-        head.headers.append(header::LINK, link.clone());
+    if let Some(link) = area.and_then(|area| coding::link(&offer, &content, area, response.headers())) {
+        response.headers_mut().append(header::LINK, link.clone());
     }
-    if let Some(outcome) = outcome {
-        outcome.add_to(&mut head.headers);
-    }
-
-    (record.cache, record.reason) = (outcome, choice.reason);
+    outcome.inspect(|outcome| outcome.add_to(response.headers_mut()));
+    record.cache = outcome;
     tracing::debug!(
         path = ?target.path.path(),
-        status = head.status.as_u16(),
-        coding = choice.variant.map_or("none", |variant| variant.coding.token()),
-        reason = choice.reason.map(negotiate::Reason::name),
+        status = response.status().as_u16(),
+        coding = record.coding.map_or("none", |coding| coding.token()),
+        reason = record.reason.map(Reason::name),
     );
-    Ok(Response::from_parts(head, body))
+    Ok(response)
 }

@@ -16,45 +16,22 @@
 //!
 //! Each serving thread has a runtime and origin connections of its own, and a request stays on the
 //! thread that read it. To follow one from start to end, read `handle.rs`.
+//!
+//! The modules are layers, which `docs/architecture.md` lists in order. Each imports only from those before it.
 
-mod access_log;
 mod admin;
-mod area;
-mod background;
-mod body;
 mod cache;
-mod client;
-mod dictionaries;
-mod encode;
-mod endpoints;
-mod failure;
-mod fields;
-mod forward;
-mod forwarded;
+mod coding;
 mod handle;
-mod huge_pages;
-mod listener;
-mod lock;
-mod malformed;
-mod metrics;
-mod negotiate;
+mod http;
+mod library;
+mod listen;
+mod observe;
 mod origin;
-mod process;
-mod record;
-mod representation;
 mod route;
-mod router;
 mod server;
-mod serving;
-mod setup;
-mod socket;
-mod stall;
-mod tls;
-mod tunnel;
-mod upstream;
-mod validators;
-mod versions;
-mod worker;
+mod task;
 
-pub use metrics::{Training, TrainingMeter, TrainingOutcome};
+pub use admin::TrainingMeter;
+pub use observe::{Training, TrainingOutcome};
 pub use server::{Proxy, Reloaded, Reloader, StartError};

@@ -10,10 +10,10 @@ for (const [name, js] of Object.entries(BANNERS)) {
   // A service worker has no dynamic import. Bundled, fzstd is still not run until a frame needs it.
   const options = { entryPoints: [`worker/${name}.ts`], bundle: true, minify: true, target: "es2022", banner: { js }, write: false };
   const { contents } = buildSync(options).outputFiles[0];
-  const path = `../../proxy/src/worker/${name}.js`;
+  const path = `../../proxy/src/route/worker/${name}.js`;
   if (!process.argv.includes("--check")) writeFileSync(path, contents);
   else if (!readFileSync(path).equals(contents)) {
-    console.error(`proxy/src/worker/${name}.js is out of date; run \`npm --prefix clients/js run worker\``);
+    console.error(`proxy/src/route/worker/${name}.js is out of date; run \`npm --prefix clients/js run worker\``);
     process.exitCode = 1;
   }
   console.log(`${name}.js: ${brotliCompressSync(contents).length} bytes with br, ${gzipSync(contents, { level: 9 }).length} with gzip`);

@@ -8,7 +8,7 @@ use http::{HeaderMap, header};
 use subtle::ConstantTimeEq;
 
 use super::Refusal;
-use crate::{StartError, route};
+use crate::http::target;
 
 const VARIABLE: &str = "ARGOT_ADMIN_TOKEN";
 const MIN_LENGTH: usize = 16;
@@ -17,17 +17,24 @@ const MAX_LENGTH: usize = 1024;
 /// The secret that operators show. It has no `Debug`, so it cannot reach a log.
 pub(crate) struct Token(Vec<u8>);
 
+pub(crate) enum TokenError {
+    /// The listener is not on loopback.
+    Missing,
+    /// The file or the environment variable, and what is wrong with it.
+    Unusable { place: String, fault: String },
+}
+
 impl Token {
     /// From the file, or else the environment. Only a listener on loopback may have none.
-    pub(crate) fn read(admin: &Admin) -> Result<Option<Self>, StartError> {
+    pub(crate) fn read(admin: &Admin) -> Result<Option<Self>, TokenError> {
         let (source, token) = match (&admin.token_file, env::var_os(VARIABLE).filter(|text| !text.is_empty()))
         {
             (Some(file), _) => (file.display().to_string(), Self::from_file(file)),
             (None, Some(text)) => (VARIABLE.into(), Self::parse(text.as_encoded_bytes())),
             (None, None) if admin.address.ip().to_canonical().is_loopback() => return Ok(None),
-            (None, None) => return Err(StartError::NoAdminToken { address: admin.address }),
+            (None, None) => return Err(TokenError::Missing),
         };
-        token.map(Some).map_err(|fault| StartError::AdminToken { place: source, fault })
+        token.map(Some).map_err(|fault| TokenError::Unusable { place: source, fault })
     }
 
     fn from_file(file: &Path) -> Result<Self, String> {
@@ -71,15 +78,15 @@ pub(super) fn check(token: Option<&Token>, headers: &HeaderMap) -> Result<(), Re
         return (token.is_shown_in(headers) == Some(true)).then_some(()).ok_or(Refusal::Unauthorized);
     }
     let is_safe =
-        |name: &str| route::is_loopback(name) || name.trim_matches(['[', ']']).parse::<IpAddr>().is_ok();
+        |name: &str| target::is_loopback(name) || name.trim_matches(['[', ']']).parse::<IpAddr>().is_ok();
     let mut hosts = headers.get_all(header::HOST).iter();
-    hosts.all(|host| route::name_of(host).is_some_and(is_safe)).then_some(()).ok_or(Refusal::ForeignHost)
+    hosts.all(|host| target::name_of(host).is_some_and(is_safe)).then_some(()).ok_or(Refusal::ForeignHost)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::fields;
+    use crate::http::fields;
 
     const SECRET: &str = "0123456789:abcdef";
 
@@ -101,10 +108,12 @@ mod tests {
         for content in
             [SECRET.into(), marked.clone().into_bytes(), wide(u16::to_le_bytes), wide(u16::to_be_bytes)]
         {
-            assert_eq!(read(&content).unwrap(), SECRET.as_bytes());
+            assert_eq!(read(&content).ok().unwrap(), SECRET.as_bytes());
         }
         for content in ["", "hunter2", "two lines that\nare long enough", &"x".repeat(100_000)] {
-            let error = read(content.as_bytes()).unwrap_err().to_string();
+            let Err(TokenError::Unusable { fault: error, .. }) = read(content.as_bytes()) else {
+                panic!("{content}")
+            };
             assert!(error.contains("openssl rand") && !error.contains("hunter2"), "{error}");
         }
     }

@@ -6,45 +6,39 @@ use argot_dictionaries::Coding;
 
 use super::{
     exposition::Exposition,
-    reading::{Phase, Reading, RouteReading},
+    snapshot::{Phase, RouteSnapshot, Snapshot},
 };
-use crate::{
-    cache::Outcome,
-    dictionaries::Kind,
-    metrics::{ORIGIN_OUTCOMES, STATUSES, Traffic},
-    negotiate::Reason,
-    process,
-};
+use crate::observe::{Kind, ORIGIN_OUTCOMES, Outcome, Reason, STATUSES, Traffic, process};
 
-pub(super) fn render(reading: &Reading) -> String {
+pub(super) fn render(snapshot: &Snapshot) -> String {
     let mut out = Exposition::default();
     for write in [requests, responses, dictionaries, encoding, cache, origins, store, training, process] {
-        write(&mut out, reading);
+        write(&mut out, snapshot);
     }
     out.finish()
 }
 
-fn requests(out: &mut Exposition, reading: &Reading) {
+fn requests(out: &mut Exposition, snapshot: &Snapshot) {
     out.counter("requests_total", "Requests that have ended, by the class of their status.");
-    for route in &reading.routes {
+    for route in &snapshot.routes {
         by_label(out, route, "status", zip(STATUSES, route.counts.requests.iter().map(|count| count.get())));
     }
     out.histogram("request_duration_seconds", "The time from a request's head to its response's head.");
-    for route in &reading.routes {
+    for route in &snapshot.routes {
         out.buckets(route.label(), &route.counts.durations);
     }
     out.counter(
         "requests_holding_dictionary_total",
         "Requests that named a dictionary which their client holds.",
     );
-    for route in reading.configured() {
+    for route in snapshot.configured() {
         out.sample(&[route.label()], route.counts.holding_dictionary.get());
     }
 }
 
-fn responses(out: &mut Exposition, reading: &Reading) {
+fn responses(out: &mut Exposition, snapshot: &Snapshot) {
     let by_coding = |out: &mut Exposition, value: fn(&Traffic) -> u64| {
-        for route in reading.configured() {
+        for route in snapshot.configured() {
             for area in &route.areas {
                 for (coding, traffic) in &area.codings {
                     let coding = coding.map_or("none", Coding::token);
@@ -69,19 +63,19 @@ fn responses(out: &mut Exposition, reading: &Reading) {
         "responses_without_dictionary_total",
         "Responses that got no dictionary coding, by the reason.",
     );
-    for route in reading.configured() {
+    for route in snapshot.configured() {
         let counts = Reason::ALL.map(|reason| (reason.name(), route.counts.reasons[reason as usize].get()));
         by_label(out, route, "reason", counts);
     }
     out.counter("responses_aborted_total", "Responses whose body failed after their head was sent.");
-    for route in reading.configured() {
+    for route in snapshot.configured() {
         out.sample(&[route.label()], route.counts.aborted.get());
     }
 }
 
-fn dictionaries(out: &mut Exposition, reading: &Reading) {
+fn dictionaries(out: &mut Exposition, snapshot: &Snapshot) {
     let by_kind = |out: &mut Exposition, value: fn(&Traffic) -> u64| {
-        for route in reading.configured() {
+        for route in snapshot.configured() {
             for area in &route.areas {
                 for (kind, traffic) in &area.downloads {
                     out.sample(&[route.label(), ("area", &area.name), ("kind", kind.name())], value(traffic));
@@ -95,7 +89,7 @@ fn dictionaries(out: &mut Exposition, reading: &Reading) {
     by_kind(out, |traffic| traffic.sent);
 
     // Areas that share a label are shown by the first of them.
-    let current = reading.configured().flat_map(|route| {
+    let current = snapshot.configured().flat_map(|route| {
         route.areas.iter().filter_map(move |area| {
             let current =
                 route.dictionaries.areas.current.iter().find(|current| current.label == area.label)?;
@@ -118,13 +112,14 @@ fn dictionaries(out: &mut Exposition, reading: &Reading) {
         }
     }
     out.gauge("areas", "The areas that have current dictionaries.");
-    for route in reading.configured() {
+    for route in snapshot.configured() {
         out.sample(&[route.label()], route.dictionaries.areas.current.len());
     }
 }
 
-fn encoding(out: &mut Exposition, reading: &Reading) {
-    let timings: Vec<_> = reading.setup.metrics.iter().flat_map(|metrics| metrics.stopwatch.read()).collect();
+fn encoding(out: &mut Exposition, snapshot: &Snapshot) {
+    let timings: Vec<_> =
+        snapshot.shared.metrics.iter().flat_map(|metrics| metrics.stopwatch.read()).collect();
     out.counter("encoding_seconds_total", "The time that encoders have run for.");
     for timing in &timings {
         out.sample(&[("coding", timing.coding.token()), ("level", timing.level)], timing.seconds);
@@ -135,24 +130,24 @@ fn encoding(out: &mut Exposition, reading: &Reading) {
     }
 }
 
-fn cache(out: &mut Exposition, reading: &Reading) {
+fn cache(out: &mut Exposition, snapshot: &Snapshot) {
     out.counter("cache_requests_total", "Requests by what the cache did, in the access log's words.");
-    for route in reading.configured() {
+    for route in snapshot.configured() {
         let counts = Outcome::ALL.chunk_by(|a, b| a.name() == b.name()).map(|alike| {
             (alike[0].name(), alike.iter().map(|&outcome| route.counts.cache[outcome as usize].get()).sum())
         });
         by_label(out, route, "outcome", counts);
     }
-    let tiers = reading.setup.cache.usage();
+    let tiers = snapshot.shared.cache.usage();
     out.gauge("cache_used_bytes", "What each tier of the cache holds.");
-    tiers.iter().for_each(|usage| out.sample(&[("tier", usage.tier)], usage.bytes));
+    tiers.iter().for_each(|(tier, (bytes, _))| out.sample(&[("tier", tier)], bytes));
     out.gauge("cache_limit_bytes", "The most that each tier may hold.");
-    tiers.iter().for_each(|usage| out.sample(&[("tier", usage.tier)], usage.limit));
+    tiers.iter().for_each(|(tier, (_, limit))| out.sample(&[("tier", tier)], limit));
 }
 
-fn origins(out: &mut Exposition, reading: &Reading) {
+fn origins(out: &mut Exposition, snapshot: &Snapshot) {
     out.counter("origin_requests_total", "Requests to an origin, by how they ended after any retries.");
-    for route in reading.configured() {
+    for route in snapshot.configured() {
         by_label(
             out,
             route,
@@ -161,11 +156,11 @@ fn origins(out: &mut Exposition, reading: &Reading) {
         );
     }
     out.histogram("origin_request_duration_seconds", "The time until an origin's response began, or failed.");
-    for route in reading.configured() {
+    for route in snapshot.configured() {
         out.buckets(route.label(), &route.counts.origin_durations);
     }
     out.gauge("origin_up", "0 from when an origin's address goes down until it has shown that it is back.");
-    for route in reading.configured() {
+    for route in snapshot.configured() {
         by_label(
             out,
             route,
@@ -175,42 +170,42 @@ fn origins(out: &mut Exposition, reading: &Reading) {
     }
 }
 
-fn store(out: &mut Exposition, reading: &Reading) {
+fn store(out: &mut Exposition, snapshot: &Snapshot) {
     out.counter("store_requests_total", "Requests to the store.");
-    for (operation, (made, _)) in &reading.store_requests {
+    for (operation, (made, _)) in &snapshot.store_requests {
         out.sample(&[("operation", operation)], made);
     }
     out.counter("store_failures_total", "Requests to the store that failed.");
-    for (operation, (_, failed)) in &reading.store_requests {
+    for (operation, (_, failed)) in &snapshot.store_requests {
         out.sample(&[("operation", operation)], failed);
     }
     out.gauge("store_up", "Whether the store's catalogue can be read.")
-        .sample_if_known(reading.is_store_up.map(u8::from));
+        .sample_if_known(snapshot.is_store_up.map(u8::from));
 }
 
-fn training(out: &mut Exposition, reading: &Reading) {
+fn training(out: &mut Exposition, snapshot: &Snapshot) {
     out.counter("trainings_total", "Trainings that this proxy has run to their end.");
-    for route in reading.configured() {
+    for route in snapshot.configured() {
         by_label(out, route, "outcome", route.trainings.by_outcome());
     }
     out.counter("training_seconds_total", "The time that trainings have taken.");
-    for route in reading.configured() {
+    for route in snapshot.configured() {
         out.sample(&[route.label()], route.trainings.time.as_secs_f64());
     }
     out.gauge("trainings_running", "Trainings that are under way.");
-    for route in reading.configured() {
+    for route in snapshot.configured() {
         out.sample(&[route.label()], route.trainings.running);
     }
 }
 
-fn process(out: &mut Exposition, reading: &Reading) {
-    let started = reading.started.duration_since(UNIX_EPOCH).unwrap_or_default();
+fn process(out: &mut Exposition, snapshot: &Snapshot) {
+    let started = snapshot.started.duration_since(UNIX_EPOCH).unwrap_or_default();
     out.gauge("build_info", "Always 1.").sample(&[("version", env!("CARGO_PKG_VERSION"))], 1);
     out.gauge("ready", "Whether the proxy takes new connections.")
-        .sample(&[], u8::from(reading.phase == Phase::Serving));
-    out.gauge("connections", "Open connections from clients.").sample_if_known(reading.connections);
+        .sample(&[], u8::from(snapshot.phase == Phase::Serving));
+    out.gauge("connections", "Open connections from clients.").sample_if_known(snapshot.connections);
     out.gauge("connections_limit", "The most connections that may be open.")
-        .sample(&[], reading.setup.config.limits.connections);
+        .sample(&[], snapshot.shared.config.limits.connections);
     out.gauge("process_start_time_seconds", "When the proxy started.").sample(&[], started.as_secs());
     out.gauge("process_resident_memory_bytes", "The memory that the process holds.")
         .sample_if_known(process::resident_bytes());
@@ -220,14 +215,14 @@ fn process(out: &mut Exposition, reading: &Reading) {
 
 fn by_label<'a>(
     out: &mut Exposition,
-    route: &RouteReading,
+    route: &RouteSnapshot,
     label: &str,
     samples: impl IntoIterator<Item = (&'a str, u64)>,
 ) {
     samples.into_iter().for_each(|(name, value)| out.sample(&[route.label(), (label, name)], value));
 }
 
-impl RouteReading {
+impl RouteSnapshot {
     fn label(&self) -> (&str, &str) {
         ("route", &self.name)
     }

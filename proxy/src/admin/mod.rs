@@ -4,11 +4,17 @@ mod access;
 mod exposition;
 mod families;
 mod purge;
-mod reading;
 mod refusal;
+mod snapshot;
 mod status;
 
-use std::{convert::Infallible, net::SocketAddr, sync::Arc, time::Duration};
+use std::{
+    convert::Infallible,
+    io,
+    net::SocketAddr,
+    sync::{Arc, Weak},
+    time::Duration,
+};
 
 use bytes::Bytes;
 use http::{HeaderValue, Method, Request, Response, StatusCode, header, request};
@@ -22,11 +28,11 @@ use tokio::{
 };
 
 pub(crate) use self::{
-    access::Token,
-    reading::{Life, Observed},
+    access::{Token, TokenError},
+    snapshot::{Lifecycle, Observed},
 };
-use self::{reading::Phase, refusal::Refusal, status::History};
-use crate::{StartError, fields::MAX_HEAD_SIZE};
+use self::{refusal::Refusal, snapshot::Phase, status::History};
+use crate::observe::Training;
 
 /// Further clients wait in the backlog.
 const MAX_CONNECTIONS: usize = 64;
@@ -34,6 +40,7 @@ const MAX_CONNECTIONS: usize = 64;
 const TIME_LIMIT: Duration = Duration::from_secs(30);
 /// Silent connections must not keep a probe waiting for long.
 const HEAD_LIMIT: Duration = Duration::from_secs(2);
+const MAX_HEAD_SIZE: usize = 64 << 10;
 const TEXT: &str = "text/plain; charset=utf-8";
 
 type Reply = Response<Full<Bytes>>;
@@ -45,14 +52,26 @@ pub(crate) struct Admin {
     _tasks: JoinSet<Infallible>,
 }
 
+/// Lets whatever trains a [`Proxy`](crate::Proxy)'s dictionaries show in its metrics and on its status page.
+#[derive(Clone)]
+pub struct TrainingMeter(pub(crate) Weak<Observed>);
+
+impl TrainingMeter {
+    /// Notes that a training has begun. Nothing is counted unless the proxy has a route of this name.
+    pub fn begin(&self, route: &str) -> Training {
+        let shared = self.0.upgrade().map(|observed| observed.shared.load_full());
+        let mut routes = shared.iter().flat_map(|shared| &shared.routes);
+        Training::begin(
+            routes.find(|known| known.config.name.as_str() == route).and_then(|route| route.metrics.clone()),
+        )
+    }
+}
+
 impl Admin {
-    pub(crate) fn bind(address: SocketAddr, observed: Observed) -> Result<Self, StartError> {
-        let listen = || {
-            let listener = std::net::TcpListener::bind(address)?;
-            listener.set_nonblocking(true)?;
-            Ok((listener.local_addr()?, TcpListener::from_std(listener)?))
-        };
-        let (address, listener) = listen().map_err(|cause| StartError::Listen { address, cause })?;
+    pub(crate) fn bind(address: SocketAddr, observed: Observed) -> io::Result<Self> {
+        let listener = std::net::TcpListener::bind(address)?;
+        listener.set_nonblocking(true)?;
+        let (address, listener) = (listener.local_addr()?, TcpListener::from_std(listener)?);
         let (observed, history, mut tasks) = (Arc::new(observed), Arc::default(), JoinSet::new());
         tasks.spawn(keep_history(Arc::clone(&observed), Arc::clone(&history)));
         tasks.spawn(serve(listener, Arc::clone(&observed), history));
@@ -103,7 +122,7 @@ async fn respond(
     let path = request.uri.path();
     // Probes tell nothing that connecting to the proxy would not, and many probers cannot send a token.
     if !matches!(path, "/healthz" | "/readyz") {
-        access::check(observed.setup.load().admin_token.as_ref(), &request.headers)?;
+        access::check(observed.token.load().as_deref(), &request.headers)?;
     }
     let is_reading = matches!(request.method, Method::GET | Method::HEAD);
     match path {
@@ -116,12 +135,12 @@ async fn respond(
             Ok(reply(StatusCode::OK, exposition::CONTENT_TYPE, text.await.map_err(|_| Refusal::Interrupted)?))
         }
         "/healthz" => Ok(reply(StatusCode::OK, TEXT, "alive\n")),
-        "/readyz" => Ok(match observed.life.phase() {
+        "/readyz" => Ok(match observed.lifecycle.phase() {
             Phase::Starting => reply(StatusCode::SERVICE_UNAVAILABLE, TEXT, "starting\n"),
             Phase::Serving => reply(StatusCode::OK, TEXT, "ready\n"),
             Phase::Draining => reply(StatusCode::SERVICE_UNAVAILABLE, TEXT, "draining\n"),
         }),
-        "/purge" => purge::respond(&request, Arc::clone(&observed.setup.load_full().cache)).await,
+        "/purge" => purge::respond(&request, Arc::clone(&observed.shared.load_full().cache)).await,
         _ => Err(Refusal::NotFound),
     }
 }

@@ -48,7 +48,7 @@ mod tests {
 
     #[test]
     fn what_a_query_purges() {
-        let key = |target| Key::new(true, "a.example", target);
+        let key = |target: &str| Key::parse(&format!("https://a.example{target}")).unwrap();
         for (query, expected) in [
             ("all", Ok(Purge::Prefix(String::new()))),
             ("url=https://a.example/a%20b?c=1+2&d", Ok(key("/a%20b?c=1+2&d").purge())),

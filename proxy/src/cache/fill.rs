@@ -1,100 +1,96 @@
-//! Copying a body into the cache as it passes to the client.
+//! Storing the origin's response as it passes to the client.
 
-use std::sync::{Arc, atomic::Ordering::Relaxed};
-
-use bytes::Bytes;
-use http::{HeaderMap, StatusCode};
-use http_body::Frame;
-
-use super::{
-    Cache,
-    miss::{Terms, Ticket},
-    stored::Complete,
-    variants::Variants,
+use std::{
+    sync::Arc,
+    time::{Duration, Instant, SystemTime},
 };
 
-/// Nothing is stored unless it is [finished](Self::finish). Dropping it loses only the copy.
-pub(crate) struct Fill {
-    ticket: Ticket,
-    terms: Terms,
-    status: StatusCode,
-    headers: HeaderMap,
-    body: Vec<u8>,
-    room: Room,
-}
+use http::{HeaderMap, Response, StatusCode};
 
-/// A share of the memory that all fills together may take.
-struct Room {
-    cache: Arc<Cache>,
-    bytes: usize,
-}
+use super::{
+    key::Scope,
+    memory::Asked,
+    request::{CacheRequest, Fetched},
+    rules::{Credentials, Policy, Selector},
+    stored::{Complete, Stored, Terms, detached},
+};
+use crate::{
+    http::{Body, Uncopied},
+    task::Lead,
+};
 
-impl Fill {
-    /// Nothing if there is no room for a body of this `length`.
-    pub(super) fn start(
-        ticket: Ticket,
-        terms: Terms,
+/// How long others wait for a body of unknown length, which may be a stream that they want as it comes.
+const MAX_STREAM_WAIT: Duration = Duration::from_millis(250);
+
+impl CacheRequest {
+    /// Those who follow `lead` wait until the response is stored, or it is clear that it will not be.
+    pub(super) async fn store(
+        self,
+        mut response: Response<Body>,
+        asked: Asked,
+        lead: Option<Lead<u64>>,
+    ) -> Fetched {
+        let large = self.cache().large();
+        if let Some(large) = large.filter(|large| self.keeps_headers && large.may_take(&response)) {
+            response = Box::pin(large.receive(&self, response, asked)).await?;
+        }
+        let (status, has_store) = (response.status(), large.is_some());
+        if status == StatusCode::PARTIAL_CONTENT && !large.is_some_and(|large| large.knows(self.key.hash)) {
+            self.cache().unkept_ranges.set(&self.key, true);
+        }
+        if self.demands.head || matches!(status.as_u16(), 206 | 304 | 416) {
+            return Ok(response);
+        }
+        let Some(terms) = self.terms(status, response.headers(), asked, response.body().is_framed()) else {
+            return Ok(response);
+        };
+        if let (None, Some(lead)) = (response.body().length(), &lead) {
+            lead.release_after(MAX_STREAM_WAIT);
+        }
+        let (headers, largest, room) =
+            (response.headers().clone(), self.cache().largest_body, Arc::clone(&self.cache().room));
+        response.body_mut().copy(largest, &room, move |copy| {
+            match copy {
+                Ok((plain, _room)) => {
+                    let body = self.cache().memory.body(&self.key, plain);
+                    self.insert(Complete::new(status, &headers, body), terms, asked);
+                }
+                // It is the store's, and so of use to others.
+                Err(Uncopied::TooLarge) if has_store => {}
+                Err(_) => self.set_unshared(true),
+            }
+            drop(lead);
+        });
+        Ok(response)
+    }
+
+    /// The terms on which a response may be stored, if its body `is_sound`. Also notes whether requests for the URL
+    /// should wait for one another.
+    pub(super) fn terms(
+        &self,
         status: StatusCode,
         headers: &HeaderMap,
-        length: Option<u64>,
-    ) -> Option<Box<Self>> {
-        if let (None, Some(lead)) = (length, &ticket.lead) {
-            lead.begin_stream();
+        asked: Asked,
+        is_sound: bool,
+    ) -> Option<Terms> {
+        let now = SystemTime::now();
+        let delay = now.duration_since(asked.time).unwrap_or_default();
+        let policy = Policy::of(status, headers, &self.demands, now, delay).filter(|_| is_sound);
+        let can_match = || Selector::of(headers, Some(&HeaderMap::new())).is_some();
+        let is_shared = policy.is_some_and(|policy| policy.arrives_usable() && can_match());
+        if is_shared || self.demands.credentials < Credentials::Authorization {
+            self.set_unshared(!is_shared);
         }
-        let room = Room { cache: Arc::clone(&ticket.place.cache), bytes: 0 };
-        let fill = Box::new(Self { ticket, terms, status, headers: headers.clone(), body: Vec::new(), room });
-        fill.reserve(length.unwrap_or(0).try_into().unwrap_or(usize::MAX))
+        let request = self.keeps_headers.then_some(&self.headers);
+        Some(Terms { policy: policy?, selector: Selector::of(headers, request)?, received: Instant::now() })
     }
 
-    /// Gives up on a body that grows too large, or that has trailers, which a hit could not repeat.
-    pub(crate) fn copy(self: Box<Self>, frame: &Frame<Bytes>) -> Option<Box<Self>> {
-        let Some(data) = frame.data_ref() else { return self.give_up() };
-        let length = self.body.len() + data.len();
-        let mut this = self.reserve(length)?;
-        this.body.extend_from_slice(data);
-        Some(this)
+    pub(super) fn insert(&self, response: Complete, terms: Terms, asked: Asked) {
+        let scope = Scope { host: self.scope.host.as_ref().map(detached), ..self.scope };
+        self.cache().memory.insert(&self.key, Arc::new(Stored { scope, terms, asked, response }));
     }
 
-    /// Stores the response. The end of its body has been seen.
-    pub(crate) fn finish(self) {
-        let response = Complete::new(self.status, &self.headers, Variants::new(self.body));
-        self.ticket.store(self.terms, response);
-    }
-
-    fn reserve(mut self: Box<Self>, length: usize) -> Option<Box<Self>> {
-        if length > self.room.bytes {
-            let largest = self.room.cache.largest_body;
-            if length > largest && self.room.cache.tier().is_some() {
-                // It is the second tier's, and so of use to others.
-                return None;
-            }
-            if length > largest || !self.room.grow_to(length.max(self.room.bytes * 2).min(largest)) {
-                return self.give_up();
-            }
-            self.body.reserve_exact(self.room.bytes - self.body.len());
-        }
-        Some(self)
-    }
-
-    fn give_up(&self) -> Option<Box<Self>> {
-        self.ticket.set_unshared(true);
-        None
-    }
-}
-
-impl Room {
-    fn grow_to(&mut self, bytes: usize) -> bool {
-        let take = |free: usize| free.checked_sub(bytes - self.bytes);
-        let is_granted = self.cache.room_for_fills.fetch_update(Relaxed, Relaxed, take).is_ok();
-        if is_granted {
-            self.bytes = bytes;
-        }
-        is_granted
-    }
-}
-
-impl Drop for Room {
-    fn drop(&mut self) {
-        self.cache.room_for_fills.fetch_add(self.bytes, Relaxed);
+    pub(super) fn set_unshared(&self, is_unshared: bool) {
+        self.cache().unshared.set(&self.key, is_unshared);
     }
 }

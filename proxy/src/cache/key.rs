@@ -12,16 +12,17 @@ use std::{
 use argot_store::{Purge, UrlHash};
 use http::{HeaderValue, Uri};
 
+use crate::http::target;
+
 /// Seeded at random, so that no one can choose values that collide.
 pub(super) static HASHER: LazyLock<RandomState> = LazyLock::new(RandomState::new);
 
-/// A URL, with the host in lower case and no default port. The target is as the client sent it.
+/// A URL, as [`target::url`] spells it.
 #[derive(Clone, Debug)]
 pub(crate) struct Key {
     /// It stands for the URL, here and in the store.
     pub(super) hash: UrlHash,
     url: String,
-    target_at: usize,
 }
 
 /// Who was asked for a URL. A response is used only within the scope that it was stored in.
@@ -45,15 +46,8 @@ impl Partition {
 }
 
 impl Key {
-    pub(crate) fn new(https: bool, host: &str, target: &str) -> Self {
-        let (scheme, default_port) = if https { ("https://", ":443") } else { ("http://", ":80") };
-        let mut url = String::with_capacity(scheme.len() + host.len() + target.len());
-        url.push_str(scheme);
-        url.push_str(host.strip_suffix(default_port).unwrap_or(host));
-        url.make_ascii_lowercase();
-        let target_at = url.len();
-        url.push_str(target);
-        Self { hash: UrlHash::of(&url), url, target_at }
+    pub(super) fn new(url: String) -> Self {
+        Self { hash: UrlHash::of(&url), url }
     }
 
     /// Nothing unless `url` is an absolute http or https URL.
@@ -65,7 +59,11 @@ impl Key {
             _ => return None,
         };
         let host = url.authority()?.as_str();
-        (!host.contains('@')).then_some(Self::new(https, host, &url.path_and_query()?.to_string()))
+        (!host.contains('@')).then_some(Self::new(target::url(
+            https,
+            host,
+            &url.path_and_query()?.to_string(),
+        )))
     }
 
     pub(crate) fn purge(&self) -> Purge {
@@ -77,7 +75,7 @@ impl Key {
         Purge::Prefix(self.url.clone())
     }
 
-    pub(crate) fn as_str(&self) -> &str {
+    pub(super) fn as_str(&self) -> &str {
         &self.url
     }
 
@@ -86,8 +84,11 @@ impl Key {
         let base = url::Url::parse(&self.url).ok()?;
         let resolved =
             base.join(reference.to_str().ok()?).ok().filter(|url| url.origin() == base.origin())?;
-        let target = &resolved[url::Position::BeforePath..url::Position::AfterQuery];
-        Self::parse(&[&self.url[..self.target_at], target].concat())
+        let site_ends = self.url.match_indices('/').nth(2)?.0;
+        Self::parse(
+            &[&self.url[..site_ends], &resolved[url::Position::BeforePath..url::Position::AfterQuery]]
+                .concat(),
+        )
     }
 }
 
@@ -117,7 +118,7 @@ mod tests {
 
     #[test]
     fn spellings_of_a_site_are_one_key() {
-        let key = Key::new(true, "Docs.Example:443", "/?Q");
+        let key = Key::new(target::url(true, "Docs.Example:443", "/?Q"));
         assert_eq!(key.as_str(), "https://docs.example/?Q");
         assert_eq!(Key::parse("HTTPS://docs.example?Q#top"), Some(key));
         for url in ["/a", "docs.example", "ftp://docs.example/", "http://user@docs.example/", ""] {
@@ -127,7 +128,7 @@ mod tests {
 
     #[test]
     fn a_location_is_followed_only_on_the_same_site() {
-        let key = Key::new(false, "a.example", "/items/new?x");
+        let key = Key::new("http://a.example/items/new?x".into());
         for (location, expected) in [
             ("7#top", Some("http://a.example/items/7")),
             ("../b?c", Some("http://a.example/b?c")),

@@ -3,10 +3,10 @@
 use std::{hash::BuildHasher, ops::Range, time::Instant};
 
 use bytes::Bytes;
-use http::{HeaderMap, HeaderValue, StatusCode, header, response};
+use http::{HeaderMap, HeaderValue, Response, StatusCode, header};
 
 use super::{key::HASHER, rules::Extent};
-use crate::{fields, negotiate::Content, validators};
+use crate::http::{Body, FullHead, fields};
 
 /// A stretch of an answer's body.
 #[derive(Clone, Debug)]
@@ -18,42 +18,37 @@ pub(super) enum Piece {
 }
 
 /// Turns the head of a whole response, whose body has this `length`, into that of `extent`.
-pub(super) fn cut(
-    head: &mut response::Parts,
-    content: &mut Content,
-    extent: Extent,
-    length: u64,
-) -> Vec<Piece> {
-    let headers = &mut head.headers;
-    let pieces = match extent {
+pub(super) fn cut(response: &mut Response<Body>, extent: Extent, length: u64) -> Vec<Piece> {
+    let headers = response.headers_mut();
+    let (status, pieces) = match extent {
         Extent::Whole => return vec![Piece::Range(0..length)],
         Extent::NotModified => {
-            (head.status, content.not_modified) = (StatusCode::NOT_MODIFIED, true);
+            let full = FullHead(headers.clone());
             fields::remove_where(headers, |name| {
                 matches!(name, "content-length" | "content-type" | "content-encoding" | "content-language")
             });
+            *response.status_mut() = StatusCode::NOT_MODIFIED;
+            response.extensions_mut().insert(full);
             return Vec::new();
         }
         Extent::Unsatisfiable => {
-            head.status = StatusCode::RANGE_NOT_SATISFIABLE;
             // With the response's lifetime, a cache further on could keep the error in its place.
             headers.clear();
-            validators::set(headers, header::CONTENT_RANGE, format!("bytes */{length}").into());
-            Vec::new()
+            fields::set(headers, header::CONTENT_RANGE, format!("bytes */{length}"));
+            (StatusCode::RANGE_NOT_SATISFIABLE, Vec::new())
         }
         Extent::Parts(ranges) => {
-            head.status = StatusCode::PARTIAL_CONTENT;
             remove_facts_of_part(headers);
             if let [range] = &ranges[..] {
-                validators::set(headers, header::CONTENT_RANGE, content_range(range, length).into());
-                vec![Piece::Range(range.clone())]
+                fields::set(headers, header::CONTENT_RANGE, content_range(range, length));
+                (StatusCode::PARTIAL_CONTENT, vec![Piece::Range(range.clone())])
             } else {
-                multipart(headers, ranges, length)
+                (StatusCode::PARTIAL_CONTENT, multipart(headers, ranges, length))
             }
         }
     };
     headers.insert(header::CONTENT_LENGTH, pieces.iter().map(Piece::len).sum::<u64>().into());
-    *content = Content::read(head.status, headers);
+    *response.status_mut() = status;
     pieces
 }
 

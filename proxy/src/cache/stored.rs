@@ -6,18 +6,18 @@ use std::{
 };
 
 use bytes::Bytes;
-use futures_util::{StreamExt, stream};
+use futures_util::stream;
 use http::{HeaderMap, HeaderValue, Response, StatusCode, header};
 use http_body::Frame;
 
 use super::{
-    Answer, Outcome, Place, Source,
     key::Scope,
+    lookup::{Found, Tier},
+    memory::Asked,
     pieces::{self, Piece},
     rules::{Demands, Extent, Policy, Selector, Validators},
-    variants::{StoredBody, Variants},
 };
-use crate::{negotiate::Content, origin::OriginBody};
+use crate::http::{Body, Variants};
 
 /// About what a header costs beyond its text.
 const FIELD_OVERHEAD: usize = 160;
@@ -25,36 +25,46 @@ const FIELD_OVERHEAD: usize = 160;
 /// A response with its terms. It never changes: a 304 makes a new one, with the same body.
 pub(super) struct Stored {
     pub(super) scope: Scope,
-    pub(super) selector: Selector,
-    pub(super) policy: Policy,
-    pub(super) asked: SystemTime,
-    pub(super) received: Instant,
+    pub(super) terms: Terms,
+    pub(super) asked: Asked,
     pub(super) response: Complete,
 }
 
-/// A whole response, with all that a hit needs of its headers read beforehand.
+/// What a storable response's head has settled.
+pub(super) struct Terms {
+    pub(super) policy: Policy,
+    pub(super) selector: Selector,
+    pub(super) received: Instant,
+}
+
+/// A whole response, with its validators read beforehand.
 pub(super) struct Complete {
     pub(super) status: StatusCode,
     pub(super) headers: HeaderMap,
-    pub(super) validators: Validators,
+    validators: Validators,
     pub(super) body: Arc<Variants>,
-    content: Content,
 }
 
 impl Stored {
-    pub(super) fn age(&self) -> Duration {
-        self.policy.initial_age + self.received.elapsed()
+    pub(super) fn found(self: &Arc<Self>) -> Found {
+        let (policy, asked) = (self.terms.policy, self.asked.time);
+        Found {
+            tier: Tier::Memory(Arc::clone(self)),
+            policy,
+            age: policy.initial_age + self.terms.received.elapsed(),
+            asked,
+        }
     }
 
     /// Whether both answer the same requests.
     pub(super) fn is_like(&self, other: &Self) -> bool {
-        self.scope == other.scope && self.selector == other.selector
+        self.scope == other.scope && self.terms.selector == other.terms.selector
     }
 
     pub(super) fn size(&self) -> usize {
         let fields = self.response.headers.iter();
         let head: usize = fields.map(|(name, line)| name.as_str().len() + line.len() + FIELD_OVERHEAD).sum();
-        size_of::<Self>() + head + self.selector.size() + self.response.body.size()
+        size_of::<Self>() + head + self.terms.selector.size() + self.response.body.size()
     }
 }
 
@@ -64,28 +74,19 @@ impl Complete {
         if status != StatusCode::NO_CONTENT {
             headers.insert(header::CONTENT_LENGTH, body.plain.len().into());
         }
-        let (validators, content) = (Validators::of(&headers), Content::read(status, &headers));
-        Self { status, headers, validators, body, content }
+        Self { status, validators: Validators::of(&headers), headers, body }
     }
 
-    pub(super) fn answer(
-        &self,
-        place: Place,
-        age: Duration,
-        demands: &Demands,
-        request: &HeaderMap,
-        outcome: Outcome,
-    ) -> Answer {
-        let (mut head, ()) = Response::new(()).into_parts();
-        (head.status, head.headers) = (self.status, self.headers.clone());
-        head.headers.insert(header::AGE, age.as_secs().into());
-
-        let (plain, mut content) = (&self.body.plain, self.content.clone());
-        let source = match self.validators.extent(self.status, plain.len() as u64, demands, request) {
-            Extent::Whole => Source::Cache(StoredBody::Whole(place, Arc::clone(&self.body))),
-            extent => source_of(pieces::cut(&mut head, &mut content, extent, plain.len() as u64), plain),
+    pub(super) fn answer(&self, age: Duration, demands: &Demands, request: &HeaderMap) -> Response<Body> {
+        let mut response = Response::default();
+        (*response.status_mut(), *response.headers_mut()) = (self.status, self.headers.clone());
+        response.headers_mut().insert(header::AGE, age.as_secs().into());
+        let (plain, length) = (&self.body.plain, self.body.plain.len() as u64);
+        *response.body_mut() = match self.validators.extent(self.status, length, demands, request) {
+            Extent::Whole => Body::Shared(Arc::clone(&self.body)),
+            extent => body_of(pieces::cut(&mut response, extent, length), plain),
         };
-        Answer { head, content, source, outcome: Some(outcome) }
+        response
     }
 }
 
@@ -103,16 +104,11 @@ pub(super) fn detached(line: &HeaderValue) -> HeaderValue {
     HeaderValue::from_bytes(line.as_bytes()).unwrap_or_else(|_| line.clone())
 }
 
-fn source_of(pieces: Vec<Piece>, plain: &Bytes) -> Source {
-    let length = pieces.iter().map(Piece::len).sum();
-    let parts = pieces.into_iter().map(|piece| match piece {
+fn body_of(pieces: Vec<Piece>, plain: &Bytes) -> Body {
+    let (length, plain) = (pieces.iter().map(Piece::len).sum(), plain.clone());
+    let parts = pieces.into_iter().map(move |piece| match piece {
         Piece::Range(range) => plain.slice(range.start as usize..range.end as usize),
         Piece::Text(text) => text,
     });
-    let mut parts: Vec<_> = parts.collect();
-    if parts.len() < 2 {
-        return Source::Cache(StoredBody::Part(parts.pop().unwrap_or_default()));
-    }
-    let frames = stream::iter(parts).map(|part| Ok(Frame::data(part)));
-    Source::Origin(OriginBody::relayed(frames.boxed_local(), Some(length)))
+    Body::from_frames(stream::iter(parts.map(Frame::data).map(Ok)), Some(length))
 }

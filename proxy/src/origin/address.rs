@@ -13,10 +13,10 @@ use http::{HeaderMap, HeaderValue, header};
 
 use super::{
     connect::Tls,
-    exchange::Lost,
+    exchange::ExchangeError,
     health::{Event, Health},
 };
-use crate::{failure::Failure, lock::lock};
+use crate::{http::Failure, task::lock};
 
 pub(super) struct Address {
     pub(super) url: OriginUrl,
@@ -64,11 +64,11 @@ impl Address {
     }
 
     /// Counts a failure, unless it is the client's or only that of a connection which had been idle.
-    pub(super) fn failed(&self, lost: &Lost, was_reused: bool) {
-        let (event, failure) = match lost {
-            Lost::Unsent(_, failure) if !was_reused => (Event::Unreachable, failure),
-            Lost::Unanswered(failure) if !was_reused => (Event::ExchangeFailed, failure),
-            Lost::Failed(failure @ (Failure::OriginTimeout | Failure::BadResponse(_))) => {
+    pub(super) fn failed(&self, error: &ExchangeError, was_reused: bool) {
+        let (event, failure) = match error {
+            ExchangeError::Unsent(_, failure) if !was_reused => (Event::Unreachable, failure),
+            ExchangeError::Unanswered(failure) if !was_reused => (Event::ExchangeFailed, failure),
+            ExchangeError::Failed(failure @ (Failure::OriginTimeout | Failure::BadResponse(_))) => {
                 (Event::ExchangeFailed, failure)
             }
             _ => return,

@@ -3,18 +3,16 @@
 use std::{cell::Cell, rc::Rc, sync::Arc};
 
 use argot_config::OriginUrl;
-use http::{Response, header, request};
+use http::{Request, Response, header};
 use http_body::Body as _;
-use hyper::body::Incoming;
 
 use super::{
-    OriginBody,
     address::Address,
-    exchange::{self, Lost},
+    exchange::{self, ExchangeError},
     pool::Pool,
     upload::Upload,
 };
-use crate::failure::Failure;
+use crate::http::{Body, Failure};
 
 /// One thread's connections to an origin.
 pub(super) struct Balancer {
@@ -45,12 +43,8 @@ impl Balancer {
     /// A request goes again if none of it was sent, or if its connection closed without an answer and it is
     /// safe to repeat (RFC 9110, section 9.2.2). After one new connection has closed like that, it gets
     /// only one more try, as it may be what brings servers down.
-    pub(super) async fn deliver(
-        &self,
-        head: request::Parts,
-        body: Option<Incoming>,
-    ) -> Result<Response<OriginBody>, Failure> {
-        let mut request = Upload::request(head, body, self.pools[0].address.timeouts.client);
+    pub(super) async fn deliver(&self, request: Request<Body>) -> Result<Response<Body>, Failure> {
+        let mut request = Upload::request(request, self.pools[0].address.timeouts.client);
         let mut repeatable = request.method().is_idempotent() && request.body().is_end_stream();
         let host = self.pools.get(1).and_then(|_| request.headers().get(header::HOST).cloned());
         let mut tried = Vec::new();
@@ -68,23 +62,28 @@ impl Balancer {
             let connected = if is_reused { Ok(()) } else { Box::pin(lease.connect(&request)).await };
             let outcome = match connected {
                 Ok(()) => exchange::exchange(lease, request).await,
-                Err(failure) => Err(Lost::Unsent(Box::new(request), failure)),
+                Err(failure) => Err(ExchangeError::Unsent(Box::new(request), failure)),
             };
-            let lost = match outcome {
+            let error = match outcome {
                 Ok(response) => {
                     pool.address.answered();
                     return Ok(response);
                 }
-                Err(lost) => lost,
+                Err(error) => error,
             };
-            pool.address.failed(&lost, is_reused);
-            request = match (lost, spare) {
-                (Lost::Unsent(request, _), _) if is_reused || !is_last => *request,
-                (Lost::Unanswered(_), Some(spare)) => {
+            pool.address.failed(&error, is_reused);
+            request = match (error, spare) {
+                (ExchangeError::Unsent(request, _), _) if is_reused || !is_last => *request,
+                (ExchangeError::Unanswered(_), Some(spare)) => {
                     repeatable = is_reused;
                     spare
                 }
-                (Lost::Unsent(_, failure) | Lost::Unanswered(failure) | Lost::Failed(failure), _) => {
+                (
+                    ExchangeError::Unsent(_, failure)
+                    | ExchangeError::Unanswered(failure)
+                    | ExchangeError::Failed(failure),
+                    _,
+                ) => {
                     return Err(failure);
                 }
             };

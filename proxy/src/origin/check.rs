@@ -18,12 +18,12 @@ use tokio::{
 use super::{
     Connector,
     address::Address,
-    exchange::{Lost, exchange},
+    exchange::{ExchangeError, exchange},
     health::Event,
     pool::Pool,
     upload::Upload,
 };
-use crate::failure::Failure;
+use crate::http::Failure;
 
 /// A check has its interval to be answered in, but at least this long.
 const LEAST_PATIENCE: Duration = Duration::from_secs(1);
@@ -66,15 +66,17 @@ async fn repeat(checks: Weak<Checks>, address: Arc<Address>) {
 
 /// Each check has a new connection, as a server that takes no more of those is not fit.
 async fn ask(address: &Arc<Address>, config: &HealthCheck) -> Result<StatusCode, Failure> {
-    let (mut head, ()) = Request::new(()).into_parts();
-    head.uri = config.path.clone().into();
-    head.headers.insert(header::HOST, address.url.host().clone());
-    head.headers.insert(header::USER_AGENT, HeaderValue::from_static("argot-health-check"));
-    let request = Upload::request(head, None, address.timeouts.client);
+    let mut request = Request::default();
+    *request.uri_mut() = config.path.clone().into();
+    request.headers_mut().insert(header::HOST, address.url.host().clone());
+    request.headers_mut().insert(header::USER_AGENT, HeaderValue::from_static("argot-health-check"));
+    let request = Upload::request(request, address.timeouts.client);
     let mut lease = Pool::shared(Arc::clone(address)).lease(&request, false);
     lease.connect(&request).await?;
     let response = exchange(lease, request).await;
-    response
-        .map(|response| response.status())
-        .map_err(|(Lost::Unsent(_, failure) | Lost::Unanswered(failure) | Lost::Failed(failure))| failure)
+    response.map(|response| response.status()).map_err(
+        |(ExchangeError::Unsent(_, failure)
+         | ExchangeError::Unanswered(failure)
+         | ExchangeError::Failed(failure))| failure,
+    )
 }

@@ -17,7 +17,7 @@ use tokio::{
 use tokio_rustls::TlsConnector;
 
 use super::{address::Address, check::Checks, edge::Edge, upload::Upload};
-use crate::{StartError, negotiate::Policy, socket::Socket};
+use crate::http::Socket;
 
 /// On one HTTP/2 connection, unless the origin allows fewer. Further requests open another.
 const MAX_STREAMS: u32 = 100;
@@ -31,7 +31,6 @@ pub(crate) struct Connector {
     addresses: Vec<Arc<Address>>,
     pub(super) checks: Option<Arc<Checks>>,
     pub(super) edge: Option<Arc<Edge>>,
-    pub(super) policy: Policy,
 }
 
 pub(super) struct Tls {
@@ -52,20 +51,19 @@ pub(super) struct Multiplexed {
 }
 
 impl Connector {
-    pub(crate) fn new(route: &argot_config::Route, config: &Config) -> Result<Self, StartError> {
-        let origin = &route.origin;
+    /// It fails if an https address could not be verified, and says why.
+    pub(crate) fn new(origin: &argot_config::Origin, config: &Config) -> Result<Self, String> {
         let has_https = origin.addresses.iter().any(OriginUrl::is_https);
         let connector = has_https.then(|| tls_connector(origin.authorities.as_deref()));
-        let connector = connector.transpose().map_err(StartError::Authorities)?;
+        let connector = connector.transpose()?;
         let address = |url: &OriginUrl| {
             let tls = connector.clone().filter(|_| url.is_https()).map(|connector| Tls::new(url, connector));
             Ok(Arc::new(Address::new(url.clone(), tls.transpose()?, origin.protocol, config)))
         };
         Ok(Self {
-            addresses: origin.addresses.iter().map(address).collect::<Result<_, StartError>>()?,
+            addresses: origin.addresses.iter().map(address).collect::<Result<_, String>>()?,
             checks: origin.health_check.clone().map(Checks::new).map(Arc::new),
             edge: origin.edge.then(|| Arc::new(Edge::new(&origin.addresses[0]))),
-            policy: Policy { compress: route.compress, ignore_no_transform: route.ignore_no_transform },
         })
     }
 
@@ -80,12 +78,9 @@ impl Connector {
 }
 
 impl Tls {
-    fn new(url: &OriginUrl, connector: TlsConnector) -> Result<Self, StartError> {
+    fn new(url: &OriginUrl, connector: TlsConnector) -> Result<Self, String> {
         let name = ServerName::try_from(url.address().0.to_owned());
-        Ok(Self {
-            name: name.map_err(|error| StartError::Authorities(format!("{url}: {error}")))?,
-            connector,
-        })
+        Ok(Self { name: name.map_err(|error| format!("{url}: {error}"))?, connector })
     }
 }
 

@@ -2,29 +2,38 @@
 
 use std::{
     mem,
+    pin::Pin,
     task::{Context, Poll, ready},
 };
 
-use argot_dictionaries::{DecodeError, Decoder, Method};
+use argot_dictionaries::{DecodeError, Decoder};
 use bytes::{Buf, Bytes};
 use futures_util::{FutureExt, future::LocalBoxFuture};
 use http_body::Frame;
 
-use crate::{encode::off_thread, failure::Failure, representation};
+use crate::{
+    http::{Body, Failure, Polled, fields},
+    task::off_thread,
+};
 
 /// Of each frame from the origin, this much content is made on the serving thread, and the rest on another.
 const MAX_INLINE: usize = 64 << 10;
 /// How much is made there before the client must take it.
 const MAX_OFF_THREAD: usize = 256 << 10;
-/// Content may always be this long. Past it, it must keep within a ratio that gzip cannot reach.
-const FREE_LENGTH: u64 = 256 << 20;
+/// Content that came coded unasked may always be this long. Past it, it must keep within a ratio that gzip cannot reach.
+pub(super) const FREE_LENGTH: u64 = 256 << 20;
 const MAX_RATIO: u64 = 1100;
 
-type Polled = Poll<Option<Result<Frame<Bytes>, Failure>>>;
 /// A stream, and the content that it has just made.
 type Step = (Box<Stream>, Vec<u8>);
 
-pub(super) enum Decoding {
+/// The content that a coded body holds.
+struct Decoded {
+    coded: Body,
+    state: State,
+}
+
+enum State {
     Waiting(Box<Stream>),
     OffThread(LocalBoxFuture<'static, Result<Step, Failure>>),
     Ended,
@@ -32,7 +41,7 @@ pub(super) enum Decoding {
     Failed,
 }
 
-pub(super) struct Stream {
+struct Stream {
     decoder: Decoder,
     input: Bytes,
     /// The decoder has more to give before it needs another frame.
@@ -42,33 +51,34 @@ pub(super) struct Stream {
     free_length: u64,
 }
 
-impl Decoding {
-    /// For a coding that the origin applied unasked.
-    pub(super) fn unasked(method: &Method) -> Self {
-        Self::new(Decoder::new(method, u64::MAX), FREE_LENGTH)
+/// Has `body` give its content, which may be `free_length` bytes however few it is made from.
+pub(super) fn decode(body: &mut Body, decoder: Decoder, free_length: u64) {
+    let stream = Stream { decoder, input: Bytes::new(), has_more: false, read: 0, made: 0, free_length };
+    *body = Body::new(Decoded { coded: mem::take(body), state: State::Waiting(Box::new(stream)) });
+}
+
+impl http_body::Body for Decoded {
+    type Data = Bytes;
+    type Error = Failure;
+
+    fn poll_frame(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Polled {
+        let Self { coded, state } = self.get_mut();
+        state.poll(cx, |cx| Pin::new(&mut *coded).poll_frame(cx))
     }
 
-    /// For a coding that the proxy asked for, which must not cost a client content that shrinks well.
-    pub(super) fn asked(decoder: Decoder) -> Self {
-        Self::new(decoder, u64::MAX)
+    fn is_end_stream(&self) -> bool {
+        matches!(self.state, State::Ended)
     }
+}
 
-    fn new(decoder: Decoder, free_length: u64) -> Self {
-        let input = Bytes::new();
-        Self::Waiting(Box::new(Stream { decoder, input, has_more: false, read: 0, made: 0, free_length }))
-    }
-
+impl State {
     /// The next frame of content, made from those of `coded`.
-    pub(super) fn poll(
-        &mut self,
-        cx: &mut Context<'_>,
-        mut coded: impl FnMut(&mut Context<'_>) -> Polled,
-    ) -> Polled {
+    fn poll(&mut self, cx: &mut Context<'_>, mut coded: impl FnMut(&mut Context<'_>) -> Polled) -> Polled {
         loop {
             let (stream, content) = match mem::replace(self, Self::Failed) {
                 Self::Waiting(mut stream) if stream.has_more => {
                     let work = move || stream.decode(MAX_OFF_THREAD).map(|content| (stream, content));
-                    *self = Self::OffThread(off_thread(work).boxed_local());
+                    *self = Self::OffThread(async { Ok(off_thread(work).await??) }.boxed_local());
                     continue;
                 }
                 Self::Waiting(mut stream) => {
@@ -111,7 +121,7 @@ impl Decoding {
         }
         *self = Self::Ended;
         if let Some(trailers) = trailers.as_mut().and_then(Frame::trailers_mut) {
-            representation::remove_plain_facts(trailers);
+            fields::remove_plain_facts(trailers);
         }
         Poll::Ready(trailers.map(Ok))
     }

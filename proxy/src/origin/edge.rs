@@ -9,21 +9,22 @@ use argot_client::{
     internal::{Download, Negotiator},
 };
 use argot_config::OriginUrl;
-use argot_dictionaries::{Coding, DictionaryHash};
-use http::{HeaderMap, HeaderValue, Request, Response, Uri, header, request};
-use hyper::body::Incoming;
+use argot_dictionaries::Coding;
+use http::{HeaderMap, HeaderValue, Request, Response, Uri, header};
 use tokio::task::spawn_local;
 use url::Url;
 
 use super::{
-    Origin, OriginBody,
+    balancer::Balancer,
     recoding::{self, Recoding},
 };
 use crate::{
-    endpoints,
-    failure::Failure,
-    fields::{self, X_FORWARDED_HOST, X_FORWARDED_PROTO},
-    validators,
+    coding::{Policy, is_variant_label},
+    http::{
+        Body, Failure, etag,
+        fields::{self, X_FORWARDED_HOST, X_FORWARDED_PROTO},
+    },
+    library::download_at,
 };
 
 /// Without dcb and dcz, which argot betters and which would need a secure context.
@@ -51,35 +52,38 @@ impl Edge {
         }
     }
 
-    /// Like [`Origin::send`], but asks for codings, and undoes them.
+    /// Asks for codings, and undoes them. Dictionaries are downloaded over the `shared` connections.
     pub(super) async fn send(
         &self,
-        origin: &Origin,
-        mut head: request::Parts,
-        body: Option<Incoming>,
-    ) -> Result<Response<OriginBody>, Failure> {
-        remove_offer(&mut head.headers);
-        let recoding = Recoding::prepare(&mut head, origin.policy, recoding::EDGE);
+        connections: &Balancer,
+        shared: &Rc<Balancer>,
+        policy: Policy,
+        mut request: Request<Body>,
+    ) -> Result<Response<Body>, Failure> {
+        remove_offer(request.headers_mut());
+        let recoding = Recoding::prepare(&mut request, policy, recoding::EDGE);
         // A range must be cut from the plain content.
-        let is_whole = !head.headers.contains_key(header::RANGE);
+        let is_whole = !request.headers().contains_key(header::RANGE);
         let offer = (recoding.is_some() && is_whole).then(|| self.negotiator.offer(&self.site));
         if let Some(offer) = &offer {
-            head.headers.extend(offer.headers());
+            request.headers_mut().extend(offer.headers());
         } else if recoding.is_some() {
-            head.headers.insert(header::ACCEPT_ENCODING, HeaderValue::from_static("identity, argot;q=0"));
+            request
+                .headers_mut()
+                .insert(header::ACCEPT_ENCODING, HeaderValue::from_static("identity, argot;q=0"));
         }
-        let addressing = addressing(&head.headers);
+        let addressing = addressing(request.headers());
 
-        let mut response = origin.connections().deliver(head, body).await?;
+        let mut response = connections.deliver(request).await?;
         for download in self.negotiator.follow(&self.site, response.headers()) {
-            fetch(download, origin, addressing.clone());
+            fetch(download, Rc::clone(shared), addressing.clone());
         }
         argot_client::internal::remove_advertisements(response.headers_mut());
         remove_from_vary(response.headers_mut(), recoding.is_some());
         match (recoding, offer) {
             (Some(recoding), Some(offer)) => {
                 // Content in the far proxy's own coding is, once decoded, just what its origin sent.
-                let is_restored = validators::restore(response.headers_mut());
+                let is_restored = etag::restore(response.headers_mut(), is_variant_label);
                 // It is read only as fast as the client takes it, so its length needs no limit.
                 let decoder = offer.decoder(response.headers(), u64::MAX).ok().flatten();
                 recoding.apply_asked(&mut response, decoder.map(|(_, decoder)| decoder), is_restored);
@@ -106,20 +110,15 @@ fn addressing(request: &HeaderMap) -> HeaderMap {
 }
 
 /// Runs a download in the background, on this thread's connections, if its path has a hash to check it by.
-fn fetch(download: Download, origin: &Origin, addressing: HeaderMap) {
+fn fetch(download: Download, origin: Rc<Balancer>, addressing: HeaderMap) {
     let path = download.url().path();
-    let name =
-        path.strip_prefix(endpoints::PREFIX).and_then(|rest| rest.strip_prefix(endpoints::DICTIONARIES));
-    let has_hash = name.is_some_and(|name| name.parse::<DictionaryHash>().is_ok());
-    let Some(uri) = path.parse::<Uri>().ok().filter(|_| has_hash) else { return };
-    let origin = Rc::clone(&origin.shared);
+    let Some(uri) = download_at(path).and_then(|_| path.parse::<Uri>().ok()) else { return };
     spawn_local(download.run(move |method, headers| {
-        let (mut head, ()) = Request::new(()).into_parts();
-        (head.method, head.uri, head.headers) = (method, uri.clone(), headers);
-        head.headers.extend(addressing.clone());
-        let origin = Rc::clone(&origin);
+        let (mut request, origin) = (Request::default(), Rc::clone(&origin));
+        (*request.method_mut(), *request.uri_mut(), *request.headers_mut()) = (method, uri.clone(), headers);
+        request.headers_mut().extend(addressing.clone());
         async move {
-            let response = origin.deliver(head, None).await;
+            let response = origin.deliver(request).await;
             response.map_err(|failure| FetchError::Transport(failure.in_full().into()))
         }
     }));
@@ -131,12 +130,12 @@ fn remove_from_vary(response: &mut HeaderMap, chose_codings: bool) {
         DICTIONARY_FIELDS.iter().any(|own| name.eq_ignore_ascii_case(own.as_bytes()))
             || chose_codings && name.eq_ignore_ascii_case(b"accept-encoding")
     };
-    let names = response.get_all(header::VARY).iter().flat_map(fields::members);
+    let names = fields::list(response, &header::VARY);
     let kept = names.filter(|name| !is_own(name)).collect::<Vec<_>>().join(&b", "[..]);
     if kept.is_empty() {
         response.remove(header::VARY);
     } else {
-        validators::set(response, header::VARY, kept);
+        fields::set(response, header::VARY, kept);
     }
 }
 

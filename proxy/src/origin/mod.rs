@@ -1,32 +1,37 @@
-//! Exchanges with an origin.
+//! Exchanges with an origin. A request goes in as the origin is to get it, and plain content comes out.
 
 mod address;
 mod balancer;
-mod body;
 mod check;
 mod connect;
 mod decode;
 mod edge;
 mod exchange;
+mod forward;
 mod health;
 mod pool;
 mod recoding;
 mod ties;
+mod tunnel;
 mod upload;
 
-use std::{rc::Rc, sync::Arc};
+use std::{
+    rc::Rc,
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
-use argot_config::OriginUrl;
-use http::{HeaderMap, Response, request};
-use hyper::body::Incoming;
+use http::{HeaderMap, Request, Response, StatusCode, header};
+use hyper::upgrade::OnUpgrade;
+use tokio::task::spawn_local;
 
 use self::{balancer::Balancer, edge::Edge, recoding::Recoding};
-pub(crate) use self::{
-    body::{Batch, BatchEnd, OriginBody},
-    connect::Connector,
-    ties::Ties,
+pub(crate) use self::{connect::Connector, ties::Ties};
+use crate::{
+    coding::Policy,
+    http::{Body, Failure},
+    observe::Meter,
 };
-use crate::{failure::Failure, negotiate::Policy};
 
 /// An origin, as one serving thread has it.
 #[derive(Clone)]
@@ -36,49 +41,65 @@ pub(crate) struct Origin {
     /// Takes the place of `shared` for a client that signs its connections in.
     tied: Option<Rc<Balancer>>,
     edge: Option<Arc<Edge>>,
+    /// How long a tunnel may be silent.
+    pause: Duration,
+    meter: Option<Rc<Meter>>,
 }
 
 impl Origin {
     /// Starts the health checks, unless another serving thread has.
-    pub(crate) fn new(connector: &Connector) -> Self {
+    pub(crate) fn new(connector: &Connector, policy: Policy, meter: Option<Rc<Meter>>) -> Rc<Self> {
         check::start(connector);
-        let shared = Rc::new(Balancer::new(connector.addresses()));
-        Self { policy: connector.policy, shared, tied: None, edge: connector.edge.clone() }
+        let (shared, pause) =
+            (Rc::new(Balancer::new(connector.addresses())), connector.addresses()[0].timeouts.pause);
+        Rc::new(Self { policy, shared, tied: None, edge: connector.edge.clone(), pause, meter })
     }
 
-    pub(crate) fn urls(&self) -> impl Iterator<Item = &OriginUrl> {
-        self.shared.urls()
-    }
-
-    pub(crate) fn policy(&self) -> Policy {
-        self.policy
-    }
-
-    /// Sends a request and waits for the head of its response. An ordinary coding that the origin
-    /// applied unasked is undone.
-    pub(crate) async fn send(
-        &self,
-        mut head: request::Parts,
-        body: Option<Incoming>,
-    ) -> Result<Response<OriginBody>, Failure> {
-        if let Some(edge) = &self.edge {
-            // Boxed, so that other routes do not pay for the size of this future.
-            return Box::pin(edge.send(self, head, body)).await;
+    /// This origin as one client reaches it: over connections of its own, if it has begun to sign one in.
+    pub(crate) fn for_client(self: &Rc<Self>, ties: &Ties, request: &HeaderMap) -> Rc<Self> {
+        match ties.connections(&self.shared, request) {
+            None => Rc::clone(self),
+            tied => Rc::new(Self { tied, ..Self::clone(self) }),
         }
-        let recoding = Recoding::prepare(&mut head, self.policy, recoding::PLAIN);
-        let mut response = self.connections().deliver(head, body).await?;
-        if let Some(recoding) = recoding {
-            recoding.apply(&mut response);
+    }
+
+    /// Whether its responses may be for one user, though no header of their requests says so.
+    pub(crate) fn is_tied(&self) -> bool {
+        self.tied.is_some()
+    }
+
+    /// Sends a request that has been [prepared](Self::prepare), and waits for the head of its response. An ordinary
+    /// coding that the origin applied unasked is undone, and a 101 has its tunnel opened.
+    pub(crate) async fn send(self: Rc<Self>, mut request: Request<Body>) -> Result<Response<Body>, Failure> {
+        let upgrade = request.extensions_mut().remove::<OnUpgrade>();
+        let upgrade = upgrade.filter(|_| request.headers().contains_key(header::UPGRADE));
+        let public_site = self.public_site(request.headers());
+        let asked = self.meter.as_ref().map(|_| Instant::now());
+        let connections = self.tied.as_ref().unwrap_or(&self.shared);
+        let response = match &self.edge {
+            // Boxed, so that other routes do not pay for the size of this future.
+            Some(edge) => Box::pin(edge.send(connections, &self.shared, self.policy, request)).await,
+            None => {
+                let recoding = Recoding::prepare(&mut request, self.policy, recoding::PLAIN);
+                let mut response = connections.deliver(request).await;
+                recoding
+                    .zip(response.as_mut().ok())
+                    .into_iter()
+                    .for_each(|(recoding, it)| recoding.apply(it));
+                response
+            }
+        };
+        if let Some((meter, asked)) = self.meter.as_ref().zip(asked) {
+            meter.count_origin(response.as_ref().map(Response::status), asked.elapsed());
+        }
+        let mut response = response?;
+        self.finish(&mut response, public_site)?;
+        if response.status() == StatusCode::SWITCHING_PROTOCOLS {
+            let upgrades = upgrade.zip(response.extensions_mut().remove::<OnUpgrade>());
+            let (client, origin) =
+                upgrades.ok_or_else(|| Failure::BadResponse("it is a 101, unasked".into()))?;
+            spawn_local(tunnel::relay(client, origin, self.pause));
         }
         Ok(response)
-    }
-
-    /// This origin over connections that no other client gets, if this client has begun to sign one in.
-    pub(crate) fn tied(&self, ties: &Ties, request: &HeaderMap) -> Option<Self> {
-        Some(Self { tied: Some(ties.connections(&self.shared, request)?), ..self.clone() })
-    }
-
-    fn connections(&self) -> &Balancer {
-        self.tied.as_ref().unwrap_or(&self.shared)
     }
 }

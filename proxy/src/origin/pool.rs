@@ -22,7 +22,7 @@ use super::{
     connect::{self, Connection, Multiplexed},
     upload::{Progress, Upload},
 };
-use crate::failure::Failure;
+use crate::http::Failure;
 
 const MAX_IDLE_CONNECTIONS: usize = 256;
 /// A connection is closed by the second sweep that finds it idle. That is before the 5 s at which many

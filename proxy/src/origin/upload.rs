@@ -11,15 +11,17 @@ use std::{
 
 use bytes::Bytes;
 use futures_util::{FutureExt, future::LocalBoxFuture};
-use http::{HeaderValue, Request, StatusCode, header, request};
-use http_body::{Body, Frame, SizeHint};
-use hyper::body::Incoming;
+use http::{HeaderValue, Request, StatusCode, header};
+use http_body::{Body as _, SizeHint};
 use tokio::{
     sync::Notify,
     time::{Instant, timeout},
 };
 
-use crate::{failure::Failure, fields, forwarded, stall::StallTimer};
+use crate::{
+    http::{Body, Failure, Polled, fields, forwarded},
+    task::StallTimer,
+};
 
 /// How long an origin has to answer `Expect: 100-continue` before it is taken to ignore the header.
 const CONTINUE_TIMEOUT: Duration = Duration::from_millis(500);
@@ -28,7 +30,7 @@ const CONTINUE_TIMEOUT: Duration = Duration::from_millis(500);
 pub(super) struct Upload(Option<Box<Transfer>>);
 
 struct Transfer {
-    body: Incoming,
+    body: Body,
     /// hyper sends the client its 100 when the body is first read, so reading waits for the origin's.
     permission: Option<LocalBoxFuture<'static, ()>>,
     stall: StallTimer,
@@ -45,14 +47,13 @@ pub(super) struct Progress {
 }
 
 impl Upload {
-    pub(super) fn request(
-        head: request::Parts,
-        body: Option<Incoming>,
-        client_timeout: Duration,
-    ) -> Request<Self> {
+    pub(super) fn request(request: Request<Body>, client_timeout: Duration) -> Request<Self> {
+        let (head, body) = request.into_parts();
         let mut request = Request::from_parts(head, Self(None));
-        let Some(body) = body.filter(|body| !body.is_end_stream()) else { return request };
-        if body.size_hint().exact().is_none() {
+        if body.is_end_stream() {
+            return request;
+        }
+        if body.length().is_none() {
             // Left to itself, hyper would take a GET of unknown length to have no body.
             request.headers_mut().insert(header::TRANSFER_ENCODING, HeaderValue::from_static("chunked"));
         }
@@ -95,14 +96,11 @@ impl Transfer {
     }
 }
 
-impl Body for Upload {
+impl http_body::Body for Upload {
     type Data = Bytes;
     type Error = Failure;
 
-    fn poll_frame(
-        mut self: Pin<&mut Self>,
-        cx: &mut Context<'_>,
-    ) -> Poll<Option<Result<Frame<Bytes>, Failure>>> {
+    fn poll_frame(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Polled {
         let Some(transfer) = &mut self.0 else { return Poll::Ready(None) };
         if let Some(permission) = &mut transfer.permission {
             ready!(permission.poll_unpin(cx));

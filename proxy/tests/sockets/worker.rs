@@ -9,7 +9,7 @@ async fn the_worker_is_compressed_and_revalidated() {
     let (proxy, _origin) = Running::with_origin().await;
     for method in ORDINARY {
         let response = proxy.get(PATH, &accepting(&method)).await;
-        assert_eq!(decoded(&response, &method), include_bytes!("../../src/worker/worker.js"));
+        assert_eq!(decoded(&response, &method), include_bytes!("../../src/route/worker/worker.js"));
         assert_eq!(field(&response, "service-worker-allowed"), Some("/"));
         assert_eq!(field(&response, "cache-control"), Some("no-cache"));
         let again = proxy.get(PATH, &format!("if-none-match: {}", field(&response, "etag").unwrap())).await;
@@ -24,5 +24,5 @@ async fn the_route_of_the_root_decides_on_removal() {
     let api = format!("{}name = 'api'\npath = '/api'\n", route_saying("api").await);
     let site = format!("{}worker = false\n", route_saying("site").await);
     let proxy = Running::start(Folder::new().config(&(api + &site))).await;
-    assert_eq!(proxy.get(PATH, "").await.body()[..], include_bytes!("../../src/worker/removal.js")[..]);
+    assert_eq!(proxy.get(PATH, "").await.body()[..], include_bytes!("../../src/route/worker/removal.js")[..]);
 }

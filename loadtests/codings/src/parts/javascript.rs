@@ -13,7 +13,7 @@ use crate::{
 };
 
 const SCRIPT: &str = "clients/js/scripts/bench.js";
-const WORKER: &str = "proxy/src/worker/worker.js";
+const WORKER: &str = "proxy/src/route/worker/worker.js";
 
 pub(super) fn measure(bench: &Bench) -> Result<String> {
     let mut table = Table::new(&["Corpus"], &["First pass, MB/s", "Warm, MB/s"]);

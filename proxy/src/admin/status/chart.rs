@@ -1,7 +1,7 @@
 //! The saving over time. Positions are percentages, so the chart takes any width and its text keeps its size.
 
 use super::{
-    history::{BARS, Bars},
+    history::{BARS, Series},
     saving::Saving,
     words::{duration, size},
 };
@@ -9,8 +9,8 @@ use super::{
 /// The percentage of the width that one bar has, with its gap.
 const PITCH: f64 = 100.0 / BARS as f64;
 
-pub(super) fn draw(bars: &Bars) -> String {
-    let Bars { step, savings } = bars;
+pub(super) fn draw(bars: &Series) -> String {
+    let Series { step, savings } = bars;
     let heading = format!("<h2>Bytes every {}</h2>", duration(*step));
     let span = duration(*step * BARS as u32);
     let Some(highest) = savings.iter().map(|bar| bar.gzip.max(bar.spent())).max().filter(|&bytes| bytes > 0)

@@ -12,9 +12,8 @@ use super::{
     words::{count, duration, escaped, percent, size},
 };
 use crate::{
-    admin::reading::{Reading, RouteReading},
-    dictionaries::Kind,
-    metrics::{AreaLabel, AreaReading, Traffic},
+    admin::snapshot::{RouteSnapshot, Snapshot},
+    observe::{AreaLabel, AreaReading, Kind, Traffic},
 };
 
 /// The most used are shown.
@@ -31,11 +30,11 @@ struct Row {
     downloads: Traffic,
 }
 
-pub(super) fn table(reading: &Reading) -> String {
-    let has_several_routes = reading.setup.routes.len() > 1;
-    let mut rows: Vec<_> = reading.configured().flat_map(|route| rows(route, has_several_routes)).collect();
+pub(super) fn table(snapshot: &Snapshot) -> String {
+    let has_several_routes = snapshot.shared.routes.len() > 1;
+    let mut rows: Vec<_> = snapshot.configured().flat_map(|route| rows(route, has_several_routes)).collect();
     if rows.is_empty() {
-        return format!("<p class=\"empty\">{}</p>", why_none(reading));
+        return format!("<p class=\"empty\">{}</p>", why_none(snapshot));
     }
     rows.sort_by_key(|row| Reverse(row.responses.count));
     let more = if rows.len() > MAX_ROWS {
@@ -51,10 +50,10 @@ pub(super) fn table(reading: &Reading) -> String {
     )
 }
 
-fn why_none(reading: &Reading) -> &'static str {
-    if reading.configured().any(|route| route.trainings.running > 0) {
+fn why_none(snapshot: &Snapshot) -> &'static str {
+    if snapshot.configured().any(|route| route.trainings.running > 0) {
         "The first dictionaries are being trained now. Until then, responses get zstd, br or gzip."
-    } else if reading.is_store_up.is_some() {
+    } else if snapshot.is_store_up.is_some() {
         "The store has no dictionaries yet. Make some with <code>argot train URL --store STORE</code>, or serve with \
          <code>--learn</code>."
     } else {
@@ -62,7 +61,7 @@ fn why_none(reading: &Reading) -> &'static str {
     }
 }
 
-fn rows(route: &RouteReading, names_route: bool) -> Vec<Row> {
+fn rows(route: &RouteSnapshot, names_route: bool) -> Vec<Row> {
     let place = if names_route { format!(" · {}", escaped(&route.name)) } else { String::new() };
     let counted = |label| route.areas.iter().find(|area| area.label == label);
     let mut rows = Vec::new();

@@ -2,10 +2,8 @@
 
 use super::words::{count, escaped, percent};
 use crate::{
-    TrainingOutcome,
-    admin::reading::{Phase, Reading},
-    cache::Outcome,
-    metrics::{Counts, STATUSES},
+    admin::snapshot::{Phase, Snapshot},
+    observe::{Counts, Outcome, STATUSES, TrainingOutcome},
 };
 
 const MAX_PROBLEMS: usize = 10;
@@ -20,18 +18,18 @@ pub(super) struct Errors {
 }
 
 impl Errors {
-    pub(super) fn of(reading: &Reading) -> Self {
+    pub(super) fn of(snapshot: &Snapshot) -> Self {
         Self {
-            requests: total(reading, |counts| counts.requests.iter().map(|count| count.get()).sum()),
-            failed: total(reading, |counts| counts.requests[STATUSES.len() - 1].get()),
+            requests: total(snapshot, |counts| counts.requests.iter().map(|count| count.get()).sum()),
+            failed: total(snapshot, |counts| counts.requests[STATUSES.len() - 1].get()),
         }
     }
 }
 
 /// What is wrong now, each with its remedy, in HTML.
-pub(super) fn problems(reading: &Reading, earlier: Errors) -> Vec<String> {
+pub(super) fn problems(snapshot: &Snapshot, earlier: Errors) -> Vec<String> {
     let mut problems = Vec::new();
-    let now = Errors::of(reading);
+    let now = Errors::of(snapshot);
     let (requests, failed) =
         (now.requests.saturating_sub(earlier.requests), now.failed.saturating_sub(earlier.failed));
     if failed >= FEW_ERRORS && failed > requests / 20 {
@@ -40,13 +38,13 @@ pub(super) fn problems(reading: &Reading, earlier: Errors) -> Vec<String> {
             "<b>{share} of recent requests got a server error.</b> Check the origin, and the log."
         ));
     }
-    if reading.is_store_up == Some(false) && reading.phase != Phase::Starting {
+    if snapshot.is_store_up == Some(false) && snapshot.phase != Phase::Starting {
         problems.push(
             "<b>The store cannot be read.</b> The proxy serves on with the dictionaries that it has. The log says why."
                 .into(),
         );
     }
-    for route in reading.configured() {
+    for route in snapshot.configured() {
         for (address, _) in route.addresses.iter().filter(|&(_, &is_up)| !is_up) {
             let address = escaped(address);
             problems.push(format!(
@@ -64,8 +62,8 @@ pub(super) fn problems(reading: &Reading, earlier: Errors) -> Vec<String> {
 }
 
 /// A class and a word.
-pub(super) fn state(reading: &Reading, problems: &[String]) -> (&'static str, &'static str) {
-    match reading.phase {
+pub(super) fn state(snapshot: &Snapshot, problems: &[String]) -> (&'static str, &'static str) {
+    match snapshot.phase {
         Phase::Starting => ("faint", "Starting"),
         Phase::Draining => ("faint", "Draining"),
         Phase::Serving if problems.is_empty() => ("good", "Working"),
@@ -80,13 +78,13 @@ pub(super) fn list(problems: &[String]) -> String {
     shown.map(|problem| format!("<p class=\"problem\">{problem}</p>\n")).collect()
 }
 
-pub(super) fn figures(reading: &Reading) -> String {
-    let Errors { requests, failed } = Errors::of(reading);
+pub(super) fn figures(snapshot: &Snapshot) -> String {
+    let Errors { requests, failed } = Errors::of(snapshot);
     let hits = [Outcome::Hit, Outcome::StoreHit, Outcome::Refreshing, Outcome::Collapsed];
-    let hits = total(reading, |counts| hits.iter().map(|&hit| counts.cache[hit as usize].get()).sum());
+    let hits = total(snapshot, |counts| hits.iter().map(|&hit| counts.cache[hit as usize].get()).sum());
     let figures = [
         ("Requests", count(requests)),
-        ("Held a dictionary", percent(total(reading, |counts| counts.holding_dictionary.get()), requests)),
+        ("Held a dictionary", percent(total(snapshot, |counts| counts.holding_dictionary.get()), requests)),
         ("From the cache", percent(hits, requests)),
         ("Server errors", percent(failed, requests)),
     ];
@@ -94,6 +92,6 @@ pub(super) fn figures(reading: &Reading) -> String {
     format!("<dl class=\"figures\">{}</dl>", figures.concat())
 }
 
-fn total(reading: &Reading, value: impl Fn(&Counts) -> u64) -> u64 {
-    reading.routes.iter().map(|route| value(&route.counts)).sum()
+fn total(snapshot: &Snapshot, value: impl Fn(&Counts) -> u64) -> u64 {
+    snapshot.routes.iter().map(|route| value(&route.counts)).sum()
 }

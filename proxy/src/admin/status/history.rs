@@ -3,7 +3,7 @@
 use std::{collections::VecDeque, sync::Mutex, time::Duration};
 
 use super::{health::Errors, saving::Saving};
-use crate::{admin::reading::Reading, lock::lock};
+use crate::{admin::snapshot::Snapshot, task::lock};
 
 pub(super) const BARS: usize = 48;
 /// The ticks in one bar: from 5 seconds to 30 minutes. The shortest that shows all of the history is taken.
@@ -25,7 +25,7 @@ struct Ticks {
     errors: VecDeque<Errors>,
 }
 
-pub(super) struct Bars {
+pub(super) struct Series {
     /// The time that each covers.
     pub(super) step: Duration,
     /// Up to [`BARS`], the oldest first. The last is still growing.
@@ -36,11 +36,11 @@ impl History {
     pub(in crate::admin) const TICK: Duration = Duration::from_secs(5);
 
     /// To be called at the start, and then at every tick.
-    pub(in crate::admin) fn note(&self, reading: &Reading) {
-        self.push(Saving::of(reading));
+    pub(in crate::admin) fn note(&self, snapshot: &Snapshot) {
+        self.push(Saving::of(snapshot));
         let errors = &mut lock(&self.0).errors;
         errors.truncate(RECENT - 1);
-        errors.push_front(Errors::of(reading));
+        errors.push_front(Errors::of(snapshot));
     }
 
     /// The totals as they were five minutes ago, or at the start.
@@ -57,14 +57,14 @@ impl History {
         ticks.totals.push_back(total);
     }
 
-    pub(super) fn bars(&self, now: Saving) -> Bars {
+    pub(super) fn bars(&self, now: Saving) -> Series {
         let Ticks { totals, forgotten, .. } = &*lock(&self.0);
         let step = STEPS.into_iter().find(|step| totals.len() <= step * BARS).unwrap_or(1);
         // Bars begin at fixed ticks, so that a finished one never changes.
         let starts = totals.iter().skip(forgotten.next_multiple_of(step) - forgotten).step_by(step);
         let ends = starts.clone().skip(1).chain([&now]);
         let savings = starts.zip(ends).map(|(&start, end)| end.since(start)).collect();
-        Bars { step: Self::TICK * step as u32, savings }
+        Series { step: Self::TICK * step as u32, savings }
     }
 }
 
@@ -82,7 +82,7 @@ mod tests {
             else {
                 continue;
             };
-            let Bars { step, savings } = history.bars(total(tick));
+            let Series { step, savings } = history.bars(total(tick));
             assert_eq!((step.as_secs(), savings.len()), (seconds, count), "{tick}");
             assert!(savings[..count - 1].iter().all(|bar| bar.sent == seconds / 5));
         }

@@ -16,7 +16,7 @@ use http::{HeaderValue, StatusCode, header};
 
 pub(super) use self::history::History;
 use self::{saving::Saving, words::duration};
-use super::{Reply, reading::Reading, reply};
+use crate::admin::{Reply, reply, snapshot::Snapshot};
 
 const STYLE: &str = include_str!("style.css");
 
@@ -30,16 +30,16 @@ static POLICY: LazyLock<HeaderValue> = LazyLock::new(|| {
     policy.try_into().expect("it is ASCII")
 });
 
-pub(super) fn respond(reading: &Reading, history: &History) -> Reply {
-    let mut reply = reply(StatusCode::OK, "text/html; charset=utf-8", page(reading, history));
+pub(super) fn respond(snapshot: &Snapshot, history: &History) -> Reply {
+    let mut reply = reply(StatusCode::OK, "text/html; charset=utf-8", page(snapshot, history));
     reply.headers_mut().insert(header::CONTENT_SECURITY_POLICY, POLICY.clone());
     reply
 }
 
-fn page(reading: &Reading, history: &History) -> String {
-    let saving = Saving::of(reading);
-    let problems = health::problems(reading, history.earlier_errors());
-    let (tone, state) = health::state(reading, &problems);
+fn page(snapshot: &Snapshot, history: &History) -> String {
+    let saving = Saving::of(snapshot);
+    let problems = health::problems(snapshot, history.earlier_errors());
+    let (tone, state) = health::state(snapshot, &problems);
     format!(
         r#"<!doctype html>
 <html lang="en">
@@ -63,12 +63,12 @@ Responses that were sent uncoded, such as images, are left out of the saving. <a
 </html>
 "#,
         version = env!("CARGO_PKG_VERSION"),
-        uptime = duration(reading.started.elapsed().unwrap_or_default()),
+        uptime = duration(snapshot.started.elapsed().unwrap_or_default()),
         problems = health::list(&problems),
         summary = saving.summary(),
         chart = chart::draw(&history.bars(saving)),
-        figures = health::figures(reading),
-        dictionaries = dictionaries::table(reading),
-        reasons = reasons::list(reading),
+        figures = health::figures(snapshot),
+        dictionaries = dictionaries::table(snapshot),
+        reasons = reasons::list(snapshot),
     )
 }

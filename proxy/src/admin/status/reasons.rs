@@ -3,13 +3,13 @@
 use std::cmp::Reverse;
 
 use super::words::{count, percent};
-use crate::{admin::reading::Reading, negotiate::Reason};
+use crate::{admin::snapshot::Snapshot, observe::Reason};
 
 const MAX_REASONS: usize = 5;
 
-pub(super) fn list(reading: &Reading) -> String {
+pub(super) fn list(snapshot: &Snapshot) -> String {
     let times =
-        |reason| reading.configured().map(|route| route.counts.reasons[reason as usize].get()).sum::<u64>();
+        |reason| snapshot.configured().map(|route| route.counts.reasons[reason as usize].get()).sum::<u64>();
     let mut reasons: Vec<_> = Reason::ALL
         .into_iter()
         .map(|reason| (reason, times(reason)))

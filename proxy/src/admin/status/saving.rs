@@ -1,7 +1,7 @@
 //! What was sent, against what gzip would have sent.
 
 use super::words::{count, percent, size};
-use crate::{admin::reading::Reading, metrics::Traffic};
+use crate::{admin::snapshot::Snapshot, observe::Traffic};
 
 /// The responses that the proxy coded, and the dictionaries that it sent. All but the last are in bytes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -24,8 +24,8 @@ impl Saving {
         }
     }
 
-    pub(super) fn of(reading: &Reading) -> Self {
-        let areas = reading.configured().flat_map(|route| &route.areas);
+    pub(super) fn of(snapshot: &Snapshot) -> Self {
+        let areas = snapshot.configured().flat_map(|route| &route.areas);
         let coded = areas.clone().flat_map(|area| area.codings).filter(|(coding, _)| coding.is_some());
         let downloads = areas.flat_map(|area| area.downloads);
         Self::new(coded.map(|(_, traffic)| traffic).sum(), downloads.map(|(_, traffic)| traffic).sum())

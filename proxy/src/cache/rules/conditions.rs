@@ -5,10 +5,7 @@ use std::{ops::Range, time::SystemTime};
 use http::{HeaderMap, HeaderValue, StatusCode, header};
 
 use super::{Demands, date, ranges::Ranges};
-use crate::{
-    fields,
-    validators::{opaque, tags},
-};
+use crate::http::{etag, fields};
 
 /// How much of a stored response a request gets.
 #[derive(Debug, PartialEq, Eq)]
@@ -58,7 +55,7 @@ impl Validators {
     /// Whether a 304 speaks of this version, and so may update it.
     pub(crate) fn are_confirmed_by(&self, response: &HeaderMap) -> bool {
         let tags = self.etag.as_ref().zip(response.get(header::ETAG));
-        tags.is_none_or(|(ours, theirs)| opaque(ours.as_bytes()) == opaque(theirs.as_bytes()))
+        tags.is_none_or(|(ours, theirs)| etag::opaque(ours.as_bytes()) == etag::opaque(theirs.as_bytes()))
     }
 
     /// Evaluates a request's conditions and range against a body of `length` bytes.
@@ -99,9 +96,7 @@ impl Validators {
 
     fn are_held(&self, request: &HeaderMap) -> bool {
         if request.contains_key(header::IF_NONE_MATCH) {
-            let ours = self.etag.as_ref().map(|etag| opaque(etag.as_bytes()));
-            let mut lines = request.get_all(header::IF_NONE_MATCH).iter();
-            return lines.any(|line| line == "*" || tags(line).any(|tag| Some(opaque(tag)) == ours));
+            return etag::is_named(request, self.etag.as_ref());
         }
         let since = fields::only(request, header::IF_MODIFIED_SINCE).and_then(date);
         since.zip(self.modified.or(self.sent)).is_some_and(|(since, modified)| modified <= since)

@@ -3,7 +3,7 @@
 use http::{HeaderMap, Method};
 
 use super::{directives::Directives, ranges::Ranges};
-use crate::fields;
+use crate::http::fields;
 
 /// What could make the origin answer for one person alone, from the least telling to the most.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -57,9 +57,8 @@ impl Demands {
         this
     }
 
-    /// Those of a GET with these headers, which the cache makes on the same route.
-    pub(crate) fn of_refresh(&self, headers: &HeaderMap) -> Self {
-        Self { allows_guess: self.allows_guess, ..Self::read(&Method::GET, headers) }
+    pub(crate) fn guessing(self, allows_guess: bool) -> Self {
+        Self { allows_guess, ..self }
     }
 
     pub(crate) fn only_if_cached(&self) -> bool {

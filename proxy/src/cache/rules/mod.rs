@@ -4,6 +4,7 @@ mod conditions;
 mod demands;
 mod directives;
 mod policy;
+mod public;
 mod ranges;
 mod selector;
 #[cfg(test)]
@@ -13,10 +14,11 @@ use std::time::SystemTime;
 
 use http::HeaderValue;
 
+pub(crate) use self::demands::Demands;
 pub(super) use self::{
     conditions::{Extent, Validators, updated},
-    demands::{Credentials, Demands},
-    policy::{Policy, Usable, is_error},
+    demands::Credentials,
+    policy::{Policy, Usable, is_error, is_private},
     ranges::content_range,
     selector::Selector,
 };

@@ -8,7 +8,7 @@ use super::{
     Credentials, Demands, date,
     directives::{Directives, seconds},
 };
-use crate::fields;
+use crate::http::fields;
 
 /// A guessed lifetime is a tenth of the time since the response last changed, up to this.
 const MAX_GUESS: Duration = Duration::from_secs(3600);
@@ -46,8 +46,7 @@ impl Policy {
         now: SystemTime,
         delay: Duration,
     ) -> Option<Self> {
-        let mut directives = Directives::default();
-        headers.get_all(header::CACHE_CONTROL).iter().for_each(|line| directives.read(line));
+        let directives = directives(headers);
         if forbids_storing(status, headers, &directives) {
             return None;
         }
@@ -81,8 +80,7 @@ impl Policy {
         // `Date` is rounded down to a second, which must not count as age.
         let apparent_age = Duration::from_secs(between(sent, now).as_secs().saturating_sub(1));
         // Of several values the first counts, and one that is not a number is ignored (section 5.1).
-        let stated_age =
-            headers.get_all(header::AGE).iter().flat_map(fields::members).next().and_then(seconds);
+        let stated_age = fields::list(headers, &header::AGE).next().and_then(seconds);
         let initial_age = apparent_age.max(stated_age.unwrap_or_default() + delay);
         let can_validate = modified.is_some() || headers.contains_key(header::ETAG);
         ((is_reusable || can_validate) && demands.credentials <= shared_with).then_some(Self {
@@ -124,6 +122,18 @@ impl Policy {
 /// Whether a stale response may stand in for it (RFC 5861, section 4).
 pub(crate) fn is_error(status: StatusCode) -> bool {
     matches!(status.as_u16(), 500 | 502..=504)
+}
+
+/// Whether a response says that it is for one client alone.
+pub(crate) fn is_private(response: &HeaderMap) -> bool {
+    let directives = directives(response);
+    directives.private || directives.no_store
+}
+
+fn directives(response: &HeaderMap) -> Directives {
+    let mut directives = Directives::default();
+    response.get_all(header::CACHE_CONTROL).iter().for_each(|line| directives.read(line));
+    directives
 }
 
 fn forbids_storing(status: StatusCode, headers: &HeaderMap, directives: &Directives) -> bool {

@@ -5,7 +5,7 @@ use std::ops::Range;
 use http::{HeaderMap, HeaderValue, header};
 
 use super::number;
-use crate::fields;
+use crate::http::fields;
 
 /// A request for more goes to the origin.
 const MAX_RANGES: usize = 128;

@@ -2,7 +2,7 @@
 
 use http::{HeaderMap, HeaderName, header};
 
-use crate::fields;
+use crate::http::fields;
 
 /// The request headers that a response depends on, with the values that they had at the origin.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -11,7 +11,7 @@ pub(crate) struct Selector(Vec<(HeaderName, Option<Vec<u8>>)>);
 impl Selector {
     /// Nothing if no request can match, or if the response varies and its request is not known.
     pub(crate) fn of(response: &HeaderMap, request: Option<&HeaderMap>) -> Option<Self> {
-        let listed = response.get_all(header::VARY).iter().flat_map(fields::members);
+        let listed = fields::list(response, &header::VARY);
         // A body that the origin coded suits only those who ask alike, even if it forgot to say so.
         let implied = [&b"accept-encoding"[..], b"available-dictionary"];
         let implied = implied.into_iter().filter(|_| response.contains_key(header::CONTENT_ENCODING));

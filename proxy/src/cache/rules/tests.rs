@@ -4,7 +4,7 @@ use http::{Method, StatusCode};
 use proptest::{prelude::*, test_runner::RngSeed};
 
 use super::*;
-use crate::fields;
+use crate::http::fields;
 
 const NOON: &str = "Mon, 01 Jan 2024 12:00:00 GMT";
 const ELEVEN: &str = "Mon, 01 Jan 2024 11:00:00 GMT";

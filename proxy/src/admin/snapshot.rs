@@ -1,0 +1,147 @@
+//! All that the metrics and the status page say, taken at one moment.
+
+use std::{
+    collections::BTreeMap,
+    sync::{Arc, OnceLock},
+    time::SystemTime,
+};
+
+use arc_swap::{ArcSwap, ArcSwapOption};
+use argot_store::Store;
+use tokio::sync::Semaphore;
+
+use super::Token;
+use crate::{
+    library::{StoreHealth, Trained},
+    observe::{AreaReading, Counts, RouteMetrics, Trainings},
+    route::{Shared, SharedRoute},
+};
+
+/// The name for requests that no route takes. No route can have it.
+const UNROUTED: &str = "(none)";
+
+/// The parts of a proxy that are read.
+pub(crate) struct Observed {
+    pub(crate) shared: ArcSwap<Shared>,
+    pub(crate) token: ArcSwapOption<Token>,
+    /// The watcher's own, which makes requests beside the shared one's.
+    pub(crate) watched_store: Option<(Store, StoreHealth)>,
+    /// One for each connection that may be open.
+    pub(crate) slots: Arc<Semaphore>,
+    pub(crate) started: SystemTime,
+    pub(crate) lifecycle: Lifecycle,
+}
+
+/// Which steps a proxy has taken.
+#[derive(Default)]
+pub(crate) struct Lifecycle {
+    serving: OnceLock<()>,
+    draining: OnceLock<()>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Phase {
+    Starting,
+    Serving,
+    Draining,
+}
+
+pub(super) struct Snapshot {
+    pub(super) shared: Arc<Shared>,
+    pub(super) started: SystemTime,
+    pub(super) phase: Phase,
+    /// The configuration's routes, and then the requests that none took.
+    pub(super) routes: Vec<RouteSnapshot>,
+    /// Unknown while draining, which takes the free slots.
+    pub(super) connections: Option<u64>,
+    /// Absent without a store.
+    pub(super) is_store_up: Option<bool>,
+    /// Those made and those failed, by operation.
+    pub(super) store_requests: BTreeMap<&'static str, (u64, u64)>,
+}
+
+pub(super) struct RouteSnapshot {
+    pub(super) name: String,
+    pub(super) counts: Counts,
+    pub(super) areas: Vec<AreaReading>,
+    pub(super) dictionaries: Arc<Trained>,
+    /// Whether each address of its origin is up.
+    pub(super) addresses: BTreeMap<String, bool>,
+    pub(super) trainings: Trainings,
+}
+
+impl Lifecycle {
+    pub(crate) fn begin_serving(&self) {
+        let _ = self.serving.set(());
+    }
+
+    pub(crate) fn begin_draining(&self) {
+        let _ = self.draining.set(());
+    }
+
+    pub(super) fn phase(&self) -> Phase {
+        match (self.serving.get(), self.draining.get()) {
+            (_, Some(())) => Phase::Draining,
+            (Some(()), None) => Phase::Serving,
+            (None, None) => Phase::Starting,
+        }
+    }
+}
+
+impl Observed {
+    /// Its time grows with the number of routes, so it is not for a thread that accepts connections.
+    pub(super) fn read(&self) -> Snapshot {
+        let (shared, phase) = (self.shared.load_full(), self.lifecycle.phase());
+        let routes = shared.routes.iter().filter_map(RouteSnapshot::of);
+        let unrouted = shared
+            .metrics
+            .iter()
+            .map(|metrics| RouteSnapshot::new(UNROUTED, &metrics.unrouted, Arc::default()));
+
+        let mut store_requests =
+            BTreeMap::from(["read", "write", "list", "delete"].map(|name| (name, (0, 0))));
+        let stores = self.watched_store.iter().map(|(store, _)| store).chain(&shared.store);
+        for requests in stores.flat_map(Store::requests) {
+            let (made, failed) = store_requests.entry(requests.operation).or_default();
+            (*made, *failed) = (*made + requests.made, *failed + requests.failed);
+        }
+        let free = self.slots.available_permits() as u64;
+        Snapshot {
+            started: self.started,
+            phase,
+            routes: routes.chain(unrouted).collect(),
+            connections: (phase != Phase::Draining)
+                .then(|| u64::from(shared.config.limits.connections.get()) - free),
+            is_store_up: self.watched_store.as_ref().map(|(_, health)| health.is_up()),
+            store_requests,
+            shared,
+        }
+    }
+}
+
+impl Snapshot {
+    /// The routes of the configuration.
+    pub(super) fn configured(&self) -> impl Iterator<Item = &RouteSnapshot> + Clone {
+        self.routes.iter().filter(|route| route.name != UNROUTED)
+    }
+}
+
+impl RouteSnapshot {
+    fn of(route: &SharedRoute) -> Option<Self> {
+        let this =
+            Self::new(route.config.name.as_str(), route.metrics.as_ref()?, route.library.trained.load_full());
+        let addresses = route.connector.health().map(|(url, is_up)| (url.to_string(), is_up)).collect();
+        Some(Self { addresses, ..this })
+    }
+
+    fn new(name: &str, metrics: &RouteMetrics, dictionaries: Arc<Trained>) -> Self {
+        Self {
+            name: name.into(),
+            counts: metrics.counts(),
+            areas: metrics.areas(&dictionaries.area_names),
+            dictionaries,
+            addresses: BTreeMap::new(),
+            trainings: metrics.trainings(),
+        }
+    }
+}

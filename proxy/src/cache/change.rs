@@ -1,0 +1,43 @@
+//! Requests with unsafe methods, which invalidate what is stored (RFC 9111, section 4.4).
+
+use http::header;
+
+use super::{Cache, Key, request::Fetched};
+use crate::http::Failure;
+
+/// If it is dropped without an answer, the origin may have acted or not. So what is stored goes stale, but no
+/// client can have it deleted by hanging up.
+pub(super) struct Change<'a> {
+    cache: &'a Cache,
+    key: Key,
+    is_settled: bool,
+}
+
+impl<'a> Change<'a> {
+    pub(super) fn begin(cache: &'a Cache, key: Key) -> Self {
+        Self { cache, key, is_settled: false }
+    }
+
+    /// Removes the URLs that the origin has changed, here and on the other proxies.
+    pub(super) fn settle(mut self, fetched: Fetched) -> Fetched {
+        self.is_settled = matches!(fetched, Ok(_) | Err(Failure::Unreachable(_)));
+        let response = fetched?;
+        if !response.status().is_client_error() && !response.status().is_server_error() {
+            let named = [header::LOCATION, header::CONTENT_LOCATION]
+                .map(|name| self.key.resolve(response.headers().get(name)?));
+            for purge in named.iter().flatten().chain([&self.key]).map(Key::purge) {
+                self.cache.memory.purge(&purge);
+                self.cache.large.iter().for_each(|(large, _)| large.invalidate(&purge));
+            }
+        }
+        Ok(response)
+    }
+}
+
+impl Drop for Change<'_> {
+    fn drop(&mut self) {
+        if !self.is_settled {
+            self.cache.memory.expire(self.key.hash);
+        }
+    }
+}

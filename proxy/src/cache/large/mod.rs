@@ -1,0 +1,267 @@
+//! The cache's second tier: bodies too large for memory, kept in the store and shared with other proxies.
+//!
+//! If the [index] knows a URL, the [answer] is a [reader] of its [body], which takes each run from the store or
+//! from a [download] that all readers share. Otherwise the request goes to the origin as it is. A large response is
+//! [received](receive) as a body's first download, or is [spooled](spool) if it could not be fetched in parts.
+//!
+//! The store is never needed: where it fails or is slow, a reader asks the origin for the rest.
+
+mod answer;
+mod body;
+mod download;
+mod index;
+mod parts;
+mod purges;
+mod reader;
+mod receive;
+mod saving;
+mod spool;
+mod tombstones;
+mod upkeep;
+
+use std::{
+    io,
+    sync::{
+        Arc, Mutex,
+        atomic::{AtomicBool, AtomicU64, Ordering::Relaxed},
+    },
+    time::{Duration, Instant},
+};
+
+use argot_store::{BodyError, Edition, Geometry, Store, StoreError, UrlHash};
+use bytes::Bytes;
+use http::{Response, StatusCode};
+use tokio::{
+    runtime::Handle,
+    sync::{Notify, OwnedSemaphorePermit, Semaphore, watch},
+    time::timeout,
+};
+
+pub(super) use self::body::LargeBody;
+use self::{index::Index, upkeep::Outbox};
+use crate::{
+    cache::memory::Memory,
+    http::Body,
+    task::{Background, Flights, lock},
+};
+
+/// The range to ask for where only the head of a body is wanted.
+pub(super) const FIRST_BYTE: &str = "bytes=0-0";
+/// For runs on their way from the origin to the store.
+const ROOM: u32 = 256 << 20;
+/// The longest that a client waits for the store at any one step.
+const PATIENCE: Duration = Duration::from_secs(2);
+/// For a write that no client waits for.
+const WRITE_TIMEOUT: Duration = Duration::from_secs(30);
+/// After a write has failed, nothing new is stored for this long.
+const WRITE_PAUSE: Duration = Duration::from_secs(5);
+const WRITERS: usize = 16;
+/// More than the writers, so that reads do not queue behind them.
+const THREADS: usize = 48;
+
+pub(super) struct LargeBodies {
+    store: Store,
+    runtime: Handle,
+    /// The other tier, which obeys the same purges.
+    memory: Arc<Memory>,
+    /// The most bytes that bodies take in the store. At 0 only purges pass through it.
+    size: u64,
+    /// Only a longer body is stored.
+    threshold: u64,
+    geometry: Geometry,
+    index: Index,
+    /// The URLs that are being spooled, each by one request.
+    spools: Flights<UrlHash>,
+    outbox: watch::Sender<Outbox>,
+    /// Has the outbox sent at once.
+    urgent: Notify,
+    /// What the last sweep found, and what all proxies have written since.
+    bytes: AtomicU64,
+    overfull: Notify,
+    room: Arc<Semaphore>,
+    /// Each task that a stopping proxy waits for has a receiver.
+    tasks: watch::Sender<()>,
+    writers: Semaphore,
+    joiner: Semaphore,
+    /// By a hash of the URL. Each lets one request at a time put a new body in the store.
+    gates: [Semaphore; 256],
+    is_readable: AtomicBool,
+    write_failed: Mutex<Option<Instant>>,
+}
+
+/// Why the store did not give what was asked.
+enum ReadError {
+    Damaged(BodyError),
+    /// Without a failure, it was left alone because of an earlier one.
+    Unavailable(Option<StoreFailure>),
+}
+
+impl LargeBodies {
+    pub(super) fn start(
+        store: Store,
+        memory: Arc<Memory>,
+        config: argot_config::Cache,
+        threshold: usize,
+    ) -> io::Result<(Arc<Self>, Background)> {
+        let background = Background::start("argot-store", THREADS)?;
+        let this = Arc::new(Self {
+            store,
+            runtime: background.runtime.clone(),
+            memory,
+            size: if config.size == 0 { 0 } else { config.store_size as u64 },
+            threshold: threshold as u64,
+            geometry: Geometry::with_block_size(config.block_size as u64).unwrap_or_default(),
+            index: Index::default(),
+            spools: Flights::new(),
+            outbox: watch::Sender::default(),
+            urgent: Notify::new(),
+            bytes: 0.into(),
+            overfull: Notify::new(),
+            room: Arc::new(Semaphore::new(ROOM as usize)),
+            tasks: watch::Sender::default(),
+            writers: Semaphore::new(WRITERS),
+            joiner: Semaphore::new(1),
+            gates: std::array::from_fn(|_| Semaphore::new(1)),
+            is_readable: true.into(),
+            write_failed: None.into(),
+        });
+        Ok((this, background))
+    }
+
+    /// Whether it keeps bodies at all.
+    pub(super) fn is_on(&self) -> bool {
+        self.size > 0
+    }
+
+    /// About how many bytes bodies take in the store, and the most that they may.
+    pub(super) fn usage(&self) -> (u64, u64) {
+        (self.bytes.load(Relaxed), self.size)
+    }
+
+    /// Whether a body for the URL is in the store or on its way there. It does not ask the store.
+    pub(super) fn knows(&self, url: UrlHash) -> bool {
+        self.is_on() && (self.index.has(url) || self.spools.get(url).is_some())
+    }
+
+    /// Whether a response could be of a large body, by a glance at its head.
+    pub(super) fn may_take(&self, response: &Response<Body>) -> bool {
+        let may_be_large = || response.body().length().is_none_or(|length| self.takes(length));
+        response.status() == StatusCode::PARTIAL_CONTENT
+            || response.status() == StatusCode::OK && may_be_large()
+    }
+
+    /// Returns once the runs on their way and the purges have reached the store.
+    pub(super) async fn flush(&self) {
+        self.tasks.closed().await;
+        self.urgent.notify_one();
+        let _ = self.outbox.subscribe().wait_for(Outbox::is_empty).await;
+    }
+
+    /// Joining its runs takes as much room again.
+    fn takes(&self, length: u64) -> bool {
+        (self.threshold + 1..=self.size / 2).contains(&length)
+    }
+
+    fn is_readable(&self) -> bool {
+        self.is_readable.load(Relaxed)
+    }
+
+    fn is_writable(&self) -> bool {
+        self.is_readable() && lock(&self.write_failed).is_none_or(|time| time.elapsed() > WRITE_PAUSE)
+    }
+
+    /// Reads for a client. After a failure the store is left alone until the journal can be read again.
+    async fn read<T: Send + 'static>(
+        &self,
+        work: impl Future<Output = Result<T, StoreError>> + Send + 'static,
+    ) -> Result<T, ReadError> {
+        if !self.is_readable() {
+            return Err(ReadError::Unavailable(None));
+        }
+        self.attempt(PATIENCE, work).await.map_err(ReadError::from).inspect_err(|error| {
+            if let ReadError::Unavailable(Some(failure)) = error {
+                self.set_unreadable(failure);
+            }
+        })
+    }
+
+    /// Only the first of a run of failures is logged.
+    async fn write<T: Send + 'static>(
+        &self,
+        limit: Duration,
+        work: impl Future<Output = Result<T, StoreError>> + Send + 'static,
+    ) -> Option<T> {
+        let outcome = self.attempt(limit, work).await;
+        if let Err(failure) = &outcome {
+            self.set_unwritable(failure);
+        }
+        outcome.ok()
+    }
+
+    async fn attempt<T: Send + 'static>(
+        &self,
+        limit: Duration,
+        work: impl Future<Output = Result<T, StoreError>> + Send + 'static,
+    ) -> Result<T, StoreFailure> {
+        let task = self.runtime.spawn(within(limit, work));
+        task.await.unwrap_or(Err(StoreFailure::Slow(limit)))
+    }
+
+    /// Runs work that a stopping proxy waits for.
+    fn spawn(&self, work: impl Future<Output = ()> + Send + 'static) {
+        let counted = self.tasks.subscribe();
+        self.runtime.spawn(async move {
+            work.await;
+            drop(counted);
+        });
+    }
+
+    fn set_unreadable(&self, failure: &StoreFailure) {
+        if self.is_readable.swap(false, Relaxed) {
+            tracing::warn!("serving large bodies from the origin, and hearing of no purges: {failure}");
+        }
+    }
+
+    fn set_unwritable(&self, failure: &StoreFailure) {
+        let previous = lock(&self.write_failed).replace(Instant::now());
+        if previous.is_none_or(|time| time.elapsed() > 2 * WRITE_TIMEOUT) {
+            tracing::warn!("storing no large bodies or purges for now: {failure}");
+        }
+    }
+
+    /// Returns whether the run is in the store. Its `body` is taken only once it is its turn, as that may be a copy.
+    async fn write_run(&self, edition: Edition, number: u64, body: impl FnOnce() -> Bytes) -> bool {
+        let (_turn, store, body) = (self.writers.acquire().await, self.store.clone(), body());
+        let writing = async move { store.write_run(edition, number, body).await };
+        let size = if self.is_writable() { self.write(WRITE_TIMEOUT, writing).await } else { None };
+        size.inspect(|&size| self.announce_bytes(size)).is_some()
+    }
+
+    async fn reserve(&self, bytes: u64) -> Option<OwnedSemaphorePermit> {
+        timeout(PATIENCE, Arc::clone(&self.room).acquire_many_owned(bytes.try_into().ok()?)).await.ok()?.ok()
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+enum StoreFailure {
+    #[error(transparent)]
+    Store(#[from] StoreError),
+    #[error("the store did not answer in {0:?}")]
+    Slow(Duration),
+}
+
+impl From<StoreFailure> for ReadError {
+    fn from(failure: StoreFailure) -> Self {
+        match failure {
+            StoreFailure::Store(StoreError::Body(damage)) => Self::Damaged(damage),
+            failure => Self::Unavailable(Some(failure)),
+        }
+    }
+}
+
+async fn within<T>(
+    limit: Duration,
+    work: impl Future<Output = Result<T, StoreError>>,
+) -> Result<T, StoreFailure> {
+    Ok(timeout(limit, work).await.map_err(|_| StoreFailure::Slow(limit))??)
+}

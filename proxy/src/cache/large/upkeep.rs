@@ -1,0 +1,201 @@
+//! What the tier does unasked: it exchanges news through the journal, and sweeps the store.
+
+use std::{
+    collections::{HashMap, HashSet},
+    sync::{Arc, atomic::Ordering::Relaxed},
+    time::{Duration, Instant, SystemTime},
+};
+
+use argot_store::{BodyKey, Journal, Manifest, News, Purge, StoreError};
+use tokio::{
+    sync::oneshot,
+    time::{sleep, timeout},
+};
+
+use super::{LargeBodies, PATIENCE, StoreFailure, WRITE_TIMEOUT, within};
+use crate::library::VersionStore;
+
+const JOURNAL_INTERVAL: Duration = Duration::from_secs(1);
+const SWEEP_INTERVAL: Duration = Duration::from_secs(10 * 60);
+/// After a sweep has failed.
+const SWEEP_RETRY: Duration = Duration::from_secs(5);
+/// Past this, only purges that matter to the store or come from an operator are added.
+const MAX_UNSENT: usize = 1 << 16;
+
+/// What the other proxies have still to be told.
+#[derive(Default)]
+pub(super) struct Outbox {
+    purges: HashMap<Purge, SystemTime>,
+    /// The purges that are an operator's.
+    pub(super) versions: HashSet<Purge>,
+    bodies: HashMap<BodyKey, u64>,
+    bytes: u64,
+    has_overflowed: bool,
+}
+
+impl Outbox {
+    pub(super) fn is_empty(&self) -> bool {
+        self.purges.is_empty() && self.bodies.is_empty() && self.bytes == 0
+    }
+
+    pub(super) fn has(&self, purge: &Purge, time: SystemTime) -> bool {
+        self.purges.get(purge).is_some_and(|&unsent| unsent <= time)
+    }
+
+    fn news(&self) -> News {
+        News {
+            purges: self.purges.clone().into_iter().collect(),
+            versions: self.versions.iter().cloned().collect(),
+            bodies: self.bodies.clone().into_iter().collect(),
+            bytes: self.bytes,
+        }
+    }
+
+    /// Keeps what has changed since `news` was taken.
+    fn strike_out(&mut self, news: News) {
+        for (purge, time) in news.purges {
+            if self.purges.get(&purge) == Some(&time) {
+                self.purges.remove(&purge);
+                self.versions.remove(&purge);
+            }
+        }
+        for (key, generation) in news.bodies {
+            if self.bodies.get(&key) == Some(&generation) {
+                self.bodies.remove(&key);
+            }
+        }
+        (self.bytes, self.has_overflowed) = (self.bytes - news.bytes, false);
+    }
+}
+
+impl LargeBodies {
+    /// Starts the upkeep. The future ends once the store's bodies are known, or when it has had time to say.
+    pub(in crate::cache) fn keep_up(
+        self: &Arc<Self>,
+        versions: Arc<VersionStore>,
+    ) -> impl Future<Output = ()> + use<> {
+        let (tier, (report, is_ready)) = (Arc::clone(self), oneshot::channel());
+        self.runtime.spawn(async move {
+            let mut journal = tier.store.journal();
+            let mut is_up = tier.listen(&mut journal, &versions).await;
+            tokio::spawn(Arc::clone(&tier).sweep_on(report));
+            loop {
+                let _ = timeout(JOURNAL_INTERVAL, tier.urgent.notified()).await;
+                if is_up {
+                    tier.tell(&mut journal).await;
+                }
+                is_up = tier.listen(&mut journal, &versions).await;
+            }
+        });
+        async { drop(timeout(PATIENCE, is_ready).await) }
+    }
+
+    pub(super) fn announce_body(&self, manifest: &Manifest) {
+        self.outbox
+            .send_modify(|outbox| outbox.bodies.extend([(manifest.edition.key(), manifest.generation())]));
+    }
+
+    pub(super) fn announce_bytes(&self, bytes: u64) {
+        self.outbox.send_modify(|outbox| outbox.bytes += bytes);
+        self.count(bytes);
+    }
+
+    pub(super) fn announce_purge(&self, purge: &Purge, time: SystemTime, is_essential: bool) {
+        self.outbox.send_modify(|outbox| {
+            if is_essential || outbox.purges.len() < MAX_UNSENT {
+                outbox.purges.insert(purge.clone(), time);
+            } else if !std::mem::replace(&mut outbox.has_overflowed, true) {
+                tracing::warn!(
+                    "other proxies will miss some invalidations, as {MAX_UNSENT} are waiting for the store"
+                );
+            }
+        });
+    }
+
+    fn count(&self, bytes: u64) {
+        let before = self.bytes.fetch_update(Relaxed, Relaxed, |total| Some(total.saturating_add(bytes)));
+        if self.is_on() && before.unwrap_or_default().saturating_add(bytes) > self.size {
+            self.overfull.notify_one();
+        }
+    }
+
+    async fn tell(&self, journal: &mut Journal) {
+        if self.outbox.borrow().is_empty() {
+            return;
+        }
+        let news = self.outbox.borrow().news();
+        match within(WRITE_TIMEOUT / 3, journal.write(&news)).await {
+            Ok(()) => self.outbox.send_modify(|outbox| outbox.strike_out(news)),
+            Err(failure) => self.set_unwritable(&failure),
+        }
+    }
+
+    /// Returns whether the store answered. It also finds out whether that was quick enough for clients.
+    async fn listen(self: &Arc<Self>, journal: &mut Journal, versions: &Arc<VersionStore>) -> bool {
+        let (began, may_have_missed) = (Instant::now(), journal.may_have_missed());
+        let reading = journal.read(|news| {
+            for (purge, time) in &news.purges {
+                self.obey(purge, *time);
+                self.memory.purge(purge);
+            }
+            for purge in news.versions {
+                versions.purge(purge);
+            }
+            if self.is_on() {
+                self.note_bodies(news.bodies);
+            }
+            self.count(news.bytes);
+        });
+        if let Err(failure) = within(WRITE_TIMEOUT / 3, reading).await {
+            self.set_unreadable(&failure);
+            return false;
+        }
+        if may_have_missed {
+            tracing::warn!(
+                "emptying the cache in memory, as purges may have been missed while the store was away"
+            );
+            self.memory.purge(&Purge::Prefix(String::new()));
+            self.index.prune(Instant::now());
+            self.overfull.notify_one();
+        }
+        if began.elapsed() > PATIENCE {
+            self.set_unreadable(&StoreFailure::Slow(PATIENCE));
+        } else if !self.is_readable.swap(true, Relaxed) {
+            tracing::info!("the store answers again");
+        }
+        true
+    }
+
+    async fn sweep_on(self: Arc<Self>, report: oneshot::Sender<()>) {
+        let mut report = Some(report);
+        loop {
+            match within(SWEEP_INTERVAL, self.sweep(&mut report)).await {
+                Ok(()) => {
+                    sleep(JOURNAL_INTERVAL).await;
+                    let _ = timeout(SWEEP_INTERVAL, self.overfull.notified()).await;
+                }
+                Err(failure) => {
+                    self.set_unwritable(&failure);
+                    report = None;
+                    sleep(SWEEP_RETRY).await;
+                }
+            }
+        }
+    }
+
+    async fn sweep(self: &Arc<Self>, report: &mut Option<oneshot::Sender<()>>) -> Result<(), StoreError> {
+        if self.is_on() {
+            let (began, before) = (Instant::now(), self.bytes.load(Relaxed));
+            let swept = self.store.sweep(self.size, &self.index.uses()).await?;
+            let since = |total: u64| Some(total.saturating_sub(before).saturating_add(swept.bytes));
+            let _ = self.bytes.fetch_update(Relaxed, Relaxed, since);
+            self.note_bodies(swept.bodies);
+            self.index.prune(began);
+            if swept.evicted > 0 {
+                tracing::info!(bodies = swept.evicted, "evicted large bodies from the store");
+            }
+        }
+        *report = None;
+        self.store.trim_journal().await
+    }
+}

@@ -1,0 +1,193 @@
+//! The responses in memory, bounded in bytes.
+
+use std::{
+    sync::{
+        Arc, Mutex, MutexGuard,
+        atomic::{AtomicU64, Ordering},
+    },
+    time::{Duration, SystemTime},
+};
+
+use argot_store::{Purge, UrlHash};
+use bytes::Bytes;
+use moka::policy::EvictionPolicy;
+
+use super::{Key, stored::Stored};
+use crate::{http::Variants, task::lock};
+
+/// The most responses that are kept for one URL. The oldest makes way.
+const MAX_PER_URL: usize = 32;
+const STRIPES: usize = 4096;
+/// About what an entry costs in the map and its queues.
+const ENTRY_OVERHEAD: usize = 256;
+
+/// The responses for one URL, the newest first.
+pub(super) type Entry = Arc<[Arc<Stored>]>;
+
+/// Reading takes no lock. Writing takes that of the key's stripe.
+pub(super) struct Memory {
+    map: moka::sync::Cache<Key, Entry>,
+    stripes: Box<[Stripe]>,
+}
+
+#[derive(Default)]
+struct Stripe {
+    writing: Mutex<()>,
+    removals: AtomicU64,
+    /// In nanoseconds of Unix time. What was asked for before is stale.
+    expired: AtomicU64,
+}
+
+/// Taken before the origin is asked. If the key is removed after that, the answer may be from before
+/// the change, and is not stored. The removal of another key of the stripe costs only a miss.
+#[derive(Clone, Copy)]
+pub(super) struct Asked {
+    pub(super) time: SystemTime,
+    removals: u64,
+}
+
+impl Memory {
+    pub(super) fn new(size: u64) -> Self {
+        let map = moka::sync::Cache::builder()
+            .max_capacity(size)
+            // The default policy may refuse a new entry, for which requests are waiting.
+            .eviction_policy(EvictionPolicy::lru())
+            .weigher(|key: &Key, entry: &Entry| {
+                // Each body holds a copy of the key.
+                let responses: usize = entry.iter().map(|stored| stored.size() + key.as_str().len()).sum();
+                (ENTRY_OVERHEAD + key.as_str().len() + responses).try_into().unwrap_or(u32::MAX)
+            })
+            .build();
+        Self { map, stripes: (0..STRIPES).map(|_| Stripe::default()).collect() }
+    }
+
+    pub(super) fn get(&self, key: &Key) -> Option<Entry> {
+        self.map.get(key)
+    }
+
+    /// The bytes that are held, and the most that may be.
+    pub(super) fn usage(&self) -> (u64, u64) {
+        self.map.run_pending_tasks();
+        (self.map.weighted_size(), self.limit())
+    }
+
+    pub(super) fn ask(&self, url: UrlHash) -> Asked {
+        Asked { time: SystemTime::now(), removals: self.stripe(&url).removals.load(Ordering::Acquire) }
+    }
+
+    pub(super) fn is_removed_since(&self, url: UrlHash, asked: Asked) -> bool {
+        self.stripe(&url).removals.load(Ordering::Acquire) != asked.removals
+    }
+
+    /// A body to store under `key`, whose variants will count towards the size.
+    pub(super) fn body(self: &Arc<Self>, key: &Key, plain: Bytes) -> Arc<Variants> {
+        let (memory, key) = (Arc::downgrade(self), key.clone());
+        Variants::new(plain, move || memory.upgrade().iter().for_each(|memory| memory.reweigh(&key)))
+    }
+
+    /// Makes the URL's responses stale, in memory, in the store or on their way. Those of the stripe's other
+    /// URLs are revalidated too, which is the price of never forgetting one.
+    pub(super) fn expire(&self, url: UrlHash) {
+        self.stripe(&url).expired.fetch_max(nanoseconds(SystemTime::now()), Ordering::Relaxed);
+    }
+
+    /// Whether a response that was `asked` for at this time has been [expired](Self::expire).
+    pub(super) fn is_expired(&self, url: UrlHash, asked: SystemTime) -> bool {
+        nanoseconds(asked) <= self.stripe(&url).expired.load(Ordering::Relaxed)
+    }
+
+    /// Stores `new` in place of the response to the same request, unless that one was asked for later.
+    pub(super) fn insert(&self, key: &Key, new: Arc<Stored>) {
+        let writing = self.stripe(&key.hash).lock();
+        let entry = self.get(key).unwrap_or_default();
+        // A time still to come is from before the clock was set back.
+        let is_later = |old: &Stored| old.asked.time > new.asked.time && old.asked.time.elapsed().is_ok();
+        let is_outdated = entry.iter().any(|old| old.is_like(&new) && is_later(old));
+        if !self.is_removed_since(key.hash, new.asked) && !is_outdated {
+            // The map refuses no entry that grows, so one URL could otherwise displace all the others.
+            let mut room = self.limit() / 4;
+            let others = entry.iter().filter(|old| !old.is_like(&new)).take(MAX_PER_URL - 1);
+            let others = others
+                .take_while(|old| room.checked_sub(old.size() as u64).inspect(|&left| room = left).is_some());
+            self.map.insert(key.clone(), [&new].into_iter().chain(others).cloned().collect());
+        }
+        drop(writing);
+        // Eviction would otherwise wait for dozens of writes, each of which may be megabytes.
+        self.map.run_pending_tasks();
+    }
+
+    /// Drops one response that the origin no longer stands by.
+    pub(super) fn discard(&self, key: &Key, stored: &Arc<Stored>) {
+        let _writing = self.stripe(&key.hash).lock();
+        let Some(entry) = self.get(key) else { return };
+        let rest: Entry = entry.iter().filter(|other| !Arc::ptr_eq(other, stored)).cloned().collect();
+        if rest.is_empty() { self.map.invalidate(key) } else { self.map.insert(key.clone(), rest) }
+    }
+
+    /// Counts an entry's bytes again, after its variants have changed.
+    fn reweigh(&self, key: &Key) {
+        let writing = self.stripe(&key.hash).lock();
+        if let Some(entry) = self.get(key) {
+            self.map.insert(key.clone(), entry);
+        }
+        drop(writing);
+        self.map.run_pending_tasks();
+    }
+
+    /// Returns the number of responses removed.
+    pub(super) fn purge(&self, purge: &Purge) -> usize {
+        let prefix = match purge {
+            Purge::Url(url) => return self.remove(url),
+            Purge::Prefix(prefix) => prefix,
+        };
+        self.stripes.iter().for_each(|stripe| drop(stripe.begin_removal()));
+        let keys = self.map.iter().filter(|(key, _)| key.as_str().starts_with(prefix));
+        let removed = keys.map(|(key, _)| self.remove(&key.hash)).sum();
+        self.map.run_pending_tasks();
+        removed
+    }
+
+    /// Removes the responses that are `unwanted`, and leaves any others for the same URLs.
+    pub(super) fn remove_where(&self, unwanted: impl Fn(&Stored) -> bool) {
+        self.stripes.iter().for_each(|stripe| drop(stripe.begin_removal()));
+        for (key, entry) in &self.map {
+            entry.iter().filter(|stored| unwanted(stored)).for_each(|stored| self.discard(&key, stored));
+        }
+        self.map.run_pending_tasks();
+    }
+
+    fn limit(&self) -> u64 {
+        self.map.policy().max_capacity().unwrap_or_default()
+    }
+
+    fn remove(&self, url: &UrlHash) -> usize {
+        let _writing = self.stripe(url).begin_removal();
+        self.map.remove(url).map_or(0, |entry| entry.len())
+    }
+
+    fn stripe(&self, url: &UrlHash) -> &Stripe {
+        &self.stripes[url.short() as usize % STRIPES]
+    }
+}
+
+impl Asked {
+    pub(super) fn elapsed(self) -> Duration {
+        self.time.elapsed().unwrap_or_default()
+    }
+}
+
+impl Stripe {
+    fn lock(&self) -> MutexGuard<'_, ()> {
+        lock(&self.writing)
+    }
+
+    fn begin_removal(&self) -> MutexGuard<'_, ()> {
+        let writing = self.lock();
+        self.removals.fetch_add(1, Ordering::Release);
+        writing
+    }
+}
+
+fn nanoseconds(time: SystemTime) -> u64 {
+    time.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default().as_nanos() as u64
+}

@@ -1,0 +1,106 @@
+//! A request as the cache has it, with the means to ask the origin.
+
+use std::{rc::Rc, sync::Arc};
+
+use argot_config::RouteName;
+use futures_util::future::LocalBoxFuture;
+use http::{HeaderMap, HeaderValue, Method, Request, Response, Uri, header};
+use http_body::Body as _;
+
+use super::{Cache, Demands, Key, Partition, change::Change, key::Scope};
+use crate::{
+    http::{Body, Failure, Target, fields},
+    observe::Outcome,
+};
+
+pub(super) type Fetched = Result<Response<Body>, Failure>;
+/// The cache may call it any number of times, and after its client has been answered.
+type Fetch = Rc<dyn Fn(Request<Body>) -> LocalBoxFuture<'static, Fetched>>;
+
+/// One route's share of the cache, as one serving thread has it.
+pub(crate) struct RouteCache {
+    pub(crate) cache: Arc<Cache>,
+    pub(crate) partition: Partition,
+    /// It stands for the partition in the store, which outlasts the process.
+    pub(crate) name: RouteName,
+}
+
+/// A GET or HEAD that the cache may answer.
+#[derive(Clone)]
+pub(super) struct CacheRequest {
+    pub(super) route: Rc<RouteCache>,
+    pub(super) key: Key,
+    pub(super) scope: Scope,
+    pub(super) demands: Demands,
+    pub(super) headers: HeaderMap,
+    /// Unset where the response is unlikely to be stored, so that `headers` go to the origin with no copy made.
+    pub(super) keeps_headers: bool,
+    /// No client waits for its answer.
+    pub(super) is_background: bool,
+    uri: Uri,
+    fetch: Fetch,
+}
+
+impl RouteCache {
+    /// Takes `request` as the origin would get it, so that `Vary` is matched against what the origin reads.
+    pub(crate) async fn respond(
+        self: &Rc<Self>,
+        request: Request<Body>,
+        target: &Target,
+        demands: Demands,
+        fetch: Fetch,
+    ) -> Result<(Response<Body>, Outcome), Failure> {
+        let key = Key::new(target.url());
+        if !request.method().is_safe() {
+            let change = Change::begin(&self.cache, key);
+            return Ok((change.settle(fetch(request).await)?, Outcome::Method));
+        }
+        if demands.bypass || !request.body().is_end_stream() {
+            return if demands.only_if_cached() {
+                Err(Failure::NotStored)
+            } else {
+                Ok((fetch(request).await?, Outcome::Bypass))
+            };
+        }
+        let (route, scope) =
+            (Rc::clone(self), Scope { partition: self.partition, host: target.host.clone() });
+        let http::request::Parts { uri, headers, .. } = request.into_parts().0;
+        CacheRequest {
+            route,
+            key,
+            scope,
+            demands,
+            headers,
+            keeps_headers: true,
+            is_background: false,
+            uri,
+            fetch,
+        }
+        .look_up()
+        .await
+    }
+}
+
+impl CacheRequest {
+    pub(super) fn cache(&self) -> &Cache {
+        &self.route.cache
+    }
+
+    /// Sends it to the origin, with these headers.
+    pub(super) fn send(&self, headers: HeaderMap) -> LocalBoxFuture<'static, Fetched> {
+        let (mut request, method) =
+            (Request::default(), if self.demands.head { Method::HEAD } else { Method::GET });
+        (*request.method_mut(), *request.uri_mut(), *request.headers_mut()) =
+            (method, self.uri.clone(), headers);
+        (self.fetch)(request)
+    }
+
+    /// A GET of the cache's own for the same response, with no conditions, and for all of it or for one `range`.
+    pub(super) fn own(&self, range: Option<&'static str>) -> Self {
+        let mut own = Self { is_background: true, ..self.clone() };
+        fields::remove_where(&mut own.headers, |name| name == "range" || name.starts_with("if-"));
+        own.headers.extend(range.map(|range| (header::RANGE, HeaderValue::from_static(range))));
+        own.demands = Demands::read(&Method::GET, &own.headers).guessing(self.demands.allows_guess);
+        own
+    }
+}

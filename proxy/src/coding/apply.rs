@@ -1,0 +1,183 @@
+//! Carrying out a plan: in one call for a whole body, once for a shared one, and otherwise as a stream.
+
+use std::{io, sync::Arc};
+
+use argot_dictionaries::{Encoder, Level};
+use bytes::Bytes;
+use http::Response;
+use tokio::task::spawn_local;
+
+use super::{
+    Content, Offer, head,
+    load::Load,
+    memory::{EncoderMemory, estimate},
+    plan::Plan,
+    recode::Recoder,
+    stream::{self, BATCH_SIZE, STREAM_PATIENCE, WHOLE_PATIENCE},
+    whole::{encode_best, encode_live, live_method, logged},
+};
+use crate::{
+    http::{Body, Conditions, Failure, Variant, Variants},
+    library::Dictionary,
+    observe::{Reason, Record, Stopwatch},
+    task::{self, Flights, Pressure, off_thread},
+};
+
+/// What all threads and routes share for coding. It outlasts reloads.
+pub(crate) struct Encoders {
+    memory: EncoderMemory,
+    memory_limit: u64,
+    /// The variants of shared bodies that are being coded, by the addresses of their slots.
+    flights: Flights<usize>,
+    recoder: Recoder,
+    stopwatch: Stopwatch,
+}
+
+/// Reads the start of a body that may be coded, so that the plan knows whether it is whole.
+pub(crate) async fn read_ahead(body: &mut Body, offer: &Offer, content: &Content) -> Result<(), Failure> {
+    if body.is_whole() || !offer.may_need_encoder(content) {
+        return Ok(());
+    }
+    body.read_ahead(BATCH_SIZE, if body.length().is_some() { WHOLE_PATIENCE } else { STREAM_PATIENCE }).await
+}
+
+impl Encoders {
+    pub(crate) fn start(memory_limit: usize, stopwatch: Stopwatch) -> io::Result<Arc<Self>> {
+        let (memory, recoder) = (EncoderMemory::default(), Recoder::start(stopwatch.clone())?);
+        Ok(Arc::new(Self {
+            memory,
+            memory_limit: memory_limit as u64,
+            flights: Flights::new(),
+            recoder,
+            stopwatch,
+        }))
+    }
+
+    /// What this thread can afford for `body` now.
+    pub(crate) fn load(&self, body: &Body, offer: &Offer, content: &Content) -> Load {
+        let mut load = Load::default();
+        if !offer.may_need_encoder(content) {
+            return load;
+        }
+        // The proxy's own files are few, and a client that gets one uncoded pays dearly.
+        if !offer.is_for_own_file {
+            load.pressure = task::pressure();
+        }
+        if let Body::Shared(shared) = body {
+            load.is_full = shared.is_full();
+            if load.is_full || load.pressure != Pressure::Normal {
+                load.ready = shared.ready();
+            }
+        } else if !body.is_whole() {
+            // Event streams stop sooner, so that they never leave pages without an encoder.
+            let limit = if content.endless { self.memory_limit / 2 } else { self.memory_limit };
+            load.free_memory = Some(limit.saturating_sub(self.memory.reserved()));
+        }
+        load
+    }
+
+    /// Codes the body, and makes the head true of it. If an encoder fails at once, the body goes as it is.
+    pub(crate) async fn apply(
+        &self,
+        plan: &Plan<'_>,
+        response: &mut Response<Body>,
+        conditions: &Conditions,
+        record: &mut Record,
+    ) {
+        let body = response.body_mut();
+        let sent = match plan.variant.or(plan.trial) {
+            Some(_) if !plan.bodiless && body.is_whole() => self.encode_whole(plan, body, record).await,
+            // Boxed, so that other responses do not pay for the size of this future.
+            Some(_) if !plan.bodiless => Box::pin(self.encode_stream(plan, body, record)).await,
+            _ => plan.variant,
+        };
+        record.area = plan.label(sent).unwrap_or(record.area);
+        record.reason =
+            if sent == plan.variant { plan.reason } else { sent.is_none().then_some(Reason::EncoderFailed) };
+        head::describe(response, plan, sent, conditions);
+    }
+
+    async fn encode_whole(&self, plan: &Plan<'_>, body: &mut Body, record: &mut Record) -> Option<Variant> {
+        let (variant, coded) = self.smallest(plan, body, body.start().len()).await?;
+        if !plan.offer.is_for_own_file {
+            record.note_whole(plan.label(Some(variant)), variant.coding, body.start());
+        }
+        *body = Body::Whole(coded);
+        Some(variant)
+    }
+
+    async fn encode_stream(&self, plan: &Plan<'_>, body: &mut Body, record: &mut Record) -> Option<Variant> {
+        // Before any wait, while what the plan found free still is.
+        let needed = |variant| estimate(variant, plan.dictionaries, plan.content.length);
+        let memory = self.memory.reserve(plan.variant.map(needed).max(plan.trial.map(needed))?);
+        let variant = match plan.trial {
+            // Its start must save enough to pay for framing all the rest.
+            Some(_) => self.smallest(plan, body, body.start().len() / 16 * 15).await?.0,
+            None => plan.variant?,
+        };
+        let dictionary = variant.dictionary.and_then(|hash| plan.dictionaries.get(hash));
+        let method = live_method(variant.coding, dictionary).await?;
+        let encoder = logged(Encoder::new(method, Level::Live, body.length()))?;
+        record.note_stream(plan.label(Some(variant)), variant.coding, body);
+        stream::encode(body, encoder, variant.coding, memory, self.stopwatch.clone());
+        Some(variant)
+    }
+
+    /// The start of `body` in the plan's variant, or in its trial if that is smaller. Without a variant, the trial
+    /// must be smaller than `limit`.
+    async fn smallest(&self, plan: &Plan<'_>, body: &Body, limit: usize) -> Option<(Variant, Bytes)> {
+        let mut smallest: Option<(Variant, Bytes)> = None;
+        for variant in [plan.variant, plan.trial].into_iter().flatten() {
+            let dictionary = variant.dictionary.and_then(|hash| plan.dictionaries.get(hash));
+            let coded = match body {
+                Body::Shared(shared) => self.shared_variant(shared, variant, dictionary, plan.level()).await,
+                _ => encode_live(body.start(), variant.coding, dictionary, &self.stopwatch)
+                    .await
+                    .map(Bytes::from),
+            };
+            let to_beat = smallest.as_ref().map_or(limit, |(_, coded)| coded.len());
+            if let Some(coded) = coded.filter(|coded| Some(variant) == plan.variant || coded.len() < to_beat)
+            {
+                smallest = Some((variant, coded));
+            }
+        }
+        smallest
+    }
+
+    /// A variant is coded once for all requests, by a task that goes on if the first client leaves.
+    async fn shared_variant(
+        &self,
+        body: &Arc<Variants>,
+        variant: Variant,
+        dictionary: Option<&Arc<Dictionary>>,
+        level: Level,
+    ) -> Option<Bytes> {
+        let slot = body.slot(variant);
+        let mut coded = slot.bytes();
+        if coded.is_none() {
+            let flight = self.flights.share(Arc::as_ptr(&slot).addr(), |lead| {
+                let (body, slot, dictionary) = (Arc::clone(body), Arc::clone(&slot), dictionary.cloned());
+                let stopwatch = self.stopwatch.clone();
+                spawn_local(async move {
+                    let _lead = lead;
+                    let (plain, coding) = (body.plain.clone(), variant.coding);
+                    let coded = match level {
+                        // Another flight has ended since this request looked.
+                        _ if slot.bytes().is_some() => None,
+                        Level::Live => encode_live(&plain, coding, dictionary.as_ref(), &stopwatch).await,
+                        _ => off_thread(move || encode_best(&plain, coding, dictionary, &stopwatch))
+                            .await
+                            .ok()?,
+                    };
+                    coded.map(|coded| body.fill(&slot, coded))
+                });
+            });
+            Box::pin(flight.end()).await;
+            coded = slot.bytes();
+        }
+        if level == Level::Live {
+            self.recoder.offer(body, &slot, dictionary);
+        }
+        coded
+    }
+}

@@ -1,0 +1,198 @@
+//! What a response's head says about whether its body may be coded.
+
+use http::{HeaderMap, HeaderValue, Response, StatusCode};
+
+use super::Policy;
+use crate::{
+    http::{FullHead, fields},
+    observe::Reason,
+};
+
+/// Below this length, nothing is saved in any coding.
+const MIN_LENGTH: u64 = 32;
+
+/// All that negotiation needs of the origin's response.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Content {
+    /// Why no route could code it.
+    untouchable: Option<Reason>,
+    no_transform: bool,
+    /// It is binary, and nothing but perhaps its type keeps it from being coded.
+    binary: bool,
+    pub(crate) not_modified: bool,
+    /// It is an event stream, and so may stay open for as long as its page does.
+    pub(crate) endless: bool,
+    pub(super) length: Option<u64>,
+    pub(super) allow_origin: Option<HeaderValue>,
+}
+
+impl Content {
+    pub(crate) fn of<B>(response: &Response<B>) -> Self {
+        match response.extensions().get() {
+            Some(FullHead(headers)) => Self { not_modified: true, ..Self::read(StatusCode::OK, headers) },
+            None => Self::read(response.status(), response.headers()),
+        }
+    }
+
+    pub(super) fn read(status: StatusCode, headers: &HeaderMap) -> Self {
+        let mut content = Self { not_modified: status == StatusCode::NOT_MODIFIED, ..Self::default() };
+        // A 304 stands for a 200 whose type it seldom repeats, and must not narrow that one's `Vary`.
+        let mut compressible = content.not_modified;
+        let (mut partial, mut coded) = (status == StatusCode::PARTIAL_CONTENT, false);
+        for (name, line) in headers {
+            match name.as_str() {
+                "content-type" => {
+                    let essence =
+                        line.as_bytes().split(|&byte| byte == b';').next().unwrap_or_default().trim_ascii();
+                    compressible = is_compressible(essence);
+                    content.binary = is_binary(essence);
+                    content.endless = essence.eq_ignore_ascii_case(b"text/event-stream");
+                }
+                "content-length" if !content.not_modified => {
+                    content.length = line.to_str().ok().and_then(|length| length.parse().ok());
+                }
+                "content-range" => partial = true,
+                "content-encoding" => coded = fields::codings(headers).next().is_some(),
+                "cache-control" => content.no_transform |= fields::has_member(line, "no-transform"),
+                "access-control-allow-origin" => {
+                    content.allow_origin = fields::only(headers, name.clone()).cloned()
+                }
+                _ => {}
+            }
+        }
+        let obstacles = [
+            (matches!(status, StatusCode::NO_CONTENT | StatusCode::RESET_CONTENT), Reason::NoBody),
+            (partial, Reason::Partial),
+            (!compressible, Reason::ContentType),
+            (coded, Reason::AlreadyCoded),
+            (content.length.is_some_and(|length| length < MIN_LENGTH), Reason::TooSmall),
+        ];
+        content.binary &=
+            obstacles.iter().all(|&(applies, reason)| !applies || reason == Reason::ContentType);
+        content.untouchable = obstacles.into_iter().find_map(|(applies, reason)| applies.then_some(reason));
+        content
+    }
+
+    /// Why no client may have it coded. `AlreadyCoded` means that it could be, once decoded.
+    pub(crate) fn obstacle(&self, policy: Policy) -> Option<Reason> {
+        if self.no_transform && !policy.ignore_no_transform {
+            Some(Reason::NoTransform)
+        } else {
+            self.untouchable
+        }
+    }
+
+    /// Whether argot is worth trying on it with no dictionary.
+    pub(super) fn may_hold_records(&self, policy: Policy) -> bool {
+        self.binary && self.obstacle(policy) != Some(Reason::NoTransform)
+    }
+}
+
+/// Whether the type is binary and not known to be compressed already.
+fn is_binary(essence: &[u8]) -> bool {
+    let is = |name: &&str| {
+        essence.len() >= name.len()
+            && essence[essence.len() - name.len()..].eq_ignore_ascii_case(name.as_bytes())
+    };
+    let is_model = essence.get(..6).is_some_and(|start| start.eq_ignore_ascii_case(b"model/"));
+    let is_text = essence.starts_with(b"text/");
+    is_model && !is_compressible(essence) && !is(&"+zip") || !is_text && BINARY_SUBTYPES.iter().any(is)
+}
+
+fn is_compressible(essence: &[u8]) -> bool {
+    let starts =
+        |prefix: &str| essence.get(..prefix.len()).is_some_and(|s| s.eq_ignore_ascii_case(prefix.as_bytes()));
+    let ends = |suffix: &&str| {
+        let start = essence.len().checked_sub(suffix.len());
+        start.is_some_and(|start| essence[start..].eq_ignore_ascii_case(suffix.as_bytes()))
+    };
+    // gRPC and Connect streams compress each message themselves, and their clients undo no content coding.
+    starts("text/")
+        || !starts("application/grpc") && !starts("application/connect+") && SUBTYPES.iter().any(ends)
+}
+
+const SUBTYPES: &[&str] = &[
+    "json",
+    "/xml",
+    "+xml",
+    "javascript",
+    "ecmascript",
+    "/jsonl",
+    "/json-seq",
+    "/x-jsonlines",
+    "yaml",
+    "/toml",
+    "/csv",
+    "/sql",
+    "/graphql",
+    "/rtf",
+    "/wasm",
+    "/x-sh",
+    "/x-www-form-urlencoded",
+    "mpegurl",
+    "cbor",
+    "msgpack",
+    "protobuf",
+    "ttf",
+    "/otf",
+    "/vnd.ms-fontobject",
+    "/bmp",
+    "/x-icon",
+    "/vnd.microsoft.icon",
+];
+
+const BINARY_SUBTYPES: &[&str] = &[
+    "/octet-stream",
+    "/gltf-buffer",
+    "/sla",
+    "stl",
+    "ply",
+    "dbf",
+    "dbase",
+    "/vnd.shp",
+    "/vnd.las",
+    "/vnd.ms-excel",
+    "sqlite3",
+    "netcdf",
+    "hdf5",
+    "fits",
+    "/x-npy",
+    "/dicom",
+    "/vnd.apache.arrow.file",
+    "/vnd.apache.arrow.stream",
+    "/x-tar",
+    "/wasm",
+    "wav",
+    "wave",
+    "aiff",
+    "bmp",
+    "/tiff",
+];
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn what_is_left_alone() {
+        for (status, headers, expected) in [
+            (200, "content-type: TEXT/html; charset=utf-8", None),
+            (404, "content-type: application/problem+JSON ;v=1", None),
+            (200, "content-type: image/svg+xml\ncontent-encoding: identity", None),
+            (304, "content-length: 0", None),
+            (304, "content-type: image/png", Some(Reason::ContentType)),
+            (200, "", Some(Reason::ContentType)),
+            (200, "content-type: application/grpc+json", Some(Reason::ContentType)),
+            (200, "content-type: application/zip; name=a.json", Some(Reason::ContentType)),
+            (204, "content-type: text/html", Some(Reason::NoBody)),
+            (206, "content-type: multipart/byteranges", Some(Reason::Partial)),
+            (416, "content-type: text/html\ncontent-range: bytes */9", Some(Reason::Partial)),
+            (200, "content-type: text/html\ncontent-encoding: identity, GZIP", Some(Reason::AlreadyCoded)),
+            (200, "cache-control: public\ncache-control: max-age=1,No-Transform", Some(Reason::NoTransform)),
+            (200, "content-type: text/html\ncontent-length: 31", Some(Reason::TooSmall)),
+        ] {
+            let content = Content::read(StatusCode::from_u16(status).unwrap(), &fields::parse(headers));
+            assert_eq!(content.obstacle(Policy::default()), expected, "{status} {headers}");
+        }
+    }
+}

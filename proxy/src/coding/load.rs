@@ -1,0 +1,75 @@
+//! What the proxy can afford for one response, and the steps down to that.
+
+use argot_dictionaries::Coding;
+
+use super::{Offer, memory::estimate, plan::Plan, weights::needs_dictionary};
+use crate::{http::Variant, observe::Reason, task::Pressure};
+
+/// A moment's view, so that a plan reads no clock and no shared state. The default affords anything.
+#[derive(Default)]
+pub(crate) struct Load {
+    pub(super) pressure: Pressure,
+    /// What an encoder may take, if the body is streamed. A whole one holds none for long.
+    pub(super) free_memory: Option<u64>,
+    /// The body has no room for a variant with another dictionary.
+    pub(super) is_full: bool,
+    /// The body's variants that need no coding. They are listed only if that may matter.
+    pub(super) ready: Vec<Variant>,
+}
+
+impl Load {
+    /// The last step of making a plan. No step reads a header that is not in its `Vary` already.
+    pub(super) fn step_down(&self, plan: &mut Plan<'_>) {
+        let is_in_time = |variant: &Variant| {
+            self.ready.contains(variant) || self.pressure == Pressure::Normal && self.has_room_for(*variant)
+        };
+        if plan.trial.take_if(|trial| !is_in_time(trial)).is_some() {
+            plan.reason = Some(Reason::Busy);
+        }
+        if let Some(wanted) = plan.variant.filter(|variant| !is_in_time(variant)) {
+            plan.variant = self.quicker(wanted, plan.offer);
+            if plan.variant != Some(wanted) && !plan.has_dictionary() {
+                plan.reason = Some(Reason::Busy);
+            }
+        }
+
+        let Some(free) = self.free_memory else { return };
+        let (dictionaries, length) = (plan.dictionaries, plan.content.length);
+        let fits = |variant: &Variant| estimate(*variant, dictionaries, length) <= free;
+        // A stream is judged by its start, which tells little of how well another area's dictionary suits the rest.
+        plan.trial = plan.trial.filter(|trial| trial.dictionary.is_none());
+        if plan.trial.take_if(|trial| !fits(trial)).is_some() {
+            plan.reason = Some(Reason::EncoderMemory);
+        }
+        if plan.variant.is_some_and(|variant| !fits(&variant)) {
+            // Its encoder is the smallest.
+            let gzip = plan.offer.accepts(Coding::Gzip).then_some(Variant::without_dictionary(Coding::Gzip));
+            (plan.variant, plan.reason) = (gzip.filter(fits), Some(Reason::EncoderMemory));
+        }
+    }
+
+    fn has_room_for(&self, variant: Variant) -> bool {
+        !self.is_full || variant.dictionary.is_none()
+    }
+
+    /// A variant that is ready, or else one that is quicker to make. Argot stays: it is quick for what it saves.
+    fn quicker(&self, wanted: Variant, offer: &Offer) -> Option<Variant> {
+        let ordinary =
+            || offer.codings().filter(|&coding| !needs_dictionary(coding)).map(Variant::without_dictionary);
+        if let Some(ready) = ordinary().find(|variant| self.ready.contains(variant)) {
+            return Some(ready);
+        }
+        let wanted = if self.has_room_for(wanted) { wanted } else { ordinary().next()? };
+        let [dcz, zstd, gzip] = [Coding::Dcz, Coding::Zstd, Coding::Gzip].map(|coding| offer.accepts(coding));
+        Some(match (self.pressure, wanted.coding) {
+            (Pressure::Overloaded, _) => return None,
+            (Pressure::Normal, _) => wanted,
+            (_, Coding::Dcb) if dcz => Variant { coding: Coding::Dcz, ..wanted },
+            (_, Coding::Dcb | Coding::Brotli | Coding::Gzip) if zstd => {
+                Variant::without_dictionary(Coding::Zstd)
+            }
+            (_, Coding::Dcb | Coding::Brotli) if gzip => Variant::without_dictionary(Coding::Gzip),
+            _ => wanted,
+        })
+    }
+}

@@ -1,0 +1,31 @@
+//! Choosing a response's coding, and applying it.
+//!
+//! [`plan()`] is a pure function of the client's [`Offer`], the response's [`Content`], the dictionaries and the
+//! [`Load`](load::Load). [`Encoders::apply`] carries the plan out, and changes nothing in it.
+
+mod apply;
+mod area;
+mod content;
+mod head;
+mod link;
+mod load;
+mod memory;
+mod offer;
+mod plan;
+mod recode;
+mod stream;
+#[cfg(test)]
+mod tests;
+mod vary;
+mod weights;
+mod whole;
+
+pub(crate) use self::{
+    apply::{Encoders, read_ahead},
+    area::find_area,
+    content::Content,
+    head::{is_variant_label, prepare_request},
+    link::link,
+    offer::{Offer, Policy},
+    plan::plan,
+};

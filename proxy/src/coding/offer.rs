@@ -1,0 +1,304 @@
+//! What a request says about the codings and dictionaries that its client can use.
+
+use std::cmp::Reverse;
+
+use argot_dictionaries::{Coding, DictionaryHash};
+use http::{HeaderMap, HeaderValue, Method, header};
+use sfv::{BareItem, Item, List, ListEntry, Parser};
+
+use super::{
+    Content,
+    vary::Vary,
+    weights::{FULL_WEIGHT, PREFERENCE, Weights},
+};
+use crate::{http::fields, observe::Reason};
+
+/// The most dictionaries that a client may list.
+const MAX_HELD: usize = 32;
+/// The first version of Chromium that uses dictionaries.
+const FIRST_CHROMIUM: u32 = 130;
+
+/// What a route lets the proxy do to its content.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Policy {
+    pub(crate) compress: bool,
+    /// Some applications put `no-transform` on every response. A client's is always obeyed.
+    pub(crate) ignore_no_transform: bool,
+}
+
+impl Default for Policy {
+    fn default() -> Self {
+        Self { compress: true, ignore_no_transform: false }
+    }
+}
+
+/// All that negotiation needs of a request, which itself goes on to the origin.
+#[derive(Debug)]
+pub(crate) struct Offer {
+    weights: Weights,
+    pub(super) argot: ArgotOffer,
+    /// From `Available-Dictionary`.
+    pub(crate) available: Result<DictionaryHash, Reason>,
+    pub(crate) secure: bool,
+    pub(super) head: bool,
+    no_transform: bool,
+    pub(super) policy: Policy,
+    pub(super) initiator: Initiator,
+    /// A browser that uses raw dictionaries is loading a page.
+    pub(super) follows_links: bool,
+    /// The request has come through a CDN (RFC 8586).
+    pub(super) through_cdn: bool,
+    /// It asks for one of the proxy's own files, which hold no secret and are always coded.
+    pub(super) is_for_own_file: bool,
+}
+
+/// The argot coding can be offered in three ways. The first header that speaks of it counts.
+#[derive(Debug)]
+pub(super) struct ArgotOffer {
+    weight: u16,
+    /// The headers that were read for the weight.
+    pub(super) weight_from: Vary,
+    pub(super) held: Result<Vec<DictionaryHash>, Reason>,
+    pub(super) held_from: Vary,
+}
+
+/// Who made the request, as far as RFC 9842, section 9.3.3 cares.
+#[derive(Debug)]
+pub(super) enum Initiator {
+    /// The site itself, or a client that is no browser.
+    SameOrigin,
+    /// Another site, which only sends the user here.
+    Navigation,
+    /// A script of this origin, which may read the response if the response says so.
+    Cors(Option<HeaderValue>),
+    /// Another site, which may not read the response.
+    Opaque,
+}
+
+impl Offer {
+    pub(crate) fn read(method: &Method, headers: &HeaderMap, secure: bool) -> Self {
+        let mut weights = Weights::default();
+        let (mut no_transform, mut argot_accept, mut is_document) = (false, false, false);
+        let [mut available, mut preload, mut site, mut mode] = [Field::Absent; 4];
+        let (mut dictionaries, mut through_cdn) = (Field::Absent, false);
+        // One pass costs less than looking up ten names, most of which are absent.
+        for (name, line) in headers {
+            match name.as_str() {
+                "accept-encoding" => weights.read(line),
+                "cache-control" => no_transform |= fields::has_member(line, "no-transform"),
+                "argot-accept" => argot_accept |= fields::has_member(line, Coding::Argot.token()),
+                "argot-dictionaries" => dictionaries.add(line),
+                "service-worker-navigation-preload" => preload.add(line),
+                "available-dictionary" => available.add(line),
+                "cdn-loop" => through_cdn = true,
+                "sec-fetch-site" => site.add(line),
+                "sec-fetch-mode" => mode.add(line),
+                "sec-fetch-dest" => is_document = line == "document" || line == "iframe" || line == "frame",
+                _ => {}
+            }
+        }
+        let available = match available {
+            Field::Absent => Err(Reason::NotHeld),
+            Field::Once(line) => parse_available(line).ok_or(Reason::MalformedOffer),
+            Field::Repeated => Err(Reason::MalformedOffer),
+        };
+        Self {
+            weights,
+            argot: ArgotOffer::read(&weights, argot_accept, preload, || held(dictionaries, headers)),
+            available,
+            secure,
+            head: method == Method::HEAD,
+            no_transform,
+            policy: Policy::default(),
+            initiator: Initiator::read(site, mode, headers),
+            follows_links: is_document
+                && method == Method::GET
+                && (available.is_ok() || is_chromium(headers)),
+            through_cdn,
+            is_for_own_file: false,
+        }
+    }
+
+    /// The offer as a route with this policy takes it.
+    pub(crate) fn under(self, policy: Policy) -> Self {
+        Self { policy, ..self }
+    }
+
+    pub(crate) fn for_own_file(self) -> Self {
+        Self { is_for_own_file: true, ..self }
+    }
+
+    /// Why the response must pass as it is, whatever it turns out to be.
+    pub(crate) fn obstacle(&self) -> Option<Reason> {
+        if self.policy.compress {
+            self.no_transform.then_some(Reason::NoTransform)
+        } else {
+            Some(Reason::Disabled)
+        }
+    }
+
+    /// Why this content must pass as it is.
+    pub(super) fn obstacle_to(&self, content: &Content) -> Option<Reason> {
+        self.obstacle().or(content.obstacle(self.policy)).filter(|_| !self.is_for_own_file)
+    }
+
+    /// Whether content of this kind is coded, at least when it is longer.
+    pub(crate) fn may_code(&self, content: &Content) -> bool {
+        self.obstacle_to(content).is_none_or(|reason| reason == Reason::TooSmall)
+    }
+
+    pub(crate) fn accepts(&self, coding: Coding) -> bool {
+        self.weight(coding) > 0
+    }
+
+    /// The codings that the client accepts, the best first.
+    pub(crate) fn codings(&self) -> impl Iterator<Item = Coding> {
+        let mut ranked = PREFERENCE.map(|coding| (self.weight(coding), coding));
+        ranked.sort_by_key(|&(weight, _)| Reverse(weight));
+        ranked.into_iter().take_while(|&(weight, _)| weight > 0).map(|(_, coding)| coding)
+    }
+
+    /// Whether a body that has this head could come to an encoder, whatever the dictionaries.
+    pub(super) fn may_need_encoder(&self, content: &Content) -> bool {
+        let is_coded = match self.obstacle_to(content) {
+            None => PREFERENCE.into_iter().any(|coding| self.accepts(coding)),
+            Some(_) => {
+                self.obstacle().is_none()
+                    && self.accepts(Coding::Argot)
+                    && content.may_hold_records(self.policy)
+            }
+        };
+        is_coded && !self.head && !content.not_modified
+    }
+
+    /// The raw dictionary that the client names, if a response could be coded with it.
+    pub(crate) fn raw_dictionary(&self) -> Option<DictionaryHash> {
+        self.available.ok().filter(|_| self.secure && self.obstacle().is_none() && self.delta_weight() > 0)
+    }
+
+    /// The argot dictionaries that the client holds.
+    pub(crate) fn held(&self) -> &[DictionaryHash] {
+        self.argot.held.as_deref().unwrap_or_default()
+    }
+
+    /// Whether the client says that it holds any, of either kind.
+    pub(crate) fn names_dictionary(&self) -> bool {
+        self.available.is_ok() || self.argot.held.is_ok()
+    }
+
+    pub(super) fn delta_weight(&self) -> u16 {
+        self.weight(Coding::Dcb).max(self.weight(Coding::Dcz))
+    }
+
+    pub(super) fn weight(&self, coding: Coding) -> u16 {
+        if coding == Coding::Argot { self.argot.weight } else { self.weights.of(coding) }
+    }
+}
+
+impl ArgotOffer {
+    fn read(
+        weights: &Weights,
+        argot_accept: bool,
+        preload: Field<'_>,
+        held: impl FnOnce() -> Result<Vec<DictionaryHash>, Reason>,
+    ) -> Self {
+        let mut weight_from = Vary::ACCEPT_ENCODING;
+        let held_from = Vary::ARGOT_DICTIONARIES;
+        if weights.listed(Coding::Argot).is_some() {
+            return Self { weight: weights.of(Coding::Argot), weight_from, held: held(), held_from };
+        }
+        weight_from |= Vary::ARGOT_ACCEPT;
+        if argot_accept {
+            return Self { weight: FULL_WEIGHT, weight_from, held: held(), held_from };
+        }
+        weight_from |= Vary::PRELOAD;
+        let list: List = preload.once().and_then(|line| Parser::new(line).parse().ok()).unwrap_or_default();
+        let (weight, held) = match list.split_first() {
+            Some((first, rest)) if is_argot_token(first) => (FULL_WEIGHT, hashes(rest)),
+            _ => (0, Err(Reason::NotHeld)),
+        };
+        Self { weight, weight_from, held, held_from: Vary::PRELOAD }
+    }
+}
+
+impl Initiator {
+    fn read(site: Field<'_>, mode: Field<'_>, headers: &HeaderMap) -> Self {
+        match (site, mode) {
+            (Field::Absent, _) => Self::SameOrigin,
+            (Field::Once(site), _) if site == "same-origin" => Self::SameOrigin,
+            (Field::Repeated, _) => Self::Opaque,
+            (_, Field::Absent) => Self::Navigation,
+            (_, Field::Once(mode)) if mode == "navigate" || mode == "same-origin" => Self::Navigation,
+            (_, Field::Once(mode)) if mode == "cors" => {
+                Self::Cors(fields::only(headers, header::ORIGIN).cloned())
+            }
+            _ => Self::Opaque,
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+enum Field<'a> {
+    Absent,
+    Once(&'a HeaderValue),
+    Repeated,
+}
+
+impl<'a> Field<'a> {
+    fn add(&mut self, line: &'a HeaderValue) {
+        *self = if matches!(self, Self::Absent) { Self::Once(line) } else { Self::Repeated };
+    }
+
+    fn once(self) -> Option<&'a HeaderValue> {
+        if let Self::Once(line) = self { Some(line) } else { None }
+    }
+}
+
+/// `Argot-Dictionaries` is a list, and so may be split over several lines.
+fn held(field: Field<'_>, headers: &HeaderMap) -> Result<Vec<DictionaryHash>, Reason> {
+    let list = match field {
+        Field::Absent => return Err(Reason::NotHeld),
+        Field::Once(line) => Parser::new(line).parse::<List>(),
+        Field::Repeated => {
+            let lines: Vec<_> =
+                headers.get_all("argot-dictionaries").iter().map(HeaderValue::as_bytes).collect();
+            Parser::new(&lines.join(&b","[..])).parse()
+        }
+    };
+    hashes(&list.map_err(|_| Reason::MalformedOffer)?)
+}
+
+fn hashes(entries: &[ListEntry]) -> Result<Vec<DictionaryHash>, Reason> {
+    let hash_of = |entry| bare_item(entry).and_then(hash).ok_or(Reason::MalformedOffer);
+    match entries.len() {
+        0 => Err(Reason::NotHeld),
+        1..=MAX_HELD => entries.iter().map(hash_of).collect(),
+        _ => Err(Reason::MalformedOffer),
+    }
+}
+
+fn parse_available(line: &HeaderValue) -> Option<DictionaryHash> {
+    hash(&Parser::new(line).parse::<Item>().ok()?.bare_item)
+}
+
+fn hash(item: &BareItem) -> Option<DictionaryHash> {
+    <[u8; 32]>::try_from(item.as_byte_sequence()?).ok().map(DictionaryHash::from)
+}
+
+fn is_argot_token(entry: &ListEntry) -> bool {
+    bare_item(entry).and_then(BareItem::as_token).is_some_and(|token| token.as_str() == Coding::Argot.token())
+}
+
+fn bare_item(entry: &ListEntry) -> Option<&BareItem> {
+    if let ListEntry::Item(item) = entry { Some(&item.bare_item) } else { None }
+}
+
+/// Other browsers download a linked dictionary too, and then never use it.
+fn is_chromium(headers: &HeaderMap) -> bool {
+    let version = |name, marker| {
+        let (_, rest) = headers.get(name)?.to_str().ok()?.split_once(marker)?;
+        rest.split(|c: char| !c.is_ascii_digit()).next()?.parse::<u32>().ok()
+    };
+    version("sec-ch-ua", "\"Chromium\";v=\"").or_else(|| version("user-agent", "Chrome/"))
+        >= Some(FIRST_CHROMIUM)
+}

@@ -1,0 +1,68 @@
+//! Coding bytes that are all there, in one call. A failure is logged, and gives nothing.
+
+use std::sync::Arc;
+
+use argot_dictionaries::{Coding, Level, Method};
+use bytes::Bytes;
+
+use crate::{http::Failure, library::Dictionary, observe::Stopwatch, task::off_thread};
+
+pub(super) async fn encode_live(
+    plain: &Bytes,
+    coding: Coding,
+    dictionary: Option<&Arc<Dictionary>>,
+    stopwatch: &Stopwatch,
+) -> Option<Vec<u8>> {
+    let method = live_method(coding, dictionary).await?;
+    if plain.len() <= max_inline(coding) {
+        return encode(plain, method, Level::Live, stopwatch);
+    }
+    let (plain, method, stopwatch) = (plain.clone(), method.clone(), stopwatch.clone());
+    logged(off_thread(move || encode(&plain, &method, Level::Live, &stopwatch)).await)?
+}
+
+/// It takes far too long for a serving thread.
+pub(super) fn encode_best(
+    plain: &[u8],
+    coding: Coding,
+    dictionary: Option<Arc<Dictionary>>,
+    stopwatch: &Stopwatch,
+) -> Option<Vec<u8>> {
+    let method =
+        dictionary.map_or_else(|| method_without_dictionary(coding).cloned(), |it| it.best_method(coding))?;
+    encode(plain, &method, Level::Best, stopwatch)
+}
+
+pub(super) async fn live_method(coding: Coding, dictionary: Option<&Arc<Dictionary>>) -> Option<&Method> {
+    match dictionary {
+        Some(dictionary) => dictionary.live_method(coding).await,
+        None => method_without_dictionary(coding),
+    }
+}
+
+/// More than this is coded on another thread: it would hold this one up for about a millisecond or longer.
+pub(super) fn max_inline(coding: Coding) -> usize {
+    match coding {
+        Coding::Brotli | Coding::Dcb => 32 << 10,
+        Coding::Zstd | Coding::Dcz => 128 << 10,
+        _ => 64 << 10,
+    }
+}
+
+pub(super) fn logged<T>(result: Result<T, impl Into<Failure>>) -> Option<T> {
+    result.map_err(|error| tracing::error!("{}", error.into().in_full())).ok()
+}
+
+fn method_without_dictionary(coding: Coding) -> Option<&'static Method> {
+    static METHODS: [Method; 4] = [Method::Brotli, Method::Zstd, Method::Gzip, Method::Argot(None)];
+    METHODS.iter().find(|method| method.coding() == coding)
+}
+
+fn encode(plain: &[u8], method: &Method, level: Level, stopwatch: &Stopwatch) -> Option<Vec<u8>> {
+    logged(stopwatch.time(method.coding(), level, plain.len(), || {
+        if level == Level::Live {
+            method.warm(plain.len());
+        }
+        method.encode(level, plain)
+    }))
+}

@@ -1,0 +1,143 @@
+//! The body of a request or a response, wherever it comes from.
+
+use std::{
+    collections::VecDeque,
+    mem,
+    pin::Pin,
+    sync::Arc,
+    task::{Context, Poll, ready},
+};
+
+use bytes::Bytes;
+use futures_util::{Stream, StreamExt, stream::Fuse};
+use http_body::{Frame, SizeHint};
+
+use super::{Failure, Variants};
+
+pub(crate) type Polled = Poll<Option<Result<Frame<Bytes>, Failure>>>;
+
+/// It is read only as fast as its receiver takes it, so a slow client slows its origin.
+#[derive(Default)]
+pub(crate) enum Body {
+    #[default]
+    Empty,
+    Whole(Bytes),
+    /// Whole, and sent to many clients, so its coded forms are kept with it.
+    Shared(Arc<Variants>),
+    Streamed(Streamed),
+}
+
+pub(crate) struct Streamed {
+    /// Frames that were read ahead and put back.
+    pub(super) unread: VecDeque<Frame<Bytes>>,
+    source: Pin<Box<dyn http_body::Body<Data = Bytes, Error = Failure>>>,
+    is_framed: bool,
+}
+
+/// `left` is the number of bytes to come, if that is known.
+struct Frames<S> {
+    frames: Pin<Box<Fuse<S>>>,
+    left: Option<u64>,
+}
+
+impl Body {
+    pub(crate) fn new(source: impl http_body::Body<Data = Bytes, Error = Failure> + 'static) -> Self {
+        if source.is_end_stream() {
+            return Self::Empty;
+        }
+        Self::Streamed(Streamed { unread: VecDeque::new(), source: Box::pin(source), is_framed: true })
+    }
+
+    pub(crate) fn from_frames(
+        frames: impl Stream<Item = Result<Frame<Bytes>, Failure>> + 'static,
+        length: Option<u64>,
+    ) -> Self {
+        Self::new(Frames { frames: Box::pin(frames.fuse()), left: length })
+    }
+
+    pub(crate) fn framed(mut self, is_framed: bool) -> Self {
+        if let Self::Streamed(streamed) = &mut self {
+            streamed.is_framed = is_framed;
+        }
+        self
+    }
+
+    /// Whether its sender marks its end. One that ends with its connection cannot be told from one that was cut off.
+    pub(crate) fn is_framed(&self) -> bool {
+        !matches!(self, Self::Streamed(Streamed { is_framed: false, .. }))
+    }
+
+    /// The bytes that are left, if that is known.
+    pub(crate) fn length(&self) -> Option<u64> {
+        let Self::Streamed(Streamed { unread, source, .. }) = self else {
+            return Some(self.start().len() as u64);
+        };
+        let unread: usize = unread.iter().filter_map(Frame::data_ref).map(Bytes::len).sum();
+        Some(source.size_hint().exact()? + unread as u64)
+    }
+
+    /// All of it if it is whole, and otherwise what has been [read ahead](Self::read_ahead).
+    pub(crate) fn start(&self) -> &Bytes {
+        static NOTHING: Bytes = Bytes::new();
+        match self {
+            Self::Empty => &NOTHING,
+            Self::Whole(data) => data,
+            Self::Shared(shared) => &shared.plain,
+            Self::Streamed(streamed) => streamed.unread.front().and_then(Frame::data_ref).unwrap_or(&NOTHING),
+        }
+    }
+
+    pub(crate) fn is_whole(&self) -> bool {
+        !matches!(self, Self::Streamed(_))
+    }
+}
+
+impl http_body::Body for Body {
+    type Data = Bytes;
+    type Error = Failure;
+
+    fn poll_frame(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Polled {
+        let this = self.get_mut();
+        let data = match this {
+            Self::Streamed(Streamed { unread, source, .. }) if unread.is_empty() => {
+                return source.as_mut().poll_frame(cx);
+            }
+            Self::Streamed(streamed) => return Poll::Ready(streamed.unread.pop_front().map(Ok)),
+            Self::Whole(data) => mem::take(data),
+            _ => mem::take(this).start().clone(),
+        };
+        Poll::Ready((!data.is_empty()).then(|| Ok(Frame::data(data))))
+    }
+
+    fn is_end_stream(&self) -> bool {
+        match self {
+            Self::Streamed(streamed) => streamed.unread.is_empty() && streamed.source.is_end_stream(),
+            _ => self.start().is_empty(),
+        }
+    }
+
+    fn size_hint(&self) -> SizeHint {
+        self.length().map(SizeHint::with_exact).unwrap_or_default()
+    }
+}
+
+impl<S: Stream<Item = Result<Frame<Bytes>, Failure>>> http_body::Body for Frames<S> {
+    type Data = Bytes;
+    type Error = Failure;
+
+    fn poll_frame(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Polled {
+        let frame = ready!(self.frames.poll_next_unpin(cx));
+        if let (Some(left), Some(Ok(frame))) = (&mut self.left, &frame) {
+            *left = left.saturating_sub(frame.data_ref().map_or(0, Bytes::len) as u64);
+        }
+        Poll::Ready(frame)
+    }
+
+    fn is_end_stream(&self) -> bool {
+        self.left == Some(0)
+    }
+
+    fn size_hint(&self) -> SizeHint {
+        self.left.map(SizeHint::with_exact).unwrap_or_default()
+    }
+}

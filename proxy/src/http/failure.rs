@@ -1,0 +1,106 @@
+//! Requests that the proxy must answer with an error of its own.
+
+use std::{error::Error, io, iter};
+
+use argot_dictionaries::{DecodeError, EncodeError};
+use bytes::Bytes;
+use http::{Response, StatusCode, header};
+use tokio::task::JoinError;
+
+/// Its text goes to the client. The causes behind it may tell of the origin, and go only to the log.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Failure {
+    #[error("the request needs one valid Host header, and a path that begins with a slash")]
+    BadTarget,
+    #[error("the request's body is malformed or cut off")]
+    BadUpload,
+    #[error("the request's body stopped arriving")]
+    UploadTimeout,
+    #[error("there is nothing at this address")]
+    NotFound,
+    #[error("this host is not served here")]
+    UnknownHost,
+    #[error("the path can be read in several ways; send it without dot segments or odd separators")]
+    AmbiguousPath,
+    #[error("this address takes only GET and HEAD")]
+    ReadOnly,
+    #[error("this is a reverse proxy, which opens no tunnel to another host")]
+    Connect,
+    #[error("the only transfer coding supported is chunked")]
+    TransferCoding,
+    #[error("the request keeps coming back to this proxy; its origin must be another server")]
+    Loop,
+    #[error("cannot connect to the origin")]
+    Unreachable(#[source] io::Error),
+    #[error("the origin's response is malformed or cut off")]
+    BadResponse(#[source] Box<dyn Error + Send + Sync>),
+    #[error("the origin took too long")]
+    OriginTimeout,
+    #[error("the body changed at the origin while it was being sent; ask again")]
+    Changed,
+    #[error("the store has lost the rest of the body; ask again")]
+    LostBody,
+    #[error("the request says only-if-cached, and nothing that suits it is stored")]
+    NotStored,
+    #[error("cannot encode the response")]
+    Encoder(#[source] Box<dyn Error + Send + Sync>),
+}
+
+impl Failure {
+    pub(crate) fn status(&self) -> StatusCode {
+        match self {
+            Self::BadTarget | Self::AmbiguousPath | Self::BadUpload => StatusCode::BAD_REQUEST,
+            Self::UploadTimeout => StatusCode::REQUEST_TIMEOUT,
+            Self::NotFound => StatusCode::NOT_FOUND,
+            Self::UnknownHost => StatusCode::MISDIRECTED_REQUEST,
+            Self::ReadOnly => StatusCode::METHOD_NOT_ALLOWED,
+            Self::Connect | Self::TransferCoding => StatusCode::NOT_IMPLEMENTED,
+            Self::Loop => StatusCode::LOOP_DETECTED,
+            Self::Unreachable(_) | Self::BadResponse(_) | Self::Changed | Self::LostBody => {
+                StatusCode::BAD_GATEWAY
+            }
+            Self::OriginTimeout | Self::NotStored => StatusCode::GATEWAY_TIMEOUT,
+            Self::Encoder(_) => StatusCode::INTERNAL_SERVER_ERROR,
+        }
+    }
+
+    /// The failure and all of its causes, in one line.
+    pub(crate) fn in_full(&self) -> String {
+        let causes = iter::successors(Some(self as &dyn Error), |&error| error.source());
+        causes.map(ToString::to_string).collect::<Vec<_>>().join(": ")
+    }
+
+    pub(crate) fn response(&self) -> Response<Bytes> {
+        let mut response = Response::new(Bytes::from(format!("{self}\n")));
+        // It stays when the body is taken away for a HEAD.
+        let length = response.body().len();
+        response.headers_mut().insert(header::CONTENT_LENGTH, length.into());
+        *response.status_mut() = self.status();
+        let mut set =
+            |name, value| response.headers_mut().insert(name, header::HeaderValue::from_static(value));
+        set(header::CONTENT_TYPE, "text/plain; charset=utf-8");
+        set(header::CACHE_CONTROL, "no-store");
+        if matches!(self, Self::ReadOnly) {
+            set(header::ALLOW, "GET, HEAD");
+        }
+        response
+    }
+}
+
+impl From<DecodeError> for Failure {
+    fn from(error: DecodeError) -> Self {
+        Self::BadResponse(error.into())
+    }
+}
+
+impl From<EncodeError> for Failure {
+    fn from(error: EncodeError) -> Self {
+        Self::Encoder(error.into())
+    }
+}
+
+impl From<JoinError> for Failure {
+    fn from(panic: JoinError) -> Self {
+        Self::Encoder(panic.into())
+    }
+}

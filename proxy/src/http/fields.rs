@@ -1,0 +1,83 @@
+//! Header fields: the names that `http` lacks, and the syntax that many share.
+
+use argot_dictionaries::DictionaryHash;
+use http::{HeaderMap, HeaderName, HeaderValue, header};
+
+pub(crate) static ARGOT_REPLACES: HeaderName = HeaderName::from_static("argot-replaces");
+pub(crate) static USE_AS_DICTIONARY: HeaderName = HeaderName::from_static("use-as-dictionary");
+pub(crate) static X_FORWARDED_FOR: HeaderName = HeaderName::from_static("x-forwarded-for");
+pub(crate) static X_FORWARDED_HOST: HeaderName = HeaderName::from_static("x-forwarded-host");
+pub(crate) static X_FORWARDED_PROTO: HeaderName = HeaderName::from_static("x-forwarded-proto");
+
+/// The members of one line of a comma-separated list (RFC 9110, section 5.6.1).
+pub(crate) fn members(line: &HeaderValue) -> impl Iterator<Item = &[u8]> {
+    line.as_bytes().split(|&byte| byte == b',').map(<[u8]>::trim_ascii).filter(|member| !member.is_empty())
+}
+
+/// The members of every line of the field `name`.
+pub(crate) fn list<'a>(
+    headers: &'a HeaderMap,
+    name: &HeaderName,
+) -> impl Iterator<Item = &'a [u8]> + use<'a> {
+    headers.get_all(name).into_iter().flat_map(members)
+}
+
+/// Whether a line of a list has `token` as a member, in any letter case.
+pub(crate) fn has_member(line: &HeaderValue, token: &str) -> bool {
+    members(line).any(|member| member.eq_ignore_ascii_case(token.as_bytes()))
+}
+
+/// Whether any line of the field `name` has `token` as a member.
+pub(crate) fn lists(headers: &HeaderMap, name: HeaderName, token: &str) -> bool {
+    headers.get_all(name).iter().any(|line| has_member(line, token))
+}
+
+/// The field `name`, if it has exactly one line.
+pub(crate) fn only(headers: &HeaderMap, name: HeaderName) -> Option<&HeaderValue> {
+    let mut lines = headers.get_all(name).into_iter();
+    lines.next().filter(|_| lines.next().is_none())
+}
+
+/// The name as CGI, PHP and WSGI read it, if that differs: to them every punctuation mark is a hyphen.
+pub(crate) fn respelt(name: &str) -> Option<String> {
+    let is_odd = |byte: u8| !byte.is_ascii_alphanumeric() && byte != b'-';
+    name.bytes().any(is_odd).then(|| name.replace(|c: char| !c.is_ascii_alphanumeric(), "-"))
+}
+
+/// A hash as a structured field's byte sequence (RFC 9651).
+pub(crate) fn byte_sequence(hash: DictionaryHash) -> String {
+    sfv::ItemSerializer::new().bare_item(&hash.as_bytes()[..]).finish()
+}
+
+/// Removes every field whose name is `unwanted`. A scan is quicker than hashing names that are seldom there.
+pub(crate) fn remove_where(headers: &mut HeaderMap, unwanted: impl Fn(&str) -> bool) {
+    let names: Vec<_> = headers.keys().filter(|name| unwanted(name.as_str())).cloned().collect();
+    for name in names {
+        headers.remove(name);
+    }
+}
+
+/// Removes the headers or trailers that hold only for the bytes that the origin sent.
+pub(crate) fn remove_plain_facts(fields: &mut HeaderMap) {
+    remove_where(fields, |name| {
+        matches!(name, "content-length" | "content-encoding" | "accept-ranges")
+            || matches!(name, "content-digest" | "repr-digest" | "digest" | "content-md5")
+    });
+}
+
+/// A response's content codings, other than `identity`.
+pub(crate) fn codings(response: &HeaderMap) -> impl Iterator<Item = &[u8]> {
+    list(response, &header::CONTENT_ENCODING).filter(|coding| !coding.eq_ignore_ascii_case(b"identity"))
+}
+
+/// Sets a field to text of the proxy's own, or to parts of other fields.
+pub(crate) fn set(headers: &mut HeaderMap, name: HeaderName, value: impl Into<Vec<u8>>) {
+    headers.insert(name, value.into().try_into().expect("parts of header values make a header value"));
+}
+
+/// Builds headers from lines of `name: value`.
+#[cfg(test)]
+pub(crate) fn parse(lines: &str) -> HeaderMap {
+    let fields = lines.lines().filter_map(|line| line.trim().split_once(':'));
+    fields.map(|(name, value)| (name.parse::<HeaderName>().unwrap(), value.trim().parse().unwrap())).collect()
+}

@@ -1,0 +1,131 @@
+//! A TCP connection that gives up on a peer that stops reading, and that closes with care.
+
+use std::{
+    io::{self, IoSlice},
+    pin::Pin,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
+    task::{Context, Poll, ready},
+    time::Duration,
+};
+
+use tokio::{
+    io::{AsyncRead, AsyncWrite, ReadBuf},
+    net::TcpStream,
+    sync::OwnedSemaphorePermit,
+    time::{Sleep, sleep},
+};
+
+use crate::task::StallTimer;
+
+const LINGER: Duration = Duration::from_secs(2);
+
+pub(crate) struct Socket {
+    stream: TcpStream,
+    writing: StallTimer,
+    lingering: Option<Pin<Box<Sleep>>>,
+    /// The slot is held here because the socket outlives its HTTP connection in a tunnel.
+    client: Option<(Arc<Closing>, OwnedSemaphorePermit)>,
+}
+
+/// How a client's socket is to close, for those who no longer hold it.
+#[derive(Default)]
+pub(crate) struct Closing {
+    linger: AtomicBool,
+    abort: AtomicBool,
+}
+
+impl Closing {
+    /// Whether an upload may still be arriving. Closing on unread bytes resets the connection, which
+    /// can destroy the response that refused them (RFC 9112, section 9.6).
+    pub(crate) fn set_linger(&self, linger: bool) {
+        self.linger.store(linger, Relaxed);
+    }
+
+    /// Asks for a reset, which is all that tells an HTTP/1.0 client that its body was cut off.
+    pub(crate) fn abort(&self) {
+        self.abort.store(true, Relaxed);
+    }
+}
+
+impl Socket {
+    pub(crate) fn new(stream: TcpStream, write_timeout: Duration) -> Self {
+        // This fails only on a broken connection, which the next read reports.
+        let _ = stream.set_nodelay(true);
+        Self { stream, writing: StallTimer::new(write_timeout), lingering: None, client: None }
+    }
+
+    pub(crate) fn of_client(mut self, closing: Arc<Closing>, slot: OwnedSemaphorePermit) -> Self {
+        self.client = Some((closing, slot));
+        self
+    }
+
+    fn watch(&mut self, cx: &mut Context<'_>, write: Poll<io::Result<usize>>) -> Poll<io::Result<usize>> {
+        self.writing.watch(cx, write).map(|written| written.unwrap_or(Err(io::ErrorKind::TimedOut.into())))
+    }
+}
+
+impl AsyncRead for Socket {
+    fn poll_read(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        buf: &mut ReadBuf<'_>,
+    ) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.stream).poll_read(cx, buf)
+    }
+}
+
+impl AsyncWrite for Socket {
+    fn poll_write(mut self: Pin<&mut Self>, cx: &mut Context<'_>, buf: &[u8]) -> Poll<io::Result<usize>> {
+        let write = Pin::new(&mut self.stream).poll_write(cx, buf);
+        self.watch(cx, write)
+    }
+
+    fn poll_write_vectored(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+        bufs: &[IoSlice<'_>],
+    ) -> Poll<io::Result<usize>> {
+        let write = Pin::new(&mut self.stream).poll_write_vectored(cx, bufs);
+        self.watch(cx, write)
+    }
+
+    fn is_write_vectored(&self) -> bool {
+        self.stream.is_write_vectored()
+    }
+
+    fn poll_flush(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.stream).poll_flush(cx)
+    }
+
+    fn poll_shutdown(self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        let Self { stream, lingering, client, .. } = self.get_mut();
+        if lingering.is_none() {
+            ready!(Pin::new(&mut *stream).poll_shutdown(cx))?;
+            if !client.as_ref().is_some_and(|(closing, _)| closing.linger.load(Relaxed)) {
+                return Poll::Ready(Ok(()));
+            }
+        }
+        let deadline = lingering.get_or_insert_with(|| Box::pin(sleep(LINGER)));
+        let mut discarded = [0; 16 << 10];
+        while deadline.as_mut().poll(cx).is_pending() {
+            let mut buffer = ReadBuf::new(&mut discarded);
+            if ready!(Pin::new(&mut *stream).poll_read(cx, &mut buffer)).is_err()
+                || buffer.filled().is_empty()
+            {
+                break;
+            }
+        }
+        Poll::Ready(Ok(()))
+    }
+}
+
+impl Drop for Socket {
+    fn drop(&mut self) {
+        if self.client.as_ref().is_some_and(|(closing, _)| closing.abort.load(Relaxed)) {
+            let _ = self.stream.set_zero_linger();
+        }
+    }
+}

@@ -1,0 +1,148 @@
+//! What a request names: its scheme, host and path.
+
+use std::net::IpAddr;
+
+use http::{
+    HeaderValue, Method, Request, Version, header,
+    uri::{Authority, PathAndQuery},
+};
+
+use super::{Failure, forwarded};
+
+/// The resource that a request names. It never decides which address the proxy connects to.
+pub(crate) struct Target {
+    /// Absent only in HTTP/1.0.
+    pub(crate) host: Option<HeaderValue>,
+    pub(crate) path: PathAndQuery,
+    /// Whether a browser would count the URL as a secure context.
+    pub(crate) secure: bool,
+    /// Whether the URL's scheme is https.
+    pub(crate) https: bool,
+    /// The request came from a trusted proxy, whose word on the host and the scheme has been taken.
+    pub(crate) believed: bool,
+}
+
+impl Target {
+    /// Follows RFC 9112, section 3.2: an authority in the request's target overrides `Host`.
+    pub(crate) fn of<B>(request: &Request<B>, https: bool, believed: bool) -> Result<Self, Failure> {
+        if request.method() == Method::CONNECT {
+            return Err(Failure::Connect);
+        }
+        let mut lines = request.headers().get_all(header::HOST).iter();
+        let host = match (request.uri().authority(), lines.next(), lines.next()) {
+            (Some(authority), _, None) => Some(authority.as_str().parse().map_err(|_| Failure::BadTarget)?),
+            (None, Some(line), None) => Some(line.clone()),
+            (None, None, _) if request.version() == Version::HTTP_10 => None,
+            _ => return Err(Failure::BadTarget),
+        };
+        let host = match believed.then(|| forwarded::host(request.headers())).flatten() {
+            Some(stated) => Some(HeaderValue::from_bytes(stated).map_err(|_| Failure::BadTarget)?),
+            None => host,
+        };
+        let https = believed.then(|| forwarded::is_https(request.headers())).flatten().unwrap_or(https);
+        let name = host.as_ref().map(|host| name_of(host).ok_or(Failure::BadTarget)).transpose()?;
+        let secure = https || name.is_some_and(is_loopback);
+
+        let path = request.uri().path_and_query().ok_or(Failure::BadTarget)?;
+        let path = match path.path() {
+            "*" if request.method() == Method::OPTIONS => path.clone(),
+            // `http://host?query` has an empty path, which reads as a slash but would not be sent as one.
+            "/" if request.uri().scheme().is_some() => {
+                path.to_string().parse().map_err(|_| Failure::BadTarget)?
+            }
+            text if text.starts_with('/') => path.clone(),
+            _ => return Err(Failure::BadTarget),
+        };
+        Ok(Self { host, path, secure, https, believed })
+    }
+
+    /// The host without its port.
+    pub(crate) fn host_name(&self) -> Option<&str> {
+        self.host.as_ref().and_then(name_of)
+    }
+
+    pub(crate) fn url(&self) -> String {
+        let host = self.host.as_ref().and_then(|host| host.to_str().ok());
+        url(self.https, host.unwrap_or_default(), self.path.as_str())
+    }
+}
+
+/// A URL as the cache and purges spell it: the host in lower case with no default port, and the path as it came.
+pub(crate) fn url(https: bool, host: &str, path: &str) -> String {
+    let (scheme, default_port) = if https { ("https://", ":443") } else { ("http://", ":80") };
+    let mut url = String::with_capacity(scheme.len() + host.len() + path.len());
+    url.extend([scheme, host.strip_suffix(default_port).unwrap_or(host)]);
+    url.make_ascii_lowercase();
+    url + path
+}
+
+/// The host without its port, if both are well formed.
+pub(crate) fn name_of(host: &HeaderValue) -> Option<&str> {
+    let text = host.to_str().ok()?;
+    let name_ends =
+        if text.starts_with('[') { text.find(']')? + 1 } else { text.find(':').unwrap_or(text.len()) };
+    let (name, port) = text.split_at(name_ends);
+    let is_port = port.is_empty() || port.strip_prefix(':')?.bytes().all(|byte| byte.is_ascii_digit());
+    let is_name = match name.strip_prefix('[') {
+        Some(_) => name.parse::<Authority>().is_ok() && !name.contains('@'),
+        None => name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._~".contains(&byte)),
+    };
+    (is_name && is_port && !name.is_empty()).then_some(name)
+}
+
+pub(crate) fn is_loopback(name: &str) -> bool {
+    let last_label = name.trim_end_matches('.').rsplit('.').next().unwrap_or_default();
+    last_label.eq_ignore_ascii_case("localhost")
+        || name.trim_matches(['[', ']']).parse::<IpAddr>().is_ok_and(|address| address.is_loopback())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::http::fields;
+
+    fn target(uri: &str, headers: &str) -> Option<(HeaderValue, String, bool)> {
+        let mut request = Request::get(uri).body(()).unwrap();
+        *request.headers_mut() = fields::parse(headers);
+        let target = Target::of(&request, false, false).ok()?;
+        Some((target.host?, target.path.as_str().into(), target.secure))
+    }
+
+    #[test]
+    fn only_loopback_names_are_secure_without_tls() {
+        for (host, secure) in [
+            ("localhost", true),
+            ("Docs.LOCALHOST.:8080", true),
+            ("127.0.0.2:80", true),
+            ("[::1]:8080", true),
+            ("localhost.example", false),
+            ("notlocalhost", false),
+            ("127.0.0.1.example", false),
+            ("192.0.2.1", false),
+        ] {
+            assert_eq!(target("/", &format!("host: {host}")).unwrap().2, secure, "{host}");
+        }
+    }
+
+    #[test]
+    fn a_doubtful_host_is_refused() {
+        for headers in [
+            "",
+            "host:",
+            "host: a\nhost: b",
+            "host: a b",
+            "host: a/b",
+            "host: u@a",
+            "host: a:b",
+            "host: [::1",
+        ] {
+            assert_eq!(target("/", headers), None, "{headers}");
+        }
+    }
+
+    #[test]
+    fn an_absolute_target_names_the_host() {
+        let (host, path, _) = target("http://a.example?q", "host: b.example").unwrap();
+        assert_eq!((host.as_bytes(), path.as_str()), (&b"a.example"[..], "/?q"));
+    }
+}

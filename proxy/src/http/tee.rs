@@ -1,0 +1,108 @@
+//! Copying a body as it passes. The receiver gets all of it, whatever becomes of the copy.
+
+use std::{mem, sync::Arc};
+
+use bytes::Bytes;
+use futures_util::stream;
+use http_body::{Body as _, Frame};
+use http_body_util::BodyExt;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+
+use super::{Body, variants::exact};
+
+/// Takes the copy. It is dropped unfinished if the body fails or its receiver leaves.
+pub(crate) trait Sink: Sized + 'static {
+    /// Returns itself if it wants more. The body waits meanwhile.
+    async fn write(self, frame: &Frame<Bytes>) -> Option<Self>;
+
+    /// The body is complete.
+    fn finish(self);
+}
+
+/// Why a copy in memory was given up.
+pub(crate) enum Uncopied {
+    TooLarge,
+    NoRoom,
+    /// A copy could not repeat them.
+    Trailers,
+}
+
+/// A whole body, and the room that it takes until it is put away.
+type Copied = Result<(Bytes, OwnedSemaphorePermit), Uncopied>;
+
+struct Collector<F> {
+    copy: Vec<u8>,
+    largest: usize,
+    room: OwnedSemaphorePermit,
+    keep: F,
+}
+
+impl Body {
+    pub(crate) fn tee(&mut self, sink: impl Sink) {
+        if self.is_end_stream() {
+            return sink.finish();
+        }
+        let (length, is_framed) = (self.length(), self.is_framed());
+        let frames = stream::try_unfold((mem::take(self), Some(sink)), async |(mut body, mut sink)| {
+            let frame = body.frame().await.transpose()?;
+            if let Some(frame) = &frame
+                && let Some(open) = sink.take()
+            {
+                sink = open.write(frame).await;
+            }
+            // A receiver that has the stated length reads no further.
+            sink.take_if(|_| frame.is_none() || body.is_end_stream()).into_iter().for_each(Sink::finish);
+            Ok(frame.map(|frame| (frame, (body, sink))))
+        });
+        *self = Self::from_frames(frames, length).framed(is_framed);
+    }
+
+    /// Gives `keep` a copy of up to `largest` bytes, for each of which it takes a permit of `room`.
+    pub(crate) fn copy(
+        &mut self,
+        largest: usize,
+        room: &Arc<Semaphore>,
+        keep: impl FnOnce(Copied) + 'static,
+    ) {
+        let length = self.length().unwrap_or(0).try_into().unwrap_or(usize::MAX);
+        match reserve(room, length) {
+            _ if length > largest => keep(Err(Uncopied::TooLarge)),
+            None => keep(Err(Uncopied::NoRoom)),
+            Some(room) if matches!(self, Self::Shared(_)) => keep(Ok((self.start().clone(), room))),
+            Some(room) => self.tee(Collector { copy: Vec::with_capacity(length), largest, room, keep }),
+        }
+    }
+}
+
+impl<F> Collector<F> {
+    fn add(&mut self, frame: &Frame<Bytes>) -> Result<(), Uncopied> {
+        let data = frame.data_ref().ok_or(Uncopied::Trailers)?;
+        let (length, reserved) = (self.copy.len() + data.len(), self.room.num_permits());
+        if length > self.largest {
+            return Err(Uncopied::TooLarge);
+        }
+        if length > reserved {
+            let wanted = length.max(reserved * 2).min(self.largest);
+            self.room.merge(reserve(self.room.semaphore(), wanted - reserved).ok_or(Uncopied::NoRoom)?);
+            self.copy.reserve_exact(wanted - self.copy.len());
+        }
+        self.copy.extend_from_slice(data);
+        Ok(())
+    }
+}
+
+impl<F: FnOnce(Copied) + 'static> Sink for Collector<F> {
+    async fn write(mut self, frame: &Frame<Bytes>) -> Option<Self> {
+        let Err(cause) = self.add(frame) else { return Some(self) };
+        (self.keep)(Err(cause));
+        None
+    }
+
+    fn finish(self) {
+        (self.keep)(Ok((exact(self.copy), self.room)));
+    }
+}
+
+fn reserve(room: &Arc<Semaphore>, bytes: usize) -> Option<OwnedSemaphorePermit> {
+    Arc::clone(room).try_acquire_many_owned(bytes.try_into().ok()?).ok()
+}

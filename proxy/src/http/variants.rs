@@ -1,0 +1,116 @@
+//! A body that is sent again and again, and its coded forms.
+
+use std::{
+    sync::{Arc, atomic::AtomicBool},
+    time::Duration,
+};
+
+use arc_swap::{ArcSwap, ArcSwapOption};
+use argot_dictionaries::{Coding, DictionaryHash};
+use bytes::Bytes;
+use tokio::time::Instant;
+
+/// Of a body's variants that use a dictionary. The oldest makes way, which is how those of retired ones go.
+const MAX_WITH_DICTIONARY: usize = 16;
+/// None makes way sooner, or a client could cycle through dictionaries and have each variant coded again.
+const MIN_STAY: Duration = Duration::from_secs(60);
+
+/// One way to code a response.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Variant {
+    pub(crate) coding: Coding,
+    pub(crate) dictionary: Option<DictionaryHash>,
+}
+
+pub(crate) struct Variants {
+    pub(crate) plain: Bytes,
+    /// The newest is first.
+    slots: ArcSwap<Vec<Arc<Slot>>>,
+    on_growth: Box<dyn Fn() + Send + Sync>,
+}
+
+/// One variant, coded or about to be. Its bytes change when it is recoded, which its weak entity tag allows.
+pub(crate) struct Slot {
+    pub(crate) variant: Variant,
+    pub(crate) is_queued_for_best: AtomicBool,
+    bytes: ArcSwapOption<Bytes>,
+    added: Instant,
+}
+
+impl Variant {
+    pub(crate) const fn without_dictionary(coding: Coding) -> Self {
+        Self { coding, dictionary: None }
+    }
+}
+
+impl Variants {
+    /// `on_growth` tells its owner that the [size](Self::size) is to be counted again.
+    pub(crate) fn new(plain: Bytes, on_growth: impl Fn() + Send + Sync + 'static) -> Arc<Self> {
+        Arc::new(Self { plain, slots: ArcSwap::default(), on_growth: Box::new(on_growth) })
+    }
+
+    pub(crate) fn size(&self) -> usize {
+        let size = |slot: &Arc<Slot>| size_of::<Slot>() + slot.bytes().map_or(0, |bytes| bytes.len());
+        size_of::<Self>() + self.plain.len() + self.slots.load().iter().map(size).sum::<usize>()
+    }
+
+    /// The variants that cost a further request no coding.
+    pub(crate) fn ready(&self) -> Vec<Variant> {
+        self.slots.load().iter().map(|slot| slot.variant).collect()
+    }
+
+    /// Whether there is no room for a variant with another dictionary.
+    pub(crate) fn is_full(&self) -> bool {
+        let slots = self.slots.load();
+        next_to_go(&slots).is_some_and(|oldest| oldest.added.elapsed() < MIN_STAY)
+    }
+
+    pub(crate) fn slot(&self, variant: Variant) -> Arc<Slot> {
+        let find = |all: &[Arc<Slot>]| all.iter().find(|slot| slot.variant == variant).cloned();
+        if let Some(slot) = find(&self.slots.load()) {
+            return slot;
+        }
+        let new = Arc::new(Slot {
+            variant,
+            is_queued_for_best: false.into(),
+            bytes: None.into(),
+            added: Instant::now(),
+        });
+        let before = self.slots.rcu(|all| {
+            let going = variant.dictionary.and(next_to_go(all)).map(|slot| slot.variant);
+            let staying = all.iter().filter(|slot| Some(slot.variant) != going);
+            find(all).map_or_else(
+                || Arc::new([&new].into_iter().chain(staying).cloned().collect()),
+                |_| Arc::clone(all),
+            )
+        });
+        find(&before).unwrap_or(new)
+    }
+
+    pub(crate) fn fill(&self, slot: &Slot, coded: Vec<u8>) {
+        slot.improve(coded);
+        (self.on_growth)();
+    }
+}
+
+impl Slot {
+    pub(crate) fn bytes(&self) -> Option<Bytes> {
+        self.bytes.load().as_deref().cloned()
+    }
+
+    /// Takes `coded`, unless it has something smaller.
+    pub(crate) fn improve(&self, coded: Vec<u8>) {
+        if self.bytes().is_none_or(|old| coded.len() < old.len()) {
+            self.bytes.store(Some(Arc::new(exact(coded))));
+        }
+    }
+}
+
+fn next_to_go(slots: &[Arc<Slot>]) -> Option<&Arc<Slot>> {
+    slots.iter().filter(|slot| slot.variant.dictionary.is_some()).nth(MAX_WITH_DICTIONARY - 1)
+}
+
+/// Without spare capacity, which would be held but not counted. Allocators may shrink a block in name only.
+pub(super) fn exact(bytes: Vec<u8>) -> Bytes {
+    if bytes.capacity() == bytes.len() { bytes.into() } else { Bytes::copy_from_slice(&bytes) }
+}

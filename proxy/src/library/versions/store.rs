@@ -1,0 +1,120 @@
+//! What the versions of all routes share: a thread, the store and the limits on memory.
+
+use std::{
+    io,
+    sync::{
+        Arc, Mutex, Weak,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
+    time::{Duration, Instant},
+};
+
+use argot_config::RouteName;
+use argot_dictionaries::DictionaryHash;
+use argot_store::{Purge, Store, StoreError};
+use moka::{policy::EvictionPolicy, sync::Cache};
+use tokio::{
+    sync::Semaphore,
+    task::JoinHandle,
+    time::{sleep, timeout},
+};
+
+use super::Versions;
+use crate::{
+    library::Dictionary,
+    task::{Background, lock},
+};
+
+/// For versions on their way from the origin to the store.
+const ROOM: u32 = 64 << 20;
+/// For versions that clients have named, with their encoders' indexes.
+const PREPARED_MEMORY: u64 = 256 << 20;
+const STORE_TIMEOUT: Duration = Duration::from_secs(30);
+const STORE_THREADS: usize = 8;
+/// Fewer than the threads, so that reads do not queue behind writes.
+const WRITERS: usize = 4;
+/// After the store has failed.
+pub(super) const RETRY_DELAY: Duration = Duration::from_secs(5);
+
+pub(crate) struct VersionStore {
+    pub(super) store: Option<Store>,
+    pub(super) background: Background,
+    pub(super) prepared: Cache<(RouteName, DictionaryHash), Arc<Dictionary>>,
+    pub(super) writers: Semaphore,
+    pub(super) routes: Mutex<Vec<Weak<Versions>>>,
+    last_purge: Mutex<Option<Instant>>,
+    pub(super) room: Arc<Semaphore>,
+    has_warned: AtomicBool,
+}
+
+impl VersionStore {
+    pub(crate) fn start(store: Option<Store>) -> io::Result<Arc<Self>> {
+        let prepared = Cache::builder()
+            .max_capacity(PREPARED_MEMORY)
+            .eviction_policy(EvictionPolicy::lru())
+            // The file, zstd's copy of it, and both live indexes.
+            .weigher(|_, version: &Arc<Dictionary>| (7 * version.size + (1 << 20)) as u32);
+        Ok(Arc::new(Self {
+            store,
+            background: Background::start("argot-versions", STORE_THREADS)?,
+            prepared: prepared.build(),
+            writers: Semaphore::new(WRITERS),
+            routes: Mutex::default(),
+            last_purge: Mutex::default(),
+            room: Arc::new(Semaphore::new(ROOM as usize)),
+            has_warned: false.into(),
+        }))
+    }
+
+    /// Returns once every version on its way has reached the store, or after `patience`.
+    pub(crate) async fn flush(&self, patience: Duration) {
+        let _ = timeout(patience, self.room.acquire_many(ROOM)).await;
+    }
+
+    /// Removes the versions of the URLs that `purge` covers. The task ends once they are out of the store too.
+    pub(crate) fn purge(self: &Arc<Self>, purge: Purge) -> JoinHandle<()> {
+        let this = Arc::clone(self);
+        self.background.runtime.spawn(async move {
+            this.forget(&purge);
+            let Some(store) = &this.store else { return };
+            let _no_writes = this.writers.acquire_many(WRITERS as u32).await;
+            while this.attempt(store.purge_versions(&purge)).await.is_none() {
+                sleep(RETRY_DELAY).await;
+            }
+            // A request may have loaded one meanwhile.
+            this.forget(&purge);
+        })
+    }
+
+    /// Whether something that was asked for at this time may have been purged.
+    pub(super) fn has_purged_since(&self, time: Instant) -> bool {
+        *lock(&self.last_purge) >= Some(time)
+    }
+
+    fn forget(&self, purge: &Purge) {
+        *lock(&self.last_purge) = Some(Instant::now());
+        lock(&self.routes).retain(|route| route.upgrade().inspect(|route| route.forget(purge)).is_some());
+        // These do not know their URLs. Those that are left are loaded again.
+        self.prepared.invalidate_all();
+    }
+
+    /// Returns once the versions handed over so far are known by their hashes. The thread takes its tasks
+    /// in order, and each hashes before it first waits.
+    pub(super) async fn catch_up(&self) {
+        if self.room.available_permits() < ROOM as usize {
+            let _ = self.background.runtime.spawn(async {}).await;
+        }
+    }
+
+    /// Bounds an operation on the store. Only the first of a run of failures is logged.
+    pub(super) async fn attempt<T>(&self, work: impl Future<Output = Result<T, StoreError>>) -> Option<T> {
+        let outcome = match timeout(STORE_TIMEOUT, work).await {
+            Ok(outcome) => outcome.map_err(|error| error.to_string()),
+            Err(_) => Err(format!("the store did not answer in {STORE_TIMEOUT:?}")),
+        };
+        if let (false, Err(cause)) = (self.has_warned.swap(outcome.is_err(), Relaxed), &outcome) {
+            tracing::warn!("making deltas only from the versions in memory: {cause}");
+        }
+        outcome.ok()
+    }
+}

@@ -1,0 +1,173 @@
+//! The counters that one serving thread keeps for one route.
+
+use std::{
+    iter::zip,
+    sync::{
+        OnceLock,
+        atomic::{AtomicU64, Ordering::Relaxed},
+    },
+    time::Duration,
+};
+
+use argot_dictionaries::Coding;
+
+use super::{AreaLabel, Kind, Outcome, Reason};
+
+/// The first is for a client that left before the response's head.
+pub(crate) const STATUSES: [&str; 6] = ["none", "1xx", "2xx", "3xx", "4xx", "5xx"];
+/// In the order of [`OriginOutcome`].
+pub(crate) const ORIGIN_OUTCOMES: [&str; 5] =
+    ["answered", "server_error", "unreachable", "timeout", "bad_response"];
+/// Every coding, and then none.
+pub(super) const CODINGS: usize = Coding::ALL.len() + 1;
+/// The upper bounds of a histogram's buckets, in microseconds.
+const BOUNDS: [u64; 16] = [
+    100, 250, 500, 1_000, 2_500, 5_000, 10_000, 25_000, 50_000, 100_000, 250_000, 500_000, 1_000_000,
+    2_500_000, 10_000_000, 60_000_000,
+];
+
+pub(super) enum OriginOutcome {
+    Answered,
+    ServerError,
+    Unreachable,
+    Timeout,
+    BadResponse,
+}
+
+/// Only one thread adds to it, so adding needs no locked instruction. Any thread may read it.
+#[derive(Default)]
+pub(crate) struct Counter(AtomicU64);
+
+#[derive(Default)]
+pub(crate) struct Histogram {
+    /// Not cumulative. The last has no bound.
+    buckets: [Counter; BOUNDS.len() + 1],
+    microseconds: Counter,
+}
+
+/// What is counted for a route as a whole.
+#[derive(Default)]
+pub(crate) struct Counts {
+    pub(crate) requests: [Counter; STATUSES.len()],
+    pub(crate) holding_dictionary: Counter,
+    pub(crate) aborted: Counter,
+    pub(crate) durations: Histogram,
+    pub(crate) reasons: [Counter; Reason::ALL.len()],
+    pub(crate) cache: [Counter; Outcome::ALL.len()],
+    pub(crate) origin: [Counter; ORIGIN_OUTCOMES.len()],
+    pub(crate) origin_durations: Histogram,
+}
+
+/// Aligned, so that no two threads write to one cache line.
+#[repr(align(128))]
+pub(super) struct ThreadCounts {
+    pub(super) counts: Counts,
+    /// Each is made at its first use.
+    pub(super) areas: [OnceLock<Box<AreaCounts>>; AreaLabel::COUNT],
+}
+
+#[derive(Default)]
+#[repr(align(128))]
+pub(super) struct AreaCounts {
+    pub(super) codings: [Bodies; CODINGS],
+    pub(super) downloads: [Bodies; Kind::ALL.len()],
+}
+
+#[derive(Default)]
+pub(super) struct Bodies {
+    /// Those that have begun as streams, of which many may be open at once.
+    pub(super) streams: Counter,
+    pub(super) count: Counter,
+    pub(super) plain: Counter,
+    pub(super) sent: Counter,
+}
+
+impl Counter {
+    pub(super) fn add(&self, amount: u64) {
+        self.0.store(self.get().wrapping_add(amount), Relaxed);
+    }
+
+    pub(crate) fn get(&self) -> u64 {
+        self.0.load(Relaxed)
+    }
+}
+
+impl Histogram {
+    pub(super) fn observe(&self, duration: Duration) {
+        let microseconds = duration.as_micros() as u64;
+        self.buckets[BOUNDS.iter().take_while(|&&bound| microseconds > bound).count()].add(1);
+        self.microseconds.add(microseconds);
+    }
+
+    /// Each bucket's bound in seconds, if it has one, and how many durations were no longer.
+    pub(crate) fn cumulative(&self) -> impl Iterator<Item = (Option<f64>, u64)> {
+        self.buckets.iter().enumerate().scan(0, |count, (index, bucket)| {
+            *count += bucket.get();
+            Some((BOUNDS.get(index).map(|&bound| bound as f64 / 1e6), *count))
+        })
+    }
+
+    pub(crate) fn seconds(&self) -> f64 {
+        self.microseconds.get() as f64 / 1e6
+    }
+
+    fn counters(&self) -> impl Iterator<Item = &Counter> {
+        self.buckets.iter().chain([&self.microseconds])
+    }
+}
+
+impl Counts {
+    pub(super) fn absorb(&self, other: &Self) {
+        zip(self.counters(), other.counters()).for_each(|(sum, counter)| sum.add(counter.get()));
+    }
+
+    fn counters(&self) -> impl Iterator<Item = &Counter> {
+        let Self {
+            requests,
+            holding_dictionary,
+            aborted,
+            durations,
+            reasons,
+            cache,
+            origin,
+            origin_durations,
+        } = self;
+        let arrays = [&requests[..], reasons, cache, origin].into_iter().flatten();
+        arrays
+            .chain([holding_dictionary, aborted])
+            .chain(durations.counters())
+            .chain(origin_durations.counters())
+    }
+}
+
+impl Default for ThreadCounts {
+    fn default() -> Self {
+        Self { counts: Counts::default(), areas: [const { OnceLock::new() }; AreaLabel::COUNT] }
+    }
+}
+
+pub(super) fn coding_index(coding: Option<Coding>) -> usize {
+    Coding::ALL.iter().take_while(|&&known| Some(known) != coding).count()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_bucket_includes_its_bound() {
+        let histogram = Histogram::default();
+        [100, 101, 61_000_000].into_iter().for_each(|time| histogram.observe(Duration::from_micros(time)));
+        let buckets: Vec<_> = histogram.cumulative().collect();
+        assert_eq!(buckets[..2], [(Some(0.0001), 1), (Some(0.00025), 2)]);
+        assert_eq!(buckets[15..], [(Some(60.0), 2), (None, 3)]);
+        assert_eq!(histogram.seconds(), 61.000201);
+    }
+
+    #[test]
+    fn lists_of_labels_are_in_the_order_of_their_counters() {
+        assert!(Reason::ALL.iter().enumerate().all(|(index, &reason)| reason as usize == index));
+        assert!(Outcome::ALL.iter().enumerate().all(|(index, &outcome)| outcome as usize == index));
+        assert!(Kind::ALL.iter().enumerate().all(|(index, &kind)| kind as usize == index));
+    }
+}

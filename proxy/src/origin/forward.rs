@@ -1,0 +1,173 @@
+//! What an intermediary changes in the messages that it passes on (RFC 9110, section 7.6).
+
+use argot_config::OriginUrl;
+use http::{HeaderMap, HeaderValue, Request, Response, Version, header};
+
+use super::Origin;
+use crate::{
+    http::{
+        Body, Failure, Target,
+        fields::{self, X_FORWARDED_FOR, X_FORWARDED_HOST, X_FORWARDED_PROTO},
+        forwarded,
+    },
+    listen::Peer,
+};
+
+/// A request that has passed this many Argots is going round in a circle.
+const MAX_HOPS: usize = 8;
+
+impl Origin {
+    /// Turns a client's request into the one for the origin.
+    pub(crate) fn prepare(
+        &self,
+        request: &mut Request<Body>,
+        target: &Target,
+        peer: &Peer,
+    ) -> Result<(), Failure> {
+        let (version, headers) = (request.version(), request.headers_mut());
+        if has_unknown_transfer_coding(headers) {
+            return Err(Failure::TransferCoding);
+        }
+        let hops = fields::list(headers, &header::VIA);
+        if hops.filter(|hop| hop.ends_with(b" argot")).count() >= MAX_HOPS {
+            return Err(Failure::Loop);
+        }
+        let upgrade = (version == Version::HTTP_11).then(|| offered_upgrade(headers)).flatten();
+        let takes_trailers = fields::lists(headers, header::TE, "trailers");
+
+        remove_hop_fields(headers);
+        if target.believed {
+            // A proxy in front may have passed these on without noticing.
+            fields::remove_where(headers, forwarded::is_lookalike);
+            forwarded::append_peer(headers, peer.ip);
+        } else {
+            fields::remove_where(headers, forwarded::is_forgery);
+            headers.insert(&X_FORWARDED_FOR, peer.address.clone());
+        }
+        match version {
+            Version::HTTP_2 | Version::HTTP_3 => join_cookies(headers),
+            Version::HTTP_10 => drop(headers.remove(header::EXPECT)),
+            _ => {}
+        }
+
+        if let Some(protocols) = upgrade {
+            set_upgrade(headers, protocols);
+        }
+        if takes_trailers {
+            headers.insert(header::TE, HeaderValue::from_static("trailers"));
+            headers.append(header::CONNECTION, HeaderValue::from_static("te"));
+        }
+        if let Some(host) = target.host.as_ref().or_else(|| self.shared.urls().next().map(OriginUrl::host)) {
+            headers.insert(header::HOST, host.clone());
+        }
+        if let Some(host) = &target.host {
+            headers.insert(&X_FORWARDED_HOST, host.clone());
+        }
+        headers.insert(&X_FORWARDED_PROTO, scheme(target.https));
+        headers.append(header::VIA, via(version));
+
+        (*request.uri_mut(), *request.version_mut()) = (target.path.clone().into(), Version::HTTP_11);
+        Ok(())
+    }
+
+    /// The scheme and host that a prepared request came for, if [`finish`](Self::finish) may need them.
+    pub(super) fn public_site(&self, request: &HeaderMap) -> Option<Vec<u8>> {
+        let host = self.shared.urls().any(OriginUrl::is_https).then(|| request.get(&X_FORWARDED_HOST))??;
+        Some([request.get(&X_FORWARDED_PROTO)?.as_bytes(), b"://", host.as_bytes()].concat())
+    }
+
+    /// Turns the origin's response into the one for the client.
+    pub(super) fn finish(
+        &self,
+        response: &mut Response<Body>,
+        public_site: Option<Vec<u8>>,
+    ) -> Result<(), Failure> {
+        let (status, headers) = (response.status(), response.headers_mut());
+        if has_unknown_transfer_coding(headers) {
+            return Err(Failure::BadResponse("it has a transfer coding other than chunked".into()));
+        }
+        if headers.contains_key(header::TRANSFER_ENCODING) {
+            headers.remove(header::CONTENT_LENGTH);
+        }
+        let upgrade = (status == 101).then(|| headers.get(header::UPGRADE).cloned()).flatten();
+        remove_hop_fields(headers);
+        if let Some(protocol) = upgrade {
+            set_upgrade(headers, protocol);
+        }
+        // An origin that was addressed by its own name redirects to that name, and so past the proxy.
+        if let Some(site) = public_site
+            && let Some(location) = headers.get(header::LOCATION)
+            && let Some(rest) = self.shared.urls().find_map(|url| after_site(location, url))
+        {
+            let public = [&site, rest].concat();
+            fields::set(headers, header::LOCATION, public);
+        }
+        *response.version_mut() = Version::HTTP_11;
+        Ok(())
+    }
+}
+
+fn scheme(tls: bool) -> HeaderValue {
+    if tls { const { HeaderValue::from_static("https") } } else { const { HeaderValue::from_static("http") } }
+}
+
+fn via(version: Version) -> HeaderValue {
+    match version {
+        Version::HTTP_10 => const { HeaderValue::from_static("1.0 argot") },
+        Version::HTTP_2 => const { HeaderValue::from_static("2 argot") },
+        _ => const { HeaderValue::from_static("1.1 argot") },
+    }
+}
+
+fn remove_hop_fields(headers: &mut HeaderMap) {
+    if let header::Entry::Occupied(connection) = headers.entry(header::CONNECTION) {
+        if connection.iter().all(|line| line == "keep-alive" || line == "close") {
+            connection.remove();
+        } else {
+            let lines: Vec<_> = connection.remove_entry_mult().1.collect();
+            for name in lines.iter().flat_map(fields::members).filter_map(|name| str::from_utf8(name).ok()) {
+                headers.remove(name);
+            }
+        }
+    }
+    fields::remove_where(headers, |name| {
+        matches!(name, "keep-alive" | "te" | "transfer-encoding" | "upgrade" | "http2-settings")
+            || matches!(name, "proxy-connection" | "proxy-authenticate" | "proxy-authorization")
+    });
+}
+
+/// hyper undoes only `chunked`, and only once. Any other coding would be passed on as content.
+fn has_unknown_transfer_coding(headers: &HeaderMap) -> bool {
+    let mut codings = fields::list(headers, &header::TRANSFER_ENCODING);
+    codings.next().is_some_and(|first| !first.eq_ignore_ascii_case(b"chunked") || codings.next().is_some())
+}
+
+/// An upgrade to another version of HTTP is ignored, as later requests would pass unseen inside it.
+fn offered_upgrade(headers: &HeaderMap) -> Option<HeaderValue> {
+    let protocols = headers.get(header::UPGRADE)?;
+    let carries_http = fields::members(protocols).any(|protocol| {
+        let name = protocol.split(|&byte| byte == b'/').next().unwrap_or_default();
+        ["h2c", "h2", "http", "tls"].iter().any(|refused| name.eq_ignore_ascii_case(refused.as_bytes()))
+    });
+    (!carries_http && fields::lists(headers, header::CONNECTION, "upgrade")).then(|| protocols.clone())
+}
+
+fn set_upgrade(headers: &mut HeaderMap, protocols: HeaderValue) {
+    headers.insert(header::UPGRADE, protocols);
+    headers.insert(header::CONNECTION, HeaderValue::from_static("upgrade"));
+}
+
+/// HTTP/2 and 3 may send each cookie as a field of its own; HTTP/1 must not (RFC 9113, section 8.2.3).
+fn join_cookies(headers: &mut HeaderMap) {
+    let cookies: Vec<_> = headers.get_all(header::COOKIE).iter().map(HeaderValue::as_bytes).collect();
+    if cookies.len() > 1 {
+        let joined = cookies.join(&b"; "[..]);
+        fields::set(headers, header::COOKIE, joined);
+    }
+}
+
+/// What follows the host in a `location` on an https `origin`.
+fn after_site<'a>(location: &'a HeaderValue, origin: &OriginUrl) -> Option<&'a [u8]> {
+    let rest = location.as_bytes().strip_prefix(b"https://")?.strip_prefix(origin.host().as_bytes())?;
+    (origin.is_https() && matches!(rest.first(), None | Some(b'/' | b'?' | b'#'))).then_some(rest)
+}

@@ -1,0 +1,88 @@
+//! Routes: which one takes a request, and what serves it there.
+
+mod endpoints;
+mod path;
+mod router;
+mod worker;
+
+use std::{rc::Rc, sync::Arc};
+
+use argot_config::Config;
+use argot_store::Store;
+use http::Request;
+
+pub(crate) use self::{endpoints::Endpoint, router::Router};
+use crate::{
+    cache::{Cache, Partition, RouteCache},
+    coding::{Encoders, Offer, Policy},
+    http::{Body, Target},
+    library::{Library, VersionStore},
+    observe::{AccessLog, Meter, Metrics, RouteMetrics},
+    origin::{Connector, Origin},
+};
+
+/// What all serving threads share under one configuration. A reload makes a new one.
+#[derive(Clone)]
+pub(crate) struct Shared {
+    pub(crate) config: Config,
+    /// One for each of the configuration's routes.
+    pub(crate) routes: Vec<SharedRoute>,
+    pub(crate) cache: Arc<Cache>,
+    pub(crate) encoders: Arc<Encoders>,
+    pub(crate) version_store: Arc<VersionStore>,
+    /// The one that the cache and the versions use.
+    pub(crate) store: Option<Store>,
+    pub(crate) access_log: Option<AccessLog>,
+    /// Absent without an admin listener.
+    pub(crate) metrics: Option<Metrics>,
+}
+
+#[derive(Clone)]
+pub(crate) struct SharedRoute {
+    pub(crate) config: Arc<argot_config::Route>,
+    pub(crate) connector: Arc<Connector>,
+    pub(crate) library: Library,
+    pub(crate) partition: Partition,
+    pub(crate) metrics: Option<Arc<RouteMetrics>>,
+}
+
+/// A route, as one serving thread has it.
+pub(crate) struct Route {
+    pub(crate) config: Arc<argot_config::Route>,
+    pub(crate) action: Action,
+    pub(crate) library: Library,
+    pub(crate) cache: Option<Rc<RouteCache>>,
+    pub(crate) meter: Option<Rc<Meter>>,
+}
+
+/// Where a route's responses come from.
+pub(crate) enum Action {
+    Origin(Rc<Origin>),
+}
+
+impl Route {
+    fn new(route: &SharedRoute, shared: &Shared) -> Self {
+        let (config, meter) = (Arc::clone(&route.config), route.metrics.as_ref().map(Meter::new));
+        let cache = (config.cache && shared.config.cache.size > 0).then(|| {
+            Rc::new(RouteCache {
+                cache: Arc::clone(&shared.cache),
+                partition: route.partition,
+                name: config.name.clone(),
+            })
+        });
+        let action = Action::Origin(Origin::new(&route.connector, policy(&config), meter.clone()));
+        Self { config, action, library: route.library.clone(), cache, meter }
+    }
+
+    /// What the client offers, less what the route does not take up.
+    pub(crate) fn read_offer(&self, request: &mut Request<Body>, target: &Target) -> Offer {
+        if !self.config.worker {
+            worker::remove_offer(request.headers_mut());
+        }
+        Offer::read(request.method(), request.headers(), target.secure).under(policy(&self.config))
+    }
+}
+
+fn policy(route: &argot_config::Route) -> Policy {
+    Policy { compress: route.compress, ignore_no_transform: route.ignore_no_transform }
+}

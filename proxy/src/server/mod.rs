@@ -1,0 +1,226 @@
+//! A proxy's life: it starts, takes new configurations, and drains.
+
+mod error;
+mod huge_pages;
+mod setup;
+mod threads;
+
+use std::{
+    net::SocketAddr,
+    sync::Arc,
+    thread,
+    time::{Duration, SystemTime},
+};
+
+use arc_swap::ArcSwap;
+use argot_config::Config;
+use argot_store::Store;
+use futures_util::future::join_all;
+use tokio::{
+    sync::{Semaphore, mpsc, oneshot},
+    task::spawn_blocking,
+    time::{MissedTickBehavior, interval, timeout},
+};
+
+pub use self::error::StartError;
+use self::{setup::Setup, threads::ServingThread};
+use crate::{
+    admin::{Admin, Lifecycle, Observed, TrainingMeter},
+    library::{POLL_INTERVAL, Watcher},
+    listen::{Bound, Listeners, Tls},
+};
+
+/// How long a proxy that is stopping waits for versions to reach the store.
+const LAST_WRITES: Duration = Duration::from_secs(2);
+
+/// A proxy that is listening. It stops when it is dropped.
+pub struct Proxy {
+    setup: Arc<Setup>,
+    listeners: Listeners,
+    admin: Option<Admin>,
+    threads: Vec<ServingThread>,
+    /// One for each connection that may be open.
+    slots: Arc<Semaphore>,
+    watcher: Option<Watcher>,
+    reloader: Reloader,
+    reloads: mpsc::Receiver<Reload>,
+}
+
+/// Gives a running [`Proxy`] new configurations.
+#[derive(Clone)]
+pub struct Reloader(mpsc::Sender<Reload>);
+
+type Reload = (Config, oneshot::Sender<Result<Reloaded, StartError>>);
+
+/// What a reload has left in effect.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Reloaded {
+    /// The addresses that the proxy now listens on, in the configuration's order.
+    pub addresses: Vec<SocketAddr>,
+    /// The keys that were changed but keep their old values until a restart.
+    pub needs_restart: Vec<&'static str>,
+}
+
+impl Proxy {
+    /// Listens, loads the published dictionaries and starts the serving threads. A store that cannot
+    /// be read, or is slow, is reported in the log and tried again, since the site can be served without it.
+    pub async fn bind(config: Config) -> Result<Self, StartError> {
+        let watcher = config.store.as_ref().map(Store::open).transpose()?.map(Watcher::start);
+        let setup = Arc::new(Setup::new(config, None)?);
+        let (config, listeners) = (&setup.shared.config, Listeners::default());
+        let sockets = listeners.bind(&config.listeners).map_err(cannot_listen)?;
+        let slots = Arc::new(Semaphore::new(config.limits.connections.get() as usize));
+        let observed = || Observed {
+            shared: ArcSwap::new(Arc::clone(&setup.shared)),
+            token: setup.admin_token.clone().into(),
+            watched_store: watcher.as_ref().map(|watcher| (watcher.store.clone(), watcher.health())),
+            slots: Arc::clone(&slots),
+            started: SystemTime::now(),
+            lifecycle: Lifecycle::default(),
+        };
+        let admin = config.admin.as_ref().map(|admin| {
+            Admin::bind(admin.address, observed()).map_err(|cause| cannot_listen((admin.address, cause)))
+        });
+        let admin = admin.transpose()?;
+        if let Some(watcher) = &watcher {
+            tokio::join!(watcher.follow(setup.dictionaries()), setup.shared.cache.follow_store());
+        }
+
+        let mut threads = Vec::new();
+        for _ in 0..config.threads.or(thread::available_parallelism().ok()).map_or(1, usize::from) {
+            threads.push(ServingThread::start(Arc::clone(&setup.shared)).await.map_err(StartError::Thread)?);
+        }
+        let (reloader, reloads) = mpsc::channel(1);
+        let mut this =
+            Self { setup, listeners, admin, threads, slots, watcher, reloader: Reloader(reloader), reloads };
+        this.listen(sockets).await;
+        this.admin.iter().for_each(|admin| admin.observed.lifecycle.begin_serving());
+        Ok(this)
+    }
+
+    /// Reads the certificates, authorities and token that `config` names. It neither listens nor writes.
+    pub fn validate(config: &Config) -> Result<(), StartError> {
+        let mut config = config.clone();
+        config.log.access = None;
+        Setup::new(config, None).map(drop)
+    }
+
+    /// The address of the first listener.
+    pub fn local_addr(&self) -> SocketAddr {
+        self.local_addrs()[0]
+    }
+
+    /// The address of each listener, in the configuration's order.
+    pub fn local_addrs(&self) -> Vec<SocketAddr> {
+        self.listeners.addresses()
+    }
+
+    /// The address of the admin listener, if there is one.
+    pub fn admin_addr(&self) -> Option<SocketAddr> {
+        self.admin.as_ref().map(|admin| admin.address)
+    }
+
+    /// The means to count trainings among the proxy's metrics.
+    pub fn training_meter(&self) -> TrainingMeter {
+        TrainingMeter(self.admin.as_ref().map(|admin| Arc::downgrade(&admin.observed)).unwrap_or_default())
+    }
+
+    /// The means to change the configuration while the proxy [runs](Self::run).
+    pub fn reloader(&self) -> Reloader {
+        self.reloader.clone()
+    }
+
+    /// Serves until `shutdown` completes, then lets requests in flight finish. The caller's runtime only
+    /// accepts connections, reloads and watches files. Dropping the future stops the proxy at once.
+    pub async fn run(mut self, shutdown: impl Future<Output = ()>) {
+        tokio::select! {
+            () = shutdown => {}
+            () = self.follow_changes() => {}
+        }
+        self.admin.iter().for_each(|admin| admin.observed.lifecycle.begin_draining());
+        drop(self.reloads);
+        self.listeners.close().await;
+        let shared = &self.setup.shared;
+        let Config { limits, timeouts, .. } = shared.config;
+        if timeout(timeouts.drain, self.slots.acquire_many(limits.connections.get())).await.is_err() {
+            tracing::warn!("closing connections that did not finish in {:?}", timeouts.drain);
+        }
+        let patience = timeouts.drain.min(LAST_WRITES);
+        let _ = tokio::join!(shared.version_store.flush(patience), timeout(patience, shared.cache.flush()));
+        if let Some(log) = &shared.access_log {
+            // A request that is cut off is logged as its thread ends.
+            let endings = join_all(self.threads.iter().map(ServingThread::ending));
+            drop(self.threads);
+            let _ = timeout(LAST_WRITES, endings).await;
+            log.flush().await;
+        }
+    }
+
+    async fn follow_changes(&mut self) {
+        let mut polls = interval(POLL_INTERVAL);
+        polls.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        loop {
+            tokio::select! {
+                Some((config, report)) = self.reloads.recv() => drop(report.send(self.reload(config).await)),
+                _ = polls.tick() => {
+                    huge_pages::mind_memory();
+                    self.renew_certificates().await;
+                }
+            }
+        }
+    }
+
+    async fn renew_certificates(&mut self) {
+        if self.setup.tls.iter().any(Option::is_some) {
+            let setup = Arc::clone(&self.setup);
+            let _ = spawn_blocking(move || setup.tls.iter().flatten().for_each(Tls::renew)).await;
+        }
+    }
+
+    async fn reload(&mut self, mut config: Config) -> Result<Reloaded, StartError> {
+        let needs_restart = setup::keep_fixed_settings(&mut config, &self.setup.shared.config);
+        // Off this thread, which goes on accepting while files are read.
+        let previous = Arc::clone(&self.setup);
+        let reading = spawn_blocking(move || Setup::new(config, Some(&previous.shared)));
+        let setup = Arc::new(reading.await.map_err(|error| StartError::Thread(error.into()))??);
+        let sockets = self.listeners.bind(&setup.shared.config.listeners).map_err(cannot_listen)?;
+
+        // Nothing has changed so far, and nothing can fail from here on.
+        if let Some(watcher) = &self.watcher {
+            watcher.follow(setup.dictionaries()).await;
+        }
+        for thread in &self.threads {
+            thread.adopt(Arc::clone(&setup.shared)).await;
+        }
+        let (cache, left) = (Arc::clone(&setup.shared.cache), self.setup.partitions_left_by(&setup));
+        self.setup = setup;
+        self.listen(sockets).await;
+        let _ = spawn_blocking(move || cache.release(&left)).await;
+        if let Some(admin) = &self.admin {
+            admin.observed.shared.store(Arc::clone(&self.setup.shared));
+            admin.observed.token.store(self.setup.admin_token.clone());
+        }
+        Ok(Reloaded { addresses: self.local_addrs(), needs_restart })
+    }
+
+    async fn listen(&mut self, sockets: Vec<Bound>) {
+        let configs = self.setup.shared.config.listeners.iter().zip(&self.setup.tls);
+        let queues = self.threads.iter().map(|thread| thread.connections.clone()).collect();
+        self.listeners.replace(sockets, configs, &queues, &self.slots).await;
+    }
+}
+
+impl Reloader {
+    /// Returns once every new request follows `config`. Those in flight finish as they began.
+    /// After an error nothing has changed.
+    pub async fn reload(&self, config: Config) -> Result<Reloaded, StartError> {
+        let (report, outcome) = oneshot::channel();
+        self.0.send((config, report)).await.map_err(|_| StartError::Stopping)?;
+        outcome.await.map_err(|_| StartError::Stopping)?
+    }
+}
+
+fn cannot_listen((address, cause): (SocketAddr, std::io::Error)) -> StartError {
+    StartError::Listen { address, cause }
+}

@@ -1,0 +1,93 @@
+//! The threads that serve requests.
+
+use std::{cell::RefCell, io, rc::Rc, sync::Arc, thread};
+
+use argot_config::Config;
+use tokio::{
+    runtime::{self, LocalOptions},
+    sync::{mpsc, oneshot, watch},
+};
+
+use super::huge_pages;
+use crate::{
+    handle::{Client, handle},
+    listen::Accepted,
+    origin::Ties,
+    route::{Router, Shared},
+};
+
+/// For each serving thread: they code large bodies and look up origins' names.
+const BLOCKING_THREADS: usize = 4;
+
+/// Dropping it ends the thread, with every connection that it has.
+pub(super) struct ServingThread {
+    pub(super) connections: mpsc::UnboundedSender<Accepted>,
+    reloads: mpsc::Sender<Reload>,
+    /// It closes once the thread has dropped its last request.
+    life: watch::Receiver<()>,
+}
+
+type Reload = (Arc<Shared>, oneshot::Sender<()>);
+
+impl ServingThread {
+    pub(super) async fn start(shared: Arc<Shared>) -> io::Result<Self> {
+        let ((connections, accepted), (reloads, reloaded)) = (mpsc::unbounded_channel(), mpsc::channel(1));
+        let (report, started) = oneshot::channel();
+        let (alive, life) = watch::channel(());
+        thread::Builder::new().name("argot-serve".into()).spawn(move || {
+            let mut builder = runtime::Builder::new_current_thread();
+            builder.enable_all().max_blocking_threads(BLOCKING_THREADS);
+            match builder.build_local(LocalOptions::default()) {
+                Ok(runtime) => {
+                    let _ = report.send(Ok(()));
+                    runtime.block_on(work(shared, accepted, reloaded));
+                }
+                Err(error) => drop(report.send(Err(error))),
+            }
+            drop(alive);
+        })?;
+        started.await.map_err(io::Error::other)??;
+        Ok(Self { connections, reloads, life })
+    }
+
+    /// Completes when the thread has ended, which it does once `self` is dropped.
+    pub(super) fn ending(&self) -> impl Future<Output = ()> + use<> {
+        let mut life = self.life.clone();
+        async move { while life.changed().await.is_ok() {} }
+    }
+
+    /// Returns once the thread's connections, open ones too, route by `shared`.
+    pub(super) async fn adopt(&self, shared: Arc<Shared>) {
+        let (report, adopted) = oneshot::channel();
+        let _ = self.reloads.send((shared, report)).await;
+        let _ = adopted.await;
+    }
+}
+
+async fn work(
+    shared: Arc<Shared>,
+    mut accepted: mpsc::UnboundedReceiver<Accepted>,
+    mut reloads: mpsc::Receiver<Reload>,
+) {
+    let router = Rc::new(RefCell::new(Rc::new(Router::new(shared))));
+    loop {
+        tokio::select! {
+            Some(connection) = accepted.recv() => serve(connection, Rc::clone(&router)),
+            reload = reloads.recv() => {
+                let Some((shared, report)) = reload else { return };
+                router.replace(Rc::new(Router::new(shared)));
+                let _ = report.send(());
+            }
+        }
+    }
+}
+
+/// Each request takes the thread's `router` as it is then.
+fn serve(connection: Accepted, router: Rc<RefCell<Rc<Router>>>) {
+    huge_pages::mind_connections(connection.open_connections());
+    let client = Rc::new(Client { peer: connection.peer(), ties: Ties::default() });
+    let Config { limits, timeouts, .. } = router.borrow().shared.config;
+    connection.serve(limits, timeouts, move |request, began| {
+        handle(Rc::clone(&client), Rc::clone(&router.borrow()), request, began.into_std())
+    });
+}

@@ -1,0 +1,17 @@
+//! Where work runs and how long it is waited for. Nothing here knows of HTTP.
+
+mod background;
+mod flights;
+mod gauge;
+mod lock;
+mod queues;
+mod stall;
+
+pub(crate) use self::{
+    background::Background,
+    flights::{Flights, Lead, Role},
+    gauge::Pressure,
+    lock::lock,
+    queues::{off_thread, pressure},
+    stall::{StallTimer, unless_forgotten, unless_stalled},
+};

@@ -1,0 +1,89 @@
+//! The two queues in which a serving thread's work waits: its own tasks, and those for other threads.
+
+use std::{
+    cell::RefCell,
+    mem,
+    time::{Duration, Instant},
+};
+
+use tokio::{
+    task::{JoinError, spawn_blocking, spawn_local},
+    time::sleep,
+};
+
+use super::gauge::{Gauge, Pressure};
+
+const PROBE_INTERVAL: Duration = Duration::from_millis(20);
+
+thread_local! {
+    /// All routes of a thread wait in the same queues.
+    static QUEUES: RefCell<Queues> = RefCell::default();
+}
+
+#[derive(Default)]
+struct Queues {
+    tasks: Gauge,
+    off_thread: Gauge,
+    probing: bool,
+    /// The pressure was asked for since the probe last ran.
+    asked: bool,
+}
+
+/// Runs heavy coding where it holds up no connection.
+pub(crate) async fn off_thread<T: Send + 'static>(
+    work: impl FnOnce() -> T + Send + 'static,
+) -> Result<T, JoinError> {
+    let queued = Instant::now();
+    let (wait, result) = spawn_blocking(move || (queued.elapsed(), work())).await?;
+    QUEUES.with_borrow_mut(|queues| queues.off_thread.observe(Instant::now(), wait));
+    Ok(result)
+}
+
+/// What this thread can afford now.
+pub(crate) fn pressure() -> Pressure {
+    let now = Instant::now();
+    QUEUES.with_borrow_mut(|queues| {
+        queues.asked = true;
+        if !mem::replace(&mut queues.probing, true) {
+            spawn_local(probe());
+        }
+        queues.tasks.pressure(now).max(queues.off_thread.pressure(now))
+    })
+}
+
+/// A task whose timer has fired waits its turn like any other. It ends when nothing is being coded.
+async fn probe() {
+    loop {
+        let due = Instant::now() + PROBE_INTERVAL;
+        sleep(PROBE_INTERVAL).await;
+        let now = Instant::now();
+        let goes_on = QUEUES.with_borrow_mut(|queues| {
+            queues.tasks.observe(now, now - due);
+            queues.probing = mem::take(&mut queues.asked);
+            queues.probing
+        });
+        if !goes_on {
+            return;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test]
+    async fn a_thread_whose_tasks_wait_is_seen_to_be_overloaded() {
+        let held_up = async {
+            for _ in 0..200 {
+                if pressure() == Pressure::Overloaded {
+                    return true;
+                }
+                std::thread::sleep(Duration::from_millis(80));
+                tokio::task::yield_now().await;
+            }
+            false
+        };
+        assert!(tokio::task::LocalSet::new().run_until(held_up).await);
+    }
+}
