@@ -70,13 +70,8 @@ async fn respond(
     if let Some(endpoint) = endpoint {
         let (mut response, dictionaries) = endpoint.respond(route, &request, &offer, record)?;
         let (offer, content) = (offer.for_own_file(), Content::of(&response));
-        let plan = coding::plan(
-            &offer,
-            &content,
-            &dictionaries,
-            None,
-            &encoders.load(response.body(), &offer, &content),
-        );
+        let load = encoders.load(response.body(), &offer, &content);
+        let plan = coding::plan(&offer, &content, &dictionaries, None, &load);
         encoders.apply(&plan, &mut response, &Conditions::default(), record).await;
         return Ok(response);
     }
@@ -93,12 +88,9 @@ async fn respond(
         Demands::read(request.method(), request.headers()).guessing(route.config.guess_lifetimes);
     demands.bypass |= origin.is_tied();
     let fetch = Rc::new(move |request| Box::pin(Rc::clone(&origin).send(request)) as _);
-    let (mut response, outcome) = match &route.cache {
-        Some(cache) => cache
-            .respond(request, &target, demands, fetch)
-            .await
-            .map(|(response, it)| (response, Some(it)))?,
-        None => (fetch(request).await?, None),
+    let mut response = match &route.cache {
+        Some(cache) => cache.respond(request, &target, demands, fetch, record).await?,
+        None => fetch(request).await?,
     };
     if response.status() == StatusCode::SWITCHING_PROTOCOLS {
         return Ok(response);
@@ -112,21 +104,14 @@ async fn respond(
     // Encode.
     let area = coding::find_area(&mut response, &target, &offer, &content, &dictionaries).await?;
     coding::read_ahead(response.body_mut(), &offer, &content).await?;
-    let plan = coding::plan(
-        &offer,
-        &content,
-        &dictionaries,
-        area,
-        &encoders.load(response.body(), &offer, &content),
-    );
+    let load = encoders.load(response.body(), &offer, &content);
+    let plan = coding::plan(&offer, &content, &dictionaries, area, &load);
     encoders.apply(&plan, &mut response, &conditions, record).await;
 
     // Advertise.
     if let Some(link) = area.and_then(|area| coding::link(&offer, &content, area, response.headers())) {
         response.headers_mut().append(header::LINK, link.clone());
     }
-    outcome.inspect(|outcome| outcome.add_to(response.headers_mut()));
-    record.cache = outcome;
     tracing::debug!(
         path = ?target.path.path(),
         status = response.status().as_u16(),

@@ -17,24 +17,16 @@ const MAX_LENGTH: usize = 1024;
 /// The secret that operators show. It has no `Debug`, so it cannot reach a log.
 pub(crate) struct Token(Vec<u8>);
 
-pub(crate) enum TokenError {
-    /// The listener is not on loopback.
-    Missing,
-    /// The file or the environment variable, and what is wrong with it.
-    Unusable { place: String, fault: String },
-}
-
 impl Token {
-    /// From the file, or else the environment. Only a listener on loopback may have none.
-    pub(crate) fn read(admin: &Admin) -> Result<Option<Self>, TokenError> {
+    /// From the file, or else the environment. An error tells which of them, and what is wrong with it.
+    pub(crate) fn read(admin: &Admin) -> Result<Option<Self>, (String, String)> {
         let (source, token) = match (&admin.token_file, env::var_os(VARIABLE).filter(|text| !text.is_empty()))
         {
             (Some(file), _) => (file.display().to_string(), Self::from_file(file)),
             (None, Some(text)) => (VARIABLE.into(), Self::parse(text.as_encoded_bytes())),
-            (None, None) if admin.address.ip().to_canonical().is_loopback() => return Ok(None),
-            (None, None) => return Err(TokenError::Missing),
+            (None, None) => return Ok(None),
         };
-        token.map(Some).map_err(|fault| TokenError::Unusable { place: source, fault })
+        token.map(Some).map_err(|fault| (source, fault))
     }
 
     fn from_file(file: &Path) -> Result<Self, String> {
@@ -108,12 +100,10 @@ mod tests {
         for content in
             [SECRET.into(), marked.clone().into_bytes(), wide(u16::to_le_bytes), wide(u16::to_be_bytes)]
         {
-            assert_eq!(read(&content).ok().unwrap(), SECRET.as_bytes());
+            assert_eq!(read(&content).unwrap(), SECRET.as_bytes());
         }
         for content in ["", "hunter2", "two lines that\nare long enough", &"x".repeat(100_000)] {
-            let Err(TokenError::Unusable { fault: error, .. }) = read(content.as_bytes()) else {
-                panic!("{content}")
-            };
+            let (_, error) = read(content.as_bytes()).unwrap_err();
             assert!(error.contains("openssl rand") && !error.contains("hunter2"), "{error}");
         }
     }

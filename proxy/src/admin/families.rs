@@ -3,6 +3,7 @@
 use std::{iter::zip, time::UNIX_EPOCH};
 
 use argot_dictionaries::Coding;
+use strum::VariantArray;
 
 use super::{
     exposition::Exposition,
@@ -64,7 +65,9 @@ fn responses(out: &mut Exposition, snapshot: &Snapshot) {
         "Responses that got no dictionary coding, by the reason.",
     );
     for route in snapshot.configured() {
-        let counts = Reason::ALL.map(|reason| (reason.name(), route.counts.reasons[reason as usize].get()));
+        let counts = Reason::VARIANTS
+            .iter()
+            .map(|&reason| (reason.name(), route.counts.reasons[reason as usize].get()));
         by_label(out, route, "reason", counts);
     }
     out.counter("responses_aborted_total", "Responses whose body failed after their head was sent.");
@@ -133,7 +136,7 @@ fn encoding(out: &mut Exposition, snapshot: &Snapshot) {
 fn cache(out: &mut Exposition, snapshot: &Snapshot) {
     out.counter("cache_requests_total", "Requests by what the cache did, in the access log's words.");
     for route in snapshot.configured() {
-        let counts = Outcome::ALL.chunk_by(|a, b| a.name() == b.name()).map(|alike| {
+        let counts = Outcome::VARIANTS.chunk_by(|a, b| a.name() == b.name()).map(|alike| {
             (alike[0].name(), alike.iter().map(|&outcome| route.counts.cache[outcome as usize].get()).sum())
         });
         by_label(out, route, "outcome", counts);

@@ -28,10 +28,10 @@ use tokio::{
 };
 
 pub(crate) use self::{
-    access::{Token, TokenError},
-    snapshot::{Lifecycle, Observed},
+    access::Token,
+    snapshot::{Observed, Phase},
 };
-use self::{refusal::Refusal, snapshot::Phase, status::History};
+use self::{refusal::Refusal, status::History};
 use crate::observe::Training;
 
 /// Further clients wait in the backlog.
@@ -135,7 +135,7 @@ async fn respond(
             Ok(reply(StatusCode::OK, exposition::CONTENT_TYPE, text.await.map_err(|_| Refusal::Interrupted)?))
         }
         "/healthz" => Ok(reply(StatusCode::OK, TEXT, "alive\n")),
-        "/readyz" => Ok(match observed.lifecycle.phase() {
+        "/readyz" => Ok(match *observed.phase.lock() {
             Phase::Starting => reply(StatusCode::SERVICE_UNAVAILABLE, TEXT, "starting\n"),
             Phase::Serving => reply(StatusCode::OK, TEXT, "ready\n"),
             Phase::Draining => reply(StatusCode::SERVICE_UNAVAILABLE, TEXT, "draining\n"),

@@ -1,18 +1,15 @@
 //! All that the metrics and the status page say, taken at one moment.
 
-use std::{
-    collections::BTreeMap,
-    sync::{Arc, OnceLock},
-    time::SystemTime,
-};
+use std::{collections::BTreeMap, sync::Arc, time::SystemTime};
 
 use arc_swap::{ArcSwap, ArcSwapOption};
 use argot_store::Store;
+use parking_lot::Mutex;
 use tokio::sync::Semaphore;
 
 use super::Token;
 use crate::{
-    library::{StoreHealth, Trained},
+    library::{Polls, Trained},
     observe::{AreaReading, Counts, RouteMetrics, Trainings},
     route::{Shared, SharedRoute},
 };
@@ -25,22 +22,15 @@ pub(crate) struct Observed {
     pub(crate) shared: ArcSwap<Shared>,
     pub(crate) token: ArcSwapOption<Token>,
     /// The watcher's own, which makes requests beside the shared one's.
-    pub(crate) watched_store: Option<(Store, StoreHealth)>,
+    pub(crate) watched_store: Option<(Store, Polls)>,
     /// One for each connection that may be open.
     pub(crate) slots: Arc<Semaphore>,
     pub(crate) started: SystemTime,
-    pub(crate) lifecycle: Lifecycle,
-}
-
-/// Which steps a proxy has taken.
-#[derive(Default)]
-pub(crate) struct Lifecycle {
-    serving: OnceLock<()>,
-    draining: OnceLock<()>,
+    pub(crate) phase: Mutex<Phase>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Phase {
+pub(crate) enum Phase {
     Starting,
     Serving,
     Draining,
@@ -70,28 +60,10 @@ pub(super) struct RouteSnapshot {
     pub(super) trainings: Trainings,
 }
 
-impl Lifecycle {
-    pub(crate) fn begin_serving(&self) {
-        let _ = self.serving.set(());
-    }
-
-    pub(crate) fn begin_draining(&self) {
-        let _ = self.draining.set(());
-    }
-
-    pub(super) fn phase(&self) -> Phase {
-        match (self.serving.get(), self.draining.get()) {
-            (_, Some(())) => Phase::Draining,
-            (Some(()), None) => Phase::Serving,
-            (None, None) => Phase::Starting,
-        }
-    }
-}
-
 impl Observed {
     /// Its time grows with the number of routes, so it is not for a thread that accepts connections.
     pub(super) fn read(&self) -> Snapshot {
-        let (shared, phase) = (self.shared.load_full(), self.lifecycle.phase());
+        let (shared, phase) = (self.shared.load_full(), *self.phase.lock());
         let routes = shared.routes.iter().filter_map(RouteSnapshot::of);
         let unrouted = shared
             .metrics
@@ -112,7 +84,7 @@ impl Observed {
             routes: routes.chain(unrouted).collect(),
             connections: (phase != Phase::Draining)
                 .then(|| u64::from(shared.config.limits.connections.get()) - free),
-            is_store_up: self.watched_store.as_ref().map(|(_, health)| health.is_up()),
+            is_store_up: self.watched_store.as_ref().map(|(_, polls)| polls.is_store_up()),
             store_requests,
             shared,
         }

@@ -9,8 +9,7 @@ use http::{HeaderMap, Response, StatusCode};
 
 use super::{
     key::Scope,
-    memory::Asked,
-    request::{CacheRequest, Fetched},
+    request::{CacheRequest, Fetched, Purpose},
     rules::{Credentials, Policy, Selector},
     stored::{Complete, Stored, Terms, detached},
 };
@@ -24,15 +23,12 @@ const MAX_STREAM_WAIT: Duration = Duration::from_millis(250);
 
 impl CacheRequest {
     /// Those who follow `lead` wait until the response is stored, or it is clear that it will not be.
-    pub(super) async fn store(
-        self,
-        mut response: Response<Body>,
-        asked: Asked,
-        lead: Option<Lead<u64>>,
-    ) -> Fetched {
+    pub(super) async fn store(self, mut response: Response<Body>, lead: Option<Lead<u64>>) -> Fetched {
         let large = self.cache().large();
-        if let Some(large) = large.filter(|large| self.keeps_headers && large.may_take(&response)) {
-            response = Box::pin(large.receive(&self, response, asked)).await?;
+        if let Some(large) =
+            large.filter(|large| self.purpose != Purpose::Passing && large.may_take(&response))
+        {
+            response = Box::pin(large.receive(&self, response)).await?;
         }
         let (status, has_store) = (response.status(), large.is_some());
         if status == StatusCode::PARTIAL_CONTENT && !large.is_some_and(|large| large.knows(self.key.hash)) {
@@ -41,7 +37,7 @@ impl CacheRequest {
         if self.demands.head || matches!(status.as_u16(), 206 | 304 | 416) {
             return Ok(response);
         }
-        let Some(terms) = self.terms(status, response.headers(), asked, response.body().is_framed()) else {
+        let Some(terms) = self.terms(status, response.headers(), response.body().is_framed()) else {
             return Ok(response);
         };
         if let (None, Some(lead)) = (response.body().length(), &lead) {
@@ -52,8 +48,8 @@ impl CacheRequest {
         response.body_mut().copy(largest, &room, move |copy| {
             match copy {
                 Ok((plain, _room)) => {
-                    let body = self.cache().memory.body(&self.key, plain);
-                    self.insert(Complete::new(status, &headers, body), terms, asked);
+                    let body = self.cache().memory.body(self.key.hash, plain);
+                    self.insert(Complete::new(status, &headers, body), terms);
                 }
                 // It is the store's, and so of use to others.
                 Err(Uncopied::TooLarge) if has_store => {}
@@ -66,28 +62,23 @@ impl CacheRequest {
 
     /// The terms on which a response may be stored, if its body `is_sound`. Also notes whether requests for the URL
     /// should wait for one another.
-    pub(super) fn terms(
-        &self,
-        status: StatusCode,
-        headers: &HeaderMap,
-        asked: Asked,
-        is_sound: bool,
-    ) -> Option<Terms> {
+    pub(super) fn terms(&self, status: StatusCode, headers: &HeaderMap, is_sound: bool) -> Option<Terms> {
         let now = SystemTime::now();
-        let delay = now.duration_since(asked.time).unwrap_or_default();
+        let delay = now.duration_since(self.asked.time).unwrap_or_default();
         let policy = Policy::of(status, headers, &self.demands, now, delay).filter(|_| is_sound);
         let can_match = || Selector::of(headers, Some(&HeaderMap::new())).is_some();
         let is_shared = policy.is_some_and(|policy| policy.arrives_usable() && can_match());
         if is_shared || self.demands.credentials < Credentials::Authorization {
             self.set_unshared(!is_shared);
         }
-        let request = self.keeps_headers.then_some(&self.headers);
+        let request = (self.purpose != Purpose::Passing).then_some(&self.headers);
         Some(Terms { policy: policy?, selector: Selector::of(headers, request)?, received: Instant::now() })
     }
 
-    pub(super) fn insert(&self, response: Complete, terms: Terms, asked: Asked) {
+    pub(super) fn insert(&self, response: Complete, terms: Terms) {
         let scope = Scope { host: self.scope.host.as_ref().map(detached), ..self.scope };
-        self.cache().memory.insert(&self.key, Arc::new(Stored { scope, terms, asked, response }));
+        let stored = Stored { key: self.key.clone(), scope, terms, asked: self.asked, response };
+        self.cache().memory.insert(Arc::new(stored));
     }
 
     pub(super) fn set_unshared(&self, is_unshared: bool) {

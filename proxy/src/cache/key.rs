@@ -1,8 +1,7 @@
 //! What stored responses are found by.
 
 use std::{
-    borrow::Borrow,
-    hash::{Hash, Hasher, RandomState},
+    hash::RandomState,
     sync::{
         LazyLock,
         atomic::{AtomicU64, Ordering::Relaxed},
@@ -18,7 +17,7 @@ use crate::http::target;
 pub(super) static HASHER: LazyLock<RandomState> = LazyLock::new(RandomState::new);
 
 /// A URL, as [`target::url`] spells it.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Key {
     /// It stands for the URL, here and in the store.
     pub(super) hash: UrlHash,
@@ -89,26 +88,6 @@ impl Key {
             &[&self.url[..site_ends], &resolved[url::Position::BeforePath..url::Position::AfterQuery]]
                 .concat(),
         )
-    }
-}
-
-impl Hash for Key {
-    fn hash<H: Hasher>(&self, state: &mut H) {
-        self.hash.hash(state);
-    }
-}
-
-impl PartialEq for Key {
-    fn eq(&self, other: &Self) -> bool {
-        self.hash == other.hash
-    }
-}
-
-impl Eq for Key {}
-
-impl Borrow<UrlHash> for Key {
-    fn borrow(&self) -> &UrlHash {
-        &self.hash
     }
 }
 

@@ -11,8 +11,8 @@ use tokio::time::Instant;
 
 use super::{
     key::HASHER,
-    large::LargeBody,
-    request::CacheRequest,
+    large::{LargeBodies, LargeBody},
+    request::{CacheRequest, Purpose},
     rules::{Credentials, Policy, Usable},
     stored::Stored,
 };
@@ -41,7 +41,7 @@ pub(super) struct Found {
 #[derive(Clone)]
 pub(super) enum Tier {
     Memory(Arc<Stored>),
-    Store(Arc<LargeBody>),
+    Store(Arc<LargeBodies>, Arc<LargeBody>),
 }
 
 impl CacheRequest {
@@ -49,7 +49,7 @@ impl CacheRequest {
         let (mut lead, mut deadline, mut flights_left) = (None, None, MAX_FLIGHTS);
         loop {
             let (cache, demands) = (self.cache(), &self.demands);
-            let entry = cache.memory.get(&self.key);
+            let entry = cache.memory.get(self.key.hash);
             let stored = entry.as_ref().and_then(|entry| entry.iter().find(|stored| self.suits(stored)));
             let large = cache.large().filter(|large| stored.is_none() && large.knows(self.key.hash));
             let mut found = match large {
@@ -80,7 +80,9 @@ impl CacheRequest {
             let has_waited = flights_left == 0 || large.is_some() && found.is_none();
             let is_unshared = cache.unshared.has(&self.key);
             if lead.is_some() || has_waited || is_unshared || !demands.may_wait() {
-                self.keeps_headers = !is_unshared || entry.is_some() || large.is_some() || demands.ranged;
+                if is_unshared && entry.is_none() && large.is_none() && !demands.ranged {
+                    self.purpose = Purpose::Passing;
+                }
                 return self.forward(found, outcome, lead).await;
             }
             match cache.flights.join(flight()) {
@@ -98,13 +100,12 @@ impl CacheRequest {
 
     /// Nothing if a body in the store has turned out to be gone.
     pub(super) async fn serve(&self, found: &Found, outcome: Outcome) -> Result<Option<Answer>, Failure> {
-        match (&found.tier, self.cache().large()) {
-            _ if self.is_background => Ok(Some((Response::default(), outcome))),
-            (Tier::Memory(stored), _) => {
+        match &found.tier {
+            _ if self.purpose == Purpose::Background => Ok(Some((Response::default(), outcome))),
+            Tier::Memory(stored) => {
                 Ok(Some((stored.response.answer(found.age, &self.demands, &self.headers), outcome)))
             }
-            (Tier::Store(body), Some(large)) => Box::pin(large.serve(self, body, outcome, None)).await,
-            (Tier::Store(_), None) => Ok(None),
+            Tier::Store(large, body) => Box::pin(large.serve(self, body, outcome, None)).await,
         }
     }
 

@@ -2,7 +2,7 @@
 
 use std::{
     sync::{
-        Arc, Mutex, MutexGuard,
+        Arc,
         atomic::{AtomicU64, Ordering},
     },
     time::{Duration, SystemTime},
@@ -11,9 +11,10 @@ use std::{
 use argot_store::{Purge, UrlHash};
 use bytes::Bytes;
 use moka::policy::EvictionPolicy;
+use parking_lot::{Mutex, MutexGuard};
 
-use super::{Key, stored::Stored};
-use crate::{http::Variants, task::lock};
+use super::stored::Stored;
+use crate::http::Variants;
 
 /// The most responses that are kept for one URL. The oldest makes way.
 const MAX_PER_URL: usize = 32;
@@ -21,12 +22,12 @@ const STRIPES: usize = 4096;
 /// About what an entry costs in the map and its queues.
 const ENTRY_OVERHEAD: usize = 256;
 
-/// The responses for one URL, the newest first.
+/// The responses for one URL, the newest first. There is at least one.
 pub(super) type Entry = Arc<[Arc<Stored>]>;
 
 /// Reading takes no lock. Writing takes that of the key's stripe.
 pub(super) struct Memory {
-    map: moka::sync::Cache<Key, Entry>,
+    map: moka::sync::Cache<UrlHash, Entry>,
     stripes: Box<[Stripe]>,
 }
 
@@ -52,17 +53,16 @@ impl Memory {
             .max_capacity(size)
             // The default policy may refuse a new entry, for which requests are waiting.
             .eviction_policy(EvictionPolicy::lru())
-            .weigher(|key: &Key, entry: &Entry| {
-                // Each body holds a copy of the key.
-                let responses: usize = entry.iter().map(|stored| stored.size() + key.as_str().len()).sum();
-                (ENTRY_OVERHEAD + key.as_str().len() + responses).try_into().unwrap_or(u32::MAX)
+            .weigher(|_, entry: &Entry| {
+                let responses: usize = entry.iter().map(|stored| stored.size()).sum();
+                (ENTRY_OVERHEAD + responses).try_into().unwrap_or(u32::MAX)
             })
             .build();
         Self { map, stripes: (0..STRIPES).map(|_| Stripe::default()).collect() }
     }
 
-    pub(super) fn get(&self, key: &Key) -> Option<Entry> {
-        self.map.get(key)
+    pub(super) fn get(&self, url: UrlHash) -> Option<Entry> {
+        self.map.get(&url)
     }
 
     /// The bytes that are held, and the most that may be.
@@ -79,10 +79,10 @@ impl Memory {
         self.stripe(&url).removals.load(Ordering::Acquire) != asked.removals
     }
 
-    /// A body to store under `key`, whose variants will count towards the size.
-    pub(super) fn body(self: &Arc<Self>, key: &Key, plain: Bytes) -> Arc<Variants> {
-        let (memory, key) = (Arc::downgrade(self), key.clone());
-        Variants::new(plain, move || memory.upgrade().iter().for_each(|memory| memory.reweigh(&key)))
+    /// A body to store for a URL, whose variants will count towards the size.
+    pub(super) fn body(self: &Arc<Self>, url: UrlHash, plain: Bytes) -> Arc<Variants> {
+        let memory = Arc::downgrade(self);
+        Variants::new(plain, move || memory.upgrade().iter().for_each(|memory| memory.reweigh(url)))
     }
 
     /// Makes the URL's responses stale, in memory, in the store or on their way. Those of the stripe's other
@@ -97,19 +97,20 @@ impl Memory {
     }
 
     /// Stores `new` in place of the response to the same request, unless that one was asked for later.
-    pub(super) fn insert(&self, key: &Key, new: Arc<Stored>) {
-        let writing = self.stripe(&key.hash).lock();
-        let entry = self.get(key).unwrap_or_default();
+    pub(super) fn insert(&self, new: Arc<Stored>) {
+        let url = new.key.hash;
+        let writing = self.stripe(&url).writing.lock();
+        let entry = self.get(url).unwrap_or_default();
         // A time still to come is from before the clock was set back.
         let is_later = |old: &Stored| old.asked.time > new.asked.time && old.asked.time.elapsed().is_ok();
         let is_outdated = entry.iter().any(|old| old.is_like(&new) && is_later(old));
-        if !self.is_removed_since(key.hash, new.asked) && !is_outdated {
+        if !self.is_removed_since(url, new.asked) && !is_outdated {
             // The map refuses no entry that grows, so one URL could otherwise displace all the others.
             let mut room = self.limit() / 4;
             let others = entry.iter().filter(|old| !old.is_like(&new)).take(MAX_PER_URL - 1);
             let others = others
                 .take_while(|old| room.checked_sub(old.size() as u64).inspect(|&left| room = left).is_some());
-            self.map.insert(key.clone(), [&new].into_iter().chain(others).cloned().collect());
+            self.map.insert(url, [&new].into_iter().chain(others).cloned().collect());
         }
         drop(writing);
         // Eviction would otherwise wait for dozens of writes, each of which may be megabytes.
@@ -117,18 +118,19 @@ impl Memory {
     }
 
     /// Drops one response that the origin no longer stands by.
-    pub(super) fn discard(&self, key: &Key, stored: &Arc<Stored>) {
-        let _writing = self.stripe(&key.hash).lock();
-        let Some(entry) = self.get(key) else { return };
+    pub(super) fn discard(&self, stored: &Arc<Stored>) {
+        let url = stored.key.hash;
+        let _writing = self.stripe(&url).writing.lock();
+        let Some(entry) = self.get(url) else { return };
         let rest: Entry = entry.iter().filter(|other| !Arc::ptr_eq(other, stored)).cloned().collect();
-        if rest.is_empty() { self.map.invalidate(key) } else { self.map.insert(key.clone(), rest) }
+        if rest.is_empty() { self.map.invalidate(&url) } else { self.map.insert(url, rest) }
     }
 
     /// Counts an entry's bytes again, after its variants have changed.
-    fn reweigh(&self, key: &Key) {
-        let writing = self.stripe(&key.hash).lock();
-        if let Some(entry) = self.get(key) {
-            self.map.insert(key.clone(), entry);
+    fn reweigh(&self, url: UrlHash) {
+        let writing = self.stripe(&url).writing.lock();
+        if let Some(entry) = self.get(url) {
+            self.map.insert(url, entry);
         }
         drop(writing);
         self.map.run_pending_tasks();
@@ -141,8 +143,8 @@ impl Memory {
             Purge::Prefix(prefix) => prefix,
         };
         self.stripes.iter().for_each(|stripe| drop(stripe.begin_removal()));
-        let keys = self.map.iter().filter(|(key, _)| key.as_str().starts_with(prefix));
-        let removed = keys.map(|(key, _)| self.remove(&key.hash)).sum();
+        let entries = self.map.iter().filter(|(_, entry)| entry[0].key.as_str().starts_with(prefix));
+        let removed = entries.map(|(url, _)| self.remove(&url)).sum();
         self.map.run_pending_tasks();
         removed
     }
@@ -150,8 +152,8 @@ impl Memory {
     /// Removes the responses that are `unwanted`, and leaves any others for the same URLs.
     pub(super) fn remove_where(&self, unwanted: impl Fn(&Stored) -> bool) {
         self.stripes.iter().for_each(|stripe| drop(stripe.begin_removal()));
-        for (key, entry) in &self.map {
-            entry.iter().filter(|stored| unwanted(stored)).for_each(|stored| self.discard(&key, stored));
+        for (_, entry) in &self.map {
+            entry.iter().filter(|stored| unwanted(stored)).for_each(|stored| self.discard(stored));
         }
         self.map.run_pending_tasks();
     }
@@ -171,18 +173,16 @@ impl Memory {
 }
 
 impl Asked {
+    pub(super) const NEVER: Self = Self { time: SystemTime::UNIX_EPOCH, removals: 0 };
+
     pub(super) fn elapsed(self) -> Duration {
         self.time.elapsed().unwrap_or_default()
     }
 }
 
 impl Stripe {
-    fn lock(&self) -> MutexGuard<'_, ()> {
-        lock(&self.writing)
-    }
-
     fn begin_removal(&self) -> MutexGuard<'_, ()> {
-        let writing = self.lock();
+        let writing = self.writing.lock();
         self.removals.fetch_add(1, Ordering::Release);
         writing
     }

@@ -4,13 +4,13 @@ use std::{rc::Rc, sync::Arc};
 
 use argot_config::RouteName;
 use futures_util::future::LocalBoxFuture;
-use http::{HeaderMap, HeaderValue, Method, Request, Response, Uri, header};
+use http::{HeaderMap, HeaderValue, Method, Request, Response, StatusCode, Uri, header};
 use http_body::Body as _;
 
-use super::{Cache, Demands, Key, Partition, change::Change, key::Scope};
+use super::{Cache, Demands, Key, Partition, change::Change, key::Scope, memory::Asked};
 use crate::{
     http::{Body, Failure, Target, fields},
-    observe::Outcome,
+    observe::{Outcome, Record},
 };
 
 pub(super) type Fetched = Result<Response<Body>, Failure>;
@@ -33,12 +33,19 @@ pub(super) struct CacheRequest {
     pub(super) scope: Scope,
     pub(super) demands: Demands,
     pub(super) headers: HeaderMap,
-    /// Unset where the response is unlikely to be stored, so that `headers` go to the origin with no copy made.
-    pub(super) keeps_headers: bool,
-    /// No client waits for its answer.
-    pub(super) is_background: bool,
+    /// When it went to the origin, once it has.
+    pub(super) asked: Asked,
+    pub(super) purpose: Purpose,
     uri: Uri,
     fetch: Fetch,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Purpose {
+    Client,
+    /// For a client, with a response that is unlikely to be stored. So no copy of its headers is kept.
+    Passing,
+    Background,
 }
 
 impl RouteCache {
@@ -49,35 +56,27 @@ impl RouteCache {
         target: &Target,
         demands: Demands,
         fetch: Fetch,
-    ) -> Result<(Response<Body>, Outcome), Failure> {
+        record: &mut Record,
+    ) -> Fetched {
         let key = Key::new(target.url());
-        if !request.method().is_safe() {
+        let (mut response, outcome) = if !request.method().is_safe() {
             let change = Change::begin(&self.cache, key);
-            return Ok((change.settle(fetch(request).await)?, Outcome::Method));
+            (change.settle(fetch(request).await)?, Outcome::Method)
+        } else if !demands.bypass && request.body().is_end_stream() {
+            let scope = Scope { partition: self.partition, host: target.host.clone() };
+            let http::request::Parts { uri, headers, .. } = request.into_parts().0;
+            let (route, asked, purpose) = (Rc::clone(self), Asked::NEVER, Purpose::Client);
+            CacheRequest { route, key, scope, demands, headers, asked, purpose, uri, fetch }.look_up().await?
+        } else if demands.only_if_cached() {
+            return Err(Failure::NotStored);
+        } else {
+            (fetch(request).await?, Outcome::Bypass)
+        };
+        if response.status() != StatusCode::SWITCHING_PROTOCOLS {
+            outcome.add_to(response.headers_mut());
+            record.cache = Some(outcome);
         }
-        if demands.bypass || !request.body().is_end_stream() {
-            return if demands.only_if_cached() {
-                Err(Failure::NotStored)
-            } else {
-                Ok((fetch(request).await?, Outcome::Bypass))
-            };
-        }
-        let (route, scope) =
-            (Rc::clone(self), Scope { partition: self.partition, host: target.host.clone() });
-        let http::request::Parts { uri, headers, .. } = request.into_parts().0;
-        CacheRequest {
-            route,
-            key,
-            scope,
-            demands,
-            headers,
-            keeps_headers: true,
-            is_background: false,
-            uri,
-            fetch,
-        }
-        .look_up()
-        .await
+        Ok(response)
     }
 }
 
@@ -88,16 +87,15 @@ impl CacheRequest {
 
     /// Sends it to the origin, with these headers.
     pub(super) fn send(&self, headers: HeaderMap) -> LocalBoxFuture<'static, Fetched> {
-        let (mut request, method) =
-            (Request::default(), if self.demands.head { Method::HEAD } else { Method::GET });
-        (*request.method_mut(), *request.uri_mut(), *request.headers_mut()) =
-            (method, self.uri.clone(), headers);
+        let mut request = Request::default();
+        *request.method_mut() = if self.demands.head { Method::HEAD } else { Method::GET };
+        (*request.uri_mut(), *request.headers_mut()) = (self.uri.clone(), headers);
         (self.fetch)(request)
     }
 
     /// A GET of the cache's own for the same response, with no conditions, and for all of it or for one `range`.
     pub(super) fn own(&self, range: Option<&'static str>) -> Self {
-        let mut own = Self { is_background: true, ..self.clone() };
+        let mut own = Self { purpose: Purpose::Background, ..self.clone() };
         fields::remove_where(&mut own.headers, |name| name == "range" || name.starts_with("if-"));
         own.headers.extend(range.map(|range| (header::RANGE, HeaderValue::from_static(range))));
         own.demands = Demands::read(&Method::GET, &own.headers).guessing(self.demands.allows_guess);

@@ -8,8 +8,7 @@ use tokio::task::spawn_local;
 use super::{
     large::FIRST_BYTE,
     lookup::{Answer, Found, Tier},
-    memory::Asked,
-    request::CacheRequest,
+    request::{CacheRequest, Purpose},
     rules::{self, Validators},
     stored::{Complete, Terms},
 };
@@ -33,19 +32,19 @@ impl CacheRequest {
         outcome: Outcome,
         lead: Option<Lead<u64>>,
     ) -> Result<Answer, Failure> {
-        let asked = self.cache().memory.ask(self.key.hash);
+        self.asked = self.cache().memory.ask(self.key.hash);
+        let is_passing = self.purpose == Purpose::Passing;
         let fetched = match stale {
             // Boxed, so that a miss does not pay for the size of this future.
-            Some(stale) => Box::pin(self.revalidate(&stale, asked)).await,
+            Some(stale) => Box::pin(self.revalidate(&stale)).await,
             None => {
-                let headers =
-                    if self.keeps_headers { self.headers.clone() } else { mem::take(&mut self.headers) };
+                let headers = if is_passing { mem::take(&mut self.headers) } else { self.headers.clone() };
                 self.send(headers).await.map(Revalidated::Replaced)
             }
         };
         match fetched.inspect_err(|_| self.set_unshared(true))? {
             Revalidated::Kept(answer) => Ok(answer),
-            Revalidated::Replaced(response) => Ok((self.store(response, asked, lead).await?, outcome)),
+            Revalidated::Replaced(response) => Ok((self.store(response, lead).await?, outcome)),
         }
     }
 
@@ -53,7 +52,7 @@ impl CacheRequest {
     pub(super) fn refresh(&self, stale: Found, lead: Lead<u64>) {
         // The rest of a large body is fetched when a client wants it.
         let (request, flight) =
-            (self.own(matches!(stale.tier, Tier::Store(_)).then_some(FIRST_BYTE)), lead.flight());
+            (self.own(matches!(stale.tier, Tier::Store(..)).then_some(FIRST_BYTE)), lead.flight());
         spawn_local(async move {
             match request.forward(Some(stale), Outcome::Stale, Some(lead)).await {
                 // The flight lasts for as long as a copy is being taken.
@@ -67,17 +66,17 @@ impl CacheRequest {
         });
     }
 
-    async fn revalidate(&self, stale: &Found, asked: Asked) -> Result<Revalidated, Failure> {
+    async fn revalidate(&self, stale: &Found) -> Result<Revalidated, Failure> {
         let (old_status, old) = match &stale.tier {
             Tier::Memory(stored) => (stored.response.status, stored.response.headers.clone()),
-            Tier::Store(body) => (StatusCode::OK, body.manifest().head.headers.clone()),
+            Tier::Store(_, body) => (StatusCode::OK, body.manifest().head.headers.clone()),
         };
         let (validators, mut headers) = (Validators::of(&old), self.headers.clone());
         let is_conditional = validators.ask(&mut headers);
         let fetched = self.send(headers).await;
 
         let status = fetched.as_ref().map_or_else(Failure::status, Response::status);
-        let stale = &Found { age: stale.age + asked.elapsed(), ..stale.clone() };
+        let stale = &Found { age: stale.age + self.asked.elapsed(), ..stale.clone() };
         if rules::is_error(status)
             && stale.policy.covers_error(stale.age)
             && let Ok(Some(answer)) = self.serve(stale, Outcome::StaleOnError).await
@@ -89,12 +88,16 @@ impl CacheRequest {
         }
         let response = fetched?;
         if status != StatusCode::NOT_MODIFIED || !is_conditional {
-            self.remove_if_replaced(&stale.tier, &response).await;
+            match &stale.tier {
+                _ if status == StatusCode::NOT_MODIFIED || status.is_server_error() => {}
+                Tier::Memory(stored) => self.cache().memory.discard(stored),
+                Tier::Store(large, body) => large.remove_if_replaced(self, body, &response).await,
+            }
             return Ok(Revalidated::Replaced(response));
         }
         let headers = rules::updated(&old, response.headers());
-        let terms = self.terms(old_status, &headers, asked, validators.are_confirmed_by(response.headers()));
-        match self.renew(stale, &headers, terms, asked).await? {
+        let terms = self.terms(old_status, &headers, validators.are_confirmed_by(response.headers()));
+        match self.renew(stale, &headers, terms).await? {
             Some(answer) => Ok(Revalidated::Kept(answer)),
             None => self.send(self.headers.clone()).await.map(Revalidated::Replaced),
         }
@@ -106,34 +109,24 @@ impl CacheRequest {
         stale: &Found,
         headers: &HeaderMap,
         terms: Option<Terms>,
-        asked: Asked,
     ) -> Result<Option<Answer>, Failure> {
-        match (&stale.tier, self.cache().large()) {
-            (Tier::Memory(old), _) => {
+        match &stale.tier {
+            Tier::Memory(old) => {
                 let new = Complete::new(old.response.status, headers, Arc::clone(&old.response.body));
                 let age = terms.as_ref().map(|terms| terms.policy.initial_age).unwrap_or_default();
                 let response = new.answer(age, &self.demands, &self.headers);
                 if terms.as_ref().is_none_or(|terms| terms.selector != old.terms.selector) {
-                    self.cache().memory.discard(&self.key, old);
+                    self.cache().memory.discard(old);
                 }
                 if let Some(terms) = terms {
-                    self.insert(new, terms, asked);
+                    self.insert(new, terms);
                 }
                 Ok(Some((response, Outcome::Revalidated)))
             }
-            (Tier::Store(body), Some(large)) if large.renew(self, body, headers, terms, asked).await => {
+            Tier::Store(large, body) if large.renew(self, body, headers, terms).await => {
                 self.serve(stale, Outcome::Revalidated).await
             }
-            (Tier::Store(_), _) => Ok(None),
-        }
-    }
-
-    async fn remove_if_replaced(&self, stale: &Tier, response: &Response<Body>) {
-        match (stale, self.cache().large()) {
-            _ if response.status() == StatusCode::NOT_MODIFIED || response.status().is_server_error() => {}
-            (Tier::Memory(stored), _) => self.cache().memory.discard(&self.key, stored),
-            (Tier::Store(body), Some(large)) => large.remove_if_replaced(self, body, response).await,
-            (Tier::Store(_), None) => {}
+            Tier::Store(..) => Ok(None),
         }
     }
 }

@@ -11,7 +11,7 @@ use http::{HeaderMap, HeaderValue, Response, StatusCode, header};
 use http_body::Frame;
 
 use super::{
-    key::Scope,
+    key::{Key, Scope},
     lookup::{Found, Tier},
     memory::Asked,
     pieces::{self, Piece},
@@ -24,6 +24,7 @@ const FIELD_OVERHEAD: usize = 160;
 
 /// A response with its terms. It never changes: a 304 makes a new one, with the same body.
 pub(super) struct Stored {
+    pub(super) key: Key,
     pub(super) scope: Scope,
     pub(super) terms: Terms,
     pub(super) asked: Asked,
@@ -64,7 +65,11 @@ impl Stored {
     pub(super) fn size(&self) -> usize {
         let fields = self.response.headers.iter();
         let head: usize = fields.map(|(name, line)| name.as_str().len() + line.len() + FIELD_OVERHEAD).sum();
-        size_of::<Self>() + head + self.terms.selector.size() + self.response.body.size()
+        size_of::<Self>()
+            + self.key.as_str().len()
+            + head
+            + self.terms.selector.size()
+            + self.response.body.size()
     }
 }
 

@@ -14,19 +14,18 @@ use super::{
     plan::Plan,
     recode::Recoder,
     stream::{self, BATCH_SIZE, STREAM_PATIENCE, WHOLE_PATIENCE},
-    whole::{encode_best, encode_live, live_method, logged},
+    whole::{encode, live_method, logged},
 };
 use crate::{
     http::{Body, Conditions, Failure, Variant, Variants},
     library::Dictionary,
     observe::{Reason, Record, Stopwatch},
-    task::{self, Flights, Pressure, off_thread},
+    task::{self, Flights, Pressure},
 };
 
 /// What all threads and routes share for coding. It outlasts reloads.
 pub(crate) struct Encoders {
     memory: EncoderMemory,
-    memory_limit: u64,
     /// The variants of shared bodies that are being coded, by the addresses of their slots.
     flights: Flights<usize>,
     recoder: Recoder,
@@ -43,14 +42,8 @@ pub(crate) async fn read_ahead(body: &mut Body, offer: &Offer, content: &Content
 
 impl Encoders {
     pub(crate) fn start(memory_limit: usize, stopwatch: Stopwatch) -> io::Result<Arc<Self>> {
-        let (memory, recoder) = (EncoderMemory::default(), Recoder::start(stopwatch.clone())?);
-        Ok(Arc::new(Self {
-            memory,
-            memory_limit: memory_limit as u64,
-            flights: Flights::new(),
-            recoder,
-            stopwatch,
-        }))
+        let (memory, recoder) = (EncoderMemory::new(memory_limit as u64), Recoder::start(stopwatch.clone())?);
+        Ok(Arc::new(Self { memory, flights: Flights::new(), recoder, stopwatch }))
     }
 
     /// What this thread can afford for `body` now.
@@ -69,9 +62,7 @@ impl Encoders {
                 load.ready = shared.ready();
             }
         } else if !body.is_whole() {
-            // Event streams stop sooner, so that they never leave pages without an encoder.
-            let limit = if content.endless { self.memory_limit / 2 } else { self.memory_limit };
-            load.free_memory = Some(limit.saturating_sub(self.memory.reserved()));
+            load.free_memory = Some(self.memory.free(content.endless));
         }
         load
     }
@@ -131,13 +122,12 @@ impl Encoders {
             let dictionary = variant.dictionary.and_then(|hash| plan.dictionaries.get(hash));
             let coded = match body {
                 Body::Shared(shared) => self.shared_variant(shared, variant, dictionary, plan.level()).await,
-                _ => encode_live(body.start(), variant.coding, dictionary, &self.stopwatch)
+                _ => encode(body.start(), variant.coding, dictionary, plan.level(), &self.stopwatch)
                     .await
                     .map(Bytes::from),
             };
             let to_beat = smallest.as_ref().map_or(limit, |(_, coded)| coded.len());
-            if let Some(coded) = coded.filter(|coded| Some(variant) == plan.variant || coded.len() < to_beat)
-            {
+            if let Some(coded) = coded.filter(|it| Some(variant) == plan.variant || it.len() < to_beat) {
                 smallest = Some((variant, coded));
             }
         }
@@ -159,17 +149,14 @@ impl Encoders {
                 let (body, slot, dictionary) = (Arc::clone(body), Arc::clone(&slot), dictionary.cloned());
                 let stopwatch = self.stopwatch.clone();
                 spawn_local(async move {
-                    let _lead = lead;
-                    let (plain, coding) = (body.plain.clone(), variant.coding);
-                    let coded = match level {
-                        // Another flight has ended since this request looked.
-                        _ if slot.bytes().is_some() => None,
-                        Level::Live => encode_live(&plain, coding, dictionary.as_ref(), &stopwatch).await,
-                        _ => off_thread(move || encode_best(&plain, coding, dictionary, &stopwatch))
-                            .await
-                            .ok()?,
-                    };
-                    coded.map(|coded| body.fill(&slot, coded))
+                    // Another flight may have ended since this request looked.
+                    if slot.bytes().is_none()
+                        && let Some(coded) =
+                            encode(&body.plain, variant.coding, dictionary.as_ref(), level, &stopwatch).await
+                    {
+                        body.fill(&slot, coded);
+                    }
+                    drop(lead);
                 });
             });
             Box::pin(flight.end()).await;

@@ -12,31 +12,38 @@ use crate::{http::Variant, library::Dictionaries};
 
 const MIB: u64 = 1 << 20;
 
-/// The bytes that are reserved. All threads and routes share one, which outlasts reloads.
-#[derive(Clone, Debug, Default)]
-pub(super) struct EncoderMemory(Arc<AtomicU64>);
+/// All threads and routes share one, which outlasts reloads.
+pub(super) struct EncoderMemory {
+    reserved: Arc<AtomicU64>,
+    limit: u64,
+}
 
 /// Dropping it gives the bytes back.
 pub(super) struct Reservation {
-    memory: EncoderMemory,
+    reserved: Arc<AtomicU64>,
     bytes: u64,
 }
 
 impl EncoderMemory {
-    pub(super) fn reserved(&self) -> u64 {
-        self.0.load(Relaxed)
+    pub(super) fn new(limit: u64) -> Self {
+        Self { reserved: Arc::default(), limit }
+    }
+
+    /// Event streams stop sooner, so that they never leave pages without an encoder.
+    pub(super) fn free(&self, is_endless: bool) -> u64 {
+        if is_endless { self.limit / 2 } else { self.limit }.saturating_sub(self.reserved.load(Relaxed))
     }
 
     /// A plan has found the bytes free. Threads that plan at one moment may each go one encoder past the limit.
     pub(super) fn reserve(&self, bytes: u64) -> Reservation {
-        self.0.fetch_add(bytes, Relaxed);
-        Reservation { memory: self.clone(), bytes }
+        self.reserved.fetch_add(bytes, Relaxed);
+        Reservation { reserved: Arc::clone(&self.reserved), bytes }
     }
 }
 
 impl Drop for Reservation {
     fn drop(&mut self) {
-        self.memory.0.fetch_sub(self.bytes, Relaxed);
+        self.reserved.fetch_sub(self.bytes, Relaxed);
     }
 }
 
@@ -67,11 +74,11 @@ mod tests {
 
     #[test]
     fn reservations_are_given_back() {
-        let memory = EncoderMemory::default();
+        let memory = EncoderMemory::new(12);
         let reservations = [2, 3].map(|bytes| memory.reserve(bytes));
-        assert_eq!(memory.reserved(), 5);
+        assert_eq!([memory.free(false), memory.free(true)], [7, 1]);
         drop(reservations);
-        assert_eq!(memory.reserved(), 0);
+        assert_eq!(memory.free(false), 12);
     }
 
     #[test]

@@ -60,16 +60,12 @@ impl Plan<'_> {
 
     /// What a response in this variant is counted under, if anything.
     pub(super) fn label(&self, sent: Option<Variant>) -> Option<AreaLabel> {
-        let is_delta = self
-            .dictionaries
-            .base()
-            .is_some_and(|base| sent.and_then(|sent| sent.dictionary) == Some(base.hash));
-        let label = if is_delta && !self.bodiless {
-            Some(AreaLabel::VERSION)
-        } else {
-            self.area.map(|area| area.label)
-        };
-        label.filter(|_| !self.offer.is_for_own_file)
+        let base = self.dictionaries.base().filter(|_| !self.bodiless);
+        match base.zip(sent) {
+            _ if self.offer.is_for_own_file => None,
+            Some((base, sent)) if sent.dictionary == Some(base.hash) => Some(AreaLabel::VERSION),
+            _ => self.area.map(|area| area.label),
+        }
     }
 
     /// Takes the client's best coding that can be used, and notes each header that it reads on the way.
@@ -79,19 +75,16 @@ impl Plan<'_> {
         if !matches!(self.dictionaries.base, Base::NotSought) {
             self.vary |= Vary::AVAILABLE_DICTIONARY;
         }
+        // A base does far better than any trained dictionary, so it wins a tie with argot.
+        let prefers_base =
+            self.dictionaries.base().is_some() && offer.delta_weight() >= offer.weight(Coding::Argot);
+        let is_short = self.content.length.is_some_and(|length| length < MIN_STANDARD_LENGTH);
         let mut obstacle = None;
         for coding in offer.codings().filter(|&coding| !offer.is_for_own_file || !needs_dictionary(coding)) {
             let dictionary = match coding {
-                // A base does far better than any trained dictionary, so it wins a tie.
-                Coding::Argot
-                    if self.dictionaries.base().is_some() && offer.delta_weight() >= offer.weight(coding) =>
-                {
-                    continue;
-                }
+                Coding::Argot if prefers_base => continue,
                 Coding::Argot => self.argot_dictionary().map(Some),
-                _ if self.content.length.is_some_and(|length| length < MIN_STANDARD_LENGTH) => {
-                    Err(Reason::TooSmall)
-                }
+                _ if is_short => Err(Reason::TooSmall),
                 Coding::Dcb | Coding::Dcz => self.raw_dictionary().map(Some),
                 _ => Ok(None),
             };
@@ -118,10 +111,8 @@ impl Plan<'_> {
         // A 304 seldom repeats its type, and must not narrow the `Vary` of a body in argot.
         let may_hold_records = content.may_hold_records(offer.policy) || content.not_modified && speaks_argot;
         if offer.is_for_own_file {
-            self.trial = self
-                .dictionaries
-                .base()
-                .map(|base| Variant { coding: Coding::Dcz, dictionary: Some(base.hash) });
+            let replaced = self.dictionaries.base().map(|base| base.hash);
+            self.trial = replaced.map(|hash| Variant { coding: Coding::Dcz, dictionary: Some(hash) });
         } else if self.has_dictionary() {
             self.trial = None;
         } else if may_hold_records && offer.obstacle().is_none() {

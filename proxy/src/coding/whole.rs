@@ -7,18 +7,23 @@ use bytes::Bytes;
 
 use crate::{http::Failure, library::Dictionary, observe::Stopwatch, task::off_thread};
 
-pub(super) async fn encode_live(
+pub(super) async fn encode(
     plain: &Bytes,
     coding: Coding,
     dictionary: Option<&Arc<Dictionary>>,
+    level: Level,
     stopwatch: &Stopwatch,
 ) -> Option<Vec<u8>> {
+    if level == Level::Best {
+        let (plain, dictionary, stopwatch) = (plain.clone(), dictionary.cloned(), stopwatch.clone());
+        return logged(off_thread(move || encode_best(&plain, coding, dictionary, &stopwatch)).await)?;
+    }
     let method = live_method(coding, dictionary).await?;
     if plain.len() <= max_inline(coding) {
-        return encode(plain, method, Level::Live, stopwatch);
+        return timed(plain, method, Level::Live, stopwatch);
     }
     let (plain, method, stopwatch) = (plain.clone(), method.clone(), stopwatch.clone());
-    logged(off_thread(move || encode(&plain, &method, Level::Live, &stopwatch)).await)?
+    logged(off_thread(move || timed(&plain, &method, Level::Live, &stopwatch)).await)?
 }
 
 /// It takes far too long for a serving thread.
@@ -30,7 +35,7 @@ pub(super) fn encode_best(
 ) -> Option<Vec<u8>> {
     let method =
         dictionary.map_or_else(|| method_without_dictionary(coding).cloned(), |it| it.best_method(coding))?;
-    encode(plain, &method, Level::Best, stopwatch)
+    timed(plain, &method, Level::Best, stopwatch)
 }
 
 pub(super) async fn live_method(coding: Coding, dictionary: Option<&Arc<Dictionary>>) -> Option<&Method> {
@@ -58,7 +63,7 @@ fn method_without_dictionary(coding: Coding) -> Option<&'static Method> {
     METHODS.iter().find(|method| method.coding() == coding)
 }
 
-fn encode(plain: &[u8], method: &Method, level: Level, stopwatch: &Stopwatch) -> Option<Vec<u8>> {
+fn timed(plain: &[u8], method: &Method, level: Level, stopwatch: &Stopwatch) -> Option<Vec<u8>> {
     logged(stopwatch.time(method.coding(), level, plain.len(), || {
         if level == Level::Live {
             method.warm(plain.len());

@@ -114,3 +114,23 @@ fn next_to_go(slots: &[Arc<Slot>]) -> Option<&Arc<Slot>> {
 pub(super) fn exact(bytes: Vec<u8>) -> Bytes {
     if bytes.capacity() == bytes.len() { bytes.into() } else { Bytes::copy_from_slice(&bytes) }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test(start_paused = true)]
+    async fn the_oldest_variant_with_a_dictionary_makes_way_after_its_stay() {
+        let (body, gzip) = (Variants::new(Bytes::new(), || {}), Variant::without_dictionary(Coding::Gzip));
+        let dcz = |number| Variant { coding: Coding::Dcz, dictionary: Some([number; 32].into()) };
+        [gzip].into_iter().chain((0..16).map(dcz)).for_each(|variant| drop(body.slot(variant)));
+        assert!(body.is_full());
+        tokio::time::advance(MIN_STAY).await;
+        assert!(!body.is_full());
+        body.slot(dcz(16));
+        assert_eq!(
+            [gzip, dcz(0), dcz(1)].map(|variant| body.ready().contains(&variant)),
+            [true, false, true]
+        );
+    }
+}

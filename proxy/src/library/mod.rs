@@ -15,7 +15,7 @@ use argot_dictionaries::DictionaryHash;
 pub(crate) use self::trained::Advertised;
 pub(crate) use self::{
     dictionary::Dictionary,
-    trained::{Area, Areas, POLL_INTERVAL, SharedTrained, StoreHealth, Trained, Watcher},
+    trained::{Area, Areas, POLL_INTERVAL, Polls, SharedTrained, Trained, Watcher},
     versions::{VersionStore, Versions},
 };
 
@@ -23,7 +23,7 @@ pub(crate) use self::{
 const DOWNLOADS: &str = "/_argot/dictionaries/";
 
 /// The dictionaries of one route, which no other route uses. Clones share them.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub(crate) struct Library {
     pub(crate) trained: SharedTrained,
     pub(crate) versions: Option<Arc<Versions>>,

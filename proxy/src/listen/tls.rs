@@ -4,11 +4,12 @@ use std::{
     hash::{BuildHasher, BuildHasherDefault, DefaultHasher},
     mem,
     path::{Path, PathBuf},
-    sync::{Arc, Mutex},
+    sync::Arc,
 };
 
 use arc_swap::ArcSwap;
 use argot_config::Certificate;
+use parking_lot::Mutex;
 use rustls::{
     ServerConfig,
     client::verify_server_name,
@@ -20,8 +21,6 @@ use rustls::{
     server::{ClientHello, ParsedCertificate, ResolvesServerCert},
     sign::CertifiedKey,
 };
-
-use crate::task::lock;
 
 const MAX_PEM_SIZE: u64 = 1 << 20;
 
@@ -123,7 +122,7 @@ impl Pair {
     fn renew(&self, provider: &CryptoProvider) -> Result<bool, CertificateError> {
         let texts = Texts::read(&self.files);
         let now = texts.as_ref().map_or(0, Texts::fingerprint);
-        let mut seen = lock(&self.seen);
+        let mut seen = self.seen.lock();
         if mem::replace(&mut seen.last_read, now) != now || mem::replace(&mut seen.last_tried, now) == now {
             return Ok(false);
         }

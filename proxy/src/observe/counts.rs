@@ -10,6 +10,7 @@ use std::{
 };
 
 use argot_dictionaries::Coding;
+use strum::VariantArray;
 
 use super::{AreaLabel, Kind, Outcome, Reason};
 
@@ -52,8 +53,8 @@ pub(crate) struct Counts {
     pub(crate) holding_dictionary: Counter,
     pub(crate) aborted: Counter,
     pub(crate) durations: Histogram,
-    pub(crate) reasons: [Counter; Reason::ALL.len()],
-    pub(crate) cache: [Counter; Outcome::ALL.len()],
+    pub(crate) reasons: [Counter; Reason::VARIANTS.len()],
+    pub(crate) cache: [Counter; Outcome::VARIANTS.len()],
     pub(crate) origin: [Counter; ORIGIN_OUTCOMES.len()],
     pub(crate) origin_durations: Histogram,
 }
@@ -162,12 +163,5 @@ mod tests {
         assert_eq!(buckets[..2], [(Some(0.0001), 1), (Some(0.00025), 2)]);
         assert_eq!(buckets[15..], [(Some(60.0), 2), (None, 3)]);
         assert_eq!(histogram.seconds(), 61.000201);
-    }
-
-    #[test]
-    fn lists_of_labels_are_in_the_order_of_their_counters() {
-        assert!(Reason::ALL.iter().enumerate().all(|(index, &reason)| reason as usize == index));
-        assert!(Outcome::ALL.iter().enumerate().all(|(index, &outcome)| outcome as usize == index));
-        assert!(Kind::ALL.iter().enumerate().all(|(index, &kind)| kind as usize == index));
     }
 }

@@ -2,7 +2,8 @@
 
 use http::{HeaderMap, HeaderValue, header};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// Those with the same [name](Self::name) are together.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::VariantArray)]
 pub(crate) enum Outcome {
     Hit,
     /// The body came from the store.
@@ -32,23 +33,6 @@ pub(crate) enum Outcome {
 }
 
 impl Outcome {
-    /// Those with the same name are together.
-    pub(crate) const ALL: [Self; 13] = [
-        Self::Hit,
-        Self::StoreHit,
-        Self::Partial,
-        Self::Refreshing,
-        Self::Collapsed,
-        Self::Revalidated,
-        Self::StaleOnError,
-        Self::UriMiss,
-        Self::VaryMiss,
-        Self::Stale,
-        Self::Request,
-        Self::Method,
-        Self::Bypass,
-    ];
-
     /// Its word in the access log and in the metrics.
     pub(crate) fn name(self) -> &'static str {
         match self {

@@ -1,7 +1,9 @@
 //! Why a response has no dictionary coding.
 
 /// Every response from the origin that is sent without a dictionary coding has exactly one.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// Their names are promised to operators.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::IntoStaticStr, strum::VariantArray)]
+#[strum(serialize_all = "snake_case")]
 pub(crate) enum Reason {
     /// The route has compression turned off.
     Disabled,
@@ -44,50 +46,8 @@ pub(crate) enum Reason {
 }
 
 impl Reason {
-    pub(crate) const ALL: [Self; 19] = [
-        Self::Disabled,
-        Self::NoBody,
-        Self::Partial,
-        Self::NoTransform,
-        Self::AlreadyCoded,
-        Self::ContentType,
-        Self::TooSmall,
-        Self::NoDictionary,
-        Self::NotAccepted,
-        Self::NotHeld,
-        Self::MalformedOffer,
-        Self::UnknownDictionary,
-        Self::AmbiguousPrefix,
-        Self::OtherArea,
-        Self::Insecure,
-        Self::CrossOrigin,
-        Self::Busy,
-        Self::EncoderMemory,
-        Self::EncoderFailed,
-    ];
-
     /// The word for it in the log and in the metrics.
     pub(crate) fn name(self) -> &'static str {
-        match self {
-            Self::Disabled => "disabled",
-            Self::NoBody => "no_body",
-            Self::Partial => "partial",
-            Self::NoTransform => "no_transform",
-            Self::AlreadyCoded => "already_coded",
-            Self::ContentType => "content_type",
-            Self::TooSmall => "too_small",
-            Self::NoDictionary => "no_dictionary",
-            Self::NotAccepted => "not_accepted",
-            Self::NotHeld => "not_held",
-            Self::MalformedOffer => "malformed_offer",
-            Self::UnknownDictionary => "unknown_dictionary",
-            Self::AmbiguousPrefix => "ambiguous_prefix",
-            Self::OtherArea => "other_area",
-            Self::Insecure => "insecure",
-            Self::CrossOrigin => "cross_origin",
-            Self::Busy => "busy",
-            Self::EncoderMemory => "encoder_memory",
-            Self::EncoderFailed => "encoder_failed",
-        }
+        self.into()
     }
 }

@@ -4,18 +4,18 @@ use std::{
     array,
     collections::{BTreeMap, HashMap},
     iter::Sum,
-    sync::{Arc, Mutex},
+    sync::Arc,
     thread::{self, ThreadId},
 };
 
 use argot_dictionaries::Coding;
+use parking_lot::Mutex;
 
 use super::{
     AreaLabel, AreaNames, Counts, Kind, Trainings,
     counts::{AreaCounts, Bodies, CODINGS, ThreadCounts, coding_index},
     gzip::{Estimate, Sampler},
 };
-use crate::task::lock;
 
 /// A route keeps it for as long as it keeps its name.
 pub(crate) struct RouteMetrics {
@@ -51,11 +51,12 @@ impl RouteMetrics {
     }
 
     pub(super) fn of_this_thread(&self) -> Arc<ThreadCounts> {
-        Arc::clone(lock(&self.threads).entry(thread::current().id()).or_default())
+        Arc::clone(self.threads.lock().entry(thread::current().id()).or_default())
     }
 
     pub(super) fn add_sample(&self, area: AreaLabel, coding: Coding, ratio: f64, weight: u64) {
-        lock(&self.estimates)
+        self.estimates
+            .lock()
             .entry((area, coding_index(Some(coding))))
             .or_default()
             .add_sample(ratio, weight);
@@ -63,16 +64,16 @@ impl RouteMetrics {
 
     pub(crate) fn counts(&self) -> Counts {
         let sum = Counts::default();
-        lock(&self.threads).values().for_each(|thread| sum.absorb(&thread.counts));
+        self.threads.lock().values().for_each(|thread| sum.absorb(&thread.counts));
         sum
     }
 
     pub(crate) fn trainings(&self) -> Trainings {
-        *lock(&self.trainings)
+        *self.trainings.lock()
     }
 
     pub(crate) fn areas(&self, names: &AreaNames) -> Vec<AreaReading> {
-        let (threads, mut estimates) = (lock(&self.threads), lock(&self.estimates));
+        let (threads, mut estimates) = (self.threads.lock(), self.estimates.lock());
         let read = |(label, name): (AreaLabel, &str)| {
             let counts: Vec<&AreaCounts> = threads
                 .values()

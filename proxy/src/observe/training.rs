@@ -6,7 +6,6 @@ use std::{
 };
 
 use super::RouteMetrics;
-use crate::task::lock;
 
 /// A training that is under way. Dropping it means that it was called off, which has no outcome.
 #[must_use]
@@ -38,14 +37,14 @@ pub(crate) struct Trainings {
 
 impl Training {
     pub(crate) fn begin(route: Option<Arc<RouteMetrics>>) -> Self {
-        route.iter().for_each(|route| lock(&route.trainings).running += 1);
+        route.iter().for_each(|route| route.trainings.lock().running += 1);
         Self { route, began: Instant::now() }
     }
 
     /// Notes how it ended.
     pub fn end(self, outcome: TrainingOutcome) {
         if let Some(route) = &self.route {
-            let mut trainings = lock(&route.trainings);
+            let mut trainings = route.trainings.lock();
             trainings.ended[outcome as usize] += 1;
             trainings.last = Some(outcome);
         }
@@ -55,7 +54,7 @@ impl Training {
 impl Drop for Training {
     fn drop(&mut self) {
         if let Some(route) = &self.route {
-            let mut trainings = lock(&route.trainings);
+            let mut trainings = route.trainings.lock();
             trainings.running -= 1;
             trainings.time += self.began.elapsed();
         }

@@ -1,22 +1,20 @@
 //! One address of an origin, as all serving threads share it.
 
 use std::{
-    sync::{
-        Mutex, MutexGuard,
-        atomic::{AtomicBool, Ordering::Relaxed},
-    },
+    sync::atomic::{AtomicBool, Ordering::Relaxed},
     time::Instant,
 };
 
 use argot_config::{Config, OriginUrl, Protocol, Timeouts};
 use http::{HeaderMap, HeaderValue, header};
+use parking_lot::Mutex;
 
 use super::{
     connect::Tls,
     exchange::ExchangeError,
     health::{Event, Health},
 };
-use crate::{http::Failure, task::lock};
+use crate::http::Failure;
 
 pub(super) struct Address {
     pub(super) url: OriginUrl,
@@ -44,11 +42,11 @@ impl Address {
     }
 
     pub(super) fn is_up(&self) -> bool {
-        !self.doubted.load(Relaxed) || self.health().is_up(Instant::now())
+        !self.doubted.load(Relaxed) || self.health.lock().is_up(Instant::now())
     }
 
     pub(super) fn is_failing(&self) -> bool {
-        self.health().is_failing()
+        self.health.lock().is_failing()
     }
 
     pub(super) fn chosen(&self) {
@@ -84,7 +82,7 @@ impl Address {
 
     /// Returns whether this took the address down.
     pub(super) fn record(&self, event: Event) -> bool {
-        let mut health = self.health();
+        let mut health = self.health.lock();
         let was_failing = health.is_failing();
         health.handle(event, Instant::now());
         self.doubted.store(*health != Health::default(), Relaxed);
@@ -94,9 +92,5 @@ impl Address {
             tracing::info!(address = %self.url, "an origin's address is up again");
         }
         is_failing && !was_failing
-    }
-
-    fn health(&self) -> MutexGuard<'_, Health> {
-        lock(&self.health)
     }
 }

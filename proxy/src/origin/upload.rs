@@ -144,3 +144,27 @@ fn permission(request: &mut Request<Upload>) -> LocalBoxFuture<'static, ()> {
     });
     async move { timeout(CONTINUE_TIMEOUT, granted.notified()).await.unwrap_or_default() }.boxed_local()
 }
+
+#[cfg(test)]
+mod tests {
+    use http_body_util::BodyExt;
+
+    use super::*;
+
+    #[tokio::test(start_paused = true)]
+    async fn a_silent_upload_times_out_unless_it_is_a_grpc_call_that_goes_on() {
+        let cases =
+            [("", 30_000), ("expect: 100-continue", 30_500), ("content-type: application/grpc", 120_000)];
+        for (headers, milliseconds) in cases {
+            let mut request = Request::new(Body::from_frames(futures_util::stream::pending(), None));
+            *request.headers_mut() = fields::parse(headers);
+            let (mut upload, began) = (Upload::request(request, Duration::from_secs(30)), Instant::now());
+            let exchange = upload.body().progress();
+            let outcome = timeout(Duration::from_secs(100), upload.frame()).await;
+            drop(exchange);
+            let frame = if let Ok(frame) = outcome { frame } else { upload.frame().await };
+            assert!(matches!(frame, Some(Err(Failure::UploadTimeout))));
+            assert_eq!(began.elapsed().as_millis(), milliseconds, "{headers}");
+        }
+    }
+}

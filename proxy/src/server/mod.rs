@@ -25,7 +25,7 @@ use tokio::{
 pub use self::error::StartError;
 use self::{setup::Setup, threads::ServingThread};
 use crate::{
-    admin::{Admin, Lifecycle, Observed, TrainingMeter},
+    admin::{Admin, Observed, Phase, TrainingMeter},
     library::{POLL_INTERVAL, Watcher},
     listen::{Bound, Listeners, Tls},
 };
@@ -74,10 +74,10 @@ impl Proxy {
         let observed = || Observed {
             shared: ArcSwap::new(Arc::clone(&setup.shared)),
             token: setup.admin_token.clone().into(),
-            watched_store: watcher.as_ref().map(|watcher| (watcher.store.clone(), watcher.health())),
+            watched_store: watcher.as_ref().map(|watcher| (watcher.store.clone(), watcher.polls.clone())),
             slots: Arc::clone(&slots),
             started: SystemTime::now(),
-            lifecycle: Lifecycle::default(),
+            phase: Phase::Starting.into(),
         };
         let admin = config.admin.as_ref().map(|admin| {
             Admin::bind(admin.address, observed()).map_err(|cause| cannot_listen((admin.address, cause)))
@@ -95,7 +95,7 @@ impl Proxy {
         let mut this =
             Self { setup, listeners, admin, threads, slots, watcher, reloader: Reloader(reloader), reloads };
         this.listen(sockets).await;
-        this.admin.iter().for_each(|admin| admin.observed.lifecycle.begin_serving());
+        this.admin.iter().for_each(|admin| *admin.observed.phase.lock() = Phase::Serving);
         Ok(this)
     }
 
@@ -138,7 +138,7 @@ impl Proxy {
             () = shutdown => {}
             () = self.follow_changes() => {}
         }
-        self.admin.iter().for_each(|admin| admin.observed.lifecycle.begin_draining());
+        self.admin.iter().for_each(|admin| *admin.observed.phase.lock() = Phase::Draining);
         drop(self.reloads);
         self.listeners.close().await;
         let shared = &self.setup.shared;

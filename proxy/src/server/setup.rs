@@ -7,10 +7,10 @@ use argot_store::Store;
 
 use super::StartError;
 use crate::{
-    admin::{Token, TokenError},
+    admin::Token,
     cache::{Cache, Partition},
     coding::Encoders,
-    library::{Library, SharedTrained, VersionStore, Versions},
+    library::{SharedTrained, VersionStore, Versions},
     listen::{CertificateError, Tls},
     observe::{AccessLog, Metrics},
     origin::Connector,
@@ -82,16 +82,8 @@ fn start(config: Config) -> Result<Shared, StartError> {
     let version_store = VersionStore::start(store.clone()).map_err(StartError::Thread)?;
     let cache =
         Cache::start(config.cache, store.clone(), Arc::clone(&version_store)).map_err(StartError::Thread)?;
-    Ok(Shared {
-        config,
-        routes: Vec::new(),
-        cache,
-        encoders,
-        version_store,
-        store,
-        access_log: None,
-        metrics,
-    })
+    let (routes, access_log) = (Vec::new(), None);
+    Ok(Shared { config, routes, cache, encoders, version_store, store, access_log, metrics })
 }
 
 fn share_route(
@@ -99,25 +91,16 @@ fn share_route(
     shared: &Shared,
     previous: Option<&Shared>,
 ) -> Result<SharedRoute, StartError> {
-    let config = &shared.config;
     let old = previous.and_then(|old| old.routes.iter().find(|old| old.config.name == route.name));
-    let has_same_limits = previous
-        .is_some_and(|old| (old.config.limits, old.config.timeouts) == (config.limits, config.timeouts));
+    let limits = |shared: &Shared| (shared.config.limits, shared.config.timeouts);
     // An unchanged origin keeps what is known of its health, unless its authorities are to be read again.
-    let connector = match old
-        .filter(|old| has_same_limits && *old.config == *route && route.origin.authorities.is_none())
-    {
+    let may_stay = previous.map(limits) == Some(limits(shared)) && route.origin.authorities.is_none();
+    let connector = match old.filter(|old| may_stay && *old.config == *route) {
         Some(old) => Arc::clone(&old.connector),
-        None => Arc::new(Connector::new(&route.origin, config).map_err(StartError::Authorities)?),
+        None => Arc::new(Connector::new(&route.origin, &shared.config).map_err(StartError::Authorities)?),
     };
-    let library = Library {
-        trained: old.map(|old| Arc::clone(&old.library.trained)).unwrap_or_default(),
-        versions: Versions::of(
-            route,
-            &shared.version_store,
-            old.and_then(|old| old.library.versions.as_ref()),
-        ),
-    };
+    let mut library = old.map(|old| old.library.clone()).unwrap_or_default();
+    library.versions = Versions::of(route, &shared.version_store, library.versions.as_ref());
     let partition =
         old.filter(|old| stores_alike(&old.config, route)).map_or_else(Partition::new, |old| old.partition);
     let metrics =
@@ -132,9 +115,12 @@ fn stores_alike(one: &argot_config::Route, other: &argot_config::Route) -> bool 
     covers(ours, theirs) && covers(theirs, ours) && one.guess_lifetimes == other.guess_lifetimes
 }
 
+/// Only a listener on loopback may have none.
 fn read_token(admin: &argot_config::Admin) -> Result<Option<Token>, StartError> {
-    Token::read(admin).map_err(|error| match error {
-        TokenError::Missing => StartError::NoAdminToken { address: admin.address },
-        TokenError::Unusable { place, fault } => StartError::AdminToken { place, fault },
-    })
+    match Token::read(admin).map_err(|(place, fault)| StartError::AdminToken { place, fault })? {
+        None if !admin.address.ip().to_canonical().is_loopback() => {
+            Err(StartError::NoAdminToken { address: admin.address })
+        }
+        token => Ok(token),
+    }
 }

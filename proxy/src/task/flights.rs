@@ -5,16 +5,15 @@
 use std::{
     collections::{HashMap, hash_map::Entry},
     hash::Hash,
-    sync::{Arc, Mutex},
+    sync::Arc,
     time::Duration,
 };
 
+use parking_lot::Mutex;
 use tokio::{
     sync::watch,
     time::{Instant, timeout, timeout_at},
 };
-
-use super::lock;
 
 /// The work that is under way, by what it is for.
 pub(crate) struct Flights<K>(Arc<Mutex<HashMap<K, Flight>>>);
@@ -41,7 +40,7 @@ impl<K: Hash + Eq + Copy> Flights<K> {
     }
 
     pub(crate) fn join(&self, key: K) -> Role<K> {
-        match lock(&self.0).entry(key) {
+        match self.0.lock().entry(key) {
             Entry::Occupied(flight) => Role::Follower(flight.get().clone()),
             Entry::Vacant(vacancy) => {
                 let (release, receiver) = watch::channel(None);
@@ -60,11 +59,11 @@ impl<K: Hash + Eq + Copy> Flights<K> {
     }
 
     pub(crate) fn get(&self, key: K) -> Option<Flight> {
-        lock(&self.0).get(&key).cloned()
+        self.0.lock().get(&key).cloned()
     }
 
     pub(crate) fn count(&self) -> usize {
-        lock(&self.0).len()
+        self.0.lock().len()
     }
 }
 
@@ -81,7 +80,7 @@ impl<K: Hash + Eq> Lead<K> {
 
 impl<K: Hash + Eq> Drop for Lead<K> {
     fn drop(&mut self) {
-        lock(&self.flights.0).remove(&self.key);
+        self.flights.0.lock().remove(&self.key);
     }
 }
 

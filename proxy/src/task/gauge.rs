@@ -1,6 +1,8 @@
 //! Telling from waiting times whether a thread can afford its codings. There is no clock here.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
+
+use tokio::time::Instant;
 
 /// Work that waits this long is queueing. A processor that is merely busy gets to each task sooner.
 const LONG_WAIT: Duration = Duration::from_millis(50);

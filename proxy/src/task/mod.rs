@@ -3,7 +3,6 @@
 mod background;
 mod flights;
 mod gauge;
-mod lock;
 mod queues;
 mod stall;
 
@@ -11,7 +10,6 @@ pub(crate) use self::{
     background::Background,
     flights::{Flights, Lead, Role},
     gauge::Pressure,
-    lock::lock,
     queues::{off_thread, pressure},
     stall::{StallTimer, unless_forgotten, unless_stalled},
 };

@@ -1,14 +1,10 @@
 //! The two queues in which a serving thread's work waits: its own tasks, and those for other threads.
 
-use std::{
-    cell::RefCell,
-    mem,
-    time::{Duration, Instant},
-};
+use std::{cell::RefCell, mem, time::Duration};
 
 use tokio::{
     task::{JoinError, spawn_blocking, spawn_local},
-    time::sleep,
+    time::{Instant, sleep},
 };
 
 use super::gauge::{Gauge, Pressure};
@@ -72,14 +68,14 @@ async fn probe() {
 mod tests {
     use super::*;
 
-    #[tokio::test]
+    #[tokio::test(start_paused = true)]
     async fn a_thread_whose_tasks_wait_is_seen_to_be_overloaded() {
         let held_up = async {
             for _ in 0..200 {
                 if pressure() == Pressure::Overloaded {
                     return true;
                 }
-                std::thread::sleep(Duration::from_millis(80));
+                tokio::time::advance(Duration::from_millis(80)).await;
                 tokio::task::yield_now().await;
             }
             false

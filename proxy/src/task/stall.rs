@@ -61,3 +61,25 @@ pub(crate) async fn unless_forgotten(limit: Duration, future: impl Future) {
     })
     .await;
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test(start_paused = true)]
+    async fn the_limit_counts_from_the_last_progress() {
+        let (limit, progress) = (Duration::from_secs(10), Cell::new(Instant::now()));
+        let moving_twice = || async {
+            for _ in 0..2 {
+                sleep(Duration::from_secs(9)).await;
+                progress.set(Instant::now());
+            }
+            std::future::pending::<()>().await;
+        };
+        let began = Instant::now();
+        assert_eq!(unless_stalled(&progress, limit, moving_twice()).await, None);
+        assert_eq!(began.elapsed().as_secs(), 28);
+        unless_forgotten(limit, moving_twice()).await;
+        assert_eq!(began.elapsed().as_secs(), 2 * 28);
+    }
+}

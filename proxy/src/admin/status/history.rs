@@ -1,9 +1,11 @@
 //! The last day of the saving, and the last minutes of errors.
 
-use std::{collections::VecDeque, sync::Mutex, time::Duration};
+use std::{collections::VecDeque, time::Duration};
+
+use parking_lot::Mutex;
 
 use super::{health::Errors, saving::Saving};
-use crate::{admin::snapshot::Snapshot, task::lock};
+use crate::admin::snapshot::Snapshot;
 
 pub(super) const BARS: usize = 48;
 /// The ticks in one bar: from 5 seconds to 30 minutes. The shortest that shows all of the history is taken.
@@ -38,18 +40,18 @@ impl History {
     /// To be called at the start, and then at every tick.
     pub(in crate::admin) fn note(&self, snapshot: &Snapshot) {
         self.push(Saving::of(snapshot));
-        let errors = &mut lock(&self.0).errors;
+        let errors = &mut self.0.lock().errors;
         errors.truncate(RECENT - 1);
         errors.push_front(Errors::of(snapshot));
     }
 
     /// The totals as they were five minutes ago, or at the start.
     pub(super) fn earlier_errors(&self) -> Errors {
-        lock(&self.0).errors.back().copied().unwrap_or_default()
+        self.0.lock().errors.back().copied().unwrap_or_default()
     }
 
     fn push(&self, total: Saving) {
-        let mut ticks = lock(&self.0);
+        let mut ticks = self.0.lock();
         if ticks.totals.len() == MAX_TICKS {
             ticks.totals.pop_front();
             ticks.forgotten += 1;
@@ -58,7 +60,7 @@ impl History {
     }
 
     pub(super) fn bars(&self, now: Saving) -> Series {
-        let Ticks { totals, forgotten, .. } = &*lock(&self.0);
+        let Ticks { totals, forgotten, .. } = &*self.0.lock();
         let step = STEPS.into_iter().find(|step| totals.len() <= step * BARS).unwrap_or(1);
         // Bars begin at fixed ticks, so that a finished one never changes.
         let starts = totals.iter().skip(forgotten.next_multiple_of(step) - forgotten).step_by(step);
@@ -86,6 +88,6 @@ mod tests {
             assert_eq!((step.as_secs(), savings.len()), (seconds, count), "{tick}");
             assert!(savings[..count - 1].iter().all(|bar| bar.sent == seconds / 5));
         }
-        assert_eq!(lock(&history.0).totals.len(), MAX_TICKS);
+        assert_eq!(history.0.lock().totals.len(), MAX_TICKS);
     }
 }

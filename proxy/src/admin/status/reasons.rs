@@ -2,6 +2,8 @@
 
 use std::cmp::Reverse;
 
+use strum::VariantArray;
+
 use super::words::{count, percent};
 use crate::{admin::snapshot::Snapshot, observe::Reason};
 
@@ -10,11 +12,8 @@ const MAX_REASONS: usize = 5;
 pub(super) fn list(snapshot: &Snapshot) -> String {
     let times =
         |reason| snapshot.configured().map(|route| route.counts.reasons[reason as usize].get()).sum::<u64>();
-    let mut reasons: Vec<_> = Reason::ALL
-        .into_iter()
-        .map(|reason| (reason, times(reason)))
-        .filter(|&(_, times)| times > 0)
-        .collect();
+    let mut reasons: Vec<_> = Reason::VARIANTS.iter().map(|&reason| (reason, times(reason))).collect();
+    reasons.retain(|&(_, times)| times > 0);
     if reasons.is_empty() {
         return "<p class=\"empty\">No response has gone without one so far.</p>".into();
     }

@@ -17,7 +17,6 @@ use super::{
 use crate::{
     cache::{
         lookup::{Answer, Found, MAX_WAIT, Tier},
-        memory::Asked,
         pieces,
         request::CacheRequest,
         rules::{Demands, Policy, Selector, Validators},
@@ -29,7 +28,7 @@ use crate::{
 
 impl LargeBodies {
     /// It waits a while for a body that another request is spooling.
-    pub(in crate::cache) async fn find(&self, request: &CacheRequest) -> Option<Found> {
+    pub(in crate::cache) async fn find(self: &Arc<Self>, request: &CacheRequest) -> Option<Found> {
         let (found, demands) = (self.find_stored(request).await, &request.demands);
         if found.is_some() || !demands.may_wait() || demands.only_if_cached() || demands.head {
             return found;
@@ -84,13 +83,12 @@ impl LargeBodies {
         body: &Arc<LargeBody>,
         headers: &HeaderMap,
         terms: Option<Terms>,
-        asked: Asked,
     ) -> bool {
         let Some(terms) = terms.filter(|_| key_for(request, headers) == Some(body.edition.key())) else {
             self.remove(body).await;
             return false;
         };
-        let head = head_of(request, headers, asked);
+        let head = head_of(request, headers);
         if terms.policy.arrives_usable() {
             self.amend(body, |own| own.head = head);
         } else {
@@ -117,7 +115,7 @@ impl LargeBodies {
         }
     }
 
-    async fn find_stored(&self, request: &CacheRequest) -> Option<Found> {
+    async fn find_stored(self: &Arc<Self>, request: &CacheRequest) -> Option<Found> {
         for candidate in self.index.candidates(request.key.hash) {
             let body = match candidate {
                 Candidate::Open(body) => Some(body),
@@ -127,7 +125,12 @@ impl LargeBodies {
             let head = &body.manifest().head;
             if key_for(request, &head.headers) == Some(body.edition.key()) {
                 let (policy, age) = freshness(head, &request.demands)?;
-                return Some(Found { tier: Tier::Store(body), policy, age, asked: head.asked });
+                return Some(Found {
+                    tier: Tier::Store(Arc::clone(self), body),
+                    policy,
+                    age,
+                    asked: head.asked,
+                });
             }
         }
         None
@@ -144,10 +147,15 @@ pub(super) fn key_for(request: &CacheRequest, response: &HeaderMap) -> Option<Bo
     Some(BodyKey::new(request.key.hash, scope.into_iter().chain(selector.texts())))
 }
 
-pub(super) fn head_of(request: &CacheRequest, headers: &HeaderMap, asked: Asked) -> BodyHead {
+pub(super) fn head_of(request: &CacheRequest, headers: &HeaderMap) -> BodyHead {
     let mut headers = stored::dated_copy(headers);
     headers.remove(header::CONTENT_LENGTH);
-    BodyHead { url: request.key.as_str().into(), asked: asked.time, received: SystemTime::now(), headers }
+    BodyHead {
+        url: request.key.as_str().into(),
+        asked: request.asked.time,
+        received: SystemTime::now(),
+        headers,
+    }
 }
 
 /// The policy and the age of a stored head. Nothing if the request may neither store nor get such a response.

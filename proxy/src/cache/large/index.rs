@@ -2,14 +2,14 @@
 
 use std::{
     collections::{BTreeMap, HashMap},
-    sync::{Arc, Mutex},
+    sync::Arc,
     time::{Duration, Instant, SystemTime},
 };
 
 use argot_store::{BodyKey, Manifest, Purge, UrlHash};
+use parking_lot::Mutex;
 
 use super::{body::LargeBody, tombstones::Tombstones};
-use crate::task::lock;
 
 /// The most responses that are stored for one URL.
 const MAX_PER_URL: usize = 8;
@@ -41,18 +41,19 @@ pub(super) enum Candidate {
 
 impl Index {
     pub(super) fn has(&self, url: UrlHash) -> bool {
-        lock(&self.0).urls.contains_key(&url)
+        self.0.lock().urls.contains_key(&url)
     }
 
     pub(super) fn has_room_for(&self, key: BodyKey) -> bool {
-        lock(&self.0)
+        self.0
+            .lock()
             .urls
             .get(&key.url)
             .is_none_or(|slots| slots.len() < MAX_PER_URL || slots.contains_key(&key))
     }
 
     pub(super) fn candidates(&self, url: UrlHash) -> Vec<Candidate> {
-        let inner = lock(&self.0);
+        let inner = self.0.lock();
         let candidate = |(&key, slot): (&BodyKey, &Slot)| match slot.unread {
             Some(generation) => Some(Candidate::Unread(key, generation)),
             None => slot.open.clone().map(Candidate::Open),
@@ -61,17 +62,17 @@ impl Index {
     }
 
     pub(super) fn opened(&self, key: BodyKey) -> Option<Arc<LargeBody>> {
-        lock(&self.0).urls.get(&key.url)?.get(&key)?.open.clone()
+        self.0.lock().urls.get(&key.url)?.get(&key)?.open.clone()
     }
 
     pub(super) fn is_purged(&self, manifest: &Manifest) -> bool {
-        lock(&self.0).is_purged(manifest)
+        self.0.lock().is_purged(manifest)
     }
 
     /// Notes that the store has this generation of a manifest. If the body was not known, and so may have
     /// escaped a purge of its URL, returns the time of that.
     pub(super) fn note(&self, key: BodyKey, generation: u64) -> Option<SystemTime> {
-        let mut inner = lock(&self.0);
+        let mut inner = self.0.lock();
         let is_known = inner.urls.get(&key.url).is_some_and(|slots| slots.contains_key(&key));
         let slot = inner.slot(key);
         if slot.open.as_ref().is_none_or(|open| open.manifest().generation() != generation) {
@@ -81,14 +82,14 @@ impl Index {
     }
 
     pub(super) fn note_use(&self, key: BodyKey) {
-        if let Some(slot) = lock(&self.0).urls.get_mut(&key.url).and_then(|slots| slots.get_mut(&key)) {
+        if let Some(slot) = self.0.lock().urls.get_mut(&key.url).and_then(|slots| slots.get_mut(&key)) {
             slot.used = Some(SystemTime::now());
         }
     }
 
     /// Takes in what the store has just said of a body, and returns that body unless it is gone or purged.
     pub(super) fn open(&self, key: BodyKey, manifest: Option<Manifest>) -> Option<Arc<LargeBody>> {
-        let mut inner = lock(&self.0);
+        let mut inner = self.0.lock();
         let Some(manifest) = manifest.filter(|manifest| !inner.is_purged(manifest)) else {
             inner.remove_where(key.url, |other, _| other == key);
             return None;
@@ -104,14 +105,14 @@ impl Index {
 
     pub(super) fn forget(&self, body: &LargeBody) {
         let is_it = |_, slot: &Slot| slot.open.as_ref().is_some_and(|open| open.edition == body.edition);
-        lock(&self.0).remove_where(body.edition.key().url, is_it);
+        self.0.lock().remove_where(body.edition.key().url, is_it);
         body.set_gone();
     }
 
     /// Rules out what was asked for before `time`, and returns the bodies that are known to be among that.
     /// The URL `is_spooled` if a body for it is still to come.
     pub(super) fn purge(&self, purge: &Purge, time: SystemTime, is_spooled: bool) -> Vec<BodyKey> {
-        let mut inner = lock(&self.0);
+        let mut inner = self.0.lock();
         let urls = match purge {
             Purge::Url(url) => inner.urls.contains_key(url).then_some(*url).into_iter().collect::<Vec<_>>(),
             Purge::Prefix(_) => inner.urls.keys().copied().collect(),
@@ -126,12 +127,12 @@ impl Index {
 
     /// When this proxy last used each body.
     pub(super) fn uses(&self) -> HashMap<BodyKey, SystemTime> {
-        lock(&self.0).urls.values().flatten().filter_map(|(&key, slot)| Some((key, slot.used?))).collect()
+        self.0.lock().urls.values().flatten().filter_map(|(&key, slot)| Some((key, slot.used?))).collect()
     }
 
     /// Forgets the bodies that have not been noted since a listing of the store `began`, and closes idle ones.
     pub(super) fn prune(&self, began: Instant) {
-        let mut inner = lock(&self.0);
+        let mut inner = self.0.lock();
         for url in inner.urls.keys().copied().collect::<Vec<_>>() {
             inner.remove_where(url, |_, slot| slot.noted < began);
         }

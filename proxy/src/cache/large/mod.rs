@@ -22,15 +22,16 @@ mod upkeep;
 use std::{
     io,
     sync::{
-        Arc, Mutex,
+        Arc,
         atomic::{AtomicBool, AtomicU64, Ordering::Relaxed},
     },
     time::{Duration, Instant},
 };
 
-use argot_store::{BodyError, Edition, Geometry, Store, StoreError, UrlHash};
+use argot_store::{Edition, Geometry, Store, StoreError, UrlHash};
 use bytes::Bytes;
 use http::{Response, StatusCode};
+use parking_lot::Mutex;
 use tokio::{
     runtime::Handle,
     sync::{Notify, OwnedSemaphorePermit, Semaphore, watch},
@@ -42,7 +43,7 @@ use self::{index::Index, upkeep::Outbox};
 use crate::{
     cache::memory::Memory,
     http::Body,
-    task::{Background, Flights, lock},
+    task::{Background, Flights},
 };
 
 /// The range to ask for where only the head of a body is wanted.
@@ -87,13 +88,6 @@ pub(super) struct LargeBodies {
     gates: [Semaphore; 256],
     is_readable: AtomicBool,
     write_failed: Mutex<Option<Instant>>,
-}
-
-/// Why the store did not give what was asked.
-enum ReadError {
-    Damaged(BodyError),
-    /// Without a failure, it was left alone because of an earlier one.
-    Unavailable(Option<StoreFailure>),
 }
 
 impl LargeBodies {
@@ -167,21 +161,20 @@ impl LargeBodies {
     }
 
     fn is_writable(&self) -> bool {
-        self.is_readable() && lock(&self.write_failed).is_none_or(|time| time.elapsed() > WRITE_PAUSE)
+        self.is_readable() && self.write_failed.lock().is_none_or(|time| time.elapsed() > WRITE_PAUSE)
     }
 
     /// Reads for a client. After a failure the store is left alone until the journal can be read again.
     async fn read<T: Send + 'static>(
         &self,
         work: impl Future<Output = Result<T, StoreError>> + Send + 'static,
-    ) -> Result<T, ReadError> {
+    ) -> Result<T, StoreFailure> {
         if !self.is_readable() {
-            return Err(ReadError::Unavailable(None));
+            return Err(StoreFailure::LeftAlone);
         }
-        self.attempt(PATIENCE, work).await.map_err(ReadError::from).inspect_err(|error| {
-            if let ReadError::Unavailable(Some(failure)) = error {
-                self.set_unreadable(failure);
-            }
+        self.attempt(PATIENCE, work).await.inspect_err(|failure| match failure {
+            StoreFailure::Store(StoreError::Body(_)) => {}
+            failure => self.set_unreadable(failure),
         })
     }
 
@@ -223,7 +216,7 @@ impl LargeBodies {
     }
 
     fn set_unwritable(&self, failure: &StoreFailure) {
-        let previous = lock(&self.write_failed).replace(Instant::now());
+        let previous = self.write_failed.lock().replace(Instant::now());
         if previous.is_none_or(|time| time.elapsed() > 2 * WRITE_TIMEOUT) {
             tracing::warn!("storing no large bodies or purges for now: {failure}");
         }
@@ -248,15 +241,8 @@ enum StoreFailure {
     Store(#[from] StoreError),
     #[error("the store did not answer in {0:?}")]
     Slow(Duration),
-}
-
-impl From<StoreFailure> for ReadError {
-    fn from(failure: StoreFailure) -> Self {
-        match failure {
-            StoreFailure::Store(StoreError::Body(damage)) => Self::Damaged(damage),
-            failure => Self::Unavailable(Some(failure)),
-        }
-    }
+    #[error("the store has yet to recover from an earlier failure")]
+    LeftAlone,
 }
 
 async fn within<T>(

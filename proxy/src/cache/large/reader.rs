@@ -2,14 +2,14 @@
 
 use std::{collections::VecDeque, ops::Range, rc::Rc, sync::Arc, time::Duration};
 
-use argot_store::{BodyReader, Manifest};
+use argot_store::{BodyReader, Manifest, StoreError};
 use bytes::Bytes;
 use futures_util::{StreamExt, stream};
 use http_body::Frame;
 use tokio::{sync::watch, task::JoinHandle, time::timeout};
 
 use super::{
-    LargeBodies, PATIENCE, ReadError,
+    LargeBodies, PATIENCE, StoreFailure,
     body::{Arriving, LargeBody, Location, ReadPosition},
     download::Download,
     parts::{Part, PartFetcher},
@@ -267,10 +267,10 @@ impl Reader {
             Ok((reader.next_piece().await?, reader))
         };
         let outcome = if self.has_begun && self.fetcher.is_none() {
-            self.tier.attempt(LAST_RESORT_PATIENCE, reading).await.map_err(ReadError::from)
+            self.tier.attempt(LAST_RESORT_PATIENCE, reading).await
         } else if was_open {
             // A store may close a read that has waited long for a slow client, and be none the worse.
-            self.tier.attempt(PATIENCE, reading).await.map_err(ReadError::from)
+            self.tier.attempt(PATIENCE, reading).await
         } else {
             self.tier.read(reading).await
         };
@@ -279,10 +279,10 @@ impl Reader {
                 self.source = (!reader.is_finished()).then(|| Source::Stored(manifest, span, Some(reader)));
                 return Some(data);
             }
-            Err(ReadError::Unavailable(_)) => self.shuns_store = !was_open,
-            Err(ReadError::Damaged(damage)) => {
-                self.shuns_store = !self.tier.recover(&self.body, &manifest, damage).await
+            Err(StoreFailure::Store(StoreError::Body(damage))) => {
+                self.shuns_store = !self.tier.recover(&self.body, &manifest, damage).await;
             }
+            Err(_) => self.shuns_store = !was_open,
         }
         None
     }

@@ -16,7 +16,6 @@ use super::{
 };
 use crate::{
     cache::{
-        memory::Asked,
         pieces::{self, Piece},
         request::{CacheRequest, Fetched},
         rules::{Extent, Validators},
@@ -31,14 +30,13 @@ impl LargeBodies {
         self: &Arc<Self>,
         request: &CacheRequest,
         response: Response<Body>,
-        asked: Asked,
     ) -> Fetched {
         let (status, extent) = (response.status(), parts::extent_of(&response));
         let is_wanted = self.may_take(&response)
             && !request.demands.head
             && self.is_writable()
             && extent.as_ref().is_none_or(|(_, length)| self.takes(*length));
-        let Some((edition, head)) = is_wanted.then(|| self.admit(request, &response, asked)).flatten() else {
+        let Some((edition, head)) = is_wanted.then(|| self.admit(request, &response)).flatten() else {
             return Ok(response);
         };
         let is_strong = Validators::of(&head.headers).strong().is_some();
@@ -47,7 +45,7 @@ impl LargeBodies {
                 let Some(body) = self.adopt(Manifest::new(edition, length, head)).await else {
                     return Ok(response);
                 };
-                if self.memory.is_removed_since(request.key.hash, asked) {
+                if self.memory.is_removed_since(request.key.hash, request.asked) {
                     self.remove(&body).await;
                     return Ok(response);
                 }
@@ -61,7 +59,7 @@ impl LargeBodies {
                 }
             }
             _ if status == StatusCode::OK && response.body().is_framed() => {
-                Ok(self.spool(request, response, NewBody { edition, head, asked }))
+                Ok(self.spool(request, response, NewBody { edition, head, asked: request.asked }))
             }
             None if is_strong
                 && status == StatusCode::PARTIAL_CONTENT
@@ -75,13 +73,8 @@ impl LargeBodies {
     }
 
     /// A new edition for the response, and its head as a 200, if it may be stored.
-    fn admit(
-        &self,
-        request: &CacheRequest,
-        response: &Response<Body>,
-        asked: Asked,
-    ) -> Option<(Edition, BodyHead)> {
-        let mut head = head_of(request, response.headers(), asked);
+    fn admit(&self, request: &CacheRequest, response: &Response<Body>) -> Option<(Edition, BodyHead)> {
+        let mut head = head_of(request, response.headers());
         if response.status() == StatusCode::PARTIAL_CONTENT {
             // The answer to `If-Range` may leave out what the client is known to have.
             if request.headers.contains_key(header::IF_RANGE)
@@ -98,11 +91,11 @@ impl LargeBodies {
 
     /// The answer to several ranges does not tell in its head how long the body is, so one more is asked for.
     fn learn_length(self: &Arc<Self>, client: &CacheRequest) {
-        let (this, request) = (Arc::clone(self), client.own(Some(FIRST_BYTE)));
+        let (this, mut request) = (Arc::clone(self), client.own(Some(FIRST_BYTE)));
         if request.headers.get(header::RANGE) != client.headers.get(header::RANGE) {
             spawn_local(async move {
-                let asked = this.memory.ask(request.key.hash);
-                this.receive(&request, request.send(request.headers.clone()).await?, asked).await
+                request.asked = this.memory.ask(request.key.hash);
+                this.receive(&request, request.send(request.headers.clone()).await?).await
             });
         }
     }

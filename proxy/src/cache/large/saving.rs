@@ -10,8 +10,7 @@ use argot_store::{BodyError, BodyKey, Edition, Manifest, StoreError};
 use tokio::time::{sleep, timeout};
 
 use super::{
-    LargeBodies, PATIENCE, ReadError, StoreFailure, WRITE_PAUSE, WRITE_TIMEOUT, body::LargeBody,
-    parts::is_same, within,
+    LargeBodies, PATIENCE, StoreFailure, WRITE_PAUSE, WRITE_TIMEOUT, body::LargeBody, parts::is_same, within,
 };
 
 /// Runs that are written within this time share a generation.
@@ -27,7 +26,7 @@ impl LargeBodies {
         &self,
         key: BodyKey,
         expected: Option<u64>,
-    ) -> Result<Option<Arc<LargeBody>>, ReadError> {
+    ) -> Result<Option<Arc<LargeBody>>, StoreFailure> {
         let store = self.store.clone();
         let manifest = self.read(async move { store.manifest(key, expected).await }).await?;
         Ok(self.index.open(key, manifest))

@@ -59,11 +59,8 @@ impl Outbox {
                 self.versions.remove(&purge);
             }
         }
-        for (key, generation) in news.bodies {
-            if self.bodies.get(&key) == Some(&generation) {
-                self.bodies.remove(&key);
-            }
-        }
+        let told: HashSet<_> = news.bodies.into_iter().collect();
+        self.bodies.retain(|&key, &mut generation| !told.contains(&(key, generation)));
         (self.bytes, self.has_overflowed) = (self.bytes - news.bytes, false);
     }
 }

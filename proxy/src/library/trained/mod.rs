@@ -16,10 +16,9 @@ use argot_dictionaries::{Coding, DictionaryHash};
 use argot_store::{DICTIONARY_LIFETIME, Pattern};
 use http::HeaderValue;
 
-use self::watcher::Polls;
 pub(crate) use self::{
     areas::{Advertised, Area, Areas},
-    watcher::{POLL_INTERVAL, StoreHealth, Watcher},
+    watcher::{POLL_INTERVAL, Polls, Watcher},
 };
 use crate::{
     http::Variant,

@@ -36,18 +36,15 @@ type Routes = BTreeMap<RouteName, SharedTrained>;
 /// Dropping it ends the watching.
 pub(crate) struct Watcher {
     routes: watch::Sender<Routes>,
-    polls: Polls,
+    pub(crate) polls: Polls,
     patience: Duration,
     pub(crate) store: Store,
     _task: JoinSet<()>,
 }
 
-/// Tells whether the store can be read.
-pub(crate) struct StoreHealth(Polls);
-
 /// The last poll that finished.
 #[derive(Clone)]
-pub(super) struct Polls(watch::Receiver<Option<Poll>>);
+pub(crate) struct Polls(watch::Receiver<Option<Poll>>);
 
 #[derive(Clone, Copy)]
 struct Poll {
@@ -77,10 +74,6 @@ impl Watcher {
         Self { routes, polls, patience, store, _task: task }
     }
 
-    pub(crate) fn health(&self) -> StoreHealth {
-        StoreHealth(self.polls.clone())
-    }
-
     /// Watches these routes and no others, and waits a while for the dictionaries of those that are new.
     pub(crate) async fn follow(&self, routes: impl Iterator<Item = (&RouteName, &SharedTrained)>) {
         let routes: Routes = routes.map(|(name, shared)| (name.clone(), Arc::clone(shared))).collect();
@@ -93,13 +86,11 @@ impl Watcher {
     }
 }
 
-impl StoreHealth {
-    pub(crate) fn is_up(&self) -> bool {
-        self.0.0.borrow().is_some_and(|poll| !poll.is_outage && poll.began.elapsed() < SILENCE)
-    }
-}
-
 impl Polls {
+    pub(crate) fn is_store_up(&self) -> bool {
+        self.0.borrow().is_some_and(|poll| !poll.is_outage && poll.began.elapsed() < SILENCE)
+    }
+
     pub(super) async fn next(&self) {
         self.one_since(Instant::now(), PATIENCE).await;
     }

@@ -16,7 +16,6 @@ use moka::{policy::EvictionPolicy, sync::Cache};
 
 pub(crate) use self::store::VersionStore;
 use self::{matching::url_pattern, search::Search};
-use crate::task::lock;
 
 const MAX_SIZE: usize = 16 << 20;
 /// For each route's latest versions. Without a store there are no others.
@@ -84,7 +83,7 @@ impl Versions {
             hasher: std::hash::RandomState::new(),
             search: Search::new(),
         });
-        lock(&shared.routes).push(Arc::downgrade(&this));
+        shared.routes.lock().push(Arc::downgrade(&this));
         Some(this)
     }
 

@@ -5,18 +5,16 @@
 
 use std::{
     collections::BTreeSet,
-    sync::{Arc, Mutex},
+    sync::Arc,
     time::{Duration, Instant},
 };
 
 use argot_dictionaries::DictionaryHash;
+use parking_lot::Mutex;
 use tokio::time::timeout;
 
 use super::Versions;
-use crate::{
-    library::Dictionary,
-    task::{Flights, lock},
-};
+use crate::{library::Dictionary, task::Flights};
 
 /// The longest that a request waits. What it has begun goes on, for the requests that follow.
 const PATIENCE: Duration = Duration::from_millis(300);
@@ -43,12 +41,12 @@ impl Versions {
         if let Some(version) = self.shared.prepared.get(&key) {
             return Some(version);
         }
-        let is_known = || self.files.contains_key(&hash) || lock(&self.search.listing).0.contains(&hash);
+        let is_known = || self.files.contains_key(&hash) || self.search.listing.lock().0.contains(&hash);
         let searching = async {
             if !is_known() {
                 self.shared.catch_up().await;
             }
-            let is_outdated = lock(&self.search.listing).1.is_none_or(|at| at.elapsed() > LISTING_LIFETIME);
+            let is_outdated = self.search.listing.lock().1.is_none_or(|at| at.elapsed() > LISTING_LIFETIME);
             if is_outdated && self.shared.store.is_some() && !is_known() {
                 self.wait_for(Query::List).await;
             }
@@ -83,7 +81,7 @@ impl Versions {
     async fn list(&self) {
         let Some(store) = &self.shared.store else { return };
         let hashes = self.shared.attempt(store.versions(self.route.as_str())).await;
-        *lock(&self.search.listing) = (hashes.into_iter().flatten().collect(), Some(Instant::now()));
+        *self.search.listing.lock() = (hashes.into_iter().flatten().collect(), Some(Instant::now()));
     }
 
     async fn load(&self, hash: DictionaryHash) {
@@ -95,7 +93,7 @@ impl Versions {
             (file, _) => file,
         };
         let Some(file) = file.filter(|_| !self.shared.has_purged_since(began)) else {
-            lock(&self.search.listing).0.remove(&hash);
+            self.search.listing.lock().0.remove(&hash);
             return;
         };
         let version = Arc::new(Dictionary::base(file.into()));

@@ -3,7 +3,7 @@
 use std::{
     io,
     sync::{
-        Arc, Mutex, Weak,
+        Arc, Weak,
         atomic::{AtomicBool, Ordering::Relaxed},
     },
     time::{Duration, Instant},
@@ -13,6 +13,7 @@ use argot_config::RouteName;
 use argot_dictionaries::DictionaryHash;
 use argot_store::{Purge, Store, StoreError};
 use moka::{policy::EvictionPolicy, sync::Cache};
+use parking_lot::Mutex;
 use tokio::{
     sync::Semaphore,
     task::JoinHandle,
@@ -20,10 +21,7 @@ use tokio::{
 };
 
 use super::Versions;
-use crate::{
-    library::Dictionary,
-    task::{Background, lock},
-};
+use crate::{library::Dictionary, task::Background};
 
 /// For versions on their way from the origin to the store.
 const ROOM: u32 = 64 << 20;
@@ -88,12 +86,12 @@ impl VersionStore {
 
     /// Whether something that was asked for at this time may have been purged.
     pub(super) fn has_purged_since(&self, time: Instant) -> bool {
-        *lock(&self.last_purge) >= Some(time)
+        *self.last_purge.lock() >= Some(time)
     }
 
     fn forget(&self, purge: &Purge) {
-        *lock(&self.last_purge) = Some(Instant::now());
-        lock(&self.routes).retain(|route| route.upgrade().inspect(|route| route.forget(purge)).is_some());
+        *self.last_purge.lock() = Some(Instant::now());
+        self.routes.lock().retain(|route| route.upgrade().inspect(|route| route.forget(purge)).is_some());
         // These do not know their URLs. Those that are left are loaded again.
         self.prepared.invalidate_all();
     }
