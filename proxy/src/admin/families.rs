@@ -124,12 +124,12 @@ fn encoding(out: &mut Exposition, snapshot: &Snapshot) {
     let timings: Vec<_> =
         snapshot.shared.metrics.iter().flat_map(|metrics| metrics.stopwatch.read()).collect();
     out.counter("encoding_seconds_total", "The time that encoders have run for.");
-    for timing in &timings {
-        out.sample(&[("coding", timing.coding.token()), ("level", timing.level)], timing.seconds);
+    for (coding, level, seconds, _) in &timings {
+        out.sample(&[("coding", coding.token()), ("level", level)], seconds);
     }
     out.counter("encoding_bytes_total", "The plain bytes that encoders have read.");
-    for timing in &timings {
-        out.sample(&[("coding", timing.coding.token()), ("level", timing.level)], timing.bytes);
+    for (coding, level, _, bytes) in &timings {
+        out.sample(&[("coding", coding.token()), ("level", level)], bytes);
     }
 }
 

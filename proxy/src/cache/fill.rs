@@ -24,10 +24,8 @@ const MAX_STREAM_WAIT: Duration = Duration::from_millis(250);
 impl CacheRequest {
     /// Those who follow `lead` wait until the response is stored, or it is clear that it will not be.
     pub(super) async fn store(self, mut response: Response<Body>, lead: Option<Lead<u64>>) -> Fetched {
-        let large = self.cache().large();
-        if let Some(large) =
-            large.filter(|large| self.purpose != Purpose::Passing && large.may_take(&response))
-        {
+        let (large, is_passing) = (self.cache().large(), self.purpose == Purpose::Passing);
+        if let Some(large) = large.filter(|large| !is_passing && large.may_take(&response)) {
             response = Box::pin(large.receive(&self, response)).await?;
         }
         let (status, has_store) = (response.status(), large.is_some());

@@ -93,7 +93,8 @@ impl Memory {
 
     /// Whether a response that was `asked` for at this time has been [expired](Self::expire).
     pub(super) fn is_expired(&self, url: UrlHash, asked: SystemTime) -> bool {
-        nanoseconds(asked) <= self.stripe(&url).expired.load(Ordering::Relaxed)
+        let expired = self.stripe(&url).expired.load(Ordering::Relaxed);
+        expired > 0 && nanoseconds(asked) <= expired
     }
 
     /// Stores `new` in place of the response to the same request, unless that one was asked for later.

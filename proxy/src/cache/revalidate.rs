@@ -51,9 +51,9 @@ impl CacheRequest {
     /// Revalidates a response in the background, while it is being used stale.
     pub(super) fn refresh(&self, stale: Found, lead: Lead<u64>) {
         // The rest of a large body is fetched when a client wants it.
-        let (request, flight) =
-            (self.own(matches!(stale.tier, Tier::Store(..)).then_some(FIRST_BYTE)), lead.flight());
+        let request = self.own(matches!(stale.tier, Tier::Store(..)).then_some(FIRST_BYTE));
         spawn_local(async move {
+            let flight = lead.flight();
             match request.forward(Some(stale), Outcome::Stale, Some(lead)).await {
                 // The flight lasts for as long as a copy is being taken.
                 Ok((response, _)) => tokio::select! {

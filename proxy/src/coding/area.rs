@@ -21,8 +21,7 @@ pub(crate) async fn find_area<'a>(
     content: &Content,
     dictionaries: &'a Dictionaries,
 ) -> Result<Option<&'a Area>, Failure> {
-    let host = target.host_name().unwrap_or_default();
-    let mut head = Head { host, path: target.path.path(), ..Head::default() };
+    let mut head = Head { host: target.host_name(), path: target.path.path(), ..Head::default() };
     let may_be_argot = offer.accepts(Coding::Argot) && offer.may_code(content);
     if may_be_argot {
         let text =

@@ -44,12 +44,11 @@ impl Content {
                 "content-type" => {
                     let essence =
                         line.as_bytes().split(|&byte| byte == b';').next().unwrap_or_default().trim_ascii();
-                    compressible = is_compressible(essence);
-                    content.binary = is_binary(essence);
+                    (compressible, content.binary) = classify(essence);
                     content.endless = essence.eq_ignore_ascii_case(b"text/event-stream");
                 }
                 "content-length" if !content.not_modified => {
-                    content.length = line.to_str().ok().and_then(|length| length.parse().ok());
+                    content.length = fields::number(line.as_bytes());
                 }
                 "content-range" => partial = true,
                 "content-encoding" => coded = fields::codings(headers).next().is_some(),
@@ -88,27 +87,18 @@ impl Content {
     }
 }
 
-/// Whether the type is binary and not known to be compressed already.
-fn is_binary(essence: &[u8]) -> bool {
-    let is = |name: &&str| {
-        essence.len() >= name.len()
-            && essence[essence.len() - name.len()..].eq_ignore_ascii_case(name.as_bytes())
-    };
-    let is_model = essence.get(..6).is_some_and(|start| start.eq_ignore_ascii_case(b"model/"));
-    let is_text = essence.starts_with(b"text/");
-    is_model && !is_compressible(essence) && !is(&"+zip") || !is_text && BINARY_SUBTYPES.iter().any(is)
-}
-
-fn is_compressible(essence: &[u8]) -> bool {
-    let starts =
-        |prefix: &str| essence.get(..prefix.len()).is_some_and(|s| s.eq_ignore_ascii_case(prefix.as_bytes()));
-    let ends = |suffix: &&str| {
-        let start = essence.len().checked_sub(suffix.len());
-        start.is_some_and(|start| essence[start..].eq_ignore_ascii_case(suffix.as_bytes()))
-    };
+/// Whether a type shrinks, and whether it is binary and not known to be compressed already.
+fn classify(essence: &[u8]) -> (bool, bool) {
+    let is =
+        |part: Option<&[u8]>, text: &str| part.is_some_and(|it| it.eq_ignore_ascii_case(text.as_bytes()));
+    let starts = |prefix: &str| is(essence.get(..prefix.len()), prefix);
+    let ends = |suffix: &&str| is(essence.get(essence.len().saturating_sub(suffix.len())..), suffix);
+    if starts("text/") {
+        return (true, false);
+    }
     // gRPC and Connect streams compress each message themselves, and their clients undo no content coding.
-    starts("text/")
-        || !starts("application/grpc") && !starts("application/connect+") && SUBTYPES.iter().any(ends)
+    let shrinks = !starts("application/grpc") && !starts("application/connect+") && SUBTYPES.iter().any(ends);
+    (shrinks, starts("model/") && !shrinks && !ends(&"+zip") || BINARY_SUBTYPES.iter().any(ends))
 }
 
 const SUBTYPES: &[&str] = &[

@@ -35,7 +35,8 @@ impl Default for Policy {
 /// All that negotiation needs of a request, which itself goes on to the origin.
 #[derive(Debug)]
 pub(crate) struct Offer {
-    weights: Weights,
+    /// Each coding with its weight, the best first.
+    ranked: [(u16, Coding); PREFERENCE.len()],
     pub(super) argot: ArgotOffer,
     /// From `Available-Dictionary`.
     pub(crate) available: Result<DictionaryHash, Reason>,
@@ -102,18 +103,21 @@ impl Offer {
             Field::Once(line) => parse_available(line).ok_or(Reason::MalformedOffer),
             Field::Repeated => Err(Reason::MalformedOffer),
         };
+        let is_page_load = is_document && method == Method::GET;
+        let argot = ArgotOffer::read(&weights, argot_accept, preload, || held(dictionaries, headers));
+        let weight = |coding| if coding == Coding::Argot { argot.weight } else { weights.of(coding) };
+        let mut ranked = PREFERENCE.map(|coding| (weight(coding), coding));
+        ranked.sort_by_key(|&(weight, _)| Reverse(weight));
         Self {
-            weights,
-            argot: ArgotOffer::read(&weights, argot_accept, preload, || held(dictionaries, headers)),
+            ranked,
+            argot,
             available,
             secure,
             head: method == Method::HEAD,
             no_transform,
             policy: Policy::default(),
             initiator: Initiator::read(site, mode, headers),
-            follows_links: is_document
-                && method == Method::GET
-                && (available.is_ok() || is_chromium(headers)),
+            follows_links: is_page_load && (available.is_ok() || is_chromium(headers)),
             through_cdn,
             is_for_own_file: false,
         }
@@ -153,22 +157,14 @@ impl Offer {
 
     /// The codings that the client accepts, the best first.
     pub(crate) fn codings(&self) -> impl Iterator<Item = Coding> {
-        let mut ranked = PREFERENCE.map(|coding| (self.weight(coding), coding));
-        ranked.sort_by_key(|&(weight, _)| Reverse(weight));
-        ranked.into_iter().take_while(|&(weight, _)| weight > 0).map(|(_, coding)| coding)
+        self.ranked.into_iter().take_while(|&(weight, _)| weight > 0).map(|(_, coding)| coding)
     }
 
     /// Whether a body that has this head could come to an encoder, whatever the dictionaries.
     pub(super) fn may_need_encoder(&self, content: &Content) -> bool {
-        let is_coded = match self.obstacle_to(content) {
-            None => PREFERENCE.into_iter().any(|coding| self.accepts(coding)),
-            Some(_) => {
-                self.obstacle().is_none()
-                    && self.accepts(Coding::Argot)
-                    && content.may_hold_records(self.policy)
-            }
-        };
-        is_coded && !self.head && !content.not_modified
+        let is_coded = self.obstacle_to(content).is_none() && self.codings().next().is_some();
+        let is_tried = content.may_hold_records(self.policy) && self.obstacle().is_none();
+        (is_coded || is_tried && self.accepts(Coding::Argot)) && !self.head && !content.not_modified
     }
 
     /// The raw dictionary that the client names, if a response could be coded with it.
@@ -191,7 +187,7 @@ impl Offer {
     }
 
     pub(super) fn weight(&self, coding: Coding) -> u16 {
-        if coding == Coding::Argot { self.argot.weight } else { self.weights.of(coding) }
+        self.ranked.iter().find(|&&(_, ranked)| ranked == coding).map_or(0, |&(weight, _)| weight)
     }
 }
 

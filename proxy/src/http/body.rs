@@ -9,12 +9,13 @@ use std::{
 };
 
 use bytes::Bytes;
-use futures_util::{Stream, StreamExt, stream::Fuse};
+use futures_util::{Stream, StreamExt, TryStreamExt, stream::Fuse};
 use http_body::{Frame, SizeHint};
 
 use super::{Failure, Variants};
 
 pub(crate) type Polled = Poll<Option<Result<Frame<Bytes>, Failure>>>;
+type Step = Result<(Frame<Bytes>, bool), Failure>;
 
 /// It is read only as fast as its receiver takes it, so a slow client slows its origin.
 #[derive(Default)]
@@ -34,32 +35,39 @@ pub(crate) struct Streamed {
     is_framed: bool,
 }
 
-/// `left` is the number of bytes to come, if that is known.
-struct Frames<S> {
-    frames: Pin<Box<Fuse<S>>>,
+/// Each step gives a frame, and whether another may follow beyond the stated length, as trailers do.
+struct Steps<S> {
+    steps: Pin<Box<Fuse<S>>>,
+    /// The bytes to come, if that is known.
     left: Option<u64>,
+    is_open: bool,
 }
 
 impl Body {
-    pub(crate) fn new(source: impl http_body::Body<Data = Bytes, Error = Failure> + 'static) -> Self {
+    pub(crate) fn new(
+        source: impl http_body::Body<Data = Bytes, Error = Failure> + 'static,
+        is_framed: bool,
+    ) -> Self {
         if source.is_end_stream() {
             return Self::Empty;
         }
-        Self::Streamed(Streamed { unread: VecDeque::new(), source: Box::pin(source), is_framed: true })
+        Self::Streamed(Streamed { unread: VecDeque::new(), source: Box::pin(source), is_framed })
     }
 
     pub(crate) fn from_frames(
         frames: impl Stream<Item = Result<Frame<Bytes>, Failure>> + 'static,
         length: Option<u64>,
     ) -> Self {
-        Self::new(Frames { frames: Box::pin(frames.fuse()), left: length })
+        let steps = frames.map_ok(|frame| (frame, false));
+        if length == Some(0) { Self::Empty } else { Self::from_steps(steps, length, true) }
     }
 
-    pub(crate) fn framed(mut self, is_framed: bool) -> Self {
-        if let Self::Streamed(streamed) = &mut self {
-            streamed.is_framed = is_framed;
-        }
-        self
+    pub(super) fn from_steps(
+        steps: impl Stream<Item = Step> + 'static,
+        left: Option<u64>,
+        is_framed: bool,
+    ) -> Self {
+        Self::new(Steps { steps: Box::pin(steps.fuse()), left, is_open: true }, is_framed)
     }
 
     /// Whether its sender marks its end. One that ends with its connection cannot be told from one that was cut off.
@@ -121,20 +129,20 @@ impl http_body::Body for Body {
     }
 }
 
-impl<S: Stream<Item = Result<Frame<Bytes>, Failure>>> http_body::Body for Frames<S> {
+impl<S: Stream<Item = Step>> http_body::Body for Steps<S> {
     type Data = Bytes;
     type Error = Failure;
 
     fn poll_frame(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Polled {
-        let frame = ready!(self.frames.poll_next_unpin(cx));
-        if let (Some(left), Some(Ok(frame))) = (&mut self.left, &frame) {
-            *left = left.saturating_sub(frame.data_ref().map_or(0, Bytes::len) as u64);
-        }
-        Poll::Ready(frame)
+        Poll::Ready(ready!(self.steps.poll_next_unpin(cx)?).map(|(frame, is_open)| {
+            let length = frame.data_ref().map_or(0, Bytes::len) as u64;
+            (self.left, self.is_open) = (self.left.map(|left| left.saturating_sub(length)), is_open);
+            Ok(frame)
+        }))
     }
 
     fn is_end_stream(&self) -> bool {
-        self.left == Some(0)
+        self.left == Some(0) && !self.is_open
     }
 
     fn size_hint(&self) -> SizeHint {

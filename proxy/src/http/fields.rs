@@ -3,6 +3,7 @@
 use argot_dictionaries::DictionaryHash;
 use http::{HeaderMap, HeaderName, HeaderValue, header};
 
+pub(crate) const PRELOAD: &str = "service-worker-navigation-preload";
 pub(crate) static ARGOT_REPLACES: HeaderName = HeaderName::from_static("argot-replaces");
 pub(crate) static USE_AS_DICTIONARY: HeaderName = HeaderName::from_static("use-as-dictionary");
 pub(crate) static X_FORWARDED_FOR: HeaderName = HeaderName::from_static("x-forwarded-for");
@@ -38,10 +39,17 @@ pub(crate) fn only(headers: &HeaderMap, name: HeaderName) -> Option<&HeaderValue
     lines.next().filter(|_| lines.next().is_none())
 }
 
-/// The name as CGI, PHP and WSGI read it, if that differs: to them every punctuation mark is a hyphen.
-pub(crate) fn respelt(name: &str) -> Option<String> {
-    let is_odd = |byte: u8| !byte.is_ascii_alphanumeric() && byte != b'-';
-    name.bytes().any(is_odd).then(|| name.replace(|c: char| !c.is_ascii_alphanumeric(), "-"))
+/// Whether CGI, PHP or WSGI would take `name` for `other`: to them all punctuation marks are the same.
+#[inline]
+pub(crate) fn reads_as(name: &str, other: &str) -> bool {
+    let is_alike = |(a, b): (u8, u8)| a == b || !a.is_ascii_alphanumeric() && !b.is_ascii_alphanumeric();
+    name.len() == other.len() && name.bytes().zip(other.bytes()).all(is_alike)
+}
+
+/// Digits and nothing else. A number that is too large stays at the largest.
+pub(crate) fn number(digits: &[u8]) -> Option<u64> {
+    let add = |sum: u64, digit: &u8| sum.saturating_mul(10).saturating_add(u64::from(digit - b'0'));
+    (!digits.is_empty() && digits.iter().all(u8::is_ascii_digit)).then(|| digits.iter().fold(0, add))
 }
 
 /// A hash as a structured field's byte sequence (RFC 9651).
@@ -63,6 +71,13 @@ pub(crate) fn remove_plain_facts(fields: &mut HeaderMap) {
         matches!(name, "content-length" | "content-encoding" | "accept-ranges")
             || matches!(name, "content-digest" | "repr-digest" | "digest" | "content-md5")
     });
+}
+
+/// Removes the field `name` if it lists `token`.
+pub(crate) fn remove_if_listing(headers: &mut HeaderMap, name: &str, token: &str) {
+    if headers.get_all(name).iter().any(|line| has_member(line, token)) {
+        headers.remove(name);
+    }
 }
 
 /// A response's content codings, other than `identity`.

@@ -11,21 +11,20 @@ pub(crate) fn is_trusted(trusted_proxies: &[Network], peer: IpAddr) -> bool {
     trusted_proxies.iter().any(|network| network.contains(peer))
 }
 
-/// Whether a field speaks for a proxy.
-pub(crate) fn is_forwarding_field(name: &str) -> bool {
-    matches!(name, "forwarded" | "x-real-ip") || name.starts_with("x-forwarded-")
-}
-
-/// Whether an origin could take a field for one that the proxy vouches for, though it has another name.
-pub(crate) fn is_lookalike(name: &str) -> bool {
-    fields::respelt(name).is_some_and(|name| {
-        is_forwarding_field(&name) || matches!(&*name, "content-length" | "transfer-encoding")
-    })
-}
-
-/// Whether a client could forge something with this field.
+/// Whether an origin could take a client's field for one that the proxy vouches for.
 pub(crate) fn is_forgery(name: &str) -> bool {
-    is_forwarding_field(name) || is_lookalike(name)
+    let is_misspelt = |framing| fields::reads_as(name, framing) && name != framing;
+    let start = name.get(.."x-forwarded-".len()).unwrap_or_default();
+    name == "forwarded"
+        || fields::reads_as(name, "x-real-ip")
+        || fields::reads_as(start, "x-forwarded-")
+        || is_misspelt("content-length")
+        || is_misspelt("transfer-encoding")
+}
+
+/// Whether it is a forgery in another spelling, which a proxy in front may have passed on without noticing.
+pub(crate) fn is_lookalike(name: &str) -> bool {
+    is_forgery(name) && name.bytes().any(|byte| !byte.is_ascii_alphanumeric() && byte != b'-')
 }
 
 /// The host that the client asked for. Of several, the last is the nearest proxy's word.

@@ -13,6 +13,8 @@ use super::{Failure, forwarded};
 pub(crate) struct Target {
     /// Absent only in HTTP/1.0.
     pub(crate) host: Option<HeaderValue>,
+    /// Of the host without its port.
+    name_length: usize,
     pub(crate) path: PathAndQuery,
     /// Whether a browser would count the URL as a secure context.
     pub(crate) secure: bool,
@@ -41,7 +43,7 @@ impl Target {
         };
         let https = believed.then(|| forwarded::is_https(request.headers())).flatten().unwrap_or(https);
         let name = host.as_ref().map(|host| name_of(host).ok_or(Failure::BadTarget)).transpose()?;
-        let secure = https || name.is_some_and(is_loopback);
+        let (name_length, secure) = (name.map_or(0, str::len), https || name.is_some_and(is_loopback));
 
         let path = request.uri().path_and_query().ok_or(Failure::BadTarget)?;
         let path = match path.path() {
@@ -53,17 +55,20 @@ impl Target {
             text if text.starts_with('/') => path.clone(),
             _ => return Err(Failure::BadTarget),
         };
-        Ok(Self { host, path, secure, https, believed })
+        Ok(Self { host, name_length, path, secure, https, believed })
     }
 
     /// The host without its port.
-    pub(crate) fn host_name(&self) -> Option<&str> {
-        self.host.as_ref().and_then(name_of)
+    pub(crate) fn host_name(&self) -> &str {
+        &self.host_text()[..self.name_length]
     }
 
     pub(crate) fn url(&self) -> String {
-        let host = self.host.as_ref().and_then(|host| host.to_str().ok());
-        url(self.https, host.unwrap_or_default(), self.path.as_str())
+        url(self.https, self.host_text(), self.path.as_str())
+    }
+
+    fn host_text(&self) -> &str {
+        self.host.as_ref().and_then(|host| str::from_utf8(host.as_bytes()).ok()).unwrap_or_default()
     }
 }
 
@@ -91,8 +96,8 @@ pub(crate) fn name_of(host: &HeaderValue) -> Option<&str> {
 }
 
 pub(crate) fn is_loopback(name: &str) -> bool {
-    let last_label = name.trim_end_matches('.').rsplit('.').next().unwrap_or_default();
-    last_label.eq_ignore_ascii_case("localhost")
+    let last_label = name.as_bytes().rsplit(|&byte| byte == b'.').find(|label| !label.is_empty());
+    last_label.is_some_and(|label| label.eq_ignore_ascii_case(b"localhost"))
         || name.trim_matches(['[', ']']).parse::<IpAddr>().is_ok_and(|address| address.is_loopback())
 }
 

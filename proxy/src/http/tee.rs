@@ -43,7 +43,7 @@ impl Body {
             return sink.finish();
         }
         let (length, is_framed) = (self.length(), self.is_framed());
-        let frames = stream::try_unfold((mem::take(self), Some(sink)), async |(mut body, mut sink)| {
+        let steps = stream::try_unfold((mem::take(self), Some(sink)), async |(mut body, mut sink)| {
             let frame = body.frame().await.transpose()?;
             if let Some(frame) = &frame
                 && let Some(open) = sink.take()
@@ -52,9 +52,9 @@ impl Body {
             }
             // A receiver that has the stated length reads no further.
             sink.take_if(|_| frame.is_none() || body.is_end_stream()).into_iter().for_each(Sink::finish);
-            Ok(frame.map(|frame| (frame, (body, sink))))
+            Ok(frame.map(|frame| ((frame, !body.is_end_stream()), (body, sink))))
         });
-        *self = Self::from_frames(frames, length).framed(is_framed);
+        *self = Self::from_steps(steps, length, is_framed);
     }
 
     /// Gives `keep` a copy of up to `largest` bytes, for each of which it takes a permit of `room`.

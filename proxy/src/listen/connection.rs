@@ -112,7 +112,7 @@ async fn serve<F: Future<Output = Response<Recorded>> + 'static>(
         if let Err(refusal) = malformed::refuse(&request) {
             return future::err(refusal).left_future();
         }
-        let request = request.map(|body| Body::new(body.map_err(|_| Failure::BadUpload)));
+        let request = request.map(|body| Body::new(body.map_err(|_| Failure::BadUpload), true));
         // Boxed, or hyper would keep room for a request in every idle connection.
         Box::pin(handler(request, last_request.get())).map(Ok).right_future()
     });

@@ -24,13 +24,6 @@ struct Work {
     bytes: AtomicU64,
 }
 
-pub(crate) struct Timing {
-    pub(crate) coding: Coding,
-    pub(crate) level: &'static str,
-    pub(crate) seconds: f64,
-    pub(crate) bytes: u64,
-}
-
 impl Stopwatch {
     pub(super) fn running() -> Self {
         Self(Some(Arc::default()))
@@ -53,14 +46,12 @@ impl Stopwatch {
         coded
     }
 
-    pub(crate) fn read(&self) -> impl Iterator<Item = Timing> {
+    /// For each coding and level: the seconds taken, and the bytes read.
+    pub(crate) fn read(&self) -> impl Iterator<Item = (Coding, &'static str, f64, u64)> {
         let codings = self.0.iter().flat_map(|totals| Coding::ALL.iter().zip(totals.iter()));
         codings.flat_map(|(&coding, levels)| {
-            LEVELS.iter().zip(levels).map(move |(&level, work)| Timing {
-                coding,
-                level,
-                seconds: work.nanoseconds.load(Relaxed) as f64 / 1e9,
-                bytes: work.bytes.load(Relaxed),
+            LEVELS.iter().zip(levels).map(move |(&level, work)| {
+                (coding, level, work.nanoseconds.load(Relaxed) as f64 / 1e9, work.bytes.load(Relaxed))
             })
         })
     }

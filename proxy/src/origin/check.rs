@@ -30,14 +30,8 @@ const LEAST_PATIENCE: Duration = Duration::from_secs(1);
 
 /// The checks of one origin. They end when it is dropped, as by a reload that changes it.
 pub(super) struct Checks {
-    config: HealthCheck,
-    started: AtomicBool,
-}
-
-impl Checks {
-    pub(super) fn new(config: HealthCheck) -> Self {
-        Self { config, started: false.into() }
-    }
+    pub(super) config: HealthCheck,
+    pub(super) started: AtomicBool,
 }
 
 /// The first serving thread to come makes the checks for all.

@@ -62,7 +62,10 @@ impl Connector {
         };
         Ok(Self {
             addresses: origin.addresses.iter().map(address).collect::<Result<_, String>>()?,
-            checks: origin.health_check.clone().map(Checks::new).map(Arc::new),
+            checks: origin
+                .health_check
+                .clone()
+                .map(|config| Arc::new(Checks { config, started: false.into() })),
             edge: origin.edge.then(|| Arc::new(Edge::new(&origin.addresses[0]))),
         })
     }

@@ -54,7 +54,8 @@ struct Stream {
 /// Has `body` give its content, which may be `free_length` bytes however few it is made from.
 pub(super) fn decode(body: &mut Body, decoder: Decoder, free_length: u64) {
     let stream = Stream { decoder, input: Bytes::new(), has_more: false, read: 0, made: 0, free_length };
-    *body = Body::new(Decoded { coded: mem::take(body), state: State::Waiting(Box::new(stream)) });
+    // Every coding marks its own end.
+    *body = Body::new(Decoded { coded: mem::take(body), state: State::Waiting(Box::new(stream)) }, true);
 }
 
 impl http_body::Body for Decoded {

@@ -31,7 +31,6 @@ use crate::{
 const CODINGS: [Coding; 4] = [Coding::Argot, Coding::Brotli, Coding::Zstd, Coding::Gzip];
 const DICTIONARY_FIELDS: [&str; 4] =
     ["argot-accept", "argot-dictionaries", "available-dictionary", "dictionary-id"];
-const PRELOAD: &str = "service-worker-navigation-preload";
 
 /// The far proxy's dictionaries, which all serving threads share.
 pub(super) struct Edge {
@@ -98,9 +97,7 @@ impl Edge {
 /// The client's dictionaries are this proxy's, and mean nothing to the far one.
 fn remove_offer(request: &mut HeaderMap) {
     fields::remove_where(request, |name| DICTIONARY_FIELDS.contains(&name));
-    if request.get_all(PRELOAD).iter().any(|line| fields::has_member(line, Coding::Argot.token())) {
-        request.remove(PRELOAD);
-    }
+    fields::remove_if_listing(request, fields::PRELOAD, Coding::Argot.token());
 }
 
 /// What leads a request to the same route of the far proxy. Nothing in it is the client's secret.

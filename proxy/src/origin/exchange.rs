@@ -72,8 +72,8 @@ pub(super) async fn exchange(
                 || response.version() == Version::HTTP_2
                 || response.headers().contains_key(header::TRANSFER_ENCODING);
             let stall = StallTimer::new(lease.pool.address.timeouts.pause);
-            return Ok(response
-                .map(|incoming| Body::new(Arriving { incoming, stall, _lease: lease }).framed(is_framed)));
+            let arriving = |incoming| Body::new(Arriving { incoming, stall, _lease: lease }, is_framed);
+            return Ok(response.map(arriving));
         }
         Some(Err(error)) => error,
         None => ExchangeError::Failed(Failure::OriginTimeout),

@@ -37,7 +37,6 @@ impl Origin {
 
         remove_hop_fields(headers);
         if target.believed {
-            // A proxy in front may have passed these on without noticing.
             fields::remove_where(headers, forwarded::is_lookalike);
             forwarded::append_peer(headers, peer.ip);
         } else {

@@ -82,10 +82,9 @@ impl Origin {
             None => {
                 let recoding = Recoding::prepare(&mut request, self.policy, recoding::PLAIN);
                 let mut response = connections.deliver(request).await;
-                recoding
-                    .zip(response.as_mut().ok())
-                    .into_iter()
-                    .for_each(|(recoding, it)| recoding.apply(it));
+                if let (Some(recoding), Ok(response)) = (recoding, &mut response) {
+                    recoding.apply(response);
+                }
                 response
             }
         };

@@ -76,7 +76,7 @@ impl Router {
         {
             return Ok(only);
         }
-        let name = normalise(target.host_name().unwrap_or_default());
+        let name = normalise(target.host_name());
         let mut routes = self.for_host(&name).peekable();
         let first = *routes.peek().ok_or(Failure::UnknownHost)?;
 

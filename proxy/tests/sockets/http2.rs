@@ -116,6 +116,22 @@ async fn a_grpc_call_streams_both_ways_and_ends_in_trailers() {
 }
 
 #[tokio::test]
+async fn trailers_follow_a_body_of_stated_length_that_is_being_copied() {
+    for accepted in ["identity", "gzip"] {
+        let (proxy, origin) = start(|_| {}).await;
+        let (answer, _) = call(&proxy, "GET", &format!("accept-encoding: {accepted}")).await;
+        let (_request, mut respond) = Calls::accept(&origin).await.next().await;
+        let head = response(&format!("{HTML}\ncache-control: max-age=600\ncontent-length: 1000"));
+        let mut download = respond.send_response(head, false).unwrap();
+        download.send_data(page(1, 1000).into(), false).unwrap();
+        download.send_trailers(fields("x-sum: 1")).unwrap();
+        let mut body = bounded(answer).await.unwrap().into_body();
+        read(&mut body).await.unwrap();
+        assert_eq!(bounded(body.trailers()).await.unwrap(), Some(fields("x-sum: 1")), "{accepted}");
+    }
+}
+
+#[tokio::test]
 async fn a_response_of_trailers_only_stays_one_frame() {
     let (proxy, origin) = start(|_| {}).await;
     let (answer, _upload) = call(&proxy, "POST", GRPC).await;

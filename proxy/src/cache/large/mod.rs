@@ -168,7 +168,7 @@ impl LargeBodies {
     async fn read<T: Send + 'static>(
         &self,
         work: impl Future<Output = Result<T, StoreError>> + Send + 'static,
-    ) -> Result<T, StoreFailure> {
+    ) -> Attempt<T> {
         if !self.is_readable() {
             return Err(StoreFailure::LeftAlone);
         }
@@ -195,7 +195,7 @@ impl LargeBodies {
         &self,
         limit: Duration,
         work: impl Future<Output = Result<T, StoreError>> + Send + 'static,
-    ) -> Result<T, StoreFailure> {
+    ) -> Attempt<T> {
         let task = self.runtime.spawn(within(limit, work));
         task.await.unwrap_or(Err(StoreFailure::Slow(limit)))
     }
@@ -235,6 +235,8 @@ impl LargeBodies {
     }
 }
 
+type Attempt<T> = Result<T, StoreFailure>;
+
 #[derive(Debug, thiserror::Error)]
 enum StoreFailure {
     #[error(transparent)]
@@ -245,9 +247,6 @@ enum StoreFailure {
     LeftAlone,
 }
 
-async fn within<T>(
-    limit: Duration,
-    work: impl Future<Output = Result<T, StoreError>>,
-) -> Result<T, StoreFailure> {
+async fn within<T>(limit: Duration, work: impl Future<Output = Result<T, StoreError>>) -> Attempt<T> {
     Ok(timeout(limit, work).await.map_err(|_| StoreFailure::Slow(limit))??)
 }

@@ -2,7 +2,7 @@
 
 use std::{sync::Arc, time::SystemTime};
 
-use argot_store::{BodyKey, Purge, StoreError};
+use argot_store::{BodyKey, Purge};
 use futures_util::{StreamExt, TryStreamExt, stream};
 use tokio::{task::JoinHandle, time::sleep};
 
@@ -27,7 +27,7 @@ impl LargeBodies {
         self.announce_purge(&purge, time, true);
         self.urgent.notify_one();
         self.runtime.spawn(async move {
-            let removed = tier.persist(&purge, time, None).await;
+            let removed = tier.delete(&purge, time, None).await;
             let _ = tier.outbox.subscribe().wait_for(|outbox| !outbox.has(&purge, time)).await;
             removed
         })
@@ -56,7 +56,7 @@ impl LargeBodies {
     fn delete_soon(self: &Arc<Self>, purge: Purge, time: SystemTime, keys: Vec<BodyKey>) {
         let tier = Arc::clone(self);
         self.spawn(async move {
-            tier.persist(&purge, time, Some(&keys)).await;
+            tier.delete(&purge, time, Some(&keys)).await;
         });
     }
 
@@ -64,32 +64,24 @@ impl LargeBodies {
         self.index.purge(purge, time, matches!(purge, Purge::Url(url) if self.spools.get(*url).is_some()))
     }
 
-    async fn persist(&self, purge: &Purge, time: SystemTime, keys: Option<&[BodyKey]>) -> usize {
+    /// Goes on until it succeeds, and returns how many it removed. Without `keys`, it asks the store for them.
+    async fn delete(&self, purge: &Purge, time: SystemTime, keys: Option<&[BodyKey]>) -> usize {
+        let attempt = || async {
+            let keys = match (keys, purge) {
+                (Some(keys), _) => keys.to_vec(),
+                (None, Purge::Url(url)) => self.store.bodies(Some(*url)).await?,
+                (None, Purge::Prefix(_)) => self.store.bodies(None).await?,
+            };
+            let remove = |key| self.store.remove_body(key, move |found| purge.bars(&found.head, time));
+            let removals = stream::iter(keys).map(remove).buffer_unordered(CONCURRENT_REMOVALS).boxed();
+            removals.try_collect::<Vec<_>>().await
+        };
         loop {
-            match self.delete(purge, time, keys).await {
-                Ok(removed) => return removed,
+            match attempt().await {
+                Ok(removals) => return removals.into_iter().filter(|&is_removed| is_removed).count(),
                 Err(error) => self.set_unwritable(&error.into()),
             }
             sleep(WRITE_PAUSE).await;
         }
-    }
-
-    /// Without `keys`, it asks the store which bodies there are.
-    async fn delete(
-        &self,
-        purge: &Purge,
-        time: SystemTime,
-        keys: Option<&[BodyKey]>,
-    ) -> Result<usize, StoreError> {
-        let keys = match (keys, purge) {
-            (Some(keys), _) => keys.to_vec(),
-            (None, Purge::Url(url)) => self.store.bodies(Some(*url)).await?,
-            (None, Purge::Prefix(_)) => self.store.bodies(None).await?,
-        };
-        let removals = keys
-            .into_iter()
-            .map(|key| self.store.remove_body(key, move |found| purge.bars(&found.head, time)));
-        let removals = stream::iter(removals).buffer_unordered(CONCURRENT_REMOVALS).boxed();
-        Ok(removals.try_collect::<Vec<_>>().await?.into_iter().filter(|&is_removed| is_removed).count())
     }
 }

@@ -29,7 +29,7 @@ impl LargeBodies {
     pub(in crate::cache) async fn receive(
         self: &Arc<Self>,
         request: &CacheRequest,
-        response: Response<Body>,
+        mut response: Response<Body>,
     ) -> Fetched {
         let (status, extent) = (response.status(), parts::extent_of(&response));
         let is_wanted = self.may_take(&response)
@@ -40,6 +40,7 @@ impl LargeBodies {
             return Ok(response);
         };
         let is_strong = Validators::of(&head.headers).strong().is_some();
+        let is_multipart = status == 206 && !response.headers().contains_key(header::CONTENT_RANGE);
         match extent {
             Some((range, length)) if is_strong => {
                 let Some(body) = self.adopt(Manifest::new(edition, length, head)).await else {
@@ -59,12 +60,10 @@ impl LargeBodies {
                 }
             }
             _ if status == StatusCode::OK && response.body().is_framed() => {
-                Ok(self.spool(request, response, NewBody { edition, head, asked: request.asked }))
+                self.spool(request, &mut response, NewBody { edition, head, asked: request.asked });
+                Ok(response)
             }
-            None if is_strong
-                && status == StatusCode::PARTIAL_CONTENT
-                && !response.headers().contains_key(header::CONTENT_RANGE) =>
-            {
+            None if is_strong && is_multipart => {
                 self.learn_length(request);
                 Ok(response)
             }
@@ -77,9 +76,8 @@ impl LargeBodies {
         let mut head = head_of(request, response.headers());
         if response.status() == StatusCode::PARTIAL_CONTENT {
             // The answer to `If-Range` may leave out what the client is known to have.
-            if request.headers.contains_key(header::IF_RANGE)
-                && !head.headers.contains_key(header::CONTENT_TYPE)
-            {
+            let has_type = head.headers.contains_key(header::CONTENT_TYPE);
+            if request.headers.contains_key(header::IF_RANGE) && !has_type {
                 return None;
             }
             pieces::remove_facts_of_part(&mut head.headers);
@@ -101,12 +99,7 @@ impl LargeBodies {
     }
 
     /// Has the whole body stored as it passes. Where the origin has ignored a range, that is cut from it.
-    fn spool(
-        self: &Arc<Self>,
-        request: &CacheRequest,
-        mut response: Response<Body>,
-        new: NewBody,
-    ) -> Response<Body> {
+    fn spool(self: &Arc<Self>, request: &CacheRequest, response: &mut Response<Body>, new: NewBody) {
         let (validators, length) = (Validators::of(&new.head.headers), response.body().length());
         let is_spooled =
             Spool::start(self, new, length.is_some()).map(|spool| response.body_mut().tee(spool)).is_some();
@@ -114,11 +107,10 @@ impl LargeBodies {
             && let extent = validators.extent(StatusCode::OK, length, &request.demands, &request.headers)
             && matches!(&extent, Extent::Parts(parts) if parts.is_sorted_by_key(|part| part.start))
         {
-            let pieces = pieces::cut(&mut response, extent, length);
+            let pieces = pieces::cut(response, extent, length);
             let whole = Part::new(mem::take(response.body_mut()), 0..length, true);
             *response.body_mut() = cut_in_passing(whole, pieces, is_spooled);
         }
-        response
     }
 }
 

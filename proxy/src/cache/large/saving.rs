@@ -10,7 +10,8 @@ use argot_store::{BodyError, BodyKey, Edition, Manifest, StoreError};
 use tokio::time::{sleep, timeout};
 
 use super::{
-    LargeBodies, PATIENCE, StoreFailure, WRITE_PAUSE, WRITE_TIMEOUT, body::LargeBody, parts::is_same, within,
+    Attempt, LargeBodies, PATIENCE, StoreFailure, WRITE_PAUSE, WRITE_TIMEOUT, body::LargeBody,
+    parts::is_same, within,
 };
 
 /// Runs that are written within this time share a generation.
@@ -22,11 +23,7 @@ const MIN_JOIN_SPEED: u64 = 1 << 20;
 
 impl LargeBodies {
     /// The body as the store has it now.
-    pub(super) async fn load(
-        &self,
-        key: BodyKey,
-        expected: Option<u64>,
-    ) -> Result<Option<Arc<LargeBody>>, StoreFailure> {
+    pub(super) async fn load(&self, key: BodyKey, expected: Option<u64>) -> Attempt<Option<Arc<LargeBody>>> {
         let store = self.store.clone();
         let manifest = self.read(async move { store.manifest(key, expected).await }).await?;
         Ok(self.index.open(key, manifest))

@@ -145,9 +145,8 @@ impl LargeBodies {
     async fn conclude(self: &Arc<Self>, edition: Edition, whole: Option<Manifest>) {
         if let Some(mut manifest) = whole.filter(|manifest| !self.index.is_purged(manifest)) {
             manifest.hold(0..manifest.length);
-            if let Some(body) =
-                self.establish(manifest, WRITE_TIMEOUT).await.filter(|body| body.edition == edition)
-            {
+            let stored = self.establish(manifest, WRITE_TIMEOUT).await;
+            if let Some(body) = stored.filter(|body| body.edition == edition) {
                 return self.note_use(&body);
             }
         }

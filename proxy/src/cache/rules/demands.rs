@@ -5,6 +5,9 @@ use http::{HeaderMap, Method};
 use super::{directives::Directives, ranges::Ranges};
 use crate::http::fields;
 
+/// With one of these, some frameworks would answer as if to another method, under the same URL.
+const METHOD_OVERRIDES: [&str; 3] = ["x-http-method-override", "x-http-method", "x-method-override"];
+
 /// What could make the origin answer for one person alone, from the least telling to the most.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Credentials {
@@ -49,7 +52,7 @@ impl Demands {
                     this.ranged = true;
                 }
                 "if-match" | "if-unmodified-since" | "upgrade" => this.bypass = true,
-                name => this.bypass |= overrides_method(fields::respelt(name).as_deref().unwrap_or(name)),
+                name => this.bypass |= METHOD_OVERRIDES.iter().any(|known| fields::reads_as(name, known)),
             }
         }
         this.directives.no_cache |= pragma && !has_directives;
@@ -74,9 +77,4 @@ impl Demands {
     pub(crate) fn may_wait(&self) -> bool {
         !self.directives.no_cache && self.directives.max_age.is_none_or(|age| !age.is_zero())
     }
-}
-
-/// Some frameworks would answer as if to another method, under the same URL.
-fn overrides_method(name: &str) -> bool {
-    matches!(name, "x-http-method-override" | "x-http-method" | "x-method-override")
 }

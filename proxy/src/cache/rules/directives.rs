@@ -4,6 +4,8 @@ use std::time::Duration;
 
 use http::HeaderValue;
 
+use crate::http::fields;
+
 /// The longest time that a directive can state (RFC 9111, section 1.2.2).
 const FOREVER: Duration = Duration::from_secs(1 << 31);
 
@@ -61,7 +63,7 @@ fn unquoted(text: &[u8]) -> &[u8] {
 }
 
 pub(super) fn seconds(digits: &[u8]) -> Option<Duration> {
-    super::number(digits).map(|seconds| Duration::from_secs(seconds).min(FOREVER))
+    fields::number(digits).map(|seconds| Duration::from_secs(seconds).min(FOREVER))
 }
 
 /// Names and arguments. A comma between quotes is text, but a quote left open hides no `private`.

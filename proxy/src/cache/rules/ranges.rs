@@ -4,8 +4,7 @@ use std::ops::Range;
 
 use http::{HeaderMap, HeaderValue, header};
 
-use super::number;
-use crate::http::fields;
+use crate::http::fields::{self, number};
 
 /// A request for more goes to the origin.
 const MAX_RANGES: usize = 128;

@@ -56,11 +56,7 @@ impl Selector {
 
 /// Whether the request has `name` in another spelling, which its origin may or may not take for the same field.
 fn has_lookalike(request: &HeaderMap, name: &HeaderName) -> bool {
-    let is_alike = |(a, b): (u8, u8)| a == b || !a.is_ascii_alphanumeric() && !b.is_ascii_alphanumeric();
-    let (name, mut others) = (name.as_str(), request.keys().map(HeaderName::as_str));
-    others.any(|other| {
-        other.len() == name.len() && other != name && other.bytes().zip(name.bytes()).all(is_alike)
-    })
+    request.keys().any(|other| fields::reads_as(other.as_str(), name.as_str()) && other != name)
 }
 
 /// A field's lines as one. In lists of codings and languages, spaces and letter case mean nothing.

@@ -7,9 +7,6 @@ use http::{HeaderMap, HeaderValue, Response, StatusCode, header};
 
 use crate::http::{Body, Variants, etag, fields};
 
-const PRELOAD: &str = "service-worker-navigation-preload";
-const ARGOT_ACCEPT: &str = "argot-accept";
-
 static WORKER: LazyLock<Script> = LazyLock::new(|| Script::new(include_bytes!("worker.js")));
 static REMOVAL: LazyLock<Script> = LazyLock::new(|| Script::new(include_bytes!("removal.js")));
 
@@ -31,11 +28,8 @@ pub(super) fn respond(wanted: bool, request: &HeaderMap) -> Response<Body> {
 
 /// Removes a worker's offer of argot, which browsers go on making until they have fetched the removal.
 pub(super) fn remove_offer(request: &mut HeaderMap) {
-    for (name, token) in [(PRELOAD, Coding::Argot.token()), (ARGOT_ACCEPT, "worker")] {
-        if request.get_all(name).iter().any(|line| fields::has_member(line, token)) {
-            request.remove(name);
-        }
-    }
+    fields::remove_if_listing(request, fields::PRELOAD, Coding::Argot.token());
+    fields::remove_if_listing(request, "argot-accept", "worker");
 }
 
 struct Script {
