@@ -7,7 +7,7 @@ use http::{Method, Request, Response, StatusCode, header};
 use crate::{
     cache::Demands,
     coding::{self, Content},
-    http::{Body, Conditions, Failure, Target, forwarded},
+    http::{Body, Conditions, Failure, Fetched, Target, forwarded},
     listen::Peer,
     observe::{LogEntry, Reason, Record, Recorded},
     origin::Ties,
@@ -43,6 +43,7 @@ pub(crate) async fn handle(
             }
             _ => tracing::debug!(%method, path = ?uri.path(), "{failure}"),
         }
+        record.cache = None;
         failure.response().map(Body::Whole)
     });
     if method == Method::HEAD {
@@ -56,7 +57,7 @@ async fn respond(
     router: &Router,
     mut request: Request<Body>,
     record: &mut Record,
-) -> Result<Response<Body>, Failure> {
+) -> Fetched {
     // Route.
     let is_trusted = forwarded::is_trusted(&router.shared.config.trusted_proxies, client.peer.ip);
     let target = Target::of(&request, client.peer.https, is_trusted)?;
@@ -84,8 +85,7 @@ async fn respond(
 
     // Cache, and origin.
     let origin = origin.for_client(&client.ties, request.headers());
-    let mut demands =
-        Demands::read(request.method(), request.headers()).guessing(route.config.guess_lifetimes);
+    let mut demands = Demands::read(request.method(), request.headers(), route.config.guess_lifetimes);
     demands.bypass |= origin.is_tied();
     let fetch = Rc::new(move |request| Box::pin(Rc::clone(&origin).send(request)) as _);
     let mut response = match &route.cache {
@@ -98,8 +98,10 @@ async fn respond(
 
     // Keep it as a dictionary, if it is fit for one.
     let content = Content::of(&response);
-    let is_coded = offer.may_code(&content);
-    route.library.keep(&mut response, &target, record.began, is_coded, |headers| demands.is_public(headers));
+    let is_compressible = offer.may_code(&content);
+    route
+        .library
+        .keep(&mut response, &target, record.began, is_compressible, |headers| demands.is_public(headers));
 
     // Encode.
     let area = coding::find_area(&mut response, &target, &offer, &content, &dictionaries).await?;

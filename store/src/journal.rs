@@ -166,8 +166,8 @@ impl Purge {
         }
     }
 
-    /// Whether, made at `time`, it bars the use of this response.
-    pub fn bars(&self, response: &BodyHead, time: SystemTime) -> bool {
+    /// Whether, made at `time`, it rules out the use of this response.
+    pub fn rules_out(&self, response: &BodyHead, time: SystemTime) -> bool {
         response.asked <= time && self.covers(&response.url)
     }
 }

@@ -49,8 +49,8 @@ impl Store {
         self.note_url(route, hash, url).await
     }
 
-    /// Removes every route's versions that came from a URL which `purge` covers, or from one that is not known.
-    pub async fn purge_versions(&self, purge: &Purge) -> Result<(), StoreError> {
+    /// Removes every route's versions that came from a URL which one of `purges` covers, or from one that is not known.
+    pub async fn purge_versions(&self, purges: &[Purge]) -> Result<(), StoreError> {
         let mut notes = BTreeMap::<_, Vec<_>>::new();
         for note in self.keys_under(URLS).await? {
             notes.entry(subject(&note)).or_default().push(note);
@@ -58,13 +58,16 @@ impl Store {
         let removals = self.keys_under(VERSIONS).await?.into_iter().map(|version| {
             let notes = notes.remove(&subject(&version)).unwrap_or_default();
             async move {
-                if self.is_covered(&notes, purge).await? {
+                if self.is_covered(&notes, purges).await? {
                     self.delete_all(stream::iter([version].into_iter().chain(notes).map(Ok))).await?;
                 }
-                Ok(())
+                Ok::<_, StoreError>(())
             }
         });
-        stream::iter(removals.collect::<Vec<_>>()).buffer_unordered(CONCURRENT_REQUESTS).try_collect().await
+        let removals = stream::iter(removals.collect::<Vec<_>>());
+        removals.buffer_unordered(CONCURRENT_REQUESTS).try_collect::<()>().await?;
+        // These have lost their versions, as when an operator has deleted that folder.
+        self.delete_all(stream::iter(notes.into_values().flatten().map(Ok))).await
     }
 
     /// The hashes of the route's versions.
@@ -114,16 +117,16 @@ impl Store {
         }
     }
 
-    async fn is_covered(&self, notes: &[Key], purge: &Purge) -> Result<bool, StoreError> {
+    async fn is_covered(&self, notes: &[Key], purges: &[Purge]) -> Result<bool, StoreError> {
+        let has_prefix = purges.iter().any(|purge| matches!(purge, Purge::Prefix(_)));
         for note in notes {
-            let is_covered = match (note.extension(), purge) {
-                (Some(ANY_URL), _) => true,
-                (name, Purge::Url(url)) => name == Some(&url.to_hex()),
-                (_, Purge::Prefix(prefix)) => {
-                    self.read(note).await?.is_none_or(|url| url.starts_with(prefix.as_bytes()))
-                }
+            // Its name is enough for the purge of one URL.
+            let url = if has_prefix { self.read(note).await? } else { None };
+            let covers = |purge: &Purge| match purge {
+                Purge::Url(hash) => note.extension() == Some(&hash.to_hex()),
+                Purge::Prefix(prefix) => url.as_ref().is_none_or(|url| url.starts_with(prefix.as_bytes())),
             };
-            if is_covered {
+            if note.extension() == Some(ANY_URL) || purges.iter().any(covers) {
                 return Ok(true);
             }
         }
@@ -204,9 +207,11 @@ mod tests {
                 }
             }
             assert_eq!(store.notes("a.b").await.unwrap().count(), 4 + MAX_URLS + 1);
+            store.note_url("gone", DictionaryHash::of(b"gone"), "/gone").await.unwrap();
             store.write(&key("a.b", DictionaryHash::of(b"unknown")), "unknown".into()).await.unwrap();
 
-            store.purge_versions(&purge).await.unwrap();
+            store.purge_versions(&[Purge::Url(UrlHash::of("/other")), purge]).await.unwrap();
+            assert_eq!(store.notes("gone").await.unwrap().count(), 0);
             let left: BTreeSet<_> = store.versions("a.b").await.unwrap().into_iter().collect();
             assert_eq!(left, expected.iter().map(|file| DictionaryHash::of(file.as_bytes())).collect());
         }

@@ -81,7 +81,7 @@ fn dictionaries(out: &mut Exposition, snapshot: &Snapshot) {
         for route in snapshot.configured() {
             for area in &route.areas {
                 for (kind, traffic) in &area.downloads {
-                    out.sample(&[route.label(), ("area", &area.name), ("kind", kind.name())], value(traffic));
+                    out.sample(&[route.label(), ("area", &area.name), ("kind", kind.into())], value(traffic));
                 }
             }
         }
@@ -110,7 +110,7 @@ fn dictionaries(out: &mut Exposition, snapshot: &Snapshot) {
     for (route, name, area) in current {
         for kind in Kind::ALL {
             if let Some((_, size)) = route.dictionaries.current(area, kind) {
-                out.sample(&[route.label(), name, ("kind", kind.name())], size);
+                out.sample(&[route.label(), name, ("kind", kind.into())], size);
             }
         }
     }

@@ -2,8 +2,8 @@
 
 use http::header;
 
-use super::{Cache, Key, request::Fetched};
-use crate::http::Failure;
+use super::{Cache, Key};
+use crate::http::{Failure, Fetched};
 
 /// If it is dropped without an answer, the origin may have acted or not. So what is stored goes stale, but no
 /// client can have it deleted by hanging up.
@@ -22,12 +22,18 @@ impl<'a> Change<'a> {
     pub(super) fn settle(mut self, fetched: Fetched) -> Fetched {
         self.is_settled = matches!(fetched, Ok(_) | Err(Failure::Unreachable(_)));
         let response = fetched?;
-        if !response.status().is_client_error() && !response.status().is_server_error() {
-            let named = [header::LOCATION, header::CONTENT_LOCATION]
-                .map(|name| self.key.resolve(response.headers().get(name)?));
-            for purge in named.iter().flatten().chain([&self.key]).map(Key::purge) {
-                self.cache.memory.purge(&purge);
-                self.cache.large.iter().for_each(|(large, _)| large.invalidate(&purge));
+        if response.status().is_client_error() || response.status().is_server_error() {
+            return Ok(response);
+        }
+        let named = [header::LOCATION, header::CONTENT_LOCATION].map(|name| response.headers().get(name));
+        let named: Vec<_> = named.into_iter().filter_map(|name| self.key.resolve(name?)).collect();
+        for key in named.iter().chain([&self.key]) {
+            // A client can often choose where it is redirected, and must not have a large body deleted so.
+            if *key != self.key && self.cache.has_large_body(key) {
+                self.cache.expire(key);
+            } else {
+                self.cache.memory.purge(&key.purge());
+                self.cache.large.iter().for_each(|(large, _)| large.invalidate(&key.purge()));
             }
         }
         Ok(response)
@@ -37,7 +43,7 @@ impl<'a> Change<'a> {
 impl Drop for Change<'_> {
     fn drop(&mut self) {
         if !self.is_settled {
-            self.cache.memory.expire(self.key.hash);
+            self.cache.expire(&self.key);
         }
     }
 }

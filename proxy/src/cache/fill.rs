@@ -9,12 +9,12 @@ use http::{HeaderMap, Response, StatusCode};
 
 use super::{
     key::Scope,
-    request::{CacheRequest, Fetched, Purpose},
+    request::{CacheRequest, Purpose},
     rules::{Credentials, Policy, Selector},
     stored::{Complete, Stored, Terms, detached},
 };
 use crate::{
-    http::{Body, Uncopied},
+    http::{Body, Fetched, Uncopied},
     task::Lead,
 };
 
@@ -24,12 +24,12 @@ const MAX_STREAM_WAIT: Duration = Duration::from_millis(250);
 impl CacheRequest {
     /// Those who follow `lead` wait until the response is stored, or it is clear that it will not be.
     pub(super) async fn store(self, mut response: Response<Body>, lead: Option<Lead<u64>>) -> Fetched {
-        let (large, is_passing) = (self.cache().large(), self.purpose == Purpose::Passing);
-        if let Some(large) = large.filter(|large| !is_passing && large.may_take(&response)) {
+        let (large, is_uncacheable) = (self.cache().large(), self.purpose == Purpose::Uncacheable);
+        if let Some(large) = large.filter(|large| !is_uncacheable && large.may_take(&response)) {
             response = Box::pin(large.receive(&self, response)).await?;
         }
         let (status, has_store) = (response.status(), large.is_some());
-        if status == StatusCode::PARTIAL_CONTENT && !large.is_some_and(|large| large.knows(self.key.hash)) {
+        if status == StatusCode::PARTIAL_CONTENT && !self.cache().has_large_body(&self.key) {
             self.cache().unkept_ranges.set(&self.key, true);
         }
         if self.demands.head || matches!(status.as_u16(), 206 | 304 | 416) {
@@ -69,7 +69,7 @@ impl CacheRequest {
         if is_shared || self.demands.credentials < Credentials::Authorization {
             self.set_unshared(!is_shared);
         }
-        let request = (self.purpose != Purpose::Passing).then_some(&self.headers);
+        let request = (self.purpose != Purpose::Uncacheable).then_some(&self.headers);
         Some(Terms { policy: policy?, selector: Selector::of(headers, request)?, received: Instant::now() })
     }
 

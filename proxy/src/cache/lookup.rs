@@ -77,11 +77,11 @@ impl CacheRequest {
                 return Err(Failure::NotStored);
             }
             // The store has had its own wait.
-            let has_waited = flights_left == 0 || large.is_some() && found.is_none();
+            let is_done_waiting = flights_left == 0 || large.is_some() && found.is_none();
             let is_unshared = cache.unshared.has(&self.key);
-            if lead.is_some() || has_waited || is_unshared || !demands.may_wait() {
+            if lead.is_some() || is_done_waiting || is_unshared || !demands.may_wait() {
                 if is_unshared && entry.is_none() && large.is_none() && !demands.ranged {
-                    self.purpose = Purpose::Passing;
+                    self.purpose = Purpose::Uncacheable;
                 }
                 return self.forward(found, outcome, lead).await;
             }

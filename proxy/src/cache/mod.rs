@@ -80,7 +80,7 @@ impl Cache {
             large: large.transpose()?,
             memory,
             versions,
-            flights: Flights::new(),
+            flights: Flights::default(),
             unshared: Marks::new(),
             unkept_ranges: Marks::new(),
             largest_body,
@@ -131,6 +131,19 @@ impl Cache {
         if !partitions.is_empty() {
             self.memory.remove_where(|stored| partitions.contains(&stored.scope.partition));
         }
+    }
+
+    /// Has the URL's responses revalidated before they are used again, and those on their way not stored.
+    fn expire(&self, key: &Key) {
+        if self.memory.get(key.hash).is_some() || self.has_large_body(key) {
+            self.memory.expire(key.hash);
+        } else {
+            self.memory.purge(&key.purge());
+        }
+    }
+
+    fn has_large_body(&self, key: &Key) -> bool {
+        self.large().is_some_and(|large| large.knows(key.hash))
     }
 
     /// The store's bodies, if it keeps any.

@@ -4,16 +4,15 @@ use std::{rc::Rc, sync::Arc};
 
 use argot_config::RouteName;
 use futures_util::future::LocalBoxFuture;
-use http::{HeaderMap, HeaderValue, Method, Request, Response, StatusCode, Uri, header};
+use http::{HeaderMap, HeaderValue, Method, Request, StatusCode, Uri, header};
 use http_body::Body as _;
 
 use super::{Cache, Demands, Key, Partition, change::Change, key::Scope, memory::Asked};
 use crate::{
-    http::{Body, Failure, Target, fields},
+    http::{Body, Failure, Fetched, Target, fields},
     observe::{Outcome, Record},
 };
 
-pub(super) type Fetched = Result<Response<Body>, Failure>;
 /// The cache may call it any number of times, and after its client has been answered.
 type Fetch = Rc<dyn Fn(Request<Body>) -> LocalBoxFuture<'static, Fetched>>;
 
@@ -44,7 +43,7 @@ pub(super) struct CacheRequest {
 pub(super) enum Purpose {
     Client,
     /// For a client, with a response that is unlikely to be stored. So no copy of its headers is kept.
-    Passing,
+    Uncacheable,
     Background,
 }
 
@@ -94,11 +93,11 @@ impl CacheRequest {
     }
 
     /// A GET of the cache's own for the same response, with no conditions, and for all of it or for one `range`.
-    pub(super) fn own(&self, range: Option<&'static str>) -> Self {
+    pub(super) fn background_get(&self, range: Option<&'static str>) -> Self {
         let mut own = Self { purpose: Purpose::Background, ..self.clone() };
         fields::remove_where(&mut own.headers, |name| name == "range" || name.starts_with("if-"));
         own.headers.extend(range.map(|range| (header::RANGE, HeaderValue::from_static(range))));
-        own.demands = Demands::read(&Method::GET, &own.headers).guessing(self.demands.allows_guess);
+        own.demands = Demands::read(&Method::GET, &own.headers, self.demands.allows_guess);
         own
     }
 }

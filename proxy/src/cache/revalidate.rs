@@ -33,12 +33,13 @@ impl CacheRequest {
         lead: Option<Lead<u64>>,
     ) -> Result<Answer, Failure> {
         self.asked = self.cache().memory.ask(self.key.hash);
-        let is_passing = self.purpose == Purpose::Passing;
+        let is_uncacheable = self.purpose == Purpose::Uncacheable;
         let fetched = match stale {
             // Boxed, so that a miss does not pay for the size of this future.
             Some(stale) => Box::pin(self.revalidate(&stale)).await,
             None => {
-                let headers = if is_passing { mem::take(&mut self.headers) } else { self.headers.clone() };
+                let headers =
+                    if is_uncacheable { mem::take(&mut self.headers) } else { self.headers.clone() };
                 self.send(headers).await.map(Revalidated::Replaced)
             }
         };
@@ -51,7 +52,7 @@ impl CacheRequest {
     /// Revalidates a response in the background, while it is being used stale.
     pub(super) fn refresh(&self, stale: Found, lead: Lead<u64>) {
         // The rest of a large body is fetched when a client wants it.
-        let request = self.own(matches!(stale.tier, Tier::Store(..)).then_some(FIRST_BYTE));
+        let request = self.background_get(matches!(stale.tier, Tier::Store(..)).then_some(FIRST_BYTE));
         spawn_local(async move {
             let flight = lead.flight();
             match request.forward(Some(stale), Outcome::Stale, Some(lead)).await {
@@ -91,7 +92,11 @@ impl CacheRequest {
             match &stale.tier {
                 _ if status == StatusCode::NOT_MODIFIED || status.is_server_error() => {}
                 Tier::Memory(stored) => self.cache().memory.discard(stored),
-                Tier::Store(large, body) => large.remove_if_replaced(self, body, &response).await,
+                // The next request finds out, so that no client can have it deleted at no cost to itself.
+                Tier::Store(..) if self.demands.head || status.is_redirection() => {
+                    self.cache().expire(&self.key)
+                }
+                Tier::Store(large, body) => large.remove_if_replaced(body, &response).await,
             }
             return Ok(Revalidated::Replaced(response));
         }

@@ -43,7 +43,7 @@ pub(crate) async fn read_ahead(body: &mut Body, offer: &Offer, content: &Content
 impl Encoders {
     pub(crate) fn start(memory_limit: usize, stopwatch: Stopwatch) -> io::Result<Arc<Self>> {
         let (memory, recoder) = (EncoderMemory::new(memory_limit as u64), Recoder::start(stopwatch.clone())?);
-        Ok(Arc::new(Self { memory, flights: Flights::new(), recoder, stopwatch }))
+        Ok(Arc::new(Self { memory, flights: Flights::default(), recoder, stopwatch }))
     }
 
     /// What this thread can afford for `body` now.

@@ -1,6 +1,6 @@
 //! What a response's head says about whether its body may be coded.
 
-use http::{HeaderMap, HeaderValue, Response, StatusCode};
+use http::{HeaderMap, HeaderValue, Response, StatusCode, header};
 
 use super::Policy;
 use crate::{
@@ -40,20 +40,20 @@ impl Content {
         let mut compressible = content.not_modified;
         let (mut partial, mut coded) = (status == StatusCode::PARTIAL_CONTENT, false);
         for (name, line) in headers {
-            match name.as_str() {
-                "content-type" => {
+            match *name {
+                header::CONTENT_TYPE => {
                     let essence =
                         line.as_bytes().split(|&byte| byte == b';').next().unwrap_or_default().trim_ascii();
                     (compressible, content.binary) = classify(essence);
                     content.endless = essence.eq_ignore_ascii_case(b"text/event-stream");
                 }
-                "content-length" if !content.not_modified => {
+                header::CONTENT_LENGTH if !content.not_modified => {
                     content.length = fields::number(line.as_bytes());
                 }
-                "content-range" => partial = true,
-                "content-encoding" => coded = fields::codings(headers).next().is_some(),
-                "cache-control" => content.no_transform |= fields::has_member(line, "no-transform"),
-                "access-control-allow-origin" => {
+                header::CONTENT_RANGE => partial = true,
+                header::CONTENT_ENCODING => coded = fields::codings(headers).next().is_some(),
+                header::CACHE_CONTROL => content.no_transform |= fields::has_member(line, "no-transform"),
+                header::ACCESS_CONTROL_ALLOW_ORIGIN => {
                     content.allow_origin = fields::only(headers, name.clone()).cloned()
                 }
                 _ => {}

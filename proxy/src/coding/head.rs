@@ -37,8 +37,8 @@ pub(super) fn describe(
     sent: Option<Variant>,
     conditions: &Conditions,
 ) {
-    let (status, headers) = (response.status(), response.headers_mut());
-    plan.vary.add_to(headers);
+    let (status, length, headers) =
+        (response.status(), response.body().start().len(), response.headers_mut());
     // The tag of the proxy's own file stands for every coding.
     let tagged = sent.filter(|_| !plan.offer.is_for_own_file);
     if status == StatusCode::NOT_MODIFIED {
@@ -51,6 +51,11 @@ pub(super) fn describe(
             headers.insert(header::CONTENT_ENCODING, HeaderValue::from_static(variant.coding.token()));
         }
     }
+    if plan.offer.is_for_own_file && status == StatusCode::OK {
+        // It stays when the body is taken away for a HEAD.
+        headers.insert(header::CONTENT_LENGTH, length.into());
+    }
+    plan.vary.add_to(headers);
     // Many CDNs ignore `Vary` for headers that they do not know. One request for argot would then leave a page
     // in their cache that no one else can read.
     if plan.offer.through_cdn && sent.is_some_and(|variant| variant.coding == Coding::Argot) {

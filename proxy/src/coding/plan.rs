@@ -37,7 +37,7 @@ pub(crate) fn plan<'a>(
     area: Option<&'a Area>,
     load: &Load,
 ) -> Plan<'a> {
-    let (bodiless, vary) = (offer.head || content.not_modified, Vary::default());
+    let (bodiless, vary) = (offer.head && !offer.is_for_own_file || content.not_modified, Vary::default());
     let mut plan =
         Plan { variant: None, trial: None, reason: None, bodiless, vary, offer, content, dictionaries, area };
     match offer.obstacle_to(content) {
@@ -111,7 +111,7 @@ impl Plan<'_> {
         // A 304 seldom repeats its type, and must not narrow the `Vary` of a body in argot.
         let may_hold_records = content.may_hold_records(offer.policy) || content.not_modified && speaks_argot;
         if offer.is_for_own_file {
-            let replaced = self.dictionaries.base().map(|base| base.hash);
+            let replaced = self.dictionaries.base().filter(|_| !offer.head).map(|base| base.hash);
             self.trial = replaced.map(|hash| Variant { coding: Coding::Dcz, dictionary: Some(hash) });
         } else if self.has_dictionary() {
             self.trial = None;
@@ -139,7 +139,7 @@ impl Plan<'_> {
         let is_usable = |hash: &&DictionaryHash| {
             held.contains(hash) && held.iter().all(|other| other == *hash || other.prefix() != hash.prefix())
         };
-        let suited = self.area.and_then(|area| area.argot_versions.iter().find(is_usable));
+        let suited = self.area.and_then(|area| area.argot_hashes.iter().find(is_usable));
         let hash = *suited.or_else(|| areas.argot.iter().find(is_usable)).ok_or(Reason::AmbiguousPrefix)?;
         check_initiator(offer, self.content, &mut self.vary)?;
         if suited.is_none() {

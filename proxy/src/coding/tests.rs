@@ -11,7 +11,7 @@ use super::{load::Load, memory::estimate, vary::Vary, *};
 use crate::{
     http::{Variant, fields},
     library::{Advertised, Area, Areas, Dictionaries, Trained},
-    observe::Reason::{self, *},
+    observe::{Kind, Reason, Reason::*},
     task::Pressure,
 };
 
@@ -33,9 +33,9 @@ fn dictionaries() -> Dictionaries {
         name: String::new(),
         published: 0,
         profile: Default::default(),
-        argot: Some(Advertised::argot(hash(versions[0]))),
-        raw: Some(Advertised::raw(hash("raw"))),
-        argot_versions: versions.iter().map(|name| hash(name)).collect(),
+        argot: Some(Advertised::new(Kind::Argot, hash(versions[0]))),
+        raw: Some(Advertised::new(Kind::Raw, hash("raw"))),
+        argot_hashes: versions.iter().map(|name| hash(name)).collect(),
     };
     let mut trained = Trained::default();
     trained.areas = Areas {

@@ -10,10 +10,12 @@ use std::{
 
 use bytes::Bytes;
 use futures_util::{Stream, StreamExt, TryStreamExt, stream::Fuse};
+use http::Response;
 use http_body::{Frame, SizeHint};
 
 use super::{Failure, Variants};
 
+pub(crate) type Fetched = Result<Response<Body>, Failure>;
 pub(crate) type Polled = Poll<Option<Result<Frame<Bytes>, Failure>>>;
 type Step = Result<(Frame<Bytes>, bool), Failure>;
 

@@ -12,7 +12,7 @@ mod tee;
 mod variants;
 
 pub(crate) use self::{
-    body::{Body, Polled},
+    body::{Body, Fetched, Polled},
     etag::{Conditions, FullHead},
     failure::Failure,
     read_ahead::{Batch, BatchEnd},

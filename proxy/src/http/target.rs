@@ -68,7 +68,7 @@ impl Target {
     }
 
     fn host_text(&self) -> &str {
-        self.host.as_ref().and_then(|host| str::from_utf8(host.as_bytes()).ok()).unwrap_or_default()
+        self.host.as_ref().and_then(|host| host.to_str().ok()).unwrap_or_default()
     }
 }
 
@@ -84,13 +84,15 @@ pub(crate) fn url(https: bool, host: &str, path: &str) -> String {
 /// The host without its port, if both are well formed.
 pub(crate) fn name_of(host: &HeaderValue) -> Option<&str> {
     let text = host.to_str().ok()?;
-    let name_ends =
-        if text.starts_with('[') { text.find(']')? + 1 } else { text.find(':').unwrap_or(text.len()) };
+    let find = |mark| text.bytes().position(|byte| byte == mark);
+    let name_ends = if text.starts_with('[') { find(b']')? + 1 } else { find(b':').unwrap_or(text.len()) };
     let (name, port) = text.split_at(name_ends);
     let is_port = port.is_empty() || port.strip_prefix(':')?.bytes().all(|byte| byte.is_ascii_digit());
     let is_name = match name.strip_prefix('[') {
         Some(_) => name.parse::<Authority>().is_ok() && !name.contains('@'),
-        None => name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._~".contains(&byte)),
+        None => {
+            name.bytes().all(|byte| byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'.' | b'_' | b'~'))
+        }
     };
     (is_name && is_port && !name.is_empty()).then_some(name)
 }

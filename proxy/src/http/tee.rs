@@ -10,6 +10,9 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use super::{Body, variants::exact};
 
+/// More room is taken only as bytes come, so that slow clients do not hold all of it.
+const FIRST_RESERVATION: usize = 256 << 10;
+
 /// Takes the copy. It is dropped unfinished if the body fails or its receiver leaves.
 pub(crate) trait Sink: Sized + 'static {
     /// Returns itself if it wants more. The body waits meanwhile.
@@ -32,7 +35,7 @@ type Copied = Result<(Bytes, OwnedSemaphorePermit), Uncopied>;
 
 struct Collector<F> {
     copy: Vec<u8>,
-    largest: usize,
+    most: usize,
     room: OwnedSemaphorePermit,
     keep: F,
 }
@@ -64,12 +67,13 @@ impl Body {
         room: &Arc<Semaphore>,
         keep: impl FnOnce(Copied) + 'static,
     ) {
-        let length = self.length().unwrap_or(0).try_into().unwrap_or(usize::MAX);
-        match reserve(room, length) {
-            _ if length > largest => keep(Err(Uncopied::TooLarge)),
-            None => keep(Err(Uncopied::NoRoom)),
-            Some(room) if matches!(self, Self::Shared(_)) => keep(Ok((self.start().clone(), room))),
-            Some(room) => self.tee(Collector { copy: Vec::with_capacity(length), largest, room, keep }),
+        let length = self.length().map(|length| length.try_into().unwrap_or(usize::MAX));
+        let first = if self.is_whole() { length } else { length.min(Some(FIRST_RESERVATION)) }.unwrap_or(0);
+        match (reserve(room, first), length.unwrap_or(largest)) {
+            (_, most) if most > largest => keep(Err(Uncopied::TooLarge)),
+            (None, _) => keep(Err(Uncopied::NoRoom)),
+            (Some(room), _) if matches!(self, Self::Shared(_)) => keep(Ok((self.start().clone(), room))),
+            (Some(room), most) => self.tee(Collector { copy: Vec::with_capacity(first), most, room, keep }),
         }
     }
 }
@@ -78,11 +82,11 @@ impl<F> Collector<F> {
     fn add(&mut self, frame: &Frame<Bytes>) -> Result<(), Uncopied> {
         let data = frame.data_ref().ok_or(Uncopied::Trailers)?;
         let (length, reserved) = (self.copy.len() + data.len(), self.room.num_permits());
-        if length > self.largest {
+        if length > self.most {
             return Err(Uncopied::TooLarge);
         }
         if length > reserved {
-            let wanted = length.max(reserved * 2).min(self.largest);
+            let wanted = length.max(reserved * 2).min(self.most);
             self.room.merge(reserve(self.room.semaphore(), wanted - reserved).ok_or(Uncopied::NoRoom)?);
             self.copy.reserve_exact(wanted - self.copy.len());
         }

@@ -110,11 +110,11 @@ async fn serve<F: Future<Output = Response<Recorded>> + 'static>(
         last_request.set(Instant::now());
         closing.set_linger(!request.body().is_end_stream());
         if let Err(refusal) = malformed::refuse(&request) {
-            return future::err(refusal).left_future();
+            return future::err(refusal).boxed_local();
         }
         let request = request.map(|body| Body::new(body.map_err(|_| Failure::BadUpload), true));
         // Boxed, or hyper would keep room for a request in every idle connection.
-        Box::pin(handler(request, last_request.get())).map(Ok).right_future()
+        handler(request, last_request.get()).map(Ok).boxed_local()
     });
     let protocols = protocols(&limits, &timeouts);
     let mut connection = pin!(protocols.serve_connection_with_upgrades(TokioIo::new(stream), service));

@@ -14,7 +14,8 @@ pub(crate) struct AreaLabel(u8);
 pub(crate) struct AreaNames(Vec<String>);
 
 /// Which of an area's two dictionaries is meant.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::IntoStaticStr)]
+#[strum(serialize_all = "lowercase")]
 pub(crate) enum Kind {
     Argot,
     Raw,
@@ -22,13 +23,6 @@ pub(crate) enum Kind {
 
 impl Kind {
     pub(crate) const ALL: [Self; 2] = [Self::Argot, Self::Raw];
-
-    pub(crate) fn name(self) -> &'static str {
-        match self {
-            Self::Argot => "argot",
-            Self::Raw => "raw",
-        }
-    }
 }
 
 impl AreaLabel {

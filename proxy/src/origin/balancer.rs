@@ -3,7 +3,7 @@
 use std::{cell::Cell, rc::Rc, sync::Arc};
 
 use argot_config::OriginUrl;
-use http::{Request, Response, header};
+use http::{Request, header};
 use http_body::Body as _;
 
 use super::{
@@ -12,7 +12,7 @@ use super::{
     pool::Pool,
     upload::Upload,
 };
-use crate::http::{Body, Failure};
+use crate::http::{Body, Fetched};
 
 /// One thread's connections to an origin.
 pub(super) struct Balancer {
@@ -43,7 +43,7 @@ impl Balancer {
     /// A request goes again if none of it was sent, or if its connection closed without an answer and it is
     /// safe to repeat (RFC 9110, section 9.2.2). After one new connection has closed like that, it gets
     /// only one more try, as it may be what brings servers down.
-    pub(super) async fn deliver(&self, request: Request<Body>) -> Result<Response<Body>, Failure> {
+    pub(super) async fn deliver(&self, request: Request<Body>) -> Fetched {
         let mut request = Upload::request(request, self.pools[0].address.timeouts.client);
         let mut repeatable = request.method().is_idempotent() && request.body().is_end_stream();
         let host = self.pools.get(1).and_then(|_| request.headers().get(header::HOST).cloned());

@@ -5,12 +5,12 @@
 use std::rc::Rc;
 
 use argot_client::{
-    FetchError, Fetched, Options,
+    FetchError, Options,
     internal::{Download, Negotiator},
 };
 use argot_config::OriginUrl;
 use argot_dictionaries::Coding;
-use http::{HeaderMap, HeaderValue, Request, Response, Uri, header};
+use http::{HeaderMap, HeaderValue, Request, Uri, header};
 use tokio::task::spawn_local;
 use url::Url;
 
@@ -21,7 +21,7 @@ use super::{
 use crate::{
     coding::{Policy, is_variant_label},
     http::{
-        Body, Failure, etag,
+        Body, Fetched, etag,
         fields::{self, X_FORWARDED_HOST, X_FORWARDED_PROTO},
     },
     library::download_at,
@@ -58,7 +58,7 @@ impl Edge {
         shared: &Rc<Balancer>,
         policy: Policy,
         mut request: Request<Body>,
-    ) -> Result<Response<Body>, Failure> {
+    ) -> Fetched {
         remove_offer(request.headers_mut());
         let recoding = Recoding::prepare(&mut request, policy, recoding::EDGE);
         // A range must be cut from the plain content.
@@ -136,10 +136,10 @@ fn remove_from_vary(response: &mut HeaderMap, chose_codings: bool) {
     }
 }
 
-fn report(far: &OriginUrl, url: &Url, outcome: Result<Fetched, FetchError>) {
+fn report(far: &OriginUrl, url: &Url, outcome: Result<argot_client::Fetched, FetchError>) {
     let path = url.path();
     match outcome {
-        Ok(Fetched { size, received, .. }) => {
+        Ok(argot_client::Fetched { size, received, .. }) => {
             tracing::info!(address = %far, path, size, received, "fetched a dictionary of the far proxy");
         }
         Err(error) => {

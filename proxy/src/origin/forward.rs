@@ -25,17 +25,10 @@ impl Origin {
         peer: &Peer,
     ) -> Result<(), Failure> {
         let (version, headers) = (request.version(), request.headers_mut());
-        if has_unknown_transfer_coding(headers) {
-            return Err(Failure::TransferCoding);
+        // Most requests have none, and one scan is quicker than looking each up.
+        if headers.keys().any(|name| is_hop_field(name.as_str())) {
+            replace_hop_fields(headers, version)?;
         }
-        let hops = fields::list(headers, &header::VIA);
-        if hops.filter(|hop| hop.ends_with(b" argot")).count() >= MAX_HOPS {
-            return Err(Failure::Loop);
-        }
-        let upgrade = (version == Version::HTTP_11).then(|| offered_upgrade(headers)).flatten();
-        let takes_trailers = fields::lists(headers, header::TE, "trailers");
-
-        remove_hop_fields(headers);
         if target.believed {
             fields::remove_where(headers, forwarded::is_lookalike);
             forwarded::append_peer(headers, peer.ip);
@@ -48,14 +41,6 @@ impl Origin {
             Version::HTTP_10 => drop(headers.remove(header::EXPECT)),
             _ => {}
         }
-
-        if let Some(protocols) = upgrade {
-            set_upgrade(headers, protocols);
-        }
-        if takes_trailers {
-            headers.insert(header::TE, HeaderValue::from_static("trailers"));
-            headers.append(header::CONNECTION, HeaderValue::from_static("te"));
-        }
         if let Some(host) = target.host.as_ref().or_else(|| self.shared.urls().next().map(OriginUrl::host)) {
             headers.insert(header::HOST, host.clone());
         }
@@ -63,7 +48,11 @@ impl Origin {
             headers.insert(&X_FORWARDED_HOST, host.clone());
         }
         headers.insert(&X_FORWARDED_PROTO, scheme(target.https));
-        headers.append(header::VIA, via(version));
+        let own_hops =
+            |headers| fields::list(headers, &header::VIA).filter(|hop| hop.ends_with(b" argot")).count();
+        if headers.append(header::VIA, via(version)) && own_hops(headers) > MAX_HOPS {
+            return Err(Failure::Loop);
+        }
 
         (*request.uri_mut(), *request.version_mut()) = (target.path.clone().into(), Version::HTTP_11);
         Ok(())
@@ -118,6 +107,24 @@ fn via(version: Version) -> HeaderValue {
     }
 }
 
+/// Of a request's fields for the last hop, an offer of trailers or of an upgrade holds for the next too.
+fn replace_hop_fields(headers: &mut HeaderMap, version: Version) -> Result<(), Failure> {
+    if has_unknown_transfer_coding(headers) {
+        return Err(Failure::TransferCoding);
+    }
+    let upgrade = (version == Version::HTTP_11).then(|| offered_upgrade(headers)).flatten();
+    let takes_trailers = fields::lists(headers, header::TE, "trailers");
+    remove_hop_fields(headers);
+    if let Some(protocols) = upgrade {
+        set_upgrade(headers, protocols);
+    }
+    if takes_trailers {
+        headers.insert(header::TE, HeaderValue::from_static("trailers"));
+        headers.append(header::CONNECTION, HeaderValue::from_static("te"));
+    }
+    Ok(())
+}
+
 fn remove_hop_fields(headers: &mut HeaderMap) {
     if let header::Entry::Occupied(connection) = headers.entry(header::CONNECTION) {
         if connection.iter().all(|line| line == "keep-alive" || line == "close") {
@@ -129,10 +136,12 @@ fn remove_hop_fields(headers: &mut HeaderMap) {
             }
         }
     }
-    fields::remove_where(headers, |name| {
-        matches!(name, "keep-alive" | "te" | "transfer-encoding" | "upgrade" | "http2-settings")
-            || matches!(name, "proxy-connection" | "proxy-authenticate" | "proxy-authorization")
-    });
+    fields::remove_where(headers, is_hop_field);
+}
+
+fn is_hop_field(name: &str) -> bool {
+    matches!(name, "connection" | "keep-alive" | "te" | "transfer-encoding" | "upgrade" | "http2-settings")
+        || matches!(name, "proxy-connection" | "proxy-authenticate" | "proxy-authorization")
 }
 
 /// hyper undoes only `chunked`, and only once. Any other coding would be passed on as content.

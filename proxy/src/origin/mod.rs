@@ -29,7 +29,7 @@ use self::{balancer::Balancer, edge::Edge, recoding::Recoding};
 pub(crate) use self::{connect::Connector, ties::Ties};
 use crate::{
     coding::Policy,
-    http::{Body, Failure},
+    http::{Body, Failure, Fetched},
     observe::Meter,
 };
 
@@ -70,7 +70,7 @@ impl Origin {
 
     /// Sends a request that has been [prepared](Self::prepare), and waits for the head of its response. An ordinary
     /// coding that the origin applied unasked is undone, and a 101 has its tunnel opened.
-    pub(crate) async fn send(self: Rc<Self>, mut request: Request<Body>) -> Result<Response<Body>, Failure> {
+    pub(crate) async fn send(self: Rc<Self>, mut request: Request<Body>) -> Fetched {
         let upgrade = request.extensions_mut().remove::<OnUpgrade>();
         let upgrade = upgrade.filter(|_| request.headers().contains_key(header::UPGRADE));
         let public_site = self.public_site(request.headers());

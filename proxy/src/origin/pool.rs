@@ -25,6 +25,8 @@ use super::{
 use crate::http::Failure;
 
 const MAX_IDLE_CONNECTIONS: usize = 256;
+/// As many as a browser opens to one site.
+const MAX_IDLE_TIED: usize = 6;
 /// A connection is closed by the second sweep that finds it idle. That is before the 5 s at which many
 /// origins close theirs, perhaps just as a request that cannot be repeated is on its way.
 const SWEEP_INTERVAL: Duration = Duration::from_secs(2);
@@ -175,7 +177,8 @@ impl Drop for Lease {
         self.pool.in_flight.update(|count| count - 1);
         if let Some(Connection::Http1(connection)) = self.connection.take() {
             let mut idle = self.pool.idle.borrow_mut();
-            if idle.len() < MAX_IDLE_CONNECTIONS && !connection.is_closed() {
+            let most = if self.pool.is_tied { MAX_IDLE_TIED } else { MAX_IDLE_CONNECTIONS };
+            if idle.len() < most && !connection.is_closed() {
                 idle.push(Kept { connection, swept: false });
             }
         }

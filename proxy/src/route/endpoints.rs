@@ -3,7 +3,7 @@
 use std::{sync::Arc, time::SystemTime};
 
 use argot_dictionaries::{Coding, DictionaryHash};
-use http::{HeaderValue, Method, Request, Response, StatusCode, header};
+use http::{HeaderValue, Method, Request, Response, header};
 
 use super::{Route, worker};
 use crate::{
@@ -37,17 +37,13 @@ impl Endpoint {
         offer: &Offer,
         record: &mut Record,
     ) -> Result<(Response<Body>, Dictionaries), Failure> {
-        let (mut response, base) = match self {
+        let (response, base) = match self {
             Self::Dictionary(hash) => download(&route.library.trained.load(), hash, request, offer, record)?,
             Self::Worker => (worker::respond(route.config.worker, request.headers()), Base::NotSought),
             Self::Unknown => return Err(Failure::NotFound),
         };
         if !matches!(*request.method(), Method::GET | Method::HEAD) {
             return Err(Failure::ReadOnly);
-        }
-        if response.status() == StatusCode::OK {
-            let length = response.body().start().len();
-            response.headers_mut().insert(header::CONTENT_LENGTH, length.into());
         }
         Ok((response, Dictionaries { base, ..Dictionaries::default() }))
     }

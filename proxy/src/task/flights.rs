@@ -34,11 +34,13 @@ pub(crate) struct Lead<K: Hash + Eq> {
 #[derive(Clone)]
 pub(crate) struct Flight(watch::Receiver<Option<Instant>>);
 
-impl<K: Hash + Eq + Copy> Flights<K> {
-    pub(crate) fn new() -> Self {
+impl<K> Default for Flights<K> {
+    fn default() -> Self {
         Self(Arc::default())
     }
+}
 
+impl<K: Hash + Eq + Copy> Flights<K> {
     pub(crate) fn join(&self, key: K) -> Role<K> {
         match self.0.lock().entry(key) {
             Entry::Occupied(flight) => Role::Follower(flight.get().clone()),
@@ -107,7 +109,7 @@ mod tests {
 
     #[tokio::test(start_paused = true)]
     async fn a_follower_waits_for_the_end_its_release_or_its_own_limit() {
-        let (flights, seconds) = (Flights::new(), Duration::from_secs);
+        let (flights, seconds) = (Flights::default(), Duration::from_secs);
         for (work, release, expected) in [(3, 9, (true, 3)), (9, 2, (false, 2)), (9, 9, (false, 5))] {
             let (began, key) = (Instant::now(), (work, release));
             flights.share(key, |lead| {

@@ -146,6 +146,32 @@ async fn a_purge_removes_a_version_from_memory_the_store_and_the_other_proxies()
 }
 
 #[tokio::test]
+async fn a_proxy_that_starts_does_not_repeat_an_earlier_purge() {
+    let (folder, route) = (Folder::new(), route("[admin]\naddress = '127.0.0.1:0'").await);
+    let first = start(&folder, &route).await;
+    first.ask_admin("POST /purge?all", "").await;
+    first.get(OLD, "").await;
+    first.stop().await.unwrap();
+    until_found(&start(&folder, &route).await, &file(OLD)).await;
+}
+
+#[tokio::test]
+async fn stalled_downloads_leave_room_to_keep_another_version() {
+    let (proxy, origin) = Running::with_origin().await;
+    let mut stalled = Vec::new();
+    for number in 0..4 {
+        let mut client = proxy.connect(&format!("GET /big-1.{number}.js HTTP/1.1\nhost: localhost")).await;
+        let (mut wire, _) = origin.accept().await;
+        wire.send(head(&format!("HTTP/1.1 200 OK\n{SCRIPT}\n{PUBLIC}\ncontent-length: 16758000"))).await;
+        client.read_head().await;
+        stalled.push((client, wire));
+    }
+    origin.serve(|request| ok(&format!("{SCRIPT}\n{PUBLIC}"), &file(request.split(' ').nth(1).unwrap())));
+    proxy.get(OLD, "").await;
+    assert!(has_version(&proxy, &file(OLD), "").await);
+}
+
+#[tokio::test]
 async fn a_version_belongs_to_its_route() {
     let (folder, other) = (Folder::new(), route("name = 'other'\nhosts = ['other.localhost']").await);
     let proxy = start(&folder, &(route("").await + &other)).await;
@@ -166,6 +192,7 @@ async fn only_a_public_response_is_offered_or_kept() {
         ("", "cache-control: max-age=600\nvary: *"),
         ("cookie: a=b", "cache-control: max-age=600\nvary: accept-encoding, Cookie"),
         ("", "cache-control: public, max-age=600\nvary: x-api-key"),
+        ("x-api-key: 1", "cache-control: max-age=0, stale-while-revalidate=600"),
         ("x-api-key: 1", "last-modified: Mon, 01 Jan 2024 00:00:00 GMT"),
         ("authorization: Basic YTpi", PUBLIC),
         ("cache-control: no-store", PUBLIC),

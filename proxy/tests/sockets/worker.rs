@@ -12,6 +12,8 @@ async fn the_worker_is_compressed_and_revalidated() {
         assert_eq!(decoded(&response, &method), include_bytes!("../../src/route/worker/worker.js"));
         assert_eq!(field(&response, "service-worker-allowed"), Some("/"));
         assert_eq!(field(&response, "cache-control"), Some("no-cache"));
+        let head = proxy.fetch(VERSIONS[0], &format!("HEAD {PATH}"), &accepting(&method)).await;
+        assert_eq!(field(&head, "content-length"), Some(&*response.body().len().to_string()));
         let again = proxy.get(PATH, &format!("if-none-match: {}", field(&response, "etag").unwrap())).await;
         assert_eq!((again.status().as_u16(), again.body().len()), (304, 0));
     }

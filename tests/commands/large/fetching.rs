@@ -138,8 +138,8 @@ fn the_bodies_used_longest_ago_make_way() {
     let shop = Shop::start_with(2 * MIB, "cache.largest_body = '1MiB'\ncache.store_size = '4MiB'");
     let get = |number: usize| outcome(&shop.client.send(&format!("GET /file?{number}"), &[]));
     for number in 0..16 {
-        get(number);
-        until(|| get(0) == HIT && shop.files("/runs/").is_empty() && shop.stored_bytes() > 0);
+        // Asking whether it has a body is a use too, so all must be stored before that begins.
+        until(|| get(number) == HIT && get(0) == HIT && shop.files("/runs/").is_empty());
     }
     let has = |number| {
         shop.client.send(&format!("HEAD /file?{number}"), &[("cache-control", "only-if-cached")]).status()

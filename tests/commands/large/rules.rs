@@ -89,14 +89,24 @@ fn what_is_private_or_for_others_is_not_shared() {
 
 #[test]
 fn a_private_part_does_not_join_a_shared_body() {
-    let shop = Shop::start();
-    shop.check(0..100);
-    let public = shop.origin.file().clone();
-    shop.origin.change(2, "\"1\"");
-    shop.origin.file().fields = "Cache-Control: private\r\n".into();
-    shop.check(3 * MIB..3 * MIB + 100);
-    *shop.origin.file() = public;
-    shop.check(0..LENGTH);
+    for fields in [
+        "Cache-Control: private\r\n",
+        "Cache-Control: no-cache\r\n",
+        "Cache-Control: max-age=600\r\nVary: Cookie\r\n",
+        "Cache-Control: max-age=600\r\nSet-Cookie: a=b\r\n",
+    ] {
+        let shop = Shop::start();
+        shop.check(0..100);
+        let public = shop.origin.file().clone();
+        // The fields go first, since the rest of the first run may be asked for at any moment.
+        shop.origin.file().fields = fields.into();
+        shop.origin.change(2, "\"1\"");
+        let range = format!("bytes={}-{}", 3 * MIB, 3 * MIB + 99);
+        let own = shop.client.send("GET /file", &[("range", &range), ("cookie", "a=b")]);
+        assert_eq!(own.body()[..], shop.origin.body()[3 * MIB..][..100], "{fields}");
+        *shop.origin.file() = public;
+        shop.check(0..LENGTH);
+    }
 }
 
 #[test]

@@ -85,7 +85,10 @@ impl LargeBodies {
         terms: Option<Terms>,
     ) -> bool {
         let Some(terms) = terms.filter(|_| key_for(request, headers) == Some(body.edition.key())) else {
-            self.remove(body).await;
+            // A cookie is set for one client, and says nothing against the body.
+            if !headers.contains_key(header::SET_COOKIE) {
+                self.remove(body).await;
+            }
             return false;
         };
         let head = head_of(request, headers);
@@ -98,16 +101,9 @@ impl LargeBodies {
         true
     }
 
-    /// A large body is dear to fetch again, so it stays unless the response shows that the URL has another.
-    pub(in crate::cache) async fn remove_if_replaced(
-        &self,
-        request: &CacheRequest,
-        body: &LargeBody,
-        response: &Response<Body>,
-    ) {
-        let length = parts::extent_of(response)
-            .filter(|_| !request.demands.head)
-            .map_or(body.length, |(_, length)| length);
+    /// A large body is dear to fetch again, so it stays unless a GET shows that the URL has another.
+    pub(in crate::cache) async fn remove_if_replaced(&self, body: &LargeBody, response: &Response<Body>) {
+        let length = parts::extent_of(response).map_or(body.length, |(_, length)| length);
         if parts::supersedes(response.status())
             && !parts::is_same(&body.manifest(), response.headers(), length)
         {

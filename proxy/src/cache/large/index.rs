@@ -119,7 +119,7 @@ impl Index {
         };
         inner.tombstones.add(purge, time, is_spooled || !urls.is_empty());
         let is_covered = |_, slot: &Slot| match &slot.open {
-            Some(open) => purge.bars(&open.manifest().head, time),
+            Some(open) => purge.rules_out(&open.manifest().head, time),
             None => matches!(purge, Purge::Url(_)),
         };
         urls.into_iter().flat_map(|url| inner.remove_where(url, is_covered)).collect()

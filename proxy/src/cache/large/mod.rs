@@ -25,7 +25,7 @@ use std::{
         Arc,
         atomic::{AtomicBool, AtomicU64, Ordering::Relaxed},
     },
-    time::{Duration, Instant},
+    time::{Duration, Instant, SystemTime},
 };
 
 use argot_store::{Edition, Geometry, Store, StoreError, UrlHash};
@@ -70,6 +70,7 @@ pub(super) struct LargeBodies {
     /// Only a longer body is stored.
     threshold: u64,
     geometry: Geometry,
+    started: SystemTime,
     index: Index,
     /// The URLs that are being spooled, each by one request.
     spools: Flights<UrlHash>,
@@ -105,8 +106,9 @@ impl LargeBodies {
             size: if config.size == 0 { 0 } else { config.store_size as u64 },
             threshold: threshold as u64,
             geometry: Geometry::with_block_size(config.block_size as u64).unwrap_or_default(),
+            started: SystemTime::now(),
             index: Index::default(),
-            spools: Flights::new(),
+            spools: Flights::default(),
             outbox: watch::Sender::default(),
             urgent: Notify::new(),
             bytes: 0.into(),

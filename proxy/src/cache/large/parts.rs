@@ -1,4 +1,4 @@
-//! Asking the origin for parts of one version of a body.
+//! Asking the origin for parts of one edition of a body.
 
 use std::{ops::Range, sync::Arc};
 
@@ -7,7 +7,10 @@ use bytes::{Buf, Bytes};
 use http::{HeaderMap, Response, StatusCode, header};
 use http_body_util::BodyExt;
 
-use super::{LargeBodies, LargeBody};
+use super::{
+    LargeBodies, LargeBody,
+    answer::{freshness, head_of, key_for},
+};
 use crate::{
     cache::{
         request::CacheRequest,
@@ -36,14 +39,14 @@ pub(in crate::cache) struct Part {
 impl PartFetcher {
     /// Nothing if the body has no strong validator, without which no two parts may be joined.
     pub(super) fn new(tier: &Arc<LargeBodies>, body: &Arc<LargeBody>, client: &CacheRequest) -> Option<Self> {
-        let mut request = client.own(None);
+        let mut request = client.background_get(None);
         request
             .headers
             .insert(header::IF_RANGE, Validators::of(&body.manifest().head.headers).strong()?.clone());
         Some(Self { tier: Arc::clone(tier), body: Arc::clone(body), request })
     }
 
-    /// A part that has the start of `range`. If the origin now has another version, the stored one is removed.
+    /// A part that has the start of `range`. If the origin now has other bytes, the stored one is removed.
     pub(super) async fn fetch(&self, range: Range<u64>) -> Result<Part, Failure> {
         let mut headers = self.request.headers.clone();
         fields::set(&mut headers, header::RANGE, format!("bytes={}-{}", range.start, range.end - 1));
@@ -55,11 +58,13 @@ impl PartFetcher {
         };
         let (head, origin) = response.into_parts();
         match extent {
-            // A private part may be for one client alone, whatever its validator says.
-            Some((sent, length))
-                if is_same(&self.body.manifest(), &head.headers, length)
-                    && !rules::is_private(&head.headers) =>
-            {
+            Some((sent, length)) if is_same(&self.body.manifest(), &head.headers, length) => {
+                // It may be for one client alone, whatever its validator says.
+                let is_shared =
+                    freshness(&head_of(&self.request, &head.headers), &self.request.demands).is_some();
+                if !is_shared || key_for(&self.request, &head.headers) != Some(self.body.edition.key()) {
+                    return Err(Failure::Changed);
+                }
                 if !sent.contains(&range.start) {
                     return Err(Failure::BadResponse("it is not the range that was asked for".into()));
                 }
@@ -117,7 +122,7 @@ pub(super) fn is_same(stored: &Manifest, response: &HeaderMap, length: u64) -> b
         && ours.get_all(header::CONTENT_ENCODING) == theirs.get_all(header::CONTENT_ENCODING)
 }
 
-/// Whether it speaks of what the URL has now. A refusal or an error speaks of the request or the moment.
+/// Whether it speaks of what the URL has now. A redirect, a refusal or an error may speak of the request or the moment.
 pub(super) fn supersedes(status: StatusCode) -> bool {
-    matches!(status.as_u16(), 200..=303 | 307 | 308 | 404 | 410)
+    matches!(status.as_u16(), 200..=299 | 404 | 410)
 }

@@ -72,7 +72,7 @@ impl LargeBodies {
                 (None, Purge::Url(url)) => self.store.bodies(Some(*url)).await?,
                 (None, Purge::Prefix(_)) => self.store.bodies(None).await?,
             };
-            let remove = |key| self.store.remove_body(key, move |found| purge.bars(&found.head, time));
+            let remove = |key| self.store.remove_body(key, move |found| purge.rules_out(&found.head, time));
             let removals = stream::iter(keys).map(remove).buffer_unordered(CONCURRENT_REMOVALS).boxed();
             removals.try_collect::<Vec<_>>().await
         };

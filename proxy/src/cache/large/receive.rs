@@ -17,10 +17,10 @@ use super::{
 use crate::{
     cache::{
         pieces::{self, Piece},
-        request::{CacheRequest, Fetched},
+        request::CacheRequest,
         rules::{Extent, Validators},
     },
-    http::{Body, fields},
+    http::{Body, Fetched, fields},
     observe::Outcome,
 };
 
@@ -89,7 +89,7 @@ impl LargeBodies {
 
     /// The answer to several ranges does not tell in its head how long the body is, so one more is asked for.
     fn learn_length(self: &Arc<Self>, client: &CacheRequest) {
-        let (this, mut request) = (Arc::clone(self), client.own(Some(FIRST_BYTE)));
+        let (this, mut request) = (Arc::clone(self), client.background_get(Some(FIRST_BYTE)));
         if request.headers.get(header::RANGE) != client.headers.get(header::RANGE) {
             spawn_local(async move {
                 request.asked = this.memory.ask(request.key.hash);

@@ -134,9 +134,10 @@ impl LargeBodies {
             for (purge, time) in &news.purges {
                 self.obey(purge, *time);
                 self.memory.purge(purge);
-            }
-            for purge in news.versions {
-                versions.purge(purge);
+                // One from before the start has been carried out, and would now take later versions.
+                if *time > self.started && news.versions.contains(purge) {
+                    versions.purge(purge.clone());
+                }
             }
             if self.is_on() {
                 self.note_bodies(news.bodies);
@@ -152,6 +153,7 @@ impl LargeBodies {
                 "emptying the cache in memory, as purges may have been missed while the store was away"
             );
             self.memory.purge(&Purge::Prefix(String::new()));
+            versions.forget(&Purge::Prefix(String::new()));
             self.index.prune(Instant::now());
             self.overfull.notify_one();
         }

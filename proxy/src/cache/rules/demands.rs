@@ -1,6 +1,6 @@
 //! What a request asks of a cache.
 
-use http::{HeaderMap, Method};
+use http::{HeaderMap, Method, header};
 
 use super::{directives::Directives, ranges::Ranges};
 use crate::http::fields;
@@ -33,35 +33,31 @@ pub(crate) struct Demands {
 }
 
 impl Demands {
-    pub(crate) fn read(method: &Method, headers: &HeaderMap) -> Self {
+    pub(crate) fn read(method: &Method, headers: &HeaderMap, allows_guess: bool) -> Self {
         let head = method == Method::HEAD;
-        let mut this = Self { head, bypass: !head && method != Method::GET, ..Self::default() };
+        let mut this = Self { head, allows_guess, bypass: !head && method != Method::GET, ..Self::default() };
         let (mut pragma, mut has_directives) = (false, false);
         for (name, line) in headers {
-            match name.as_str() {
-                "cache-control" => {
+            match *name {
+                header::CACHE_CONTROL => {
                     this.directives.read(line);
                     has_directives = true;
                 }
-                "pragma" => pragma |= fields::has_member(line, "no-cache"),
-                "authorization" => this.credentials = Credentials::Authorization,
-                "cookie" => this.credentials = this.credentials.max(Credentials::Cookie),
-                "if-none-match" | "if-modified-since" => this.conditional = true,
-                "range" if !head => {
+                header::PRAGMA => pragma |= fields::has_member(line, "no-cache"),
+                header::AUTHORIZATION => this.credentials = Credentials::Authorization,
+                header::COOKIE => this.credentials = this.credentials.max(Credentials::Cookie),
+                header::IF_NONE_MATCH | header::IF_MODIFIED_SINCE => this.conditional = true,
+                header::RANGE if !head => {
                     this.bypass |= this.ranged || Ranges::parse(line).is_none();
                     this.ranged = true;
                 }
-                "if-match" | "if-unmodified-since" | "upgrade" => this.bypass = true,
-                name => this.bypass |= METHOD_OVERRIDES.iter().any(|known| fields::reads_as(name, known)),
+                header::IF_MATCH | header::IF_UNMODIFIED_SINCE | header::UPGRADE => this.bypass = true,
+                _ => this.bypass |= METHOD_OVERRIDES.iter().any(|it| fields::reads_as(name.as_str(), it)),
             }
         }
         this.directives.no_cache |= pragma && !has_directives;
         this.bypass |= this.directives.no_store;
         this
-    }
-
-    pub(crate) fn guessing(self, allows_guess: bool) -> Self {
-        Self { allows_guess, ..self }
     }
 
     pub(crate) fn only_if_cached(&self) -> bool {

@@ -18,7 +18,7 @@ pub(crate) use self::demands::Demands;
 pub(super) use self::{
     conditions::{Extent, Validators, updated},
     demands::Credentials,
-    policy::{Policy, Usable, is_error, is_private},
+    policy::{Policy, Usable, is_error},
     ranges::content_range,
     selector::Selector,
 };

@@ -46,7 +46,8 @@ impl Policy {
         now: SystemTime,
         delay: Duration,
     ) -> Option<Self> {
-        let directives = directives(headers);
+        let mut directives = Directives::default();
+        headers.get_all(header::CACHE_CONTROL).iter().for_each(|line| directives.read(line));
         if forbids_storing(status, headers, &directives) {
             return None;
         }
@@ -63,13 +64,16 @@ impl Policy {
             None if demands.allows_guess => (between(modified.unwrap_or(sent), sent) / 10).min(MAX_GUESS),
             None => Duration::ZERO,
         };
-        let never_stale = directives.no_cache || directives.must_revalidate || directives.proxy_revalidate;
+        // Origins use `s-maxage=0` to keep a response out of shared caches.
+        let is_refused = directives.no_cache || directives.s_maxage == Some(Duration::ZERO);
+        let never_stale = is_refused || directives.must_revalidate || directives.proxy_revalidate;
         let [while_revalidating, if_error] = [directives.stale_while_revalidate, directives.stale_if_error]
             .map(|time| time.filter(|_| !never_stale).unwrap_or_default());
         let is_reusable = !(lifetime + while_revalidating + if_error).is_zero();
+        let allows_authorization = directives.s_maxage.is_some() || directives.must_revalidate;
         let shared_with = match stated {
-            _ if directives.public || directives.s_maxage.is_some() => Credentials::Authorization,
-            Some(_) if !lifetime.is_zero() && directives.must_revalidate => Credentials::Authorization,
+            _ if directives.public => Credentials::Authorization,
+            Some(_) if !lifetime.is_zero() && allows_authorization => Credentials::Authorization,
             Some(_) if !lifetime.is_zero() => Credentials::Cookie,
             Some(_) if is_reusable => Credentials::None,
             _ if demands.allows_guess => Credentials::None,
@@ -122,18 +126,6 @@ impl Policy {
 /// Whether a stale response may stand in for it (RFC 5861, section 4).
 pub(crate) fn is_error(status: StatusCode) -> bool {
     matches!(status.as_u16(), 500 | 502..=504)
-}
-
-/// Whether a response says that it is for one client alone.
-pub(crate) fn is_private(response: &HeaderMap) -> bool {
-    let directives = directives(response);
-    directives.private || directives.no_store
-}
-
-fn directives(response: &HeaderMap) -> Directives {
-    let mut directives = Directives::default();
-    response.get_all(header::CACHE_CONTROL).iter().for_each(|line| directives.read(line));
-    directives
 }
 
 fn forbids_storing(status: StatusCode, headers: &HeaderMap, directives: &Directives) -> bool {

@@ -25,7 +25,8 @@ impl Demands {
         let is_impersonal =
             |name: &[u8]| IMPERSONAL.iter().any(|known| name.eq_ignore_ascii_case(known.as_bytes()));
         let policy = Policy::of(StatusCode::OK, response, self, SystemTime::now(), Duration::ZERO);
-        let is_shared = !self.bypass && !self.head && policy.is_some_and(|policy| policy.arrives_usable());
+        let is_shared =
+            !self.bypass && !self.head && policy.is_some_and(|policy| policy.initial_age < policy.lifetime);
         is_shared && fields::list(response, &header::VARY).all(is_impersonal)
     }
 }

@@ -17,7 +17,7 @@ fn headers(lines: &str) -> http::HeaderMap {
 }
 
 fn demands(request: &str) -> Demands {
-    Demands::read(&Method::GET, &headers(request))
+    Demands::read(&Method::GET, &headers(request), false)
 }
 
 fn noon() -> SystemTime {
@@ -70,6 +70,8 @@ fn a_response_without_a_lifetime_is_stored_only_where_the_route_guesses() {
     for (status, response, expected) in [
         (200, "etag: \"a\"", Some(0)),
         (200, "expires: 0 | last-modified: ELEVEN", Some(0)),
+        (200, "cc: max-age=60, s-maxage=0, stale-while-revalidate=60 | etag: \"a\"", Some(0)),
+        (200, "cc: no-cache, s-maxage=60 | etag: \"a\"", Some(0)),
         (200, "cc: max-age=0, must-revalidate | etag: \"a\"", Some(0)),
         (200, "cc: no-cache, max-age=60 | etag: \"a\"", Some(0)),
         (200, "last-modified: ELEVEN", Some(360)),

@@ -4,7 +4,10 @@ use argot_dictionaries::DictionaryHash;
 use argot_store::{Head, Pattern, Profile};
 use http::HeaderValue;
 
-use crate::{library::DOWNLOADS, observe::AreaLabel};
+use crate::{
+    library::DOWNLOADS,
+    observe::{AreaLabel, Kind},
+};
 
 /// Only dictionaries that were loaded are named here.
 #[derive(Debug, Default)]
@@ -28,7 +31,7 @@ pub(crate) struct Area {
     pub(crate) argot: Option<Advertised>,
     pub(crate) raw: Option<Advertised>,
     /// The area's argot dictionaries, the current one and those retiring, newest first.
-    pub(crate) argot_versions: Vec<DictionaryHash>,
+    pub(crate) argot_hashes: Vec<DictionaryHash>,
 }
 
 /// A current dictionary, and the `Link` that leads to it.
@@ -46,15 +49,8 @@ impl Areas {
 }
 
 impl Advertised {
-    pub(crate) fn argot(hash: DictionaryHash) -> Self {
-        Self::new(hash, "argot-dictionary")
-    }
-
-    pub(crate) fn raw(hash: DictionaryHash) -> Self {
-        Self::new(hash, "compression-dictionary")
-    }
-
-    fn new(hash: DictionaryHash, relation: &str) -> Self {
+    pub(crate) fn new(kind: Kind, hash: DictionaryHash) -> Self {
+        let relation = if kind == Kind::Argot { "argot-dictionary" } else { "compression-dictionary" };
         let link = format!("<{DOWNLOADS}{hash}>; rel=\"{relation}\"");
         Self { hash, link: link.try_into().expect("it is ASCII") }
     }

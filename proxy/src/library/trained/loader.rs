@@ -8,7 +8,7 @@ use std::{
 };
 
 use argot_dictionaries::DictionaryHash;
-use argot_store::{Pattern, Route, Store, StoreError};
+use argot_store::{Area, Pattern, Route, Store, StoreError};
 use futures_util::{StreamExt, stream};
 
 use super::{Dictionary, SharedTrained, Trained, remaining_lifetime, watcher::Polls};
@@ -21,7 +21,6 @@ const LOADS_AT_ONCE: usize = 8;
 
 pub(super) struct Loader {
     shared: SharedTrained,
-    polls: Polls,
     /// What `shared` was built from.
     route: Route,
     loaded: BTreeMap<DictionaryHash, Arc<Dictionary>>,
@@ -44,8 +43,8 @@ impl Problems {
 
 impl Loader {
     pub(super) fn new(shared: SharedTrained, polls: Polls) -> Self {
-        shared.store(Arc::new(Trained { polls: Some(polls.clone()), ..Trained::default() }));
-        Self { shared, polls, route: Route::default(), loaded: BTreeMap::new() }
+        shared.store(Arc::new(Trained { polls: Some(polls), ..Trained::default() }));
+        Self { shared, route: Route::default(), loaded: BTreeMap::new() }
     }
 
     pub(super) fn fills(&self, shared: &SharedTrained) -> bool {
@@ -65,12 +64,11 @@ impl Loader {
             route.retiring.truncate(MAX_RETIRING);
             problems.lines.insert(format!("a route has more than {MAX_RETIRING} retiring areas, so the oldest are not used; publish less often"));
         }
-        for area in &route.current {
-            if let Err(fault) = Pattern::parse(&area.pattern) {
-                problems.lines.insert(format!(
-                    "skipping the area {:?} for its pattern {:?}: {fault}",
-                    area.name, area.pattern
-                ));
+        for Area { name, pattern, .. } in &route.current {
+            if let Err(fault) = Pattern::parse(pattern) {
+                problems
+                    .lines
+                    .insert(format!("skipping the area {name:?} for its pattern {pattern:?}: {fault}"));
             }
         }
 
@@ -78,9 +76,7 @@ impl Loader {
         if route == self.route && loaded.keys().eq(self.loaded.keys()) {
             return None;
         }
-        let polls = Some(self.polls.clone());
-        let names = self.shared.load().area_names.clone();
-        self.shared.store(Arc::new(Trained { polls, ..Trained::new(&route, &loaded, names) }));
+        self.shared.store(Arc::new(self.shared.load().succeed(&route, &loaded)));
         (self.route, self.loaded) = (route, loaded);
         Some(self.loaded.len())
     }
@@ -98,21 +94,19 @@ impl Loader {
                     loaded.insert(hash, Arc::clone(dictionary));
                 } else if seen.insert(hash) {
                     let load = Self::load(store, kind, hash, index < route.current.len());
-                    loads.push(async move { (area, hash, load.await) });
+                    loads.push(async move { (&area.name, hash, load.await) });
                 }
             }
         }
         let mut loads = stream::iter(loads).buffer_unordered(LOADS_AT_ONCE);
         // Each further request to a bucket that is down would have to time out.
         while (store.is_local() || !problems.is_outage)
-            && let Some((area, hash, outcome)) = loads.next().await
+            && let Some((name, hash, outcome)) = loads.next().await
         {
             match outcome {
                 Ok(dictionary) => drop(loaded.insert(hash, Arc::new(dictionary))),
                 Err(error) => {
-                    problems
-                        .lines
-                        .insert(format!("skipping a dictionary of the area {:?}: {error}", area.name));
+                    problems.lines.insert(format!("skipping a dictionary of the area {name:?}: {error}"));
                     problems.is_outage |= matches!(error.downcast_ref(), Some(StoreError::Access { .. }));
                 }
             }

@@ -13,7 +13,7 @@ use std::{
 
 use arc_swap::ArcSwap;
 use argot_dictionaries::{Coding, DictionaryHash};
-use argot_store::{DICTIONARY_LIFETIME, Pattern};
+use argot_store::{DICTIONARY_LIFETIME, Pattern, Route};
 use http::HeaderValue;
 
 pub(crate) use self::{
@@ -53,13 +53,10 @@ pub(crate) struct Published {
 }
 
 impl Trained {
-    /// Leaves out any dictionary that is not `loaded`, and any area whose pattern cannot be used.
-    fn new(
-        route: &argot_store::Route,
-        loaded: &BTreeMap<DictionaryHash, Arc<Dictionary>>,
-        area_names: AreaNames,
-    ) -> Self {
-        let mut this = Self { area_names, ..Self::default() };
+    /// The next generation, less any dictionary that is not `loaded` and any area whose pattern cannot be used.
+    fn succeed(&self, route: &Route, loaded: &BTreeMap<DictionaryHash, Arc<Dictionary>>) -> Self {
+        let mut this =
+            Self { area_names: self.area_names.clone(), polls: self.polls.clone(), ..Self::default() };
         let current = route.current.iter().map(|area| (area, None));
         let retiring = route.retiring.iter().map(|old| (&old.area, Some(old.retired)));
         for (area, retired) in current.chain(retiring) {
@@ -67,16 +64,10 @@ impl Trained {
             let mut add = |kind, hash_of: fn(&argot_store::Area) -> DictionaryHash, use_as_dictionary| {
                 let hash = hash_of(area);
                 let dictionary = Arc::clone(loaded.get(&hash)?);
-                let older =
-                    route.replaced_by(area).map(hash_of).filter(|&old| retired.is_none() && old != hash);
-                let published = Published {
-                    dictionary,
-                    kind,
-                    area: label,
-                    use_as_dictionary,
-                    retired,
-                    replaced: older.collect(),
-                };
+                let replaced = route.replaced_by(area).map(hash_of);
+                let replaced = replaced.filter(|&old| retired.is_none() && old != hash).collect();
+                let published =
+                    Published { dictionary, kind, area: label, use_as_dictionary, retired, replaced };
                 this.published.entry(hash).or_insert(published);
                 Some(hash)
             };
@@ -97,9 +88,9 @@ impl Trained {
                 published: area.published,
                 pattern: Pattern::parse(&area.pattern).ok()?,
                 profile: area.profile.clone(),
-                argot: Some(area.argot).filter(is_loaded).map(Advertised::argot),
-                raw: Some(area.raw).filter(is_loaded).map(Advertised::raw),
-                argot_versions: [area.argot].into_iter().chain(older).filter(is_loaded).collect(),
+                argot: is_loaded(&area.argot).then(|| Advertised::new(Kind::Argot, area.argot)),
+                raw: is_loaded(&area.raw).then(|| Advertised::new(Kind::Raw, area.raw)),
+                argot_hashes: [area.argot].into_iter().chain(older).filter(is_loaded).collect(),
             })
         });
         this.areas.current = areas.collect();

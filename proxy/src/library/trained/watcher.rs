@@ -55,7 +55,7 @@ struct Poll {
 struct Poller {
     store: Store,
     polls: Polls,
-    routes: BTreeMap<RouteName, Loader>,
+    loaders: BTreeMap<RouteName, Loader>,
     /// The generation that all routes have, and when it was read.
     adopted: Option<(u64, Instant)>,
     /// A problem is logged when it appears, and not at every poll.
@@ -67,9 +67,8 @@ impl Watcher {
         let ((routes, followed), (report, polls)) = (watch::channel(Routes::new()), watch::channel(None));
         let (polls, mut task) = (Polls(polls), JoinSet::new());
         let patience = if store.is_local() { LOCAL_PATIENCE } else { PATIENCE };
-        let (loader, problems) = Default::default();
-        let poller =
-            Poller { store: store.clone(), polls: polls.clone(), routes: loader, adopted: None, problems };
+        let (loaders, problems) = Default::default();
+        let poller = Poller { store: store.clone(), polls: polls.clone(), loaders, adopted: None, problems };
         task.spawn(poller.run(followed, report));
         Self { routes, polls, patience, store, _task: task }
     }
@@ -97,9 +96,8 @@ impl Polls {
 
     /// Returns whether a poll that began at `start` or later has finished in time.
     async fn one_since(&self, start: Instant, patience: Duration) -> bool {
-        timeout(patience, self.0.clone().wait_for(|poll| poll.is_some_and(|poll| poll.began >= start)))
-            .await
-            .is_ok()
+        let is_new = |poll: &Option<Poll>| poll.is_some_and(|poll| poll.began >= start);
+        timeout(patience, self.0.clone().wait_for(is_new)).await.is_ok()
     }
 }
 
@@ -115,9 +113,9 @@ impl Poller {
     }
 
     fn follow(&mut self, routes: &Routes) {
-        self.routes.retain(|name, loader| routes.get(name).is_some_and(|shared| loader.fills(shared)));
+        self.loaders.retain(|name, loader| routes.get(name).is_some_and(|shared| loader.fills(shared)));
         for (name, shared) in routes {
-            self.routes.entry(name.clone()).or_insert_with(|| {
+            self.loaders.entry(name.clone()).or_insert_with(|| {
                 self.adopted = None;
                 Loader::new(Arc::clone(shared), self.polls.clone())
             });
@@ -160,7 +158,7 @@ impl Poller {
         if catalogue.generation == 0 {
             return;
         }
-        for (name, loader) in &mut self.routes {
+        for (name, loader) in &mut self.loaders {
             let route = catalogue.routes.remove(name.as_str()).unwrap_or_default();
             let areas = route.current.len();
             if let Some(dictionaries) = loader.adopt(route, &self.store, problems).await {

@@ -28,14 +28,14 @@ const MIN_SIZE: usize = 128;
 const OVERHEAD: u32 = 16 << 10;
 
 impl Library {
-    /// If the response is a version, says so in `Use-As-Dictionary` and has it kept. It `is_coded` if content like
-    /// it is, so that its successor could be a delta. None of the body may have been read.
+    /// If the response is a version, says so in `Use-As-Dictionary` and has it kept. Only if it `is_compressible`
+    /// could its successor be a delta. None of the body may have been read.
     pub(crate) fn keep(
         &self,
         response: &mut Response<Body>,
         target: &Target,
         asked: Instant,
-        is_coded: bool,
+        is_compressible: bool,
         is_public: impl FnOnce(&HeaderMap) -> bool,
     ) {
         let Some(versions) = self.versions.as_ref().filter(|_| target.secure) else { return };
@@ -44,7 +44,7 @@ impl Library {
         let paths = match headers.iter().find(|(name, _)| *name == fields::USE_AS_DICTIONARY) {
             // A client hashes the decoded content.
             Some((_, line)) if makes_dictionary(line) && fields::codings(headers).next().is_none() => None,
-            None if is_coded && let Some(paths) = versions.successors(target) => Some(paths),
+            None if is_compressible && let Some(paths) = versions.successors(target) => Some(paths),
             _ => return,
         };
         let fits =
@@ -91,8 +91,8 @@ impl Versions {
             }
             let hash = DictionaryHash::of(&bytes);
             let has_one_url = self.files.get(&hash).is_none_or(|known| known.url.as_ref() == Some(&url));
-            self.files
-                .insert(hash, File { bytes: bytes.clone(), url: has_one_url.then(|| Arc::clone(&url)) });
+            let file = File { bytes: bytes.clone(), url: has_one_url.then(|| Arc::clone(&url)) };
+            self.files.insert(hash, file);
             self.files.run_pending_tasks();
             let Some(store) = &self.shared.store else { return };
             let turn = self.shared.writers.acquire().await;

@@ -81,7 +81,7 @@ impl Versions {
             files: files.build(),
             recent: recent.time_to_live(RECENT).build(),
             hasher: std::hash::RandomState::new(),
-            search: Search::new(),
+            search: Search::default(),
         });
         shared.routes.lock().push(Arc::downgrade(&this));
         Some(this)

@@ -22,6 +22,7 @@ const LISTING_LIFETIME: Duration = Duration::from_secs(1);
 const MAX_QUERIES: usize = 64;
 
 /// What a route knows of the store, and what it is waiting to learn.
+#[derive(Default)]
 pub(super) struct Search {
     /// The last listing, and when it came.
     listing: Mutex<(BTreeSet<DictionaryHash>, Option<Instant>)>,
@@ -87,7 +88,7 @@ impl Versions {
     async fn load(&self, hash: DictionaryHash) {
         let began = Instant::now();
         let file = match (self.files.get(&hash).map(|file| file.bytes), &self.shared.store) {
-            (None, Some(store)) => {
+            (None, Some(store)) if self.shared.pending_purges.lock().is_empty() => {
                 self.shared.attempt(store.version(self.route.as_str(), hash)).await.flatten()
             }
             (file, _) => file,
@@ -99,12 +100,6 @@ impl Versions {
         let version = Arc::new(Dictionary::base(file.into()));
         self.shared.prepared.insert((self.route.clone(), hash), version);
         self.shared.prepared.run_pending_tasks();
-    }
-}
-
-impl Search {
-    pub(super) fn new() -> Self {
-        Self { listing: Mutex::default(), queries: Flights::new() }
     }
 }
 

@@ -40,6 +40,8 @@ pub(crate) struct VersionStore {
     pub(super) prepared: Cache<(RouteName, DictionaryHash), Arc<Dictionary>>,
     pub(super) writers: Semaphore,
     pub(super) routes: Mutex<Vec<Weak<Versions>>>,
+    /// Those that the store has yet to take. Nothing is loaded from it meanwhile.
+    pub(super) pending_purges: Mutex<Vec<Purge>>,
     last_purge: Mutex<Option<Instant>>,
     pub(super) room: Arc<Semaphore>,
     has_warned: AtomicBool,
@@ -58,6 +60,7 @@ impl VersionStore {
             prepared: prepared.build(),
             writers: Semaphore::new(WRITERS),
             routes: Mutex::default(),
+            pending_purges: Mutex::default(),
             last_purge: Mutex::default(),
             room: Arc::new(Semaphore::new(ROOM as usize)),
             has_warned: false.into(),
@@ -75,12 +78,14 @@ impl VersionStore {
         self.background.runtime.spawn(async move {
             this.forget(&purge);
             let Some(store) = &this.store else { return };
+            this.pending_purges.lock().push(purge);
             let _no_writes = this.writers.acquire_many(WRITERS as u32).await;
-            while this.attempt(store.purge_versions(&purge)).await.is_none() {
+            // Those that have queued meanwhile share one pass through the store.
+            let purges = this.pending_purges.lock().clone();
+            while !purges.is_empty() && this.attempt(store.purge_versions(&purges)).await.is_none() {
                 sleep(RETRY_DELAY).await;
             }
-            // A request may have loaded one meanwhile.
-            this.forget(&purge);
+            this.pending_purges.lock().drain(..purges.len());
         })
     }
 
@@ -89,7 +94,8 @@ impl VersionStore {
         *self.last_purge.lock() >= Some(time)
     }
 
-    fn forget(&self, purge: &Purge) {
+    /// Removes them from memory alone.
+    pub(crate) fn forget(&self, purge: &Purge) {
         *self.last_purge.lock() = Some(Instant::now());
         self.routes.lock().retain(|route| route.upgrade().inspect(|route| route.forget(purge)).is_some());
         // These do not know their URLs. Those that are left are loaded again.

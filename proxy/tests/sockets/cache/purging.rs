@@ -61,6 +61,33 @@ async fn an_abandoned_change_has_a_body_revalidated_in_memory_and_in_the_store()
 }
 
 #[tokio::test]
+async fn no_request_that_leaves_a_large_body_unchanged_has_it_deleted() {
+    let (folder, body) = (Folder::new(), page(1, 20_000));
+    let whole = ok(&format!("{FRESH}\netag: W/\"a\""), &body);
+    let proxy = site(
+        |config| (config.store, config.cache.largest_body) = (Some(folder.path("store")), 10_000),
+        move |request, _| match request.lines().find_map(|line| line.strip_prefix("reply: ")) {
+            Some(reply) => head(&format!("HTTP/1.1 {}\ncontent-length: 0", reply.replace('|', "\n"))),
+            None if request.contains("if-none-match") => head("HTTP/1.1 304 Not Modified"),
+            None => whole.clone(),
+        },
+    )
+    .await;
+    proxy.get("/", "").await;
+    eventually(&proxy, "cache-control: only-if-cached", |response| response.status() == 200).await;
+    for (line, reply) in [
+        ("HEAD /", "200 OK"),
+        ("GET /", "302 Found|location: /login"),
+        ("GET /", "304 Not Modified|set-cookie: a=b"),
+        ("POST /login", "302 Found|location: /"),
+    ] {
+        proxy.fetch(Version::HTTP_11, line, &format!("cache-control: no-cache\nreply: {reply}")).await;
+        let response = proxy.get("/", "").await;
+        assert!(response.body()[..] == body && !outcome(&response).ends_with("miss"), "{line} {reply}");
+    }
+}
+
+#[tokio::test]
 async fn a_purge_removes_a_url_a_prefix_or_everything() {
     let proxy = site(with_admin, |_, number| numbered(FRESH, number)).await;
     let paths = ["/docs/a", "/docs/a?q", "/docs/b", "/other"];
