@@ -1,6 +1,6 @@
 //! Every metric, by name. `docs/monitoring.md` lists the same, and a test keeps the two in step.
 
-use std::{iter::zip, time::UNIX_EPOCH};
+use std::{fmt::Display, iter::zip, time::UNIX_EPOCH};
 
 use argot_dictionaries::Coding;
 use strum::VariantArray;
@@ -9,7 +9,7 @@ use super::{
     exposition::Exposition,
     snapshot::{Phase, RouteSnapshot, Snapshot},
 };
-use crate::observe::{Kind, ORIGIN_OUTCOMES, Outcome, Reason, STATUSES, Traffic, process};
+use crate::observe::{Counter, Kind, ORIGIN_OUTCOMES, Outcome, Reason, STATUSES, Traffic, process};
 
 pub(super) fn render(snapshot: &Snapshot) -> String {
     let mut out = Exposition::default();
@@ -21,9 +21,7 @@ pub(super) fn render(snapshot: &Snapshot) -> String {
 
 fn requests(out: &mut Exposition, snapshot: &Snapshot) {
     out.counter("requests_total", "Requests that have ended, by the class of their status.");
-    for route in &snapshot.routes {
-        by_label(out, route, "status", zip(STATUSES, route.counts.requests.iter().map(|count| count.get())));
-    }
+    by_label(out, &snapshot.routes, "status", |route| named(STATUSES, &route.counts.requests));
     out.histogram("request_duration_seconds", "The time from a request's head to its response's head.");
     for route in &snapshot.routes {
         out.buckets(route.label(), &route.counts.durations);
@@ -32,9 +30,7 @@ fn requests(out: &mut Exposition, snapshot: &Snapshot) {
         "requests_holding_dictionary_total",
         "Requests that named a dictionary which their client holds.",
     );
-    for route in snapshot.configured() {
-        out.sample(&[route.label()], route.counts.holding_dictionary.get());
-    }
+    by_route(out, snapshot, |route| route.counts.holding_dictionary.get());
 }
 
 fn responses(out: &mut Exposition, snapshot: &Snapshot) {
@@ -64,16 +60,10 @@ fn responses(out: &mut Exposition, snapshot: &Snapshot) {
         "responses_without_dictionary_total",
         "Responses that got no dictionary coding, by the reason.",
     );
-    for route in snapshot.configured() {
-        let counts = Reason::VARIANTS
-            .iter()
-            .map(|&reason| (reason.name(), route.counts.reasons[reason as usize].get()));
-        by_label(out, route, "reason", counts);
-    }
+    let reasons = Reason::VARIANTS.iter().map(|reason| reason.name());
+    by_label(out, snapshot.configured(), "reason", |route| named(reasons.clone(), &route.counts.reasons));
     out.counter("responses_aborted_total", "Responses whose body failed after their head was sent.");
-    for route in snapshot.configured() {
-        out.sample(&[route.label()], route.counts.aborted.get());
-    }
+    by_route(out, snapshot, |route| route.counts.aborted.get());
 }
 
 fn dictionaries(out: &mut Exposition, snapshot: &Snapshot) {
@@ -115,9 +105,7 @@ fn dictionaries(out: &mut Exposition, snapshot: &Snapshot) {
         }
     }
     out.gauge("areas", "The areas that have current dictionaries.");
-    for route in snapshot.configured() {
-        out.sample(&[route.label()], route.dictionaries.areas.current.len());
-    }
+    by_route(out, snapshot, |route| route.dictionaries.areas.current.len());
 }
 
 fn encoding(out: &mut Exposition, snapshot: &Snapshot) {
@@ -135,12 +123,11 @@ fn encoding(out: &mut Exposition, snapshot: &Snapshot) {
 
 fn cache(out: &mut Exposition, snapshot: &Snapshot) {
     out.counter("cache_requests_total", "Requests by what the cache did, in the access log's words.");
-    for route in snapshot.configured() {
-        let counts = Outcome::VARIANTS.chunk_by(|a, b| a.name() == b.name()).map(|alike| {
+    by_label(out, snapshot.configured(), "outcome", |route| {
+        Outcome::VARIANTS.chunk_by(|a, b| a.name() == b.name()).map(|alike| {
             (alike[0].name(), alike.iter().map(|&outcome| route.counts.cache[outcome as usize].get()).sum())
-        });
-        by_label(out, route, "outcome", counts);
-    }
+        })
+    });
     let tiers = snapshot.shared.cache.usage();
     out.gauge("cache_used_bytes", "What each tier of the cache holds.");
     tiers.iter().for_each(|(tier, (bytes, _))| out.sample(&[("tier", tier)], bytes));
@@ -150,27 +137,15 @@ fn cache(out: &mut Exposition, snapshot: &Snapshot) {
 
 fn origins(out: &mut Exposition, snapshot: &Snapshot) {
     out.counter("origin_requests_total", "Requests to an origin, by how they ended after any retries.");
-    for route in snapshot.configured() {
-        by_label(
-            out,
-            route,
-            "outcome",
-            zip(ORIGIN_OUTCOMES, route.counts.origin.iter().map(|count| count.get())),
-        );
-    }
+    by_label(out, snapshot.configured(), "outcome", |route| named(ORIGIN_OUTCOMES, &route.counts.origin));
     out.histogram("origin_request_duration_seconds", "The time until an origin's response began, or failed.");
     for route in snapshot.configured() {
         out.buckets(route.label(), &route.counts.origin_durations);
     }
     out.gauge("origin_up", "0 from when an origin's address goes down until it has shown that it is back.");
-    for route in snapshot.configured() {
-        by_label(
-            out,
-            route,
-            "address",
-            route.addresses.iter().map(|(url, &is_up)| (url.as_str(), is_up.into())),
-        );
-    }
+    by_label(out, snapshot.configured(), "address", |route| {
+        route.addresses.iter().map(|(url, &is_up)| (url.as_str(), is_up.into()))
+    });
 }
 
 fn store(out: &mut Exposition, snapshot: &Snapshot) {
@@ -188,17 +163,11 @@ fn store(out: &mut Exposition, snapshot: &Snapshot) {
 
 fn training(out: &mut Exposition, snapshot: &Snapshot) {
     out.counter("trainings_total", "Trainings that this proxy has run to their end.");
-    for route in snapshot.configured() {
-        by_label(out, route, "outcome", route.trainings.by_outcome());
-    }
+    by_label(out, snapshot.configured(), "outcome", |route| route.trainings.by_outcome());
     out.counter("training_seconds_total", "The time that trainings have taken.");
-    for route in snapshot.configured() {
-        out.sample(&[route.label()], route.trainings.time.as_secs_f64());
-    }
+    by_route(out, snapshot, |route| route.trainings.time.as_secs_f64());
     out.gauge("trainings_running", "Trainings that are under way.");
-    for route in snapshot.configured() {
-        out.sample(&[route.label()], route.trainings.running);
-    }
+    by_route(out, snapshot, |route| route.trainings.running);
 }
 
 fn process(out: &mut Exposition, snapshot: &Snapshot) {
@@ -216,13 +185,23 @@ fn process(out: &mut Exposition, snapshot: &Snapshot) {
         .sample_if_known(process::cpu_seconds());
 }
 
-fn by_label<'a>(
+fn by_route<T: Display>(out: &mut Exposition, snapshot: &Snapshot, value: impl Fn(&RouteSnapshot) -> T) {
+    snapshot.configured().for_each(|route| out.sample(&[route.label()], value(route)));
+}
+
+fn by_label<'a, S: IntoIterator<Item = (&'a str, u64)>>(
     out: &mut Exposition,
-    route: &RouteSnapshot,
+    routes: impl IntoIterator<Item = &'a RouteSnapshot>,
     label: &str,
-    samples: impl IntoIterator<Item = (&'a str, u64)>,
+    samples: impl Fn(&'a RouteSnapshot) -> S,
 ) {
-    samples.into_iter().for_each(|(name, value)| out.sample(&[route.label(), (label, name)], value));
+    for route in routes {
+        samples(route).into_iter().for_each(|(name, n)| out.sample(&[route.label(), (label, name)], n));
+    }
+}
+
+fn named<N>(names: impl IntoIterator<Item = N>, counters: &[Counter]) -> impl Iterator<Item = (N, u64)> {
+    zip(names, counters.iter().map(Counter::get))
 }
 
 impl RouteSnapshot {

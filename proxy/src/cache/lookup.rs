@@ -28,6 +28,8 @@ pub(super) const MAX_WAIT: Duration = Duration::from_secs(5);
 const MAX_FLIGHTS: usize = 3;
 
 pub(super) type Answer = (Response<Body>, Outcome);
+/// Nothing if a body in the store has turned out to be gone, so that the request must go to the origin.
+pub(super) type Served = Result<Option<Answer>, Failure>;
 
 /// A stored response that suits a request, whether or not it is fresh.
 #[derive(Clone)]
@@ -98,8 +100,7 @@ impl CacheRequest {
         }
     }
 
-    /// Nothing if a body in the store has turned out to be gone.
-    pub(super) async fn serve(&self, found: &Found, outcome: Outcome) -> Result<Option<Answer>, Failure> {
+    pub(super) async fn serve(&self, found: &Found, outcome: Outcome) -> Served {
         match &found.tier {
             _ if self.purpose == Purpose::Background => Ok(Some((Response::default(), outcome))),
             Tier::Memory(stored) => {

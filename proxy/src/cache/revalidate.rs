@@ -7,7 +7,7 @@ use tokio::task::spawn_local;
 
 use super::{
     large::FIRST_BYTE,
-    lookup::{Answer, Found, Tier},
+    lookup::{Answer, Found, Served, Tier},
     request::{CacheRequest, Purpose},
     rules::{self, Validators},
     stored::{Complete, Terms},
@@ -109,12 +109,7 @@ impl CacheRequest {
     }
 
     /// Gives a response the headers that a 304 has left it with. Without `terms`, it may no longer be stored.
-    async fn renew(
-        &self,
-        stale: &Found,
-        headers: &HeaderMap,
-        terms: Option<Terms>,
-    ) -> Result<Option<Answer>, Failure> {
+    async fn renew(&self, stale: &Found, headers: &HeaderMap, terms: Option<Terms>) -> Served {
         match &stale.tier {
             Tier::Memory(old) => {
                 let new = Complete::new(old.response.status, headers, Arc::clone(&old.response.body));

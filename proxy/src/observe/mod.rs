@@ -25,7 +25,7 @@ use self::gzip::Sampler;
 pub use self::training::{Training, TrainingOutcome};
 pub(crate) use self::{
     access_log::AccessLog,
-    counts::{Counts, Histogram, ORIGIN_OUTCOMES, STATUSES},
+    counts::{Counter, Counts, Histogram, ORIGIN_OUTCOMES, STATUSES},
     labels::{AreaLabel, AreaNames, Kind},
     log_entry::LogEntry,
     meter::Meter,

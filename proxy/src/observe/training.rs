@@ -62,7 +62,7 @@ impl Drop for Training {
 }
 
 impl Trainings {
-    pub(crate) fn by_outcome(&self) -> impl Iterator<Item = (&'static str, u64)> + use<> {
+    pub(crate) fn by_outcome(&self) -> impl Iterator<Item = (&str, u64)> {
         ["published", "unchanged", "failed"].into_iter().zip(self.ended)
     }
 }

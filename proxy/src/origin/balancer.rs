@@ -55,7 +55,7 @@ impl Balancer {
             pool.address.set_host(request.headers_mut(), host.as_ref());
             let is_last = tried.len() + 1 == self.pools.len();
             let mut lease = pool.lease(&request, may_reuse);
-            let is_reused = lease.is_connected();
+            let is_reused = lease.connection.is_some();
             let spare = (repeatable && (is_reused || !is_last)).then(|| Upload::repeat(&request));
 
             // Boxed, so that the state of a TLS handshake does not enlarge the future of every request.

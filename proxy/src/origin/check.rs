@@ -39,7 +39,7 @@ pub(super) fn start(connector: &Connector) {
     let Some(checks) = connector.checks.as_ref().filter(|checks| !checks.started.swap(true, Relaxed)) else {
         return;
     };
-    for address in connector.addresses() {
+    for address in &connector.addresses {
         spawn_local(repeat(Arc::downgrade(checks), Arc::clone(address)));
     }
 }

@@ -28,7 +28,7 @@ const MAX_BUFFERED: usize = 64 << 10;
 
 /// The means to reach an origin. Through it the serving threads share TLS sessions and the addresses' health.
 pub(crate) struct Connector {
-    addresses: Vec<Arc<Address>>,
+    pub(super) addresses: Vec<Arc<Address>>,
     pub(super) checks: Option<Arc<Checks>>,
     pub(super) edge: Option<Arc<Edge>>,
 }
@@ -73,10 +73,6 @@ impl Connector {
     /// Each address, and whether it is up. One that went down is not, until it has shown that it is back.
     pub(crate) fn health(&self) -> impl Iterator<Item = (&OriginUrl, bool)> {
         self.addresses.iter().map(|address| (&address.url, !address.is_failing()))
-    }
-
-    pub(super) fn addresses(&self) -> &[Arc<Address>] {
-        &self.addresses
     }
 }
 

@@ -15,11 +15,12 @@ use tokio::task::spawn_local;
 use url::Url;
 
 use super::{
+    Origin,
     balancer::Balancer,
     recoding::{self, Recoding},
 };
 use crate::{
-    coding::{Policy, is_variant_label},
+    coding::is_variant_label,
     http::{
         Body, Fetched, etag,
         fields::{self, X_FORWARDED_HOST, X_FORWARDED_PROTO},
@@ -51,16 +52,10 @@ impl Edge {
         }
     }
 
-    /// Asks for codings, and undoes them. Dictionaries are downloaded over the `shared` connections.
-    pub(super) async fn send(
-        &self,
-        connections: &Balancer,
-        shared: &Rc<Balancer>,
-        policy: Policy,
-        mut request: Request<Body>,
-    ) -> Fetched {
+    /// Asks for codings, and undoes them. Dictionaries are never downloaded over a client's tied connections.
+    pub(super) async fn send(&self, origin: &Origin, mut request: Request<Body>) -> Fetched {
         remove_offer(request.headers_mut());
-        let recoding = Recoding::prepare(&mut request, policy, recoding::EDGE);
+        let recoding = Recoding::prepare(&mut request, origin.policy, recoding::EDGE);
         // A range must be cut from the plain content.
         let is_whole = !request.headers().contains_key(header::RANGE);
         let offer = (recoding.is_some() && is_whole).then(|| self.negotiator.offer(&self.site));
@@ -73,9 +68,9 @@ impl Edge {
         }
         let addressing = addressing(request.headers());
 
-        let mut response = connections.deliver(request).await?;
+        let mut response = origin.deliver(request).await?;
         for download in self.negotiator.follow(&self.site, response.headers()) {
-            fetch(download, Rc::clone(shared), addressing.clone());
+            fetch(download, Rc::clone(&origin.shared), addressing.clone());
         }
         argot_client::internal::remove_advertisements(response.headers_mut());
         remove_from_vary(response.headers_mut(), recoding.is_some());

@@ -50,8 +50,8 @@ impl Origin {
     /// Starts the health checks, unless another serving thread has.
     pub(crate) fn new(connector: &Connector, policy: Policy, meter: Option<Rc<Meter>>) -> Rc<Self> {
         check::start(connector);
-        let (shared, pause) =
-            (Rc::new(Balancer::new(connector.addresses())), connector.addresses()[0].timeouts.pause);
+        let shared = Rc::new(Balancer::new(&connector.addresses));
+        let pause = connector.addresses[0].timeouts.pause;
         Rc::new(Self { policy, shared, tied: None, edge: connector.edge.clone(), pause, meter })
     }
 
@@ -75,13 +75,12 @@ impl Origin {
         let upgrade = upgrade.filter(|_| request.headers().contains_key(header::UPGRADE));
         let public_site = self.public_site(request.headers());
         let asked = self.meter.as_ref().map(|_| Instant::now());
-        let connections = self.tied.as_ref().unwrap_or(&self.shared);
         let response = match &self.edge {
             // Boxed, so that other routes do not pay for the size of this future.
-            Some(edge) => Box::pin(edge.send(connections, &self.shared, self.policy, request)).await,
+            Some(edge) => Box::pin(edge.send(&self, request)).await,
             None => {
                 let recoding = Recoding::prepare(&mut request, self.policy, recoding::PLAIN);
-                let mut response = connections.deliver(request).await;
+                let mut response = self.deliver(request).await;
                 if let (Some(recoding), Ok(response)) = (recoding, &mut response) {
                     recoding.apply(response);
                 }
@@ -100,5 +99,9 @@ impl Origin {
             spawn_local(tunnel::relay(client, origin, self.pause));
         }
         Ok(response)
+    }
+
+    fn deliver(&self, request: Request<Body>) -> impl Future<Output = Fetched> {
+        self.tied.as_ref().unwrap_or(&self.shared).deliver(request)
     }
 }

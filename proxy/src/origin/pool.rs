@@ -154,10 +154,6 @@ impl Pool {
 }
 
 impl Lease {
-    pub(super) fn is_connected(&self) -> bool {
-        self.connection.is_some()
-    }
-
     pub(super) async fn connect(&mut self, request: &Request<Upload>) -> Result<(), Failure> {
         let opening = timeout(self.pool.address.timeouts.connect, self.pool.open(request));
         self.connection = Some(opening.await.map_err(|_| Failure::OriginTimeout)??);

@@ -16,7 +16,7 @@ use super::{
 };
 use crate::{
     cache::{
-        lookup::{Answer, Found, MAX_WAIT, Tier},
+        lookup::{Found, MAX_WAIT, Served, Tier},
         pieces,
         request::CacheRequest,
         rules::{Demands, Policy, Selector, Validators},
@@ -39,15 +39,14 @@ impl LargeBodies {
         self.find_stored(request).await
     }
 
-    /// Nothing if the body has turned out to be gone, and the request is better sent to the origin. That may have
-    /// `begun` to send a part already.
+    /// The origin may have `begun` to send a part already.
     pub(in crate::cache) async fn serve(
         self: &Arc<Self>,
         request: &CacheRequest,
         body: &Arc<LargeBody>,
         outcome: Outcome,
         begun: Option<Part>,
-    ) -> Result<Option<Answer>, Failure> {
+    ) -> Served {
         let (manifest, demands, mut response) = (body.manifest(), &request.demands, Response::default());
         let Some((_, age)) = freshness(&manifest.head, demands) else { return Ok(None) };
         let headers = response.headers_mut();
