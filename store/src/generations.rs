@@ -51,12 +51,11 @@ impl Generations<'_> {
 
     /// In ascending order.
     pub(crate) async fn numbers(&self) -> Result<Vec<u64>, StoreError> {
-        let number_of = |key: &Key| {
-            let number = key.filename()?.strip_suffix(self.suffix)?.parse().ok()?;
-            (*key == self.key(number)).then_some(number)
+        let number_of = |name: &String| {
+            let number = name.strip_suffix(self.suffix)?.parse().ok()?;
+            (self.key(number).filename() == Some(name)).then_some(number)
         };
-        let objects = self.store.list(self.folder).await?.objects;
-        let mut numbers: Vec<_> = objects.iter().filter_map(|object| number_of(&object.location)).collect();
+        let mut numbers: Vec<_> = self.store.names(self.folder).await?.iter().filter_map(number_of).collect();
         numbers.sort_unstable();
         Ok(numbers)
     }
@@ -79,5 +78,17 @@ mod tests {
         store.delete(&generations.key(1)).await.unwrap();
         assert!(!generations.create(1, "late".into()).await.unwrap());
         assert_eq!(generations.newest().await.unwrap(), Some((17, "17".into())));
+    }
+
+    /// A link to nothing is what a file looks like that is deleted just after its name was read.
+    #[cfg(unix)]
+    #[tokio::test]
+    async fn a_generation_that_goes_during_a_listing_is_still_seen() {
+        let folder = tempfile::tempdir().unwrap();
+        let store = Store::open(&folder).unwrap();
+        let generations = Generations { store: &store, folder: "a", suffix: "" };
+        assert!(generations.create(1, "late".into()).await.unwrap());
+        std::os::unix::fs::symlink("gone", folder.path().join(generations.key(5).as_ref())).unwrap();
+        assert_eq!(generations.numbers().await.unwrap(), [1, 5]);
     }
 }

@@ -1,10 +1,11 @@
 //! Requests for objects, with their failures as the store's own errors.
 
-use std::error::Error;
+use std::{error::Error, fs, io, path::Path};
 
 use bytes::Bytes;
 use futures_util::{Stream, StreamExt};
 use object_store::{ListResult, ObjectMeta, ObjectStoreExt, PutMode, path::Path as Key};
+use tokio::task::spawn_blocking;
 
 use crate::{Store, StoreError, s3::Fault};
 
@@ -25,6 +26,21 @@ impl Store {
 
     pub(crate) async fn list(&self, folder: &str) -> Result<ListResult, StoreError> {
         self.objects.list_with_delimiter(Some(&folder.into())).await.map_err(|error| self.failed(error))
+    }
+
+    /// The names in a folder. On disk, [`list`](Self::list) goes on to look at each file and leaves out those that have
+    /// gone, so it can miss both a new generation and the one that it replaced.
+    pub(crate) async fn names(&self, folder: &str) -> Result<Vec<String>, StoreError> {
+        let Some(path) = self.folder.as_ref().map(|root| root.join(folder)) else {
+            let objects = self.list(folder).await?.objects;
+            return Ok(objects
+                .iter()
+                .filter_map(|object| Some(object.location.filename()?.into()))
+                .collect());
+        };
+        let names = spawn_blocking(move || file_names(&path)).await.map_err(|error| self.failed(error))?;
+        self.tallies.count_listing(names.is_err());
+        names.map_err(|error| self.failed(format!("cannot list {folder}: {error}")))
     }
 
     /// An object that is gone already is no error.
@@ -64,6 +80,15 @@ impl Store {
         let cause = Fault::behind(&*cause).map_or_else(|| cause.to_string(), Fault::to_string);
         StoreError::Access { store: self.location.to_string(), cause }
     }
+}
+
+fn file_names(folder: &Path) -> io::Result<Vec<String>> {
+    let entries = match fs::read_dir(folder) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(Vec::new()),
+        entries => entries?.collect::<io::Result<Vec<_>>>()?,
+    };
+    let files = entries.into_iter().filter(|entry| !entry.file_type().is_ok_and(|kind| kind.is_dir()));
+    Ok(files.filter_map(|file| file.file_name().into_string().ok()).collect())
 }
 
 /// In seconds of Unix time.

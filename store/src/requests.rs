@@ -51,6 +51,12 @@ impl Tallies {
         Arc::new(Counted(objects, Arc::clone(self)))
     }
 
+    /// Counts one that was made of the disk directly.
+    pub(crate) fn count_listing(&self, has_failed: bool) {
+        self.listings.made.fetch_add(1, Relaxed);
+        self.listings.failed.fetch_add(has_failed.into(), Relaxed);
+    }
+
     pub(crate) fn read(&self) -> impl Iterator<Item = Requests> {
         let Self { reads, writes, listings, deletions } = self;
         let tallies = [("read", reads), ("write", writes), ("list", listings), ("delete", deletions)];

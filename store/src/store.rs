@@ -32,7 +32,7 @@ pub struct Store {
     /// The resolved folder of a local store.
     pub(crate) folder: Option<PathBuf>,
     pub(crate) location: Arc<str>,
-    tallies: Arc<Tallies>,
+    pub(crate) tallies: Arc<Tallies>,
 }
 
 /// A dictionary that has been checked against its hash.
