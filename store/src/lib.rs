@@ -6,6 +6,7 @@
 //! catalogue/<generation>.json  the catalogue; the highest number counts
 //! revoked/<sha-256>            bars that dictionary, whatever a generation says
 //! versions/<route>/<sha-256>   a file that is the dictionary for its successors
+//! version-urls/<route>/…       the URLs that each version came from
 //! schedules/<name>/…           when `--learn` last trained, in generations too
 //! bodies/<key>/…               a large cached body: its manifest, in generations, and its blocks
 //! journal/<time>-<random>.json what one proxy has purged or stored

@@ -85,7 +85,7 @@ fn ask_for_plain(request: &mut HeaderMap, offer: &Offer, dictionaries: &Dictiona
 
 /// Gives a 304 the tag of the copy that the client named, or else that of the variant which it would get.
 fn confirm(response: &mut HeaderMap, conditions: &Conditions, variant: Option<Variant>) {
-    if let (None, Some(variant)) = (conditions.confirm(response), variant) {
+    if let (false, Some(variant)) = (conditions.confirm(response), variant) {
         etag::mark(response, || label(variant));
         fields::remove_plain_facts(response);
     }

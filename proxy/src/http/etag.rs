@@ -35,16 +35,16 @@ impl Conditions {
         Self(unmark_all(request, header::IF_NONE_MATCH, |label| ours(label) && usable(label)))
     }
 
-    /// Gives a 304 the tag of the copy that it confirms. If the client named that copy, returns whether it is marked.
-    pub(crate) fn confirm(&self, response: &mut HeaderMap) -> Option<bool> {
+    /// Gives a 304 the tag of the copy that it confirms. Returns whether the client named that copy.
+    pub(crate) fn confirm(&self, response: &mut HeaderMap) -> bool {
         let etag = response.get(header::ETAG).map(|etag| opaque(etag.as_bytes()));
         let confirmed = self.0.iter().filter(|tag| etag.is_none_or(|etag| opaque(tag.for_origin()) == etag));
-        let tag = confirmed.max_by_key(|tag| tag.unmarked.is_some())?;
+        let Some(tag) = confirmed.max_by_key(|tag| tag.unmarked.is_some()) else { return false };
         if tag.unmarked.is_some() {
             fields::set(response, header::ETAG, &tag.sent[..]);
             fields::remove_plain_facts(response);
         }
-        Some(tag.unmarked.is_some())
+        true
     }
 
     pub(crate) fn is_empty(&self) -> bool {

@@ -29,7 +29,7 @@ pub(crate) fn has_member(line: &HeaderValue, token: &str) -> bool {
 }
 
 /// Whether any line of the field `name` has `token` as a member.
-pub(crate) fn lists(headers: &HeaderMap, name: HeaderName, token: &str) -> bool {
+pub(crate) fn lists(headers: &HeaderMap, name: impl header::AsHeaderName, token: &str) -> bool {
     headers.get_all(name).iter().any(|line| has_member(line, token))
 }
 
@@ -75,7 +75,7 @@ pub(crate) fn remove_plain_facts(fields: &mut HeaderMap) {
 
 /// Removes the field `name` if it lists `token`.
 pub(crate) fn remove_if_listing(headers: &mut HeaderMap, name: &str, token: &str) {
-    if headers.get_all(name).iter().any(|line| has_member(line, token)) {
+    if lists(headers, name, token) {
         headers.remove(name);
     }
 }

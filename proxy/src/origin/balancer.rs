@@ -78,14 +78,7 @@ impl Balancer {
                     repeatable = is_reused;
                     spare
                 }
-                (
-                    ExchangeError::Unsent(_, failure)
-                    | ExchangeError::Unanswered(failure)
-                    | ExchangeError::Failed(failure),
-                    _,
-                ) => {
-                    return Err(failure);
-                }
+                (error, _) => return Err(error.into()),
             };
             // An origin may close an idle connection just as it is reused, and be none the worse.
             may_reuse = !is_reused;

@@ -15,14 +15,7 @@ use tokio::{
     time::{sleep, timeout},
 };
 
-use super::{
-    Connector,
-    address::Address,
-    exchange::{ExchangeError, exchange},
-    health::Event,
-    pool::Pool,
-    upload::Upload,
-};
+use super::{Connector, address::Address, exchange::exchange, health::Event, pool::Pool, upload::Upload};
 use crate::http::Failure;
 
 /// A check has its interval to be answered in, but at least this long.
@@ -67,10 +60,5 @@ async fn ask(address: &Arc<Address>, config: &HealthCheck) -> Result<StatusCode,
     let request = Upload::request(request, address.timeouts.client);
     let mut lease = Pool::shared(Arc::clone(address)).lease(&request, false);
     lease.connect(&request).await?;
-    let response = exchange(lease, request).await;
-    response.map(|response| response.status()).map_err(
-        |(ExchangeError::Unsent(_, failure)
-         | ExchangeError::Unanswered(failure)
-         | ExchangeError::Failed(failure))| failure,
-    )
+    Ok(exchange(lease, request).await?.status())
 }

@@ -117,6 +117,14 @@ fn absolute(request: &Request<Upload>, url: &OriginUrl) -> Option<Uri> {
     Uri::builder().scheme(scheme).authority(host.as_bytes()).path_and_query(path).build().ok()
 }
 
+impl From<ExchangeError> for Failure {
+    fn from(error: ExchangeError) -> Self {
+        use ExchangeError::{Failed, Unanswered, Unsent};
+        let (Unsent(_, failure) | Unanswered(failure) | Failed(failure)) = error;
+        failure
+    }
+}
+
 impl From<TrySendError<Request<Upload>>> for ExchangeError {
     fn from(mut error: TrySendError<Request<Upload>>) -> Self {
         let (unsent, error) = (error.take_message(), error.into_error());

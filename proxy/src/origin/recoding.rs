@@ -80,7 +80,10 @@ impl Recoding {
     /// A 304 seldom names a coding. It is of decoded content if the copy that it confirms is.
     fn confirms(&self, response: &mut Response<Body>) -> bool {
         let is_confirmation = response.status() == StatusCode::NOT_MODIFIED && !self.conditions.is_empty();
-        is_confirmation.then(|| self.conditions.confirm(response.headers_mut())).is_some()
+        if is_confirmation {
+            self.conditions.confirm(response.headers_mut());
+        }
+        is_confirmation
     }
 
     fn undo_coding(&self, response: &mut Response<Body>, decoder: Decoder, free_length: u64) {

@@ -56,7 +56,11 @@ impl<K: Hash + Eq + Copy> Flights<K> {
     pub(crate) fn share(&self, key: K, start: impl FnOnce(Lead<K>)) -> Flight {
         match self.join(key) {
             Role::Follower(flight) => flight,
-            Role::Leader(lead) => (lead.flight(), start(lead)).0,
+            Role::Leader(lead) => {
+                let flight = lead.flight();
+                start(lead);
+                flight
+            }
         }
     }
 

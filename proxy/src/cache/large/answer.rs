@@ -133,13 +133,19 @@ impl LargeBodies {
 }
 
 /// A response is used only on its route, and for the same spelling of the host and the same `Vary`.
-pub(super) fn key_for(request: &CacheRequest, response: &HeaderMap) -> Option<BodyKey> {
+fn key_for(request: &CacheRequest, response: &HeaderMap) -> Option<BodyKey> {
     let scope = [
         Some(request.route.name.as_str().as_bytes()),
         request.scope.host.as_ref().map(HeaderValue::as_bytes),
     ];
     let selector = Selector::of(response, Some(&request.headers))?;
     Some(BodyKey::new(request.key.hash, scope.into_iter().chain(selector.texts())))
+}
+
+/// The key under which a response with this head may be stored, if it may be.
+pub(super) fn storable_under(request: &CacheRequest, head: &BodyHead) -> Option<BodyKey> {
+    freshness(head, &request.demands)?;
+    key_for(request, &head.headers)
 }
 
 pub(super) fn head_of(request: &CacheRequest, headers: &HeaderMap) -> BodyHead {
@@ -154,7 +160,7 @@ pub(super) fn head_of(request: &CacheRequest, headers: &HeaderMap) -> BodyHead {
 }
 
 /// The policy and the age of a stored head. Nothing if the request may neither store nor get such a response.
-pub(super) fn freshness(head: &BodyHead, demands: &Demands) -> Option<(Policy, Duration)> {
+fn freshness(head: &BodyHead, demands: &Demands) -> Option<(Policy, Duration)> {
     let delay = head.received.duration_since(head.asked).unwrap_or_default();
     let policy = Policy::of(StatusCode::OK, &head.headers, demands, head.received, delay)?;
     Some((policy, policy.initial_age + head.received.elapsed().unwrap_or_default()))

@@ -9,7 +9,7 @@ use http_body_util::BodyExt;
 
 use super::{
     LargeBodies, LargeBody,
-    answer::{freshness, head_of, key_for},
+    answer::{head_of, storable_under},
 };
 use crate::{
     cache::{
@@ -60,9 +60,8 @@ impl PartFetcher {
         match extent {
             Some((sent, length)) if is_same(&self.body.manifest(), &head.headers, length) => {
                 // It may be for one client alone, whatever its validator says.
-                let is_shared =
-                    freshness(&head_of(&self.request, &head.headers), &self.request.demands).is_some();
-                if !is_shared || key_for(&self.request, &head.headers) != Some(self.body.edition.key()) {
+                let key = storable_under(&self.request, &head_of(&self.request, &head.headers));
+                if key != Some(self.body.edition.key()) {
                     return Err(Failure::Changed);
                 }
                 if !sent.contains(&range.start) {

@@ -10,7 +10,7 @@ use tokio::{sync::mpsc, task::spawn_local};
 
 use super::{
     FIRST_BYTE, LargeBodies,
-    answer::{freshness, head_of, key_for},
+    answer::{head_of, storable_under},
     parts::{self, Part},
     spool::{NewBody, Spool},
 };
@@ -82,8 +82,7 @@ impl LargeBodies {
             }
             pieces::remove_facts_of_part(&mut head.headers);
         }
-        freshness(&head, &request.demands)?;
-        let key = key_for(request, &head.headers).filter(|&key| self.index.has_room_for(key))?;
+        let key = storable_under(request, &head).filter(|&key| self.index.has_room_for(key))?;
         Some((Edition::new(key, self.geometry), head))
     }
 

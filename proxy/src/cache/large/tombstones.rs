@@ -60,10 +60,10 @@ mod tests {
 
     #[test]
     fn a_flood_of_changes_takes_bounded_memory_and_displaces_no_purge_of_a_body() {
-        let (mut bars, now) = (Tombstones::default(), SystemTime::now());
+        let (mut tombstones, now) = (Tombstones::default(), SystemTime::now());
         let url = |number: usize| UrlHash::of(&number.to_string());
-        (0..=2 * UNMATCHED + 1).for_each(|number| bars.add(&Purge::Url(url(number)), now, number == 0));
-        let is_remembered = |number| bars.time_of(url(number)).is_some();
+        (0..=2 * UNMATCHED + 1).for_each(|number| tombstones.add(&Purge::Url(url(number)), now, number == 0));
+        let is_remembered = |number| tombstones.time_of(url(number)).is_some();
         assert_eq!([0, 1, UNMATCHED + 1, 2 * UNMATCHED + 1].map(is_remembered), [true, false, true, true]);
     }
 }
