@@ -7,7 +7,10 @@ use std::{
     time::Duration,
 };
 
-use super::{Bucket, Fleet, s3::Mode};
+use super::{
+    Bucket, Fleet,
+    s3::{Mode, Relay},
+};
 use crate::{
     large::{Client, MIB, origin::FileOrigin, outcome},
     process::PATIENCE,
@@ -113,14 +116,14 @@ fn a_change_holds_though_the_proxy_had_yet_to_hear_of_the_body() {
     until(|| client.check(&origin.body(), 0..100) == HIT);
 }
 
-#[test]
-#[ignore = "needs moto"]
-fn a_response_that_only_the_store_can_finish_outlasts_a_stall() {
+/// Begins a response that only the store can finish, and has `stall` cut the store off for a while.
+fn outlasts_a_stall(at_first: Mode, stall: impl FnOnce(&Relay)) {
     // More than the sockets' buffers take.
     const LENGTH: usize = 64 * MIB;
     let (origin, bucket) = (FileOrigin::start(LENGTH), Bucket::start());
     origin.file().etag = None;
     let proxy = bucket.serve(bucket.s3.relay(), &format!("--origin {}", origin.url));
+    proxy.relay.set(at_first);
     fill(&Client(proxy.url.clone()), &origin);
 
     let mut stream =
@@ -128,15 +131,32 @@ fn a_response_that_only_the_store_can_finish_outlasts_a_stall() {
     stream.set_read_timeout(Some(PATIENCE)).unwrap();
     stream.write_all(b"GET /file HTTP/1.0\r\nHost: files.example\r\n\r\n").unwrap();
     stream.peek(&mut [0]).unwrap();
-    proxy.relay.set(Mode::Stalled);
+    stall(&proxy.relay);
     let reader = thread::spawn(move || {
         let mut response = Vec::new();
         stream.read_to_end(&mut response).map(|_| response)
     });
     thread::sleep(Duration::from_secs(6));
     proxy.relay.set(Mode::Open);
-    assert!(reader.join().unwrap().unwrap().ends_with(&origin.body()));
+    let response = reader.join().unwrap();
+    let response = response.unwrap_or_else(|error| panic!("{error}\n{}", proxy.process.terminate().stderr));
+    assert!(response.ends_with(&origin.body()));
     assert_eq!(origin.file().requests, 1);
+}
+
+#[test]
+#[ignore = "needs moto"]
+fn a_response_that_only_the_store_can_finish_outlasts_a_stall() {
+    outlasts_a_stall(Mode::Open, |relay| relay.set(Mode::Stalled));
+}
+
+#[test]
+#[ignore = "needs moto"]
+fn it_does_so_too_if_its_runs_were_joined_just_before() {
+    outlasts_a_stall(Mode::Holding("?uploads"), |relay| {
+        relay.set(Mode::StallingAfter("?delete"));
+        until(|| relay.is_stalled());
+    });
 }
 
 #[test]

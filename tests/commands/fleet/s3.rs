@@ -37,6 +37,10 @@ pub(crate) enum Mode {
     Refusing,
     /// Closes the connection in place of the answer to the next request that begins so, and is then open.
     LosingAnswerTo(&'static str),
+    /// Holds back the answers to requests that have this word, until the mode changes.
+    Holding(&'static str),
+    /// Is stalled from when the server has answered a request that has this word.
+    StallingAfter(&'static str),
 }
 
 #[derive(Default)]
@@ -115,6 +119,10 @@ impl Relay {
         self.shared.changed.notify_all();
     }
 
+    pub(crate) fn is_stalled(&self) -> bool {
+        *self.shared.mode.lock().unwrap() == Mode::Stalled
+    }
+
     /// The method and target of each request so far, whether or not it was passed on.
     pub(crate) fn requests(&self) -> Vec<String> {
         self.shared.requests.lock().unwrap().clone()
@@ -137,11 +145,17 @@ impl Shared {
                 });
             });
             self.copy(server, client, |_| {
-                let (mut mode, request) = (self.mode.lock().unwrap(), request.lock().unwrap());
+                let request = request.lock().unwrap().clone();
+                let mut mode = self.mode.lock().unwrap();
                 let is_lost = matches!(*mode, Mode::LosingAnswerTo(start) if request.starts_with(start));
                 if is_lost {
                     *mode = Mode::Open;
+                } else if matches!(*mode, Mode::StallingAfter(word) if request.contains(word)) {
+                    *mode = Mode::Stalled;
                 }
+                let is_held =
+                    |mode: &mut Mode| matches!(*mode, Mode::Holding(word) if request.contains(word));
+                drop(self.changed.wait_timeout_while(mode, PATIENCE, is_held));
                 !is_lost
             });
         });

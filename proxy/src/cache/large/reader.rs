@@ -266,11 +266,11 @@ impl Reader {
             };
             Ok((reader.next_piece().await?, reader))
         };
-        let outcome = if self.has_begun && self.fetcher.is_none() {
-            self.tier.attempt(LAST_RESORT_PATIENCE, reading).await
-        } else if was_open {
-            // A store may close a read that has waited long for a slow client, and be none the worse.
-            self.tier.attempt(PATIENCE, reading).await
+        let is_last_resort = self.has_begun && self.fetcher.is_none();
+        let limit = if is_last_resort { LAST_RESORT_PATIENCE } else { PATIENCE };
+        // A store may close a read that has waited long for a slow client, and be none the worse.
+        let outcome = if is_last_resort || was_open {
+            self.tier.attempt(limit, reading).await
         } else {
             self.tier.read(reading).await
         };
@@ -280,7 +280,7 @@ impl Reader {
                 return Some(data);
             }
             Err(StoreFailure::Store(StoreError::Body(damage))) => {
-                self.shuns_store = !self.tier.recover(&self.body, &manifest, damage).await;
+                self.shuns_store = !self.tier.recover(&self.body, &manifest, damage, limit).await;
             }
             Err(_) => self.shuns_store = !was_open,
         }

@@ -155,7 +155,7 @@ impl LargeBodies {
         match within(limit, self.store.join_runs(&manifest)).await {
             Ok(newest) => self.follow(body, newest),
             Err(StoreFailure::Store(StoreError::Body(damage))) => {
-                self.recover(body, &manifest, damage).await;
+                _ = self.recover(body, &manifest, damage, PATIENCE).await
             }
             Err(failure) => tracing::warn!("leaving a large body in runs: {failure}"),
         }
@@ -163,8 +163,17 @@ impl LargeBodies {
 
     /// After the blocks that `seen` names could not be read. Returns whether the body is still to be had,
     /// which it is if they have only been joined.
-    pub(super) async fn recover(&self, body: &LargeBody, seen: &Manifest, damage: BodyError) -> bool {
-        if self.load(body.edition.key(), None).await.is_err() || body.is_gone() {
+    pub(super) async fn recover(
+        &self,
+        body: &LargeBody,
+        seen: &Manifest,
+        damage: BodyError,
+        limit: Duration,
+    ) -> bool {
+        // It asks even a store that was lately slow, as it has just answered.
+        let (store, key) = (self.store.clone(), body.edition.key());
+        let newest = self.attempt(limit, async move { store.manifest(key, None).await }).await;
+        if newest.map(|newest| self.index.open(key, newest)).is_err() || body.is_gone() {
             return false;
         }
         if body.manifest().is_joined() != seen.is_joined() {
