@@ -25,6 +25,19 @@ fn a_body_equal_to_its_dictionary_costs_next_to_nothing() {
     }
 }
 
+/// Each length has tables of another size, and the longest is past what zstd indexes by itself.
+#[test]
+fn a_dictionary_of_any_length_is_searched_from_its_start() {
+    for length in (5..22).flat_map(|bits| [1 << bits, (1 << bits) + 1]) {
+        let content = noise(2, length);
+        for method in WITH_DICTIONARY.map(|method| method(RawDictionary::new(content.clone()))) {
+            let body = method.encode(Level::Live, &content).unwrap();
+            assert!(body.len() < 100 + length / 1000, "{method:?} took {} bytes", body.len());
+            assert!(method.decode(&body, NO_LIMIT).unwrap() == content);
+        }
+    }
+}
+
 #[test]
 fn the_best_level_is_smaller_than_live_and_both_compress() {
     let content = text(2, 60_000);

@@ -1,12 +1,11 @@
 use std::{
     ptr::{NonNull, null_mut},
     slice,
-    sync::OnceLock,
 };
 
 use compu_brotli_sys as sys;
 
-use super::{RAW_DICTIONARY, within_reach};
+use super::Index;
 use crate::{EncodeError, Level, RawDictionary, standard::Operation};
 
 /// The one failure that the library has, when it is called in the right order. It reports it only for a new state:
@@ -14,6 +13,7 @@ use crate::{EncodeError, Level, RawDictionary, standard::Operation};
 const OUT_OF_MEMORY: EncodeError = EncodeError { library: "brotli", reason: "out of memory" };
 
 /// Below this, several codes for literals cost 1% to 10% more than they save, which quality 11 does not see.
+/// Quality 5 does, and gains 1% by them on Japanese.
 const SHORT_BODY: u64 = 8 << 10;
 
 /// The library cannot reset a state, so unlike the other encoders this one has no pool.
@@ -36,7 +36,7 @@ impl Encoder {
         let state = unsafe { sys::BrotliEncoderCreateInstance(None, None, null_mut()) };
         let encoder =
             Self { state: NonNull::new(state).ok_or(OUT_OF_MEMORY)?, _dictionary: dictionary.cloned() };
-        let is_short = length.is_some_and(|length| length < SHORT_BODY);
+        let is_short = level == Level::Best && length.is_some_and(|length| length < SHORT_BODY);
         for (parameter, value) in [
             (sys::BrotliEncoderParameter_BROTLI_PARAM_QUALITY, quality(level)),
             (sys::BrotliEncoderParameter_BROTLI_PARAM_LGWIN, window_bits(level, length)),
@@ -47,9 +47,10 @@ impl Encoder {
             unsafe { sys::BrotliEncoderSetParameter(state, parameter, value) };
         }
         if let Some(dictionary) = dictionary.filter(|dictionary| !dictionary.bytes().is_empty()) {
-            let prepared = Prepared::of(dictionary).ok_or(OUT_OF_MEMORY)?;
-            // SAFETY: the state is live, and `encoder` keeps the index and the bytes for as long as the state.
-            if unsafe { sys::BrotliEncoderAttachPreparedDictionary(state, prepared.0.as_ptr()) } == 0 {
+            let index = Index::of(dictionary).as_ptr().cast();
+            // SAFETY: the state is live, and the index has the layout that the library reads, with every position
+            // inside the dictionary. `encoder` keeps the index and the bytes for as long as the state.
+            if unsafe { sys::BrotliEncoderAttachPreparedDictionary(state, index) } == 0 {
                 return Err(OUT_OF_MEMORY);
             }
         }
@@ -110,46 +111,6 @@ impl Drop for Encoder {
     fn drop(&mut self) {
         // SAFETY: the state is live, and is not used again.
         unsafe { sys::BrotliEncoderDestroyInstance(self.state.as_ptr()) }
-    }
-}
-
-/// A raw dictionary's hash table, which serves every quality.
-#[derive(Default)]
-pub(crate) struct Index(OnceLock<Option<Prepared>>);
-
-struct Prepared(NonNull<sys::BrotliEncoderPreparedDictionary>);
-
-// SAFETY: the library ties nothing to a thread.
-unsafe impl Send for Prepared {}
-// SAFETY: encoders only read a prepared dictionary.
-unsafe impl Sync for Prepared {}
-
-impl Prepared {
-    fn of(dictionary: &RawDictionary) -> Option<&Self> {
-        let prepare = || {
-            let bytes = within_reach(dictionary.bytes());
-            // SAFETY: the result points at the bytes. It is kept beside them, and dropped before them.
-            let prepared = unsafe {
-                sys::BrotliEncoderPrepareDictionary(
-                    RAW_DICTIONARY,
-                    bytes.len(),
-                    bytes.as_ptr(),
-                    quality(Level::Best) as _,
-                    None,
-                    None,
-                    null_mut(),
-                )
-            };
-            NonNull::new(prepared).map(Self)
-        };
-        dictionary.brotli_index().0.get_or_init(prepare).as_ref()
-    }
-}
-
-impl Drop for Prepared {
-    fn drop(&mut self) {
-        // SAFETY: every encoder that uses it holds the dictionary that owns it, so none is left.
-        unsafe { sys::BrotliEncoderDestroyPreparedDictionary(self.0.as_ptr()) }
     }
 }
 

@@ -5,11 +5,15 @@
 mod decode;
 #[cfg(feature = "encode")]
 mod encode;
+#[cfg(feature = "encode")]
+mod index;
 
 use compu_brotli_sys::BrotliSharedDictionaryType_BROTLI_SHARED_DICTIONARY_RAW as RAW_DICTIONARY;
 pub(crate) use decode::Decoder;
 #[cfg(feature = "encode")]
-pub(crate) use encode::{Encoder, Index, quality};
+pub(crate) use encode::{Encoder, quality};
+#[cfg(feature = "encode")]
+pub(crate) use index::Index;
 
 /// The library keeps a dictionary's size in an `int`, and does not check that it fits.
 const MOST_ATTACHED: usize = 1 << 30;

@@ -15,6 +15,8 @@ use crate::{EncodeError, Level, RawDictionary};
 const OUT_OF_MEMORY: EncodeError = EncodeError { library: "zstd", reason: "out of memory" };
 /// Tables of this size already fit the cache.
 const SMALLEST_TABLE_BITS: u32 = 15;
+/// Enough for a dictionary as long as the largest window.
+const LARGEST_TABLE_BITS: u32 = 21;
 
 /// A compression context, with the dictionary that it points into.
 pub(super) struct Context {
@@ -126,6 +128,11 @@ impl Index {
             if bits < parameters.hashLog {
                 (parameters.hashLog, parameters.chainLog, parameters.minMatch) = (bits, bits - 1, 6);
             }
+        }
+        if matches!(tables, Tables::Live) {
+            // The next version of a file needs all of this one, with room for its long matches.
+            let bits = (bytes.len() / 4).next_power_of_two().ilog2().min(LARGEST_TABLE_BITS);
+            parameters.hashLog = parameters.hashLog.max(bits);
         }
         let malloc = sys::ZSTD_customMem { customAlloc: None, customFree: None, opaque: null_mut() };
         // SAFETY: `bytes` is valid for its length, and is copied.
