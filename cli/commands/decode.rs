@@ -11,7 +11,7 @@ use anyhow::{Context, Result, bail, ensure};
 use argot_dictionaries::{
     ArgotDictionary, Coding, DecodeError, Decoder, DictionaryHash, Method, RawDictionary, internal::Signature,
 };
-use argot_store::Store;
+use argot_store::{Area, Store};
 
 use super::{block_on, encode::parse_argot};
 use crate::files::{self, Sink};
@@ -132,8 +132,10 @@ impl Source {
             }
             Self::Store(store) => block_on(async {
                 let catalogue = store.catalogue().await?;
-                let mut hashes =
-                    catalogue.areas().map(|area| area.argot).filter(|hash| hash.prefix() == prefix);
+                let mut hashes = catalogue
+                    .areas()
+                    .flat_map(Area::argot_dictionaries)
+                    .filter(|hash| hash.prefix() == prefix);
                 let hash = hashes.next().with_context(|| format!("{needed}, and the store lists none"))?;
                 ensure!(
                     hashes.all(|other| other == hash),

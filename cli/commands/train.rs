@@ -87,6 +87,7 @@ impl Train {
             min_samples: self.min_samples,
             labels: labels.into_iter().enumerate().collect(),
             one_area: self.out.is_some(),
+            one_size: self.out.is_some(),
             force: self.force,
         };
         let outcome = progress::train(&sources, &options, Warnings::Show).await?;
@@ -182,6 +183,7 @@ fn describe(report: &Report) -> String {
             count(area.held_out_bytes),
             Table::from(area.table()),
         );
+        text += &format!("\n{}\n{}\n", Table::from(area.table_of_sizes()), area.verdicts().join("\n"));
         text.extend(area.suspects.iter().map(|suspect| format!("warning: {suspect}\n")));
     }
     text

@@ -3,7 +3,7 @@
 use argot_dictionaries::DictionaryHash;
 use serde::{Deserialize, Serialize};
 
-use crate::Profile;
+use crate::{Profile, Sizes};
 
 /// Responses that share a vocabulary, and the dictionaries trained on them.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -13,10 +13,10 @@ pub struct Area {
     pub name: String,
     /// The URLs of the area, as `match` in `Use-As-Dictionary`: `/docs/*`. The longest pattern wins.
     pub pattern: String,
-    /// The argot dictionary.
+    /// The argot dictionary, in its largest size.
     #[serde(with = "hex")]
     pub argot: DictionaryHash,
-    /// The raw dictionary, for dcb and dcz. Areas that URLs cannot tell apart have the same one.
+    /// The same of the raw dictionary, for dcb and dcz. Areas that URLs cannot tell apart have the same one.
     #[serde(with = "hex")]
     pub raw: DictionaryHash,
     /// When it was published, in seconds of Unix time.
@@ -28,6 +28,12 @@ pub struct Area {
     /// So a later training knows on which samples it can fairly measure these dictionaries.
     #[serde(default, skip_serializing_if = "is_default")]
     pub unseen_below: u32,
+    /// The sizes of the argot dictionary.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub argot_sizes: Sizes,
+    /// The sizes of the raw dictionary.
+    #[serde(default, skip_serializing_if = "is_default")]
+    pub raw_sizes: Sizes,
 }
 
 /// An area to publish.
@@ -45,12 +51,28 @@ pub struct NewArea {
     pub profile: Profile,
     /// See [`Area::unseen_below`].
     pub unseen_below: u32,
+    /// See [`Area::argot_sizes`].
+    pub argot_sizes: Sizes,
+    /// See [`Area::raw_sizes`].
+    pub raw_sizes: Sizes,
+    /// The files of the smaller sizes, of both kinds.
+    pub smaller: Vec<Vec<u8>>,
 }
 
 impl Area {
-    /// The argot dictionary and the raw one.
-    pub fn dictionaries(&self) -> [DictionaryHash; 2] {
-        [self.argot, self.raw]
+    /// Every size of the argot dictionary, from the largest down.
+    pub fn argot_dictionaries(&self) -> impl Iterator<Item = DictionaryHash> {
+        [self.argot].into_iter().chain(self.argot_sizes.smaller().rev())
+    }
+
+    /// Every size of the raw dictionary, from the largest down.
+    pub fn raw_dictionaries(&self) -> impl Iterator<Item = DictionaryHash> {
+        [self.raw].into_iter().chain(self.raw_sizes.smaller().rev())
+    }
+
+    /// Every size of both.
+    pub fn dictionaries(&self) -> Vec<DictionaryHash> {
+        self.argot_dictionaries().chain(self.raw_dictionaries()).collect()
     }
 
     /// Whether a client could tell no difference.
@@ -92,6 +114,8 @@ impl Area {
             published,
             profile: Profile::default(),
             unseen_below: 0,
+            argot_sizes: Sizes::default(),
+            raw_sizes: Sizes::default(),
         }
     }
 }

@@ -90,6 +90,7 @@ mod tests {
     use proptest::{prelude::*, test_runner::RngSeed};
 
     use super::*;
+    use crate::{Size, Sizes};
 
     const GOLDEN: &str = include_str!("../tests/golden/catalogue-1.json");
 
@@ -110,6 +111,30 @@ mod tests {
         assert_eq!(Catalogue::parse(2, GOLDEN.as_bytes()).as_ref(), Ok(&catalogue));
         let resaved = format!("\u{feff}{}", GOLDEN.replace('\n', "\r\n"));
         assert_eq!(Catalogue::parse(2, resaved.as_bytes()), Ok(catalogue));
+    }
+
+    #[test]
+    fn sizes_are_written_and_read_as_in_the_golden_file() {
+        const GOLDEN: &str = include_str!("../tests/golden/catalogue-1-sizes.json");
+        let mut area = Area::example("site", "/*", 1_700_000_000);
+        let size = |hash, download| Size {
+            hash,
+            download,
+            delta: download - 1,
+            from_page: download - 2,
+            coded: 9000 - download,
+        };
+        let list = vec![size(DictionaryHash::of(b"small"), 2000), size(area.raw, 4000)];
+        area.raw_sizes = Sizes { samples: 3, plain: 50_000, brotli: 10_000, history: 8000, list };
+        let mut route = Route::default();
+        route.replace(&[area], 1_700_000_000);
+        let catalogue = Catalogue {
+            generation: 1,
+            routes: [(DEFAULT_ROUTE.into(), route)].into(),
+            ..Catalogue::default()
+        };
+        assert_eq!(catalogue.to_json(), GOLDEN);
+        assert_eq!(Catalogue::parse(1, GOLDEN.as_bytes()), Ok(catalogue));
     }
 
     #[test]

@@ -39,6 +39,11 @@ impl Pattern {
         &self.text
     }
 
+    /// The pattern as a browser must be given it. Outside braces, even an escaped colon would end a scheme.
+    pub fn for_browser(&self) -> String {
+        self.text.replace(r"\:", r"{\:}")
+    }
+
     /// Whether it matches a path, which has no query.
     pub fn matches(&self, path: &str) -> bool {
         let Some(path) = path.strip_prefix(&self.start) else { return false };
@@ -67,11 +72,14 @@ mod tests {
 
         #[test]
         fn matches_as_the_standard_does(
-            text in r"/([a/]\*?|\\\+){0,4}",
-            paths in proptest::collection::vec("/[a/+]{0,5}", 16),
+            text in r"/([a/]\*?|\\[+:]){0,4}",
+            paths in proptest::collection::vec("/[a/+:]{0,5}", 16),
         ) {
             let init = |path: &str| UrlPatternInit { pathname: Some(path.into()), ..UrlPatternInit::default() };
-            let standard: UrlPattern = UrlPattern::parse(init(&text), Default::default()).unwrap();
+            let sent = Pattern::parse(&text).unwrap().for_browser();
+            let base = "https://site.test/".parse().ok();
+            let parsed = UrlPatternInit::parse_constructor_string::<regex::Regex>(&sent, base).unwrap();
+            let standard: UrlPattern = UrlPattern::parse(init(&parsed.pathname.unwrap()), Default::default()).unwrap();
             for path in paths {
                 let expected = standard.test(UrlPatternMatchInput::Init(init(&path))).unwrap();
                 prop_assert_eq!(Pattern::parse(&text).unwrap().matches(&path), expected, "{}", path);

@@ -119,15 +119,35 @@ impl Store {
     /// Returns the catalogue that lists them. Publishing what is current makes no new generation.
     pub async fn publish(&self, route: &str, areas: Vec<NewArea>) -> Result<Catalogue, StoreError> {
         let (mut described, mut files) = (Vec::new(), BTreeMap::new());
-        for NewArea { name, pattern, argot, raw, profile, unseen_below } in areas {
-            let [argot, raw] = [argot, raw].map(|file| {
-                let hash = DictionaryHash::of(&file);
-                files.insert(hash, Bytes::from(file));
-                hash
+        let mut add = |file: Vec<u8>| {
+            let hash = DictionaryHash::of(&file);
+            files.insert(hash, Bytes::from(file));
+            hash
+        };
+        for area in areas {
+            let NewArea { name, pattern, profile, unseen_below, argot_sizes, raw_sizes, .. } = area;
+            let (argot, raw, published) = (add(area.argot), add(area.raw), unix_time());
+            area.smaller.into_iter().for_each(|file| _ = add(file));
+            described.push(Area {
+                name,
+                pattern,
+                argot,
+                raw,
+                published,
+                profile,
+                unseen_below,
+                argot_sizes,
+                raw_sizes,
             });
-            described.push(Area { name, pattern, argot, raw, published: unix_time(), profile, unseen_below });
         }
         let before = self.catalogue().await?;
+        // A small size may come out just as one that was revoked with its area. The area does without it.
+        for sizes in described.iter_mut().flat_map(|area| [&mut area.argot_sizes, &mut area.raw_sizes]) {
+            for hash in Vec::from_iter(sizes.smaller().filter(|hash| before.revoked.contains_key(hash))) {
+                sizes.list.retain(|size| size.hash != hash);
+                files.remove(&hash);
+            }
+        }
         before.refuse_revoked(files.keys().copied())?;
         for (&hash, file) in &files {
             // A left-over copy is written afresh, since its age would invite pruning.

@@ -43,11 +43,9 @@ impl Store {
         let known: Vec<_> = catalogue.dictionaries().chain(catalogue.revoked.keys().copied()).collect();
         let find = |prefix: &HashPrefix| prefix.find(known.iter().copied());
         let mut hashes = prefixes.iter().map(find).collect::<Result<BTreeSet<_>, _>>()?;
-        let pairs: Vec<_> = catalogue.areas().map(Area::dictionaries).collect();
-        while let Some(pair) =
-            pairs.iter().find(|[argot, raw]| hashes.contains(argot) != hashes.contains(raw))
-        {
-            hashes.extend(pair);
+        let mut areas: Vec<_> = catalogue.areas().map(Area::dictionaries).collect();
+        while let Some(index) = areas.iter().position(|area| area.iter().any(|hash| hashes.contains(hash))) {
+            hashes.extend(areas.swap_remove(index));
         }
 
         for hash in &hashes {

@@ -199,3 +199,31 @@ async fn one_worker_gets_each_turn() {
     schedule.finish().await.unwrap();
     assert!(matches!(schedule.claim(hour).await.unwrap(), Turn::Later(_)));
 }
+
+#[tokio::test]
+async fn sizes_are_revoked_with_their_area_and_left_out_of_a_later_one() {
+    let folder = tempfile::tempdir().unwrap();
+    let store = Store::open(folder.path()).unwrap();
+    let size = |file: &[u8]| argot_store::Size {
+        hash: DictionaryHash::of(file),
+        download: 1,
+        delta: 1,
+        from_page: 1,
+        coded: 1,
+    };
+    let area = |raw: &[u8]| NewArea {
+        argot: [raw, b" in argot"].concat(),
+        raw: raw.into(),
+        raw_sizes: argot_store::Sizes { list: vec![size(b"small"), size(raw)], ..Default::default() },
+        smaller: vec![b"small".into()],
+        ..NewArea::default()
+    };
+    let catalogue = store.publish("site", vec![area(b"leak")]).await.unwrap();
+    assert_eq!(store.catalogue().await.unwrap(), catalogue);
+    assert_eq!(store.dictionary(size(b"small").hash).await.unwrap().file, b"small");
+    let revoked = store.revoke(&[size(b"leak").hash.to_string().parse().unwrap()]).await.unwrap();
+    assert!(revoked.len() == 3 && revoked.contains(&size(b"small").hash));
+
+    let catalogue = store.publish("site", vec![area(b"clean")]).await.unwrap();
+    assert_eq!(catalogue.routes["site"].current[0].raw_sizes.list, [size(b"clean")]);
+}

@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeMap, sync::Arc};
 
-use argot_dictionaries::{ArgotDictionary, RawDictionary};
+use argot_dictionaries::{ArgotDictionary, Method, RawDictionary, internal::download_size};
 use argot_store::Profile;
 use rayon::prelude::*;
 
@@ -13,6 +13,7 @@ use crate::{
     progress::Observer,
     raw,
     samples::{Sample, shuffle_key},
+    sizes::{Candidate, Ladder, budgets_below},
 };
 
 /// One sample in this many is held out. Each one withheld makes the dictionaries a little worse.
@@ -20,6 +21,11 @@ const HELD_OUT_ONE_IN: usize = 16;
 pub(crate) const MIN_HELD_OUT: usize = 2;
 /// Beyond the first two, an area's held-out samples total no more than this, so that measuring is quick.
 const MAX_HELD_OUT_BYTES: usize = 512 << 10;
+
+/// Each size of an argot dictionary may cost this many times the one before it. They have little in common.
+const ARGOT_STEP: usize = 4;
+/// A smaller argot dictionary is learned from this many bytes of samples for each byte of its budget.
+const STUDIED_PER_BYTE: usize = 128;
 
 /// Responses that share a vocabulary, with the dictionaries learned for them.
 #[derive(Clone, Debug)]
@@ -35,6 +41,8 @@ pub struct Area {
     pub raw: RawDictionary,
     /// The path and query of each sample that the dictionaries were not learned from.
     pub held_out: Vec<String>,
+    pub(crate) argot_ladder: Ladder,
+    pub(crate) raw_ladder: Ladder,
     pub(crate) is_labelled: bool,
     pub(crate) profile: Profile,
     /// Those samples, to measure the published dictionaries on.
@@ -74,36 +82,30 @@ pub(crate) fn learn(
     let (argots, raws) = rayon::join(
         || learn_argots(&splits, options, observer),
         || {
-            let learn = |(&place, Split { held_out, studied }): (&usize, &Split)| {
-                let learned = raw::learn(
-                    &bodies(studied),
-                    &bodies(held_out),
-                    options.budget.bytes(),
-                    options.min_samples,
-                )?;
-                Ok((place, (RawDictionary::new(learned.bytes), learned.download)))
-            };
+            let learn = |(&place, split)| Ok((place, learn_raw(split, options)?));
             places.iter().map(learn).collect::<Result<BTreeMap<_, _>, TrainError>>()
         },
     );
-    let raws = raws?;
+    let (argots, raws) = (argots?, raws?);
     observer(Progress::Learning { done: 1.0 });
 
     observer(Progress::Measuring);
-    let measure = |((plan, split), argot): ((Plan, Split), Vec<u8>)| {
-        let (raw, raw_download) = raws[&plan.place].clone();
+    let measure = |((plan, split), (argot, argot_ladder)): ((Plan, Split), (ArgotDictionary, Ladder))| {
+        let (raw, raw_ladder) = raws[&plan.place].clone();
         let area = Area {
             name: plan.name,
             pattern: plan.pattern.as_str().into(),
-            argot: ArgotDictionary::parse(argot)?,
+            argot,
             raw,
+            argot_ladder,
+            raw_ladder,
             held_out: split.held_out.iter().map(|sample| sample.path.clone()).collect(),
             is_labelled: plan.is_labelled,
             profile: plan.profile,
             unseen: split.held_out.into_iter().cloned().collect(),
             unseen_below: split.studied.first().map_or(0, |sample| rank(sample)),
         };
-        let report = AreaReport::measure(&area, raw_download, &split.studied)?;
+        let report = AreaReport::measure(&area, &split.studied)?;
         Ok((area, report))
     };
     plans.into_par_iter().zip(splits).zip(argots).map(measure).collect()
@@ -141,19 +143,50 @@ impl<'a> Split<'a> {
 }
 
 /// These take much longer than the raw dictionaries, so their progress stands for all.
-fn learn_argots(splits: &[Split], options: &Options, observer: &Observer) -> Vec<Vec<u8>> {
+fn learn_argots(
+    splits: &[Split],
+    options: &Options,
+    observer: &Observer,
+) -> Result<Vec<(ArgotDictionary, Ladder)>, TrainError> {
     let learn = |(index, split): (usize, &Split)| {
         let progress =
             |done| observer(Progress::Learning { done: (index as f32 + done) / splits.len() as f32 });
-        learn::learn(
-            &bodies(&split.studied),
-            options.budget.bytes(),
-            options.min_samples,
-            Features::ALL,
-            &progress,
-        )
+        learn_argot(split, options, &progress)
     };
     splits.iter().enumerate().map(learn).collect()
+}
+
+fn learn_argot(
+    split: &Split,
+    options: &Options,
+    progress: &(dyn Fn(f32) + Sync),
+) -> Result<(ArgotDictionary, Ladder), TrainError> {
+    let (studied, budget, min_samples) =
+        (bodies(&split.studied), options.budget.bytes(), options.min_samples);
+    let mut files = vec![learn::learn(&studied, budget, min_samples, Features::ALL, progress)];
+    for budget in budgets_below(budget, download_size(&files[0])?, ARGOT_STEP).filter(|_| !options.one_size) {
+        let part = learn::part_of(&studied, STUDIED_PER_BYTE * budget, min_samples);
+        files.push(learn::learn(&part, budget, min_samples, Features::ALL, &|_| {}));
+    }
+    let parsed = files.into_iter().map(ArgotDictionary::parse).collect::<Result<Vec<_>, _>>()?;
+    let candidate = |size: &ArgotDictionary| Candidate {
+        file: size.bytes().into(),
+        method: Method::Argot(Some(size.clone())),
+    };
+    let ladder = Ladder::measure(parsed.iter().map(candidate).collect(), &bodies(&split.held_out), &studied)?;
+    Ok((parsed[0].clone(), ladder))
+}
+
+fn learn_raw(split: &Split, options: &Options) -> Result<(RawDictionary, Ladder), TrainError> {
+    let (studied, held_out) = (bodies(&split.studied), bodies(&split.held_out));
+    let sizes =
+        raw::learn(&studied, &held_out, options.budget.bytes(), options.min_samples, !options.one_size)?;
+    let largest = RawDictionary::new(sizes[0].bytes.clone());
+    let candidate = |size: raw::Learned| Candidate {
+        method: Method::Dcb(RawDictionary::new(size.bytes.clone())),
+        file: size.bytes,
+    };
+    Ok((largest, Ladder::measure(sizes.into_iter().map(candidate).collect(), &held_out, &studied)?))
 }
 
 fn bodies<'a>(samples: &[&'a Sample]) -> Vec<&'a [u8]> {

@@ -27,6 +27,7 @@ mod publish;
 mod raw;
 mod report;
 mod samples;
+mod sizes;
 mod sources;
 #[cfg(test)]
 mod testing;
@@ -38,7 +39,7 @@ pub use error::TrainError;
 pub use privacy::{InvalidMinSamples, MinSamples, Suspect, SuspectKind};
 pub use progress::Progress;
 pub use publish::Publication;
-pub use report::{AreaReport, CodingReport, Fate, Report};
+pub use report::{AreaReport, CodingReport, Fate, Report, SizeReport};
 pub use samples::{SkipReason, Skipped};
 pub use sources::{Exclude, InvalidOption, InvalidSource, Limits, PublicHost, Rate, Source, SourceOptions};
 pub use train::{Options, Outcome, train};

@@ -5,7 +5,7 @@ use std::{cmp::Reverse, collections::BTreeSet};
 use argot_dictionaries::{
     ArgotDictionary, Coding, DictionaryHash, EncodeError, Level, Method, RawDictionary,
 };
-use argot_store::{NewArea, Pattern, Store, StoreError};
+use argot_store::{NewArea, Pattern, Sizes, Store, StoreError};
 
 use crate::{
     Area, Outcome, Report, TrainError,
@@ -13,6 +13,7 @@ use crate::{
     areas::{self, Plan},
     report::Fate,
     samples::Sample,
+    sizes::Ladder,
     train::unblock,
 };
 
@@ -55,12 +56,14 @@ impl Outcome {
     }
 }
 
-/// A current area. A dictionary that is lost or damaged is absent, so that anything is better.
+/// A current area. A dictionary is absent if a size of it is lost or damaged, so that anything is better.
 struct Published {
     entry: argot_store::Area,
     pattern: Pattern,
     argot: Option<ArgotDictionary>,
     raw: Option<RawDictionary>,
+    argot_ladder: Ladder,
+    raw_ladder: Ladder,
 }
 
 impl Published {
@@ -70,9 +73,20 @@ impl Published {
             Err(error @ StoreError::Access { .. }) => Err(error),
             result => Ok(result.ok().map(|dictionary| dictionary.file)),
         };
-        let argot = file(entry.argot).await?.and_then(|file| ArgotDictionary::parse(file).ok());
-        let raw = file(entry.raw).await?.map(RawDictionary::new);
-        Ok(Pattern::parse(&entry.pattern).ok().map(|pattern| Self { entry, pattern, argot, raw }))
+        let all_sizes = async |largest: DictionaryHash, sizes: &Sizes| {
+            let mut ladder = Ladder { sizes: sizes.clone(), smaller: Vec::new() };
+            for hash in sizes.smaller() {
+                ladder.smaller.extend(file(hash).await?);
+            }
+            let is_whole = ladder.smaller.len() == sizes.smaller().count();
+            Ok::<_, StoreError>((file(largest).await?.filter(|_| is_whole), ladder))
+        };
+        let (argot, argot_ladder) = all_sizes(entry.argot, &entry.argot_sizes).await?;
+        let (raw, raw_ladder) = all_sizes(entry.raw, &entry.raw_sizes).await?;
+        let (argot, raw) =
+            (argot.and_then(|file| ArgotDictionary::parse(file).ok()), raw.map(RawDictionary::new));
+        let pattern = Pattern::parse(&entry.pattern).ok();
+        Ok(pattern.map(|pattern| Self { entry, pattern, argot, raw, argot_ladder, raw_ladder }))
     }
 }
 
@@ -138,6 +152,8 @@ fn is_better(trials: &[Trial], codings: &[Coding]) -> Result<bool, EncodeError> 
 /// The areas to publish, if any, and the report that says why.
 fn decide(outcome: Outcome, published: &[Published]) -> Result<(Option<Vec<NewArea>>, Report), EncodeError> {
     let Outcome { areas, mut report, force } = outcome;
+    // Few visitors repay a dictionary that has one size and no figures, however good it is.
+    let force = force || published.iter().any(|old| old.entry.raw_sizes.list.is_empty());
     let trials: Vec<_> = areas.iter().map(|area| Trial::new(area, published)).collect();
     let predecessors = predecessors(&trials, published);
     // The areas with the same URLs as one, itself among them.
@@ -193,6 +209,8 @@ fn new_area(
 ) -> NewArea {
     let unseen_below =
         |kept: Option<&Published>| kept.map_or(area.unseen_below, |old| old.entry.unseen_below);
+    let argot_ladder = kept_argot.map_or(&area.argot_ladder, |old| &old.argot_ladder);
+    let raw_ladder = kept_raw.map_or(&area.raw_ladder, |old| &old.raw_ladder);
     NewArea {
         name,
         pattern: area.pattern.clone(),
@@ -200,6 +218,9 @@ fn new_area(
         raw: kept_raw.and_then(|old| old.raw.as_ref()).unwrap_or(&area.raw).bytes().to_vec(),
         profile: area.profile.clone(),
         unseen_below: unseen_below(kept_argot).min(unseen_below(kept_raw)),
+        argot_sizes: argot_ladder.sizes.clone(),
+        raw_sizes: raw_ladder.sizes.clone(),
+        smaller: [&argot_ladder.smaller[..], &raw_ladder.smaller].concat(),
     }
 }
 

@@ -22,6 +22,8 @@ pub struct Options {
     pub labels: BTreeMap<usize, String>,
     /// Makes one area of all samples.
     pub one_area: bool,
+    /// Leaves out the smaller sizes, which only a store can hold.
+    pub one_size: bool,
     /// Has [`Outcome::publish`] publish dictionaries that are no better than the current ones.
     pub force: bool,
 }

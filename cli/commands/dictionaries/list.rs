@@ -46,6 +46,15 @@ struct Listed {
     expires: Option<String>,
     download: Option<usize>,
     fault: Option<&'static str>,
+    /// From the smallest up.
+    smaller: Vec<Smaller>,
+}
+
+#[derive(Serialize)]
+struct Smaller {
+    hash: String,
+    download: Option<usize>,
+    fault: Option<&'static str>,
 }
 
 #[derive(Serialize)]
@@ -73,7 +82,11 @@ impl List {
         if listing.dictionaries.is_empty() {
             output::note("no dictionaries are published here; `argot train --store` publishes them");
         }
-        if listing.dictionaries.iter().any(|listed| listed.fault.is_some()) {
+        if listing
+            .dictionaries
+            .iter()
+            .any(|listed| listed.fault.is_some() || listed.smaller.iter().any(|size| size.fault.is_some()))
+        {
             output::note(
                 "warning: a proxy cannot load a damaged or missing dictionary; train again, or roll back",
             );
@@ -91,6 +104,16 @@ impl Listed {
             let expires = retired.map(|time| time.saturating_add(DICTIONARY_LIFETIME.as_secs()));
             let Area { name: area_name, pattern, published, .. } = area;
             for (kind, hash) in [("argot", area.argot), ("raw", area.raw)] {
+                let sizes = if hash == area.argot { &area.argot_sizes } else { &area.raw_sizes };
+                let mut smaller = Vec::new();
+                for hash in sizes.smaller() {
+                    let checked = check(store, hash).await?;
+                    smaller.push(Smaller {
+                        hash: hash.to_string(),
+                        download: checked.ok(),
+                        fault: checked.err(),
+                    });
+                }
                 let checked = check(store, hash).await?;
                 all.push(Self {
                     hash: hash.to_string(),
@@ -107,6 +130,7 @@ impl Listed {
                     expires: expires.map(date),
                     download: checked.ok(),
                     fault: checked.err(),
+                    smaller,
                 });
             }
         }
@@ -127,16 +151,31 @@ async fn check(store: &Store, hash: DictionaryHash) -> Result<Result<usize, &'st
 fn describe(listing: &Listing) -> String {
     let mut parts = Vec::new();
     for route in listing.dictionaries.chunk_by(|a, b| a.route == b.route) {
-        let mut table = Table::new(["area", "hash", "kind", "download", "state", "published", "expires"]);
+        let mut table = Table::new([
+            "area",
+            "hash",
+            "kind",
+            "download",
+            "state",
+            "published",
+            "expires",
+            "smaller sizes",
+        ]);
+        let download = |bytes: Option<usize>, fault: Option<&str>| {
+            bytes.map(count).or(fault.map(String::from)).unwrap_or_default()
+        };
         for listed in route {
+            let smaller: Vec<_> =
+                listed.smaller.iter().map(|size| download(size.download, size.fault)).collect();
             table.push([
                 output::one_line(&listed.area),
                 short(&listed.hash),
                 listed.kind.into(),
-                listed.download.map(count).or(listed.fault.map(String::from)).unwrap_or_default(),
+                download(listed.download, listed.fault),
                 listed.state.into(),
                 listed.published.clone(),
                 listed.expires.clone().unwrap_or_default(),
+                smaller.join(" / "),
             ]);
         }
         parts.push(format!("Route {}\n\n{table}", output::one_line(&route[0].route)));

@@ -207,12 +207,26 @@ impl Learner<'_> {
 
 /// About `most` bytes of the samples: all of them, or some from all along the list, or their starts.
 fn evenly(samples: &[Sample], most: usize, min_samples: MinSamples) -> Vec<Padded> {
-    let fewest = (2 * min_samples.get()).max(32);
-    let total: usize = samples.iter().map(|sample| sample.text.len()).sum();
-    let stride = total.div_ceil(most).clamp(1, (samples.len() / fewest).max(1));
-    let longest = if total / stride > most { most / samples.len().min(fewest) } else { most };
+    let (stride, longest) = thinning(samples.iter().map(|sample| sample.text.len()), most, min_samples);
     let taken = samples.iter().step_by(stride).enumerate();
     taken.map(|(number, sample)| sample.start(longest, Spread::of(number, min_samples))).collect()
+}
+
+/// The same of bodies, which stay whole: their ends are much alike, and a small dictionary needs those.
+pub(crate) fn part_of<'a>(bodies: &[&'a [u8]], most: usize, min_samples: MinSamples) -> Vec<&'a [u8]> {
+    let (stride, _) = thinning(bodies.iter().map(|body| body.len()), most, min_samples);
+    bodies.iter().step_by(stride).copied().collect()
+}
+
+/// One in how many samples to take, and how much of each at most.
+fn thinning(
+    lengths: impl ExactSizeIterator<Item = usize>,
+    most: usize,
+    min_samples: MinSamples,
+) -> (usize, usize) {
+    let (fewest, count, total) = ((2 * min_samples.get()).max(32), lengths.len(), lengths.sum::<usize>());
+    let stride = total.div_ceil(most).clamp(1, (count / fewest).max(1));
+    (stride, if total / stride > most { most / count.min(fewest) } else { most })
 }
 
 fn download(file: &[u8]) -> usize {

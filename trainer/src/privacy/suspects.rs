@@ -5,7 +5,7 @@
 
 use std::{fmt, sync::LazyLock};
 
-use argot_dictionaries::{ArgotDictionary, RawDictionary, internal::Contents};
+use argot_dictionaries::internal::Contents;
 use regex::bytes::Regex;
 use rustc_hash::FxHashSet;
 use serde::Serialize;
@@ -38,10 +38,16 @@ pub enum SuspectKind {
 
 impl Suspect {
     /// The suspects in an area's dictionaries, each once: keys, then tokens, then addresses.
-    pub(crate) fn find(argot: &ArgotDictionary, raw: &RawDictionary) -> Vec<Self> {
-        let Contents { mut phrases, formats, .. } = Contents::from_file(argot.bytes()).unwrap_or_default();
-        phrases.extend(formats.into_iter().flat_map(|format| format.fields).map(|field| field.key));
-        Self::find_in(&[raw.bytes(), &phrases.join(&0)].join(&0))
+    pub(crate) fn find<'a>(
+        argot: impl Iterator<Item = &'a [u8]>,
+        raw: impl Iterator<Item = &'a [u8]>,
+    ) -> Vec<Self> {
+        let mut texts: Vec<_> = raw.map(Vec::from).collect();
+        for Contents { phrases, formats, .. } in argot.filter_map(|file| Contents::from_file(file).ok()) {
+            texts.extend(phrases);
+            texts.extend(formats.into_iter().flat_map(|format| format.fields).map(|field| field.key));
+        }
+        Self::find_in(&texts.join(&0))
     }
 
     fn find_in(text: &[u8]) -> Vec<Self> {

@@ -1,9 +1,6 @@
 //! The rule, checked on what both learners make.
 
-use argot_dictionaries::{
-    ArgotDictionary, RawDictionary,
-    internal::{Contents, Context, Symbol, Tail},
-};
+use argot_dictionaries::internal::{Contents, Context, Symbol, Tail};
 use fastrand::Rng;
 use proptest::prelude::*;
 
@@ -60,7 +57,7 @@ fn longest_chain(contents: &Contents, secret: &[u8]) -> usize {
 fn learn_both(samples: &[&[u8]], min_samples: usize) -> (Vec<u8>, Vec<u8>) {
     let min_samples = MinSamples::new(min_samples).unwrap();
     let argot = learn::learn(samples, 16_000, min_samples, Features::ALL, &|_| {});
-    (argot, raw::learn(samples, &[], 16_000, min_samples).unwrap().bytes)
+    (argot, raw::learn(samples, &[], 16_000, min_samples, false).unwrap().remove(0).bytes)
 }
 
 /// Lists of records with a few common words in them.
@@ -118,9 +115,8 @@ fn a_key_that_many_samples_have_is_reported() {
     let mut accounts = accounts(12, &mut Rng::with_seed(1));
     accounts.iter_mut().for_each(|account| plant(account, "?api_key=4f9a1c07be52d8e4 by ops@shop.test", 1));
     let (argot, raw) = learn_both(&accounts.iter().map(String::as_bytes).collect::<Vec<_>>(), 2);
-    let argot = ArgotDictionary::parse(argot).unwrap();
     for raw in [raw, b"\n".into()] {
-        let suspects = Suspect::find(&argot, &RawDictionary::new(raw));
+        let suspects = Suspect::find([&argot[..]].into_iter(), [&raw[..]].into_iter());
         let excerpts: Vec<_> = suspects.iter().map(|suspect| &suspect.excerpt).collect();
         assert_eq!(excerpts, ["api_key=4f9a1c07...", "ops@shop.test"]);
     }

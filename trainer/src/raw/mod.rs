@@ -7,6 +7,7 @@
 //!    piece saves that no other would, and what it adds to the download. The worst go, and the trial is repeated.
 //! 4. The pieces that are copied most for their length go last, where distances are short and the encoder looks
 //!    first. As many are kept as fill the budget after brotli 11, and [`join`] puts them together.
+//! 5. Each smaller size is winnowed from the pieces of the one above it, so that one is a short delta from the other.
 //!
 //! The privacy rule holds because every run is whole in enough samples, and [`join`] guards the seams.
 
@@ -26,7 +27,7 @@ use index::Index;
 use join::Part;
 use select::{PRICE_UNIT, Piece};
 
-use crate::MinSamples;
+use crate::{MinSamples, sizes::budgets_below};
 
 /// The index takes some 50 bytes for each byte of samples, so it holds no more of them than this.
 pub(crate) const MAX_INDEXED_BYTES: usize = 16 << 20;
@@ -34,6 +35,13 @@ pub(crate) const MAX_INDEXED_BYTES: usize = 16 << 20;
 const TRIAL_BYTES: usize = 20 << 20;
 /// A piece must repay its download within this many responses, even if the budget has room.
 const MAX_RESPONSES_TO_REPAY: i64 = 2500;
+/// Each size may cost this many times the one before it. The steps can be short, as each is a delta.
+const STEP: usize = 2;
+/// Halving in fewer trials drops rivals together, and loses a site's template. So there are many, each on a part of
+/// the samples: this many bytes for each byte of the budget, but not fewer samples than this.
+const TRIALS_PER_SIZE: usize = 5;
+const TRIED_PER_BYTE: usize = 32;
+const FEWEST_TRIED: usize = 32;
 /// Zstd's libraries take a file that starts so for a dictionary in their own format.
 const ZSTD_MAGIC: [u8; 4] = [0x37, 0xa4, 0x30, 0xec];
 
@@ -44,12 +52,14 @@ pub(crate) struct Learned {
 }
 
 /// Learns from `studied`, which must be in no meaningful order. The privacy rule also holds for `unseen`.
+/// Returns the dictionary, followed by its smaller sizes if it is to come `in_sizes`.
 pub(crate) fn learn(
     studied: &[&[u8]],
     unseen: &[&[u8]],
     budget: usize,
     min_samples: MinSamples,
-) -> Result<Learned, EncodeError> {
+    in_sizes: bool,
+) -> Result<Vec<Learned>, EncodeError> {
     let mut bytes = 0;
     let fits = |sample: &&&[u8]| {
         bytes += sample.len();
@@ -57,8 +67,16 @@ pub(crate) fn learn(
     };
     let index = Index::new(&studied[..studied.iter().take_while(fits).count()], min_samples.get());
     let mut pieces = candidates(&index, budget)?;
-    winnow(&index, &mut pieces, budget)?;
-    fit(&index, &pieces, &[studied, unseen].concat(), budget)
+    let trials = (TRIAL_BYTES / index.text.len().max(1)).clamp(2, 4);
+    winnow(&index, &mut pieces, budget, trials, 1)?;
+    let samples = [studied, unseen].concat();
+    let mut sizes = vec![fit(&index, &pieces, &samples, budget)?];
+    for budget in budgets_below(budget, sizes[0].download, STEP).filter(|_| in_sizes) {
+        let stride = (index.text.len() / (TRIED_PER_BYTE * budget)).min(index.samples.len() / FEWEST_TRIED);
+        winnow(&index, &mut pieces, budget, TRIALS_PER_SIZE, stride.max(1))?;
+        sizes.push(fit(&index, &pieces, &samples, budget)?);
+    }
+    Ok(sizes)
 }
 
 /// Pieces for about twice the budget, if there are so many.
@@ -90,14 +108,19 @@ fn candidates(index: &Index, budget: usize) -> Result<Vec<Piece>, EncodeError> {
 
 /// Drops the pieces that save least for their cost, until little more than the budget is left, and puts the best
 /// first. It goes in steps, since of two rivals each looks useless while the other is there.
-fn winnow(index: &Index, pieces: &mut Vec<Piece>, budget: usize) -> Result<(), EncodeError> {
+fn winnow(
+    index: &Index,
+    pieces: &mut Vec<Piece>,
+    budget: usize,
+    trials: usize,
+    stride: usize,
+) -> Result<(), EncodeError> {
     /// Above 1, early steps drop more than their share. The last is made blind, by [`fit`].
     const HASTE: f32 = 1.3;
-    let trials = (TRIAL_BYTES / index.text.len().max(1)).clamp(2, 4);
     for trials_left in (1..=trials).rev() {
         let parts = arrange(index, pieces, usize::MAX);
         let excess = quick_size(&parts)? as f32 / quick_allowance(budget) as f32;
-        trial::measure(index, &parts, pieces);
+        trial::measure(index, stride, &parts, pieces);
         pieces.sort_by_key(|piece| Reverse(piece.gain * PRICE_UNIT / piece.cost));
         if trials_left > 1 {
             let total: i64 = pieces.iter().map(|piece| piece.cost).sum();

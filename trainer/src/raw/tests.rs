@@ -16,7 +16,7 @@ fn contains(text: &[u8], run: &[u8]) -> bool {
 }
 
 fn learn(studied: &[&[u8]], budget: usize) -> Learned {
-    super::learn(studied, &[], budget, MinSamples::default()).unwrap()
+    super::learn(studied, &[], budget, MinSamples::default(), false).unwrap().remove(0)
 }
 
 /// Pages whose paragraphs each recur in a few others.
@@ -82,7 +82,7 @@ fn a_trial_credits_a_piece_only_with_what_no_other_would_save() {
     let index = Index::new(&slices(&samples), 2);
     let mut pieces =
         [0..80, 80..160, 80..160, 160..240].map(|run| Piece { runs: vec![run], gain: 0, cost: 0, heat: 1.0 });
-    trial::measure(&index, &arrange(&index, &pieces, usize::MAX), &mut pieces);
+    trial::measure(&index, 1, &arrange(&index, &pieces, usize::MAX), &mut pieces);
     let [common, first_rival, second_rival, own] = pieces;
     assert!(common.gain > 20 * (first_rival.gain + second_rival.gain) && common.cost > first_rival.cost);
     assert!(own.gain == 0 && own.heat < common.heat);
@@ -123,7 +123,7 @@ proptest! {
     ) {
         let samples: Vec<String> = sentences.iter().map(|picks| picks.iter().map(|&pick| &*words[pick]).collect()).collect();
         let samples = slices(&samples);
-        let learned = super::learn(&samples[2..], &samples[..2], 1000, MinSamples::new(min_samples).unwrap()).unwrap();
+        let learned = super::learn(&samples[2..], &samples[..2], 1000, MinSamples::new(min_samples).unwrap(), false).unwrap().remove(0);
         // Enough studied samples stand behind each piece, and no sample at all behind a join.
         prop_assert_eq!(private_run(&learned.bytes, &samples, min_samples), None);
     }

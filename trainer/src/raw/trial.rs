@@ -19,8 +19,8 @@ const LEAST_COPIES: f32 = 0.3;
 /// How far one trial moves a piece's heat. A piece that moves takes copies from others, so all the way would swing.
 const HEAT_STEP: f32 = 0.8;
 
-/// Sets the gain, the cost and the heat of `pieces`, of which `parts` are the draft.
-pub(super) fn measure(index: &Index, parts: &[Part], pieces: &mut [Piece]) {
+/// Sets the gain, the cost and the heat of `pieces`, of which `parts` are the draft. It parses one sample in `stride`.
+pub(super) fn measure(index: &Index, stride: usize, parts: &[Part], pieces: &mut [Piece]) {
     let (text, seams) = join::lay_out(parts, 0);
     let mut places = vec![0..0; pieces.len()];
     for (part, seam) in parts.iter().zip(&seams) {
@@ -28,8 +28,12 @@ pub(super) fn measure(index: &Index, parts: &[Part], pieces: &mut [Piece]) {
         *place = if place.end == 0 { seam.end } else { place.start }..seam.end + part.run.len();
     }
     let draft = Draft { dictionary: Places::new(&text), length: text.len(), parts, seams, places };
-    let by_sample: Vec<_> =
-        index.samples.par_iter().map(|sample| draft.uses(&index.text[sample.clone()])).collect();
+    let by_sample: Vec<_> = index
+        .samples
+        .par_iter()
+        .step_by(stride)
+        .map(|sample| draft.uses(&index.text[sample.clone()]))
+        .collect();
     let mut totals = vec![Uses::default(); pieces.len()];
     for (piece, uses) in by_sample.into_iter().flatten() {
         totals[piece].samples += uses.samples;

@@ -2,6 +2,7 @@
 
 use std::fmt::{self, Display, Formatter};
 
+use argot_dictionaries::Coding;
 use html_escape::encode_text;
 
 use super::{AreaReport, CodingReport, Report};
@@ -55,7 +56,9 @@ fn section(f: &mut Formatter<'_>, area: &AreaReport) -> fmt::Result {
     sizes(f, area)?;
     repayment(f, area)?;
     writeln!(f, "</div>")?;
-    table(f, area)?;
+    table(f, area.table())?;
+    table(f, area.table_of_sizes())?;
+    writeln!(f, "<p>{}</p>", area.verdicts().join(" "))?;
     writeln!(f, "</section>")
 }
 
@@ -79,16 +82,16 @@ fn sizes(f: &mut Formatter<'_>, area: &AreaReport) -> fmt::Result {
     writeln!(f, "</svg></figure>")
 }
 
-/// A line for each dictionary coding, which crosses gzip's where the download is repaid.
+/// A line for each dictionary coding, which crosses brotli's where the download is repaid.
 fn repayment(f: &mut Formatter<'_>, area: &AreaReport) -> fmt::Result {
-    open_chart(f, "Sent to one client, dictionary included")?;
-    let latest = area.codings.iter().filter_map(|row| row.repaid_after).fold(10, usize::max);
+    open_chart(f, "Sent to one client, largest dictionary included")?;
+    let latest = area.codings.iter().filter_map(|row| row.repaid_against_brotli).fold(10, usize::max);
     let horizon = 4 * round_up(latest as f64 / 2.0) as usize;
     let sent = |row: &CodingReport, responses: usize| {
         row.download.unwrap_or(0) as f64 + responses as f64 * row.bytes as f64 / area.held_out as f64
     };
-    let gzip = area.codings.last();
-    let rows: Vec<_> = area.codings.iter().filter(|row| row.download.is_some()).chain(gzip).collect();
+    let brotli = area.codings.iter().find(|row| row.coding == Coding::Brotli);
+    let rows: Vec<_> = area.codings.iter().filter(|row| row.download.is_some()).chain(brotli).collect();
     let step = round_up(rows.iter().map(|row| sent(row, horizon)).fold(4.0, f64::max) / 4.0);
     let point =
         |responses: usize, bytes: f64| PLOT.point(responses as f64 / horizon as f64, bytes / (4.0 * step));
@@ -119,7 +122,7 @@ fn repayment(f: &mut Formatter<'_>, area: &AreaReport) -> fmt::Result {
              <text x=\"{}\" y=\"16\">{coding}</text>",
             key + 18.0,
         )?;
-        if let Some(responses) = row.repaid_after {
+        if let Some(responses) = row.repaid_against_brotli {
             let (x, y) = point(responses, sent(row, responses));
             writeln!(f, "<circle cx=\"{x:.1}\" cy=\"{y:.1}\" r=\"4\" class=\"{coding}\"/>")?;
         }
@@ -132,9 +135,9 @@ fn open_chart(f: &mut Formatter<'_>, title: &str) -> fmt::Result {
     writeln!(f, "<svg viewBox=\"0 0 470 220\" role=\"img\" aria-label=\"{title}\">")
 }
 
-fn table(f: &mut Formatter<'_>, area: &AreaReport) -> fmt::Result {
+fn table(f: &mut Formatter<'_>, rows: Vec<Vec<String>>) -> fmt::Result {
     writeln!(f, "<div class=\"table\"><table>")?;
-    for (index, row) in area.table().into_iter().enumerate() {
+    for (index, row) in rows.into_iter().enumerate() {
         let tag = if index == 0 { "th" } else { "td" };
         write!(f, "<tr>")?;
         row.iter().try_for_each(|cell| write!(f, "<{tag}>{cell}</{tag}>"))?;

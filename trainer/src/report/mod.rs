@@ -2,11 +2,12 @@
 
 mod html;
 
-use argot_dictionaries::{Coding, EncodeError, Level, Method, internal::download_size};
+use argot_dictionaries::{Coding, EncodeError, Method};
+use argot_store::Sizes;
 use rayon::prelude::*;
 use serde::{Serialize, Serializer};
 
-use crate::{Area, Skipped, Suspect, raw, samples::Sample};
+use crate::{Area, Skipped, Suspect, raw, samples::Sample, sizes::coded_size};
 
 /// What was read, and what the dictionaries save. Sizes are in bytes.
 #[derive(Clone, Debug, Serialize)]
@@ -48,6 +49,10 @@ pub struct AreaReport {
     pub compared_on: usize,
     /// Their size in each coding at level `live`: those with a dictionary first, gzip last.
     pub codings: Vec<CodingReport>,
+    /// Their size in `dcb` when each is coded against another page, which takes no download.
+    pub history_bytes: usize,
+    /// The sizes of both dictionaries, each from the smallest up.
+    pub sizes: Vec<SizeReport>,
     /// What in the dictionaries looks like a key, a token or an e-mail address.
     pub suspects: Vec<Suspect>,
 }
@@ -69,10 +74,35 @@ pub struct CodingReport {
     pub download: Option<usize>,
     /// After how many responses the saving over gzip has paid for the download, if it ever does.
     pub repaid_after: Option<usize>,
+    /// The same for the saving over brotli.
+    pub repaid_against_brotli: Option<usize>,
     /// By what share the samples are smaller than with the dictionary that was published, if there was one.
     pub gain_over_published: Option<f64>,
     /// What publishing did with the coding's dictionary.
     pub fate: Option<Fate>,
+}
+
+/// One size of a dictionary.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct SizeReport {
+    /// `argot`, or `dcb` for the raw dictionary. It is serialised as its token.
+    #[serde(serialize_with = "token")]
+    pub coding: Coding,
+    /// Its size after brotli 11.
+    pub download: usize,
+    /// What it costs a client that holds the size before it.
+    pub delta: usize,
+    /// What it costs a browser that holds a page.
+    pub from_page: usize,
+    /// The size of the coded samples, as a share of brotli's.
+    pub share_of_brotli: f64,
+    /// That size as a share of their size against another page.
+    pub share_of_history: f64,
+    /// After how many responses the saving over brotli has paid for the download, if it ever does.
+    pub repaid_against_brotli: Option<usize>,
+    /// The same for the saving over history.
+    pub repaid_against_history: Option<usize>,
 }
 
 /// What publishing did with a new dictionary.
@@ -103,65 +133,87 @@ impl AreaReport {
         }
     }
 
-    /// The figures as people read them: the headings, and a row for each coding. No column is empty.
+    /// The figures as people read them: the headings, and a row for each coding.
     pub fn table(&self) -> Vec<Vec<String>> {
-        type Column = (&'static str, fn(&CodingReport) -> Option<String>);
-        let columns: [Column; 8] = [
-            ("coding", |row| Some(row.coding.to_string())),
-            ("bytes", |row| Some(count(row.bytes))),
-            ("of gzip", |row| Some(format!("{:.1}%", row.share_of_gzip * 100.0))),
-            ("of br", |row| Some(format!("{:.1}%", row.share_of_brotli * 100.0))),
-            ("download", |row| row.download.map(count)),
-            ("responses to repay it", |row| {
-                row.download.map(|_| row.repaid_after.map_or("never".into(), count))
-            }),
-            ("gain over published", |row| {
-                row.gain_over_published.map(|gain| format!("{:+.1}%", gain * 100.0))
-            }),
-            ("published", |row| {
-                row.fate.map(|fate| if fate == Fate::Published { "yes" } else { "no" }.into())
-            }),
-        ];
-        let mut table = vec![Vec::new(); 1 + self.codings.len()];
-        for (heading, cell) in columns {
-            if self.codings.iter().any(|row| cell(row).is_some()) {
-                let cells = self.codings.iter().map(|row| cell(row).unwrap_or_default());
-                table
-                    .iter_mut()
-                    .zip([heading.into()].into_iter().chain(cells))
-                    .for_each(|(row, cell)| row.push(cell));
-            }
-        }
-        table
+        table(
+            &self.codings,
+            &[
+                ("coding", |row| Some(row.coding.to_string())),
+                ("bytes", |row| Some(count(row.bytes))),
+                ("of br", |row| Some(percent(row.share_of_brotli))),
+                ("download", |row| row.download.map(count)),
+                ("responses to repay it", |row| {
+                    row.download.map(|_| count_or_never(row.repaid_against_brotli))
+                }),
+                ("gain over published", |row| {
+                    row.gain_over_published.map(|gain| format!("{:+.1}%", gain * 100.0))
+                }),
+                ("published", |row| {
+                    row.fate.map(|fate| if fate == Fate::Published { "yes" } else { "no" }.into())
+                }),
+            ],
+        )
     }
 
-    pub(crate) fn measure(
-        area: &Area,
-        raw_download: usize,
-        studied: &[&Sample],
-    ) -> Result<Self, EncodeError> {
+    /// The same with a row for each size.
+    pub fn table_of_sizes(&self) -> Vec<Vec<String>> {
+        table(
+            &self.sizes,
+            &[
+                ("size for", |row| Some(row.coding.to_string())),
+                ("download", |row| Some(count(row.download))),
+                ("as a delta", |row| Some(count(row.delta))),
+                ("of br", |row| Some(percent(row.share_of_brotli))),
+                ("repaid after", |row| Some(count_or_never(row.repaid_against_brotli))),
+                ("of history", |row| Some(percent(row.share_of_history))),
+                ("repaid after", |row| Some(count_or_never(row.repaid_against_history))),
+            ],
+        )
+    }
+
+    /// What the figures come to, in sentences.
+    pub fn verdicts(&self) -> Vec<String> {
+        let brotli =
+            self.codings.iter().find(|row| row.coding == Coding::Brotli).map_or(1, |row| row.bytes.max(1));
+        let share = percent(self.history_bytes as f64 / brotli as f64);
+        let mut verdicts = vec![format!("With history and no download, pages take {share} of br.")];
+        for (coding, name) in [(Coding::Argot, "argot"), (Coding::Dcb, "raw")] {
+            let sizes = || self.sizes.iter().filter(|size| size.coding == coding);
+            let rival = match coding {
+                _ if sizes().all(|size| size.repaid_against_brotli.is_none()) => "brotli",
+                Coding::Dcb if sizes().all(|size| size.repaid_against_history.is_none()) => "history",
+                _ => continue,
+            };
+            verdicts.push(format!("The {name} dictionary costs more than it saves against {rival}."));
+        }
+        verdicts
+    }
+
+    pub(crate) fn measure(area: &Area, studied: &[&Sample]) -> Result<Self, EncodeError> {
+        let (argot, raw) = (&area.argot_ladder.sizes, &area.raw_ladder.sizes);
+        let download = |sizes: &Sizes| sizes.list.last().map(|size| size.download as usize);
         let methods = [
-            (Method::Argot(Some(area.argot.clone())), Some(download_size(area.argot.bytes())?)),
-            (Method::Dcb(area.raw.clone()), Some(raw_download)),
-            (Method::Dcz(area.raw.clone()), Some(raw_download)),
+            (Method::Argot(Some(area.argot.clone())), download(argot)),
+            (Method::Dcb(area.raw.clone()), download(raw)),
+            (Method::Dcz(area.raw.clone()), download(raw)),
             (Method::Zstd, None),
             (Method::Brotli, None),
             (Method::Gzip, None),
         ];
-        let held_out = &area.unseen[..];
-        let (gzip, brotli) = (coded_size(&Method::Gzip, held_out)?, coded_size(&Method::Brotli, held_out)?);
+        let held_out: Vec<_> = area.unseen.iter().map(|sample| &sample.body[..]).collect();
+        let (gzip, brotli) = (coded_size(&Method::Gzip, &held_out)?, argot.brotli);
         let codings = methods.par_iter().map(|&(ref method, download)| {
-            let bytes = coded_size(method, held_out)?;
-            let saving = gzip.saturating_sub(bytes);
+            let bytes = coded_size(method, &held_out)?;
+            let repaid =
+                |rival: u64| repaid_after(download? as u64, rival.saturating_sub(bytes), argot.samples);
             Ok(CodingReport {
                 coding: method.coding(),
-                bytes,
+                bytes: bytes as usize,
                 share_of_gzip: bytes as f64 / gzip as f64,
                 share_of_brotli: bytes as f64 / brotli as f64,
                 download,
-                repaid_after: download
-                    .filter(|_| saving > 0)
-                    .map(|cost| (cost * held_out.len()).div_ceil(saving)),
+                repaid_after: repaid(gzip),
+                repaid_against_brotli: repaid(brotli),
                 gain_over_published: None,
                 fate: None,
             })
@@ -173,16 +225,55 @@ impl AreaReport {
             learned_from: studied.len(),
             thinned: studied.iter().map(|sample| sample.body.len()).sum::<usize>() > raw::MAX_INDEXED_BYTES,
             held_out: held_out.len(),
-            held_out_bytes: held_out.iter().map(|sample| sample.body.len()).sum(),
+            held_out_bytes: argot.plain as usize,
             compared_on: 0,
             codings: codings.collect::<Result<_, EncodeError>>()?,
-            suspects: Suspect::find(&area.argot, &area.raw),
+            history_bytes: argot.history as usize,
+            sizes: SizeReport::all(Coding::Argot, argot).chain(SizeReport::all(Coding::Dcb, raw)).collect(),
+            suspects: Suspect::find(
+                area.argot_ladder.files(area.argot.bytes()),
+                area.raw_ladder.files(area.raw.bytes()),
+            ),
         })
     }
 }
 
-fn coded_size(method: &Method, samples: &[Sample]) -> Result<usize, EncodeError> {
-    samples.iter().map(|sample| Ok(method.encode(Level::Live, &sample.body)?.len())).sum()
+impl SizeReport {
+    fn all(coding: Coding, sizes: &Sizes) -> impl Iterator<Item = Self> {
+        let Sizes { samples, brotli, history, list, .. } = sizes;
+        list.iter().map(move |size| Self {
+            coding,
+            download: size.download as usize,
+            delta: size.delta as usize,
+            from_page: size.from_page as usize,
+            share_of_brotli: size.coded as f64 / *brotli as f64,
+            share_of_history: size.coded as f64 / *history as f64,
+            repaid_against_brotli: repaid_after(size.download, brotli.saturating_sub(size.coded), *samples),
+            repaid_against_history: repaid_after(size.download, history.saturating_sub(size.coded), *samples),
+        })
+    }
+}
+
+/// How many responses pay for `download`, if so many `samples` save `saving` in all.
+fn repaid_after(download: u64, saving: u64, samples: u64) -> Option<usize> {
+    (saving > 0).then(|| (download * samples).div_ceil(saving) as usize)
+}
+
+type Column<Row> = (&'static str, fn(&Row) -> Option<String>);
+
+/// The headings, and then the rows. A column that would be empty is left out.
+fn table<Row>(rows: &[Row], columns: &[Column<Row>]) -> Vec<Vec<String>> {
+    let filled = || columns.iter().filter(|(_, cell)| rows.iter().any(|row| cell(row).is_some()));
+    let cells = rows.iter().map(|row| filled().map(|(_, cell)| cell(row).unwrap_or_default()).collect());
+    [filled().map(|&(heading, _)| heading.into()).collect()].into_iter().chain(cells).collect()
+}
+
+fn percent(share: f64) -> String {
+    format!("{:.1}%", share * 100.0)
+}
+
+fn count_or_never(number: Option<usize>) -> String {
+    number.map_or("never".into(), count)
 }
 
 /// A number with its thousands marked.

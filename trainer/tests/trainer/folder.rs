@@ -53,6 +53,7 @@ async fn the_report_measures_the_samples_held_out() {
             "fate": null,
             "download": download,
             "repaid_after": (download * 3).div_ceil(gzip - dcb),
+            "repaid_against_brotli": (download * 3).div_ceil(size(Method::Brotli) - dcb),
         }),
     );
 }
