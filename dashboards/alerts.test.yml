@@ -124,10 +124,10 @@ tests:
     interval: 1h
     input_series:
       - { series: 'argot_dictionary_download_bytes_total{route="shop"}', values: 0+9000000x36 }
-      - { series: 'argot_response_gzip_estimate_bytes_total{route="shop"}', values: 0+10000000x36 }
+      - { series: 'argot_response_brotli_estimate_bytes_total{route="shop"}', values: 0+10000000x36 }
       - { series: 'argot_response_sent_bytes_total{route="shop"}', values: 0+3000000x36 }
       - { series: 'argot_dictionary_download_bytes_total{route="docs"}', values: 0+2000000x36 }
-      - { series: 'argot_response_gzip_estimate_bytes_total{route="docs"}', values: 0+10000000x36 }
+      - { series: 'argot_response_brotli_estimate_bytes_total{route="docs"}', values: 0+10000000x36 }
       - { series: 'argot_response_sent_bytes_total{route="docs"}', values: 0+3000000x36 }
     alert_rule_test:
       - { alertname: ArgotDownloadsOutweighSaving, eval_time: 12h, exp_alerts: [] }

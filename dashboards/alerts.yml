@@ -71,7 +71,7 @@ groups:
       # The share of gzip's bytes that a dictionary coding has saved, where a day had the traffic to tell.
       - record: route_area_coding:argot_saving:ratio_rate1d
         expr: |
-          1 - sum by (job, route, area, coding) (increase(argot_response_sent_bytes_total{coding=~"argot|dcb|dcz", area!~"\\((none|version)\\)"}[1d]))
+          1 - sum by (job, route, area, coding) (increase(argot_response_sent_bytes_total{coding=~"argot|dcb|dcz", area!~"\\((none|version|history)\\)"}[1d]))
             / (sum by (job, route, area, coding) (increase(argot_response_gzip_estimate_bytes_total{coding=~"argot|dcb|dcz"}[1d])) > 1e7)
 
       - alert: ArgotSavingDecaying
@@ -88,7 +88,7 @@ groups:
       - alert: ArgotDownloadsOutweighSaving
         expr: |
           sum by (job, route) (increase(argot_dictionary_download_bytes_total[1d])) > 1e7
-            > sum by (job, route) (increase(argot_response_gzip_estimate_bytes_total[1d]) - increase(argot_response_sent_bytes_total[1d]))
+            > sum by (job, route) (increase(argot_response_brotli_estimate_bytes_total[1d]) - increase(argot_response_sent_bytes_total[1d]))
         for: 1d
         labels: { severity: warning }
         annotations:

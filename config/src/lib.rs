@@ -27,7 +27,9 @@ pub use error::ConfigError;
 pub use learn::Learn;
 pub use limits::{Limits, Timeouts};
 pub use listener::{Certificate, Listener, Network, parse_address};
-pub use route::{HealthCheck, HostPattern, Origin, PathPrefix, Protocol, Route, RouteName};
+pub use route::{
+    Advertise, HealthCheck, History, HostPattern, Origin, PathPrefix, Protocol, Route, RouteName,
+};
 pub use units::parse_duration;
 pub use url::OriginUrl;
 pub use value::{InvalidValue, NonEmpty};

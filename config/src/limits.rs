@@ -24,6 +24,10 @@ pub struct Limits {
     #[serde(with = "units::size")]
     #[schemars(with = "units::Size")]
     pub encoder_memory: usize,
+    /// Memory for the pages that are kept as bases, with their indexes, over all routes.
+    #[serde(with = "units::size")]
+    #[schemars(with = "units::Size")]
+    pub history_memory: usize,
 }
 
 impl Default for Limits {
@@ -33,6 +37,7 @@ impl Default for Limits {
             streams: const { NonZeroU32::new(128).unwrap() },
             header_size: 64 << 10,
             encoder_memory: 512 << 20,
+            history_memory: 128 << 20,
         }
     }
 }

@@ -37,6 +37,12 @@ pub struct Route {
     /// Compresses even the responses that say `Cache-Control: no-transform`.
     #[serde(default)]
     pub ignore_no_transform: bool,
+    /// Which pages a browser's next page may be coded against; `public` by default, except behind a CDN.
+    #[serde(default, deserialize_with = "some_in_any_case")]
+    pub history: Option<History>,
+    /// When a client is linked to a trained dictionary; `when-it-pays` by default.
+    #[serde(default, deserialize_with = "any_case")]
+    pub advertise: Advertise,
     /// Turn this off to remove the service worker from browsers.
     #[serde(default = "on")]
     pub worker: bool,
@@ -60,6 +66,8 @@ impl Route {
             cache: true,
             guess_lifetimes: false,
             ignore_no_transform: false,
+            history: None,
+            advertise: Advertise::default(),
             worker: true,
             origin: Origin {
                 addresses: NonEmpty::new(origin),
@@ -77,6 +85,30 @@ impl Route {
     pub fn host_patterns(&self) -> &[HostPattern] {
         if self.hosts.is_empty() { &[HostPattern::Any] } else { &self.hosts }
     }
+}
+
+/// Which pages become bases.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub enum History {
+    /// Those that are the same for everyone.
+    #[default]
+    Public,
+    /// Also those that were made for one client, for that client alone.
+    Private,
+    /// None.
+    Off,
+}
+
+/// When a client is linked to a trained dictionary.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum Advertise {
+    /// To each size once its use so far shows that it will repay the download.
+    #[default]
+    WhenItPays,
+    /// To the largest size at once.
+    Always,
 }
 
 /// The servers behind a route.
@@ -251,6 +283,10 @@ fn is_name_byte(byte: u8) -> bool {
 
 fn on() -> bool {
     true
+}
+
+fn some_in_any_case<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<History>, D::Error> {
+    any_case(deserializer).map(Some)
 }
 
 fn default_interval() -> Duration {

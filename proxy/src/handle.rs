@@ -6,12 +6,15 @@ use http::{Method, Request, Response, StatusCode, header};
 
 use crate::{
     cache::Demands,
-    coding::{self, Content},
+    coding::{
+        self, Account, Content,
+        history::{self, NewBase, Revalidation, Standing},
+    },
     http::{Body, Conditions, Failure, Fetched, Target, forwarded},
     listen::Peer,
-    observe::{LogEntry, Reason, Record, Recorded},
+    observe::{LogEntry, Part, Reason, Record, Recorded},
     origin::Ties,
-    route::{Action, Endpoint, Router},
+    route::{self, Action, Endpoint, Router},
 };
 
 /// What the requests of one connection share.
@@ -59,12 +62,14 @@ async fn respond(
     record: &mut Record,
 ) -> Fetched {
     // Route.
-    let is_trusted = forwarded::is_trusted(&router.shared.config.trusted_proxies, client.peer.ip);
-    let target = Target::of(&request, client.peer.https, is_trusted)?;
+    let trusted = &router.shared.config.trusted_proxies;
+    let target = Target::of(&request, client.peer.https, forwarded::is_trusted(trusted, client.peer.ip))?;
     let endpoint = Endpoint::at(target.path.path());
     let route = router.choose(&target, endpoint).await?;
     record.note_route(&route.config.name, route.meter.clone());
-    let (offer, encoders) = (route.read_offer(&mut request, &target), &router.shared.encoders);
+    let offer =
+        route.read_offer(&mut request, &target, |it| forwarded::client_address(it, client.peer.ip, trusted));
+    let (library, encoders) = (&route.library, &router.shared.encoders);
     record.holds_dictionary = offer.names_dictionary();
 
     // Own endpoints.
@@ -78,9 +83,10 @@ async fn respond(
     }
 
     // Negotiate: find what the client holds, and make the request one for plain content.
-    let dictionaries = route.library.resolve(offer.raw_dictionary()).await;
+    let dictionaries = library.resolve(offer.raw_dictionary(), offer.id).await;
     let Action::Origin(origin) = &route.action;
     origin.prepare(&mut request, &target, &client.peer)?;
+    let revalidation = Revalidation::translate(request.headers_mut());
     let conditions = coding::prepare_request(request.headers_mut(), &offer, &dictionaries);
 
     // Cache, and origin.
@@ -96,24 +102,57 @@ async fn respond(
         return Ok(response);
     }
 
-    // Keep it as a dictionary, if it is fit for one.
-    let content = Content::of(&response);
+    // Keep it as a version, if it is fit for one.
+    let mut content = Content::of(&response);
+    if offer.follows_links || offer.names_page() {
+        content
+            .note_audience(response.headers(), demands.is_for_anyone(response.headers(), offer.names_user));
+    }
     let is_compressible = offer.may_code(&content);
-    route
-        .library
-        .keep(&mut response, &target, record.began, is_compressible, |headers| demands.is_public(headers));
+    library.keep(&mut response, &target, record.began, is_compressible, |headers| demands.is_public(headers));
 
-    // Encode.
+    // Plan, from the start of the plain body: the coding, the link, and whether the page is to be the next base.
     let area = coding::find_area(&mut response, &target, &offer, &content, &dictionaries).await?;
     coding::read_ahead(response.body_mut(), &offer, &content).await?;
     let load = encoders.load(response.body(), &offer, &content);
     let plan = coding::plan(&offer, &content, &dictionaries, area, &load);
+    let standing = history::standing(&plan, &response);
+    let mut account = Account::open(&plan, standing, &library.credits);
+    let due = match &mut account {
+        Some(account) => account.due(&plan, response.body(), encoders).await,
+        None => None,
+    };
+    let link = coding::link(&plan, &response, due);
+    let base = (standing == Standing::Eligible)
+        .then(|| NewBase::keep(&plan, &mut response, library, account.as_ref()))
+        .flatten();
+
+    if standing == Standing::Private {
+        record.note_part(plan.label(plan.variant), Part::PrivatePages, response.body_mut());
+    } else if offer.is_kept_from_coding(&content) {
+        record.note_part(plan.label(None), Part::Untransformed, response.body_mut());
+    }
+
+    // Encode.
     encoders.apply(&plan, &mut response, &conditions, record).await;
 
     // Advertise.
-    if let Some(link) = area.and_then(|area| coding::link(&offer, &content, area, response.headers())) {
-        response.headers_mut().append(header::LINK, link.clone());
+    if let Some(link) = link {
+        response.headers_mut().append(header::LINK, link);
+        if due.is_some() {
+            coding::forbid_revalidation(response.headers_mut());
+        }
     }
+    if let Some(base) = &base {
+        base.announce(response.headers_mut());
+    }
+    if let Some(revalidation) = revalidation.filter(|_| content.not_modified) {
+        revalidation.confirm(response.headers_mut(), &offer);
+    }
+    if let Some(account) = account {
+        account.close(response.body_mut(), &offer, &content, base.as_ref());
+    }
+    route::worker::address(&mut response, &offer);
     tracing::debug!(
         path = ?target.path.path(),
         status = response.status().as_u16(),

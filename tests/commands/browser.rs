@@ -2,7 +2,7 @@
 
 #![cfg(unix)]
 
-use std::{env, fs, os::unix::fs::MetadataExt, process::Command, time::Instant};
+use std::{env, fs, os::unix::fs::MetadataExt, process::Command};
 
 use argot_dictionaries::DictionaryHash;
 use argot_store::{DEFAULT_ROUTE, NewArea, Store};
@@ -40,6 +40,20 @@ addEventListener("load", () => {
 });
 </script>"#;
 
+/// Reports how it came, and follows the link that the test then gives it.
+const READER: &str = r##"<script>
+addEventListener("load", async () => {
+  const { contentEncoding, deliveryType } = performance.getEntriesByType("navigation")[0];
+  const step = sessionStorage.step = Number(sessionStorage.step ?? 0) + 1;
+  await fetch(`report?${deliveryType || contentEncoding}&${document.querySelector("#edited") ? "edited" : "original"}`);
+  let next;
+  while (!(next = await fetch(`step-${step}`, { cache: "no-store" })).ok) await new Promise((resume) => setTimeout(resume, 50));
+  const href = await next.text();
+  if (href === "store") fetch(`report?${await (await caches.open("own")).add("first.html").then(() => "stored", String)}`);
+  else Object.assign(document.createElement("a"), { href }).click();
+});
+</script>"##;
+
 /// Takes the area's dictionary and a script, waits out a restart, and then runs the script's successor.
 const DEPLOYED_PAGE: &str = r#"<script type="module">
 const run = (src) => new Promise((onload) => document.head.append(Object.assign(document.createElement("script"), { src, onload })));
@@ -64,18 +78,55 @@ fn chromium_fetches_the_dictionary_by_itself_and_gets_the_next_page_with_it() {
 
     let net_log = format!("--log-net-log={}", site.path("net.json").display());
     let chromium = Process::start(chromium(&site).arg(net_log).arg(format!("{}/100.html", proxy.url)));
-    // One deadline for all requests, as the first page never stops asking.
-    let deadline = Instant::now() + PATIENCE;
-    let mut requests = std::iter::from_fn(|| {
-        origin.requests.recv_timeout(deadline.checked_duration_since(Instant::now())?).ok()
-    });
-    let report = requests.find_map(|target| Some(target.strip_prefix("/report?")?.to_owned()));
+    let report = origin.reports().next();
     let log = chromium.terminate().stderr + &proxy.process.terminate().stderr;
     let Some(report) = report else { panic!("{}\n{log}", missed_step(&site.read("net.json"), &proxy.url)) };
 
     let (size, hash) = (site.unseen_page(101).len(), DictionaryHash::of(&site.unseen_page(102)));
     let expected = ["dcb", "dcz"].map(|coding| format!("{coding}&{size}&{hash}"));
     assert!(expected.contains(&report), "the page reported {report:?}\n{log}");
+}
+
+#[test]
+#[ignore = "needs Chromium"]
+fn chromium_gets_its_second_page_as_a_delta_and_sees_an_edit_at_once() {
+    let site = Site::new();
+    site.run("train train --store store --budget 16KiB").succeeded();
+    let write = |name: &str, number, end: &str| {
+        site.write(
+            &format!("test/{name}.html"),
+            [&site.unseen_page(number), READER.as_bytes(), end.as_bytes()].concat(),
+        );
+    };
+    write("first", 100, "");
+    write("second", 101, "");
+    let origin = Origin::start(site.path("test"));
+    let proxy = site.start(&format!("serve --origin {} --listen 127.0.0.1:0 --store store", origin.url));
+    let (url, _) = proxy.stderr.word_after("listening on ");
+
+    let net_log = format!("--log-net-log={}", site.path("net.json").display());
+    let chromium = Process::start(chromium(&site).arg(net_log).arg(format!("{url}/first.html")));
+    let mut reports = origin.reports();
+    assert_eq!(reports.next().unwrap(), "br&original");
+    let mut step = 0;
+    let mut click = |target: &str| {
+        step += 1;
+        site.write("test/next", target);
+        fs::rename(site.path("test/next"), site.path(&format!("test/step-{step}"))).unwrap();
+        reports.next().unwrap()
+    };
+    assert_eq!(click("second.html"), "dcb&original");
+    write("first", 100, "<p id=edited>");
+    assert_eq!(click("first.html"), "dcb&edited");
+    // A 304, which must not leave the page fresh either.
+    assert_eq!(click("second.html"), "cache&original");
+    assert_eq!(click("first.html"), "cache&edited");
+    write("second", 101, "<p id=edited>");
+    assert_eq!(click("second.html"), "dcb&edited");
+    // As a site's own service worker would.
+    assert_eq!(click("store"), "stored");
+    chromium.terminate();
+    assert!(!String::from_utf8_lossy(&site.read("net.json")).contains("/_argot/dictionaries/"));
 }
 
 #[test]

@@ -23,6 +23,24 @@ use crate::{
 const MOST_CONNECTIONS: usize = 2000;
 
 #[test]
+fn on_its_defaults_an_edge_fetches_each_size_once_that_pays() {
+    let site = Site::new();
+    site.run("train train --store store --budget 16KiB").succeeded();
+    let origin = Origin::start(site.path("test"));
+    let far = site.start(&format!("serve --origin {} --listen 127.0.0.1:0 --store store", origin.url));
+    let link = Link::to(&far.stderr.word_after("listening on ").0);
+    let edge = edge(&site, &link.url);
+    let browse = |url: &str, fields| {
+        link.count(|| UNSEEN.for_each(|number| drop(request(&format!("{url}/{number}.html"), fields))))
+    };
+    let in_brotli = browse(&link.url, &[("accept-encoding", "br")]);
+    // Over HTTP/1.1 each response spells its links out.
+    assert!(browse(&edge.url, &[]) < in_brotli + 450 * UNSEEN.len());
+    until(|| browse(&edge.url, &[]) < in_brotli * 3 / 4);
+    assert!(edge.process.terminate().stderr.contains("fetched a dictionary"));
+}
+
+#[test]
 fn plain_clients_get_the_saving_and_a_rotation_costs_a_delta() {
     let site = Site::new();
     site.run("train train --store store --budget 16KiB").succeeded();

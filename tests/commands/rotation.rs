@@ -152,9 +152,12 @@ fn a_revoked_dictionary_is_neither_served_nor_used_nor_published_again() {
 
     let revoked =
         site.run(&format!("dictionaries revoke {} --store store --json", &leak[1][..8])).succeeded();
-    assert!(revoked.json()["revoked"].as_array().unwrap().len() == 2 && revoked.stderr.contains("CDN"));
+    // With their smaller sizes.
+    let barred = revoked.json()["revoked"].as_array().unwrap().clone();
+    assert!(barred.len() > 2 && revoked.stderr.contains("CDN"));
     until_advertised(&proxy, None);
-    assert!(leak.iter().all(|hash| download(&proxy.url, hash).status() == 404));
+    assert!(leak.iter().all(|hash| barred.contains(&hash.as_str().into())));
+    assert!(barred.iter().all(|hash| download(&proxy.url, hash.as_str().unwrap()).status() == 404));
     assert!(holders.iter().all(|holder| !holder.fetch(&site, &proxy.url)));
 
     let again = site.run(GOOD);
@@ -162,10 +165,12 @@ fn a_revoked_dictionary_is_neither_served_nor_used_nor_published_again() {
     site.run(&format!("dictionaries rollback {} --store store", leak[0])).failed_with("is revoked");
     site.run("dictionaries rollback --store store").succeeded();
     until_advertised(&proxy, Some(&old[0]));
-    for (command, left) in [("--dry-run", 8), ("", 4)] {
+    let files = || fs::read_dir(site.path("store/dictionaries")).unwrap().count();
+    // Each has its download beside it.
+    for (command, left) in [("--dry-run", files()), ("", files() - 2 * barred.len())] {
         let pruned = site.run(&format!("dictionaries prune --store store --json {command}")).succeeded();
-        assert_eq!(pruned.json()["dictionaries"], 2);
-        assert_eq!(fs::read_dir(site.path("store/dictionaries")).unwrap().count(), left);
+        assert_eq!(pruned.json()["dictionaries"], barred.len());
+        assert_eq!(files(), left);
     }
     site.run("dictionaries revoke --all --store store").succeeded();
     assert_eq!(listed(&site), [] as [Value; 0]);

@@ -8,8 +8,10 @@ use std::{
     path::{Path, PathBuf},
     sync::mpsc::{self, Receiver},
     thread,
+    time::Instant,
 };
 
+use argot_dictionaries::DictionaryHash;
 use hyper::Response;
 use tempfile::TempDir;
 
@@ -85,9 +87,11 @@ impl Site {
         (origin, proxy)
     }
 
+    /// The proxy links to the largest dictionaries at once, and has no history.
     pub(crate) fn serve(&self, origin: &str) -> Proxy {
-        let process =
-            self.start(&format!("serve --origin {origin} --listen 127.0.0.1:0 --store store --threads 1"));
+        let process = self.start(&format!(
+            "serve --origin {origin} --listen 127.0.0.1:0 --store store --threads 1 --advertise always --history off"
+        ));
         Proxy { url: process.stderr.word_after("listening on ").0, process }
     }
 }
@@ -118,10 +122,15 @@ impl Origin {
                 let Some(target) = head.first().and_then(|line| line.split(' ').nth(1)) else { continue };
                 let _ = log.send(target.to_owned());
                 let file = fs::read(folder.join(&target.split('?').next().unwrap()[1..]));
-                let (status, body) = file.map_or(("404 Not Found", Vec::new()), |body| ("200 OK", body));
+                let (mut status, mut body) =
+                    file.map_or(("404 Not Found", Vec::new()), |body| ("200 OK", body));
+                let etag = format!("\"{:.8}\"", DictionaryHash::of(&body).to_string());
+                if head.contains(&format!("if-none-match: {etag}")) {
+                    (status, body) = ("304 Not Modified", Vec::new());
+                }
                 let fields = match target.ends_with(".js") {
-                    true => "Content-Type: text/javascript\r\nCache-Control: max-age=600",
-                    false => "Content-Type: text/html",
+                    true => "Content-Type: text/javascript\r\nCache-Control: max-age=600".into(),
+                    false => format!("Content-Type: text/html\r\nCache-Control: no-cache\r\nETag: {etag}"),
                 };
                 let head = format!(
                     "HTTP/1.1 {status}\r\n{fields}\r\nContent-Length: {}\r\nConnection: close\r\n\r\n",
@@ -131,6 +140,18 @@ impl Origin {
             }
         });
         Self { url, requests }
+    }
+
+    /// The query of each request for `/report`, for as long as they come in time.
+    pub(crate) fn reports(&self) -> impl Iterator<Item = String> {
+        std::iter::from_fn(|| {
+            // One deadline for all requests until then, as a page may never stop asking.
+            let deadline = Instant::now() + PATIENCE;
+            let mut requests = std::iter::from_fn(|| {
+                self.requests.recv_timeout(deadline.checked_duration_since(Instant::now())?).ok()
+            });
+            requests.find_map(|target| Some(target.strip_prefix("/report?")?.to_owned()))
+        })
     }
 }
 

@@ -5,7 +5,7 @@ mod learn;
 use std::{net::SocketAddr, num::NonZeroUsize, path::PathBuf};
 
 use anyhow::{Context, Result};
-use argot_config::{Admin, Config, LogFormat, LogLevel, OriginUrl, parse_address};
+use argot_config::{Admin, Advertise, Config, History, LogFormat, LogLevel, OriginUrl, parse_address};
 use argot_proxy::{Proxy, Reloader};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
@@ -56,12 +56,32 @@ pub(crate) struct Serve {
     /// The origin is another Argot: ask it for the argot coding, and decode that for clients
     #[arg(long)]
     edge: bool,
+    /// Which pages a browser's next page may be coded against [default: public, except behind a CDN]
+    #[arg(long, value_name = "PAGES", ignore_case = true, value_parser = one_of(HISTORIES))]
+    history: Option<History>,
+    /// When a client is linked to a trained dictionary
+    #[arg(long, value_name = "WHEN", default_value = "when-it-pays", ignore_case = true, value_parser = one_of(ADVERTISING))]
+    advertise: Advertise,
+    /// Compress even the responses that say `Cache-Control: no-transform`
+    #[arg(long)]
+    ignore_no_transform: bool,
     /// How much to log on standard error; debug gives the reason for each response without a dictionary coding
-    #[arg(long, value_name = "LEVEL", default_value = "info", ignore_case = true, value_parser = log_level())]
+    #[arg(long, value_name = "LEVEL", default_value = "info", ignore_case = true, value_parser = one_of(LOG_LEVELS))]
     log_level: LogLevel,
     #[command(flatten)]
     learn: LearnFlags,
 }
+
+const HISTORIES: &[(&str, History)] =
+    &[("public", History::Public), ("private", History::Private), ("off", History::Off)];
+const ADVERTISING: &[(&str, Advertise)] =
+    &[("when-it-pays", Advertise::WhenItPays), ("always", Advertise::Always)];
+const LOG_LEVELS: &[(&str, LogLevel)] = &[
+    ("error", LogLevel::Error),
+    ("warn", LogLevel::Warn),
+    ("info", LogLevel::Info),
+    ("debug", LogLevel::Debug),
+];
 
 const EXAMPLES: &str = "\
 Examples:
@@ -133,6 +153,8 @@ impl Serve {
         config.threads = self.threads.and_then(|count| NonZeroUsize::new(count.into()));
         let route = &mut config.routes[0];
         route.learn = self.learn.settings();
+        (route.history, route.advertise) = (self.history, self.advertise);
+        route.ignore_no_transform = self.ignore_no_transform;
         let default_store = route.learn.as_ref().map(|_| learning::default_store(&route.origin.addresses[0]));
         config.store = self.store.clone().or(default_store);
         config.admin = self.admin.map(Admin::new);
@@ -169,12 +191,9 @@ fn listening(config: &Config, addresses: &[SocketAddr]) -> Vec<String> {
     lines.collect()
 }
 
-fn log_level() -> impl TypedValueParser<Value = LogLevel> {
-    let names = PossibleValuesParser::new(["error", "warn", "info", "debug"]);
-    names.map(|name| match name.to_ascii_lowercase().as_str() {
-        "error" => LogLevel::Error,
-        "warn" => LogLevel::Warn,
-        "info" => LogLevel::Info,
-        _ => LogLevel::Debug,
+fn one_of<T: Copy + Send + Sync>(choices: &'static [(&str, T)]) -> impl TypedValueParser<Value = T> {
+    PossibleValuesParser::new(choices.iter().map(|&(name, _)| name)).try_map(|given| {
+        let choice = choices.iter().find(|(name, _)| name.eq_ignore_ascii_case(&given));
+        choice.map(|&(_, value)| value).ok_or("there is no such choice")
     })
 }

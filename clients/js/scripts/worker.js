@@ -4,11 +4,12 @@ import { brotliCompressSync, gzipSync } from "node:zlib";
 import { buildSync } from "esbuild";
 
 const BUILT = "// Built from clients/js/worker by `npm run worker`.";
-const BANNERS = { worker: `${BUILT} Includes fzstd: Copyright (c) 2020 Arjun Barrett, MIT License.`, removal: BUILT };
+// Every visitor downloads the loader, so it has none.
+const BANNERS = { loader: "", worker: `${BUILT} Includes fzstd: Copyright (c) 2020 Arjun Barrett, MIT License.`, removal: BUILT };
 
 for (const [name, js] of Object.entries(BANNERS)) {
   // A service worker has no dynamic import. Bundled, fzstd is still not run until a frame needs it.
-  const options = { entryPoints: [`worker/${name}.ts`], bundle: true, minify: true, target: "es2022", banner: { js }, write: false };
+  const options = { entryPoints: [`worker/${name}.ts`], bundle: true, minify: true, target: "es2023", banner: { js }, write: false };
   const { contents } = buildSync(options).outputFiles[0];
   const path = `../../proxy/src/route/worker/${name}.js`;
   if (!process.argv.includes("--check")) writeFileSync(path, contents);

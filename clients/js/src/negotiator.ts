@@ -3,7 +3,8 @@ import { DICTIONARY_LIMIT } from "./columns.js";
 import { DecoderStream } from "./decode.js";
 import { Dictionary } from "./dictionary.js";
 import type { DecodeOptions } from "./frame.js";
-import { byteSequence, lifetime, linkedDictionary } from "./headers.js";
+import { byteSequence, hex, lifetime, linkedDictionary } from "./headers.js";
+import { type Tallies, weigh } from "./weighing.js";
 
 export interface StoredDictionary {
   /** Where it came from. Its last part is the hash. */
@@ -27,6 +28,8 @@ export interface FetchOptions extends Omit<DecodeOptions, "dictionaries"> {
   maxDictionaries?: number;
   /** The most bytes in one dictionary's file, 8 MiB by default. */
   maxDictionarySize?: number;
+  /** Fetches a dictionary only once it would have paid for itself, beginning with a small one. Else the largest at once. */
+  weighLinks?: boolean;
   /** Makes the requests. The default is the global `fetch`. */
   fetch?: typeof fetch;
   /** Hears of failures in the background, which fail no request. */
@@ -53,6 +56,7 @@ const MAX_DOWNLOADS = 4;
 
 /** Holds dictionaries, and says what to offer and how to decode. The only requests that it makes are for dictionaries. */
 export class Negotiator {
+  readonly tallies: Tallies = new Map();
   /** The least recently offered first. */
   private held: Held[] = [];
   private readonly downloads = new Map<string, Promise<void>>();
@@ -74,11 +78,22 @@ export class Negotiator {
     return { dictionaries, header: dictionaries.map(({ hash }) => byteSequence(hash)).join(", ") };
   }
 
-  /** Fetches the dictionary that a response from `url` links to, if any. Never rejects. */
+  /** Fetches the dictionary that a response from `url` links to, if one is due. Never rejects. */
   async follow(url: string, headers: Headers): Promise<void> {
     await this.loaded;
-    const link = linkedDictionary(headers, new URL(url));
-    if (!link || this.held.some((held) => held.url === link)) return;
+    const base = new URL(url);
+    const main = linkedDictionary(headers, base, "argot-dictionary");
+    if (!main) return;
+    const links = [main, linkedDictionary(headers, base, "argot-small-dictionary") ?? []].flat();
+    const holdsAny = this.held.some((held) => held.origin === base.origin);
+    const due = this.options.weighLinks ? weigh(this.tallies, links, headers, holdsAny) : main;
+    if (due) await this.obtain(due.url);
+  }
+
+  /** Fetches the dictionary at `link`, unless it is held or has failed lately. Never rejects. */
+  async obtain(link: string): Promise<void> {
+    await this.loaded;
+    if (this.held.some((held) => held.url === link)) return;
     const { downloads, retries } = this;
     if (downloads.size < MAX_DOWNLOADS && !downloads.has(link) && (retries.get(link) ?? 0) <= Date.now()) {
       if (retries.size >= 256) retries.clear();
@@ -118,7 +133,10 @@ export class Negotiator {
 
   private async download(url: string): Promise<void> {
     const { fetch = globalThis.fetch, maxDictionarySize = DICTIONARY_LIMIT, storage } = this.options;
-    const response = await fetch(url, { redirect: "error", signal: AbortSignal.timeout(DOWNLOAD_TIMEOUT) });
+    // So that the server can say which of them this one replaces.
+    const { header } = await this.offer(url);
+    const headers = header ? { "argot-accept": "argot", "argot-dictionaries": header } : undefined;
+    const response = await fetch(url, { headers, redirect: "error", signal: AbortSignal.timeout(DOWNLOAD_TIMEOUT) });
     const expires = Date.now() + lifetime(response.headers);
     const reader = response.body?.getReader();
     if (response.status !== 200 || !reader || expires <= Date.now()) {
@@ -142,7 +160,7 @@ export class Negotiator {
   private async hold({ url, bytes, expires }: StoredDictionary, replaces?: string | null): Promise<void> {
     const dictionary = await Dictionary.parse(bytes);
     const { origin, pathname } = new URL(url);
-    if (!pathname.endsWith(Array.from(dictionary.hash, (byte) => byte.toString(16).padStart(2, "0")).join(""))) {
+    if (!pathname.endsWith(hex(dictionary.hash))) {
       throw new Error(`argot: ${url} does not have the hash in its name; check any cache before the server`);
     }
     await this.drop((held) => held.origin === origin && !!replaces?.includes(byteSequence(held.dictionary.hash)));

@@ -52,6 +52,17 @@ test("a later request offers the linked dictionary and is decoded", async (t) =>
   assert.match(seen.at(-1)["accept-encoding"], /^argot,/);
 });
 
+test("with weighLinks, the small size is fetched once it would have paid, and not before", async (t) => {
+  const { url, seen } = await site(t);
+  const link = `<${paths[1]}>; rel="argot-dictionary"; cost=99600; saves=0.6, <${paths[0]}>; rel=argot-small-dictionary; cost=1600; saves=0.3`;
+  const negotiator = new Negotiator({ weighLinks: true });
+  let responses = 0;
+  for (; !seen.length; responses++) await negotiator.follow(url, new Headers({ link, "content-length": "5000" }));
+  assert.deepEqual([responses, (await negotiator.offer(url)).header], [10, ids[0]]);
+  await negotiator.follow(url, linkTo(paths[1]));
+  assert.equal(seen.at(-1)["argot-dictionaries"], ids[0]);
+});
+
 test("a redirect to another origin carries the body, but no hashes or credentials", async (t) => {
   const [near, far] = [await site(t), await site(t, { headers: { "cache-control": "no-store" } })];
   const { fetch } = await primed(near.url);

@@ -59,7 +59,7 @@ export async function listen(t, handler, host = "127.0.0.1") {
 
 /** An origin, the proxy before it, and before that a tap which notes each exchange and can damage it. */
 export class Site {
-  /** Each has `path`, `method`, `request` and `response`, the last two being headers. */
+  /** Each has `path`, `method`, the headers as `request` and `response`, and the `bytes` of the body. */
   wire = [];
   /** While it says so of an exchange, the last bit of each piece of its body is flipped. */
   damages = () => false;
@@ -68,8 +68,8 @@ export class Site {
   /** Sends the rest of `/slow`. */
   finish;
 
-  static async start(t) {
-    const site = new Site();
+  static async start(t, advertise = "always") {
+    const site = Object.assign(new Site(), { advertise });
     site.home = mkdtempSync(join(folder, "site-"));
     site.store = join(site.home, "store");
     cpSync(join(folder, "store"), site.store, { recursive: true });
@@ -99,7 +99,7 @@ export class Site {
 
   configure(worker) {
     const file = join(this.home, "argot.toml");
-    const route = `[[route]]\nworker = ${worker}\ncache = false\norigin.addresses = ["${this.origin}"]`;
+    const route = `[[route]]\nadvertise = "${this.advertise}"\nworker = ${worker}\ncache = false\norigin.addresses = ["${this.origin}"]`;
     writeFileSync(file, `store = "store"\nthreads = 1\n[[listener]]\naddress = "127.0.0.1:0"\n${route}`);
     return file;
   }
@@ -112,6 +112,7 @@ export class Site {
     else if (pathname === "/own.js") head("text/javascript").end(OWN_WORKER + PATIENT_INSTALL);
     else if (pathname === "/importing.js") head("text/javascript").end(`${OWN_WORKER} importScripts("/_argot/worker.js");`);
     else if (pathname.startsWith("/app.")) head("text/javascript", FRESH).end(`globalThis.loaded = ${JSON.stringify(CONTENT)}; // ${pathname}`);
+    else if (pathname.startsWith("/article")) head("text/html").end(page(30) + this.tag);
     else if (pathname === "/records") head("application/octet-stream").end(RECORDS);
     else if (pathname === "/cached") head("text/html", { ...FRESH, etag: '"1"' }).end(html);
     else if (pathname === "/login") head("text/html", { "set-cookie": ["strict=1; SameSite=Strict", "lax=1; SameSite=Lax"] }).end(html);
@@ -124,8 +125,9 @@ export class Site {
   tap(proxy, request, response) {
     const { url: path, method, headers } = request;
     const forwarded = send(proxy + path, { method, headers, agent: false }, (answer) => {
-      const exchange = { path, method, request: headers, response: answer.headers };
+      const exchange = { path, method, request: headers, response: answer.headers, bytes: 0 };
       this.wire.push(exchange);
+      answer.on("data", (bytes) => (exchange.bytes += bytes.length));
       answer.on("data", (bytes) => this.damages(exchange) && (bytes[bytes.length - 1] ^= 1));
       const passed = Object.entries(answer.headers).filter(([name]) => name !== "connection");
       pipeline(answer, response.writeHead(answer.statusCode, Object.fromEntries(passed)), () => undefined);

@@ -1,10 +1,14 @@
 import { ArgotError } from "../src/error.js";
+import { hex } from "../src/headers.js";
 import { Negotiator, type Offer } from "../src/negotiator.js";
 import { stayFor } from "./lifetime.js";
-import { preload, withdraw } from "./scope.js";
-import { storage } from "./storage.js";
+import { PREFIX, SCRIPT } from "./paths.js";
+import { isOurs, preload, withdraw, worker } from "./scope.js";
+import { loadTallies, saveTallies, storage } from "./storage.js";
 
-/** Offers argot, and turns what comes back into plain responses. */
+const DICTIONARIES = `${location.origin}${PREFIX}dictionaries/`;
+
+/** Offers argot, and turns what comes back into plain responses. It never repeats a request that reached the origin. */
 export class Exchanges {
   private readonly negotiator = new Negotiator({
     storage,
@@ -12,12 +16,16 @@ export class Exchanges {
     fetch: (url, init) => fetch(url, { ...init, cache: "no-store" }),
     // Bodies are streamed, and a browser puts no limit on its own codings either.
     maxSize: Infinity,
+    weighLinks: true,
     onError: console.warn,
   });
+  private readonly tallied = loadTallies(this.negotiator.tallies).catch(console.warn);
   private announced?: string;
   private stopped = false;
 
   async start(): Promise<void> {
+    // The loader names the dictionary that it has found to pay.
+    if (isOurs(location.href) && /^\?[0-9a-f]{64}$/.test(location.search)) await this.negotiator.obtain(DICTIONARIES + location.search.slice(1));
     await this.announce();
     await preload()?.enable();
   }
@@ -30,7 +38,8 @@ export class Exchanges {
   }
 
   async navigation(event: FetchEvent, preloaded: Promise<Response | undefined>): Promise<Response | undefined> {
-    const [offer, response] = await Promise.all([this.negotiator.offer(location.href), preloaded]);
+    const [offer, state, response] = await Promise.all([this.negotiator.offer(location.href), preload()?.getState(), preloaded]);
+    if (response?.headers.get("content-encoding") === "argot") offer.dictionaries.push(...(await this.regain(state?.headerValue ?? "", offer)));
     return response && this.plain(event, response, offer);
   }
 
@@ -39,31 +48,50 @@ export class Exchanges {
     const { referrer, referrerPolicy } = request;
     const offer = await this.negotiator.offer(location.href);
     const headers = new Headers(request.headers);
-    headers.set("argot-accept", "argot, worker");
+    headers.set("argot-accept", "argot, worker, redirects");
     if (offer.header) headers.set("argot-dictionaries", offer.header);
-    // Any other mode would drop our headers, or take them along on a redirect to another origin.
-    const response = await fetch(request, { mode: "same-origin", headers, referrer, referrerPolicy }).catch(() => undefined);
-    return response ? this.plain(event, response, offer) : fetch(request);
+    // Any other mode would drop our headers.
+    const response = await fetch(request, { mode: "same-origin", redirect: "manual", headers, referrer, referrerPolicy });
+    // The browser follows a redirect itself, so that the page learns the right URL and no other origin sees the offer.
+    const redirect = /^(\d+) (.*)/.exec(response.headers.get("argot-redirect") ?? "");
+    if (redirect && response.status === 399) return Response.redirect(new URL(redirect[2], request.url), Number(redirect[1]));
+    // This one came from the browser's cache, or from something in front of the proxy.
+    if (response.type === "opaqueredirect") return fetch(request);
+    return this.plain(event, response, offer);
+  }
+
+  /** Fetches again what the browser's preload `header` offered, but has since expired or been lost. */
+  private async regain(header: string, offer: Offer): Promise<Offer["dictionaries"]> {
+    const lost = header.split(", ").filter((member) => member.startsWith(":") && !offer.header.includes(member));
+    for (const member of lost) await this.negotiator.obtain(DICTIONARIES + hex(Uint8Array.from(atob(member.slice(1, -1)), (byte) => byte.charCodeAt(0))));
+    return lost.length ? (await this.negotiator.offer(location.href)).dictionaries : [];
+  }
+
+  /** Does what a response's headers ask for. */
+  private async heed(url: string, headers: Headers): Promise<void> {
+    if (headers.has("argot-worker")) {
+      // The operator has turned the worker off. The script that removes it must first displace the cached ones.
+      await Promise.all([SCRIPT, location.href].map(async (script) => (await fetch(script, { cache: "reload" })).text()));
+      void worker.registration.update().catch(console.warn);
+      return;
+    }
+    await this.tallied;
+    await this.negotiator.follow(url, headers);
+    if (!this.stopped && headers.get("link")?.includes("cost=")) await saveTallies(this.negotiator.tallies);
+    await this.announce();
   }
 
   private async plain(event: FetchEvent, response: Response, offer: Offer): Promise<Response> {
-    event.waitUntil(this.negotiator.follow(event.request.url, response.headers).then(() => this.announce()));
+    event.waitUntil(this.heed(event.request.url, response.headers));
     const decoded = this.negotiator.decode(response, offer);
     if (decoded === response || !decoded.body) return response;
     const reader = decoded.body.getReader();
-    if (response.redirected) {
-      // A response made here has the request's URL, which would be the wrong base for its relative ones.
-      void reader.cancel();
-      return Response.redirect(response.url);
-    }
-
     const read = () =>
       reader.read().catch(async (error: unknown) => {
         await this.recover(error, offer);
         throw error;
       });
-    const first = await read().catch(() => undefined);
-    if (!first) return fetch(event.request);
+    const first = await read();
 
     const forward = (controller: ReadableStreamDefaultController, { value }: typeof first) => {
       if (value) controller.enqueue(value);

@@ -1,5 +1,6 @@
 // Served in place of the worker where the operator has turned it off. In a page it does nothing.
-import { isOurs, isWorker, preload, withdraw, worker } from "./scope.js";
+import { isWorker } from "./paths.js";
+import { isOurs, preload, withdraw, worker } from "./scope.js";
 
 if (isWorker()) {
   const alone = isOurs(location.href);

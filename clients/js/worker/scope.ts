@@ -1,15 +1,9 @@
-export const PREFIX = "/_argot/";
-export const SCRIPT = "/_argot/worker.js";
+import { SCRIPT } from "./paths.js";
+
 export const CACHE = "argot-dictionaries";
 export const IS_CHROMIUM = navigator.userAgent.includes("Chrome/");
 
-/** Only meaningful if `isWorker()`. */
 export const worker = self as unknown as ServiceWorkerGlobalScope;
-
-/** The same file is loaded by a page's script tag. */
-export function isWorker(): boolean {
-  return "ServiceWorkerGlobalScope" in self;
-}
 
 /** Whether a worker's script is ours, and not a site's that may import ours. */
 export function isOurs(scriptUrl: string): boolean {

@@ -1,6 +1,7 @@
 import { Exchanges } from "./exchanges.js";
 import { stayFor, watchEvents } from "./lifetime.js";
-import { IS_CHROMIUM, isOurs, PREFIX, preload, worker } from "./scope.js";
+import { PREFIX } from "./paths.js";
+import { IS_CHROMIUM, isOurs, preload, worker } from "./scope.js";
 
 /**
  * The empty one is `fetch` and XHR. Images, fonts and media seldom shrink, so they are spared the detour. Chromium
@@ -36,7 +37,8 @@ export function serve(): void {
 
 /** A rebuilt navigation would look like the site's own, and carry its `SameSite=Strict` cookies. */
 async function navigate(event: FetchEvent): Promise<Response> {
-  const preloaded = (await event.preloadResponse.catch(() => undefined)) as Response | undefined;
+  // There is none only if no request was made. One that failed may have reached the origin, and is not made again.
+  const preloaded = (await event.preloadResponse) as Response | undefined;
   return preloaded ?? fetch(event.request);
 }
 

@@ -55,8 +55,12 @@ impl Download {
         B: Body<Error: std::error::Error + Send + Sync + 'static>,
     {
         let fetch = async {
-            if let Some(old) = self.predecessor(&send).await {
-                match self.fetch(&send, Offer::for_download(Some(&old))).await {
+            let delta = match self.kind {
+                Kind::Argot => self.predecessor(&send).await.map(|old| Offer::for_download(Some(&old))),
+                Kind::Raw => self.negotiator.offer(&self.url).for_raw_download(),
+            };
+            if let Some(delta) = delta {
+                match self.fetch(&send, delta).await {
                     // A delta that does not work now would not work the next time either.
                     Err(FetchError::Client(Error::Decode { .. }) | FetchError::WrongHash) => {}
                     outcome => return outcome,
@@ -74,12 +78,10 @@ impl Download {
     where
         F: Future<Output = Result<Response<B>, FetchError>>,
     {
-        if self.kind != Kind::Argot {
-            return None;
-        }
-        let held = self.negotiator.offer(&self.url).argot;
+        let offer = self.negotiator.offer(&self.url);
+        let (listing, held) = (offer.headers(), offer.argot);
         if held.len() > 1
-            && let Ok(response) = send(Method::HEAD, Offer::for_download(None).headers()).await
+            && let Ok(response) = send(Method::HEAD, listing).await
             && let Usage::Argot { replaces: Some(hash) } = headers::argot_usage(response.headers())
             && let Some(named) = held.iter().find(|old| *old.hash().as_bytes() == hash)
         {

@@ -15,10 +15,30 @@ const LONGEST_LIFETIME: u64 = 365 * 24 * 60 * 60;
 /// RFC 9842, section 2.1.3. Patterns are held to the same length.
 const LONGEST_ID: usize = 1024;
 
+/// The relation of the smallest size of an argot dictionary.
+pub(crate) const SMALL: &str = "argot-small-dictionary";
+
+pub(crate) struct Link {
+    pub(crate) url: Url,
+    /// Absent if the server leaves nothing to weigh.
+    pub(crate) price: Option<Price>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Price {
+    /// The bytes of its download.
+    pub(crate) cost: u64,
+    /// The share that it would save of the bytes that this client is now sent.
+    pub(crate) saves: f64,
+}
+
 /// Removes the links to dictionaries, for a response that is passed on to a client which cannot fetch them.
 pub fn remove_advertisements(headers: &mut HeaderMap) {
-    let advertises =
-        |link: &str| [Kind::Argot, Kind::Raw].iter().any(|kind| target(link, kind.relation()).is_some());
+    let advertises = |link: &str| {
+        [Kind::Argot.relation(), Kind::Raw.relation(), SMALL]
+            .iter()
+            .any(|relation| target(link, relation).is_some())
+    };
     if !members(headers, LINK).any(advertises) {
         return;
     }
@@ -32,10 +52,16 @@ pub fn remove_advertisements(headers: &mut HeaderMap) {
     headers.extend(lines.into_iter().map(|line| (LINK, line)));
 }
 
-/// The targets of the links with this `relation` that stay on the origin of `base`.
-pub(crate) fn links(headers: &HeaderMap, relation: &str, base: &Url) -> Vec<Url> {
-    let urls = members(headers, LINK).filter_map(|link| base.join(target(link, relation)?).ok());
-    urls.filter(|url| url.origin() == base.origin()).collect()
+/// The links with this `relation` that stay on the origin of `base`.
+pub(crate) fn links(headers: &HeaderMap, relation: &str, base: &Url) -> Vec<Link> {
+    let read = |link| Some(Link { url: base.join(target(link, relation)?).ok()?, price: price(link) });
+    members(headers, LINK).filter_map(read).filter(|link| link.url.origin() == base.origin()).collect()
+}
+
+fn price(link: &str) -> Option<Price> {
+    let parameter = |name| split(link, ';').skip(1).find_map(|parameter| value_of(parameter, name));
+    let saves = parameter("saves")?.parse().ok().filter(|share| (0.0..=1.0).contains(share))?;
+    Some(Price { cost: parameter("cost")?.parse().ok()?, saves })
 }
 
 /// For how much longer the response is fresh, if it is.
@@ -143,7 +169,18 @@ mod tests {
             ("<https://site.test:444/d>; rel=wanted, <https://site.test:443/e>; rel=wanted", &["/e"]),
         ] {
             let found = links(&headers(&[("link", line)]), "wanted", &base());
-            assert_eq!(found.iter().map(Url::path).collect::<Vec<_>>(), expected, "{line}");
+            assert_eq!(found.iter().map(|link| link.url.path()).collect::<Vec<_>>(), expected, "{line}");
+        }
+    }
+
+    #[test]
+    fn a_price_needs_both_of_its_numbers() {
+        let expected = Price { cost: 2000, saves: 0.25 };
+        assert_eq!(price(r#"</d>; rel=a; Cost=2000; saves="0.25""#), Some(expected));
+        for link in
+            ["</d>; cost=2000", "</d;cost=1;saves=1>", "</d>; cost=-1; saves=0.2", "</d>; cost=1; saves=NaN"]
+        {
+            assert_eq!(price(link), None, "{link}");
         }
     }
 
@@ -198,7 +235,7 @@ mod tests {
 
         #[test]
         fn no_link_leaves_the_origin(line in r#"(<(https?:)?[/\\@:.aé]{0,8}>|; ?rel=a|[,;"\\<])*"#) {
-            for url in links(&headers(&[("link", &line)]), "a", &base()) {
+            for Link { url, .. } in links(&headers(&[("link", &line)]), "a", &base()) {
                 prop_assert_eq!(url.origin(), base().origin());
             }
         }

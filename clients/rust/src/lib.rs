@@ -37,6 +37,7 @@ mod negotiator;
 mod offer;
 mod options;
 mod transport;
+mod weighing;
 
 pub use argot_dictionaries::{Coding, DecodeError, DictionaryError, DictionaryHash};
 pub use body::Transfer;

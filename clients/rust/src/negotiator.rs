@@ -7,7 +7,7 @@ use std::{
 };
 
 use argot_dictionaries::Coding;
-use http::HeaderMap;
+use http::{HeaderMap, header::CONTENT_LENGTH};
 use tokio::sync::Semaphore;
 use url::Url;
 
@@ -19,6 +19,7 @@ use crate::{
     headers,
     held::Held,
     offer::{self, Offer},
+    weighing::Tallies,
 };
 
 /// An advertisement that finds this many fetches under way is ignored. A later response repeats it.
@@ -37,6 +38,7 @@ struct Shared {
     disk: Option<Disk>,
     /// The fetches that are under way or have failed, with when they began, the oldest first.
     attempts: Mutex<VecDeque<(Url, Instant)>>,
+    tallies: Mutex<Tallies>,
     /// Each fetch holds one permit.
     fetches: Arc<Semaphore>,
 }
@@ -48,6 +50,7 @@ impl Negotiator {
             held: Mutex::new(Held::new(options.max_held_size)),
             disk: options.cache.clone().map(Disk::new),
             attempts: Mutex::default(),
+            tallies: Mutex::default(),
             fetches: Arc::new(Semaphore::new(MOST_FETCHES as usize)),
             options,
         }));
@@ -66,9 +69,8 @@ impl Negotiator {
     /// The dictionaries to fetch, of those that the `response` from `url` advertises.
     pub fn follow(&self, url: &Url, response: &HeaderMap) -> Vec<Download> {
         let wanted = [Kind::Argot, Kind::Raw].into_iter().filter(|&kind| self.wants(kind, url));
-        let links = wanted.flat_map(|kind| {
-            headers::links(response, kind.relation(), url).into_iter().map(move |link| (kind, link))
-        });
+        let links =
+            wanted.flat_map(|kind| self.due(kind, url, response).into_iter().map(move |link| (kind, link)));
         let begin = |(kind, url)| {
             let permit = self.0.fetches.clone().try_acquire_owned().ok()?;
             self.begin_attempt(&url).then(|| Download {
@@ -79,6 +81,17 @@ impl Negotiator {
             })
         };
         links.filter_map(begin).collect()
+    }
+
+    fn due(&self, kind: Kind, url: &Url, response: &HeaderMap) -> Vec<Url> {
+        let mut links = headers::links(response, kind.relation(), url);
+        if links.is_empty() || kind == Kind::Raw || !self.options().weigh_links {
+            return links.into_iter().map(|link| link.url).collect();
+        }
+        links.extend(headers::links(response, headers::SMALL, url));
+        let length = headers::members(response, CONTENT_LENGTH).next().and_then(|length| length.parse().ok());
+        let holds_any = !self.offer(url).argot.is_empty();
+        lock(&self.0.tallies).weigh(links, length, holds_any).into_iter().collect()
     }
 
     /// Waits until every [`Download`] so far has ended.

@@ -53,6 +53,13 @@ impl Offer {
         Self { codings: codings.collect(), argot: Vec::new(), raw }
     }
 
+    /// The same for a raw dictionary, if this offer has one to send it as a delta from.
+    pub(crate) fn for_raw_download(self) -> Option<Self> {
+        let mut offer = Self { raw: Some(self.raw?), ..Self::for_download(None) };
+        offer.codings.extend(self.codings.into_iter().filter(takes_raw));
+        Some(offer)
+    }
+
     /// The headers to set on the request.
     pub fn headers(&self) -> HeaderMap {
         let mut headers = HeaderMap::new();

@@ -25,6 +25,7 @@ pub struct Options {
     pub(crate) max_body_size: u64,
     pub(crate) max_dictionary_size: usize,
     pub(crate) max_held_size: usize,
+    pub(crate) weigh_links: bool,
     pub(crate) observer: Observer,
 }
 
@@ -56,6 +57,12 @@ impl Options {
         Self { max_held_size, ..self }
     }
 
+    /// Fetches a linked dictionary only once it would have paid for itself on the responses so far, beginning with a
+    /// small one. That suits a program that may make few requests. By default the largest is fetched at once.
+    pub fn weigh_links(self, weigh_links: bool) -> Self {
+        Self { weigh_links, ..self }
+    }
+
     /// Tells `observer` each dictionary's URL, and how its fetch ended. A failed one never fails a request.
     pub fn observer(
         self,
@@ -73,6 +80,7 @@ impl Default for Options {
             max_body_size: 1 << 30,
             max_dictionary_size: 16 << 20,
             max_held_size: 64 << 20,
+            weigh_links: false,
             observer: Arc::new(|_, _| {}),
         }
     }
@@ -86,6 +94,7 @@ impl fmt::Debug for Options {
             .field("max_body_size", &self.max_body_size)
             .field("max_dictionary_size", &self.max_dictionary_size)
             .field("max_held_size", &self.max_held_size)
+            .field("weigh_links", &self.weigh_links)
             .finish_non_exhaustive()
     }
 }

@@ -55,6 +55,19 @@ fn responses(out: &mut Exposition, snapshot: &Snapshot) {
     by_coding(out, |traffic| traffic.sent);
     out.counter("response_gzip_estimate_bytes_total", "What gzip would have sent, estimated from samples.");
     by_coding(out, |traffic| traffic.gzip);
+    out.counter(
+        "response_brotli_estimate_bytes_total",
+        "What brotli would have sent, estimated from samples.",
+    );
+    by_coding(out, |traffic| traffic.brotli);
+    out.gauge(
+        "possible_saving_bytes",
+        "What a setting would have saved since the start, estimated from samples.",
+    );
+    by_label(out, snapshot.configured(), "setting", |route| {
+        let no_transform = ("ignore_no_transform", route.total(|area| area.lost_to_no_transform));
+        [no_transform, ("private_history", route.total(|area| area.lost_to_public_history))].into_iter()
+    });
 
     out.counter(
         "responses_without_dictionary_total",
@@ -80,6 +93,12 @@ fn dictionaries(out: &mut Exposition, snapshot: &Snapshot) {
     by_kind(out, |traffic| traffic.count);
     out.counter("dictionary_download_bytes_total", "The bytes that were spent on sending them.");
     by_kind(out, |traffic| traffic.sent);
+    out.counter("worker_download_bytes_total", "The bytes that were spent on sending the service worker.");
+    by_route(out, snapshot, |route| route.total(|area| area.worker));
+    out.gauge("history_used_bytes", "What the pages that are kept as bases take in memory.");
+    out.sample(&[], snapshot.shared.bases.usage());
+    out.gauge("history_limit_bytes", "The most that they may take.");
+    out.sample(&[], snapshot.shared.config.limits.history_memory);
 
     // Areas that share a label are shown by the first of them.
     let current = snapshot.configured().flat_map(|route| {

@@ -31,7 +31,7 @@ pub(crate) use self::{
     access::Token,
     snapshot::{Observed, Phase},
 };
-use self::{refusal::Refusal, status::History};
+use self::{refusal::Refusal, status::Timeline};
 use crate::observe::Training;
 
 /// Further clients wait in the backlog.
@@ -72,23 +72,23 @@ impl Admin {
         let listener = std::net::TcpListener::bind(address)?;
         listener.set_nonblocking(true)?;
         let (address, listener) = (listener.local_addr()?, TcpListener::from_std(listener)?);
-        let (observed, history, mut tasks) = (Arc::new(observed), Arc::default(), JoinSet::new());
-        tasks.spawn(keep_history(Arc::clone(&observed), Arc::clone(&history)));
-        tasks.spawn(serve(listener, Arc::clone(&observed), history));
+        let (observed, timeline, mut tasks) = (Arc::new(observed), Arc::default(), JoinSet::new());
+        tasks.spawn(keep_history(Arc::clone(&observed), Arc::clone(&timeline)));
+        tasks.spawn(serve(listener, Arc::clone(&observed), timeline));
         Ok(Self { address, observed, _tasks: tasks })
     }
 }
 
-async fn keep_history(observed: Arc<Observed>, history: Arc<History>) -> Infallible {
-    let mut ticks = interval(History::TICK);
+async fn keep_history(observed: Arc<Observed>, timeline: Arc<Timeline>) -> Infallible {
+    let mut ticks = interval(Timeline::TICK);
     loop {
         ticks.tick().await;
-        let (observed, history) = (Arc::clone(&observed), Arc::clone(&history));
-        let _ = spawn_blocking(move || history.note(&observed.read())).await;
+        let (observed, timeline) = (Arc::clone(&observed), Arc::clone(&timeline));
+        let _ = spawn_blocking(move || timeline.note(&observed.read())).await;
     }
 }
 
-async fn serve(listener: TcpListener, observed: Arc<Observed>, history: Arc<History>) -> Infallible {
+async fn serve(listener: TcpListener, observed: Arc<Observed>, timeline: Arc<Timeline>) -> Infallible {
     let mut connections = JoinSet::new();
     loop {
         while connections.try_join_next().is_some() {}
@@ -100,9 +100,9 @@ async fn serve(listener: TcpListener, observed: Arc<Observed>, history: Arc<Hist
             sleep(Duration::from_millis(100)).await;
             continue;
         };
-        let (observed, history) = (Arc::clone(&observed), Arc::clone(&history));
+        let (observed, timeline) = (Arc::clone(&observed), Arc::clone(&timeline));
         let service = service_fn(move |request: Request<Incoming>| {
-            let reply = respond(request.into_parts().0, Arc::clone(&observed), Arc::clone(&history));
+            let reply = respond(request.into_parts().0, Arc::clone(&observed), Arc::clone(&timeline));
             async { Ok::<_, Infallible>(reply.await.unwrap_or_else(|refusal| refusal.reply())) }
         });
         let mut http = http1::Builder::new();
@@ -117,7 +117,7 @@ async fn serve(listener: TcpListener, observed: Arc<Observed>, history: Arc<Hist
 async fn respond(
     request: request::Parts,
     observed: Arc<Observed>,
-    history: Arc<History>,
+    timeline: Arc<Timeline>,
 ) -> Result<Reply, Refusal> {
     let path = request.uri.path();
     // Probes tell nothing that connecting to the proxy would not, and many probers cannot send a token.
@@ -127,7 +127,7 @@ async fn respond(
     let is_reading = matches!(request.method, Method::GET | Method::HEAD);
     match path {
         "/" | "/metrics" | "/healthz" | "/readyz" if !is_reading => Err(Refusal::Method("GET, HEAD")),
-        "/" => spawn_blocking(move || status::respond(&observed.read(), &history))
+        "/" => spawn_blocking(move || status::respond(&observed.read(), &timeline))
             .await
             .map_err(|_| Refusal::Interrupted),
         "/metrics" => {

@@ -99,6 +99,10 @@ impl Snapshot {
 }
 
 impl RouteSnapshot {
+    pub(super) fn total(&self, value: impl Fn(&AreaReading) -> u64) -> u64 {
+        self.areas.iter().map(value).sum()
+    }
+
     fn of(route: &SharedRoute) -> Option<Self> {
         let this =
             Self::new(route.config.name.as_str(), route.metrics.as_ref()?, route.library.trained.load_full());

@@ -23,6 +23,9 @@ use crate::{
     task::{self, Flights, Pressure},
 };
 
+/// Less of a page tells too little of the rest.
+const MIN_TRIED: usize = 2 << 10;
+
 /// What all threads and routes share for coding. It outlasts reloads.
 pub(crate) struct Encoders {
     memory: EncoderMemory,
@@ -58,7 +61,7 @@ impl Encoders {
         }
         if let Body::Shared(shared) = body {
             load.is_full = shared.is_full();
-            if load.is_full || load.pressure != Pressure::Normal {
+            if load.is_full || load.pressure != Pressure::Normal || offer.names_page() {
                 load.ready = shared.ready();
             }
         } else if !body.is_whole() {
@@ -83,9 +86,22 @@ impl Encoders {
             _ => plan.variant,
         };
         record.area = plan.label(sent).unwrap_or(record.area);
-        record.reason =
-            if sent == plan.variant { plan.reason } else { sent.is_none().then_some(Reason::EncoderFailed) };
+        record.reason = match sent {
+            _ if sent == plan.variant => plan.reason,
+            Some(trial) => (plan.has_dictionary() && trial.dictionary.is_none()).then_some(Reason::NoGain),
+            None => Some(Reason::EncoderFailed),
+        };
         head::describe(response, plan, sent, conditions);
+    }
+
+    /// The share by which `other` would make `plain` smaller than the plan's variant does, if that can be told.
+    pub(super) async fn try_against(&self, plan: &Plan<'_>, plain: &Bytes, other: Variant) -> Option<f64> {
+        let size = async |Variant { coding, dictionary }| {
+            let dictionary = dictionary.and_then(|hash| plan.dictionaries.get(hash));
+            Some(encode(plain, coding, dictionary, Level::Live, &self.stopwatch).await?.len() as f64)
+        };
+        let planned = plan.variant.filter(|_| plain.len() >= MIN_TRIED)?;
+        Some(1.0 - size(other).await? / size(planned).await?)
     }
 
     async fn encode_whole(&self, plan: &Plan<'_>, body: &mut Body, record: &mut Record) -> Option<Variant> {
@@ -108,7 +124,7 @@ impl Encoders {
         };
         let dictionary = variant.dictionary.and_then(|hash| plan.dictionaries.get(hash));
         let method = live_method(variant.coding, dictionary).await?;
-        let encoder = logged(Encoder::new(method, Level::Live, body.length()))?;
+        let encoder = logged(Encoder::new(&method, Level::Live, body.length()))?;
         record.note_stream(plan.label(Some(variant)), variant.coding, body);
         stream::encode(body, encoder, variant.coding, memory, self.stopwatch.clone());
         Some(variant)
@@ -120,9 +136,12 @@ impl Encoders {
         let mut smallest: Option<(Variant, Bytes)> = None;
         for variant in [plan.variant, plan.trial].into_iter().flatten() {
             let dictionary = variant.dictionary.and_then(|hash| plan.dictionaries.get(hash));
+            let level = plan.level(variant);
             let coded = match body {
-                Body::Shared(shared) => self.shared_variant(shared, variant, dictionary, plan.level()).await,
-                _ => encode(body.start(), variant.coding, dictionary, plan.level(), &self.stopwatch)
+                Body::Shared(shared) if plan.page(variant).is_none() => {
+                    self.shared_variant(shared, variant, dictionary, level).await
+                }
+                _ => encode(body.start(), variant.coding, dictionary, level, &self.stopwatch)
                     .await
                     .map(Bytes::from),
             };

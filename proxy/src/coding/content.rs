@@ -1,10 +1,10 @@
 //! What a response's head says about whether its body may be coded.
 
-use http::{HeaderMap, HeaderValue, Response, StatusCode, header};
+use http::{HeaderMap, HeaderName, HeaderValue, Response, StatusCode, header};
 
 use super::Policy;
 use crate::{
-    http::{FullHead, fields},
+    http::{FullHead, directives::Directives, fields},
     observe::Reason,
 };
 
@@ -22,6 +22,11 @@ pub(crate) struct Content {
     pub(crate) not_modified: bool,
     /// It is an event stream, and so may stay open for as long as its page does.
     pub(crate) endless: bool,
+    pub(super) is_html: bool,
+    /// It is known not to be one client's own. This is found out only where history may need it.
+    pub(super) is_for_anyone: bool,
+    /// It is meant for a CDN's cache.
+    pub(super) is_for_cdn: bool,
     pub(super) length: Option<u64>,
     pub(super) allow_origin: Option<HeaderValue>,
 }
@@ -46,6 +51,9 @@ impl Content {
                         line.as_bytes().split(|&byte| byte == b';').next().unwrap_or_default().trim_ascii();
                     (compressible, content.binary) = classify(essence);
                     content.endless = essence.eq_ignore_ascii_case(b"text/event-stream");
+                    content.is_html = [&b"text/html"[..], b"application/xhtml+xml"]
+                        .iter()
+                        .any(|it| essence.eq_ignore_ascii_case(it));
                 }
                 header::CONTENT_LENGTH if !content.not_modified => {
                     content.length = fields::number(line.as_bytes());
@@ -70,6 +78,14 @@ impl Content {
             obstacles.iter().all(|&(applies, reason)| !applies || reason == Reason::ContentType);
         content.untouchable = obstacles.into_iter().find_map(|(applies, reason)| applies.then_some(reason));
         content
+    }
+
+    /// Adds what only history and the links to raw dictionaries need to know.
+    pub(crate) fn note_audience(&mut self, response: &HeaderMap, is_for_anyone: bool) {
+        let is_for_cdn =
+            |name: &HeaderName| name.as_str().ends_with("cdn-cache-control") || name == "surrogate-control";
+        self.is_for_cdn = Directives::of(response).s_maxage.is_some() || response.keys().any(is_for_cdn);
+        self.is_for_anyone = is_for_anyone;
     }
 
     /// Why no client may have it coded. `AlreadyCoded` means that it could be, once decoded.

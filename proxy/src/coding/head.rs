@@ -5,7 +5,7 @@
 use argot_dictionaries::{Coding, DictionaryHash};
 use http::{HeaderMap, HeaderValue, Response, StatusCode, header};
 
-use super::{Offer, plan::Plan};
+use super::{Offer, history, plan::Plan};
 use crate::{
     http::{Body, Conditions, Variant, etag, fields},
     library::Dictionaries,
@@ -18,6 +18,10 @@ pub(crate) fn prepare_request(
     dictionaries: &Dictionaries,
 ) -> Conditions {
     ask_for_plain(request, offer, dictionaries);
+    if offer.id.is_some() {
+        // They mean nothing to the origin, and its log is no place for an owner's token.
+        fields::remove_where(request, |name| matches!(name, "available-dictionary" | "dictionary-id"));
+    }
     if !request.keys().any(|name| name.as_str().starts_with("if-")) {
         return Conditions::default();
     }
@@ -56,6 +60,9 @@ pub(super) fn describe(
         headers.insert(header::CONTENT_LENGTH, length.into());
     }
     plan.vary.add_to(headers);
+    if sent.and_then(|variant| plan.page(variant)).is_some_and(|page| page.is_private) {
+        history::keep_from_shared_caches(headers);
+    }
     // Many CDNs ignore `Vary` for headers that they do not know. One request for argot would then leave a page
     // in their cache that no one else can read.
     if plan.offer.through_cdn && sent.is_some_and(|variant| variant.coding == Coding::Argot) {
@@ -73,7 +80,7 @@ fn ask_for_plain(request: &mut HeaderMap, offer: &Offer, dictionaries: &Dictiona
     if offer.obstacle().is_some() || offer.codings().next().is_none() {
         return;
     }
-    let is_foreign = offer.available.is_ok_and(|hash| !dictionaries.has_raw(hash));
+    let is_foreign = offer.id.is_none() && offer.available.is_ok_and(|hash| !dictionaries.has_raw(hash));
     let value = match [Coding::Dcb, Coding::Dcz].map(|coding| is_foreign && offer.accepts(coding)) {
         [true, true] => "dcb, dcz",
         [true, false] => "dcb",
@@ -112,7 +119,10 @@ fn is_usable(copy: &[u8], offer: &Offer) -> bool {
     let held = offer.held().iter().copied().map(Some).chain([None]);
     let mut usable = held.map(|dictionary| label(Variant { coding: Coding::Argot, dictionary }));
     coding_of(copy).is_some_and(|coding| {
-        offer.accepts(coding) && (coding != Coding::Argot || usable.any(|it| it == copy))
+        // A browser decodes before it stores, so its page outlasts the base that it came against.
+        let is_decoded =
+            offer.follows_links && !offer.through_cdn && matches!(coding, Coding::Dcb | Coding::Dcz);
+        is_decoded || offer.accepts(coding) && (coding != Coding::Argot || usable.any(|it| it == copy))
     })
 }
 

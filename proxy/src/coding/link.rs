@@ -1,30 +1,85 @@
-//! Telling a client of the dictionary that it lacks.
+//! Telling a client of the dictionary that it lacks, when that will pay.
+//!
+//! A browser fetches whatever it is linked to, so the proxy keeps its [`Account`](super::Account). A client that speaks argot decides
+//! for itself, so it is linked at once and told what the dictionary costs and saves.
 
-use argot_dictionaries::Coding;
-use http::{HeaderMap, HeaderValue, header};
+use argot_config::Advertise;
+use argot_dictionaries::{Coding, DictionaryHash};
+use http::{HeaderMap, HeaderValue, Response, header};
 
-use super::{Content, Offer};
-use crate::{http::fields, library::Area};
+use super::{Offer, plan::Plan};
+use crate::{
+    http::{Body, fields},
+    library::{Area, DOWNLOADS, Holding, Ladder, Rung, Trained},
+};
 
-/// The `Link` for a response, only if the client will use what it downloads.
-pub(crate) fn link<'a>(
-    offer: &Offer,
-    content: &Content,
-    area: &'a Area,
-    response: &HeaderMap,
-) -> Option<&'a HeaderValue> {
+/// A page that loads this will have the service worker bring it an argot dictionary.
+const WORKER: &[u8] = b"/_argot/worker.js";
+/// The least that a link claims to save, so that the holder of a retired dictionary moves on in the end.
+const LEAST_SAVING: f64 = 0.03;
+
+/// The `Link` for a response, only if the client will use what it downloads. The body must still be plain.
+/// `due` is the size that a browser has earned.
+pub(crate) fn link(
+    plan: &Plan<'_>,
+    response: &Response<Body>,
+    due: Option<DictionaryHash>,
+) -> Option<HeaderValue> {
+    let (offer, content, trained, area) = (plan.offer, plan.content, &plan.dictionaries.trained, plan.area?);
     // A 304 would replace the links of the response that the client has stored.
     if content.not_modified || !offer.may_code(content) {
         return None;
     }
     if offer.accepts(Coding::Argot)
-        && let Some(argot) = &area.argot
+        && let Some(ladder) = &area.argot
     {
-        return (!offer.held().contains(&argot.hash)).then_some(&argot.link);
+        return argot_links(offer, trained, area, ladder)?.try_into().ok();
     }
-    let raw = area.raw.as_ref()?;
-    let wanted = offer.follows_links && offer.secure && offer.available != Ok(raw.hash);
-    (wanted && !forbids_fetching(response)).then_some(&raw.link)
+    let largest = area.raw.as_ref()?.largest().hash;
+    let hash = match offer.policy.advertise {
+        Advertise::Always => {
+            Some(largest).filter(|_| offer.follows_links && offer.secure && offer.available != Ok(largest))
+        }
+        Advertise::WhenItPays => due,
+    }?;
+    let is_wanted = !forbids_fetching(response.headers())
+        && memchr::memmem::find(response.body().start(), WORKER).is_none();
+    is_wanted.then(|| format!("<{DOWNLOADS}{hash}>; rel=\"compression-dictionary\""))?.try_into().ok()
+}
+
+/// One that holds no size is linked to the largest, which is all that a client of the first release follows, and to
+/// the smallest. One that holds a size is linked to the next.
+fn argot_links(offer: &Offer, trained: &Trained, area: &Area, ladder: &Ladder) -> Option<String> {
+    let link = |rung: &Rung, relation| format!("<{DOWNLOADS}{}>; rel=\"{relation}\"", rung.hash);
+    let (largest, is_held) = (ladder.largest(), |hash: &DictionaryHash| offer.held().contains(hash));
+    if is_held(&largest.hash) {
+        return None;
+    }
+    let held = area.argot_hashes.iter().copied().find(is_held);
+    // Whoever had the largest before has shown that it pays.
+    if offer.policy.advertise == Advertise::Always
+        || held.and_then(|it| trained.get(it)).is_some_and(|it| it.is_largest)
+    {
+        return Some(link(largest, "argot-dictionary"));
+    }
+    let holding = held.and_then(|hash| trained.holding(area, ladder, hash)).unwrap_or(Holding::Nothing);
+    let weighed = |rung: &Rung, relation| {
+        let saves = ladder.saving(holding, rung).max(LEAST_SAVING);
+        format!("{}; cost={}; saves={saves:.2}", link(rung, relation), rung.download)
+    };
+    let next = ladder.above(holding).first()?;
+    Some(match holding {
+        Holding::Nothing if next.hash != largest.hash => {
+            format!("{}, {}", weighed(largest, "argot-dictionary"), weighed(next, "argot-small-dictionary"))
+        }
+        _ => weighed(next, "argot-dictionary"),
+    })
+}
+
+/// A browser follows a link each time that it shows the page, even after a 304. Once it had a larger size, that would
+/// bring the smaller one back. So a page with such a link is never confirmed.
+pub(crate) fn forbid_revalidation(response: &mut HeaderMap) {
+    fields::remove_where(response, |name| matches!(name, "etag" | "last-modified"));
 }
 
 /// Whether the page's content security policy rules out the fetch, so that a link would only cause a report.

@@ -20,14 +20,19 @@ pub(crate) struct Load {
 impl Load {
     /// The last step of making a plan. No step reads a header that is not in its `Vary` already.
     pub(super) fn step_down(&self, plan: &mut Plan<'_>) {
+        let page = plan.dictionaries.page().map(|page| page.hash);
+        let is_delta = |variant: &Variant| page.is_some() && variant.dictionary == page;
         let is_in_time = |variant: &Variant| {
-            self.ready.contains(variant) || self.pressure == Pressure::Normal && self.has_room_for(*variant)
+            let has_room = is_delta(variant) || self.has_room_for(*variant);
+            self.ready.contains(variant) || self.pressure == Pressure::Normal && has_room
         };
         if plan.trial.take_if(|trial| !is_in_time(trial)).is_some() {
             plan.reason = Some(Reason::Busy);
         }
         if let Some(wanted) = plan.variant.filter(|variant| !is_in_time(variant)) {
-            plan.variant = self.quicker(wanted, plan.offer);
+            // A page has no index for dcz, so there is no quicker delta.
+            let affordable = if is_delta(&wanted) { ordinary(plan.offer).next() } else { Some(wanted) };
+            plan.variant = affordable.and_then(|variant| self.quicker(variant, plan.offer));
             if plan.variant != Some(wanted) && !plan.has_dictionary() {
                 plan.reason = Some(Reason::Busy);
             }
@@ -48,18 +53,21 @@ impl Load {
         }
     }
 
+    /// The client's best variant that has no dictionary and needs no coding.
+    pub(super) fn ready_ordinary(&self, offer: &Offer) -> Option<Variant> {
+        ordinary(offer).find(|variant| self.ready.contains(variant))
+    }
+
     fn has_room_for(&self, variant: Variant) -> bool {
         !self.is_full || variant.dictionary.is_none()
     }
 
     /// A variant that is ready, or else one that is quicker to make. Argot stays: it is quick for what it saves.
     fn quicker(&self, wanted: Variant, offer: &Offer) -> Option<Variant> {
-        let ordinary =
-            || offer.codings().filter(|&coding| !needs_dictionary(coding)).map(Variant::without_dictionary);
-        if let Some(ready) = ordinary().find(|variant| self.ready.contains(variant)) {
+        if let Some(ready) = self.ready_ordinary(offer) {
             return Some(ready);
         }
-        let wanted = if self.has_room_for(wanted) { wanted } else { ordinary().next()? };
+        let wanted = if self.has_room_for(wanted) { wanted } else { ordinary(offer).next()? };
         let [dcz, zstd, gzip] = [Coding::Dcz, Coding::Zstd, Coding::Gzip].map(|coding| offer.accepts(coding));
         Some(match (self.pressure, wanted.coding) {
             (Pressure::Overloaded, _) => return None,
@@ -72,4 +80,8 @@ impl Load {
             _ => wanted,
         })
     }
+}
+
+fn ordinary(offer: &Offer) -> impl Iterator<Item = Variant> {
+    offer.codings().filter(|&coding| !needs_dictionary(coding)).map(Variant::without_dictionary)
 }

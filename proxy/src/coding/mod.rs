@@ -3,10 +3,12 @@
 //! [`plan()`] is a pure function of the client's [`Offer`], the response's [`Content`], the dictionaries and the
 //! [`Load`](load::Load). [`Encoders::apply`] carries the plan out, and changes nothing in it.
 
+mod account;
 mod apply;
 mod area;
 mod content;
 mod head;
+pub(crate) mod history;
 mod link;
 mod load;
 mod memory;
@@ -21,11 +23,12 @@ mod weights;
 mod whole;
 
 pub(crate) use self::{
+    account::Account,
     apply::{Encoders, read_ahead},
     area::find_area,
     content::Content,
     head::{is_variant_label, prepare_request},
-    link::link,
+    link::{forbid_revalidation, link},
     offer::{Offer, Policy},
     plan::plan,
 };

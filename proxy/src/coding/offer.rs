@@ -2,6 +2,7 @@
 
 use std::cmp::Reverse;
 
+use argot_config::{Advertise, History};
 use argot_dictionaries::{Coding, DictionaryHash};
 use http::{HeaderMap, HeaderValue, Method, header};
 use sfv::{BareItem, Item, List, ListEntry, Parser};
@@ -11,7 +12,11 @@ use super::{
     vary::Vary,
     weights::{FULL_WEIGHT, PREFERENCE, Weights},
 };
-use crate::{http::fields, observe::Reason};
+use crate::{
+    http::fields,
+    library::{DictionaryId, ReaderKey},
+    observe::Reason,
+};
 
 /// The most dictionaries that a client may list.
 const MAX_HELD: usize = 32;
@@ -24,11 +29,14 @@ pub(crate) struct Policy {
     pub(crate) compress: bool,
     /// Some applications put `no-transform` on every response. A client's is always obeyed.
     pub(crate) ignore_no_transform: bool,
+    /// Absent if the route leaves it to the default.
+    pub(crate) history: Option<History>,
+    pub(crate) advertise: Advertise,
 }
 
 impl Default for Policy {
     fn default() -> Self {
-        Self { compress: true, ignore_no_transform: false }
+        Self { compress: true, ignore_no_transform: false, history: None, advertise: Advertise::default() }
     }
 }
 
@@ -40,15 +48,28 @@ pub(crate) struct Offer {
     pub(super) argot: ArgotOffer,
     /// From `Available-Dictionary`.
     pub(crate) available: Result<DictionaryHash, Reason>,
+    /// From `Dictionary-ID`, if the proxy gave it.
+    pub(crate) id: Option<DictionaryId>,
+    /// Who the client is as far as its address tells. It is set only where its credit may matter.
+    pub(crate) by_address: ReaderKey,
     pub(crate) secure: bool,
     pub(super) head: bool,
     no_transform: bool,
     pub(super) policy: Policy,
     pub(super) initiator: Initiator,
     /// A browser that uses raw dictionaries is loading a page.
-    pub(super) follows_links: bool,
+    pub(crate) follows_links: bool,
+    /// A browser is loading a page into a window of its own, now, and no service worker will see the response.
+    pub(super) is_plain_navigation: bool,
+    pub(super) site: Site,
+    /// A gateway in front has said who the user is. This is found out only where history may need it.
+    pub(crate) names_user: bool,
     /// The request has come through a CDN (RFC 8586).
-    pub(super) through_cdn: bool,
+    pub(crate) through_cdn: bool,
+    /// The service worker asks, and wants to see a redirect for itself.
+    pub(crate) takes_redirects: bool,
+    /// It asks, on a route that has it turned off.
+    pub(crate) is_from_unwanted_worker: bool,
     /// It asks for one of the proxy's own files, which hold no secret and are always coded.
     pub(super) is_for_own_file: bool,
 }
@@ -61,6 +82,16 @@ pub(super) struct ArgotOffer {
     pub(super) weight_from: Vary,
     pub(super) held: Result<Vec<DictionaryHash>, Reason>,
     pub(super) held_from: Vary,
+}
+
+/// What `Sec-Fetch-Site` says of where a request began.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Site {
+    SameOrigin,
+    /// With the user, as when they type an address.
+    None,
+    /// On another site, or the client does not say.
+    Other,
 }
 
 /// Who made the request, as far as RFC 9842, section 9.3.3 cares.
@@ -79,22 +110,36 @@ pub(super) enum Initiator {
 impl Offer {
     pub(crate) fn read(method: &Method, headers: &HeaderMap, secure: bool) -> Self {
         let mut weights = Weights::default();
-        let (mut no_transform, mut argot_accept, mut is_document) = (false, false, false);
+        let [
+            mut no_transform,
+            mut argot_accept,
+            mut is_document,
+            mut is_frame,
+            mut is_early,
+            mut takes_redirects,
+        ] = [false; 6];
         let [mut available, mut preload, mut site, mut mode] = [Field::Absent; 4];
-        let (mut dictionaries, mut through_cdn) = (Field::Absent, false);
+        let (mut dictionaries, mut id, mut through_cdn) = (Field::Absent, None, false);
         // One pass costs less than looking up ten names, most of which are absent.
         for (name, line) in headers {
             match name.as_str() {
                 "accept-encoding" => weights.read(line),
                 "cache-control" => no_transform |= fields::has_member(line, "no-transform"),
-                "argot-accept" => argot_accept |= fields::has_member(line, Coding::Argot.token()),
+                "argot-accept" => {
+                    argot_accept |= fields::has_member(line, Coding::Argot.token());
+                    takes_redirects |= fields::has_member(line, "redirects");
+                }
                 "argot-dictionaries" => dictionaries.add(line),
                 "service-worker-navigation-preload" => preload.add(line),
                 "available-dictionary" => available.add(line),
                 "cdn-loop" => through_cdn = true,
                 "sec-fetch-site" => site.add(line),
                 "sec-fetch-mode" => mode.add(line),
-                "sec-fetch-dest" => is_document = line == "document" || line == "iframe" || line == "frame",
+                "sec-fetch-dest" => {
+                    (is_document, is_frame) = (line == "document", line == "iframe" || line == "frame")
+                }
+                "sec-purpose" => is_early = true,
+                "dictionary-id" => id = DictionaryId::parse(line.as_bytes()),
                 _ => {}
             }
         }
@@ -103,7 +148,7 @@ impl Offer {
             Field::Once(line) => parse_available(line).ok_or(Reason::MalformedOffer),
             Field::Repeated => Err(Reason::MalformedOffer),
         };
-        let is_page_load = is_document && method == Method::GET;
+        let is_page_load = (is_document || is_frame) && method == Method::GET;
         let argot = ArgotOffer::read(&weights, argot_accept, preload, || held(dictionaries, headers));
         let weight = |coding| if coding == Coding::Argot { argot.weight } else { weights.of(coding) };
         let mut ranked = PREFERENCE.map(|coding| (weight(coding), coding));
@@ -112,13 +157,25 @@ impl Offer {
             ranked,
             argot,
             available,
+            id: id.filter(|_| available.is_ok()),
+            by_address: ReaderKey::default(),
             secure,
             head: method == Method::HEAD,
             no_transform,
             policy: Policy::default(),
             initiator: Initiator::read(site, mode, headers),
             follows_links: is_page_load && (available.is_ok() || is_chromium(headers)),
+            is_plain_navigation: is_page_load && is_document && !is_early && matches!(preload, Field::Absent),
+            site: match site.once().map(HeaderValue::as_bytes) {
+                Some(b"same-origin") => Site::SameOrigin,
+                Some(b"none") => Site::None,
+                _ => Site::Other,
+            },
             through_cdn,
+            takes_redirects,
+            names_user: (is_page_load || id.is_some())
+                && headers.keys().any(|name| may_name_user(name.as_str())),
+            is_from_unwanted_worker: false,
             is_for_own_file: false,
         }
     }
@@ -151,6 +208,14 @@ impl Offer {
         self.obstacle_to(content).is_none_or(|reason| reason == Reason::TooSmall)
     }
 
+    /// Whether it is only the origin's `no-transform` that keeps this client from getting brotli.
+    pub(crate) fn is_kept_from_coding(&self, content: &Content) -> bool {
+        let ignoring = Policy { ignore_no_transform: true, ..self.policy };
+        content.obstacle(self.policy) == Some(Reason::NoTransform)
+            && self.obstacle().or(content.obstacle(ignoring)).is_none()
+            && self.accepts(Coding::Brotli)
+    }
+
     pub(crate) fn accepts(&self, coding: Coding) -> bool {
         self.weight(coding) > 0
     }
@@ -170,6 +235,11 @@ impl Offer {
     /// The raw dictionary that the client names, if a response could be coded with it.
     pub(crate) fn raw_dictionary(&self) -> Option<DictionaryHash> {
         self.available.ok().filter(|_| self.secure && self.obstacle().is_none() && self.delta_weight() > 0)
+    }
+
+    /// Whether the raw dictionary that the client names is an earlier page.
+    pub(crate) fn names_page(&self) -> bool {
+        self.id.is_some_and(|id| id.is_page())
     }
 
     /// The argot dictionaries that the client holds.
@@ -287,6 +357,13 @@ fn is_argot_token(entry: &ListEntry) -> bool {
 
 fn bare_item(entry: &ListEntry) -> Option<&BareItem> {
     if let ListEntry::Item(item) = entry { Some(&item.bare_item) } else { None }
+}
+
+/// Credentials come under any name, and these words are in most.
+fn may_name_user(name: &str) -> bool {
+    const WORDS: [&str; 10] =
+        ["auth", "cert", "email", "identity", "jwt", "key", "principal", "session", "token", "user"];
+    !matches!(name, "user-agent" | "sec-fetch-user") && WORDS.iter().any(|word| name.contains(word))
 }
 
 /// Other browsers download a linked dictionary too, and then never use it.

@@ -1,12 +1,15 @@
 //! Deciding, once, how a response is coded. Everything here is a pure function.
 
+use std::sync::Arc;
+
 use argot_dictionaries::{Coding, DictionaryHash, Level};
 
-use super::{Content, Offer, load::Load, offer::Initiator, vary::Vary, weights::needs_dictionary};
+use super::{Content, Offer, history, load::Load, offer::Initiator, vary::Vary, weights::needs_dictionary};
 use crate::{
     http::Variant,
-    library::{Area, Base, Dictionaries},
+    library::{Area, Base, Dictionaries, Dictionary, Page},
     observe::{AreaLabel, Reason},
+    task::Pressure,
 };
 
 /// The standard codings have longer headers than argot, or no dictionary to draw on.
@@ -15,7 +18,7 @@ const MIN_STANDARD_LENGTH: u64 = 128;
 /// What is to be done with a response.
 pub(crate) struct Plan<'a> {
     /// Without one, the body stays as it is.
-    pub(super) variant: Option<Variant>,
+    pub(crate) variant: Option<Variant>,
     /// Another, which is sent only if it turns out smaller.
     pub(super) trial: Option<Variant>,
     /// Why `variant` has no dictionary. The proxy's own files need no reason.
@@ -26,7 +29,9 @@ pub(crate) struct Plan<'a> {
     pub(super) offer: &'a Offer,
     pub(super) content: &'a Content,
     pub(super) dictionaries: &'a Dictionaries,
-    area: Option<&'a Area>,
+    pub(super) area: Option<&'a Area>,
+    /// Work is queueing, so nothing is done that can be left.
+    pub(super) is_hurried: bool,
 }
 
 /// The smallest coding that the client can use and the proxy can afford. `area` is the response's.
@@ -38,13 +43,14 @@ pub(crate) fn plan<'a>(
     load: &Load,
 ) -> Plan<'a> {
     let (bodiless, vary) = (offer.head && !offer.is_for_own_file || content.not_modified, Vary::default());
+    let (variant, trial, reason, is_hurried) = (None, None, None, load.pressure != Pressure::Normal);
     let mut plan =
-        Plan { variant: None, trial: None, reason: None, bodiless, vary, offer, content, dictionaries, area };
+        Plan { variant, trial, reason, bodiless, vary, offer, content, dictionaries, area, is_hurried };
     match offer.obstacle_to(content) {
         Some(reason) => plan.reason = Some(reason),
         None => plan.choose_coding(),
     }
-    plan.choose_trial();
+    plan.choose_trial(load);
     if !bodiless {
         load.step_down(&mut plan);
     }
@@ -54,15 +60,21 @@ pub(crate) fn plan<'a>(
 
 impl Plan<'_> {
     /// The proxy's own files are coded once for all clients, so the first can wait for `best`.
-    pub(super) fn level(&self) -> Level {
-        if self.offer.is_for_own_file { Level::Best } else { Level::Live }
+    pub(super) fn level(&self, variant: Variant) -> Level {
+        if self.offer.is_for_own_file && self.page(variant).is_none() { Level::Best } else { Level::Live }
+    }
+
+    /// The page that `variant` is coded against, if any. Such a variant is made for one reader, and is not kept.
+    pub(super) fn page(&self, variant: Variant) -> Option<&Page> {
+        self.dictionaries.base().filter(|base| variant.dictionary == Some(base.hash))?.page.as_ref()
     }
 
     /// What a response in this variant is counted under, if anything.
-    pub(super) fn label(&self, sent: Option<Variant>) -> Option<AreaLabel> {
+    pub(crate) fn label(&self, sent: Option<Variant>) -> Option<AreaLabel> {
         let base = self.dictionaries.base().filter(|_| !self.bodiless);
         match base.zip(sent) {
             _ if self.offer.is_for_own_file => None,
+            Some((_, sent)) if self.page(sent).is_some() => Some(AreaLabel::HISTORY),
             Some((base, sent)) if sent.dictionary == Some(base.hash) => Some(AreaLabel::VERSION),
             _ => self.area.map(|area| area.label),
         }
@@ -72,12 +84,15 @@ impl Plan<'_> {
     fn choose_coding(&mut self) {
         let (offer, areas) = (self.offer, &self.dictionaries.trained.areas);
         self.vary = if areas.argot.is_empty() { Vary::ACCEPT_ENCODING } else { offer.argot.weight_from };
-        if !matches!(self.dictionaries.base, Base::NotSought) {
+        if !matches!(self.dictionaries.base, Base::NotSought)
+            && (offer.is_for_own_file || !offer.names_page())
+        {
             self.vary |= Vary::AVAILABLE_DICTIONARY;
         }
-        // A base does far better than any trained dictionary, so it wins a tie with argot.
-        let prefers_base =
-            self.dictionaries.base().is_some() && offer.delta_weight() >= offer.weight(Coding::Argot);
+        // A version does far better than any trained dictionary, so it wins a tie with argot.
+        let prefers_base = self.dictionaries.base().is_some()
+            && !offer.names_page()
+            && offer.delta_weight() >= offer.weight(Coding::Argot);
         let is_short = self.content.length.is_some_and(|length| length < MIN_STANDARD_LENGTH);
         let mut obstacle = None;
         for coding in offer.codings().filter(|&coding| !offer.is_for_own_file || !needs_dictionary(coding)) {
@@ -105,16 +120,25 @@ impl Plan<'_> {
         };
     }
 
-    /// Has a dictionary tried as a delta from the one that it replaces, and binary content tried for records.
-    fn choose_trial(&mut self) {
+    /// Has a dictionary tried as a delta from what its client holds, a page against one that the cache has ready, and
+    /// binary content for records.
+    fn choose_trial(&mut self, load: &Load) {
         let (offer, content, speaks_argot) = (self.offer, self.content, self.offer.accepts(Coding::Argot));
         // A 304 seldom repeats its type, and must not narrow the `Vary` of a body in argot.
         let may_hold_records = content.may_hold_records(offer.policy) || content.not_modified && speaks_argot;
         if offer.is_for_own_file {
-            let replaced = self.dictionaries.base().filter(|_| !offer.head).map(|base| base.hash);
-            self.trial = replaced.map(|hash| Variant { coding: Coding::Dcz, dictionary: Some(hash) });
+            let is_usable = |base: &&Arc<Dictionary>| {
+                base.page.is_none() || history::check_base(offer, content, Some(base)).is_ok()
+            };
+            self.trial = self.dictionaries.base().filter(|base| !offer.head && is_usable(base)).map(|base| {
+                let coding =
+                    if offer.id.is_some() && offer.accepts(Coding::Dcb) { Coding::Dcb } else { Coding::Dcz };
+                Variant { coding, dictionary: Some(base.hash) }
+            });
         } else if self.has_dictionary() {
-            self.trial = None;
+            // That one has been coded at `best`, and may beat a delta from a page of another kind.
+            let is_delta = self.variant.is_some_and(|variant| self.page(variant).is_some());
+            self.trial = load.ready_ordinary(offer).filter(|_| is_delta);
         } else if may_hold_records && offer.obstacle().is_none() {
             self.vary |= offer.argot.weight_from;
             self.trial = speaks_argot.then_some(Variant::without_dictionary(Coding::Argot));
@@ -157,6 +181,15 @@ impl Plan<'_> {
         }
         if !self.offer.secure {
             return Err(Reason::Insecure);
+        }
+        if self.offer.names_page() {
+            let checked =
+                history::check_base(self.offer, self.content, self.dictionaries.base().map(|base| &**base));
+            if checked == Err(Reason::CrossOrigin) {
+                self.vary |= Vary::AVAILABLE_DICTIONARY;
+                self.vary |= Vary::FETCH_SITE;
+            }
+            checked?;
         }
         self.vary |= Vary::AVAILABLE_DICTIONARY;
         let hash = self.offer.available?;

@@ -10,7 +10,7 @@ use proptest::{prelude::*, test_runner::RngSeed};
 use super::{load::Load, memory::estimate, vary::Vary, *};
 use crate::{
     http::{Variant, fields},
-    library::{Advertised, Area, Areas, Dictionaries, Trained},
+    library::{Area, Areas, Dictionaries, Ladder, Trained},
     observe::{Kind, Reason, Reason::*},
     task::Pressure,
 };
@@ -33,8 +33,8 @@ fn dictionaries() -> Dictionaries {
         name: String::new(),
         published: 0,
         profile: Default::default(),
-        argot: Some(Advertised::new(Kind::Argot, hash(versions[0]))),
-        raw: Some(Advertised::new(Kind::Raw, hash("raw"))),
+        argot: Some(Arc::new(Ladder::new(Kind::Argot, &Default::default(), hash(versions[0]), 9))),
+        raw: Some(Arc::new(Ladder::new(Kind::Raw, &Default::default(), hash("raw"), 9))),
         argot_hashes: versions.iter().map(|name| hash(name)).collect(),
     };
     let mut trained = Trained::default();
@@ -123,7 +123,7 @@ fn a_cache_hit_under_load_takes_what_is_ready() {
 
 #[test]
 fn a_route_overrides_only_the_origins_no_transform() {
-    let policy = Policy { compress: true, ignore_no_transform: true };
+    let policy = Policy { ignore_no_transform: true, ..Policy::default() };
     let forbidding = |lines| format!("{lines}\ncache-control: no-transform");
     assert_eq!(outcome(&choice(&offer(CHROME).under(policy), &forbidding(HTML))).0, "br");
     assert_eq!(outcome(&choice(&offer(&forbidding(CHROME)).under(policy), HTML)), ("", Err(NoTransform)));
@@ -275,16 +275,19 @@ fn links_go_only_to_clients_that_will_use_them() {
         ("argot-accept: argot\nargot-dictionaries: $old, $api", HTML, Some("site")),
         ("accept-encoding: argot\nargot-dictionaries: $site", HTML, None),
     ] {
-        let (areas, response) = (&dictionaries().trained.areas, fields::parse(response));
-        let (area, content) = (&areas.current[1], Content::read(StatusCode::OK, &response));
-        let linked = link(&offer(lines), &content, area, &response).map(|link| link.to_str().unwrap());
-        assert_eq!(linked.map(|link| link[22..86].parse().unwrap()), expected.map(hash), "{lines}");
+        assert_eq!(linked(offer(lines), response), expected.map(hash), "{lines}");
     }
-    let insecure = Offer::read(&Method::GET, &request(&chromium), false);
-    assert_eq!(
-        link(&insecure, &Content::default(), &dictionaries().trained.areas.current[1], &HeaderMap::new()),
-        None
-    );
+    assert_eq!(linked(Offer::read(&Method::GET, &request(&chromium), false), HTML), None);
+}
+
+/// Where a route that always advertises links to.
+fn linked(offer: Offer, response: &str) -> Option<DictionaryHash> {
+    let offer = offer.under(Policy { advertise: argot_config::Advertise::Always, ..Policy::default() });
+    let (dictionaries, mut head) = (dictionaries(), http::Response::default());
+    *head.headers_mut() = fields::parse(response);
+    let (content, area) = (Content::of(&head), dictionaries.trained.areas.current.last());
+    let link = link(&plan(&offer, &content, &dictionaries, area, &Load::default()), &head, None)?;
+    link.to_str().unwrap()[22..86].parse().ok()
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! Coding bytes that are all there, in one call. A failure is logged, and gives nothing.
 
-use std::sync::Arc;
+use std::{borrow::Cow, sync::Arc};
 
 use argot_dictionaries::{Coding, Level, Method};
 use bytes::Bytes;
@@ -20,9 +20,9 @@ pub(super) async fn encode(
     }
     let method = live_method(coding, dictionary).await?;
     if plain.len() <= max_inline(coding) {
-        return timed(plain, method, Level::Live, stopwatch);
+        return timed(plain, &method, Level::Live, stopwatch);
     }
-    let (plain, method, stopwatch) = (plain.clone(), method.clone(), stopwatch.clone());
+    let (plain, method, stopwatch) = (plain.clone(), method.into_owned(), stopwatch.clone());
     logged(off_thread(move || timed(&plain, &method, Level::Live, &stopwatch)).await)?
 }
 
@@ -38,10 +38,13 @@ pub(super) fn encode_best(
     timed(plain, &method, Level::Best, stopwatch)
 }
 
-pub(super) async fn live_method(coding: Coding, dictionary: Option<&Arc<Dictionary>>) -> Option<&Method> {
+pub(super) async fn live_method(
+    coding: Coding,
+    dictionary: Option<&Arc<Dictionary>>,
+) -> Option<Cow<'_, Method>> {
     match dictionary {
         Some(dictionary) => dictionary.live_method(coding).await,
-        None => method_without_dictionary(coding),
+        None => method_without_dictionary(coding).map(Cow::Borrowed),
     }
 }
 

@@ -95,7 +95,8 @@ pub(crate) fn opaque(tag: &[u8]) -> &[u8] {
     tag.strip_prefix(b"W/").unwrap_or(tag)
 }
 
-fn unmark(tag: &[u8], wanted: impl Fn(&[u8]) -> bool) -> Option<Vec<u8>> {
+/// The tag without its last mark, if that one's label is `wanted`.
+pub(crate) fn unmark(tag: &[u8], wanted: impl Fn(&[u8]) -> bool) -> Option<Vec<u8>> {
     let [b'W', b'/', b'"', text @ .., b'"'] = tag else { return None };
     let (text, mark) = text.split_at(text.iter().rposition(|&byte| byte == b'~')?);
     let [b'~', strength @ (b's' | b'w'), b'.', label @ ..] = mark else { return None };

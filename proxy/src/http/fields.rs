@@ -1,5 +1,7 @@
 //! Header fields: the names that `http` lacks, and the syntax that many share.
 
+use std::time::SystemTime;
+
 use argot_dictionaries::DictionaryHash;
 use http::{HeaderMap, HeaderName, HeaderValue, header};
 
@@ -50,6 +52,10 @@ pub(crate) fn reads_as(name: &str, other: &str) -> bool {
 pub(crate) fn number(digits: &[u8]) -> Option<u64> {
     let add = |sum: u64, digit: &u8| sum.saturating_mul(10).saturating_add(u64::from(digit - b'0'));
     (!digits.is_empty() && digits.iter().all(u8::is_ascii_digit)).then(|| digits.iter().fold(0, add))
+}
+
+pub(crate) fn date(line: &HeaderValue) -> Option<SystemTime> {
+    httpdate::parse_http_date(line.to_str().ok()?).ok()
 }
 
 /// A hash as a structured field's byte sequence (RFC 9651).

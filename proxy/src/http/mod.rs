@@ -1,6 +1,7 @@
 //! What every stage shares of HTTP: the one body, header fields, entity tags and failures.
 
 mod body;
+pub(crate) mod directives;
 pub(crate) mod etag;
 mod failure;
 pub(crate) mod fields;

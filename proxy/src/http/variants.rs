@@ -1,7 +1,7 @@
 //! A body that is sent again and again, and its coded forms.
 
 use std::{
-    sync::{Arc, atomic::AtomicBool},
+    sync::{Arc, OnceLock, atomic::AtomicBool},
     time::Duration,
 };
 
@@ -24,6 +24,7 @@ pub(crate) struct Variant {
 
 pub(crate) struct Variants {
     pub(crate) plain: Bytes,
+    hash: OnceLock<DictionaryHash>,
     /// The newest is first.
     slots: ArcSwap<Vec<Arc<Slot>>>,
     on_growth: Box<dyn Fn() + Send + Sync>,
@@ -46,7 +47,17 @@ impl Variant {
 impl Variants {
     /// `on_growth` tells its owner that the [size](Self::size) is to be counted again.
     pub(crate) fn new(plain: Bytes, on_growth: impl Fn() + Send + Sync + 'static) -> Arc<Self> {
-        Arc::new(Self { plain, slots: ArcSwap::default(), on_growth: Box::new(on_growth) })
+        Arc::new(Self {
+            plain,
+            hash: OnceLock::new(),
+            slots: ArcSwap::default(),
+            on_growth: Box::new(on_growth),
+        })
+    }
+
+    /// Its name as a dictionary.
+    pub(crate) fn hash(&self) -> DictionaryHash {
+        *self.hash.get_or_init(|| DictionaryHash::of(&self.plain))
     }
 
     pub(crate) fn size(&self) -> usize {

@@ -1,6 +1,9 @@
 //! One dictionary, of any source, ready to code with.
 
-use std::sync::Arc;
+use std::{
+    borrow::Cow,
+    sync::{Arc, OnceLock},
+};
 
 use argot_dictionaries::{
     ArgotDictionary, Coding, DictionaryError, DictionaryHash, Level, Method, RawDictionary,
@@ -9,11 +12,15 @@ use argot_store::StoredDictionary;
 use bytes::Bytes;
 use tokio::sync::OnceCell;
 
+use super::history::Sketch;
 use crate::{
     http::{Variant, Variants},
     observe::Kind,
     task::off_thread,
 };
+
+/// A dictionary up to this long is indexed by the first encoder that uses it, in less time than a page takes.
+const MAX_INDEXED_INLINE: usize = 64 << 10;
 
 pub(crate) struct Dictionary {
     pub(crate) hash: DictionaryHash,
@@ -22,6 +29,14 @@ pub(crate) struct Dictionary {
     pub(crate) download: Option<Arc<Variants>>,
     /// Each with a mark that its `live` index has been built.
     methods: Vec<(Method, OnceCell<()>)>,
+    /// Present if it is a base of [history](super::History).
+    pub(crate) page: Option<Page>,
+}
+
+pub(crate) struct Page {
+    pub(crate) is_private: bool,
+    bytes: RawDictionary,
+    sketch: OnceLock<Sketch>,
 }
 
 impl Dictionary {
@@ -37,14 +52,37 @@ impl Dictionary {
             return Ok(Self { download, ..Self::base(stored.file) });
         }
         let method = Method::Argot(Some(ArgotDictionary::parse(stored.file)?));
-        Ok(Self { hash, size, download, methods: vec![(method, OnceCell::new())] })
+        Ok(Self { hash, size, download, methods: vec![(method, OnceCell::new())], page: None })
     }
 
     pub(super) fn base(file: Vec<u8>) -> Self {
         let raw = RawDictionary::new(file);
         let (hash, size) = (raw.hash(), raw.bytes().len());
         let methods = [Method::Dcb(raw.clone()), Method::Dcz(raw)].map(|method| (method, OnceCell::new()));
-        Self { hash, size, download: None, methods: methods.into() }
+        Self { hash, size, download: None, methods: methods.into(), page: None }
+    }
+
+    /// It keeps no index for dcz, which browsers take only if they cannot have dcb.
+    pub(super) fn page(file: Vec<u8>, is_private: bool) -> Self {
+        let bytes = RawDictionary::new(file);
+        let (hash, size, methods) =
+            (bytes.hash(), bytes.bytes().len(), vec![(Method::Dcb(bytes.clone()), OnceCell::new())]);
+        Self {
+            hash,
+            size,
+            download: None,
+            methods,
+            page: Some(Page { is_private, bytes, sketch: OnceLock::new() }),
+        }
+    }
+
+    pub(super) fn sketch(&self) -> Option<&Sketch> {
+        self.page.as_ref().map(|page| page.sketch.get_or_init(|| Sketch::of(page.bytes.bytes())))
+    }
+
+    /// What the file costs in `br`, if clients may fetch it.
+    pub(super) fn download_size(&self) -> Option<usize> {
+        Some(self.download.as_ref()?.slot(Variant::without_dictionary(Coding::Brotli)).bytes()?.len())
     }
 
     /// Builds its indexes on this thread, so that no request waits for them.
@@ -55,15 +93,18 @@ impl Dictionary {
         }
     }
 
-    /// At its first use it is indexed on another thread.
-    pub(crate) async fn live_method(&self, coding: Coding) -> Option<&Method> {
+    /// At its first use, a long one is indexed on another thread.
+    pub(crate) async fn live_method(&self, coding: Coding) -> Option<Cow<'_, Method>> {
+        if let Some(page) = self.page.as_ref().filter(|_| coding == Coding::Dcz) {
+            return Some(Cow::Owned(Method::Dcz(RawDictionary::new(page.bytes.bytes().into()))));
+        }
         let (method, indexed) = self.methods.iter().find(|(method, _)| method.coding() == coding)?;
-        if !indexed.initialized() {
+        if !indexed.initialized() && (self.size > MAX_INDEXED_INLINE || coding == Coding::Argot) {
             let (method, index) =
                 (method.clone(), |method: Method| off_thread(move || method.prepare(Level::Live)));
             Box::pin(indexed.get_or_try_init(|| index(method))).await.ok()?;
         }
-        Some(method)
+        Some(Cow::Borrowed(method))
     }
 
     /// zstd's index for `best` is many times the size of its dictionary. So only a trained raw dictionary keeps one.

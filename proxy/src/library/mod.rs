@@ -1,32 +1,41 @@
 //! Every dictionary that a client may name.
 //!
 //! [Trained](trained) dictionaries are all in memory. Any other is a *base*: an earlier body that the client holds,
-//! which is sought when a request names it. Today's bases are [versions].
+//! which is sought when a request names it. It is an earlier [version](versions) of a file, or a page of [history].
 
+mod credits;
 mod dictionary;
+mod history;
+mod id;
 mod trained;
 mod versions;
 
 use std::sync::Arc;
 
 use argot_dictionaries::DictionaryHash;
+use http::HeaderValue;
 
-#[cfg(test)]
-pub(crate) use self::trained::Advertised;
 pub(crate) use self::{
-    dictionary::Dictionary,
-    trained::{Area, Areas, POLL_INTERVAL, Polls, SharedTrained, Trained, Watcher},
+    credits::{Credits, ReaderKey},
+    dictionary::{Dictionary, Page},
+    history::{Bases, History},
+    id::{DictionaryId, Source, Stamp, Token},
+    trained::{
+        Area, Areas, Holding, Ladder, POLL_INTERVAL, Polls, Published, Rung, SharedTrained, Trained, Watcher,
+    },
     versions::{VersionStore, Versions},
 };
 
 /// Where clients download a trained dictionary, followed by its hash.
-const DOWNLOADS: &str = "/_argot/dictionaries/";
+pub(crate) const DOWNLOADS: &str = "/_argot/dictionaries/";
 
 /// The dictionaries of one route, which no other route uses. Clones share them.
 #[derive(Clone, Default)]
 pub(crate) struct Library {
     pub(crate) trained: SharedTrained,
     pub(crate) versions: Option<Arc<Versions>>,
+    pub(crate) history: Option<History>,
+    pub(crate) credits: Arc<Credits>,
 }
 
 /// What one response may be coded with. It keeps them through a rotation or an eviction.
@@ -46,17 +55,25 @@ pub(crate) enum Base {
 }
 
 impl Library {
-    /// `named` is the client's raw dictionary, if it could use one.
-    pub(crate) async fn resolve(&self, named: Option<DictionaryHash>) -> Dictionaries {
+    /// `named` is the client's raw dictionary, if it could use one, and `id` is what the proxy gave that.
+    pub(crate) async fn resolve(
+        &self,
+        named: Option<DictionaryHash>,
+        id: Option<DictionaryId>,
+    ) -> Dictionaries {
         let trained = self.trained.load_full();
-        let base = match (named.filter(|hash| !trained.areas.raw.contains(hash)), &self.versions) {
+        let found = match (named.filter(|hash| !trained.areas.raw.contains(hash)), id, &self.versions) {
+            (Some(hash), Some(id), _) => Some(self.page(hash, id)),
             // Boxed, as it is rare and would enlarge the future of every request.
-            (Some(hash), Some(versions)) => {
-                Box::pin(versions.find(hash)).await.map_or(Base::Unknown, Base::Found)
-            }
-            _ => Base::NotSought,
+            (Some(hash), None, Some(versions)) => Some(Box::pin(versions.find(hash)).await),
+            _ => None,
         };
+        let base = found.map_or(Base::NotSought, |found| found.map_or(Base::Unknown, Base::Found));
         Dictionaries { trained, base }
+    }
+
+    pub(crate) fn page(&self, named: DictionaryHash, id: DictionaryId) -> Option<Arc<Dictionary>> {
+        self.history.as_ref()?.find(named, id)
     }
 }
 
@@ -70,10 +87,21 @@ impl Dictionaries {
         if let Base::Found(base) = &self.base { Some(base) } else { None }
     }
 
+    /// The base, if it is a page.
+    pub(crate) fn page(&self) -> Option<&Arc<Dictionary>> {
+        self.base().filter(|base| base.page.is_some())
+    }
+
     /// Whether the raw dictionary that the client names is among them.
     pub(crate) fn has_raw(&self, named: DictionaryHash) -> bool {
         self.base().is_some() || self.trained.areas.raw.contains(&named)
     }
+}
+
+/// There is no `match-dest`, with which browsers stop matching behind a service worker.
+pub(crate) fn use_as_dictionary(pattern: &str, id: Option<DictionaryId>) -> Option<HeaderValue> {
+    let pattern = sfv::ItemSerializer::new().bare_item(sfv::StringRef::from_str(pattern).ok()?).finish();
+    id.map_or_else(|| format!("match={pattern}"), |id| format!("match={pattern},id={id}")).try_into().ok()
 }
 
 /// The trained dictionary that a path is for.

@@ -35,6 +35,25 @@ pub(super) enum OriginOutcome {
     BadResponse,
 }
 
+/// Responses that are counted again, apart from the others of their coding.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, strum::VariantArray)]
+pub(crate) enum Part {
+    /// They would have been coded but for the origin's `no-transform`.
+    Untransformed,
+    /// They would be bases with `history = "private"`.
+    PrivatePages,
+    /// The scripts of the service worker.
+    Worker,
+}
+
+/// Some of an area's responses.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Class {
+    /// By [`coding_index`].
+    Coding(usize),
+    Part(Part),
+}
+
 /// Only one thread adds to it, so adding needs no locked instruction. Any thread may read it.
 #[derive(Default)]
 pub(crate) struct Counter(AtomicU64);
@@ -70,7 +89,8 @@ pub(super) struct ThreadCounts {
 #[derive(Default)]
 #[repr(align(128))]
 pub(super) struct AreaCounts {
-    pub(super) codings: [Bodies; CODINGS],
+    codings: [Bodies; CODINGS],
+    parts: [Bodies; Part::VARIANTS.len()],
     pub(super) downloads: [Bodies; Kind::ALL.len()],
 }
 
@@ -141,9 +161,24 @@ impl Counts {
     }
 }
 
+impl AreaCounts {
+    pub(super) fn of(&self, class: Class) -> &Bodies {
+        match class {
+            Class::Coding(index) => &self.codings[index],
+            Class::Part(part) => &self.parts[part as usize],
+        }
+    }
+}
+
 impl Default for ThreadCounts {
     fn default() -> Self {
         Self { counts: Counts::default(), areas: [const { OnceLock::new() }; AreaLabel::COUNT] }
+    }
+}
+
+impl From<Option<Coding>> for Class {
+    fn from(coding: Option<Coding>) -> Self {
+        Self::Coding(coding_index(coding))
     }
 }
 

@@ -3,7 +3,7 @@
 /// The most names that one route has in the life of a process.
 const MAX_NAMES: usize = 64;
 const MAX_LENGTH: usize = 64;
-const RESERVED: [&str; 3] = ["(none)", "(version)", "(other)"];
+const RESERVED: [&str; 4] = ["(none)", "(version)", "(other)", "(history)"];
 
 /// An area's place among a route's counters.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -31,6 +31,8 @@ impl AreaLabel {
     pub(crate) const VERSION: Self = Self(1);
     /// Any area that came after the names ran out.
     const OTHER: Self = Self(2);
+    /// A delta against an earlier page.
+    pub(crate) const HISTORY: Self = Self(3);
     pub(super) const COUNT: usize = RESERVED.len() + MAX_NAMES;
 
     pub(super) fn index(self) -> usize {
@@ -72,7 +74,7 @@ mod tests {
     fn names_keep_their_labels_and_are_bounded() {
         let mut names = AreaNames::default();
         let first = names.label(&"é".repeat(1000));
-        assert_eq!(names.iter().count(), 3);
+        assert_eq!(names.iter().count(), 4);
         let labels: Vec<_> = (0..1000).map(|number| names.label(&number.to_string())).collect();
         assert_eq!(labels.iter().filter(|&&label| label != AreaLabel::OTHER).count(), MAX_NAMES - 1);
         assert_eq!((names.label(&"é".repeat(1000)), names.label("5")), (first, labels[5]));

@@ -7,8 +7,8 @@ use http::StatusCode;
 
 use super::{
     AreaLabel, Record, RouteMetrics,
-    counts::{AreaCounts, Bodies, OriginOutcome, ThreadCounts, coding_index},
-    gzip::{self, Subject, Tap},
+    counts::{AreaCounts, Bodies, Class, OriginOutcome, ThreadCounts},
+    estimate::{self, Subject, Tap},
 };
 use crate::http::Failure;
 
@@ -43,11 +43,14 @@ impl Meter {
         let bodies = match record.download {
             _ if record.status.is_none() => return,
             Some(kind) => &self.area(record.area).downloads[kind as usize],
-            None => self.bodies(record.area, record.coding),
+            None => self.bodies(record.area, record.coding.into()),
         };
-        bodies.count.add(1);
-        bodies.plain.add(record.plain_size());
-        bodies.sent.add(record.sent);
+        let part = record.part.map(|part| self.bodies(record.area, Class::Part(part)));
+        for bodies in [bodies].into_iter().chain(part) {
+            bodies.count.add(1);
+            bodies.plain.add(record.plain_size());
+            bodies.sent.add(record.sent);
+        }
     }
 
     /// Counts an exchange with the origin, unless it failed by the client's fault.
@@ -64,32 +67,30 @@ impl Meter {
         self.thread.counts.origin_durations.observe(duration);
     }
 
-    /// Has a whole body gzipped elsewhere, if its turn has come.
-    pub(crate) fn offer_sample(&self, area: AreaLabel, coding: Coding, plain: &[u8]) {
-        if coding != Coding::Gzip
-            && let Some(weight) = gzip::weigh(self.bodies(area, Some(coding)).plain.get(), plain.len() as u64)
-        {
-            self.subject(area, coding).sample(plain, weight);
+    /// Has a whole body sampled, if its turn has come.
+    pub(super) fn offer_sample(&self, area: AreaLabel, class: Class, plain: &[u8]) {
+        if let Some(weight) = estimate::weigh(self.bodies(area, class).plain.get(), plain.len() as u64) {
+            self.subject(area, class).into_iter().for_each(|subject| subject.sample(plain, weight));
         }
     }
 
     /// The same for a stream.
-    pub(super) fn tap(&self, area: AreaLabel, coding: Coding) -> Tap {
-        let streams = &self.bodies(area, Some(coding)).streams;
+    pub(super) fn tap(&self, area: AreaLabel, class: Class) -> Tap {
+        let streams = &self.bodies(area, class).streams;
         let before = streams.get();
         streams.add(1);
-        match gzip::weigh_stream(before) {
-            Some(weight) if coding != Coding::Gzip => Tap::sampling(self.subject(area, coding), weight),
-            _ => Tap::default(),
-        }
+        let sampled =
+            estimate::weigh_stream(before).and_then(|weight| Some((self.subject(area, class)?, weight)));
+        sampled.map(|(subject, weight)| Tap::sampling(subject, weight)).unwrap_or_default()
     }
 
-    fn subject(&self, area: AreaLabel, coding: Coding) -> Subject {
-        Subject { route: Arc::clone(&self.route), area, coding }
+    /// A client that is sent gzip would have got nothing better from any proxy.
+    fn subject(&self, area: AreaLabel, class: Class) -> Option<Subject> {
+        (class != Some(Coding::Gzip).into()).then(|| Subject { route: Arc::clone(&self.route), area, class })
     }
 
-    fn bodies(&self, area: AreaLabel, coding: Option<Coding>) -> &Bodies {
-        &self.area(area).codings[coding_index(coding)]
+    fn bodies(&self, area: AreaLabel, class: Class) -> &Bodies {
+        self.area(area).of(class)
     }
 
     fn area(&self, area: AreaLabel) -> &AreaCounts {

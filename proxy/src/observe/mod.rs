@@ -7,7 +7,7 @@
 
 mod access_log;
 mod counts;
-mod gzip;
+mod estimate;
 mod labels;
 mod log_entry;
 mod meter;
@@ -21,11 +21,11 @@ mod training;
 
 use std::{io, sync::Arc};
 
-use self::gzip::Sampler;
+use self::estimate::Sampler;
 pub use self::training::{Training, TrainingOutcome};
 pub(crate) use self::{
     access_log::AccessLog,
-    counts::{Counter, Counts, Histogram, ORIGIN_OUTCOMES, STATUSES},
+    counts::{Counter, Counts, Histogram, ORIGIN_OUTCOMES, Part, STATUSES},
     labels::{AreaLabel, AreaNames, Kind},
     log_entry::LogEntry,
     meter::Meter,

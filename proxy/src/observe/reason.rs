@@ -23,12 +23,16 @@ pub(crate) enum Reason {
     NoDictionary,
     /// The client accepts no dictionary coding, or weights another coding higher.
     NotAccepted,
-    /// The client names no dictionary.
+    /// The client names no dictionary, or only a page that is of no use to this response.
     NotHeld,
     /// The header that names the client's dictionaries is malformed, repeated or too long.
     MalformedOffer,
     /// The client's dictionaries are not this route's.
     UnknownDictionary,
+    /// The page that the client names is not in this proxy's memory, or is not shown to be the client's.
+    LostBase,
+    /// The cache had an ordinary coding that was smaller than the delta from the client's page.
+    NoGain,
     /// A frame could not tell the client which of two dictionaries it uses.
     AmbiguousPrefix,
     /// The client's dictionary is another area's, and was not seen to beat an ordinary coding.

@@ -14,7 +14,7 @@ use bytes::Bytes;
 use http::{Response, StatusCode, header};
 use http_body::{Frame, SizeHint};
 
-use super::{AreaLabel, Kind, LogEntry, Meter, Outcome, Reason, gzip::Tap};
+use super::{AreaLabel, Kind, LogEntry, Meter, Outcome, Part, Reason, counts::Class, estimate::Tap};
 use crate::http::{Body, Failure, Polled, Sink};
 
 /// It is counted and logged when it is dropped, so a request that its client abandons is too.
@@ -33,6 +33,7 @@ pub(crate) struct Record {
     pub(crate) download: Option<Kind>,
     /// The one that the proxy applied to the origin's body.
     pub(crate) coding: Option<Coding>,
+    pub(crate) part: Option<Part>,
     plain: Plain,
     pub(crate) sent: u64,
     /// The body failed after the head was ready.
@@ -68,6 +69,7 @@ impl Record {
             reason: None,
             download: None,
             coding: None,
+            part: None,
             plain: Plain::AsSent,
             sent: 0,
             is_aborted: false,
@@ -85,16 +87,28 @@ impl Record {
     pub(crate) fn note_whole(&mut self, area: Option<AreaLabel>, coding: Coding, plain: &[u8]) {
         (self.coding, self.plain) = (Some(coding), Plain::Whole { length: plain.len() as u64 });
         if let Some(meter) = &self.meter {
-            meter.offer_sample(area.unwrap_or_default(), coding, plain);
+            meter.offer_sample(area.unwrap_or_default(), Some(coding).into(), plain);
         }
     }
 
     /// Notes that `plain` is coded as it arrives.
     pub(crate) fn note_stream(&mut self, area: Option<AreaLabel>, coding: Coding, plain: &mut Body) {
-        let tap = self.meter.as_ref().map(|meter| meter.tap(area.unwrap_or_default(), coding));
+        let tap = self.meter.as_ref().map(|meter| meter.tap(area.unwrap_or_default(), Some(coding).into()));
         let tap = Rc::new(RefCell::new(tap.unwrap_or_default()));
         (self.coding, self.plain) = (Some(coding), Plain::Streamed(Rc::clone(&tap)));
         plain.tee(tap);
+    }
+
+    /// Notes that a setting could have made `plain` smaller, and has it sampled to tell by how much.
+    pub(crate) fn note_part(&mut self, area: Option<AreaLabel>, part: Part, plain: &mut Body) {
+        let Some(meter) = &self.meter else { return };
+        let (area, class) = (area.unwrap_or_default(), Class::Part(part));
+        if plain.is_whole() {
+            meter.offer_sample(area, class, plain.start());
+        } else {
+            plain.tee(Rc::new(RefCell::new(meter.tap(area, class))));
+        }
+        self.part = Some(part);
     }
 
     /// Follows `response` to its end.

@@ -8,20 +8,20 @@ use std::{
     thread::{self, ThreadId},
 };
 
-use argot_dictionaries::Coding;
+use argot_dictionaries::{Coding, RawDictionary};
 use parking_lot::Mutex;
 
 use super::{
-    AreaLabel, AreaNames, Counts, Kind, Trainings,
-    counts::{AreaCounts, Bodies, CODINGS, ThreadCounts, coding_index},
-    gzip::{Estimate, Sampler},
+    AreaLabel, AreaNames, Counts, Kind, Part, Trainings,
+    counts::{AreaCounts, Bodies, CODINGS, Class, ThreadCounts},
+    estimate::{Estimate, Rival, Sampler},
 };
 
 /// A route keeps it for as long as it keeps its name.
 pub(crate) struct RouteMetrics {
     threads: Mutex<HashMap<ThreadId, Arc<ThreadCounts>>>,
-    /// By area and the index of a coding.
-    estimates: Mutex<BTreeMap<(AreaLabel, usize), Estimate>>,
+    estimates: Mutex<BTreeMap<(AreaLabel, Class, Rival), Estimate>>,
+    pub(super) last_private_page: Mutex<Option<RawDictionary>>,
     pub(super) trainings: Mutex<Trainings>,
     pub(super) sampler: Sampler,
 }
@@ -32,6 +32,11 @@ pub(crate) struct AreaReading {
     /// By the coding that the proxy applied.
     pub(crate) codings: [(Option<Coding>, Traffic); CODINGS],
     pub(crate) downloads: [(Kind, Traffic); Kind::ALL.len()],
+    /// The bytes of the service worker's scripts, which are among those with no coding.
+    pub(crate) worker: u64,
+    /// Estimates of the bytes that `ignore_no_transform` and `history = "private"` would have saved.
+    pub(crate) lost_to_no_transform: u64,
+    pub(crate) lost_to_public_history: u64,
 }
 
 /// Some responses, and the bytes of their bodies.
@@ -40,26 +45,23 @@ pub(crate) struct Traffic {
     pub(crate) count: u64,
     pub(crate) plain: u64,
     pub(crate) sent: u64,
-    /// An estimate of what would have been sent with gzip alone.
+    /// Estimates of what would have been sent with gzip alone, and with brotli.
     pub(crate) gzip: u64,
+    pub(crate) brotli: u64,
 }
 
 impl RouteMetrics {
     pub(super) fn new(sampler: Sampler) -> Arc<Self> {
-        let (threads, estimates, trainings) = Default::default();
-        Arc::new(Self { threads, estimates, trainings, sampler })
+        let (threads, estimates, last_private_page, trainings) = Default::default();
+        Arc::new(Self { threads, estimates, last_private_page, trainings, sampler })
     }
 
     pub(super) fn of_this_thread(&self) -> Arc<ThreadCounts> {
         Arc::clone(self.threads.lock().entry(thread::current().id()).or_default())
     }
 
-    pub(super) fn add_sample(&self, area: AreaLabel, coding: Coding, ratio: f64, weight: u64) {
-        self.estimates
-            .lock()
-            .entry((area, coding_index(Some(coding))))
-            .or_default()
-            .add_sample(ratio, weight);
+    pub(super) fn add_sample(&self, of: (AreaLabel, Class, Rival), ratio: f64, weight: u64) {
+        self.estimates.lock().entry(of).or_default().add_sample(ratio, weight);
     }
 
     pub(crate) fn counts(&self) -> Counts {
@@ -80,18 +82,45 @@ impl RouteMetrics {
                 .filter_map(|thread| thread.areas[label.index()].get())
                 .map(|area| &**area)
                 .collect();
+            let traffic = |class| counts.iter().map(|area| Traffic::of(area.of(class))).sum::<Traffic>();
+            let mut estimate = |class, rival, plain, sent| match plain {
+                0 => sent,
+                _ => estimates.entry((label, class, rival)).or_default().settle(plain, sent),
+            };
+            let [lost_to_no_transform, lost_to_public_history] =
+                [(Part::Untransformed, Rival::Brotli), (Part::PrivatePages, Rival::History)].map(
+                    |(part, rival)| {
+                        let Traffic { plain, sent, .. } = traffic(Class::Part(part));
+                        // No sample means no loss, but the first must be able to show one.
+                        sent.saturating_sub(
+                            Some(estimate(Class::Part(part), rival, plain, 0))
+                                .filter(|&it| it > 0)
+                                .unwrap_or(sent),
+                        )
+                    },
+                );
+            let worker = traffic(Class::Part(Part::Worker)).sent;
             let codings = array::from_fn(|index| {
-                let mut traffic: Traffic = counts.iter().map(|area| Traffic::of(&area.codings[index])).sum();
-                if traffic.count > 0 {
-                    traffic.gzip =
-                        estimates.entry((label, index)).or_default().settle(traffic.plain, traffic.sent);
-                }
-                (Coding::ALL.get(index).copied(), traffic)
+                let (class, coding) = (Class::Coding(index), Coding::ALL.get(index).copied());
+                let Traffic { count, plain, sent, .. } = traffic(class);
+                // A proxy with brotli has no worker to send, and takes no notice of `no-transform`.
+                let excess = if coding.is_none() { worker + lost_to_no_transform } else { 0 };
+                let gzip = estimate(class, Rival::Gzip, plain, sent);
+                let brotli = estimate(class, Rival::Brotli, plain, sent.saturating_sub(excess));
+                (coding, Traffic { count, plain, sent, gzip, brotli })
             });
             let downloads = Kind::ALL.map(|kind| {
                 (kind, counts.iter().map(|area| Traffic::of(&area.downloads[kind as usize])).sum())
             });
-            AreaReading { label, name: name.into(), codings, downloads }
+            AreaReading {
+                label,
+                name: name.into(),
+                codings,
+                downloads,
+                worker,
+                lost_to_no_transform,
+                lost_to_public_history,
+            }
         };
         names.iter().map(read).collect()
     }
@@ -99,7 +128,12 @@ impl RouteMetrics {
 
 impl Traffic {
     fn of(bodies: &Bodies) -> Self {
-        Self { count: bodies.count.get(), plain: bodies.plain.get(), sent: bodies.sent.get(), gzip: 0 }
+        Self {
+            count: bodies.count.get(),
+            plain: bodies.plain.get(),
+            sent: bodies.sent.get(),
+            ..Self::default()
+        }
     }
 }
 
@@ -110,6 +144,7 @@ impl Sum for Traffic {
             plain: sum.plain + part.plain,
             sent: sum.sent + part.sent,
             gzip: sum.gzip + part.gzip,
+            brotli: sum.brotli + part.brotli,
         })
     }
 }

@@ -52,7 +52,8 @@ pub(super) struct Multiplexed {
 
 impl Connector {
     /// It fails if an https address could not be verified, and says why.
-    pub(crate) fn new(origin: &argot_config::Origin, config: &Config) -> Result<Self, String> {
+    pub(crate) fn new(route: &argot_config::Route, config: &Config) -> Result<Self, String> {
+        let origin = &route.origin;
         let has_https = origin.addresses.iter().any(OriginUrl::is_https);
         let connector = has_https.then(|| tls_connector(origin.authorities.as_deref()));
         let connector = connector.transpose()?;
@@ -66,7 +67,7 @@ impl Connector {
                 .health_check
                 .clone()
                 .map(|config| Arc::new(Checks { config, started: false.into() })),
-            edge: origin.edge.then(|| Arc::new(Edge::new(&origin.addresses[0]))),
+            edge: origin.edge.then(|| Arc::new(Edge::new(&origin.addresses[0], route.advertise))),
         })
     }
 

@@ -8,7 +8,7 @@ use argot_client::{
     FetchError, Options,
     internal::{Download, Negotiator},
 };
-use argot_config::OriginUrl;
+use argot_config::{Advertise, OriginUrl};
 use argot_dictionaries::Coding;
 use http::{HeaderMap, HeaderValue, Request, Uri, header};
 use tokio::task::spawn_local;
@@ -42,10 +42,12 @@ pub(super) struct Edge {
 }
 
 impl Edge {
-    pub(super) fn new(far: &OriginUrl) -> Self {
+    pub(super) fn new(far: &OriginUrl, advertise: Advertise) -> Self {
         let far = far.clone();
-        let options =
-            Options::default().codings(CODINGS).observer(move |url, outcome| report(&far, url, outcome));
+        let options = Options::default()
+            .codings(CODINGS)
+            .weigh_links(advertise == Advertise::WhenItPays)
+            .observer(move |url, outcome| report(&far, url, outcome));
         Self {
             negotiator: Negotiator::new(options).expect("there is no cache folder to fail"),
             site: Url::parse("http://far.invalid/").expect("it is a URL"),

@@ -9,13 +9,20 @@ use super::{Route, worker};
 use crate::{
     coding::Offer,
     http::{Body, Failure, fields},
-    library::{Base, Dictionaries, Trained, download_at},
-    observe::{Kind, Record},
+    library::{
+        self, Base, Dictionaries, DictionaryId, Library, Published, Source, Stamp, Token, download_at,
+    },
+    observe::{Kind, Part, Record},
 };
+
+/// A delta from a page is made for each reader, at `live`. For a longer dictionary that loses more than the page gives.
+const MAX_DELTA_FROM_PAGE: usize = 128 << 10;
 
 #[derive(Clone, Copy)]
 pub(crate) enum Endpoint {
     Dictionary(DictionaryHash),
+    /// The script that a site loads, and the worker that this loads in turn.
+    Loader,
     Worker,
     /// No path under `/_argot/` reaches the origin.
     Unknown,
@@ -24,7 +31,8 @@ pub(crate) enum Endpoint {
 impl Endpoint {
     pub(crate) fn at(path: &str) -> Option<Self> {
         Some(match path.strip_prefix("/_argot/")? {
-            "worker.js" => Self::Worker,
+            "worker.js" => Self::Loader,
+            "worker/main.js" => Self::Worker,
             _ => download_at(path).map_or(Self::Unknown, Self::Dictionary),
         })
     }
@@ -38,8 +46,11 @@ impl Endpoint {
         record: &mut Record,
     ) -> Result<(Response<Body>, Dictionaries), Failure> {
         let (response, base) = match self {
-            Self::Dictionary(hash) => download(&route.library.trained.load(), hash, request, offer, record)?,
-            Self::Worker => (worker::respond(route.config.worker, request.headers()), Base::NotSought),
+            Self::Dictionary(hash) => download(&route.library, hash, request, offer, record)?,
+            Self::Loader | Self::Worker => {
+                record.part = Some(Part::Worker);
+                (worker::respond(route, matches!(self, Self::Loader), request), Base::NotSought)
+            }
             Self::Unknown => return Err(Failure::NotFound),
         };
         if !matches!(*request.method(), Method::GET | Method::HEAD) {
@@ -51,12 +62,13 @@ impl Endpoint {
 
 /// A dictionary, and the one that it may be sent as a delta from.
 fn download(
-    trained: &Trained,
+    library: &Library,
     hash: DictionaryHash,
     request: &Request<Body>,
     offer: &Offer,
     record: &mut Record,
 ) -> Result<(Response<Body>, Base), Failure> {
+    let trained = library.trained.load();
     let published = trained.get(hash).ok_or(Failure::NotFound)?;
     if request.method() == Method::GET {
         (record.area, record.download) = (published.area, Some(published.kind));
@@ -72,16 +84,53 @@ fn download(
 
     // Both dictionaries are public, so there is no secret for the cross-origin rule to guard.
     let takes_delta = offer.accepts(Coding::Dcz) && (offer.secure || published.kind == Kind::Argot);
-    let held = offer.available.ok().filter(|held| takes_delta && published.replaced.contains(held));
-    if let Some(pattern) = &published.use_as_dictionary {
-        headers.insert(&fields::USE_AS_DICTIONARY, pattern.clone());
-    } else if let Some(replaced) = held.or(published.replaced.first().copied()) {
-        fields::set(headers, fields::ARGOT_REPLACES.clone(), fields::byte_sequence(replaced));
+    let earlier = || published.replaced.iter().chain(&published.other_sizes).copied();
+    let held = earlier().find(|&old| takes_delta && offer.available == Ok(old));
+    if let Some(pattern) = &published.pattern {
+        headers.extend(
+            use_as_dictionary(pattern, published, offer, library)
+                .map(|it| (fields::USE_AS_DICTIONARY.clone(), it)),
+        );
+    } else {
+        let listed = earlier().find(|old| offer.held().contains(old));
+        if listed.is_some() {
+            headers.insert(header::VARY, HeaderValue::from_static("argot-dictionaries"));
+        }
+        if let Some(replaced) = held.or(listed).or(published.replaced.first().copied()) {
+            fields::set(headers, fields::ARGOT_REPLACES.clone(), fields::byte_sequence(replaced));
+        }
     }
-    let base = match held.and_then(|held| trained.get(held)) {
-        Some(old) => Base::Found(Arc::clone(&old.dictionary)),
-        None if takes_delta && !published.replaced.is_empty() => Base::Unknown,
-        None => Base::NotSought,
+    let page = || {
+        library
+            .page(offer.available.ok()?, offer.id?)
+            .filter(|_| published.dictionary.size <= MAX_DELTA_FROM_PAGE)
     };
+    let base =
+        match held.and_then(|held| trained.get(held)).map(|old| Arc::clone(&old.dictionary)).or_else(page) {
+            Some(base) if takes_delta => Base::Found(base),
+            _ if published.kind == Kind::Raw || takes_delta && earlier().next().is_some() => Base::Unknown,
+            _ => Base::NotSought,
+        };
     Ok((response, base))
+}
+
+/// A smaller size comes with an id, which takes over what the download leaves of its reader's credit.
+fn use_as_dictionary(
+    pattern: &str,
+    published: &Published,
+    offer: &Offer,
+    library: &Library,
+) -> Option<HeaderValue> {
+    // Of two patterns a browser takes the longer. This means the same as a page's, which can then never displace it.
+    let pattern = if pattern == "/*" && offer.available.is_ok() { "/**" } else { pattern };
+    let id = (!published.is_largest && !offer.through_cdn).then(|| DictionaryId {
+        source: Source::Trained,
+        renewal: Stamp::default(),
+        credit: offer
+            .id
+            .map_or(0, |id| library.credits.of(id, offer.by_address))
+            .saturating_sub(published.rung.download),
+        token: Token::draw(Source::Trained),
+    });
+    library::use_as_dictionary(pattern, id)
 }

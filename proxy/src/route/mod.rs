@@ -3,20 +3,20 @@
 mod endpoints;
 mod path;
 mod router;
-mod worker;
+pub(crate) mod worker;
 
-use std::{rc::Rc, sync::Arc};
+use std::{net::IpAddr, rc::Rc, sync::Arc};
 
 use argot_config::Config;
 use argot_store::Store;
-use http::Request;
+use http::{HeaderMap, Request, header};
 
 pub(crate) use self::{endpoints::Endpoint, router::Router};
 use crate::{
     cache::{Cache, Partition, RouteCache},
     coding::{Encoders, Offer, Policy},
     http::{Body, Target},
-    library::{Library, VersionStore},
+    library::{Bases, Credits, Library, VersionStore},
     observe::{AccessLog, Meter, Metrics, RouteMetrics},
     origin::{Connector, Origin},
 };
@@ -30,6 +30,8 @@ pub(crate) struct Shared {
     pub(crate) cache: Arc<Cache>,
     pub(crate) encoders: Arc<Encoders>,
     pub(crate) version_store: Arc<VersionStore>,
+    pub(crate) bases: Arc<Bases>,
+    pub(crate) credits: Arc<Credits>,
     /// The one that the cache and the versions use.
     pub(crate) store: Option<Store>,
     pub(crate) access_log: Option<AccessLog>,
@@ -53,6 +55,7 @@ pub(crate) struct Route {
     pub(crate) library: Library,
     pub(crate) cache: Option<Rc<RouteCache>>,
     pub(crate) meter: Option<Rc<Meter>>,
+    loader: worker::Loader,
 }
 
 /// Where a route's responses come from.
@@ -71,18 +74,39 @@ impl Route {
             })
         });
         let action = Action::Origin(Origin::new(&route.connector, policy(&config), meter.clone()));
-        Self { config, action, library: route.library.clone(), cache, meter }
+        Self {
+            config,
+            action,
+            library: route.library.clone(),
+            cache,
+            meter,
+            loader: worker::Loader::default(),
+        }
     }
 
     /// What the client offers, less what the route does not take up.
-    pub(crate) fn read_offer(&self, request: &mut Request<Body>, target: &Target) -> Offer {
-        if !self.config.worker {
-            worker::remove_offer(request.headers_mut());
+    pub(crate) fn read_offer(
+        &self,
+        request: &mut Request<Body>,
+        target: &Target,
+        address: impl FnOnce(&HeaderMap) -> IpAddr,
+    ) -> Offer {
+        let is_from_unwanted_worker = !self.config.worker && worker::remove_offer(request.headers_mut());
+        let headers = request.headers();
+        let mut offer = Offer::read(request.method(), headers, target.secure).under(policy(&self.config));
+        offer.is_from_unwanted_worker = is_from_unwanted_worker;
+        if offer.follows_links || offer.id.is_some() && Endpoint::at(target.path.path()).is_some() {
+            offer.by_address = self.library.credits.key((
+                address(headers),
+                headers.get(header::USER_AGENT),
+                &self.config.name,
+            ));
         }
-        Offer::read(request.method(), request.headers(), target.secure).under(policy(&self.config))
+        offer
     }
 }
 
 fn policy(route: &argot_config::Route) -> Policy {
-    Policy { compress: route.compress, ignore_no_transform: route.ignore_no_transform }
+    let argot_config::Route { compress, ignore_no_transform, history, advertise, .. } = *route;
+    Policy { compress, ignore_no_transform, history, advertise }
 }

@@ -10,7 +10,7 @@ use crate::{
     admin::Token,
     cache::{Cache, Partition},
     coding::Encoders,
-    library::{SharedTrained, VersionStore, Versions},
+    library::{Bases, History, SharedTrained, VersionStore, Versions},
     listen::{CertificateError, Tls},
     observe::{AccessLog, Metrics},
     origin::Connector,
@@ -69,7 +69,16 @@ pub(super) fn keep_fixed_settings(new: &mut Config, running: &Config) -> Vec<&'s
             }
         )+};
     }
-    keep!(threads, store, admin, cache, limits.connections, limits.encoder_memory, log.format);
+    keep!(
+        threads,
+        store,
+        admin,
+        cache,
+        limits.connections,
+        limits.encoder_memory,
+        limits.history_memory,
+        log.format
+    );
     changed
 }
 
@@ -82,8 +91,9 @@ fn start(config: Config) -> Result<Shared, StartError> {
     let version_store = VersionStore::start(store.clone()).map_err(StartError::Thread)?;
     let cache =
         Cache::start(config.cache, store.clone(), Arc::clone(&version_store)).map_err(StartError::Thread)?;
+    let (bases, credits) = (Bases::new(config.limits.history_memory), Arc::default());
     let (routes, access_log) = (Vec::new(), None);
-    Ok(Shared { config, routes, cache, encoders, version_store, store, access_log, metrics })
+    Ok(Shared { config, routes, cache, encoders, version_store, bases, credits, store, access_log, metrics })
 }
 
 fn share_route(
@@ -97,10 +107,12 @@ fn share_route(
     let may_stay = previous.map(limits) == Some(limits(shared)) && route.origin.authorities.is_none();
     let connector = match old.filter(|old| may_stay && *old.config == *route) {
         Some(old) => Arc::clone(&old.connector),
-        None => Arc::new(Connector::new(&route.origin, &shared.config).map_err(StartError::Authorities)?),
+        None => Arc::new(Connector::new(route, &shared.config).map_err(StartError::Authorities)?),
     };
     let mut library = old.map(|old| old.library.clone()).unwrap_or_default();
     library.versions = Versions::of(route, &shared.version_store, library.versions.as_ref());
+    library.history = Some(History::new(route.name.as_str(), &shared.bases));
+    library.credits = Arc::clone(&shared.credits);
     let partition =
         old.filter(|old| stores_alike(&old.config, route)).map_or_else(Partition::new, |old| old.partition);
     let metrics =

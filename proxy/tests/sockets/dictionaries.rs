@@ -2,6 +2,7 @@
 
 use std::{fs, time::Duration};
 
+use argot_config::{Advertise, History};
 use argot_dictionaries::{
     ArgotDictionary, Decoder, DictionaryHash, Method, RawDictionary,
     internal::{Contents, NumberTable, Weight},
@@ -21,6 +22,7 @@ const PROSE: &str = "<p>Information about the government and the university is a
                      languages throughout the country, according to the international community.</p>";
 
 /// An origin on which `/N` is the page with that seed and any other path is [`PROSE`], and a store.
+/// Its route links to the largest dictionary at once, and has no history.
 pub(crate) struct Site {
     folder: TempDir,
     store: Store,
@@ -32,6 +34,7 @@ impl Site {
         let (folder, origin) = (TempDir::new().unwrap(), Origin::new().await);
         let (store, mut config) = (Store::open(folder.path().join("store")).unwrap(), origin.config());
         config.store = Some(folder.path().join("store"));
+        (config.routes[0].advertise, config.routes[0].history) = (Advertise::Always, Some(History::Off));
         origin.serve(|request| {
             let seed = request.split([' ', '/']).nth(2).unwrap().parse();
             let content = seed.map_or(PROSE.into(), |seed| page(seed, PAGE_LENGTH));
@@ -63,7 +66,7 @@ pub(crate) fn area(pattern: &str, seeds: &[u64]) -> NewArea {
 }
 
 /// An argot dictionary whose phrases are cut from `text`, with nothing learnt about their order.
-fn argot_file(text: &[u8]) -> Vec<u8> {
+pub(crate) fn argot_file(text: &[u8]) -> Vec<u8> {
     let mut contents = Contents { phrases: text.chunks(100).map(Vec::from).collect(), ..Contents::default() };
     contents.phrases.sort_unstable();
     contents.weights = vec![Weight::default(); contents.symbols()];
@@ -83,7 +86,7 @@ pub(crate) fn url(file: &[u8]) -> String {
     format!("/_argot/dictionaries/{}", DictionaryHash::of(file))
 }
 
-fn named(file: &[u8]) -> String {
+pub(crate) fn named(file: &[u8]) -> String {
     sfv::ItemSerializer::new().bare_item(&DictionaryHash::of(file).as_bytes()[..]).finish()
 }
 
@@ -167,7 +170,7 @@ async fn areas_that_share_their_urls() -> (Running, Origin, TempDir, [(NewArea, 
     let published = areas.iter().map(|(area, _)| area.clone()).collect();
     Store::open(&folder).unwrap().publish(DEFAULT_ROUTE, published).await.unwrap();
     let mut config = origin.config();
-    config.store = Some(folder.path().into());
+    (config.store, config.routes[0].advertise) = (Some(folder.path().into()), Advertise::Always);
     (Running::start(config).await, origin, folder, areas)
 }
 

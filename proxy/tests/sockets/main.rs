@@ -2,10 +2,12 @@
 
 mod access_log;
 mod addresses;
+mod browser;
 mod cache;
 mod dictionaries;
 mod forwarding;
 mod harness;
+mod history;
 mod http2;
 mod listeners;
 mod monitoring;
@@ -15,6 +17,7 @@ mod reloads;
 mod representations;
 mod routes;
 mod signing_in;
+mod sizes;
 mod streaming;
 mod versions;
 mod worker;

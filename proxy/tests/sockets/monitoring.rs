@@ -8,6 +8,7 @@ use argot_proxy::TrainingOutcome;
 use tokio::time::sleep;
 
 use crate::{
+    browser::{Browser, articles},
     dictionaries::{PAGE_LENGTH, Site, area, holding_argot, holding_raw, until_served, url},
     harness::*,
 };
@@ -222,7 +223,7 @@ async fn the_status_page_tells_what_to_do_and_keeps_names_as_text() {
     let (site, mut named) = (Site::new().await, area("/*", &[1]));
     let proxy = Running::start(watched(site.config.clone())).await;
     let empty = proxy.ask_admin("GET /", "").await;
-    for text in ["default-src 'none'", ">Working<", "No response has been coded", "has no dictionaries yet"] {
+    for text in ["default-src 'none'", ">Working<", "Nothing has been sent yet", "has no dictionaries yet"] {
         assert!(empty.contains(text), "{text} in {empty}");
     }
 
@@ -232,9 +233,13 @@ async fn the_status_page_tells_what_to_do_and_keeps_names_as_text() {
     proxy.get("/1", "accept-encoding: gzip, argot").await;
     expect(&proxy, "responses_total", r#"area=<script>\"\n,coding=gzip"#, 1).await;
     let page = proxy.ask_admin("GET /", "").await;
-    for text in
-        ["&lt;script&gt;&quot;", "more</b> than gzip", "not_held", "first visit", "<rect class=\"downloads\""]
-    {
+    for text in [
+        "&lt;script&gt;&quot;",
+        "costs more than it saves",
+        "not_held",
+        "first page",
+        "<rect class=\"downloads\"",
+    ] {
         assert!(page.contains(text), "{text} in {page}");
     }
     assert!(!page.contains("<script") && !page.contains("NaN"), "{page}");
@@ -259,5 +264,43 @@ async fn a_name_that_is_pointed_at_loopback_reads_nothing() {
         let response =
             exchange(proxy.admin.unwrap(), &format!("GET {path} HTTP/1.1\nhost: rebound.example")).await;
         assert!(response.starts_with(&format!("HTTP/1.1 {status}")), "{response}");
+    }
+}
+
+#[tokio::test]
+async fn the_saving_is_against_brotli_and_tells_what_a_setting_would_add() {
+    let (proxy, mut browser) = (Running::start(watched(articles().await)).await, Browser::default());
+    for path in ["/1/2000", "/2", "/3"] {
+        browser.click(&proxy, path, "").await;
+    }
+    let image = browser.fetch(&proxy, "/4", "x-answer: content-type: image/png").await.body().len();
+    let loader = proxy.get("/_argot/worker.js", "").await.body().len();
+    expect(&proxy, "response_sent_bytes_total", "", browser.spent + loader).await;
+    expect(&proxy, "worker_download_bytes_total", "", loader).await;
+    expect(&proxy, "responses_total", "area=(history),coding=dcb", 2).await;
+    expect(&proxy, "response_brotli_estimate_bytes_total", "coding=none", image).await;
+    assert!(metric(&proxy, "history_used_bytes", "").await > 6000.0);
+
+    let (mut signed_in, mut untransformed) = (Browser::default(), Browser::default());
+    for path in ["/1", "/2", "/3"] {
+        signed_in.click(&proxy, path, "cookie: user=alice").await;
+        untransformed.click(&proxy, path, "x-answer: cache-control: no-transform").await;
+    }
+    // Samples are coded on a thread of their own.
+    let possible = async |setting| metric(&proxy, "possible_saving_bytes", setting).await;
+    bounded(async {
+        while possible("setting=private_history").await == 0.0
+            || possible("setting=ignore_no_transform").await == 0.0
+        {
+            sleep(Duration::from_millis(20)).await;
+        }
+    })
+    .await;
+    let lost = (untransformed.spent - untransformed.brotli) as f64;
+    assert!((possible("setting=ignore_no_transform").await / lost - 1.0).abs() < 0.02);
+    assert!(possible("setting=private_history").await > signed_in.spent as f64 / 2.0);
+    let page = proxy.ask_admin("GET /", "").await;
+    for text in ["costs more than it saves", "--history private", "--ignore-no-transform", "Earlier pages"] {
+        assert!(page.contains(text), "{text} in {page}");
     }
 }

@@ -99,6 +99,7 @@ for (const [name, launch] of Object.entries(BROWSERS)) {
           response.writeHead(200, { "access-control-allow-origin": "*" }).end("other");
         });
         assert.deepEqual([await get(other), await get(`/away?to=${other}`)], ["other", "other"]);
+        assert.equal(site.seen(`/away?to=${other}`).length, 1);
         assert.deepEqual(requests.map((headers) => headers["argot-accept"] ?? headers["argot-dictionaries"]), Array(4).fill(undefined));
       });
 
@@ -107,6 +108,7 @@ for (const [name, launch] of Object.entries(BROWSERS)) {
         assert.deepEqual([await tab.evaluate(() => location.pathname), site.codings("/target")], ["/target", ["argot"]]);
         const result = await tab.evaluate(() => fetch("/moved?to=/file").then(async (got) => [got.url, await got.text()]));
         assert.deepEqual(result, [`${site.url}/file`, CONTENT + site.tag]);
+        assert.deepEqual([site.seen("/moved?to=/file").length, site.codings("/file")], [1, ["argot"]]);
       });
 
       await t.test("a page is shown before its end is sent", async () => {
@@ -128,31 +130,50 @@ for (const [name, launch] of Object.entries(BROWSERS)) {
         assert.deepEqual(site.codings("/cached"), ["argot", "argot"]);
       });
 
-      await t.test("a link from another site carries no Strict cookie, even when it is requested again", async (t) => {
+      await t.test("a link from another site carries no Strict cookie", async (t) => {
         await visit(site, "/login");
         const link = (request, response) => response.setHeader("content-type", "text/html").end(`<a href="${site.url}${request.url}">a</a>`);
         const other = await listen(t, link, "127.0.0.2");
-        site.damages = (exchange) => exchange.path === "/again" && isArgot(exchange);
-        for (const [path, codings] of [["/linked", ["argot"]], ["/again", ["argot", "other"]]]) {
-          await tab.goto(other + path);
-          await Promise.all([tab.waitForNavigation(), tab.evaluate(() => document.querySelector("a").click())]);
-          await assertWhole();
-          assert.deepEqual(site.codings(path), codings);
-          for (const { request } of site.seen(path)) assert.equal(request.cookie, "lax=1", path);
-        }
+        await tab.goto(`${other}/linked`);
+        await Promise.all([tab.waitForNavigation(), tab.evaluate(() => document.querySelector("a").click())]);
+        await assertWhole();
+        assert.deepEqual([site.codings("/linked"), site.seen("/linked")[0].request.cookie], [["argot"], "lax=1"]);
         await visit(site, "/direct");
         assert.match(site.seen("/direct")[0].request.cookie, /strict=1/);
       });
     });
 
+    test("the tag costs under a kilobyte until the worker will pay, and brings one kind of dictionary", async (t) => {
+      const site = await Site.start(t, "when-it-pays");
+      const own = () => site.wire.filter(({ path }) => path.startsWith("/_argot/"));
+      const read = async () => {
+        const path = `/article?${site.wire.length}`;
+        await tab.goto(site.url + path);
+        return site.codings(path)[0];
+      };
+      await read();
+      await activated("/_argot/worker.js");
+      await read();
+      await read();
+      assert.deepEqual(own().map(({ path }) => path), ["/_argot/worker.js", "/_argot/worker.js?idle"]);
+      assert.ok(own()[0].bytes + own()[1].bytes < 900);
+
+      // The loader acts a second after a page has loaded.
+      await until("it has added up to enough", async () => (await read(), JSON.parse(await tab.evaluate(() => localStorage.argot))[0] > 100_000));
+      await until("a dictionary is offered", async () => (await offered()).length);
+      const before = own().length;
+      assert.deepEqual([await read(), await read(), await read()], ["argot", "argot", "argot"]);
+      assert.ok(!own().slice(before).some(({ path }) => path.includes("worker")));
+      assert.ok(!own().some(({ response }) => response["use-as-dictionary"]));
+    });
+
     test("a failure drops the dictionary", async (t) => {
       const site = await primed(t);
 
-      await t.test("before the first byte, the request is made again", async () => {
+      await t.test("before the first byte, the request fails and is not made again", async () => {
         site.damages = isArgot;
-        await visit(site, "/damaged");
-        assert.deepEqual([site.codings("/damaged"), await offered()], [["argot", "other"], []]);
-        assert.equal(site.seen("/damaged")[1].request[PRELOAD], undefined);
+        await assert.rejects(get("/damaged"));
+        assert.deepEqual([site.codings("/damaged"), await offered()], [["argot"], []]);
       });
 
       await t.test("after it, the stream fails", async () => {
@@ -190,8 +211,7 @@ for (const [name, launch] of Object.entries(BROWSERS)) {
       assert.deepEqual(sound.codings("/later"), ["argot"]);
       assert.ok(!sound.wire.some(({ path }) => path.startsWith("/_argot/dictionaries/")));
       await visit(damaged, "/later");
-      assert.deepEqual(damaged.codings("/later"), ["argot", "other"]);
-      await learn(damaged);
+      assert.deepEqual(damaged.codings("/later"), ["argot"]);
       await visit(damaged, "/healed");
       assert.deepEqual(damaged.codings("/healed"), ["argot"]);
     });
@@ -225,7 +245,7 @@ for (const [name, launch] of Object.entries(BROWSERS)) {
       assert.deepEqual([site.codings("/later"), site.codings("/own")], [["argot"], ["argot"]]);
 
       await site.removeWorker();
-      await tab.evaluate(async () => void (await (await navigator.serviceWorker.ready).update()));
+      await visit(site, "/removing");
       await until("its dictionaries are gone", async () => !(await cacheNames()).length);
       await activated("/importing.js");
       assert.deepEqual(await registration(), { exists: true, script: "/importing.js", enabled: false, headerValue: "true" });

@@ -18,7 +18,7 @@ use crate::{
 
 /// The most used are shown.
 const MAX_ROWS: usize = 100;
-const COLUMNS: [&str; 6] = ["Age", "Size", "Downloads", "Responses", "Of gzip’s size", "Saved"];
+const COLUMNS: [&str; 6] = ["Age", "Size", "Downloads", "Responses", "Of brotli’s size", "Saved"];
 
 struct Row {
     /// In HTML, as are the next three.
@@ -44,7 +44,7 @@ pub(super) fn table(snapshot: &Snapshot) -> String {
     };
     format!(
         "<table><thead><tr><th>Area{}<tbody>\n{}</table>\
-         <p class=\"note\">Use is counted by area, so it includes the dictionaries that these replaced.{more}</p>",
+         <p class=\"note\">Use is counted by area, so it includes smaller sizes, and the dictionaries that these replaced.{more}</p>",
         COLUMNS.map(|name| format!("<th>{name}")).concat(),
         rows.iter().take(MAX_ROWS).map(Row::html).collect::<String>(),
     )
@@ -52,12 +52,12 @@ pub(super) fn table(snapshot: &Snapshot) -> String {
 
 fn why_none(snapshot: &Snapshot) -> &'static str {
     if snapshot.configured().any(|route| route.trainings.running > 0) {
-        "The first dictionaries are being trained now. Until then, responses get zstd, br or gzip."
+        "The first dictionaries are being trained now. Until then, browsers have their earlier pages."
     } else if snapshot.is_store_up.is_some() {
         "The store has no dictionaries yet. Make some with <code>argot train URL --store STORE</code>, or serve with \
          <code>--learn</code>."
     } else {
-        "There is no store, so responses get zstd, br or gzip. Serve with <code>--learn</code> to train dictionaries."
+        "There is no store, so browsers have only their earlier pages. Serve with <code>--learn</code> to train dictionaries."
     }
 }
 
@@ -85,15 +85,19 @@ fn rows(route: &RouteSnapshot, names_route: bool) -> Vec<Row> {
             });
         }
     }
-    let deltas = counted(AreaLabel::VERSION).map(|versions| responses(versions, Kind::Raw));
-    rows.extend(deltas.filter(|deltas| deltas.count > 0).map(|responses| Row {
-        name: "Previous versions of files".into(),
-        detail: format!("dcb, dcz{place}"),
-        age: "–".into(),
-        size: "–".into(),
-        responses,
-        downloads: Traffic::default(),
-    }));
+    for (label, name) in
+        [(AreaLabel::HISTORY, "Earlier pages"), (AreaLabel::VERSION, "Previous versions of files")]
+    {
+        let deltas = counted(label).map(|area| responses(area, Kind::Raw));
+        rows.extend(deltas.filter(|deltas| deltas.count > 0).map(|responses| Row {
+            name: name.into(),
+            detail: format!("dcb, dcz{place}"),
+            age: "–".into(),
+            size: "–".into(),
+            responses,
+            downloads: Traffic::default(),
+        }));
+    }
     rows
 }
 
@@ -113,7 +117,7 @@ impl Row {
             self.size.clone(),
             count(self.downloads.count),
             count(self.responses.count),
-            percent(saving.sent, saving.gzip),
+            percent(saving.sent, saving.brotli),
             format!("<b class=\"{}\">{}</b>", saving.tone(), size(saving.net())),
         ];
         let cells: String = COLUMNS

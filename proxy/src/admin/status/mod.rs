@@ -3,9 +3,9 @@
 mod chart;
 mod dictionaries;
 mod health;
-mod history;
 mod reasons;
 mod saving;
+mod timeline;
 mod words;
 
 use std::sync::LazyLock;
@@ -14,7 +14,7 @@ use argot_dictionaries::DictionaryHash;
 use base64::{Engine, engine::general_purpose::STANDARD};
 use http::{HeaderValue, StatusCode, header};
 
-pub(super) use self::history::History;
+pub(super) use self::timeline::Timeline;
 use self::{saving::Saving, words::duration};
 use crate::admin::{Reply, reply, snapshot::Snapshot};
 
@@ -30,15 +30,15 @@ static POLICY: LazyLock<HeaderValue> = LazyLock::new(|| {
     policy.try_into().expect("it is ASCII")
 });
 
-pub(super) fn respond(snapshot: &Snapshot, history: &History) -> Reply {
-    let mut reply = reply(StatusCode::OK, "text/html; charset=utf-8", page(snapshot, history));
+pub(super) fn respond(snapshot: &Snapshot, timeline: &Timeline) -> Reply {
+    let mut reply = reply(StatusCode::OK, "text/html; charset=utf-8", page(snapshot, timeline));
     reply.headers_mut().insert(header::CONTENT_SECURITY_POLICY, POLICY.clone());
     reply
 }
 
-fn page(snapshot: &Snapshot, history: &History) -> String {
+fn page(snapshot: &Snapshot, timeline: &Timeline) -> String {
     let saving = Saving::of(snapshot);
-    let problems = health::problems(snapshot, history.earlier_errors());
+    let problems = health::problems(snapshot, timeline.earlier_errors());
     let (tone, state) = health::state(snapshot, &problems);
     format!(
         r#"<!doctype html>
@@ -52,21 +52,22 @@ fn page(snapshot: &Snapshot, history: &History) -> String {
 <header><h1>Argot</h1><p class="state {tone}">{state}</p><p class="faint">{version} · up for {uptime}</p></header>
 <main>
 {problems}
-<section class="saving"><div>{summary}</div><div>{chart}</div></section>
+<section class="saving"><div>{summary}{advice}</div><div>{chart}</div></section>
 {figures}
 <section><h2>Dictionaries</h2>{dictionaries}</section>
 <section><h2>Why a dictionary was not used</h2>{reasons}</section>
 </main>
-<footer><p>The figures are this proxy’s since it started, and count bodies only. The gzip figure is an estimate: a
-sample of real bodies is gzipped in the background, and the ratio is applied to others of the same area and coding.
-Responses that were sent uncoded, such as images, are left out of the saving. <a href="metrics">All metrics</a></p></footer>
+<footer><p>The figures are this proxy’s since it started, and count bodies only. The brotli figure is an estimate: a
+sample of real bodies is coded in the background, and the ratio is applied to others of the same area and coding.
+Every response counts, also those that nothing could shrink, such as images. <a href="metrics">All metrics</a></p></footer>
 </html>
 "#,
         version = env!("CARGO_PKG_VERSION"),
         uptime = duration(snapshot.started.elapsed().unwrap_or_default()),
         problems = health::list(&problems),
         summary = saving.summary(),
-        chart = chart::draw(&history.bars(saving)),
+        advice = saving::advice(snapshot, saving),
+        chart = chart::draw(&timeline.bars(saving)),
         figures = health::figures(snapshot),
         dictionaries = dictionaries::table(snapshot),
         reasons = reasons::list(snapshot),

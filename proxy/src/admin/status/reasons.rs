@@ -73,8 +73,8 @@ fn explain(reason: Reason) -> (&'static str, &'static str) {
         ),
         Reason::NotHeld => (
             "The client held no dictionary yet",
-            "This is normal on a first visit. If it stays high, check that a CDN in front passes <code>Link</code> and \
-             the dictionary headers.",
+            "This is normal on a first page, and for scripts and styles. If it stays high, check that a CDN in front \
+             passes the dictionary headers.",
         ),
         Reason::MalformedOffer => (
             "The client’s list of dictionaries was malformed",
@@ -84,6 +84,15 @@ fn explain(reason: Reason) -> (&'static str, &'static str) {
         Reason::UnknownDictionary => (
             "The client’s dictionary is not in the store",
             "This passes after a revocation. If it lasts, give every proxy of the site the same store.",
+        ),
+        Reason::LostBase => (
+            "The client’s last page was no longer here",
+            "This is normal after a restart or an hour’s pause. If it stays high, raise \
+             <code>limits.history_memory</code>, or have the load balancer keep each client on one proxy.",
+        ),
+        Reason::NoGain => (
+            "The client’s last page was of no help",
+            "Nothing to do: the cache had a smaller copy in an ordinary coding.",
         ),
         Reason::AmbiguousPrefix => (
             "Two of the client’s dictionaries have hashes that begin alike",

@@ -4,8 +4,11 @@ use std::{ops::Range, time::SystemTime};
 
 use http::{HeaderMap, HeaderValue, StatusCode, header};
 
-use super::{Demands, date, ranges::Ranges};
-use crate::http::{etag, fields};
+use super::{Demands, ranges::Ranges};
+use crate::http::{
+    etag,
+    fields::{self, date},
+};
 
 /// How much of a stored response a request gets.
 #[derive(Debug, PartialEq, Eq)]

@@ -2,8 +2,8 @@
 
 use http::{HeaderMap, Method, header};
 
-use super::{directives::Directives, ranges::Ranges};
-use crate::http::fields;
+use super::ranges::Ranges;
+use crate::http::{directives::Directives, fields};
 
 /// With one of these, some frameworks would answer as if to another method, under the same URL.
 const METHOD_OVERRIDES: [&str; 3] = ["x-http-method-override", "x-http-method", "x-method-override"];

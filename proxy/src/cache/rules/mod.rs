@@ -2,17 +2,12 @@
 
 mod conditions;
 mod demands;
-mod directives;
 mod policy;
 mod public;
 mod ranges;
 mod selector;
 #[cfg(test)]
 mod tests;
-
-use std::time::SystemTime;
-
-use http::HeaderValue;
 
 pub(crate) use self::demands::Demands;
 pub(super) use self::{
@@ -22,7 +17,3 @@ pub(super) use self::{
     ranges::content_range,
     selector::Selector,
 };
-
-fn date(line: &HeaderValue) -> Option<SystemTime> {
-    httpdate::parse_http_date(line.to_str().ok()?).ok()
-}

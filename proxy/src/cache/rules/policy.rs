@@ -4,11 +4,11 @@ use std::time::{Duration, SystemTime};
 
 use http::{HeaderMap, StatusCode, header};
 
-use super::{
-    Credentials, Demands, date,
+use super::{Credentials, Demands};
+use crate::http::{
     directives::{Directives, seconds},
+    fields::{self, date},
 };
-use crate::http::fields;
 
 /// A guessed lifetime is a tenth of the time since the response last changed, up to this.
 const MAX_GUESS: Duration = Duration::from_secs(3600);
@@ -46,8 +46,7 @@ impl Policy {
         now: SystemTime,
         delay: Duration,
     ) -> Option<Self> {
-        let mut directives = Directives::default();
-        headers.get_all(header::CACHE_CONTROL).iter().for_each(|line| directives.read(line));
+        let directives = Directives::of(headers);
         if forbids_storing(status, headers, &directives) {
             return None;
         }

@@ -4,8 +4,8 @@ use std::time::{Duration, SystemTime};
 
 use http::{HeaderMap, StatusCode, header};
 
-use super::{Demands, Policy};
-use crate::http::fields;
+use super::{Credentials, Demands, Policy};
+use crate::http::{directives::Directives, fields};
 
 /// The headers that a public response may vary by, as they tell nothing of who is asking.
 const IMPERSONAL: [&str; 8] = [
@@ -28,5 +28,12 @@ impl Demands {
         let is_shared =
             !self.bypass && !self.head && policy.is_some_and(|policy| policy.initial_age < policy.lifetime);
         is_shared && fields::list(response, &header::VARY).all(is_impersonal)
+    }
+
+    /// Whether nothing shows the response to be one client's own, though it may not be fit to store.
+    pub(crate) fn is_for_anyone(&self, response: &HeaderMap, has_other_credentials: bool) -> bool {
+        let is_anonymous = !self.bypass && self.credentials == Credentials::None && !has_other_credentials;
+        let is_personal = response.contains_key(header::SET_COOKIE) || Directives::of(response).private;
+        !is_personal && (is_anonymous || self.is_public(response))
     }
 }

@@ -89,11 +89,13 @@ impl Loader {
     ) -> BTreeMap<DictionaryHash, Arc<Dictionary>> {
         let (mut loaded, mut seen, mut loads) = (BTreeMap::new(), BTreeSet::new(), Vec::new());
         for (index, area) in route.areas().enumerate() {
-            for (kind, hash) in [(Kind::Argot, area.argot), (Kind::Raw, area.raw)] {
+            let argot = area.argot_dictionaries().map(|hash| (Kind::Argot, hash));
+            for (kind, hash) in argot.chain(area.raw_dictionaries().map(|hash| (Kind::Raw, hash))) {
                 if let Some(dictionary) = self.loaded.get(&hash) {
                     loaded.insert(hash, Arc::clone(dictionary));
                 } else if seen.insert(hash) {
-                    let load = Self::load(store, kind, hash, index < route.current.len());
+                    let is_main = index < route.current.len() && [area.argot, area.raw].contains(&hash);
+                    let load = Self::load(store, kind, hash, is_main);
                     loads.push(async move { (&area.name, hash, load.await) });
                 }
             }
@@ -114,18 +116,18 @@ impl Loader {
         loaded
     }
 
-    /// A retiring dictionary may never be asked for, so it is left to be prepared at its first use.
+    /// Any but the largest current ones may never be asked for, and is left to be prepared at its first use.
     async fn load(
         store: &Store,
         kind: Kind,
         hash: DictionaryHash,
-        is_current: bool,
+        is_main: bool,
     ) -> Result<Dictionary, Box<dyn Error + Send + Sync>> {
         let stored = store.dictionary(hash).await?;
         let loading = tokio::task::spawn_blocking(move || {
             let loaded =
                 Dictionary::trained(kind, hash, stored).map_err(|error| format!("{hash}: {error}"))?;
-            if is_current {
+            if is_main {
                 loaded.prepare();
             }
             Ok(loaded)

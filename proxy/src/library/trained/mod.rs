@@ -1,6 +1,7 @@
 //! The trained dictionaries of a route, as one generation of the catalogue has them.
 
 mod areas;
+mod ladder;
 mod loader;
 mod watcher;
 
@@ -12,16 +13,15 @@ use std::{
 };
 
 use arc_swap::ArcSwap;
-use argot_dictionaries::{Coding, DictionaryHash};
-use argot_store::{DICTIONARY_LIFETIME, Pattern, Route};
-use http::HeaderValue;
+use argot_dictionaries::DictionaryHash;
+use argot_store::{DICTIONARY_LIFETIME, Pattern, Route, Sizes};
 
 pub(crate) use self::{
-    areas::{Advertised, Area, Areas},
+    areas::{Area, Areas},
+    ladder::{Holding, Ladder, Rung},
     watcher::{POLL_INTERVAL, Polls, Watcher},
 };
 use crate::{
-    http::Variant,
     library::Dictionary,
     observe::{AreaLabel, AreaNames, Kind},
 };
@@ -46,10 +46,15 @@ pub(crate) struct Published {
     /// The first that has it.
     pub(crate) area: AreaLabel,
     /// For a raw dictionary only: a browser would take any other for one.
-    pub(crate) use_as_dictionary: Option<HeaderValue>,
-    retired: Option<u64>,
+    pub(crate) pattern: Option<String>,
+    pub(crate) rung: Rung,
+    /// There is no larger size to move on to.
+    pub(crate) is_largest: bool,
+    pub(crate) retired: Option<u64>,
     /// The dictionaries that a current one has replaced, the latest first.
     pub(crate) replaced: Vec<DictionaryHash>,
+    /// The other sizes, current and retiring, whose holders may move on to a current one.
+    pub(crate) other_sizes: Vec<DictionaryHash>,
 }
 
 impl Trained {
@@ -60,37 +65,52 @@ impl Trained {
         let current = route.current.iter().map(|area| (area, None));
         let retiring = route.retiring.iter().map(|old| (&old.area, Some(old.retired)));
         for (area, retired) in current.chain(retiring) {
-            let label = this.area_names.label(&area.name);
-            let mut add = |kind, hash_of: fn(&argot_store::Area) -> DictionaryHash, use_as_dictionary| {
-                let hash = hash_of(area);
-                let dictionary = Arc::clone(loaded.get(&hash)?);
-                let replaced = route.replaced_by(area).map(hash_of);
-                let replaced = replaced.filter(|&old| retired.is_none() && old != hash).collect();
-                let published =
-                    Published { dictionary, kind, area: label, use_as_dictionary, retired, replaced };
-                this.published.entry(hash).or_insert(published);
-                Some(hash)
-            };
-            this.areas.argot.extend(add(Kind::Argot, |area| area.argot, None));
-            if let Some(value) = use_as_dictionary(&area.pattern) {
-                this.areas.raw.extend(add(Kind::Raw, |area| area.raw, Some(value)));
+            let (label, pattern) = (this.area_names.label(&area.name), Pattern::parse(&area.pattern).ok());
+            for kind in Kind::ALL.into_iter().filter(|&kind| kind == Kind::Argot || pattern.is_some()) {
+                let Some(ladder) = ladder(kind, area, loaded) else { continue };
+                let older =
+                    || route.replaced_by(area).filter(|_| retired.is_none()).map(|old| sizes(kind, old));
+                for &rung in ladder.rungs().iter().rev() {
+                    let smaller =
+                        ladder.rungs().iter().map(|other| other.hash).take_while(|&hash| hash != rung.hash);
+                    let is_other = |hash: &DictionaryHash| *hash != rung.hash;
+                    let published = Published {
+                        dictionary: Arc::clone(&loaded[&rung.hash]),
+                        kind,
+                        area: label,
+                        pattern: pattern.as_ref().filter(|_| kind == Kind::Raw).map(Pattern::for_browser),
+                        rung,
+                        is_largest: rung.hash == ladder.largest().hash,
+                        retired,
+                        replaced: older().map(|(largest, _)| largest).filter(is_other).collect(),
+                        other_sizes: older()
+                            .flat_map(|(_, sizes)| sizes.smaller())
+                            .chain(smaller)
+                            .filter(is_other)
+                            .collect(),
+                    };
+                    this.published.entry(rung.hash).or_insert(published);
+                    if kind == Kind::Argot { &mut this.areas.argot } else { &mut this.areas.raw }
+                        .push(rung.hash);
+                }
             }
         }
 
         let mut current: Vec<_> = route.current.iter().collect();
         current.sort_by_key(|area| Reverse(area.pattern.len()));
-        let is_loaded = |hash: &DictionaryHash| this.published.contains_key(hash);
         let areas = current.into_iter().filter_map(|area| {
-            let older = route.replaced_by(area).map(|old| old.argot);
+            let generations = || [area].into_iter().chain(route.replaced_by(area));
+            let smaller = generations().flat_map(|area| area.argot_sizes.smaller().rev());
+            let argot_hashes = generations().map(|area| area.argot).chain(smaller);
             Some(Area {
                 name: area.name.clone(),
                 label: this.area_names.label(&area.name),
                 published: area.published,
                 pattern: Pattern::parse(&area.pattern).ok()?,
                 profile: area.profile.clone(),
-                argot: is_loaded(&area.argot).then(|| Advertised::new(Kind::Argot, area.argot)),
-                raw: is_loaded(&area.raw).then(|| Advertised::new(Kind::Raw, area.raw)),
-                argot_hashes: [area.argot].into_iter().chain(older).filter(is_loaded).collect(),
+                argot: ladder(Kind::Argot, area, loaded),
+                raw: ladder(Kind::Raw, area, loaded),
+                argot_hashes: argot_hashes.filter(|hash| this.published.contains_key(hash)).collect(),
             })
         });
         this.areas.current = areas.collect();
@@ -101,11 +121,16 @@ impl Trained {
         self.published.get(&hash)
     }
 
-    /// The hash of an area's current dictionary, and what that costs to download in `br`.
+    /// What the holder of a dictionary has for the responses of `area`. Another area's counts for nothing.
+    pub(crate) fn holding(&self, area: &Area, ladder: &Ladder, hash: DictionaryHash) -> Option<Holding> {
+        let retired = || self.get(hash).filter(|old| old.retired.is_some() && old.area == area.label);
+        ladder.rung(hash).or_else(|| retired().map(|old| &old.rung)).copied().map(Holding::Rung)
+    }
+
+    /// The hash of an area's current dictionary in its largest size, and what that costs to download in `br`.
     pub(crate) fn current(&self, area: &Area, kind: Kind) -> Option<(DictionaryHash, usize)> {
-        let hash = if kind == Kind::Argot { &area.argot } else { &area.raw }.as_ref()?.hash;
-        let download = self.get(hash)?.dictionary.download.as_ref()?;
-        Some((hash, download.slot(Variant::without_dictionary(Coding::Brotli)).bytes()?.len()))
+        let hash = if kind == Kind::Argot { &area.argot } else { &area.raw }.as_ref()?.largest().hash;
+        Some((hash, self.get(hash)?.dictionary.download_size()?))
     }
 
     /// Waits, but not long, until the store has been read again. It asks nothing more of the store, so clients
@@ -124,13 +149,22 @@ impl Published {
     }
 }
 
+fn sizes(kind: Kind, area: &argot_store::Area) -> (DictionaryHash, &Sizes) {
+    if kind == Kind::Argot { (area.argot, &area.argot_sizes) } else { (area.raw, &area.raw_sizes) }
+}
+
+/// The sizes that are `loaded`, if the largest is.
+fn ladder(
+    kind: Kind,
+    area: &argot_store::Area,
+    loaded: &BTreeMap<DictionaryHash, Arc<Dictionary>>,
+) -> Option<Arc<Ladder>> {
+    let (largest, sizes) = sizes(kind, area);
+    let ladder = Ladder::new(kind, sizes, largest, loaded.get(&largest)?.download_size()?);
+    Some(Arc::new(ladder.keeping(|hash| loaded.contains_key(&hash))))
+}
+
 fn remaining_lifetime(retired: u64, now: SystemTime) -> Duration {
     let now = now.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default().as_secs();
     DICTIONARY_LIFETIME.saturating_sub(Duration::from_secs(now.saturating_sub(retired)))
-}
-
-/// There is no `match-dest`, with which browsers stop matching behind a service worker.
-pub(super) fn use_as_dictionary(pattern: &str) -> Option<HeaderValue> {
-    let pattern = sfv::ItemSerializer::new().bare_item(sfv::StringRef::from_str(pattern).ok()?).finish();
-    format!("match={pattern}").try_into().ok()
 }

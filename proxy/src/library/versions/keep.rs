@@ -19,7 +19,7 @@ use super::{
 };
 use crate::{
     http::{Body, Target, fields},
-    library::{Areas, Library, trained},
+    library::{self, Areas, Library},
 };
 
 /// A shorter file would save less than a delta's header costs.
@@ -130,6 +130,6 @@ impl Versions {
 /// The pattern is longer than that of any area that has the file, so that browsers prefer it.
 fn use_as_dictionary(paths: &str, target: &Target, areas: &Areas) -> Option<HeaderValue> {
     let rival = areas.current.iter().find(|area| area.pattern.matches(target.path.path()));
-    let length = rival.map_or(0, |area| area.pattern.as_str().len() + 1);
-    trained::use_as_dictionary(&url_pattern(paths, length)?)
+    let length = rival.map_or(0, |area| area.pattern.for_browser().len() + 1);
+    library::use_as_dictionary(&url_pattern(paths, length)?, None)
 }

@@ -2,34 +2,40 @@
 
 use std::time::Duration;
 
-use http::HeaderValue;
+use http::{HeaderMap, HeaderValue, header};
 
-use crate::http::fields;
+use super::fields;
 
 /// The longest time that a directive can state (RFC 9111, section 1.2.2).
 const FOREVER: Duration = Duration::from_secs(1 << 31);
 
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Directives {
-    pub(super) no_store: bool,
+pub(crate) struct Directives {
+    pub(crate) no_store: bool,
     /// With field names too, as with `private`: the whole response is then treated so.
-    pub(super) no_cache: bool,
-    pub(super) private: bool,
-    pub(super) public: bool,
-    pub(super) must_revalidate: bool,
-    pub(super) proxy_revalidate: bool,
-    pub(super) must_understand: bool,
-    pub(super) only_if_cached: bool,
-    pub(super) max_age: Option<Duration>,
-    pub(super) s_maxage: Option<Duration>,
-    pub(super) min_fresh: Option<Duration>,
-    pub(super) stale_while_revalidate: Option<Duration>,
-    pub(super) stale_if_error: Option<Duration>,
+    pub(crate) no_cache: bool,
+    pub(crate) private: bool,
+    pub(crate) public: bool,
+    pub(crate) must_revalidate: bool,
+    pub(crate) proxy_revalidate: bool,
+    pub(crate) must_understand: bool,
+    pub(crate) only_if_cached: bool,
+    pub(crate) max_age: Option<Duration>,
+    pub(crate) s_maxage: Option<Duration>,
+    pub(crate) min_fresh: Option<Duration>,
+    pub(crate) stale_while_revalidate: Option<Duration>,
+    pub(crate) stale_if_error: Option<Duration>,
 }
 
 impl Directives {
+    pub(crate) fn of(headers: &HeaderMap) -> Self {
+        let mut this = Self::default();
+        headers.get_all(header::CACHE_CONTROL).iter().for_each(|line| this.read(line));
+        this
+    }
+
     /// Adds one line. Of a repeated time the first counts, and a malformed one is zero.
-    pub(super) fn read(&mut self, line: &HeaderValue) {
+    pub(crate) fn read(&mut self, line: &HeaderValue) {
         for (name, argument) in split(line.as_bytes()) {
             let mut lower = [0; "stale-while-revalidate".len()];
             let Some(lower) = lower.get_mut(..name.len()) else { continue };
@@ -62,7 +68,7 @@ fn unquoted(text: &[u8]) -> &[u8] {
     if let [b'"', inner @ .., b'"'] = text { inner } else { text }
 }
 
-pub(super) fn seconds(digits: &[u8]) -> Option<Duration> {
+pub(crate) fn seconds(digits: &[u8]) -> Option<Duration> {
     fields::number(digits).map(|seconds| Duration::from_secs(seconds).min(FOREVER))
 }
 

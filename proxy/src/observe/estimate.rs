@@ -1,6 +1,7 @@
-//! Estimating what gzip would have sent, by gzipping a sample of the bodies on a thread of its own.
+//! Estimating what would have been sent otherwise, by coding a sample of the bodies on a thread of its own.
 //!
-//! A sample gives a ratio and is then dropped. It never reaches the trainer or the store.
+//! A sample gives a ratio and is then dropped, but for a route's last private page, which the next is coded against.
+//! None ever reaches the trainer or the store.
 
 use std::{
     io,
@@ -9,16 +10,16 @@ use std::{
     time::{Duration, Instant},
 };
 
-use argot_dictionaries::{Coding, Level, Method};
+use argot_dictionaries::{Level, Method, RawDictionary};
 use tokio::sync::mpsc;
 
-use super::{AreaLabel, RouteMetrics};
+use super::{AreaLabel, Part, RouteMetrics, counts::Class};
 
-/// Only the start of a longer body is gzipped. It is eight times gzip's window.
+/// Only the start of a longer body is coded.
 const MAX_SAMPLE: usize = 256 << 10;
 /// Further samples are not taken.
 const MAX_WAITING: usize = 64;
-/// The bytes that are gzipped in a second, reckoned over about a minute. A budget of time would run out on a
+/// The bytes that are sampled in a second, reckoned over about a minute. A budget of time would run out on a
 /// busy machine, where the thread mostly waits for a processor.
 const RATE: f64 = (512 << 10) as f64;
 /// A shorter sample costs as much as one of this length.
@@ -45,7 +46,15 @@ struct Budget {
 pub(super) struct Subject {
     pub(super) route: Arc<RouteMetrics>,
     pub(super) area: AreaLabel,
-    pub(super) coding: Coding,
+    pub(super) class: Class,
+}
+
+/// What else a body could have been sent in.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Rival {
+    Gzip,
+    Brotli,
+    History,
 }
 
 struct Sample {
@@ -63,10 +72,10 @@ pub(super) struct Tap {
     sample: Option<Sample>,
 }
 
-/// What gzip would have made of one subject's responses.
+/// What a rival would have made of one subject's responses.
 #[derive(Default)]
 pub(super) struct Estimate {
-    /// The samples' weights, and the same after gzip.
+    /// The samples' weights, and the same once coded.
     sampled: (f64, f64),
     /// The plain bytes that have been given a ratio, and the result.
     settled: (u64, f64),
@@ -95,10 +104,7 @@ impl Sampler {
         thread::Builder::new().name("argot-sample".into()).spawn(move || {
             let mut budget = Budget { paid_at: Instant::now() };
             while let Some(Sample { subject, start, weight }) = samples.blocking_recv() {
-                if let Ok(gzipped) = Method::Gzip.encode(Level::Live, &start) {
-                    let ratio = gzipped.len() as f64 / start.len() as f64;
-                    subject.route.add_sample(subject.area, subject.coding, ratio, weight);
-                }
+                subject.measure(&start, weight);
                 thread::sleep(budget.spend(start.len(), Instant::now()));
             }
         })?;
@@ -115,6 +121,24 @@ impl Budget {
 }
 
 impl Subject {
+    fn measure(&self, start: &[u8], weight: u64) {
+        let methods = if self.class == Class::Part(Part::PrivatePages) {
+            let last = self.route.last_private_page.lock().replace(RawDictionary::new(start.into()));
+            Vec::from_iter(last.map(|last| (Rival::History, Method::Dcb(last))))
+        } else {
+            vec![(Rival::Gzip, Method::Gzip), (Rival::Brotli, Method::Brotli)]
+        };
+        for (rival, method) in methods {
+            if let Ok(coded) = method.encode(Level::Live, start) {
+                self.route.add_sample(
+                    (self.area, self.class, rival),
+                    coded.len() as f64 / start.len() as f64,
+                    weight,
+                );
+            }
+        }
+    }
+
     pub(super) fn sample(&self, plain: &[u8], weight: u64) {
         if let Some(room) = self.route.sampler.0.try_reserve().ok().filter(|_| !plain.is_empty()) {
             room.send(Sample {
@@ -153,8 +177,8 @@ impl Drop for Tap {
 
 impl Estimate {
     pub(super) fn add_sample(&mut self, ratio: f64, weight: u64) {
-        let (plain, gzipped) = self.sampled;
-        self.sampled = (plain * FADING + weight as f64, gzipped * FADING + ratio * weight as f64);
+        let (plain, coded) = self.sampled;
+        self.sampled = (plain * FADING + weight as f64, coded * FADING + ratio * weight as f64);
     }
 
     /// The estimate for responses that now total `plain` and `sent` bytes. Those that are new since the last

@@ -8,7 +8,7 @@ use super::{health::Errors, saving::Saving};
 use crate::admin::snapshot::Snapshot;
 
 pub(super) const BARS: usize = 48;
-/// The ticks in one bar: from 5 seconds to 30 minutes. The shortest that shows all of the history is taken.
+/// The ticks in one bar: from 5 seconds to 30 minutes. The shortest that shows all of the timeline is taken.
 const STEPS: [usize; 7] = [1, 2, 6, 12, 24, 120, 360];
 const MAX_TICKS: usize = BARS * STEPS[STEPS.len() - 1];
 /// The ticks for which errors count as recent: five minutes.
@@ -16,7 +16,7 @@ const RECENT: usize = 60;
 
 /// It takes about a megabyte once it is full.
 #[derive(Default)]
-pub(in crate::admin) struct History(Mutex<Ticks>);
+pub(in crate::admin) struct Timeline(Mutex<Ticks>);
 
 #[derive(Default)]
 struct Ticks {
@@ -34,7 +34,7 @@ pub(super) struct Series {
     pub(super) savings: Vec<Saving>,
 }
 
-impl History {
+impl Timeline {
     pub(in crate::admin) const TICK: Duration = Duration::from_secs(5);
 
     /// To be called at the start, and then at every tick.
@@ -76,18 +76,18 @@ mod tests {
 
     #[test]
     fn bars_widen_with_time_and_end_at_a_day() {
-        let (history, total) = (History::default(), |sent| Saving { sent, ..Saving::default() });
+        let (timeline, total) = (Timeline::default(), |sent| Saving { sent, ..Saving::default() });
         for tick in 0..2 * MAX_TICKS as u64 + 7 {
-            history.push(total(tick));
+            timeline.push(total(tick));
             let Some(&(_, seconds, count)) =
                 [(0, 5, 1), (47, 5, 48), (48, 10, 25), (34_566, 1800, 48)].iter().find(|case| case.0 == tick)
             else {
                 continue;
             };
-            let Series { step, savings } = history.bars(total(tick));
+            let Series { step, savings } = timeline.bars(total(tick));
             assert_eq!((step.as_secs(), savings.len()), (seconds, count), "{tick}");
             assert!(savings[..count - 1].iter().all(|bar| bar.sent == seconds / 5));
         }
-        assert_eq!(history.0.lock().totals.len(), MAX_TICKS);
+        assert_eq!(timeline.0.lock().totals.len(), MAX_TICKS);
     }
 }
