@@ -22,10 +22,24 @@ fn without_rust_documentation_it_shows_every_coding_on_a_generated_site() {
         row.split_whitespace().next().unwrap().replace(',', "").parse().unwrap()
     };
     assert_eq!(Coding::ALL.iter().min_by_key(|coding| size(coding)), Some(&Coding::Argot), "{text}");
+    let visits = text
+        .lines()
+        .skip_while(|line| !line.starts_with("pages read"))
+        .skip(1)
+        .take_while(|line| !line.is_empty());
+    let shares: Vec<f64> =
+        visits.map(|row| row.rsplit(' ').next().unwrap().trim_end_matches('%').parse().unwrap()).collect();
+    assert!(
+        shares.len() > 3 && shares[0] == 100.0 && shares[1..].iter().all(|&share| share < 100.0),
+        "{text}"
+    );
     assert_eq!(request(&url, &[]).into_body(), site.read("train/index.html"));
     let status = text.split_once("status page at ").unwrap().1.split(' ').next().unwrap();
     let page = String::from_utf8(request(status, &[]).into_body()).unwrap();
-    assert!(page.contains("Working") && page.contains("than gzip") && page.contains("dcb, dcz"), "{page}");
+    assert!(
+        ["Working", "fewer bytes</b> than brotli", "Earlier pages"].iter().all(|it| page.contains(it)),
+        "{page}"
+    );
     #[cfg(unix)]
     {
         demo.terminate().succeeded();

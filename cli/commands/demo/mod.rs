@@ -2,43 +2,38 @@
 
 mod generated;
 mod origin;
+mod visits;
 
 use std::{
+    future::pending,
     net::{Ipv4Addr, SocketAddr},
     path::{Path, PathBuf},
     process,
 };
 
-use anyhow::{Context, Result, ensure};
-use argot_client::{ArgotMiddleware, Transfer};
-use argot_config::{Admin, Config, parse_address};
-use argot_dictionaries::Coding;
+use anyhow::{Context, Result};
+use argot_config::{Admin, Advertise, Config, History, parse_address};
 use argot_proxy::Proxy;
 use argot_store::{DEFAULT_ROUTE, Store};
 use argot_trainer::{Limits, Options, Outcome, Source, TrainError};
-use futures_util::FutureExt;
-use hyper::header::{HeaderMap, HeaderName, HeaderValue};
+use futures_util::{FutureExt, future::join};
 use url::Url;
 
+use self::visits::Pages;
 use crate::{
     output,
     progress::{self, Warnings},
     signals,
-    table::{Table, count, percent},
 };
 
 /// Enough to learn a site's vocabulary in well under a minute.
 const CRAWL_PAGES: usize = 300;
 const CRAWL_BYTES: usize = 20_000_000;
 
-/// The proxy advertises a raw dictionary only to the page loads of a browser that will use it.
-const CHROMIUM_PAGE_LOAD: [(&str, &str); 3] =
-    [("sec-ch-ua", "\"Chromium\";v=\"130\""), ("sec-fetch-mode", "navigate"), ("sec-fetch-dest", "document")];
-
 /// See the whole cycle run, with no set-up and no network
 ///
-/// Serves a folder as an origin, crawls it, trains, starts the proxy, and fetches pages that it did not learn
-/// from in every coding. Then it keeps serving until it is interrupted.
+/// Serves a folder as an origin, crawls it, trains, starts the proxy, and plays visits to pages that it did not
+/// learn from, beside brotli. Then it keeps serving until it is interrupted.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Demo {
@@ -74,26 +69,36 @@ impl Demo {
             .with_context(|| format!("cannot serve {}", site.folder.display()))?;
         output::write(format!("The origin is {}.\n", site.description))?;
 
-        let outcome = learn(&site, &origin).await?;
+        let kept_back = origin::some_pages(&site.folder, site.start, visits::LONGEST);
+        let outcome = learn(&site, &origin, &kept_back).await?;
         let store = Store::open(scratch.join("store"))?;
         outcome.publish(&store, DEFAULT_ROUTE).await?;
 
         let mut config = Config::for_origin(origin.as_str().parse()?);
         (config.listeners[0].address, config.store) = (self.listen, Some(scratch.join("store")));
+        // The codings are compared through another proxy, so that this one's status page shows only the visits.
+        let mut eager = config.clone();
+        eager.listeners[0].address = (Ipv4Addr::LOCALHOST, 0).into();
+        (eager.routes[0].advertise, eager.routes[0].history) = (Advertise::Always, Some(History::Off));
         config.admin = Some(Admin::new((Ipv4Addr::LOCALHOST, 0).into()));
-        let proxy = Proxy::bind(config).await?;
+        let (proxy, eager) = (Proxy::bind(config).await?, Proxy::bind(eager).await?);
         let admin = proxy.admin_addr().context("the admin listener did not start")?;
-        let front = Url::parse(&format!("http://{}", proxy.local_addr()))?;
-        let serving = proxy.run(std::future::pending()).map(Ok);
+        let [front, eager_front] =
+            [&proxy, &eager].map(|proxy| Url::parse(&format!("http://{}", proxy.local_addr())));
+        let (front, eager_front) = (front?, eager_front?);
+        let serving = join(proxy.run(pending()), eager.run(pending())).map(Ok);
         let report = async {
-            let (unseen, learned_from) = (&outcome.areas[0].held_out, outcome.report.areas[0].learned_from);
-            let table = compare(&origin, &front, unseen).await?;
+            let pages = Pages::fetch(&origin, kept_back.iter().chain(&outcome.areas[0].held_out)).await?;
             output::write(format!(
-                "Argot learned from {learned_from} pages, and then fetched {} others through the proxy:\n\n{table}\n\
-                 Every page decoded to the origin's bytes. A client downloads its dictionary once.\n\
-                 The status page at http://{admin}/ shows what has been saved.\n\
-                 Serving at {} until you press Ctrl-C. Chrome and Edge get dcb or dcz from their second page on.\n",
-                unseen.len(),
+                "Argot learned from {} pages. New visitors with Chrome then read others, with every download counted:\n\n{}\n\
+                 A client that has the largest dictionary gets those {} pages in:\n\n{}\n\
+                 Every page decoded to the origin's bytes.\n\
+                 The status page at http://{admin}/ shows what the visits have saved.\n\
+                 Serving at {} until you press Ctrl-C. Chrome and Edge get dcb from their second page on.\n",
+                outcome.report.areas[0].learned_from,
+                pages.visit(&front).await?,
+                pages.len(),
+                pages.compare_codings(&eager_front).await?,
                 front.join(site.start)?,
             ))
         };
@@ -136,9 +141,11 @@ fn rust_documentation() -> Option<PathBuf> {
     (rustc.status.success() && folder.join("std/index.html").is_file()).then_some(folder)
 }
 
-async fn learn(site: &Site, origin: &Url) -> Result<Outcome> {
+async fn learn(site: &Site, origin: &Url, kept_back: &[String]) -> Result<Outcome> {
     let limits = Limits { pages: CRAWL_PAGES, bytes: CRAWL_BYTES, ..Limits::default() };
-    let options = Options { limits, one_area: true, ..Options::default() };
+    let mut options = Options { limits, one_area: true, ..Options::default() };
+    options.sources.exclude =
+        kept_back.iter().map(|path| format!("{path}$").parse()).collect::<Result<_, _>>()?;
     // Reaching the limits is the plan here, and not worth a warning.
     let train = async |source| progress::train(&[source], &options, Warnings::Hide).await;
     match train(Source::Site(origin.join(site.start)?)).await {
@@ -148,55 +155,4 @@ async fn learn(site: &Site, origin: &Url) -> Result<Outcome> {
         }
         outcome => Ok(outcome?),
     }
-}
-
-/// The pages' size on the wire, for a client that speaks one coding, for each coding in turn.
-async fn compare(origin: &Url, front: &Url, paths: &[String]) -> Result<Table> {
-    let plain = client(&[])?;
-    let mut pages = Vec::new();
-    for path in paths {
-        pages.push(fetch(&plain, origin, path).await?.0);
-    }
-    let total: usize = pages.iter().map(Vec::len).sum();
-    let mut table = Table::new(["coding", "bytes", "per page", "of gzip"]);
-    let mut sizes = vec![("none", total)];
-    for &coding in Coding::ALL.iter().rev() {
-        let argot = client(&[coding])?;
-        // The first visit brings the dictionary.
-        fetch(&argot, front, &paths[0]).await?;
-        argot.settle().await;
-        let (mut size, mut was_used) = (0, false);
-        for (path, page) in paths.iter().zip(&pages) {
-            let (body, transfer) = fetch(&argot, front, path).await?;
-            ensure!(body == *page, "{path} in {coding} differs from the origin's");
-            was_used |= transfer.is_some();
-            size += transfer.map_or(body.len(), |transfer| transfer.received() as usize);
-        }
-        if was_used {
-            sizes.push((coding.token(), size));
-        } else {
-            output::note(format_args!("warning: the proxy sent none of the pages in {coding}"));
-        }
-    }
-    let gzip = sizes.iter().find(|(name, _)| *name == Coding::Gzip.token()).map_or(total, |&(_, size)| size);
-    for (name, size) in sizes {
-        table.push([name.into(), count(size), count(size / paths.len()), percent(size as f64 / gzip as f64)]);
-    }
-    Ok(table)
-}
-
-fn client(codings: &[Coding]) -> Result<ArgotMiddleware> {
-    let header = |(name, value)| (HeaderName::from_static(name), HeaderValue::from_static(value));
-    let http = argot_client::http_client()
-        .default_headers(HeaderMap::from_iter(CHROMIUM_PAGE_LOAD.map(header)))
-        .no_proxy()
-        .tls_certs_only([])
-        .build()?;
-    Ok(ArgotMiddleware::new(http, argot_client::Options::default().codings(codings.to_vec()))?)
-}
-
-async fn fetch(argot: &ArgotMiddleware, base: &Url, path: &str) -> Result<(Vec<u8>, Option<Transfer>)> {
-    let response = argot.client().get(base.join(path)?).send().await?.error_for_status()?;
-    let transfer = response.extensions().get().cloned();
-    Ok((response.bytes().await?.into(), transfer))
 }

@@ -4,10 +4,12 @@ use std::{
     convert::Infallible,
     io,
     net::Ipv4Addr,
+    ops::Range,
     path::{Path, PathBuf},
     sync::Arc,
 };
 
+use argot_dictionaries::DictionaryHash;
 use bytes::Bytes;
 use futures_util::TryStreamExt;
 use http_body_util::{BodyExt, Full, StreamBody, combinators::BoxBody};
@@ -23,8 +25,12 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_perc
 use tokio::{fs, net::TcpListener};
 use tokio_util::io::ReaderStream;
 use url::Url;
+use walkdir::{DirEntry, WalkDir};
 
 const READ_SIZE: usize = 1 << 20;
+/// Shorter files are mostly redirects, and longer ones are seldom read.
+const PAGE_SIZES: Range<u64> = 1 << 10..1 << 20;
+const MOST_LISTED: usize = 100_000;
 /// What is left unescaped is safe both in a URL and in HTML.
 const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'.').remove(b'-').remove(b'_');
 
@@ -50,6 +56,29 @@ pub(super) async fn start(folder: &Path) -> anyhow::Result<Url> {
         }
     });
     Ok(url)
+}
+
+/// The paths of up to `most` pages from all over the folder that `start` is in, and at most a quarter of those there.
+pub(super) fn some_pages(root: &Path, start: &str, most: usize) -> Vec<String> {
+    let folder = root.join(start.rsplit_once('/').map_or("", |(folder, _)| folder.trim_start_matches('/')));
+    let entries = WalkDir::new(folder).sort_by_file_name().into_iter();
+    let visible = entries
+        .filter_entry(|entry| entry.depth() == 0 || !entry.file_name().as_encoded_bytes().starts_with(b"."));
+    let is_page = |entry: &DirEntry| {
+        entry.path().extension().is_some_and(|extension| extension == "html")
+            && entry.file_name() != "index.html"
+            && entry.metadata().is_ok_and(|file| file.is_file() && PAGE_SIZES.contains(&file.len()))
+    };
+    let path_of = |entry: DirEntry| {
+        let names = entry.path().strip_prefix(root).ok()?.iter();
+        names.map(|name| Some(format!("/{}", utf8_percent_encode(name.to_str()?, ESCAPED)))).collect()
+    };
+    let mut paths: Vec<String> =
+        visible.flatten().take(MOST_LISTED).filter(is_page).filter_map(path_of).collect();
+    paths.sort_by_cached_key(|path| DictionaryHash::of(path.as_bytes()));
+    // Training needs a few dozen.
+    paths.truncate(most.min(paths.len().saturating_sub(24) / 4));
+    paths
 }
 
 async fn respond(root: &Path, url_path: &str) -> Option<Response<Body>> {
