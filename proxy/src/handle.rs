@@ -119,14 +119,16 @@ async fn respond(
     let standing = history::standing(&plan, &response);
     let mut account = Account::open(&plan, standing, &library.credits);
     let due = match &mut account {
-        Some(account) => account.due(&plan, response.body(), encoders).await,
+        Some(account) => account.due(&plan, &response, encoders).await,
         None => None,
     };
     let link = coding::link(&plan, &response, due);
     let base = (standing == Standing::Eligible)
         .then(|| NewBase::keep(&plan, &mut response, library, account.as_ref()))
         .flatten();
-
+    if let Some(account) = &account {
+        account.watch(response.body_mut());
+    }
     if standing == Standing::Private {
         record.note_part(plan.label(plan.variant), Part::PrivatePages, response.body_mut());
     } else if offer.is_kept_from_coding(&content) {
@@ -139,9 +141,9 @@ async fn respond(
     // Advertise.
     if let Some(link) = link {
         response.headers_mut().append(header::LINK, link);
-        if due.is_some() {
-            coding::forbid_revalidation(response.headers_mut());
-        }
+    }
+    if due.is_some() {
+        history::forbid_revalidation(response.headers_mut());
     }
     if let Some(base) = &base {
         base.announce(response.headers_mut());
@@ -150,7 +152,7 @@ async fn respond(
         revalidation.confirm(response.headers_mut(), &offer);
     }
     if let Some(account) = account {
-        account.close(response.body_mut(), &offer, &content, base.as_ref());
+        account.close(response.body_mut(), &offer, base.as_ref());
     }
     route::worker::address(&mut response, &offer);
     tracing::debug!(

@@ -24,8 +24,9 @@ export class Exchanges {
   private stopped = false;
 
   async start(): Promise<void> {
-    // The loader names the dictionary that it has found to pay.
-    if (isOurs(location.href) && /^\?[0-9a-f]{64}$/.test(location.search)) await this.negotiator.obtain(DICTIONARIES + location.search.slice(1));
+    // The loader names the dictionary that it has found to pay. After an update of the worker, that is an old one.
+    const { header } = await this.negotiator.offer(location.href);
+    if (!header && isOurs(location.href) && /^\?[0-9a-f]{64}$/.test(location.search)) await this.negotiator.obtain(DICTIONARIES + location.search.slice(1));
     await this.announce();
     await preload()?.enable();
   }

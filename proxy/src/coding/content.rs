@@ -1,6 +1,6 @@
 //! What a response's head says about whether its body may be coded.
 
-use http::{HeaderMap, HeaderName, HeaderValue, Response, StatusCode, header};
+use http::{HeaderMap, HeaderValue, Response, StatusCode, header};
 
 use super::Policy;
 use crate::{
@@ -82,9 +82,8 @@ impl Content {
 
     /// Adds what only history and the links to raw dictionaries need to know.
     pub(crate) fn note_audience(&mut self, response: &HeaderMap, is_for_anyone: bool) {
-        let is_for_cdn =
-            |name: &HeaderName| name.as_str().ends_with("cdn-cache-control") || name == "surrogate-control";
-        self.is_for_cdn = Directives::of(response).s_maxage.is_some() || response.keys().any(is_for_cdn);
+        self.is_for_cdn = Directives::of(response).s_maxage.is_some()
+            || response.keys().any(|name| fields::instructs_cdn(name.as_str()));
         self.is_for_anyone = is_for_anyone;
     }
 

@@ -36,15 +36,18 @@ pub(crate) fn link(
         return argot_links(offer, trained, area, ladder)?.try_into().ok();
     }
     let largest = area.raw.as_ref()?.largest().hash;
+    let is_lacking = offer.follows_links && offer.secure && offer.available != Ok(largest);
     let hash = match offer.policy.advertise {
-        Advertise::Always => {
-            Some(largest).filter(|_| offer.follows_links && offer.secure && offer.available != Ok(largest))
-        }
+        Advertise::Always => (is_lacking && suits_raw(offer, response)).then_some(largest),
         Advertise::WhenItPays => due,
     }?;
-    let is_wanted = !forbids_fetching(response.headers())
-        && memchr::memmem::find(response.body().start(), WORKER).is_none();
-    is_wanted.then(|| format!("<{DOWNLOADS}{hash}>; rel=\"compression-dictionary\""))?.try_into().ok()
+    format!("<{DOWNLOADS}{hash}>; rel=\"compression-dictionary\"").try_into().ok()
+}
+
+/// Whether a page may fetch a raw dictionary, and will not be brought an argot one.
+pub(super) fn suits_raw(offer: &Offer, page: &Response<Body>) -> bool {
+    let has_worker = offer.policy.worker && memchr::memmem::find(page.body().start(), WORKER).is_some();
+    !has_worker && !forbids_fetching(page.headers())
 }
 
 /// One that holds no size is linked to the largest, which is all that a client of the first release follows, and to
@@ -74,12 +77,6 @@ fn argot_links(offer: &Offer, trained: &Trained, area: &Area, ladder: &Ladder) -
         }
         _ => weighed(next, "argot-dictionary"),
     })
-}
-
-/// A browser follows a link each time that it shows the page, even after a 304. Once it had a larger size, that would
-/// bring the smaller one back. So a page with such a link is never confirmed.
-pub(crate) fn forbid_revalidation(response: &mut HeaderMap) {
-    fields::remove_where(response, |name| matches!(name, "etag" | "last-modified"));
 }
 
 /// Whether the page's content security policy rules out the fetch, so that a link would only cause a report.

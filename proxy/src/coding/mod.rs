@@ -28,7 +28,7 @@ pub(crate) use self::{
     area::find_area,
     content::Content,
     head::{is_variant_label, prepare_request},
-    link::{forbid_revalidation, link},
+    link::link,
     offer::{Offer, Policy},
     plan::plan,
 };

@@ -32,11 +32,18 @@ pub(crate) struct Policy {
     /// Absent if the route leaves it to the default.
     pub(crate) history: Option<History>,
     pub(crate) advertise: Advertise,
+    pub(crate) worker: bool,
 }
 
 impl Default for Policy {
     fn default() -> Self {
-        Self { compress: true, ignore_no_transform: false, history: None, advertise: Advertise::default() }
+        Self {
+            compress: true,
+            ignore_no_transform: false,
+            history: None,
+            advertise: Advertise::default(),
+            worker: true,
+        }
     }
 }
 

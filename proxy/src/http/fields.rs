@@ -48,6 +48,11 @@ pub(crate) fn reads_as(name: &str, other: &str) -> bool {
     name.len() == other.len() && name.bytes().zip(other.bytes()).all(is_alike)
 }
 
+/// Whether a CDN obeys the field `name` in place of `Cache-Control` (RFC 9213).
+pub(crate) fn instructs_cdn(name: &str) -> bool {
+    name.ends_with("cdn-cache-control") || name == "surrogate-control"
+}
+
 /// Digits and nothing else. A number that is too large stays at the largest.
 pub(crate) fn number(digits: &[u8]) -> Option<u64> {
     let add = |sum: u64, digit: &u8| sum.saturating_mul(10).saturating_add(u64::from(digit - b'0'));

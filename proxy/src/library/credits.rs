@@ -38,9 +38,12 @@ impl Credits {
         id.token.map_or_else(|| self.key((by_address, id.renewal)), |token| self.key(token))
     }
 
-    /// What the holder of `id` has by now.
-    pub(crate) fn of(&self, id: DictionaryId, by_address: ReaderKey) -> u32 {
-        self.get(self.key_of(id, by_address)).unwrap_or(id.credit)
+    /// Takes `bytes` from the holder of `id`, and returns what is left.
+    pub(crate) fn charge(&self, id: DictionaryId, by_address: ReaderKey, bytes: u32) -> u32 {
+        let key = self.key_of(id, by_address);
+        let left = self.get(key).unwrap_or(id.credit).saturating_sub(bytes);
+        self.set(key, left);
+        left
     }
 
     pub(crate) fn get(&self, key: ReaderKey) -> Option<u32> {

@@ -10,7 +10,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use argot_dictionaries::{Level, Method, RawDictionary};
+use argot_dictionaries::{Coding, Level, Method, RawDictionary};
 use tokio::sync::mpsc;
 
 use super::{AreaLabel, Part, RouteMetrics, counts::Class};
@@ -123,8 +123,15 @@ impl Budget {
 impl Subject {
     fn measure(&self, start: &[u8], weight: u64) {
         let methods = if self.class == Class::Part(Part::PrivatePages) {
-            let last = self.route.last_private_page.lock().replace(RawDictionary::new(start.into()));
-            Vec::from_iter(last.map(|last| (Rival::History, Method::Dcb(last))))
+            let last = self
+                .route
+                .last_private_page
+                .lock()
+                .replace((RawDictionary::new(start.into()), Instant::now()));
+            Vec::from_iter(last.map(|(last, _)| (Rival::History, Method::Dcb(last))))
+        } else if self.class == Some(Coding::Brotli).into() {
+            // What was sent in brotli is its own measure. An estimate could only claim a saving that is not there.
+            vec![(Rival::Gzip, Method::Gzip)]
         } else {
             vec![(Rival::Gzip, Method::Gzip), (Rival::Brotli, Method::Brotli)]
         };

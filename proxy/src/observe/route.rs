@@ -6,6 +6,7 @@ use std::{
     iter::Sum,
     sync::Arc,
     thread::{self, ThreadId},
+    time::{Duration, Instant},
 };
 
 use argot_dictionaries::{Coding, RawDictionary};
@@ -17,11 +18,14 @@ use super::{
     estimate::{Estimate, Rival, Sampler},
 };
 
+/// How long a private page is kept for the next to be coded against.
+const PRIVATE_PAGE_LIFETIME: Duration = Duration::from_secs(10 * 60);
+
 /// A route keeps it for as long as it keeps its name.
 pub(crate) struct RouteMetrics {
     threads: Mutex<HashMap<ThreadId, Arc<ThreadCounts>>>,
     estimates: Mutex<BTreeMap<(AreaLabel, Class, Rival), Estimate>>,
-    pub(super) last_private_page: Mutex<Option<RawDictionary>>,
+    pub(super) last_private_page: Mutex<Option<(RawDictionary, Instant)>>,
     pub(super) trainings: Mutex<Trainings>,
     pub(super) sampler: Sampler,
 }
@@ -75,6 +79,8 @@ impl RouteMetrics {
     }
 
     pub(crate) fn areas(&self, names: &AreaNames) -> Vec<AreaReading> {
+        // The status page's timeline calls this every few seconds.
+        self.last_private_page.lock().take_if(|(_, kept)| kept.elapsed() > PRIVATE_PAGE_LIFETIME);
         let (threads, mut estimates) = (self.threads.lock(), self.estimates.lock());
         let read = |(label, name): (AreaLabel, &str)| {
             let counts: Vec<&AreaCounts> = threads

@@ -121,16 +121,16 @@ fn use_as_dictionary(
     offer: &Offer,
     library: &Library,
 ) -> Option<HeaderValue> {
-    // Of two patterns a browser takes the longer. This means the same as a page's, which can then never displace it.
-    let pattern = if pattern == "/*" && offer.available.is_ok() { "/**" } else { pattern };
+    let left = offer.id.map_or(0, |id| library.credits.charge(id, offer.by_address, published.rung.download));
+    // For a narrower pattern, the dictionary that the browser has named stays in use, and keeps the credit.
+    let credit = if pattern == "/*" { left } else { 0 };
     let id = (!published.is_largest && !offer.through_cdn).then(|| DictionaryId {
         source: Source::Trained,
         renewal: Stamp::default(),
-        credit: offer
-            .id
-            .map_or(0, |id| library.credits.of(id, offer.by_address))
-            .saturating_sub(published.rung.download),
+        credit,
         token: Token::draw(Source::Trained),
     });
+    // Of two patterns a browser takes the longer. This means the same as a page's, which can then never displace it.
+    let pattern = if pattern == "/*" && offer.available.is_ok() { "/**" } else { pattern };
     library::use_as_dictionary(pattern, id)
 }

@@ -107,6 +107,6 @@ impl Route {
 }
 
 fn policy(route: &argot_config::Route) -> Policy {
-    let argot_config::Route { compress, ignore_no_transform, history, advertise, .. } = *route;
-    Policy { compress, ignore_no_transform, history, advertise }
+    let argot_config::Route { compress, ignore_no_transform, history, advertise, worker, .. } = *route;
+    Policy { compress, ignore_no_transform, history, advertise, worker }
 }

@@ -68,7 +68,8 @@ impl Browser {
             *response.body_mut() = decoded(&response, &method).into();
         }
         if let Some(offer) = field(&response, "use-as-dictionary") {
-            assert!(field(&response, "cache-control").unwrap().contains("max-age"), "{response:?}");
+            let has_lifetime = field(&response, "cache-control").is_some_and(|line| line.contains("max-age"));
+            assert!(has_lifetime || field(&response, "last-modified").is_some(), "{response:?}");
             let (pattern, id) =
                 offer.split_once(",id=").map_or((offer, None), |(pattern, id)| (pattern, Some(id.into())));
             if self.held.as_ref().is_none_or(|held| pattern.len() >= held.pattern.len()) {

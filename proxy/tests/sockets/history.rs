@@ -142,8 +142,8 @@ async fn a_private_base_serves_only_its_owner() {
         guesser.held.as_mut().unwrap().id = id.clone();
         assert_eq!(coding(&guesser.click(&proxy, "/3", SIGNED_IN).await), "br", "{id:?}");
     }
-    let page = alice.click(&proxy, "/3/100", FRESH).await;
-    assert_eq!(coding(&page), "dcb");
+    let page = alice.click(&proxy, "/3/100", &format!("{FRESH}|cdn-cache-control: max-age=600")).await;
+    assert_eq!((coding(&page), field(&page, "cdn-cache-control")), ("dcb", None));
     assert!(page.headers().get_all("cache-control").iter().any(|line| line == "private"));
 }
 

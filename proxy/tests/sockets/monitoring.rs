@@ -279,6 +279,8 @@ async fn the_saving_is_against_brotli_and_tells_what_a_setting_would_add() {
     expect(&proxy, "worker_download_bytes_total", "", loader).await;
     expect(&proxy, "responses_total", "area=(history),coding=dcb", 2).await;
     expect(&proxy, "response_brotli_estimate_bytes_total", "coding=none", image).await;
+    let in_brotli = metric(&proxy, "response_sent_bytes_total", "coding=br").await;
+    expect(&proxy, "response_brotli_estimate_bytes_total", "coding=br", in_brotli as usize).await;
     assert!(metric(&proxy, "history_used_bytes", "").await > 6000.0);
 
     let (mut signed_in, mut untransformed) = (Browser::default(), Browser::default());

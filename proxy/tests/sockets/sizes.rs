@@ -114,6 +114,36 @@ async fn without_history_a_reader_begins_with_the_smallest_size() {
 }
 
 #[tokio::test]
+async fn a_reader_whose_base_is_lost_and_cannot_be_replaced_still_gets_a_dictionary() {
+    let (config, _folder) = site(area()).await;
+    let mut browser = Browser::default();
+    browser.click(&Running::start(config.clone()).await, "/1", "").await;
+    read(&mut browser, &Running::start(config).await, 150, NO_STORE).await;
+    assert!(!browser.downloads.is_empty());
+}
+
+#[tokio::test]
+async fn a_page_with_a_link_keeps_the_lifetime_that_its_date_gave_it() {
+    let (config, _folder) = site(area()).await;
+    let (proxy, mut browser) = (Running::start(config).await, Browser::default());
+    for count in 0..100 {
+        let page = browser
+            .click(
+                &proxy,
+                &format!("/{}", 1 + count % ARTICLES),
+                "x-answer: last-modified: Mon, 01 Jan 2024 00:00:00 GMT",
+            )
+            .await;
+        let has_link = field(&page, "link").is_some();
+        assert_eq!(
+            (field(&page, "last-modified").is_none(), field(&page, "cache-control").is_some()),
+            (has_link, has_link)
+        );
+    }
+    assert!(!browser.downloads.is_empty());
+}
+
+#[tokio::test]
 async fn short_visits_from_one_address_download_nothing() {
     let (config, _folder) = site(area()).await;
     let proxy = Running::start(config).await;

@@ -26,7 +26,11 @@ impl Freshness {
         if directives.no_store {
             return Self::Unstored;
         }
-        if directives.no_cache || fields::lists(response, header::PRAGMA, "no-cache") {
+        // With the names of fields, `no-cache` holds only for those.
+        if [header::CACHE_CONTROL, header::PRAGMA]
+            .iter()
+            .any(|name| fields::lists(response, name, "no-cache"))
+        {
             return Self::Never;
         }
         let time = |name| response.get(name).and_then(date);
@@ -71,6 +75,7 @@ mod tests {
             ("cache-control: no-cache, max-age=600", Never),
             ("cache-control: max-age=600\npragma: no-cache", Never),
             ("cache-control: max-age=600, No-Store", Unstored),
+            ("cache-control: no-cache=\"set-cookie\", max-age=600", secs(600)),
             ("cache-control: s-maxage=600", Never),
             ("cache-control: max-age=600\nage: 590", secs(10)),
             ("cache-control: max-age=600\nage: 700", secs(0)),

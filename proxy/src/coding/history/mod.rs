@@ -50,7 +50,10 @@ pub(crate) fn standing(plan: &Plan<'_>, response: &Response<Body>) -> Standing {
     let is_page = || {
         let is_download =
             headers.get(header::CONTENT_DISPOSITION).is_some_and(|it| !it.as_bytes().starts_with(b"inline"));
-        response.status() == StatusCode::OK && !content.endless && !is_download
+        response.status() == StatusCode::OK
+            && !content.endless
+            && !is_download
+            && Bases::may_hold(response.body())
     };
     let is_fit = offer.follows_links
         && offer.is_plain_navigation
@@ -128,17 +131,31 @@ impl NewBase {
         response.extend(
             library::use_as_dictionary("/*", Some(self.id)).map(|it| (fields::USE_AS_DICTIONARY.clone(), it)),
         );
-        match self.lifetime {
-            Some(lifetime) => stand_in::make_fresh(response, lifetime),
-            None if self.id.source == Source::PrivatePage => keep_from_shared_caches(response),
-            None => {}
+        if let Some(lifetime) = self.lifetime {
+            stand_in::make_fresh(response, lifetime);
+        }
+        if self.lifetime.is_some() || self.id.source == Source::PrivatePage {
+            keep_from_shared_caches(response);
         }
     }
 }
 
-/// For a response that holds an owner's token, or tells of a private base.
+/// For a response that holds an owner's token or a stand-in, or tells of a private base.
 pub(super) fn keep_from_shared_caches(response: &mut HeaderMap) {
+    fields::remove_where(response, fields::instructs_cdn);
     if !fields::lists(response, header::CACHE_CONTROL, "private") {
         response.append(header::CACHE_CONTROL, HeaderValue::from_static("private"));
+    }
+}
+
+/// A browser follows a link each time that it shows the page, even after a 304. Once it had a larger size, that would
+/// bring the smaller one back. So a page with such a link loses its validators, but not a lifetime that they gave it.
+pub(crate) fn forbid_revalidation(page: &mut HeaderMap) {
+    let now = SystemTime::now();
+    let before = Freshness::of(page, now);
+    fields::remove_where(page, |name| matches!(name, "etag" | "last-modified"));
+    if let (Freshness::For(left), Freshness::Never) = (before, Freshness::of(page, now)) {
+        let lifetime = format!("private, max-age={}", left.as_secs());
+        page.append(header::CACHE_CONTROL, lifetime.try_into().expect("it is ASCII"));
     }
 }

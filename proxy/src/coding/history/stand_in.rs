@@ -14,7 +14,7 @@ use http::{HeaderMap, HeaderValue, header};
 
 use crate::{
     coding::Offer,
-    http::{etag, fields},
+    http::{directives::Directives, etag, fields},
 };
 
 /// The labels of the mark: on the page's own tag, and on one that is its `Last-Modified` in seconds.
@@ -63,7 +63,11 @@ impl Revalidation {
     /// Makes a 304 replace both fields of the stand-in. The page is then no dictionary, so the reader's base stays.
     pub(crate) fn confirm(self, response: &mut HeaderMap, offer: &Offer) {
         response.insert(header::ETAG, self.sent);
-        response.entry(header::CACHE_CONTROL).or_insert(HeaderValue::from_static("no-cache"));
+        // The stand-in may have taken the place of a `Pragma` or an `Expires`, which a 304 need not repeat.
+        let directives = Directives::of(response);
+        if !directives.no_cache && directives.max_age.is_none() {
+            response.append(header::CACHE_CONTROL, HeaderValue::from_static("no-cache"));
+        }
         if offer.is_plain_navigation {
             response.insert(header::VARY, HeaderValue::from_static("*"));
         } else {

@@ -63,6 +63,11 @@ impl Bases {
         Arc::new(Self { pages: pages.build(), room: Arc::new(room), largest })
     }
 
+    /// Whether a page's length, as far as it is known, suits a base.
+    pub(crate) fn may_hold(page: &Body) -> bool {
+        page.length().is_none_or(|length| (MIN_SIZE as u64..=MAX_SIZE as u64).contains(&length))
+    }
+
     /// About how many bytes they take.
     pub(crate) fn usage(&self) -> u64 {
         self.pages.run_pending_tasks();
@@ -91,7 +96,7 @@ impl History {
     /// Whether a page is worth keeping in place of the base that its reader holds. One that is still arriving cannot
     /// be judged, and the latest page is seldom a bad choice.
     pub(crate) fn is_better(&self, page: &Body, held: Option<&Dictionary>) -> bool {
-        let fits = |length| (MIN_SIZE as u64..=self.bases.largest as u64).contains(&length);
+        let fits = |length| length <= self.bases.largest as u64;
         let held = held.and_then(Dictionary::sketch).filter(|_| page.is_whole());
         page.length().is_none_or(fits)
             && held.is_none_or(|held| Sketch::of(page.start()).is_better_than(held))

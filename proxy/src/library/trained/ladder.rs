@@ -83,6 +83,12 @@ impl Ladder {
         self
     }
 
+    /// For a pattern that does not cover downloads, in which a browser therefore cannot name the size that it holds.
+    pub(super) fn without_deltas(mut self) -> Self {
+        self.rungs.iter_mut().for_each(|rung| rung.delta = rung.download);
+        self
+    }
+
     pub(crate) fn rungs(&self) -> &[Rung] {
         &self.rungs
     }
@@ -117,10 +123,8 @@ impl Ladder {
 
     /// What a response adds to its reader's credit. What brotli would have made of it is estimated from both of its
     /// lengths, and the lower counts: a page may be unlike the base, or unlike the samples.
-    pub(crate) fn earning(&self, holding: Holding, plain: Option<u64>, sent: u64) -> u32 {
-        let by_plain =
-            plain.filter(|_| !matches!(holding, Holding::Nothing)).map(|plain| plain as f64 / self.plain);
-        let brotli = (sent as f64 / self.share(holding)).min(by_plain.unwrap_or(f64::MAX)).max(sent as f64);
+    pub(crate) fn earning(&self, holding: Holding, plain: u64, sent: u64) -> u32 {
+        let brotli = (sent as f64 / self.share(holding)).min(plain as f64 / self.plain).max(sent as f64);
         (brotli * (1.0 + ALLOWANCE) - sent as f64) as u32
     }
 
@@ -210,7 +214,7 @@ mod tests {
         let (mut credit, mut spent, mut shares) = (0, 0, Vec::new());
         for page in 1..=pages {
             let (sent, due) = ((4000.0 * ladder.share(holding)) as u32, ladder.due(holding, credit, true));
-            (credit, spent) = (credit + ladder.earning(holding, Some(20_000), sent.into()), spent + sent);
+            (credit, spent) = (credit + ladder.earning(holding, 20_000, sent.into()), spent + sent);
             if let Some(rung) = due {
                 let cost = ladder.cost(holding, rung);
                 (credit, spent, holding) = (credit - cost, spent + cost, Holding::Rung(*rung));

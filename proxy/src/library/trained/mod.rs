@@ -161,6 +161,7 @@ fn ladder(
 ) -> Option<Arc<Ladder>> {
     let (largest, sizes) = sizes(kind, area);
     let ladder = Ladder::new(kind, sizes, largest, loaded.get(&largest)?.download_size()?);
+    let ladder = if area.pattern == "/*" { ladder } else { ladder.without_deltas() };
     Some(Arc::new(ladder.keeping(|hash| loaded.contains_key(&hash))))
 }
 

@@ -63,10 +63,14 @@ pub(super) fn respond(route: &Route, is_loader: bool, request: &Request<Body>) -
 /// Removes a worker's offer of argot, which browsers go on making until they have fetched the removal.
 /// Returns whether there was one.
 pub(super) fn remove_offer(request: &mut HeaderMap) -> bool {
-    let before = request.keys_len();
+    let (before, takes_redirects) = (request.keys_len(), fields::lists(request, "argot-accept", "redirects"));
     fields::remove_if_listing(request, fields::PRELOAD, Coding::Argot.token());
     fields::remove_if_listing(request, "argot-accept", "worker");
-    request.keys_len() < before
+    let had_offer = request.keys_len() < before;
+    if takes_redirects {
+        request.entry("argot-accept").or_insert(HeaderValue::from_static("redirects"));
+    }
+    had_offer
 }
 
 /// Adds what the worker needs to know to a response that it will see.
@@ -142,10 +146,11 @@ mod tests {
             ("service-worker-navigation-preload: argot, :AA==:", ""),
             ("service-worker-navigation-preload: true", "service-worker-navigation-preload: true"),
             ("argot-accept: argot, worker", ""),
+            ("argot-accept: argot, worker, redirects", "argot-accept: redirects"),
             ("argot-accept: argot", "argot-accept: argot"),
         ] {
             let mut request = fields::parse(before);
-            assert_eq!(remove_offer(&mut request), after.is_empty());
+            assert_eq!(remove_offer(&mut request), after != before);
             assert_eq!(request, fields::parse(after), "{before}");
         }
     }
