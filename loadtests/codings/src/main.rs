@@ -40,6 +40,8 @@ enum Step {
     },
     /// Prepare the corpus for the proxy's tests, and print its folder
     Corpus(Data),
+    /// Prepare the corpora to visit, and print each as TITLE=FOLDER
+    Sites(Data),
     /// Print the results as one report
     Report {
         results: PathBuf,
@@ -70,6 +72,9 @@ impl Step {
                 ensure!(failed.is_empty(), "these parts failed: {}", failed.join(", "));
             }
             Self::Corpus(data) => println!("{}", data.site()?.folder.display()),
+            Self::Sites(data) => {
+                data.sites()?.iter().for_each(|site| println!("{}={}", site.title, site.folder.display()))
+            }
             Self::Report { results, update_docs } => print!("{}", report::assemble(&results, update_docs)?),
         }
         Ok(())

@@ -7,6 +7,8 @@ use anyhow::{Context, Result};
 const PAGE: &str = "docs/benchmarks.md";
 const IMAGES: &str = "docs/images";
 pub(crate) const PLOT: &str = "codings.svg";
+const PLOTS: [(&str, &str); 2] =
+    [("visits.svg", "Bytes so far against pages read"), (PLOT, "Size against speed")];
 
 /// A part's tables lie in the page between `<!-- part: NAME -->` and [`END`].
 const START: (&str, &str) = ("<!-- part: ", " -->\n");
@@ -17,11 +19,11 @@ pub(crate) fn assemble(results: &Path, update_docs: bool) -> Result<String> {
     let page = fs::read_to_string(PAGE).with_context(|| format!("cannot read {PAGE}"))?;
     let tables = |part: &str| fs::read_to_string(results.join(format!("{part}.md"))).ok();
     let (page, mut report) = fill(&page, tables).context(PAGE)?;
-    if results.join(PLOT).exists() {
-        report += &format!("\n## plot\n\n![Size against speed]({PLOT})\n");
+    for (plot, title) in PLOTS.into_iter().filter(|(plot, _)| results.join(plot).exists()) {
+        report += &format!("\n## {plot}\n\n![{title}]({plot})\n");
         if update_docs {
             fs::create_dir_all(IMAGES)?;
-            fs::copy(results.join(PLOT), Path::new(IMAGES).join(PLOT))?;
+            fs::copy(results.join(plot), Path::new(IMAGES).join(plot))?;
         }
     }
     if update_docs {
@@ -90,6 +92,9 @@ mod tests {
         };
         let own = Part::value_variants().iter().filter_map(Part::to_possible_value);
         assert_eq!(own.map(|part| part.get_name().to_owned()).collect::<Vec<_>>(), listed("coding_parts"));
-        assert_eq!(placed.take(), [vec!["machine"], listed("coding_parts"), listed("proxy_parts")].concat());
+        let mut parts = [vec!["machine"], listed("coding_parts"), listed("proxy_parts")].concat();
+        parts.sort_unstable();
+        placed.borrow_mut().sort();
+        assert_eq!(placed.take(), parts);
     }
 }

@@ -15,6 +15,14 @@ pub(crate) struct Page {
     pub(crate) content: Bytes,
 }
 
+impl Page {
+    /// Whether it is HTML that does not send a browser elsewhere.
+    pub(crate) fn stays_put(&self) -> bool {
+        let text = String::from_utf8_lossy(&self.content).to_lowercase().replace(['"', '\''], "");
+        self.name.ends_with(".html") && !text.contains("http-equiv=refresh")
+    }
+}
+
 /// An even sample of the text files under `folder`, of at most `most_pages` and about `most_bytes`.
 pub(crate) fn read(folder: &Path, most_pages: usize, most_bytes: usize) -> Result<Vec<Page>> {
     let unreadable = || format!("cannot read {}; a corpus has `train/` and `test/`", folder.display());

@@ -1,7 +1,9 @@
 //! Measures the `argot` binary as a running proxy, beside its peers. Everything listens on loopback.
 
 mod case;
+mod chromium;
 mod corpus;
+mod link;
 mod load;
 mod origin;
 mod parts;
@@ -35,6 +37,8 @@ struct Arguments {
     /// A folder with text files under `train/` and `test/`
     #[arg(long, value_name = "DIR")]
     corpus: PathBuf,
+    #[command(flatten)]
+    visits: parts::visits::Options,
     /// Only check that the part works; its figures then mean nothing
     #[arg(long)]
     quick: bool,
@@ -58,7 +62,7 @@ async fn run(arguments: Arguments) -> Result<()> {
     let rig = Rig::new(&arguments.argot, &arguments.corpus, arguments.quick)?;
     // Dropping a part ends its processes, and dropping the rig then removes their files.
     let report = tokio::select! {
-        report = arguments.part.run(&rig) => report?,
+        report = arguments.part.run(&rig, &arguments.visits) => report?,
         _ = interrupt.recv() => bail!("interrupted"),
         _ = terminate.recv() => bail!("terminated"),
         _ = hangup.recv() => bail!("the terminal has closed"),

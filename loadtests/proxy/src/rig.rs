@@ -27,7 +27,7 @@ pub(crate) struct Rig {
     pub(crate) pages: Vec<Page>,
 }
 
-/// A store with one area.
+/// The largest dictionaries of a store with one area.
 pub(crate) struct Trained {
     pub(crate) argot: ArgotDictionary,
     pub(crate) raw: RawDictionary,
@@ -71,6 +71,11 @@ impl Rig {
         Ok(Self { binary, quick, folder, identity, samples, pages })
     }
 
+    /// Another like this one, for another corpus.
+    pub(crate) fn for_corpus(&self, corpus: &Path) -> Result<Self> {
+        Self::new(&self.binary, corpus, self.quick)
+    }
+
     pub(crate) fn full_or_quick<T>(&self, full: T, quick: T) -> T {
         if self.quick { quick } else { full }
     }
@@ -108,17 +113,18 @@ impl Rig {
     pub(crate) async fn train(&self) -> Result<Trained> {
         eprintln!("training on {} samples", self.samples.len());
         self.publish(&self.samples).await?;
-        let (mut argot, mut raw) = (None, None);
+        let mut files = Vec::new();
         for entry in fs::read_dir(self.path(Self::STORE).join("dictionaries"))? {
             let path = entry?.path();
             if path.extension().is_none() {
-                match fs::read(path)? {
-                    file if ArgotDictionary::recognises(&file) => argot = Some(ArgotDictionary::parse(file)?),
-                    file => raw = Some(RawDictionary::new(file)),
-                }
+                files.push(fs::read(path)?);
             }
         }
-        let (argot, raw) = argot.zip(raw).context("training published no dictionaries")?;
+        let largest = |is_argot| {
+            let sizes = files.iter().filter(|file| ArgotDictionary::recognises(file) == is_argot);
+            sizes.max_by_key(|file| file.len()).cloned().context("training published no dictionaries")
+        };
+        let (argot, raw) = (ArgotDictionary::parse(largest(true)?)?, RawDictionary::new(largest(false)?));
         Ok(Trained { argot, raw })
     }
 

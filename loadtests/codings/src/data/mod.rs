@@ -55,6 +55,11 @@ impl Data {
         Ok(self.corpora(&sources::PAGES[..1])?.remove(0))
     }
 
+    /// Those of [`pages`](Self::pages) that are HTML.
+    pub(crate) fn sites(&self) -> Result<Vec<Corpus>> {
+        self.corpora(&sources::PAGES[..sources::SITES])
+    }
+
     pub(crate) fn streams(&self) -> Result<Vec<Corpus>> {
         self.corpora(sources::STREAMS)
     }

@@ -23,6 +23,9 @@ pub(super) struct Source {
     pub(super) read: fn(&Path) -> Result<Vec<File>>,
 }
 
+/// So many of [`PAGES`], from the first on, are HTML.
+pub(super) const SITES: usize = 4;
+
 pub(super) const PAGES: &[(Source, Split)] = &[
     (
         Source {

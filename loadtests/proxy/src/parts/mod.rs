@@ -6,6 +6,7 @@ mod ranges;
 mod soak;
 mod threads;
 mod throughput;
+pub(crate) mod visits;
 
 use anyhow::Result;
 
@@ -13,6 +14,8 @@ use crate::rig::Rig;
 
 #[derive(Clone, Copy, clap::ValueEnum)]
 pub(crate) enum Part {
+    /// Every byte of whole visits in Chromium, beside nginx with brotli
+    Visits,
     /// Requests for each second of processor time, bytes and memory, beside nginx and HAProxy
     Throughput,
     /// Percentiles at a fixed rate, beside nginx, HAProxy and the origin alone
@@ -28,8 +31,9 @@ pub(crate) enum Part {
 }
 
 impl Part {
-    pub(crate) async fn run(self, rig: &Rig) -> Result<String> {
+    pub(crate) async fn run(self, rig: &Rig, options: &visits::Options) -> Result<String> {
         match self {
+            Self::Visits => visits::run(rig, options).await,
             Self::Throughput => throughput::run(rig).await,
             Self::Latency => latency::run(rig).await,
             Self::Threads => threads::run(rig).await,

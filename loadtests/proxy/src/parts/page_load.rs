@@ -1,19 +1,14 @@
-//! What a visitor with a real browser and a slow link pays for the dictionaries, and gets back.
-
-mod chromium;
-mod link;
+//! How long pages take in a real browser over a slow link, with the largest dictionaries fetched at once.
 
 use std::{fs, time::Duration};
 
 use anyhow::{Context, Result, ensure};
 use argot_dictionaries::Coding;
 
-use self::{
-    chromium::{Chromium, Visit},
-    link::{DOWN_BITS_A_SECOND, Link, ROUND_TRIP},
-};
 use crate::{
+    chromium::{Chromium, Visit},
     corpus::{self, Page},
+    link::{DOWN_BITS_A_SECOND, Link, ROUND_TRIP},
     process,
     report::{Table, count, milliseconds},
     rig::{Protocol, Rig},
@@ -56,7 +51,7 @@ pub(super) async fn run(rig: &Rig) -> Result<String> {
     let binary = Chromium::binary()?;
     let (version, nginx) = (process::version(&binary, "--version").await?, Program::Nginx.describe().await?);
     let pages: Vec<_> =
-        rig.pages.iter().filter(|page| stays_put(page)).take(rig.full_or_quick(26, 4)).collect();
+        rig.pages.iter().filter(|page| page.stays_put()).take(rig.full_or_quick(26, 4)).collect();
     if pages.len() <= OPENING_PAGES {
         return Ok(
             "No page loads were measured, as the corpus has fewer than three HTML pages to test.".into()
@@ -98,16 +93,12 @@ pub(super) async fn run(rig: &Rig) -> Result<String> {
     ))
 }
 
-/// Whether it is HTML that does not send the browser elsewhere.
-fn stays_put(page: &Page) -> bool {
-    let text = String::from_utf8_lossy(&page.content).to_lowercase().replace(['"', '\''], "");
-    page.name.ends_with(".html") && !text.contains("http-equiv=refresh")
-}
-
 impl Setup {
     async fn all(rig: &Rig, origin: &Server) -> Result<Vec<Self>> {
-        let (log, has_brotli) =
-            (format!("[log]\naccess = \"{ACCESS_LOG}\""), Program::Nginx.makes(Coding::Brotli));
+        let (log, has_brotli) = (
+            format!("advertise = \"always\"\n[log]\naccess = \"{ACCESS_LOG}\""),
+            Program::Nginx.makes(Coding::Brotli),
+        );
         // Chromium accepts both, and would get brotli.
         let only_gzip = "location /plain/ { proxy_pass http://origin; brotli off; }";
         let mut setups = Vec::new();
@@ -127,7 +118,7 @@ impl Setup {
 
     /// The link has a port of its own, so to the browser it is a site never seen before.
     async fn travel(&self, chromium: &mut Chromium, originals: &[(&Page, String)]) -> Result<Journey> {
-        let link = Link::to(self.proxy.place.secure).await?;
+        let link = Link::slow(self.proxy.place.secure).await?;
         let folder = if self.coding == Coding::Argot { "tagged" } else { "plain" };
         let mut visit = async |(page, original): &(&Page, String), pause| {
             let visit = chromium.visit(&format!("https://{}/{folder}/{}", link.address, page.name)).await?;

@@ -46,15 +46,15 @@ const DESCRIBE_PAGE: &str = r#"(async () => {
 })()"#;
 
 /// Times are in seconds from the start of the navigation.
-pub(super) struct Visit {
-    pub(super) parsed: f64,
-    pub(super) loaded: f64,
+pub(crate) struct Visit {
+    pub(crate) parsed: f64,
+    pub(crate) loaded: f64,
     /// Empty if a service worker gave the response.
-    pub(super) coding: String,
-    pub(super) content: String,
+    pub(crate) coding: String,
+    pub(crate) content: String,
 }
 
-pub(super) struct Chromium {
+pub(crate) struct Chromium {
     process: Process,
     pipe: BufReader<UnixStream>,
     session: Option<Value>,
@@ -62,12 +62,12 @@ pub(super) struct Chromium {
 }
 
 impl Chromium {
-    pub(super) fn binary() -> Result<PathBuf> {
+    pub(crate) fn binary() -> Result<PathBuf> {
         env::var_os("CHROMIUM")
             .map_or_else(|| process::tool("chromium", "chromium"), |named| Ok(named.into()))
     }
 
-    pub(super) async fn start(rig: &Rig, binary: &Path) -> Result<Self> {
+    pub(crate) async fn start(rig: &Rig, binary: &Path) -> Result<Self> {
         let (profile, (ours, theirs)) = (rig.new_folder()?, UnixStream::pair()?);
         let theirs = theirs.into_std()?;
         theirs.set_nonblocking(false)?;
@@ -92,7 +92,7 @@ impl Chromium {
         Ok(chromium)
     }
 
-    pub(super) async fn visit(&mut self, url: &str) -> Result<Visit> {
+    pub(crate) async fn visit(&mut self, url: &str) -> Result<Visit> {
         let navigation = self.call("Page.navigate", json!({ "url": url })).await?;
         ensure!(navigation["errorText"].is_null(), "cannot load {url}: {}", navigation["errorText"]);
         let script = json!({ "expression": DESCRIBE_PAGE, "awaitPromise": true, "returnByValue": true });

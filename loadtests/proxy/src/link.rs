@@ -1,4 +1,4 @@
-//! A slow link: a TCP relay with a delay, and a rate that its connections share.
+//! A TCP relay that counts its bytes. A slow one has a delay, and a rate that its connections share.
 
 use std::{
     io,
@@ -18,24 +18,33 @@ use tokio::{
 };
 
 // Lighthouse's "slow 4G".
-pub(super) const ROUND_TRIP: Duration = Duration::from_millis(150);
-pub(super) const DOWN_BITS_A_SECOND: f64 = 1.6e6;
+pub(crate) const ROUND_TRIP: Duration = Duration::from_millis(150);
+pub(crate) const DOWN_BITS_A_SECOND: f64 = 1.6e6;
 const UP_BITS_A_SECOND: f64 = 750e3;
 
 const PACKET: usize = 1460;
 const QUEUED_PACKETS: usize = 256;
 
-pub(super) struct Link {
-    pub(super) address: SocketAddr,
+pub(crate) struct Link {
+    pub(crate) address: SocketAddr,
+    up: Arc<Direction>,
     down: Arc<Direction>,
 }
 
 impl Link {
+    pub(crate) async fn slow(server: SocketAddr) -> io::Result<Self> {
+        Self::to(server, [UP_BITS_A_SECOND, DOWN_BITS_A_SECOND], ROUND_TRIP).await
+    }
+
+    pub(crate) async fn fast(server: SocketAddr) -> io::Result<Self> {
+        Self::to(server, [f64::INFINITY; 2], Duration::ZERO).await
+    }
+
     /// Relays to `server` until the run ends.
-    pub(super) async fn to(server: SocketAddr) -> io::Result<Self> {
+    async fn to(server: SocketAddr, rates: [f64; 2], round_trip: Duration) -> io::Result<Self> {
         let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await?;
-        let [up, down] = [UP_BITS_A_SECOND, DOWN_BITS_A_SECOND].map(|rate| Arc::new(Direction::new(rate)));
-        let link = Self { address: listener.local_addr()?, down: down.clone() };
+        let [up, down] = rates.map(|rate| Arc::new(Direction::new(rate, round_trip)));
+        let link = Self { address: listener.local_addr()?, up: up.clone(), down: down.clone() };
         tokio::spawn(async move {
             while let Ok((client, _)) = listener.accept().await {
                 tokio::spawn(relay(client, server, up.clone(), down.clone()));
@@ -45,12 +54,17 @@ impl Link {
     }
 
     /// All bytes that the server has sent.
-    pub(super) fn received(&self) -> u64 {
+    pub(crate) fn received(&self) -> u64 {
         self.down.traffic().bytes
     }
 
+    /// All bytes that the client has sent.
+    pub(crate) fn sent(&self) -> u64 {
+        self.up.traffic().bytes
+    }
+
     /// Waits until the server has sent nothing for this long.
-    pub(super) async fn settle(&self, quiet: Duration) {
+    pub(crate) async fn settle(&self, quiet: Duration) {
         let mut until = Instant::now() + quiet;
         while Instant::now() < until {
             sleep_until(until).await;
@@ -66,7 +80,7 @@ async fn relay(
     down: Arc<Direction>,
 ) -> io::Result<()> {
     // TCP's own handshake.
-    sleep(ROUND_TRIP).await;
+    sleep(up.round_trip).await;
     let server = TcpStream::connect(server).await?;
     client.set_nodelay(true)?;
     server.set_nodelay(true)?;
@@ -76,6 +90,7 @@ async fn relay(
 
 struct Direction {
     bits_a_second: f64,
+    round_trip: Duration,
     traffic: Mutex<Traffic>,
 }
 
@@ -85,8 +100,12 @@ struct Traffic {
 }
 
 impl Direction {
-    fn new(bits_a_second: f64) -> Self {
-        Self { bits_a_second, traffic: Mutex::new(Traffic { bytes: 0, busy_until: Instant::now() }) }
+    fn new(bits_a_second: f64, round_trip: Duration) -> Self {
+        Self {
+            bits_a_second,
+            round_trip,
+            traffic: Mutex::new(Traffic { bytes: 0, busy_until: Instant::now() }),
+        }
     }
 
     fn traffic(&self) -> MutexGuard<'_, Traffic> {
@@ -99,7 +118,7 @@ impl Direction {
         traffic.bytes += length as u64;
         traffic.busy_until =
             traffic.busy_until.max(now) + Duration::from_secs_f64(length as f64 * 8.0 / self.bits_a_second);
-        traffic.busy_until + ROUND_TRIP / 2
+        traffic.busy_until + self.round_trip / 2
     }
 
     async fn carry(&self, mut from: OwnedReadHalf, mut to: OwnedWriteHalf) -> io::Result<()> {
@@ -128,7 +147,7 @@ mod tests {
 
     #[test]
     fn packets_queue_and_an_idle_link_saves_nothing_up() {
-        let (direction, start) = (Direction::new(8000.0), Instant::now());
+        let (direction, start) = (Direction::new(8000.0, ROUND_TRIP), Instant::now());
         let arrival = |sent| (direction.send(1000, start + Duration::from_secs(sent)) - start).as_millis();
         assert_eq!([0, 0, 10].map(arrival), [1075, 2075, 11_075]);
         assert_eq!(direction.traffic().bytes, 3000);
