@@ -19,7 +19,6 @@ use tokio::{
     task::spawn_local,
     time::{Instant, timeout},
 };
-use tokio_rustls::TlsAcceptor;
 
 use super::{Transport, malformed};
 use crate::{
@@ -89,7 +88,7 @@ impl Accepted {
         let Some(tls) = transport.tls.clone() else { return drop(spawn_local(serve(socket, connection))) };
         spawn_local(async move {
             let handshake = tokio::select! {
-                handshake = timeout(timeouts.client, TlsAcceptor::from(tls).accept(socket)) => handshake,
+                handshake = timeout(timeouts.client, tls.accept(socket)) => handshake,
                 _ = connection.listener.changed() => return,
             };
             match handshake.unwrap_or_else(|elapsed| Err(elapsed.into())) {

@@ -7,7 +7,6 @@ mod tls;
 use std::{io, mem, net::SocketAddr, sync::Arc, time::Duration};
 
 use arc_swap::ArcSwap;
-use rustls::ServerConfig;
 use socket2::{Domain, Socket, Type};
 use tokio::{
     net::TcpListener,
@@ -39,7 +38,7 @@ pub(crate) enum Bound {
 
 /// How a listener's clients connect. A reload may change it for those still to come.
 struct Transport {
-    tls: Option<Arc<ServerConfig>>,
+    tls: Option<tls::Acceptor>,
     behind_tls: bool,
 }
 
@@ -83,7 +82,7 @@ impl Listeners {
         let mut old: Vec<_> = mem::take(&mut self.0).into_iter().map(Some).collect();
         for (socket, (config, tls)) in sockets.into_iter().zip(configs) {
             let transport =
-                Arc::new(Transport { tls: tls.as_ref().map(Tls::config), behind_tls: config.behind_tls });
+                Arc::new(Transport { tls: tls.as_ref().map(Tls::acceptor), behind_tls: config.behind_tls });
             match socket {
                 Bound::Kept(index) => {
                     self.0.extend(old[index].take().inspect(|kept| kept.transport.store(transport)));

@@ -2,7 +2,7 @@
 
 use std::{
     hash::{BuildHasher, BuildHasherDefault, DefaultHasher},
-    mem,
+    io, mem,
     path::{Path, PathBuf},
     sync::Arc,
 };
@@ -11,7 +11,7 @@ use arc_swap::ArcSwap;
 use argot_config::Certificate;
 use parking_lot::Mutex;
 use rustls::{
-    ServerConfig,
+    NamedGroup, ServerConfig,
     client::verify_server_name,
     crypto::{CryptoProvider, ring},
     pki_types::{
@@ -21,13 +21,24 @@ use rustls::{
     server::{ClientHello, ParsedCertificate, ResolvesServerCert},
     sign::CertifiedKey,
 };
+use tokio_rustls::{LazyConfigAcceptor, server::TlsStream};
+
+use crate::http::Socket;
 
 const MAX_PEM_SIZE: u64 = 1 << 20;
 
 /// A listener's TLS.
 pub(crate) struct Tls {
-    config: Arc<ServerConfig>,
+    acceptor: Acceptor,
     certificates: Arc<Certificates>,
+}
+
+/// rustls takes P-384 whenever a client allows it, but nearly every client begins with X25519, and would have to try
+/// again: a round trip and a kilobyte more for each connection. So those are not offered P-384.
+#[derive(Clone)]
+pub(super) struct Acceptor {
+    all_groups: Arc<ServerConfig>,
+    x25519: Arc<ServerConfig>,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -63,6 +74,15 @@ struct Texts {
     key: String,
 }
 
+impl Acceptor {
+    pub(super) async fn accept(self, socket: Socket) -> io::Result<TlsStream<Socket>> {
+        let start = LazyConfigAcceptor::new(rustls::server::Acceptor::default(), socket).await?;
+        let has_x25519 =
+            start.client_hello().named_groups().is_some_and(|groups| groups.contains(&NamedGroup::X25519));
+        start.into_stream(if has_x25519 { self.x25519 } else { self.all_groups }).await
+    }
+}
+
 impl Tls {
     /// There is none for a listener without certificates.
     pub(crate) fn new(certificates: &[Certificate]) -> Result<Option<Self>, CertificateError> {
@@ -71,26 +91,34 @@ impl Tls {
         let provider = Arc::new(ring::default_provider());
         let pairs = certificates.iter().map(|files| Pair::new(files, &provider)).collect::<Result<_, _>>()?;
         let certificates = Arc::new(Certificates(pairs));
-        let mut config = ServerConfig::builder_with_provider(provider)
-            .with_safe_default_protocol_versions()
-            .map_err(|error| unusable(&first.chain, error.to_string()))?
-            .with_no_client_auth()
-            .with_cert_resolver(certificates.clone());
-        config.alpn_protocols = vec![b"h2".into(), b"http/1.1".into(), b"http/1.0".into()];
-        // Tickets let any number of clients resume, with no cache for the threads to share.
-        config.session_storage = Arc::new(rustls::server::NoServerSessionStorage {});
-        config.ticketer = ring::Ticketer::new().map_err(|error| unusable(&first.chain, error.to_string()))?;
-        Ok(Some(Self { config: Arc::new(config), certificates }))
+        let unusable = |error: rustls::Error| unusable(&first.chain, error.to_string());
+        let ticketer = ring::Ticketer::new().map_err(unusable)?;
+        let configure = |provider| {
+            let builder = ServerConfig::builder_with_provider(provider).with_safe_default_protocol_versions();
+            let mut config =
+                builder.map_err(unusable)?.with_no_client_auth().with_cert_resolver(certificates.clone());
+            config.alpn_protocols = vec![b"h2".into(), b"http/1.1".into(), b"http/1.0".into()];
+            // Tickets let any number of clients resume, with no cache for the threads to share.
+            config.session_storage = Arc::new(rustls::server::NoServerSessionStorage {});
+            config.ticketer = Arc::clone(&ticketer);
+            Ok(Arc::new(config))
+        };
+        let x25519 = CryptoProvider {
+            kx_groups: vec![ring::kx_group::X25519, ring::kx_group::SECP256R1],
+            ..(*provider).clone()
+        };
+        let acceptor = Acceptor { x25519: configure(Arc::new(x25519))?, all_groups: configure(provider)? };
+        Ok(Some(Self { acceptor, certificates }))
     }
 
-    pub(crate) fn config(&self) -> Arc<ServerConfig> {
-        Arc::clone(&self.config)
+    pub(super) fn acceptor(&self) -> Acceptor {
+        self.acceptor.clone()
     }
 
     /// Reads the files again, and takes each pair that has changed and is sound.
     pub(crate) fn renew(&self) {
         for pair in &self.certificates.0 {
-            match pair.renew(self.config.crypto_provider()) {
+            match pair.renew(self.acceptor.all_groups.crypto_provider()) {
                 Ok(false) => {}
                 Ok(true) => tracing::info!(file = ?pair.files.chain, "loaded a new certificate"),
                 Err(error) => tracing::warn!("serving on with the certificate already loaded: {error}"),

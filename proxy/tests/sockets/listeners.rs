@@ -35,7 +35,10 @@ async fn connect(
     let mut roots = RootCertStore::empty();
     roots.add(certificate.clone()).unwrap();
     #[allow(deprecated, reason = "the proxy uses ring")]
-    let mut config = ClientConfig::builder_with_provider(Arc::new(rustls::crypto::ring::default_provider()))
+    let mut provider = rustls::crypto::ring::default_provider();
+    // As browsers do.
+    provider.kx_groups.sort_by_key(|group| group.name() != rustls::NamedGroup::X25519);
+    let mut config = ClientConfig::builder_with_provider(Arc::new(provider))
         .with_safe_default_protocol_versions()
         .unwrap()
         .with_root_certificates(roots)
@@ -54,6 +57,7 @@ async fn tls_speaks_both_versions_beside_a_plain_listener() {
 
     let stream = connect(proxy.addresses[1], "a.example", &a, "h2").await.unwrap();
     assert_eq!(stream.get_ref().1.alpn_protocol(), Some(&b"h2"[..]));
+    assert_eq!(stream.get_ref().1.handshake_kind(), Some(rustls::HandshakeKind::Full), "it took a retry");
     let (mut sender, connection) =
         http2::handshake(TokioExecutor::new(), TokioIo::new(stream)).await.unwrap();
     tokio::spawn(connection);
