@@ -19,7 +19,9 @@ impl Page {
     /// Whether it is HTML that does not send a browser elsewhere.
     pub(crate) fn stays_put(&self) -> bool {
         let text = String::from_utf8_lossy(&self.content).to_lowercase().replace(['"', '\''], "");
-        self.name.ends_with(".html") && !text.contains("http-equiv=refresh")
+        // A browser that runs scripts skips what is in `<noscript>`.
+        let mut heeded = text.split("</noscript>").filter_map(|part| part.split("<noscript>").next());
+        self.name.ends_with(".html") && !heeded.any(|part| part.contains("http-equiv=refresh"))
     }
 }
 

@@ -3,7 +3,10 @@
 use std::{
     io,
     net::{Ipv4Addr, SocketAddr},
-    sync::{Arc, Mutex, MutexGuard, PoisonError},
+    sync::{
+        Arc, Mutex, MutexGuard, PoisonError,
+        atomic::{AtomicU64, Ordering::Relaxed},
+    },
     time::Duration,
 };
 
@@ -22,13 +25,24 @@ pub(crate) const ROUND_TRIP: Duration = Duration::from_millis(150);
 pub(crate) const DOWN_BITS_A_SECOND: f64 = 1.6e6;
 const UP_BITS_A_SECOND: f64 = 750e3;
 
+/// After its hello, a client sends less than this on a connection that gets no request.
+const LEAST_WITH_REQUEST: u64 = 250;
+
 const PACKET: usize = 1460;
 const QUEUED_PACKETS: usize = 256;
 
 pub(crate) struct Link {
     pub(crate) address: SocketAddr,
-    up: Arc<Direction>,
     down: Arc<Direction>,
+    connections: Arc<Mutex<Vec<Arc<Connection>>>>,
+}
+
+#[derive(Default)]
+struct Connection {
+    received: AtomicU64,
+    /// What the client sent before the server's first byte, and after it.
+    hello: AtomicU64,
+    sent: AtomicU64,
 }
 
 impl Link {
@@ -44,10 +58,14 @@ impl Link {
     async fn to(server: SocketAddr, rates: [f64; 2], round_trip: Duration) -> io::Result<Self> {
         let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await?;
         let [up, down] = rates.map(|rate| Arc::new(Direction::new(rate, round_trip)));
-        let link = Self { address: listener.local_addr()?, up: up.clone(), down: down.clone() };
+        let connections = Arc::<Mutex<Vec<_>>>::default();
+        let link =
+            Self { address: listener.local_addr()?, down: down.clone(), connections: connections.clone() };
         tokio::spawn(async move {
             while let Ok((client, _)) = listener.accept().await {
-                tokio::spawn(relay(client, server, up.clone(), down.clone()));
+                let counts = Arc::<Connection>::default();
+                connections.lock().unwrap_or_else(PoisonError::into_inner).push(counts.clone());
+                tokio::spawn(relay(client, server, up.clone(), down.clone(), counts));
             }
         });
         Ok(link)
@@ -58,9 +76,14 @@ impl Link {
         self.down.traffic().bytes
     }
 
-    /// All bytes that the client has sent.
-    pub(crate) fn sent(&self) -> u64 {
-        self.up.traffic().bytes
+    /// The bytes in both directions of the connections that had a request. Chromium fetches a dictionary on one of its
+    /// own. It also opens spare ones at random, whatever the server, and those are left out.
+    pub(crate) fn used(&self) -> u64 {
+        let connections = self.connections.lock().unwrap_or_else(PoisonError::into_inner);
+        let used = connections.iter().filter(|counts| counts.sent.load(Relaxed) >= LEAST_WITH_REQUEST);
+        used.flat_map(|counts| [&counts.received, &counts.hello, &counts.sent])
+            .map(|bytes| bytes.load(Relaxed))
+            .sum()
     }
 
     /// Waits until the server has sent nothing for this long.
@@ -78,6 +101,7 @@ async fn relay(
     server: SocketAddr,
     up: Arc<Direction>,
     down: Arc<Direction>,
+    counts: Arc<Connection>,
 ) -> io::Result<()> {
     // TCP's own handshake.
     sleep(up.round_trip).await;
@@ -85,7 +109,12 @@ async fn relay(
     client.set_nodelay(true)?;
     server.set_nodelay(true)?;
     let ((from_client, to_client), (from_server, to_server)) = (client.into_split(), server.into_split());
-    tokio::try_join!(up.carry(from_client, to_server), down.carry(from_server, to_client)).map(drop)
+    let sent = || if counts.received.load(Relaxed) == 0 { &counts.hello } else { &counts.sent };
+    tokio::try_join!(
+        up.carry(from_client, to_server, sent),
+        down.carry(from_server, to_client, || &counts.received)
+    )
+    .map(drop)
 }
 
 struct Direction {
@@ -121,11 +150,17 @@ impl Direction {
         traffic.busy_until + self.round_trip / 2
     }
 
-    async fn carry(&self, mut from: OwnedReadHalf, mut to: OwnedWriteHalf) -> io::Result<()> {
+    async fn carry<'a>(
+        &self,
+        mut from: OwnedReadHalf,
+        mut to: OwnedWriteHalf,
+        counter: impl Fn() -> &'a AtomicU64,
+    ) -> io::Result<()> {
         let (sender, mut in_flight) = mpsc::channel(QUEUED_PACKETS);
         let sending = async move {
             let mut packet = [0; PACKET];
             while let length @ 1.. = from.read(&mut packet).await? {
+                counter().fetch_add(length as u64, Relaxed);
                 _ = sender.send((self.send(length, Instant::now()), packet[..length].to_vec())).await;
             }
             Ok(())

@@ -24,7 +24,7 @@ const ORIGIN: &str = r#"
     add_header Content-Security-Policy "default-src 'none'; connect-src 'self'";"#;
 /// Long enough for Chromium to fetch what a page links to, which it does when it is idle.
 const READING: Duration = Duration::from_millis(200);
-const LENGTHS: [usize; 6] = [1, 2, 5, 10, 30, 60];
+const LENGTHS: [usize; 6] = [1, 2, 5, 15, 30, 60];
 
 #[derive(clap::Args)]
 pub(crate) struct Options {
@@ -58,10 +58,10 @@ pub(super) async fn run(rig: &Rig, options: &Options) -> Result<String> {
         fs::write(file, plot::draw(&all))?;
     }
     Ok(format!(
-        "New visitors in Chromium {}, {visitors} for each site, read pages in a random order over HTTP/2. The origin says \
+        "New visitors in Chromium {}, {visitors} for each site, read its test pages in a random order over HTTP/2, up to 60. The origin says \
          `no-cache`, and the pages load nothing else.\n\
          Argot has its default settings, and dictionaries of up to {} that were trained on other pages. Bytes are all that \
-         crosses the link in both directions, with TLS, headers and downloads. The peer is {} with brotli 5.\n\n{}",
+         crosses the connections that had a request, in both directions, with TLS, headers and downloads. The peer is {} with brotli 5.\n\n{}",
         process::version(&Chromium::binary()?, "--version").await?,
         rig.budget(),
         Program::Nginx.describe().await?,
@@ -106,7 +106,7 @@ async fn visit(chromium: &mut Chromium, proxy: &Server, pages: &[&Page]) -> Resu
     for page in pages {
         let content = chromium.visit(&format!("https://{}/site/{}", link.address, page.name)).await?.content;
         link.settle(READING).await;
-        steps.push((link.sent() + link.received(), content));
+        steps.push((link.used(), content));
     }
     Ok(steps)
 }

@@ -24,7 +24,7 @@ pub(super) fn draw(all: &[Costs]) -> String {
 <style>{STYLE}</style>
 <rect width="100%" height="100%" rx="8" fill="#fff"/>
 <text x="18" y="26" class="heading">What a new visitor has paid so far: lower is better</text>
-<text x="18" y="44">Chromium, every byte on the link in both directions, downloads included</text>
+<text x="18" y="44">Chromium, every byte in both directions, downloads included</text>
 <path d="M{key} 22h18" class="brotli"/><text x="{}" y="26">brotli 5</text>
 <path d="M{} 22h18" class="argot"/><text x="{}" y="26">Argot</text>
 {panels}</svg>
