@@ -144,7 +144,8 @@ response = "{timeout}s"
 pause = "{timeout}s"
 connect = "{connect}s""#
     );
-    Settings { extra, ..base.clone() }
+    // Its visitors must each hold the dictionaries of every rotation.
+    Settings { extra: format!("advertise = \"always\"\nhistory = \"off\"\n{extra}"), ..base.clone() }
 }
 
 /// Each publication is learned from other samples.
