@@ -2,17 +2,14 @@
 
 use std::{rc::Rc, time::Instant};
 
-use http::{Method, Request, Response, StatusCode, header};
+use http::{Method, Request, Response, StatusCode};
 
 use crate::{
     cache::Demands,
-    coding::{
-        self, Account, Content,
-        history::{self, NewBase, Revalidation, Standing},
-    },
+    coding::{self, Advertisement, Content, Revalidation},
     http::{Body, Conditions, Failure, Fetched, Target, forwarded},
     listen::Peer,
-    observe::{LogEntry, Part, Reason, Record, Recorded},
+    observe::{LogEntry, Reason, Record, Recorded},
     origin::Ties,
     route::{self, Action, Endpoint, Router},
 };
@@ -116,43 +113,15 @@ async fn respond(
     coding::read_ahead(response.body_mut(), &offer, &content).await?;
     let load = encoders.load(response.body(), &offer, &content);
     let plan = coding::plan(&offer, &content, &dictionaries, area, &load);
-    let standing = history::standing(&plan, &response);
-    let mut account = Account::open(&plan, standing, &library.credits);
-    let due = match &mut account {
-        Some(account) => account.due(&plan, &response, encoders).await,
-        None => None,
-    };
-    let link = coding::link(&plan, &response, due);
-    let base = (standing == Standing::Eligible)
-        .then(|| NewBase::keep(&plan, &mut response, library, account.as_ref()))
-        .flatten();
-    if let Some(account) = &account {
-        account.watch(response.body_mut());
-    }
-    if standing == Standing::Private {
-        record.note_part(plan.label(plan.variant), Part::PrivatePages, response.body_mut());
-    } else if offer.is_kept_from_coding(&content) {
-        record.note_part(plan.label(None), Part::Untransformed, response.body_mut());
-    }
+    let advertisement = Advertisement::prepare(&plan, &mut response, library, encoders, record).await;
 
     // Encode.
     encoders.apply(&plan, &mut response, &conditions, record).await;
 
     // Advertise.
-    if let Some(link) = link {
-        response.headers_mut().append(header::LINK, link);
-    }
-    if due.is_some() {
-        history::forbid_revalidation(response.headers_mut());
-    }
-    if let Some(base) = &base {
-        base.announce(response.headers_mut());
-    }
+    advertisement.add_to(response.headers_mut(), &offer, record);
     if let Some(revalidation) = revalidation.filter(|_| content.not_modified) {
         revalidation.confirm(response.headers_mut(), &offer);
-    }
-    if let Some(account) = account {
-        account.close(response.body_mut(), &offer, base.as_ref());
     }
     route::worker::address(&mut response, &offer);
     tracing::debug!(

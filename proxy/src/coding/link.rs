@@ -1,7 +1,7 @@
 //! Telling a client of the dictionary that it lacks, when that will pay.
 //!
-//! A browser fetches whatever it is linked to, so the proxy keeps its [`Account`](super::Account). A client that speaks argot decides
-//! for itself, so it is linked at once and told what the dictionary costs and saves.
+//! A browser fetches whatever it is linked to, so the proxy keeps its [account](super::account). A client that speaks
+//! argot decides for itself, so it is linked at once and told what the dictionary costs and saves.
 
 use argot_config::Advertise;
 use argot_dictionaries::{Coding, DictionaryHash};
@@ -20,7 +20,7 @@ const LEAST_SAVING: f64 = 0.03;
 
 /// The `Link` for a response, only if the client will use what it downloads. The body must still be plain.
 /// `due` is the size that a browser has earned.
-pub(crate) fn link(
+pub(super) fn link(
     plan: &Plan<'_>,
     response: &Response<Body>,
     due: Option<DictionaryHash>,

@@ -4,11 +4,12 @@
 //! [`Load`](load::Load). [`Encoders::apply`] carries the plan out, and changes nothing in it.
 
 mod account;
+mod advertisement;
 mod apply;
 mod area;
 mod content;
 mod head;
-pub(crate) mod history;
+mod history;
 mod link;
 mod load;
 mod memory;
@@ -23,12 +24,12 @@ mod weights;
 mod whole;
 
 pub(crate) use self::{
-    account::Account,
+    advertisement::Advertisement,
     apply::{Encoders, read_ahead},
     area::find_area,
     content::Content,
     head::{is_variant_label, prepare_request},
-    link::link,
+    history::Revalidation,
     offer::{Offer, Policy},
     plan::plan,
 };

@@ -60,6 +60,8 @@ pub(crate) struct Offer {
     /// Who the client is as far as its address tells. It is set only where its credit may matter.
     pub(crate) by_address: ReaderKey,
     pub(crate) secure: bool,
+    /// The client has come over TLS, to the proxy or to what is in front of it.
+    pub(crate) https: bool,
     pub(super) head: bool,
     no_transform: bool,
     pub(super) policy: Policy,
@@ -68,6 +70,8 @@ pub(crate) struct Offer {
     pub(crate) follows_links: bool,
     /// A browser is loading a page into a window of its own, now, and no service worker will see the response.
     pub(super) is_plain_navigation: bool,
+    /// A browser is loading a script, an image or the like.
+    pub(super) is_for_asset: bool,
     pub(super) site: Site,
     /// A gateway in front has said who the user is. This is found out only where history may need it.
     pub(crate) names_user: bool,
@@ -101,6 +105,16 @@ pub(super) enum Site {
     Other,
 }
 
+/// What `Sec-Fetch-Dest` says that a response is for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Destination {
+    Window,
+    Frame,
+    Asset,
+    /// A script's own request, or the client does not say.
+    Other,
+}
+
 /// Who made the request, as far as RFC 9842, section 9.3.3 cares.
 #[derive(Debug)]
 pub(super) enum Initiator {
@@ -117,15 +131,9 @@ pub(super) enum Initiator {
 impl Offer {
     pub(crate) fn read(method: &Method, headers: &HeaderMap, secure: bool) -> Self {
         let mut weights = Weights::default();
-        let [
-            mut no_transform,
-            mut argot_accept,
-            mut is_document,
-            mut is_frame,
-            mut is_early,
-            mut takes_redirects,
-        ] = [false; 6];
+        let [mut no_transform, mut argot_accept, mut is_early, mut takes_redirects] = [false; 4];
         let [mut available, mut preload, mut site, mut mode] = [Field::Absent; 4];
+        let mut destination = Destination::Other;
         let (mut dictionaries, mut id, mut through_cdn) = (Field::Absent, None, false);
         // One pass costs less than looking up ten names, most of which are absent.
         for (name, line) in headers {
@@ -142,9 +150,7 @@ impl Offer {
                 "cdn-loop" => through_cdn = true,
                 "sec-fetch-site" => site.add(line),
                 "sec-fetch-mode" => mode.add(line),
-                "sec-fetch-dest" => {
-                    (is_document, is_frame) = (line == "document", line == "iframe" || line == "frame")
-                }
+                "sec-fetch-dest" => destination = Destination::read(line),
                 "sec-purpose" => is_early = true,
                 "dictionary-id" => id = DictionaryId::parse(line.as_bytes()),
                 _ => {}
@@ -155,7 +161,8 @@ impl Offer {
             Field::Once(line) => parse_available(line).ok_or(Reason::MalformedOffer),
             Field::Repeated => Err(Reason::MalformedOffer),
         };
-        let is_page_load = (is_document || is_frame) && method == Method::GET;
+        let is_page_load =
+            matches!(destination, Destination::Window | Destination::Frame) && method == Method::GET;
         let argot = ArgotOffer::read(&weights, argot_accept, preload, || held(dictionaries, headers));
         let weight = |coding| if coding == Coding::Argot { argot.weight } else { weights.of(coding) };
         let mut ranked = PREFERENCE.map(|coding| (weight(coding), coding));
@@ -167,12 +174,17 @@ impl Offer {
             id: id.filter(|_| available.is_ok()),
             by_address: ReaderKey::default(),
             secure,
+            https: false,
             head: method == Method::HEAD,
             no_transform,
             policy: Policy::default(),
             initiator: Initiator::read(site, mode, headers),
             follows_links: is_page_load && (available.is_ok() || is_chromium(headers)),
-            is_plain_navigation: is_page_load && is_document && !is_early && matches!(preload, Field::Absent),
+            is_plain_navigation: is_page_load
+                && destination == Destination::Window
+                && !is_early
+                && matches!(preload, Field::Absent),
+            is_for_asset: destination == Destination::Asset,
             site: match site.once().map(HeaderValue::as_bytes) {
                 Some(b"same-origin") => Site::SameOrigin,
                 Some(b"none") => Site::None,
@@ -241,7 +253,13 @@ impl Offer {
 
     /// The raw dictionary that the client names, if a response could be coded with it.
     pub(crate) fn raw_dictionary(&self) -> Option<DictionaryHash> {
-        self.available.ok().filter(|_| self.secure && self.obstacle().is_none() && self.delta_weight() > 0)
+        let is_usable = self.secure && self.obstacle().is_none() && self.delta_weight() > 0;
+        self.available.ok().filter(|_| is_usable && !(self.is_for_asset && self.names_page()))
+    }
+
+    /// Whether a page is being loaded by a browser that can use raw dictionaries here, and has no service worker of ours.
+    pub(super) fn is_browser_loading_page(&self) -> bool {
+        self.follows_links && self.secure && !self.accepts(Coding::Argot)
     }
 
     /// Whether the raw dictionary that the client names is an earlier page.
@@ -291,6 +309,17 @@ impl ArgotOffer {
             _ => (0, Err(Reason::NotHeld)),
         };
         Self { weight, weight_from, held, held_from: Vary::PRELOAD }
+    }
+}
+
+impl Destination {
+    fn read(line: &HeaderValue) -> Self {
+        match line.as_bytes() {
+            b"document" => Self::Window,
+            b"iframe" | b"frame" => Self::Frame,
+            b"script" | b"style" | b"image" | b"font" | b"audio" | b"video" => Self::Asset,
+            _ => Self::Other,
+        }
     }
 }
 

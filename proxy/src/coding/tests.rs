@@ -286,7 +286,7 @@ fn linked(offer: Offer, response: &str) -> Option<DictionaryHash> {
     let (dictionaries, mut head) = (dictionaries(), http::Response::default());
     *head.headers_mut() = fields::parse(response);
     let (content, area) = (Content::of(&head), dictionaries.trained.areas.current.last());
-    let link = link(&plan(&offer, &content, &dictionaries, area, &Load::default()), &head, None)?;
+    let link = link::link(&plan(&offer, &content, &dictionaries, area, &Load::default()), &head, None)?;
     link.to_str().unwrap()[22..86].parse().ok()
 }
 

@@ -46,6 +46,10 @@ impl Credits {
         left
     }
 
+    pub(crate) fn add(&self, key: ReaderKey, bytes: u32) {
+        self.set(key, self.get(key).unwrap_or(0).saturating_add(bytes));
+    }
+
     pub(crate) fn get(&self, key: ReaderKey) -> Option<u32> {
         let entry = self.slots.get()?[key.0 as usize % SLOTS].load(Relaxed);
         (entry >> 32 == key.0 >> 32).then_some(entry as u32)

@@ -21,7 +21,8 @@ pub(crate) use self::{
     history::{Bases, History},
     id::{DictionaryId, Source, Stamp, Token},
     trained::{
-        Area, Areas, Holding, Ladder, POLL_INTERVAL, Polls, Published, Rung, SharedTrained, Trained, Watcher,
+        Area, Areas, Holding, Ladder, POLL_INTERVAL, Polls, Published, Reader, Rung, SharedTrained, Trained,
+        Watcher,
     },
     versions::{VersionStore, Versions},
 };

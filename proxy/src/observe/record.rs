@@ -38,6 +38,7 @@ pub(crate) struct Record {
     pub(crate) sent: u64,
     /// The body failed after the head was ready.
     pub(crate) is_aborted: bool,
+    when_sent: Option<Box<dyn FnOnce(u64, u64)>>,
 }
 
 /// The body before it was coded.
@@ -73,6 +74,7 @@ impl Record {
             plain: Plain::AsSent,
             sent: 0,
             is_aborted: false,
+            when_sent: None,
         }
     }
 
@@ -111,6 +113,11 @@ impl Record {
         self.part = Some(part);
     }
 
+    /// Gives `count` the body's plain size and the bytes sent, when no more will be.
+    pub(crate) fn when_sent(&mut self, count: impl FnOnce(u64, u64) + 'static) {
+        self.when_sent = Some(Box::new(count));
+    }
+
     /// Follows `response` to its end.
     pub(crate) fn follow(mut self, response: Response<Body>) -> Response<Recorded> {
         self.status = Some(response.status());
@@ -135,6 +142,9 @@ impl Record {
 
 impl Drop for Record {
     fn drop(&mut self) {
+        if let Some(count) = self.when_sent.take() {
+            count(self.plain_size(), self.sent);
+        }
         if let Some(meter) = &self.meter {
             meter.count(self);
         }

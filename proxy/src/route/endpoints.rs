@@ -121,7 +121,8 @@ fn use_as_dictionary(
     offer: &Offer,
     library: &Library,
 ) -> Option<HeaderValue> {
-    let left = offer.id.map_or(0, |id| library.credits.charge(id, offer.by_address, published.rung.download));
+    let cost = published.rung.full_cost(offer.https);
+    let left = offer.id.map_or(0, |id| library.credits.charge(id, offer.by_address, cost));
     // For a narrower pattern, the dictionary that the browser has named stays in use, and keeps the credit.
     let credit = if pattern == "/*" { left } else { 0 };
     let id = (!published.is_largest && !offer.through_cdn).then(|| DictionaryId {

@@ -94,7 +94,7 @@ impl Route {
         let is_from_unwanted_worker = !self.config.worker && worker::remove_offer(request.headers_mut());
         let headers = request.headers();
         let mut offer = Offer::read(request.method(), headers, target.secure).under(policy(&self.config));
-        offer.is_from_unwanted_worker = is_from_unwanted_worker;
+        (offer.https, offer.is_from_unwanted_worker) = (target.https, is_from_unwanted_worker);
         if offer.follows_links || offer.id.is_some() && Endpoint::at(target.path.path()).is_some() {
             offer.by_address = self.library.credits.key((
                 address(headers),

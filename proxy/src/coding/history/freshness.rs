@@ -11,7 +11,7 @@ use crate::http::{
 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Freshness {
+pub(in crate::coding) enum Freshness {
     /// It may not be stored.
     Unstored,
     /// It is stored, and the browser asks before each use.

@@ -14,7 +14,7 @@ use http::{HeaderMap, HeaderValue, Response, StatusCode, header};
 
 use self::freshness::Freshness;
 pub(crate) use self::stand_in::Revalidation;
-use super::{Account, Content, Offer, offer::Site, plan::Plan};
+use super::{Content, Offer, offer::Site, plan::Plan};
 use crate::{
     http::{Body, fields},
     library::{self, Bases, Dictionary, DictionaryId, Library, Source, Stamp, Token},
@@ -28,7 +28,7 @@ const MIN_LIFETIME: Duration = Duration::from_secs(20);
 const LIFETIME_WITH_CREDIT: Duration = Duration::from_secs(2 * 24 * 60 * 60);
 
 /// A page that has been kept, which its browser has yet to be told.
-pub(crate) struct NewBase {
+pub(super) struct NewBase {
     pub(super) id: DictionaryId,
     /// For how long it must be made to look fresh, if it is not.
     lifetime: Option<Duration>,
@@ -36,16 +36,16 @@ pub(crate) struct NewBase {
 
 /// What a response is to history.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Standing {
+pub(super) enum Standing {
     /// It can be a base.
-    Eligible,
+    Eligible(Freshness),
     /// It would be with `history = "private"`.
     Private,
     Ineligible,
 }
 
 /// Whether the response can be a base.
-pub(crate) fn standing(plan: &Plan<'_>, response: &Response<Body>) -> Standing {
+pub(super) fn standing(plan: &Plan<'_>, response: &Response<Body>) -> Standing {
     let (offer, content, headers) = (plan.offer, plan.content, response.headers());
     let is_page = || {
         let is_download =
@@ -55,22 +55,20 @@ pub(crate) fn standing(plan: &Plan<'_>, response: &Response<Body>) -> Standing {
             && !is_download
             && Bases::may_hold(response.body())
     };
-    let is_fit = offer.follows_links
+    let is_fit = offer.is_browser_loading_page()
         && offer.is_plain_navigation
-        && offer.secure
         && offer.accepts(Coding::Brotli)
-        && !offer.accepts(Coding::Argot)
         && offer.obstacle_to(content).is_none()
         && is_page()
         // Ours would displace any other: a trained one, a version, or the origin's own.
         && (offer.available.is_err() || offer.names_page())
-        && !headers.contains_key(&fields::USE_AS_DICTIONARY)
-        && Freshness::of(headers, SystemTime::now()).lasts(MIN_LIFETIME);
+        && !headers.contains_key(&fields::USE_AS_DICTIONARY);
+    let freshness = is_fit.then(|| Freshness::of(headers, SystemTime::now()));
+    let Some(freshness) = freshness.filter(|it| it.lasts(MIN_LIFETIME)) else { return Standing::Ineligible };
     match setting(offer, content) {
-        _ if !is_fit => Standing::Ineligible,
         History::Off => Standing::Ineligible,
         History::Public if !content.is_for_anyone => Standing::Private,
-        _ => Standing::Eligible,
+        _ => Standing::Eligible(freshness),
     }
 }
 
@@ -78,7 +76,8 @@ pub(crate) fn standing(plan: &Plan<'_>, response: &Response<Body>) -> Standing {
 pub(super) fn check_base(offer: &Offer, content: &Content, base: Option<&Dictionary>) -> Result<(), Reason> {
     let setting = setting(offer, content);
     // The browser offers its page for every file, but a script or an image has nothing to gain from it.
-    if setting == History::Off || !content.is_html && !offer.follows_links && !offer.is_for_own_file {
+    let may_gain = !offer.is_for_asset && (content.is_html || offer.follows_links || offer.is_for_own_file);
+    if setting == History::Off || !may_gain {
         return Err(Reason::NotHeld);
     }
     let page = base.and_then(|base| base.page.as_ref());
@@ -96,38 +95,36 @@ fn setting(offer: &Offer, content: &Content) -> History {
 
 impl NewBase {
     /// Keeps an [eligible](Standing::Eligible) page, unless its reader does better to stay with the base that they have.
-    pub(crate) fn keep(
+    /// They have a `credit` if they can earn a trained dictionary.
+    pub(super) fn keep(
         plan: &Plan<'_>,
-        response: &mut Response<Body>,
+        page: &mut Body,
+        freshness: Freshness,
         library: &Library,
-        account: Option<&Account>,
+        credit: Option<u32>,
     ) -> Option<Self> {
         let Plan { offer, content, dictionaries, .. } = plan;
         let (history, now) = (library.history.as_ref()?, SystemTime::now());
         let held = dictionaries.page().filter(|_| offer.id.is_some_and(|id| !id.renewal.has_come(now)));
-        if plan.is_hurried || !history.is_better(response.body(), held.map(|held| &**held)) {
+        if plan.is_hurried || !history.is_better(page, held.map(|held| &**held)) {
             return None;
         }
         let source = if content.is_for_anyone { Source::PublicPage } else { Source::PrivatePage };
         let token = if content.is_for_anyone { None } else { Some(Token::draw(source)?) };
-        history.keep(response.body_mut(), token);
+        history.keep(page, token);
 
-        let (fresh_for, lifetime) = match Freshness::of(response.headers(), now) {
+        let (fresh_for, lifetime) = match freshness {
             Freshness::For(time) => (time, None),
-            _ => (
-                Bases::LIFETIME,
-                Some(if account.is_some() { LIFETIME_WITH_CREDIT } else { Bases::LIFETIME }),
-            ),
+            _ => {
+                (Bases::LIFETIME, Some(if credit.is_some() { LIFETIME_WITH_CREDIT } else { Bases::LIFETIME }))
+            }
         };
         let renewal = Stamp::at(now + fresh_for.min(Bases::LIFETIME) / 2);
-        Some(Self {
-            id: DictionaryId { source, renewal, credit: account.map_or(0, |account| account.credit), token },
-            lifetime,
-        })
+        Some(Self { id: DictionaryId { source, renewal, credit: credit.unwrap_or(0), token }, lifetime })
     }
 
     /// Tells the browser, in the head of the coded response.
-    pub(crate) fn announce(&self, response: &mut HeaderMap) {
+    pub(super) fn announce(&self, response: &mut HeaderMap) {
         response.extend(
             library::use_as_dictionary("/*", Some(self.id)).map(|it| (fields::USE_AS_DICTIONARY.clone(), it)),
         );
@@ -150,7 +147,7 @@ pub(super) fn keep_from_shared_caches(response: &mut HeaderMap) {
 
 /// A browser follows a link each time that it shows the page, even after a 304. Once it had a larger size, that would
 /// bring the smaller one back. So a page with such a link loses its validators, but not a lifetime that they gave it.
-pub(crate) fn forbid_revalidation(page: &mut HeaderMap) {
+pub(super) fn forbid_revalidation(page: &mut HeaderMap) {
     let now = SystemTime::now();
     let before = Freshness::of(page, now);
     fields::remove_where(page, |name| matches!(name, "etag" | "last-modified"));

@@ -15,6 +15,9 @@ use crate::observe::Kind;
 const ALLOWANCE: f64 = 0.025;
 /// About what the link, the request for a dictionary and its response's head cost.
 const OVERHEAD: u32 = 400;
+/// Chromium fetches a dictionary without credentials, and so on a connection of its own. This is about what a full TLS
+/// handshake costs it, with a public certificate's chain.
+const HANDSHAKE: u32 = 5000;
 
 /// A dictionary lasts for a month, and serves the first page of later visits too. So one that is clearly better, by
 /// this share, is expected to serve at least this many pages.
@@ -49,6 +52,27 @@ pub(crate) enum Holding {
     History,
     /// One of this ladder's rungs, or of one that it has replaced.
     Rung(Rung),
+}
+
+/// A browser at the start of a page load.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Reader {
+    pub(crate) holding: Holding,
+    pub(crate) credit: u32,
+    /// The figures are of public pages, so for one who reads others only their own past counts.
+    pub(crate) reads_public: bool,
+    pub(crate) over_tls: bool,
+}
+
+impl Rung {
+    /// The most that a browser pays for it.
+    pub(crate) fn full_cost(&self, over_tls: bool) -> u32 {
+        self.download.saturating_add(overhead(over_tls))
+    }
+}
+
+fn overhead(over_tls: bool) -> u32 {
+    OVERHEAD + if over_tls { HANDSHAKE } else { 0 }
 }
 
 impl Ladder {
@@ -128,9 +152,9 @@ impl Ladder {
         (brotli * (1.0 + ALLOWANCE) - sent as f64) as u32
     }
 
-    /// The rung that a reader with this `credit` should fetch now, if any. The figures are of public pages, so for one
-    /// who reads others only their own past counts.
-    pub(crate) fn due(&self, holding: Holding, credit: u32, reads_public: bool) -> Option<&Rung> {
+    /// The rung that a reader should fetch now, if any.
+    pub(crate) fn due(&self, reader: &Reader) -> Option<&Rung> {
+        let Reader { holding, credit, reads_public, .. } = *reader;
         let share = self.share(holding);
         let read = f64::from(credit) / (1.0 + ALLOWANCE - share.min(1.0));
         // History follows a reader wherever they go, and there is no way back to it.
@@ -138,9 +162,9 @@ impl Ladder {
         let gain = |rung: &Rung| {
             let is_clear = reads_public && rung.share <= share * (1.0 - CLEAR_GAIN);
             let ahead = if is_clear { ahead.max(LEAST_PAGES * self.page) } else { ahead };
-            ahead * (share - rung.share) - f64::from(self.cost(holding, rung))
+            ahead * (share - rung.share) - f64::from(self.cost(reader, rung))
         };
-        let affordable = || self.above(holding).iter().filter(|rung| self.cost(holding, rung) <= credit);
+        let affordable = || self.above(holding).iter().filter(|rung| self.cost(reader, rung) <= credit);
         let best = affordable().filter(|rung| gain(rung) >= 0.0).max_by(|a, b| gain(a).total_cmp(&gain(b)));
         // A dictionary that has retired will soon be gone, so its successor need not be any better.
         best.or_else(|| affordable().next().filter(|_| self.has_replaced(holding)))
@@ -151,7 +175,8 @@ impl Ladder {
     }
 
     /// About what it costs a reader to get `rung`.
-    fn cost(&self, holding: Holding, rung: &Rung) -> u32 {
+    fn cost(&self, reader: &Reader, rung: &Rung) -> u32 {
+        let holding = reader.holding;
         let bytes = match holding {
             Holding::History => rung.from_page,
             Holding::Rung(_) if !self.has_replaced(holding) => {
@@ -160,7 +185,7 @@ impl Ladder {
             }
             _ => rung.download,
         };
-        bytes.saturating_add(OVERHEAD)
+        bytes.saturating_add(overhead(reader.over_tls))
     }
 
     pub(crate) fn rung(&self, hash: DictionaryHash) -> Option<&Rung> {
@@ -210,32 +235,38 @@ mod tests {
     }
 
     /// The share of brotli's bytes after each page, and what the reader holds in the end.
-    fn read(ladder: &Ladder, mut holding: Holding, pages: u32) -> (Vec<f64>, Holding) {
-        let (mut credit, mut spent, mut shares) = (0, 0, Vec::new());
+    fn read(ladder: &Ladder, holding: Holding, over_tls: bool, pages: u32) -> (Vec<f64>, Holding) {
+        let mut reader = Reader { holding, credit: 0, reads_public: true, over_tls };
+        let (mut spent, mut shares) = (0, Vec::new());
         for page in 1..=pages {
-            let (sent, due) = ((4000.0 * ladder.share(holding)) as u32, ladder.due(holding, credit, true));
-            (credit, spent) = (credit + ladder.earning(holding, 20_000, sent.into()), spent + sent);
+            let (sent, due) = ((4000.0 * ladder.share(reader.holding)) as u32, ladder.due(&reader));
+            reader.credit += ladder.earning(reader.holding, 20_000, sent.into());
+            spent += sent;
             if let Some(rung) = due {
-                let cost = ladder.cost(holding, rung);
-                (credit, spent, holding) = (credit - cost, spent + cost, Holding::Rung(*rung));
+                let cost = ladder.cost(&reader, rung);
+                (reader.credit, spent, reader.holding) =
+                    (reader.credit - cost, spent + cost, Holding::Rung(*rung));
             }
             shares.push(f64::from(spent) / f64::from(4000 * page));
         }
-        (shares, holding)
+        (shares, reader.holding)
     }
 
     #[test]
     fn a_size_that_history_beats_is_never_fetched() {
         let ladder = ladder(1000, &[3000, 2000, 1100]);
-        assert!(matches!(read(&ladder, Holding::History, 5000).1, Holding::History));
+        assert!(matches!(read(&ladder, Holding::History, false, 5000).1, Holding::History));
     }
 
     #[test]
     fn the_holder_of_a_retired_size_gets_its_successor_once_the_credit_covers_it() {
         let ladder = ladder(2400, &[3000, 2000, 1500]);
         let old = Holding::Rung(Rung { hash: [9; 32].into(), ..ladder.rungs[1] });
-        let due = |credit| ladder.due(old, credit, true).map(|rung| rung.download);
-        assert_eq!([8000, 8400, 200_000].map(due), [None, Some(8000), Some(32_000)]);
+        for (over_tls, cost) in [(false, 8400), (true, 13_400)] {
+            let reader = |credit| Reader { holding: old, credit, reads_public: true, over_tls };
+            let due = |credit| ladder.due(&reader(credit)).map(|rung| rung.download);
+            assert_eq!([cost - 1, cost, 200_000].map(due), [None, Some(8000), Some(32_000)]);
+        }
     }
 
     proptest! {
@@ -246,10 +277,11 @@ mod tests {
             gains in prop::collection::vec(100..700_u64, 1..5),
             history in 0..1000_u64,
             has_history: bool,
+            over_tls: bool,
         ) {
             let coded: Vec<_> = gains.iter().scan(4000, |coded, gain| { *coded -= gain; Some(*coded) }).collect();
             let ladder = ladder((coded[coded.len() - 1] + 100 + history).min(4000), &coded);
-            let (shares, held) = read(&ladder, if has_history { Holding::History } else { Holding::Nothing }, 10_000);
+            let (shares, held) = read(&ladder, if has_history { Holding::History } else { Holding::Nothing }, over_tls, 20_000);
             prop_assert!(shares.iter().all(|&share| share <= 1.0 + ALLOWANCE));
             prop_assert!(matches!(held, Holding::Rung(held) if held.hash == ladder.largest().hash));
         }

@@ -18,7 +18,7 @@ use argot_store::{DICTIONARY_LIFETIME, Pattern, Route, Sizes};
 
 pub(crate) use self::{
     areas::{Area, Areas},
-    ladder::{Holding, Ladder, Rung},
+    ladder::{Holding, Ladder, Reader, Rung},
     watcher::{POLL_INTERVAL, Polls, Watcher},
 };
 use crate::{
