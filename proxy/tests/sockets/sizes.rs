@@ -96,6 +96,22 @@ async fn a_reader_moves_from_history_to_the_largest_size_by_deltas_and_stays() {
 }
 
 #[tokio::test]
+async fn over_https_a_download_waits_until_its_handshake_is_paid_for_too() {
+    let mut read_before = Vec::new();
+    for behind_tls in [false, true] {
+        let (mut config, _folder) = site(area()).await;
+        config.listeners[0].behind_tls = behind_tls;
+        let (proxy, mut browser) = (Running::start(config).await, Browser::default());
+        while browser.downloads.is_empty() {
+            read(&mut browser, &proxy, 1, NO_STORE).await;
+        }
+        read_before.push(browser.brotli);
+    }
+    // With no history, a reader earns a fortieth of what they read.
+    assert!(read_before[1] - read_before[0] > 40 * 4500, "{read_before:?}");
+}
+
+#[tokio::test]
 async fn without_history_a_reader_begins_with_the_smallest_size() {
     for (history, fields) in [(None, NO_STORE), (Some(History::Off), ""), (None, "cookie: user=alice")] {
         let (mut config, _folder) = site(area()).await;

@@ -53,41 +53,41 @@ fn build(dictionary: &[u8]) -> Box<[u32]> {
         let hashed = u64::from_le_bytes(*window) & ((1 << HASH_BITS) - 1);
         (hashed.wrapping_mul(MULTIPLIER) >> (64 - bits)) as usize
     };
-    let mut counts = vec![0_u8; buckets];
-    for window in dictionary.array_windows() {
+    // A position's rank is how many later ones share its bucket.
+    let (mut counts, mut ranks) = (vec![0_u8; buckets], vec![0_u8; dictionary.len()]);
+    for (rank, window) in ranks.iter_mut().zip(dictionary.array_windows()).rev() {
         let count = &mut counts[bucket_of(window)];
+        *rank = *count;
         *count += u8::from(*count < BUCKET_LIMIT);
     }
 
-    // Where each bucket's next item goes.
-    let (mut next, mut heads, mut items) = (vec![0_u32; buckets], vec![EMPTY; buckets], 0);
-    let mut slot_starts = Vec::with_capacity(slots);
-    for slot in 0..slots {
-        let start = items;
-        slot_starts.push(start);
-        for bucket in (slot..buckets).step_by(slots) {
-            heads[bucket] = if counts[bucket] > 0 { (items - start) as u16 } else { EMPTY };
-            next[bucket] = items;
-            items += u32::from(counts[bucket]);
+    let (mut heads, mut slot_starts, mut items) = (vec![EMPTY; buckets], vec![0_u32; slots], 0);
+    for (heads, counts) in heads.chunks_mut(slots).zip(counts.chunks(slots)) {
+        for ((head, &count), filled) in heads.iter_mut().zip(counts).zip(&mut slot_starts) {
+            *head = if count > 0 { *filled as u16 } else { EMPTY };
+            *filled += u32::from(count);
         }
+    }
+    for start in &mut slot_starts {
+        (*start, items) = (items, items + *start);
     }
 
     let address = dictionary.as_ptr().expose_provenance().to_ne_bytes();
     let first_item = HEADER_WORDS + slots + buckets / 2;
     let mut table = Vec::with_capacity(first_item + items as usize + address.len() / 4);
     table.extend([MAGIC, items, dictionary.len() as u32, HASH_BITS, bits, bits - BUCKETS_PER_SLOT_BITS]);
-    table.extend(slot_starts);
+    table.extend(&slot_starts);
     table.extend(heads.as_chunks().0.iter().map(|pair: &[u16; 2]| {
         let [[a, b], [c, d]] = pair.map(u16::to_ne_bytes);
         u32::from_ne_bytes([a, b, c, d])
     }));
     table.resize(first_item + items as usize, 0);
     let chains = &mut table[first_item..];
-    for (position, window) in dictionary.array_windows().enumerate().rev() {
-        let bucket = bucket_of(window);
-        if let Some(left) = counts[bucket].checked_sub(1) {
-            chains[next[bucket] as usize] = position as u32 | if left == 0 { LAST } else { 0 };
-            (counts[bucket], next[bucket]) = (left, next[bucket] + 1);
+    for ((position, window), &rank) in (0..).zip(dictionary.array_windows()).zip(&ranks) {
+        if rank < BUCKET_LIMIT {
+            let bucket = bucket_of(window);
+            let item = slot_starts[bucket & (slots - 1)] + u32::from(heads[bucket]) + u32::from(rank);
+            chains[item as usize] = position | if rank + 1 == counts[bucket] { LAST } else { 0 };
         }
     }
     table.extend(address.as_chunks().0.iter().map(|&word| u32::from_ne_bytes(word)));

@@ -9,6 +9,8 @@ const WORDS: usize = (1 << BITS) / 64;
 
 /// A page that has less than this share of its strings from the base is of another kind.
 const LEAST_SHARED: f64 = 0.1;
+/// A new base costs headers and an index, so it must have this many times the strings of the old.
+const RICHER: f64 = 1.1;
 
 /// One bit for each noted string.
 pub(in crate::library) struct Sketch(Box<[u64; WORDS]>);
@@ -35,7 +37,7 @@ impl Sketch {
         let [own, held] = [self, base].map(|sketch| count(&mut sketch.0.iter().copied()));
         let both = count(&mut self.0.iter().zip(&*base.0).map(|(own, held)| own & held));
         let by_chance = own * held / f64::from(1 << BITS);
-        own > held || both - by_chance < LEAST_SHARED * (own - by_chance)
+        own > RICHER * held || both - by_chance < LEAST_SHARED * (own - by_chance)
     }
 }
 
@@ -53,7 +55,8 @@ mod tests {
     fn a_richer_page_is_better_and_so_is_one_of_another_kind() {
         let base = Sketch::of((text(0, 300) + &text(1, 300)).as_bytes());
         for (page, expected) in [
-            (text(0, 300) + &text(2, 400), true),
+            (text(0, 300) + &text(2, 450), true),
+            (text(0, 300) + &text(2, 320), false),
             (text(0, 300) + &text(2, 200), false),
             (text(0, 300).repeat(9), false),
             (text(3, 200), true),
