@@ -5,7 +5,7 @@ evaluation_interval: 4m
 tests:
   - name: a proxy that has gone, and another program
     input_series:
-      - { series: 'up{job="j", instance="a"}', values: 1x4 0x30 }
+      - { series: 'up{job="j", instance="a"}', values: 1x4 0x3000 }
       - { series: 'argot_build_info{job="j", instance="a"}', values: 1x4 stale }
       - { series: 'up{job="j", instance="other"}', values: 0x35 }
     interval: 1m
@@ -13,6 +13,11 @@ tests:
       - { alertname: ArgotDown, eval_time: 4m, exp_alerts: [] }
       - alertname: ArgotDown
         eval_time: 20m
+        exp_alerts:
+          - exp_labels: { job: j, instance: a, severity: critical }
+            exp_annotations: { summary: "a cannot be scraped. Check that Argot runs, and that the token is right." }
+      - alertname: ArgotDown
+        eval_time: 2d
         exp_alerts:
           - exp_labels: { job: j, instance: a, severity: critical }
             exp_annotations: { summary: "a cannot be scraped. Check that Argot runs, and that the token is right." }

@@ -2,8 +2,11 @@
 groups:
   - name: argot
     rules:
+      # A target is known to be Argot by its metrics, or, once those are a day old, by this alert itself.
       - alert: ArgotDown
-        expr: up == 0 and on (job, instance) max_over_time(argot_build_info[1d])
+        expr: |
+          up == 0 and on (job, instance)
+            (max_over_time(argot_build_info[1d]) or max_over_time(ALERTS{alertname="ArgotDown"}[1d]))
         for: 2m
         labels: { severity: critical }
         annotations:
