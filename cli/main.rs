@@ -8,6 +8,7 @@ mod learning;
 mod log;
 mod output;
 mod progress;
+mod reloads;
 mod signals;
 mod table;
 #[cfg(test)]

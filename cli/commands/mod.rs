@@ -7,6 +7,8 @@ mod demo;
 mod dictionaries;
 mod encode;
 mod get;
+#[cfg(target_os = "linux")]
+mod reload;
 mod serve;
 mod train;
 mod validate;
@@ -20,6 +22,8 @@ pub(crate) enum Command {
     Demo(demo::Demo),
     Serve(serve::Serve),
     Validate(validate::Validate),
+    #[cfg(target_os = "linux")]
+    Reload(reload::Reload),
     Train(train::Train),
     Encode(encode::Encode),
     Decode(decode::Decode),
@@ -37,6 +41,8 @@ impl Command {
             Self::Demo(demo) => block_on(demo.run()),
             Self::Serve(serve) => block_on(serve.run()),
             Self::Validate(validate) => validate.run(),
+            #[cfg(target_os = "linux")]
+            Self::Reload(reload) => block_on(reload.run()),
             Self::Train(train) => block_on(train.run()),
             Self::Encode(encode) => encode.run(),
             Self::Decode(decode) => decode.run(),

@@ -52,6 +52,30 @@ fn sighup_takes_a_good_file_and_refuses_a_bad_one() {
     assert_eq!(request(&page, &[]).status(), 200);
 }
 
+#[cfg(target_os = "linux")]
+#[test]
+fn reload_fails_when_the_proxy_refuses_a_file_that_is_valid() {
+    let (site, taken) = (Site::new(), TcpListener::bind("127.0.0.1:0").unwrap());
+    site.write("a.toml", config("http://127.0.0.1:1", "threads = 1"));
+    let proxy = site.start("serve --config a.toml");
+    proxy.stderr.word_after("listening on ");
+    let reload = format!("reload {}", proxy.id());
+
+    let listener = format!("[[listener]]\naddress = '{}'", taken.local_addr().unwrap());
+    for (more, cause) in
+        [(&listener[..], "the port is in use"), ("log.access = 'gone/a.log'", "the access log")]
+    {
+        site.write("a.toml", config("http://127.0.0.1:1", more));
+        site.run("validate a.toml").succeeded();
+        site.run(&reload).failed_with(cause);
+    }
+    site.write("a.toml", config("http://127.0.0.1:1", "threads = 2"));
+    let said = String::from_utf8(site.run(&reload).succeeded().stdout).unwrap();
+    assert!(said.starts_with("`threads` keeps its old value") && said.contains("\nreloaded; "), "{said}");
+    proxy.terminate();
+    site.run(&reload).failed_with("takes no request to reload");
+}
+
 #[test]
 fn sigterm_lets_a_request_finish_and_logs_it() {
     let (site, origin) = (Site::new(), TcpListener::bind("127.0.0.1:0").unwrap());

@@ -14,7 +14,7 @@ use crate::{
     allocator,
     learning::{self, Job, Learning},
     log::Log,
-    output, signals,
+    output, reloads, signals,
 };
 
 /// The listeners, the logs and the store need files too.
@@ -93,7 +93,7 @@ Examples:
 
 impl Serve {
     pub(crate) async fn run(self) -> Result<()> {
-        let (stop, mut reloads) = (signals::stop()?, signals::reloads()?);
+        let (stop, mut reloads) = (signals::stop()?, reloads::requests()?);
         let config = self.config()?;
         let jobs = Job::all(&config)?;
         let log = Log::start(&config.log);
@@ -125,11 +125,13 @@ impl Serve {
         let reloader = proxy.reloader();
         let stopping = async {
             let reloading = async {
-                while reloads.recv().await.is_some() {
-                    if let Err(error) = self.reload(&reloader, &log, &mut learning).await {
+                while let Some(asker) = reloads.recv().await {
+                    let outcome = self.reload(&reloader, &log, &mut learning).await.map_err(|error| {
                         let error = output::one_line(output::with_causes(error.as_ref()));
-                        tracing::error!("not reloaded, so nothing has changed: {error}");
-                    }
+                        format!("not reloaded, so nothing has changed: {error}")
+                    });
+                    outcome.as_ref().err().into_iter().for_each(|line| tracing::error!("{line}"));
+                    let _ = asker.send(outcome);
                 }
             };
             tokio::select! {
@@ -167,7 +169,8 @@ impl Serve {
         Ok(config)
     }
 
-    async fn reload(&self, reloader: &Reloader, log: &Log, learning: &mut Learning) -> Result<()> {
+    /// Returns what it has logged.
+    async fn reload(&self, reloader: &Reloader, log: &Log, learning: &mut Learning) -> Result<String> {
         // Off this thread, which goes on accepting while the file is read.
         let arguments = self.clone();
         let config = tokio::task::spawn_blocking(move || arguments.config()).await??;
@@ -175,11 +178,12 @@ impl Serve {
         let reloaded = reloader.reload(config.clone()).await?;
         learning.follow(jobs);
         log.set_level(config.log.level);
-        for key in reloaded.needs_restart {
-            tracing::warn!("`{key}` keeps its old value until a restart");
-        }
-        tracing::info!("reloaded; {}", listening(&config, &reloaded.addresses).join(", "));
-        Ok(())
+        let kept =
+            reloaded.needs_restart.iter().map(|key| format!("`{key}` keeps its old value until a restart"));
+        let warnings: Vec<_> = kept.inspect(|line| tracing::warn!("{line}")).collect();
+        let line = format!("reloaded; {}", listening(&config, &reloaded.addresses).join(", "));
+        tracing::info!("{line}");
+        Ok([warnings, vec![line]].concat().join("\n"))
     }
 }
 
