@@ -69,6 +69,7 @@ impl Train {
         let store = self.store.as_ref().map(Store::open).transpose()?;
         if let Some(store) = &store {
             store.catalogue().await?;
+            store.check_writes().await?;
         }
         if let Some(name) = &self.out {
             prepare_out(name)?;

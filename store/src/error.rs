@@ -60,6 +60,12 @@ pub enum StoreError {
     /// A large body cannot be read or written.
     #[error(transparent)]
     Body(#[from] BodyError),
+    /// The server overwrites an object that it was asked only to create.
+    #[error(
+        "the store {0} ignores conditional writes, so writers would undo each other's work; use a server that has them, \
+         or set ARGOT_SINGLE_WRITER=true if one proxy alone uses the store"
+    )]
+    Unconditional(String),
     /// Other writers took every generation that this one tried.
     #[error("the store keeps changing under other writers; try again")]
     Contended,

@@ -2,6 +2,9 @@
 //!
 //! Each writes entries under names of its own, which begin with the time, and all list the recent ones.
 //! So no writer waits for another. Only the listing depends on clocks, and it allows them [`CLOCK_ERROR`].
+//!
+//! A bucket charges twelve times as much for a listing as for a look at one object. So there a writer also replaces
+//! the [`BEACON`], and readers list when they see that it has changed.
 
 use std::{
     collections::BTreeSet,
@@ -9,12 +12,15 @@ use std::{
 };
 
 use futures_util::{StreamExt, TryStreamExt, future, stream};
-use object_store::path::Path as Key;
+use object_store::{ObjectMeta, path::Path as Key};
 use serde::{Deserialize, Serialize};
 
 use crate::{BodyHead, BodyKey, Store, StoreError, UrlHash, bodies::nanoseconds};
 
 const JOURNAL: &str = "journal";
+const BEACON: &str = "journal-beacon";
+/// The longest time between listings, since a proxy of an older version leaves the beacon alone.
+const MAX_UNLISTED: Duration = Duration::from_secs(60);
 const VERSION: u32 = 1;
 /// How far an entry's name may be behind a reader's clock when the entry appears.
 const CLOCK_ERROR: Duration = Duration::from_secs(30);
@@ -81,12 +87,14 @@ pub struct Journal {
     read_at: SystemTime,
     /// The entries that a listing would still show, and that need no reading.
     seen: BTreeSet<Key>,
+    /// The beacon as it was just before that reading, if there has been one.
+    beacon: Option<Option<ObjectMeta>>,
 }
 
 impl Store {
     /// The journal, from a little before now.
     pub fn journal(&self) -> Journal {
-        Journal { store: self.clone(), read_at: SystemTime::now(), seen: BTreeSet::new() }
+        Journal { store: self.clone(), read_at: SystemTime::now(), seen: BTreeSet::new(), beacon: None }
     }
 
     /// Deletes the entries that every reader has had time to see.
@@ -104,7 +112,12 @@ impl Journal {
         let key = Key::from(format!("{}-{suffix:016x}.json", first_key_at(SystemTime::now())));
         let entry = serde_json::to_vec(&Entry::of(news)).map_err(|error| self.store.failed(error))?;
         self.seen.insert(key.clone());
-        self.store.write(&key, entry.into()).await
+        self.store.write(&key, entry.into()).await?;
+        if self.store.is_local() {
+            Ok(())
+        } else {
+            self.store.write(&BEACON.into(), key.to_string().into()).await
+        }
     }
 
     /// Whether entries may have been deleted before this reader saw them.
@@ -116,6 +129,13 @@ impl Journal {
     /// the next call goes on from there. An entry that cannot be understood is skipped.
     pub async fn read(&mut self, mut hear: impl FnMut(News)) -> Result<(), StoreError> {
         let (now, store) = (SystemTime::now(), &self.store);
+        let beacon = if store.is_local() { None } else { Some(store.look_at(&BEACON.into()).await?) };
+        if beacon.is_some()
+            && beacon == self.beacon
+            && self.read_at.elapsed().is_ok_and(|it| it < MAX_UNLISTED)
+        {
+            return Ok(());
+        }
         let start = first_key_at(self.read_at.min(now) - CLOCK_ERROR);
         self.seen = self.seen.split_off(&start);
         let listing = store.objects.list_with_offset(Some(&JOURNAL.into()), &start);
@@ -128,7 +148,7 @@ impl Journal {
             entry.filter(|entry| entry.version == VERSION).into_iter().for_each(|entry| hear(entry.news()));
             self.seen.insert(key);
         }
-        self.read_at = now;
+        (self.read_at, self.beacon) = (now, beacon);
         Ok(())
     }
 }

@@ -10,6 +10,8 @@
 //! schedules/<name>/…           when `--learn` last trained, in generations too
 //! bodies/<key>/…               a large cached body: its manifest, in generations, and its blocks
 //! journal/<time>-<random>.json what one proxy has purged or stored
+//! journal-beacon               in a bucket: changes after each entry of the journal
+//! probe                        in a bucket: empty, and shows that writes can be conditional
 //! ```
 //!
 //! A generation is created only if absent, and only after the dictionaries that it names. So

@@ -7,7 +7,12 @@ use futures_util::{Stream, StreamExt};
 use object_store::{ListResult, ObjectMeta, ObjectStoreExt, PutMode, path::Path as Key};
 use tokio::task::spawn_blocking;
 
-use crate::{Store, StoreError, s3::Fault};
+use crate::{
+    Store, StoreError,
+    s3::{self, Fault},
+};
+
+const PROBE: &str = "probe";
 
 impl Store {
     /// An object's bytes, if it exists. No more than the limit is read, so a larger one counts as damaged.
@@ -15,6 +20,15 @@ impl Store {
         match self.objects.get(key).await {
             Ok(object) if object.meta.size > Self::MAX_OBJECT_SIZE => Ok(Some(Bytes::new())),
             Ok(object) => object.bytes().await.map(Some).map_err(|error| self.failed(error)),
+            Err(object_store::Error::NotFound { .. }) => Ok(None),
+            Err(error) => Err(self.failed(error)),
+        }
+    }
+
+    /// What is known of an object, if it exists, in one request of the cheapest kind.
+    pub(crate) async fn look_at(&self, key: &Key) -> Result<Option<ObjectMeta>, StoreError> {
+        match self.objects.head(key).await {
+            Ok(object) => Ok(Some(object)),
             Err(object_store::Error::NotFound { .. }) => Ok(None),
             Err(error) => Err(self.failed(error)),
         }
@@ -53,6 +67,24 @@ impl Store {
 
     /// Writes an object only if it is absent, and returns whether it was.
     pub(crate) async fn create(&self, key: &Key, bytes: Bytes) -> Result<bool, StoreError> {
+        self.check_writes().await?;
+        self.create_unchecked(key, bytes).await
+    }
+
+    /// Finds out, once, whether the store refuses to create an object that exists. Some servers, such as Google Cloud
+    /// Storage, overwrite it, and then one of two writers loses its work unnoticed. That is [`StoreError::Unconditional`].
+    pub async fn check_writes(&self) -> Result<(), StoreError> {
+        let probe = Key::from(PROBE);
+        let create = || self.create_unchecked(&probe, Bytes::new());
+        let test = || async { Ok::<_, StoreError>(!create().await? || !create().await?) };
+        if self.is_local() || s3::has_single_writer() || *self.is_conditional.get_or_try_init(test).await? {
+            Ok(())
+        } else {
+            Err(StoreError::Unconditional(self.location.to_string()))
+        }
+    }
+
+    async fn create_unchecked(&self, key: &Key, bytes: Bytes) -> Result<bool, StoreError> {
         match self.objects.put_opts(key, bytes.into(), PutMode::Create.into()).await {
             Ok(_) => Ok(true),
             Err(object_store::Error::AlreadyExists { .. }) => Ok(false),

@@ -33,9 +33,19 @@ pub(crate) fn open(url: &str) -> Result<PrefixStore<AmazonS3>, String> {
     let variables =
         env::vars_os().filter_map(|(name, value)| name.into_string().ok().zip(value.into_string().ok()));
     let builder = configure(variables)?.with_bucket_name(bucket).with_retry(RETRIES);
-    let connector = Connector { authorities: authorities()? };
+    let tries_imdsv1 = builder.get_config_value(&Setting::ImdsV1Fallback).is_some_and(|value| is_yes(&value));
+    let connector = Connector { authorities: authorities()?, tries_imdsv1 };
     let objects = builder.with_http_connector(connector).build().map_err(|error| error.to_string())?;
     Ok(PrefixStore::new(objects, prefix))
+}
+
+/// Whether the operator has said that no two processes write to the store at once.
+pub(crate) fn has_single_writer() -> bool {
+    env::var("ARGOT_SINGLE_WRITER").is_ok_and(|value| is_yes(&value))
+}
+
+fn is_yes(value: &str) -> bool {
+    ["true", "1", "yes", "on"].iter().any(|yes| value.trim().eq_ignore_ascii_case(yes))
 }
 
 /// The URL without the parts in which people put secrets.

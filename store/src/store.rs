@@ -10,9 +10,8 @@ use std::{
 
 use argot_dictionaries::{DictionaryHash, Level, Method};
 use bytes::Bytes;
-use object_store::{
-    ObjectMeta, ObjectStore, ObjectStoreExt, local::LocalFileSystem, path::Path as Key, prefix::PrefixStore,
-};
+use object_store::{ObjectMeta, ObjectStore, local::LocalFileSystem, path::Path as Key, prefix::PrefixStore};
+use tokio::sync::OnceCell;
 
 use crate::{
     Area, Catalogue, NewArea, Requests, StoreError,
@@ -33,6 +32,7 @@ pub struct Store {
     pub(crate) folder: Option<PathBuf>,
     pub(crate) location: Arc<str>,
     pub(crate) tallies: Arc<Tallies>,
+    pub(crate) is_conditional: Arc<OnceCell<bool>>,
 }
 
 /// A dictionary that has been checked against its hash.
@@ -73,7 +73,13 @@ impl Store {
 
     fn new(objects: impl ObjectStore, folder: Option<PathBuf>, location: &str) -> Self {
         let tallies = Arc::<Tallies>::default();
-        Self { objects: tallies.counting(objects), folder, location: location.into(), tallies }
+        Self {
+            objects: tallies.counting(objects),
+            folder,
+            location: location.into(),
+            tallies,
+            is_conditional: Arc::default(),
+        }
     }
 
     /// The requests that it and its clones have made, for each operation.
@@ -94,11 +100,7 @@ impl Store {
     /// Whether the catalogue has moved on from `generation`, in one request of the cheapest kind. It is for those who
     /// ask often: the answer is no again once the next generation has been pruned.
     pub async fn has_generation_after(&self, generation: u64) -> Result<bool, StoreError> {
-        match self.objects.head(&self.generations().key(generation.saturating_add(1))).await {
-            Ok(_) => Ok(true),
-            Err(object_store::Error::NotFound { .. }) => Ok(false),
-            Err(error) => Err(self.failed(error)),
-        }
+        Ok(self.look_at(&self.generations().key(generation.saturating_add(1))).await?.is_some())
     }
 
     /// The dictionary with this hash. A lost or damaged download is made afresh, at the quick level.

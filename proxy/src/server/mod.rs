@@ -65,6 +65,7 @@ pub struct Reloaded {
 impl Proxy {
     /// Listens, loads the published dictionaries and starts the serving threads. A store that cannot
     /// be read, or is slow, is reported in the log and tried again, since the site can be served without it.
+    /// One that ignores conditional writes is refused.
     pub async fn bind(config: Config) -> Result<Self, StartError> {
         let watcher = config.store.as_ref().map(Store::open).transpose()?.map(Watcher::start);
         let setup = Arc::new(Setup::new(config, None)?);
@@ -84,7 +85,8 @@ impl Proxy {
         });
         let admin = admin.transpose()?;
         if let Some(watcher) = &watcher {
-            tokio::join!(watcher.follow(setup.dictionaries()), setup.shared.cache.follow_store());
+            let following = (watcher.follow(setup.dictionaries()), setup.shared.cache.follow_store());
+            tokio::join!(watcher.check_store(), following.0, following.1).0?;
         }
 
         let mut threads = Vec::new();

@@ -33,12 +33,28 @@ impl Fault {
             .of_kind(kind)
     }
 
+    /// From STS, or from the metadata service of a container or an instance.
+    pub(super) fn credentials_refused(server: &str, status: StatusCode, body: &str) -> HttpError {
+        let code = code(status, body);
+        let (kind, remedy) = match (status.as_u16(), code) {
+            (408 | 429 | 500.., _) | (_, "Throttling" | "IDPCommunicationError") => {
+                (HttpErrorKind::Request, "try again later")
+            }
+            (_, "InvalidIdentityToken" | "ExpiredTokenException" | "ExpiredToken") => {
+                (HttpErrorKind::Unknown, "check the token in AWS_WEB_IDENTITY_TOKEN_FILE")
+            }
+            _ => (
+                HttpErrorKind::Unknown,
+                "give the machine a role that it may assume, or set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY",
+            ),
+        };
+        Self(format!("{server} was asked for credentials, and answered {} {code}; {remedy}", status.as_u16()))
+            .of_kind(kind)
+    }
+
     /// `None` if the answer is about the object, and so for the caller to judge.
     pub(super) fn refusal(status: StatusCode, body: &str) -> Option<HttpError> {
-        let code = body.split_once("<Code>").and_then(|(_, rest)| rest.split_once('<'));
-        let code = code.map(|(code, _)| code).filter(|code| code.len() < 64 && super::is_name(code));
-        let (mut kind, code) =
-            (HttpErrorKind::Unknown, code.or(status.canonical_reason()).unwrap_or_default());
+        let (mut kind, code) = (HttpErrorKind::Unknown, code(status, body));
         let remedy = match (status.as_u16(), code) {
             (_, "NoSuchBucket") => "create the bucket, or check its name",
             (304 | 404 | 412 | 416, _) => return None,
@@ -64,6 +80,12 @@ impl Fault {
     fn of_kind(self, kind: HttpErrorKind) -> HttpError {
         HttpError::new(kind, self)
     }
+}
+
+fn code(status: StatusCode, body: &str) -> &str {
+    let code = body.split_once("<Code>").and_then(|(_, rest)| rest.split_once('<'));
+    let code = code.map(|(code, _)| code).filter(|code| code.len() < 64 && super::is_name(code));
+    code.or(status.canonical_reason()).unwrap_or_default()
 }
 
 fn causes<'a>(error: &'a (dyn Error + 'static)) -> impl Iterator<Item = &'a (dyn Error + 'static)> {

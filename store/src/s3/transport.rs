@@ -6,6 +6,7 @@
 use std::{future::pending, io, sync::LazyLock, thread, time::Duration};
 
 use futures_util::stream;
+use http::StatusCode;
 use http_body_util::{BodyExt, Limited, StreamBody};
 use object_store::{
     Certificate, ClientOptions,
@@ -47,12 +48,15 @@ static CONNECTIONS: LazyLock<io::Result<Handle>> = LazyLock::new(|| {
 #[derive(Debug)]
 pub(super) struct Connector {
     pub(super) authorities: Vec<Certificate>,
+    /// The client goes on without a token if an instance's metadata service refuses it one.
+    pub(super) tries_imdsv1: bool,
 }
 
 #[derive(Debug)]
 struct Transport {
     client: HttpClient,
     runtime: &'static Handle,
+    tries_imdsv1: bool,
 }
 
 impl HttpConnector for Connector {
@@ -69,7 +73,7 @@ impl HttpConnector for Connector {
         // A system that has no authorities can still reach a plain endpoint.
         let client =
             connect(options.clone()).or_else(|_| connect(options.with_no_system_certificates(true)))?;
-        Ok(HttpClient::new(Transport { client, runtime }))
+        Ok(HttpClient::new(Transport { client, runtime, tries_imdsv1: self.tries_imdsv1 }))
     }
 }
 
@@ -78,7 +82,7 @@ impl HttpService for Transport {
     async fn call(&self, request: HttpRequest) -> Result<HttpResponse, HttpError> {
         // A set, since that ends its task when the caller gives up.
         let mut task = JoinSet::new();
-        task.spawn_on(exchange(self.client.clone(), request), self.runtime);
+        task.spawn_on(exchange(self.client.clone(), request, self.tries_imdsv1), self.runtime);
         let outcome = task.join_next().await.expect("the set has a task");
         outcome.map_err(|panic| HttpError::new(HttpErrorKind::Unknown, panic))?.map_err(repeatable)
     }
@@ -92,12 +96,17 @@ fn repeatable(error: HttpError) -> HttpError {
     }
 }
 
-async fn exchange(client: HttpClient, request: HttpRequest) -> Result<HttpResponse, HttpError> {
+async fn exchange(
+    client: HttpClient,
+    request: HttpRequest,
+    tries_imdsv1: bool,
+) -> Result<HttpResponse, HttpError> {
     let server = request.uri().authority().map(ToString::to_string).unwrap_or_default();
     let is_for_credentials = !request.headers().contains_key("x-amz-content-sha256");
+    let may_be_refused = tries_imdsv1 && request.uri().path().ends_with("/latest/api/token");
     let upload = Duration::from_secs((request.body().content_length() / SLOWEST_UPLOAD) as u64);
     let response = match timeout(PATIENCE + upload, client.execute(request)).await {
-        Ok(Ok(response)) => response.map(|body| watched(body, server, PATIENCE)),
+        Ok(Ok(response)) => response.map(|body| watched(body, server.clone(), PATIENCE)),
         Ok(Err(error)) if is_for_credentials => return Err(Fault::no_credentials(&server, error.kind())),
         Ok(Err(error)) => return Err(Fault::unreachable(&server, &error)),
         Err(_) => return Err(Fault::silence(&server)),
@@ -107,7 +116,13 @@ async fn exchange(client: HttpClient, request: HttpRequest) -> Result<HttpRespon
     }
     let (head, body) = response.into_parts();
     let body = Limited::new(body, MAX_ERROR_SIZE).collect().await.unwrap_or_default().to_bytes();
-    match Fault::refusal(head.status, &String::from_utf8_lossy(&body)) {
+    let body = String::from_utf8_lossy(&body);
+    let fault = match is_for_credentials {
+        true if may_be_refused && head.status == StatusCode::FORBIDDEN => None,
+        true => Some(Fault::credentials_refused(&server, head.status, &body)),
+        false => Fault::refusal(head.status, &body),
+    };
+    match fault {
         None => Ok(HttpResponse::from_parts(head, String::new().into())),
         Some(error) => Err(error),
     }
@@ -132,7 +147,10 @@ mod tests {
 
     use bytes::Bytes;
     use futures_util::StreamExt;
-    use object_store::{ObjectStore, PutMode, aws::AmazonS3Builder};
+    use object_store::{
+        ObjectStore, PutMode,
+        aws::{AmazonS3Builder, AmazonS3ConfigKey},
+    };
 
     use super::*;
 
@@ -145,7 +163,7 @@ mod tests {
             .with_bucket_name("bucket")
             .with_access_key_id("dummy")
             .with_secret_access_key("dummy")
-            .with_http_connector(Connector { authorities: Vec::new() })
+            .with_http_connector(Connector { authorities: Vec::new(), tries_imdsv1: false })
             .build()
             .unwrap();
         thread::spawn(move || {
@@ -157,6 +175,39 @@ mod tests {
             io::copy(&mut second, &mut io::sink())
         });
         objects.put_opts(&"a".into(), "".into(), PutMode::Create.into()).await.unwrap();
+    }
+
+    #[tokio::test]
+    async fn a_refusal_of_credentials_is_explained_unless_the_older_way_is_to_be_tried() {
+        for (tries_imdsv1, expected) in [(false, "answered 403 Forbidden"), (true, "answered 404 Not Found")]
+        {
+            let server = TcpListener::bind("127.0.0.1:0").unwrap();
+            let url = format!("http://{}", server.local_addr().unwrap());
+            let objects = AmazonS3Builder::new()
+                .with_endpoint(&url)
+                .with_metadata_endpoint(&url)
+                .with_allow_http(true)
+                .with_bucket_name("bucket")
+                .with_config(AmazonS3ConfigKey::ImdsV1Fallback, tries_imdsv1.to_string())
+                .with_http_connector(Connector { authorities: Vec::new(), tries_imdsv1 });
+            thread::spawn(move || -> io::Result<()> {
+                for status in [403, 404] {
+                    let (mut stream, _) = server.accept()?;
+                    stream.peek(&mut [0])?;
+                    write!(stream, "HTTP/1.1 {status} No\r\nConnection: close\r\nContent-Length: 0\r\n\r\n")?;
+                    io::copy(&mut stream, &mut io::sink())?;
+                }
+                Ok(())
+            });
+            let error = objects
+                .build()
+                .unwrap()
+                .put_opts(&"a".into(), "".into(), PutMode::Create.into())
+                .await
+                .unwrap_err();
+            let text = Fault::behind(&error).unwrap().to_string();
+            assert!(text.contains(expected) && text.contains("role"), "{text}");
+        }
     }
 
     #[tokio::test]

@@ -57,6 +57,20 @@ fn a_proxy_whose_claim_was_written_but_not_answered_learns_at_once() {
 
 #[test]
 #[ignore = "needs moto"]
+fn a_bucket_that_ignores_conditional_writes_is_refused_unless_it_has_one_writer() {
+    let bucket = Bucket::start();
+    bucket.relay.set(Mode::IgnoringConditions);
+    let train = format!("train train --budget 2KiB --store {STORE}");
+    let serve = format!("serve --origin {} --listen 127.0.0.1:0 --store {STORE}", bucket.origin());
+    let command = |arguments| bucket.relay.argot(bucket.site.root(), arguments);
+    for arguments in [&train, &serve] {
+        Process::start(&mut command(arguments)).finish().failed_with("ignores conditional writes");
+    }
+    Process::start(command(&train).env("ARGOT_SINGLE_WRITER", "true")).finish().succeeded();
+}
+
+#[test]
+#[ignore = "needs moto"]
 fn a_bucket_that_cannot_be_used_is_explained_without_secrets() {
     let (site, open, locked) = (Site::new(), S3::start(), S3::start_locked());
     let down = open.relay();

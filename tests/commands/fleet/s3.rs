@@ -41,6 +41,8 @@ pub(crate) enum Mode {
     Holding(&'static str),
     /// Is stalled from when the server has answered a request that has this word.
     StallingAfter(&'static str),
+    /// Hides `If-None-Match` from the server.
+    IgnoringConditions,
 }
 
 #[derive(Default)]
@@ -141,6 +143,11 @@ impl Shared {
                         self.requests.lock().unwrap().push(line.into());
                         *request.lock().unwrap() = line.into();
                     }
+                    if *self.mode.lock().unwrap() == Mode::IgnoringConditions
+                        && let Some(at) = bytes.windows(14).position(|it| it == b"\nif-none-match")
+                    {
+                        bytes[at + 1] = b'x';
+                    }
                     true
                 });
             });
@@ -161,11 +168,11 @@ impl Shared {
         });
     }
 
-    fn copy(&self, mut from: &TcpStream, mut to: &TcpStream, passes: impl Fn(&[u8]) -> bool) {
+    fn copy(&self, mut from: &TcpStream, mut to: &TcpStream, passes: impl Fn(&mut [u8]) -> bool) {
         let mut buffer = vec![0; 1 << 16];
         let _ = (from.set_read_timeout(Some(PATIENCE)), to.set_nodelay(true));
         while let Ok(length @ 1..) = from.read(&mut buffer) {
-            let bytes = &buffer[..length];
+            let bytes = &mut buffer[..length];
             if !passes(bytes) || self.after_stall() == Mode::Refusing || to.write_all(bytes).is_err() {
                 break;
             }

@@ -51,10 +51,10 @@ fn an_idle_proxy_asks_only_for_the_next_generation_and_the_journal_and_so_hears_
     let (hashes, relay) = (fleet.bucket.train(POOR), &fleet.proxies[0].relay);
     fleet.until_advertised(Some(&hashes[0]));
     let before = relay.requests().len();
-    until(|| relay.requests().len() >= before + 6);
-    for request in &relay.requests()[before..][..6] {
-        let is_journal = request.starts_with("GET /bucket?list-type=2&prefix=some%2Fprefix%2Fjournal%2F");
-        assert!(is_journal || request == "HEAD /bucket/some/prefix/catalogue/0000000002.json", "{request}");
+    until(|| relay.requests().len() >= before + 3);
+    for request in &relay.requests()[before..][..3] {
+        let name = request.strip_prefix("HEAD /bucket/some/prefix/");
+        assert!(matches!(name, Some("journal-beacon" | "catalogue/0000000002.json")), "{request}");
     }
 
     fleet.bucket.run(&format!("dictionaries revoke {}", hashes[0])).succeeded();

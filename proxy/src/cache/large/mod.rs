@@ -77,6 +77,8 @@ pub(super) struct LargeBodies {
     outbox: watch::Sender<Outbox>,
     /// Has the outbox sent at once.
     urgent: Notify,
+    /// A client has asked the cache since the journal was last read.
+    is_asked: AtomicBool,
     /// What the last sweep found, and what all proxies have written since.
     bytes: AtomicU64,
     overfull: Notify,
@@ -111,6 +113,7 @@ impl LargeBodies {
             spools: Flights::default(),
             outbox: watch::Sender::default(),
             urgent: Notify::new(),
+            is_asked: false.into(),
             bytes: 0.into(),
             overfull: Notify::new(),
             room: Arc::new(Semaphore::new(ROOM as usize)),

@@ -16,6 +16,8 @@ use super::{LargeBodies, PATIENCE, StoreFailure, WRITE_TIMEOUT, within};
 use crate::library::VersionStore;
 
 const JOURNAL_INTERVAL: Duration = Duration::from_secs(1);
+/// A bucket charges for each request, so it is asked this seldom while no client asks the cache.
+const IDLE_INTERVAL: Duration = Duration::from_secs(5);
 const SWEEP_INTERVAL: Duration = Duration::from_secs(10 * 60);
 /// After a sweep has failed.
 const SWEEP_RETRY: Duration = Duration::from_secs(5);
@@ -76,15 +78,29 @@ impl LargeBodies {
             let mut journal = tier.store.journal();
             let mut is_up = tier.listen(&mut journal, &versions).await;
             tokio::spawn(Arc::clone(&tier).sweep_on(report));
+            let mut listened = Instant::now();
             loop {
                 let _ = timeout(JOURNAL_INTERVAL, tier.urgent.notified()).await;
                 if is_up {
                     tier.tell(&mut journal).await;
                 }
-                is_up = tier.listen(&mut journal, &versions).await;
+                let may_rest =
+                    listened.elapsed() < IDLE_INTERVAL && tier.is_readable() && !tier.store.is_local();
+                if tier.is_asked.swap(false, Relaxed) || !may_rest {
+                    listened = Instant::now();
+                    is_up = tier.listen(&mut journal, &versions).await;
+                }
             }
         });
         async { drop(timeout(PATIENCE, is_ready).await) }
+    }
+
+    /// Notes that a client has asked the cache, and so that news is of use at once.
+    pub(in crate::cache) fn note_request(&self) {
+        // Read first, so that threads do not take the flag's cache line from each other.
+        if !self.is_asked.load(Relaxed) {
+            self.is_asked.store(true, Relaxed);
+        }
     }
 
     pub(super) fn announce_body(&self, manifest: &Manifest) {

@@ -4,7 +4,10 @@
 
 use std::{
     collections::{BTreeMap, BTreeSet},
-    sync::Arc,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
     time::Duration,
 };
 
@@ -22,12 +25,14 @@ use super::{
 };
 
 pub(crate) const POLL_INTERVAL: Duration = Duration::from_secs(1);
+/// A bucket charges for each request, so it is asked this seldom unless something waits for it.
+const BUCKET_INTERVAL: Duration = Duration::from_secs(5);
 /// How long a start, a reload or a download waits for a poll.
 const PATIENCE: Duration = Duration::from_secs(3);
 /// A folder that takes long is more likely large than gone, so a start or a reload gives it longer.
 const LOCAL_PATIENCE: Duration = Duration::from_secs(10);
 /// Between whole readings, a bucket is asked only for the next generation. That misses changes made by hand.
-const REREADING: Duration = Duration::from_secs(60);
+const REREADING: Duration = Duration::from_secs(5 * 60);
 /// A store that has let no poll finish for this long counts as down.
 const SILENCE: Duration = Duration::from_secs(30);
 
@@ -42,9 +47,12 @@ pub(crate) struct Watcher {
     _task: JoinSet<()>,
 }
 
-/// The last poll that finished.
 #[derive(Clone)]
-pub(crate) struct Polls(watch::Receiver<Option<Poll>>);
+pub(crate) struct Polls {
+    /// The last that finished.
+    last: watch::Receiver<Option<Poll>>,
+    is_awaited: Arc<AtomicBool>,
+}
 
 #[derive(Clone, Copy)]
 struct Poll {
@@ -65,12 +73,20 @@ struct Poller {
 impl Watcher {
     pub(crate) fn start(store: Store) -> Self {
         let ((routes, followed), (report, polls)) = (watch::channel(Routes::new()), watch::channel(None));
-        let (polls, mut task) = (Polls(polls), JoinSet::new());
+        let (polls, mut task) = (Polls { last: polls, is_awaited: Arc::default() }, JoinSet::new());
         let patience = if store.is_local() { LOCAL_PATIENCE } else { PATIENCE };
         let (loaders, problems) = Default::default();
         let poller = Poller { store: store.clone(), polls: polls.clone(), loaders, adopted: None, problems };
         task.spawn(poller.run(followed, report));
         Self { routes, polls, patience, store, _task: task }
+    }
+
+    /// A store that cannot be checked now is checked before each write that depends on it.
+    pub(crate) async fn check_store(&self) -> Result<(), StoreError> {
+        match timeout(PATIENCE, self.store.check_writes()).await {
+            Ok(Err(error @ StoreError::Unconditional(_))) => Err(error),
+            _ => Ok(()),
+        }
     }
 
     /// Watches these routes and no others, and waits a while for the dictionaries of those that are new.
@@ -87,7 +103,7 @@ impl Watcher {
 
 impl Polls {
     pub(crate) fn is_store_up(&self) -> bool {
-        self.0.borrow().is_some_and(|poll| !poll.is_outage && poll.began.elapsed() < SILENCE)
+        self.last.borrow().is_some_and(|poll| !poll.is_outage && poll.began.elapsed() < SILENCE)
     }
 
     pub(super) async fn next(&self) {
@@ -97,7 +113,8 @@ impl Polls {
     /// Returns whether a poll that began at `start` or later has finished in time.
     async fn one_since(&self, start: Instant, patience: Duration) -> bool {
         let is_new = |poll: &Option<Poll>| poll.is_some_and(|poll| poll.began >= start);
-        timeout(patience, self.0.clone().wait_for(is_new)).await.is_ok()
+        self.is_awaited.store(true, Relaxed);
+        timeout(patience, self.last.clone().wait_for(is_new)).await.is_ok()
     }
 }
 
@@ -107,8 +124,12 @@ impl Poller {
             let _ = timeout(POLL_INTERVAL, followed.changed()).await;
             let began = Instant::now();
             self.follow(&followed.borrow_and_update());
-            self.poll().await;
-            report.send_replace(Some(Poll { began, is_outage: self.adopted.is_none() }));
+            let is_recent = report.borrow().is_some_and(|last| began - last.began < BUCKET_INTERVAL);
+            let may_rest = is_recent && self.adopted.is_some() && !self.store.is_local();
+            if self.polls.is_awaited.swap(false, Relaxed) || !may_rest {
+                self.poll().await;
+                report.send_replace(Some(Poll { began, is_outage: self.adopted.is_none() }));
+            }
         }
     }
 
