@@ -31,6 +31,6 @@ pub use route::{
     Advertise, HealthCheck, History, HostPattern, Origin, PathPrefix, Protocol, Route, RouteName,
 };
 pub use units::parse_duration;
-pub use url::OriginUrl;
+pub use url::{OriginHost, OriginUrl};
 pub use value::{InvalidValue, NonEmpty};
 pub use versions::{PathPattern, Versions};

@@ -16,10 +16,14 @@ pub struct Limits {
     pub connections: NonZeroU32,
     /// Requests in flight on one HTTP/2 connection.
     pub streams: NonZeroU32,
-    /// The head of a request or a response, from 8KiB to 1MiB.
+    /// The head of a request, from 8KiB to 1MiB.
     #[serde(with = "units::size")]
     #[schemars(with = "units::Size")]
     pub header_size: usize,
+    /// The head of a response, from 8KiB to 1MiB. It may always be as long as a request's.
+    #[serde(with = "units::size")]
+    #[schemars(with = "units::Size")]
+    pub response_header_size: usize,
     /// Memory for the encoders of streamed bodies, over all threads.
     #[serde(with = "units::size")]
     #[schemars(with = "units::Size")]
@@ -36,6 +40,7 @@ impl Default for Limits {
             connections: const { NonZeroU32::new(50_000).unwrap() },
             streams: const { NonZeroU32::new(128).unwrap() },
             header_size: 64 << 10,
+            response_header_size: 256 << 10,
             encoder_memory: 512 << 20,
             history_memory: 128 << 20,
         }
@@ -63,10 +68,14 @@ pub struct Timeouts {
     #[serde(with = "units::duration")]
     #[schemars(with = "units::Time")]
     pub client: Duration,
-    /// For a client's next request head. The default outlasts common load balancers.
+    /// For a client's next request head.
     #[serde(with = "units::duration")]
     #[schemars(with = "units::Time")]
     pub idle: Duration,
+    /// The same for a client that sends `X-Forwarded-For`, if it is longer. It must outlast a load balancer's own.
+    #[serde(with = "units::duration")]
+    #[schemars(with = "units::Time")]
+    pub balancer_idle: Duration,
     /// For requests in flight to finish at shutdown.
     #[serde(with = "units::duration")]
     #[schemars(with = "units::Time")]
@@ -81,6 +90,7 @@ impl Default for Timeouts {
             pause: Duration::from_secs(600),
             client: Duration::from_secs(30),
             idle: Duration::from_secs(75),
+            balancer_idle: Duration::from_secs(620),
             drain: Duration::from_secs(10),
         }
     }

@@ -7,7 +7,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer, de::Error};
 
 use crate::{
-    InvalidValue, Learn, NonEmpty, OriginUrl, Versions, units,
+    InvalidValue, Learn, NonEmpty, OriginHost, OriginUrl, Versions, units,
     value::{any_case, written_as_text},
 };
 
@@ -73,6 +73,9 @@ impl Route {
                 addresses: NonEmpty::new(origin),
                 protocol: Protocol::Auto,
                 authorities: None,
+                host: None,
+                rewrite_urls: true,
+                idle: None,
                 health_check: None,
                 edge: false,
             },
@@ -121,8 +124,17 @@ pub struct Origin {
     /// The version of HTTP to speak; `auto` by default.
     #[serde(default, deserialize_with = "any_case")]
     pub protocol: Protocol,
-    /// A PEM file of the authorities that may vouch for an https address; the system's by default.
+    /// A PEM file of the authorities that may vouch for an https address, or of its own certificate; the system's by default.
     pub authorities: Option<PathBuf>,
+    /// What it gets as `Host`; by default `client` for an http address, and `origin` for an https one.
+    pub host: Option<OriginHost>,
+    /// Where `Host` is not the client's, gives `Origin`, `Referer` and `Destination` the same name.
+    #[serde(default = "on")]
+    pub rewrite_urls: bool,
+    /// How long an unused connection is kept; by default 1s, or what the origin's `Keep-Alive` allows, and 30s in HTTP/2.
+    #[serde(default, deserialize_with = "some_duration")]
+    #[schemars(with = "Option<units::Time>")]
+    pub idle: Option<Duration>,
     /// A request that tells whether an address is fit to serve; none by default.
     pub health_check: Option<HealthCheck>,
     /// The origin is another Argot: ask it for the `argot` coding, and decode that for clients.
@@ -287,6 +299,10 @@ fn on() -> bool {
 
 fn some_in_any_case<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<History>, D::Error> {
     any_case(deserializer).map(Some)
+}
+
+fn some_duration<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Duration>, D::Error> {
+    units::duration::deserialize(deserializer).map(Some)
 }
 
 fn default_interval() -> Duration {

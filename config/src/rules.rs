@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use crate::{Config, HostPattern, Route};
+use crate::{Config, HostPattern, Limits, Route};
 
 pub(crate) struct Broken {
     /// The key at fault, such as `route.1.name`.
@@ -17,8 +17,13 @@ pub(crate) fn check(config: &Config) -> Result<(), Broken> {
     if config.limits.connections.get() > 100_000_000 {
         return broken("limits.connections", "this is too many connections; allow up to 100000000");
     }
-    if !(8 << 10..=1 << 20).contains(&config.limits.header_size) {
-        return broken("limits.header_size", "this size is out of range; give one from \"8KiB\" to \"1MiB\"");
+    let Limits { header_size, response_header_size, .. } = config.limits;
+    for (key, size) in
+        [("limits.header_size", header_size), ("limits.response_header_size", response_header_size)]
+    {
+        if !(8 << 10..=1 << 20).contains(&size) {
+            return broken(key, "this size is out of range; give one from \"8KiB\" to \"1MiB\"");
+        }
     }
     if !config.cache.block_size.is_power_of_two() || !(4 << 10..=4 << 20).contains(&config.cache.block_size) {
         return broken(

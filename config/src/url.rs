@@ -1,8 +1,8 @@
-//! The address of an origin.
+//! The address of an origin, and the name that it is addressed by.
 
 use std::{fmt, str::FromStr};
 
-use http::{HeaderValue, Uri};
+use http::{HeaderValue, Uri, uri::Authority};
 
 use crate::{InvalidValue, value::written_as_text};
 
@@ -72,6 +72,39 @@ impl fmt::Display for OriginUrl {
     }
 }
 
+/// What an origin gets as `Host`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum OriginHost {
+    /// What the client sent.
+    Client,
+    /// The host and port of the origin's address.
+    Origin,
+    /// This name, with a port if it has one.
+    Name(HeaderValue),
+}
+
+written_as_text!(OriginHost, "`client`, `origin`, or a name such as `app.example.com`.");
+
+impl FromStr for OriginHost {
+    type Err = InvalidValue;
+
+    fn from_str(text: &str) -> Result<Self, InvalidValue> {
+        let invalid =
+            InvalidValue("this is not a host", "write client, origin, or a name like app.example.com");
+        match text.trim().to_ascii_lowercase().as_str() {
+            "client" => Ok(Self::Client),
+            "origin" => Ok(Self::Origin),
+            name => {
+                let authority: Authority = name.parse().map_err(|_| invalid)?;
+                let has_sound_port = authority.host() == name || authority.port_u16().is_some();
+                let is_host = has_sound_port && !authority.host().is_empty() && !name.contains(['@', '*']);
+                name.parse().ok().filter(|_| is_host).map(Self::Name).ok_or(invalid)
+            }
+        }
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -85,6 +118,18 @@ mod tests {
         ] {
             let url: OriginUrl = text.parse().unwrap();
             assert_eq!((url.to_string().as_str(), url.address()), (shown, address));
+        }
+    }
+
+    #[test]
+    fn a_host_is_one_of_two_words_or_a_name() {
+        assert_eq!(" Client".parse(), Ok(OriginHost::Client));
+        assert_eq!(
+            "App.Example:8443".parse(),
+            Ok(OriginHost::Name(HeaderValue::from_static("app.example:8443")))
+        );
+        for text in ["", "https://a", "a/b", "user@a", "a:port", ":80", "*.example.com", "a b"] {
+            assert!(text.parse::<OriginHost>().is_err(), "{text}");
         }
     }
 

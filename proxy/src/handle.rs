@@ -5,8 +5,8 @@ use std::{rc::Rc, time::Instant};
 use http::{Method, Request, Response, StatusCode};
 
 use crate::{
-    cache::Demands,
-    coding::{self, Advertisement, Content, Revalidation},
+    cache::{Demands, Fetch},
+    coding::{self, Advertisement, Content, Resumption, Revalidation},
     http::{Body, Conditions, Failure, Fetched, Target, forwarded},
     listen::Peer,
     observe::{LogEntry, Reason, Record, Recorded},
@@ -89,11 +89,18 @@ async fn respond(
     // Cache, and origin.
     let origin = origin.for_client(&client.ties, request.headers());
     let mut demands = Demands::read(request.method(), request.headers(), route.config.guess_lifetimes);
-    demands.bypass |= origin.is_tied();
-    let fetch = Rc::new(move |request| Box::pin(Rc::clone(&origin).send(request)) as _);
-    let mut response = match &route.cache {
-        Some(cache) => cache.respond(request, &target, demands, fetch, record).await?,
-        None => fetch(request).await?,
+    demands.bypass |= origin.is_tied() || offer.is_signed;
+    let fetch: Fetch = Rc::new(move |request| Box::pin(Rc::clone(&origin).send(request)) as _);
+    let mut resumption = Resumption::of(&request, &offer);
+    let mut response = loop {
+        let response = match &route.cache {
+            Some(cache) => cache.respond(request, &target, demands, Rc::clone(&fetch), record).await?,
+            None => fetch(request).await?,
+        };
+        match resumption.take().and_then(|it| it.instead_of(&response, &offer)) {
+            Some(whole) => (request, demands.ranged) = (whole, false),
+            None => break response,
+        }
     };
     if response.status() == StatusCode::SWITCHING_PROTOCOLS {
         return Ok(response);

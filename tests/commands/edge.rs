@@ -255,7 +255,11 @@ fn connect(url: &str, request: &str) -> BufReader<TcpStream> {
 }
 
 fn read_head(stream: impl BufRead) -> String {
-    stream.lines().map_while(Result::ok).take_while(|line| !line.is_empty()).map(|line| line + "\n").collect()
+    let fold_name = |line: String| match line.split_once(": ") {
+        Some((name, value)) => format!("{}: {value}\n", name.to_ascii_lowercase()),
+        None => line + "\n",
+    };
+    stream.lines().map_while(Result::ok).take_while(|line| !line.is_empty()).map(fold_name).collect()
 }
 
 /// Gives each connection a thread, and returns the URL.

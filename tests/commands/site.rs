@@ -125,7 +125,7 @@ impl Origin {
                 let (mut status, mut body) =
                     file.map_or(("404 Not Found", Vec::new()), |body| ("200 OK", body));
                 let etag = format!("\"{:.8}\"", DictionaryHash::of(&body).to_string());
-                if head.contains(&format!("if-none-match: {etag}")) {
+                if head.iter().any(|line| line.eq_ignore_ascii_case(&format!("if-none-match: {etag}"))) {
                     (status, body) = ("304 Not Modified", Vec::new());
                 }
                 let fields = match target.ends_with(".js") {

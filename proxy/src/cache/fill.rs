@@ -81,5 +81,6 @@ impl CacheRequest {
 
     pub(super) fn set_unshared(&self, is_unshared: bool) {
         self.cache().unshared.set(&self.key, is_unshared);
+        self.cache().shared.set(&self.key, !is_unshared);
     }
 }

@@ -6,7 +6,7 @@ use std::{
     time::{Duration, SystemTime},
 };
 
-use http::Response;
+use http::{Response, header};
 use tokio::time::Instant;
 
 use super::{
@@ -19,11 +19,13 @@ use super::{
 use crate::{
     http::{Body, Failure},
     observe::Outcome,
-    task::Role,
+    task::{Flight, Role},
 };
 
 /// How long a request waits for others, in all, before it asks the origin itself.
 pub(super) const MAX_WAIT: Duration = Duration::from_secs(5);
+/// The same while no response for the URL is known to have been fit for sharing. It may be a long poll.
+const MAX_BLIND_WAIT: Duration = Duration::from_secs(1);
 /// A leader may leave, or fetch a response that varies. Its followers then choose another, this many times.
 const MAX_FLIGHTS: usize = 3;
 
@@ -49,6 +51,7 @@ pub(super) enum Tier {
 impl CacheRequest {
     pub(super) async fn look_up(mut self) -> Result<Answer, Failure> {
         let (mut lead, mut deadline, mut flights_left) = (None, None, MAX_FLIGHTS);
+        self.cache().large.iter().for_each(|(large, _)| large.note_request());
         loop {
             let (cache, demands) = (self.cache(), &self.demands);
             let entry = cache.memory.get(self.key.hash);
@@ -82,7 +85,8 @@ impl CacheRequest {
             let is_done_waiting = flights_left == 0 || large.is_some() && found.is_none();
             let is_unshared = cache.unshared.has(&self.key);
             if lead.is_some() || is_done_waiting || is_unshared || !demands.may_wait() {
-                if is_unshared && entry.is_none() && large.is_none() && !demands.ranged {
+                let is_plain = || !demands.ranged && !self.headers.contains_key(header::ORIGIN);
+                if is_unshared && entry.is_none() && large.is_none() && is_plain() {
                     self.purpose = Purpose::Uncacheable;
                 }
                 return self.forward(found, outcome, lead).await;
@@ -92,12 +96,25 @@ impl CacheRequest {
                 Role::Leader(new) if found.is_some() || self.can_lead() => lead = Some(new),
                 Role::Leader(_) => flights_left = 0,
                 Role::Follower(flight) => {
-                    let patience =
-                        *deadline.get_or_insert_with(|| Instant::now() + MAX_WAIT) - Instant::now();
-                    flights_left = if Box::pin(flight.wait(patience)).await { flights_left - 1 } else { 0 };
+                    let deadline = *deadline.get_or_insert_with(|| Instant::now() + MAX_WAIT);
+                    flights_left =
+                        if Box::pin(self.follow(flight, deadline)).await { flights_left - 1 } else { 0 };
                 }
             }
         }
+    }
+
+    /// Returns whether the flight has ended in time.
+    async fn follow(&self, flight: Flight, deadline: Instant) -> bool {
+        let left = || deadline - Instant::now();
+        if flight.clone().wait(left().min(MAX_BLIND_WAIT)).await {
+            return true;
+        }
+        if !self.cache().shared.has(&self.key) {
+            self.set_unshared(true);
+            return false;
+        }
+        flight.wait(left()).await
     }
 
     pub(super) async fn serve(&self, found: &Found, outcome: Outcome) -> Served {

@@ -28,7 +28,7 @@ use tokio::{
 
 pub(crate) use self::{
     key::{Key, Partition},
-    request::RouteCache,
+    request::{Fetch, RouteCache},
     rules::Demands,
 };
 use self::{large::LargeBodies, marks::Marks, memory::Memory};
@@ -51,6 +51,8 @@ pub(crate) struct Cache {
     /// URLs whose last response was of no use to others. No one queues for these. They are
     /// kept apart from the responses so that any number of them displaces nothing.
     unshared: Marks,
+    /// Those whose last response was of use. They are worth a longer wait.
+    shared: Marks,
     /// Those whose last range was not kept, so that a request for another does not lead.
     unkept_ranges: Marks,
     largest_body: usize,
@@ -82,6 +84,7 @@ impl Cache {
             versions,
             flights: Flights::default(),
             unshared: Marks::new(),
+            shared: Marks::new(),
             unkept_ranges: Marks::new(),
             largest_body,
             room: Arc::new(Semaphore::new((config.size / 4).clamp(largest_body, Semaphore::MAX_PERMITS))),

@@ -5,7 +5,10 @@ use std::{hash::BuildHasher, ops::Range, time::Instant};
 use bytes::Bytes;
 use http::{HeaderMap, HeaderValue, Response, StatusCode, header};
 
-use super::{key::HASHER, rules::Extent};
+use super::{
+    key::HASHER,
+    rules::{Extent, holds_nonce},
+};
 use crate::http::{Body, FullHead, fields};
 
 /// A stretch of an answer's body.
@@ -27,6 +30,10 @@ pub(super) fn cut(response: &mut Response<Body>, extent: Extent, length: u64) ->
             fields::remove_where(headers, |name| {
                 matches!(name, "content-length" | "content-type" | "content-encoding" | "content-language")
             });
+            // The client's copy may have another nonce under the same validator.
+            for name in full.0.keys().filter(|name| holds_nonce(&full.0, name)) {
+                headers.remove(name);
+            }
             *response.status_mut() = StatusCode::NOT_MODIFIED;
             response.extensions_mut().insert(full);
             return Vec::new();

@@ -4,7 +4,7 @@ use std::{rc::Rc, sync::Arc};
 
 use argot_config::RouteName;
 use futures_util::future::LocalBoxFuture;
-use http::{HeaderMap, HeaderValue, Method, Request, StatusCode, Uri, header};
+use http::{Extensions, HeaderMap, HeaderValue, Method, Request, StatusCode, Uri, header};
 use http_body::Body as _;
 
 use super::{Cache, Demands, Key, Partition, change::Change, key::Scope, memory::Asked};
@@ -14,7 +14,7 @@ use crate::{
 };
 
 /// The cache may call it any number of times, and after its client has been answered.
-type Fetch = Rc<dyn Fn(Request<Body>) -> LocalBoxFuture<'static, Fetched>>;
+pub(crate) type Fetch = Rc<dyn Fn(Request<Body>) -> LocalBoxFuture<'static, Fetched>>;
 
 /// One route's share of the cache, as one serving thread has it.
 pub(crate) struct RouteCache {
@@ -36,6 +36,8 @@ pub(super) struct CacheRequest {
     pub(super) asked: Asked,
     pub(super) purpose: Purpose,
     uri: Uri,
+    /// They hold the spelling of its headers, and where its interim responses go.
+    extensions: Extensions,
     fetch: Fetch,
 }
 
@@ -63,9 +65,11 @@ impl RouteCache {
             (change.settle(fetch(request).await)?, Outcome::Method)
         } else if !demands.bypass && request.body().is_end_stream() {
             let scope = Scope { partition: self.partition, host: target.host.clone() };
-            let http::request::Parts { uri, headers, .. } = request.into_parts().0;
+            let http::request::Parts { uri, headers, extensions, .. } = request.into_parts().0;
             let (route, asked, purpose) = (Rc::clone(self), Asked::NEVER, Purpose::Client);
-            CacheRequest { route, key, scope, demands, headers, asked, purpose, uri, fetch }.look_up().await?
+            CacheRequest { route, key, scope, demands, headers, asked, purpose, uri, extensions, fetch }
+                .look_up()
+                .await?
         } else if demands.only_if_cached() {
             return Err(Failure::NotStored);
         } else {
@@ -89,6 +93,7 @@ impl CacheRequest {
         let mut request = Request::default();
         *request.method_mut() = if self.demands.head { Method::HEAD } else { Method::GET };
         (*request.uri_mut(), *request.headers_mut()) = (self.uri.clone(), headers);
+        request.extensions_mut().clone_from(&self.extensions);
         (self.fetch)(request)
     }
 

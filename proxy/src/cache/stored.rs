@@ -17,7 +17,7 @@ use super::{
     pieces::{self, Piece},
     rules::{Demands, Extent, Policy, Selector, Validators},
 };
-use crate::http::{Body, Variants};
+use crate::http::{Body, Variants, fields};
 
 /// About what a header costs beyond its text.
 const FIELD_OVERHEAD: usize = 160;
@@ -98,9 +98,7 @@ impl Complete {
 /// A copy to keep, with a `Date` if it had none.
 pub(super) fn dated_copy(headers: &HeaderMap) -> HeaderMap {
     let mut headers: HeaderMap = headers.iter().map(|(name, line)| (name.clone(), detached(line))).collect();
-    headers
-        .entry(header::DATE)
-        .or_insert_with(|| httpdate::fmt_http_date(SystemTime::now()).try_into().expect("a date is ASCII"));
+    headers.entry(header::DATE).or_insert_with(|| fields::to_date(SystemTime::now()));
     headers
 }
 

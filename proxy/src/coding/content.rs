@@ -4,7 +4,7 @@ use http::{HeaderMap, HeaderValue, Response, StatusCode, header};
 
 use super::Policy;
 use crate::{
-    http::{FullHead, directives::Directives, fields},
+    http::{FullHead, directives::Directives, fields, signature},
     observe::Reason,
 };
 
@@ -14,8 +14,11 @@ const MIN_LENGTH: u64 = 32;
 /// All that negotiation needs of the origin's response.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Content {
-    /// Why no route could code it.
+    /// Why no route could code it, even whole.
     untouchable: Option<Reason>,
+    is_partial: bool,
+    /// It is a 304 that does not say what kind of body it stands for.
+    pub(super) is_untyped: bool,
     no_transform: bool,
     /// It is binary, and nothing but perhaps its type keeps it from being coded.
     binary: bool,
@@ -27,6 +30,7 @@ pub(crate) struct Content {
     pub(super) is_for_anyone: bool,
     /// It is meant for a CDN's cache.
     pub(super) is_for_cdn: bool,
+    /// Of the whole body.
     pub(super) length: Option<u64>,
     pub(super) allow_origin: Option<HeaderValue>,
 }
@@ -43,33 +47,43 @@ impl Content {
         let mut content = Self { not_modified: status == StatusCode::NOT_MODIFIED, ..Self::default() };
         // A 304 stands for a 200 whose type it seldom repeats, and must not narrow that one's `Vary`.
         let mut compressible = content.not_modified;
-        let (mut partial, mut coded) = (status == StatusCode::PARTIAL_CONTENT, false);
+        (content.is_untyped, content.is_partial) =
+            (content.not_modified, status == StatusCode::PARTIAL_CONTENT);
+        let (mut coded, mut signed) = (false, false);
         for (name, line) in headers {
             match *name {
                 header::CONTENT_TYPE => {
                     let essence =
                         line.as_bytes().split(|&byte| byte == b';').next().unwrap_or_default().trim_ascii();
                     (compressible, content.binary) = classify(essence);
+                    content.is_untyped = false;
+                    // Several ranges hide the type of their body.
+                    compressible |=
+                        content.is_partial && essence.eq_ignore_ascii_case(b"multipart/byteranges");
                     content.endless = essence.eq_ignore_ascii_case(b"text/event-stream");
                     content.is_html = [&b"text/html"[..], b"application/xhtml+xml"]
                         .iter()
                         .any(|it| essence.eq_ignore_ascii_case(it));
                 }
-                header::CONTENT_LENGTH if !content.not_modified => {
+                header::CONTENT_LENGTH if !content.not_modified && !content.is_partial => {
                     content.length = fields::number(line.as_bytes());
                 }
-                header::CONTENT_RANGE => partial = true,
+                header::CONTENT_RANGE => {
+                    content.is_partial = true;
+                    content.length =
+                        line.as_bytes().rsplit(|&byte| byte == b'/').next().and_then(fields::number);
+                }
                 header::CONTENT_ENCODING => coded = fields::codings(headers).next().is_some(),
                 header::CACHE_CONTROL => content.no_transform |= fields::has_member(line, "no-transform"),
                 header::ACCESS_CONTROL_ALLOW_ORIGIN => {
                     content.allow_origin = fields::only(headers, name.clone()).cloned()
                 }
-                _ => {}
+                _ => signed |= signature::seals_response(name.as_str()),
             }
         }
         let obstacles = [
             (matches!(status, StatusCode::NO_CONTENT | StatusCode::RESET_CONTENT), Reason::NoBody),
-            (partial, Reason::Partial),
+            (signed, Reason::Signed),
             (!compressible, Reason::ContentType),
             (coded, Reason::AlreadyCoded),
             (content.length.is_some_and(|length| length < MIN_LENGTH), Reason::TooSmall),
@@ -91,14 +105,21 @@ impl Content {
     pub(crate) fn obstacle(&self, policy: Policy) -> Option<Reason> {
         if self.no_transform && !policy.ignore_no_transform {
             Some(Reason::NoTransform)
+        } else if self.is_partial {
+            Some(Reason::Partial)
         } else {
             self.untouchable
         }
     }
 
+    /// The content that a range is cut from.
+    pub(super) fn whole(&self) -> Self {
+        Self { is_partial: false, ..self.clone() }
+    }
+
     /// Whether argot is worth trying on it with no dictionary.
     pub(super) fn may_hold_records(&self, policy: Policy) -> bool {
-        self.binary && self.obstacle(policy) != Some(Reason::NoTransform)
+        self.binary && !matches!(self.obstacle(policy), Some(Reason::NoTransform | Reason::Partial))
     }
 }
 
@@ -194,6 +215,7 @@ mod tests {
             (416, "content-type: text/html\ncontent-range: bytes */9", Some(Reason::Partial)),
             (200, "content-type: text/html\ncontent-encoding: identity, GZIP", Some(Reason::AlreadyCoded)),
             (200, "cache-control: public\ncache-control: max-age=1,No-Transform", Some(Reason::NoTransform)),
+            (200, "content-type: application/json\nsignature: a=:AA==:", Some(Reason::Signed)),
             (200, "content-type: text/html\ncontent-length: 31", Some(Reason::TooSmall)),
         ] {
             let content = Content::read(StatusCode::from_u16(status).unwrap(), &fields::parse(headers));

@@ -7,7 +7,7 @@ use http::{HeaderMap, HeaderValue, Response, StatusCode, header};
 
 use super::{Offer, history, plan::Plan};
 use crate::{
-    http::{Body, Conditions, Variant, etag, fields},
+    http::{Body, Conditions, Confirmed, Variant, etag, fields},
     library::Dictionaries,
 };
 
@@ -22,14 +22,8 @@ pub(crate) fn prepare_request(
         // They mean nothing to the origin, and its log is no place for an owner's token.
         fields::remove_where(request, |name| matches!(name, "available-dictionary" | "dictionary-id"));
     }
-    if !request.keys().any(|name| name.as_str().starts_with("if-")) {
+    if !request.keys().any(|name| etag::holds_tags(name.as_str())) {
         return Conditions::default();
-    }
-    // A date cannot tell a coded copy from the plain one that a range would be cut from.
-    let by_date = request.get(header::IF_RANGE).is_some_and(|value| etag::tags(value).next().is_none());
-    if by_date && offer.codings().next().is_some() {
-        request.remove(header::IF_RANGE);
-        request.remove(header::RANGE);
     }
     Conditions::unmark(request, is_variant_label, |label| is_usable(label, offer))
 }
@@ -44,9 +38,14 @@ pub(super) fn describe(
     let (status, length, headers) =
         (response.status(), response.body().start().len(), response.headers_mut());
     // The tag of the proxy's own file stands for every coding.
-    let tagged = sent.filter(|_| !plan.offer.is_for_own_file);
+    let tagged = sent.filter(|_| plan.offer.tags_body && !plan.offer.is_for_own_file);
+    let mut varies = true;
     if status == StatusCode::NOT_MODIFIED {
-        confirm(headers, conditions, tagged);
+        let confirmed = confirm(headers, conditions, tagged, plan.content.is_untyped);
+        // What came plain to a client that takes a coding is likely never coded, as an image is. If it is after all, a
+        // 304 without `Vary` leaves that of the copy as it was.
+        let is_never_coded = plan.content.is_untyped && sent.is_some() && confirmed == Confirmed::Unmarked;
+        varies = !is_never_coded || headers.contains_key(header::VARY);
     } else if let Some(variant) = sent {
         fields::remove_plain_facts(headers);
         tagged.into_iter().for_each(|variant| etag::mark(headers, || label(variant)));
@@ -59,7 +58,9 @@ pub(super) fn describe(
         // It stays when the body is taken away for a HEAD.
         headers.insert(header::CONTENT_LENGTH, length.into());
     }
-    plan.vary.add_to(headers);
+    if varies {
+        plan.vary.add_to(headers);
+    }
     if sent.and_then(|variant| plan.page(variant)).is_some_and(|page| page.is_private) {
         history::keep_from_shared_caches(headers);
     }
@@ -90,12 +91,23 @@ fn ask_for_plain(request: &mut HeaderMap, offer: &Offer, dictionaries: &Dictiona
     request.insert(header::ACCEPT_ENCODING, HeaderValue::from_static(value));
 }
 
-/// Gives a 304 the tag of the copy that the client named, or else that of the variant which it would get.
-fn confirm(response: &mut HeaderMap, conditions: &Conditions, variant: Option<Variant>) {
-    if let (false, Some(variant)) = (conditions.confirm(response), variant) {
+/// Gives a 304 the tag of the copy that the client named, or else that of the variant which it would get. Without a
+/// type that is not known, and it gets none.
+fn confirm(
+    response: &mut HeaderMap,
+    conditions: &Conditions,
+    variant: Option<Variant>,
+    is_untyped: bool,
+) -> Confirmed {
+    let confirmed = conditions.confirm(response);
+    if let (Confirmed::Unnamed, Some(variant)) = (confirmed, variant) {
+        if is_untyped {
+            response.remove(header::ETAG);
+        }
         etag::mark(response, || label(variant));
         fields::remove_plain_facts(response);
     }
+    confirmed
 }
 
 fn label(variant: Variant) -> Vec<u8> {
@@ -157,13 +169,6 @@ mod tests {
     }
 
     #[test]
-    fn a_range_is_not_joined_by_date_to_a_copy_that_may_be_coded() {
-        let resume = "range: bytes=5-\nif-range: Mon, 01 Jan 2024 00:00:00 GMT";
-        assert!(translated(resume).0.contains_key("range"));
-        assert!(!translated(&format!("accept-encoding: gzip\n{resume}")).0.contains_key("range"));
-    }
-
-    #[test]
     fn a_304_has_the_tag_of_the_copy_that_it_confirms() {
         for (condition, expected) in [
             (r#"if-none-match: "a""#, r#""a""#),
@@ -171,7 +176,12 @@ mod tests {
             ("if-modified-since: Mon, 01 Jan 2024 00:00:00 GMT", r#"W/"a~s.gzip""#),
         ] {
             let mut response = fields::parse(r#"etag: "a""#);
-            confirm(&mut response, &translated(&format!("accept-encoding: *\n{condition}")).1, Some(GZIP));
+            confirm(
+                &mut response,
+                &translated(&format!("accept-encoding: *\n{condition}")).1,
+                Some(GZIP),
+                false,
+            );
             assert_eq!(response["etag"], expected);
         }
     }

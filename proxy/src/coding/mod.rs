@@ -16,6 +16,7 @@ mod memory;
 mod offer;
 mod plan;
 mod recode;
+mod resumption;
 mod stream;
 #[cfg(test)]
 mod tests;
@@ -32,4 +33,5 @@ pub(crate) use self::{
     history::Revalidation,
     offer::{Offer, Policy},
     plan::plan,
+    resumption::Resumption,
 };

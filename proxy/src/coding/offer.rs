@@ -13,7 +13,7 @@ use super::{
     weights::{FULL_WEIGHT, PREFERENCE, Weights},
 };
 use crate::{
-    http::fields,
+    http::{etag, fields, signature},
     library::{DictionaryId, ReaderKey},
     observe::Reason,
 };
@@ -63,7 +63,11 @@ pub(crate) struct Offer {
     /// The client has come over TLS, to the proxy or to what is in front of it.
     pub(crate) https: bool,
     pub(super) head: bool,
+    /// The response's tag is that of its body, and so changes with a coding.
+    pub(super) tags_body: bool,
     no_transform: bool,
+    /// The origin will check the request as it was sent, or the client the response.
+    pub(crate) is_signed: bool,
     pub(super) policy: Policy,
     pub(super) initiator: Initiator,
     /// A browser that uses raw dictionaries is loading a page.
@@ -131,7 +135,8 @@ pub(super) enum Initiator {
 impl Offer {
     pub(crate) fn read(method: &Method, headers: &HeaderMap, secure: bool) -> Self {
         let mut weights = Weights::default();
-        let [mut no_transform, mut argot_accept, mut is_early, mut takes_redirects] = [false; 4];
+        let [mut no_transform, mut argot_accept, mut is_early, mut takes_redirects, mut is_signed] =
+            [false; 5];
         let [mut available, mut preload, mut site, mut mode] = [Field::Absent; 4];
         let mut destination = Destination::Other;
         let (mut dictionaries, mut id, mut through_cdn) = (Field::Absent, None, false);
@@ -153,7 +158,7 @@ impl Offer {
                 "sec-fetch-dest" => destination = Destination::read(line),
                 "sec-purpose" => is_early = true,
                 "dictionary-id" => id = DictionaryId::parse(line.as_bytes()),
-                _ => {}
+                name => is_signed |= signature::seals_request(name, line),
             }
         }
         let available = match available {
@@ -176,7 +181,9 @@ impl Offer {
             secure,
             https: false,
             head: method == Method::HEAD,
+            tags_body: etag::tags_body(method),
             no_transform,
+            is_signed,
             policy: Policy::default(),
             initiator: Initiator::read(site, mode, headers),
             follows_links: is_page_load && (available.is_ok() || is_chromium(headers)),
@@ -210,11 +217,12 @@ impl Offer {
 
     /// Why the response must pass as it is, whatever it turns out to be.
     pub(crate) fn obstacle(&self) -> Option<Reason> {
-        if self.policy.compress {
-            self.no_transform.then_some(Reason::NoTransform)
-        } else {
-            Some(Reason::Disabled)
-        }
+        let obstacles = [
+            (!self.policy.compress, Reason::Disabled),
+            (self.no_transform, Reason::NoTransform),
+            (self.is_signed, Reason::Signed),
+        ];
+        obstacles.into_iter().find_map(|(applies, reason)| applies.then_some(reason))
     }
 
     /// Why this content must pass as it is.

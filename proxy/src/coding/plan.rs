@@ -47,6 +47,11 @@ pub(crate) fn plan<'a>(
     let mut plan =
         Plan { variant, trial, reason, bodiless, vary, offer, content, dictionaries, area, is_hurried };
     match offer.obstacle_to(content) {
+        // A cache gives the headers of a range to its copy of the whole, so their `Vary` must agree.
+        Some(Reason::Partial) => {
+            plan.vary = self::plan(offer, &content.whole(), dictionaries, area, load).vary;
+            plan.reason = Some(Reason::Partial);
+        }
         Some(reason) => plan.reason = Some(reason),
         None => plan.choose_coding(),
     }
@@ -125,7 +130,7 @@ impl Plan<'_> {
     fn choose_trial(&mut self, load: &Load) {
         let (offer, content, speaks_argot) = (self.offer, self.content, self.offer.accepts(Coding::Argot));
         // A 304 seldom repeats its type, and must not narrow the `Vary` of a body in argot.
-        let may_hold_records = content.may_hold_records(offer.policy) || content.not_modified && speaks_argot;
+        let may_hold_records = content.may_hold_records(offer.policy) || content.is_untyped;
         if offer.is_for_own_file {
             let is_usable = |base: &&Arc<Dictionary>| {
                 base.page.is_none() || history::check_base(offer, content, Some(base)).is_ok()
@@ -139,9 +144,10 @@ impl Plan<'_> {
             // That one has been coded at `best`, and may beat a delta from a page of another kind.
             let is_delta = self.variant.is_some_and(|variant| self.page(variant).is_some());
             self.trial = load.ready_ordinary(offer).filter(|_| is_delta);
-        } else if may_hold_records && offer.obstacle().is_none() {
+        } else if may_hold_records && speaks_argot && offer.obstacle().is_none() {
+            // Others get it plain, which suits every client, and some CDNs would not cache it with these names.
             self.vary |= offer.argot.weight_from;
-            self.trial = speaks_argot.then_some(Variant::without_dictionary(Coding::Argot));
+            self.trial = Some(Variant::without_dictionary(Coding::Argot));
         }
     }
 

@@ -10,7 +10,7 @@ use std::{
 
 use bytes::Bytes;
 use futures_util::{Stream, StreamExt, TryStreamExt, stream::Fuse};
-use http::Response;
+use http::{Request, Response};
 use http_body::{Frame, SizeHint};
 
 use super::{Failure, Variants};
@@ -43,6 +43,16 @@ struct Steps<S> {
     /// The bytes to come, if that is known.
     left: Option<u64>,
     is_open: bool,
+}
+
+/// A copy of `request` that has another body.
+pub(crate) fn with_body<B>(request: &Request<B>, body: B) -> Request<B> {
+    let mut copy = Request::new(body);
+    copy.method_mut().clone_from(request.method());
+    copy.uri_mut().clone_from(request.uri());
+    copy.headers_mut().clone_from(request.headers());
+    copy.extensions_mut().clone_from(request.extensions());
+    copy
 }
 
 impl Body {

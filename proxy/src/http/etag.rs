@@ -2,9 +2,10 @@
 //!
 //! That is another representation than the origin's, and no cache may take one for the other. So its tag gets a
 //! mark: with the label `br`, the origin's `"a"` becomes `W/"a~s.br"`, and its `W/"a"` becomes `W/"a~w.br"`. The
-//! result is weak, because coded bytes depend on when the origin paused. In a request's conditions this is undone.
+//! result is weak, because coded bytes depend on when the origin paused. A tag that lacks its quotes, `a`, becomes
+//! `W/"a~u.br"`. In a request's conditions all this is undone.
 
-use http::{HeaderMap, HeaderName, HeaderValue, header};
+use http::{HeaderMap, HeaderName, HeaderValue, Method, header};
 
 use super::fields;
 
@@ -23,6 +24,16 @@ struct Condition {
 #[derive(Clone)]
 pub(crate) struct FullHead(pub(crate) HeaderMap);
 
+/// The copy that a 304 confirms.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Confirmed {
+    Marked,
+    /// The client has it as the origin sent it.
+    Unmarked,
+    /// The client has named none that fits, as when it asks by date.
+    Unnamed,
+}
+
 impl Conditions {
     /// Undoes the marks whose labels are `ours`. `If-None-Match` keeps any that names a copy which the client can
     /// no longer use, and `If-Range` keeps all: they then match nothing, so the whole body comes.
@@ -31,20 +42,31 @@ impl Conditions {
         ours: impl Fn(&[u8]) -> bool,
         usable: impl Fn(&[u8]) -> bool,
     ) -> Self {
-        unmark_all(request, header::IF_MATCH, &ours);
+        let others =
+            request.keys().filter(|&name| holds_tags(name.as_str()) && name != header::IF_NONE_MATCH);
+        for name in others.cloned().collect::<Vec<_>>() {
+            if name == "if" {
+                unmark_in_brackets(request, name, &ours);
+            } else {
+                unmark_all(request, name, &ours);
+            }
+        }
         Self(unmark_all(request, header::IF_NONE_MATCH, |label| ours(label) && usable(label)))
     }
 
-    /// Gives a 304 the tag of the copy that it confirms. Returns whether the client named that copy.
-    pub(crate) fn confirm(&self, response: &mut HeaderMap) -> bool {
+    /// Gives a 304 the tag of the copy that it confirms.
+    pub(crate) fn confirm(&self, response: &mut HeaderMap) -> Confirmed {
         let etag = response.get(header::ETAG).map(|etag| opaque(etag.as_bytes()));
         let confirmed = self.0.iter().filter(|tag| etag.is_none_or(|etag| opaque(tag.for_origin()) == etag));
-        let Some(tag) = confirmed.max_by_key(|tag| tag.unmarked.is_some()) else { return false };
-        if tag.unmarked.is_some() {
-            fields::set(response, header::ETAG, &tag.sent[..]);
-            fields::remove_plain_facts(response);
+        match confirmed.max_by_key(|tag| tag.unmarked.is_some()) {
+            Some(Condition { sent, unmarked: Some(_) }) => {
+                fields::set(response, header::ETAG, &sent[..]);
+                fields::remove_plain_facts(response);
+                Confirmed::Marked
+            }
+            Some(_) => Confirmed::Unmarked,
+            None => Confirmed::Unnamed,
         }
-        true
     }
 
     pub(crate) fn is_empty(&self) -> bool {
@@ -58,12 +80,27 @@ impl Condition {
     }
 }
 
-/// Marks a response's tag with the label that `label` makes. A malformed tag could not be restored, and is dropped.
+/// Whether a request's field of this name has tags to be unmarked. WebDAV has `If`, and S3 `X-Amz-Copy-Source-If-Match`.
+#[inline]
+pub(crate) fn holds_tags(name: &str) -> bool {
+    name == "if" || name.ends_with("if-match") || name.ends_with("if-none-match")
+}
+
+/// Whether the tag of a response to this method is that of its body. After a write it is that of what was written.
+pub(crate) fn tags_body(method: &Method) -> bool {
+    matches!(*method, Method::GET | Method::HEAD)
+}
+
+/// Marks a response's tag with the label that `label` makes. A tag that could not be restored is dropped.
 pub(crate) fn mark<L: AsRef<[u8]>>(response: &mut HeaderMap, label: impl FnOnce() -> L) {
     let Some(etag) = response.get(header::ETAG).map(HeaderValue::as_bytes) else { return };
-    let [b'"', text @ .., b'"'] = opaque(etag) else { return drop(response.remove(header::ETAG)) };
-    let strength = if etag.starts_with(b"W/") { b"~w." } else { b"~s." };
-    let marked = [b"W/\"", text, strength, label().as_ref(), b"\""].concat();
+    let (text, form) = match etag {
+        [b'W', b'/', b'"', text @ .., b'"'] => (text, b"~w."),
+        [b'"', text @ .., b'"'] => (text, b"~s."),
+        [_, ..] if !etag.contains(&b'"') => (etag, b"~u."),
+        _ => return drop(response.remove(header::ETAG)),
+    };
+    let marked = [b"W/\"", text, form, label().as_ref(), b"\""].concat();
     fields::set(response, header::ETAG, marked);
 }
 
@@ -80,14 +117,14 @@ pub(crate) fn is_named(request: &HeaderMap, etag: Option<&HeaderValue>) -> bool 
     lines.any(|line| line == "*" || tags(line).any(|tag| Some(opaque(tag)) == etag))
 }
 
-/// The well-formed tags of a list. A comma between quotes is part of a tag.
+/// The tags of a list. A comma between quotes is part of a tag.
 pub(crate) fn tags(line: &HeaderValue) -> impl Iterator<Item = &[u8]> {
     let mut quoted = false;
     let members = line.as_bytes().split(move |&byte| {
         quoted ^= byte == b'"';
         byte == b',' && !quoted
     });
-    members.map(<[u8]>::trim_ascii).filter(|tag| matches!(opaque(tag), [b'"', .., b'"']))
+    members.map(<[u8]>::trim_ascii).filter(|tag| !tag.is_empty())
 }
 
 /// A tag without its mark of weakness.
@@ -95,13 +132,33 @@ pub(crate) fn opaque(tag: &[u8]) -> &[u8] {
     tag.strip_prefix(b"W/").unwrap_or(tag)
 }
 
-/// The tag without its last mark, if that one's label is `wanted`.
+/// The tag without its last mark, if that one's label is `wanted`. `If-Match` needs a strong tag, so some clients take
+/// off the `W/`, and some the quotes too. They would have done the same to the origin's.
 pub(crate) fn unmark(tag: &[u8], wanted: impl Fn(&[u8]) -> bool) -> Option<Vec<u8>> {
-    let [b'W', b'/', b'"', text @ .., b'"'] = tag else { return None };
-    let (text, mark) = text.split_at(text.iter().rposition(|&byte| byte == b'~')?);
-    let [b'~', strength @ (b's' | b'w'), b'.', label @ ..] = mark else { return None };
-    let opening: &[u8] = if *strength == b'w' { b"W/\"" } else { b"\"" };
-    wanted(label).then(|| [opening, text, b"\""].concat())
+    let (inner, quote) = match opaque(tag) {
+        [b'"', inner @ .., b'"'] => (inner, &b"\""[..]),
+        inner => (inner, &b""[..]),
+    };
+    let (text, mark) = inner.split_at(inner.iter().rposition(|&byte| byte == b'~')?);
+    let [b'~', form, b'.', label @ ..] = mark else { return None };
+    let (weakness, quote) = match form {
+        b'w' if tag.starts_with(b"W/") => (&b"W/"[..], quote),
+        b'w' | b's' => (&b""[..], quote),
+        b'u' => (&b""[..], &b""[..]),
+        _ => return None,
+    };
+    wanted(label).then(|| [weakness, quote, text, quote].concat())
+}
+
+/// RFC 4918, section 10.4: `If: (<urn:uuid:1> ["a"])`.
+fn unmark_in_brackets(request: &mut HeaderMap, name: HeaderName, wanted: impl Fn(&[u8]) -> bool) {
+    let Some(line) = fields::only(request, name.clone()) else { return };
+    let pieces = line.as_bytes().split_inclusive(|&byte| matches!(byte, b'[' | b']')).map(|piece| {
+        let unmarked = piece.strip_suffix(b"]").and_then(|tag| unmark(tag.trim_ascii(), &wanted));
+        unmarked.map_or_else(|| piece.to_vec(), |tag| [&tag[..], b"]"].concat())
+    });
+    let line = pieces.collect::<Vec<_>>().concat();
+    fields::set(request, name, line);
 }
 
 /// The header is left alone if it has no mark that is `wanted`.
@@ -124,11 +181,33 @@ mod tests {
 
     use super::*;
 
+    #[test]
+    fn marks_are_undone_in_every_form_and_field() {
+        for (name, sent, expected) in [
+            (
+                "if-match",
+                r#""a~s.br", "b~w.br", c~s.br, W/"d~u.br", "e~s.other""#,
+                r#""a", "b", c, d, "e~s.other""#,
+            ),
+            ("x-amz-copy-source-if-none-match", r#"W/"a~s.br""#, r#""a""#),
+            (
+                "if",
+                r#"<http://[::1]/a> (<urn:1> [W/"a~s.br"]) (Not ["b"])"#,
+                r#"<http://[::1]/a> (<urn:1> ["a"]) (Not ["b"])"#,
+            ),
+            ("if-range", r#""a~s.br""#, r#""a~s.br""#),
+        ] {
+            let mut request = fields::parse(&format!("{name}: {sent}"));
+            Conditions::unmark(&mut request, |label| label == b"br", |_| true);
+            assert_eq!(request[name], expected);
+        }
+    }
+
     proptest! {
         #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..ProptestConfig::default() })]
 
         #[test]
-        fn any_tag_comes_back_as_the_origin_made_it(etag in r#"(W/)?"([!#-~]|~[sw]\.gzip){0,8}""#) {
+        fn any_tag_comes_back_as_the_origin_made_it(etag in r#"(W/)?"([!#-~]|~[suw]\.gzip){0,8}"|[!#-~]{1,8}"#) {
             let mut response = fields::parse(&format!("etag: {etag}"));
             mark(&mut response, || "gzip");
             let marked = response["etag"].to_str().unwrap();

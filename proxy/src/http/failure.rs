@@ -66,8 +66,16 @@ impl Failure {
 
     /// The failure and all of its causes, in one line.
     pub(crate) fn in_full(&self) -> String {
-        let causes = iter::successors(Some(self as &dyn Error), |&error| error.source());
-        causes.map(ToString::to_string).collect::<Vec<_>>().join(": ")
+        self.causes().map(ToString::to_string).collect::<Vec<_>>().join(": ")
+    }
+
+    /// The first of its causes that has this type.
+    pub(crate) fn cause<E: Error + 'static>(&self) -> Option<&E> {
+        self.causes().find_map(<dyn Error>::downcast_ref)
+    }
+
+    fn causes(&self) -> impl Iterator<Item = &(dyn Error + 'static)> {
+        iter::successors(Some(self as &dyn Error), |&error| error.source())
     }
 
     pub(crate) fn response(&self) -> Response<Bytes> {

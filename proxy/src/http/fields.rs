@@ -5,8 +5,12 @@ use std::time::SystemTime;
 use argot_dictionaries::DictionaryHash;
 use http::{HeaderMap, HeaderName, HeaderValue, header};
 
+/// In an HTTP/1 head.
+pub(crate) const MAX_FIELDS: usize = 1000;
+
 pub(crate) const PRELOAD: &str = "service-worker-navigation-preload";
 pub(crate) static ARGOT_REPLACES: HeaderName = HeaderName::from_static("argot-replaces");
+pub(crate) static KEEP_ALIVE: HeaderName = HeaderName::from_static("keep-alive");
 pub(crate) static USE_AS_DICTIONARY: HeaderName = HeaderName::from_static("use-as-dictionary");
 pub(crate) static X_FORWARDED_FOR: HeaderName = HeaderName::from_static("x-forwarded-for");
 pub(crate) static X_FORWARDED_HOST: HeaderName = HeaderName::from_static("x-forwarded-host");
@@ -63,6 +67,17 @@ pub(crate) fn date(line: &HeaderValue) -> Option<SystemTime> {
     httpdate::parse_http_date(line.to_str().ok()?).ok()
 }
 
+pub(crate) fn to_date(time: SystemTime) -> HeaderValue {
+    httpdate::fmt_http_date(time).try_into().expect("a date is ASCII")
+}
+
+/// Whether the field is about one connection, and so is not passed on.
+#[inline]
+pub(crate) fn is_hop_field(name: &str) -> bool {
+    matches!(name, "connection" | "keep-alive" | "te" | "transfer-encoding" | "upgrade" | "http2-settings")
+        || matches!(name, "proxy-connection" | "proxy-authenticate" | "proxy-authorization")
+}
+
 /// A hash as a structured field's byte sequence (RFC 9651).
 pub(crate) fn byte_sequence(hash: DictionaryHash) -> String {
     sfv::ItemSerializer::new().bare_item(&hash.as_bytes()[..]).finish()
@@ -80,7 +95,8 @@ pub(crate) fn remove_where(headers: &mut HeaderMap, unwanted: impl Fn(&str) -> b
 pub(crate) fn remove_plain_facts(fields: &mut HeaderMap) {
     remove_where(fields, |name| {
         matches!(name, "content-length" | "content-encoding" | "accept-ranges")
-            || matches!(name, "content-digest" | "repr-digest" | "digest" | "content-md5")
+            || matches!(name, "content-digest" | "repr-digest" | "digest" | "content-md5" | "x-goog-hash")
+            || name.starts_with("x-amz-checksum-")
     });
 }
 

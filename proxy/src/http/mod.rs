@@ -6,16 +6,20 @@ pub(crate) mod etag;
 mod failure;
 pub(crate) mod fields;
 pub(crate) mod forwarded;
+pub(crate) mod http2;
+mod interim;
 mod read_ahead;
+pub(crate) mod signature;
 mod socket;
 pub(crate) mod target;
 mod tee;
 mod variants;
 
 pub(crate) use self::{
-    body::{Body, Fetched, Polled},
-    etag::{Conditions, FullHead},
+    body::{Body, Fetched, Polled, with_body},
+    etag::{Conditions, Confirmed, FullHead},
     failure::Failure,
+    interim::Interim,
     read_ahead::{Batch, BatchEnd},
     socket::{Closing, Socket},
     target::Target,

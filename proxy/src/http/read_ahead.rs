@@ -94,9 +94,12 @@ impl Body {
         while let Some(Ok(_)) = self.frame().await {}
     }
 
-    fn put_back(&mut self, frame: Frame<Bytes>) {
+    /// Has the frame that was read last read again.
+    pub(crate) fn put_back(&mut self, frame: Frame<Bytes>) {
         if let Self::Streamed(streamed) = self {
             streamed.unread.push_front(frame);
+        } else if let Ok(whole) = frame.into_data() {
+            *self = Self::Whole(whole);
         }
     }
 }

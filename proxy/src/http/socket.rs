@@ -2,6 +2,7 @@
 
 use std::{
     io::{self, IoSlice},
+    mem,
     pin::Pin,
     sync::{
         Arc,
@@ -15,17 +16,25 @@ use tokio::{
     io::{AsyncRead, AsyncWrite, ReadBuf},
     net::TcpStream,
     sync::OwnedSemaphorePermit,
-    time::{Sleep, sleep},
+    time::{Instant, Sleep, sleep},
 };
 
 use crate::task::StallTimer;
 
-const LINGER: Duration = Duration::from_secs(2);
+/// A client that is still uploading is read for up to the first of these, unless it pauses for the second.
+const MAX_LINGER: Duration = Duration::from_secs(30);
+const LINGER_PAUSE: Duration = Duration::from_secs(2);
+/// After so many bytes without a wait, the thread's other tasks get their turn.
+const TURN: usize = 64 << 10;
 
 pub(crate) struct Socket {
     stream: TcpStream,
     writing: StallTimer,
-    lingering: Option<Pin<Box<Sleep>>>,
+    read_this_turn: usize,
+    /// The peer has nothing more to say.
+    is_read_to_end: bool,
+    /// When it began, and the end of the present pause.
+    lingering: Option<(Instant, Pin<Box<Sleep>>)>,
     /// The slot is held here because the socket outlives its HTTP connection in a tunnel.
     client: Option<(Arc<Closing>, OwnedSemaphorePermit)>,
 }
@@ -54,7 +63,8 @@ impl Socket {
     pub(crate) fn new(stream: TcpStream, write_timeout: Duration) -> Self {
         // This fails only on a broken connection, which the next read reports.
         let _ = stream.set_nodelay(true);
-        Self { stream, writing: StallTimer::new(write_timeout), lingering: None, client: None }
+        let writing = StallTimer::new(write_timeout);
+        Self { stream, writing, read_this_turn: 0, is_read_to_end: false, lingering: None, client: None }
     }
 
     pub(crate) fn of_client(mut self, closing: Arc<Closing>, slot: OwnedSemaphorePermit) -> Self {
@@ -62,8 +72,22 @@ impl Socket {
         self
     }
 
-    fn watch(&mut self, cx: &mut Context<'_>, write: Poll<io::Result<usize>>) -> Poll<io::Result<usize>> {
-        self.writing.watch(cx, write).map(|written| written.unwrap_or(Err(io::ErrorKind::TimedOut.into())))
+    /// An origin that refuses an upload may close before it has read it. Its answer is still there to be read, so until
+    /// then the rest of the upload, `length` bytes of it now, is taken as written.
+    fn watch(
+        &mut self,
+        cx: &mut Context<'_>,
+        write: Poll<io::Result<usize>>,
+        length: usize,
+    ) -> Poll<io::Result<usize>> {
+        use io::ErrorKind::{BrokenPipe, ConnectionReset, TimedOut};
+        let may_have_answered = self.client.is_none() && !self.is_read_to_end;
+        self.writing.watch(cx, write).map(|written| match written {
+            Some(Err(error)) if may_have_answered && matches!(error.kind(), BrokenPipe | ConnectionReset) => {
+                Ok(length)
+            }
+            written => written.unwrap_or(Err(TimedOut.into())),
+        })
     }
 }
 
@@ -73,14 +97,22 @@ impl AsyncRead for Socket {
         cx: &mut Context<'_>,
         buf: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
-        Pin::new(&mut self.stream).poll_read(cx, buf)
+        let (earlier, room) = (mem::take(&mut self.read_this_turn), buf.remaining());
+        if earlier >= TURN {
+            cx.waker().wake_by_ref();
+            return Poll::Pending;
+        }
+        let result = ready!(Pin::new(&mut self.stream).poll_read(cx, buf));
+        self.read_this_turn = earlier + room - buf.remaining();
+        self.is_read_to_end |= room > 0 && buf.remaining() == room;
+        Poll::Ready(result)
     }
 }
 
 impl AsyncWrite for Socket {
     fn poll_write(mut self: Pin<&mut Self>, cx: &mut Context<'_>, buf: &[u8]) -> Poll<io::Result<usize>> {
         let write = Pin::new(&mut self.stream).poll_write(cx, buf);
-        self.watch(cx, write)
+        self.watch(cx, write, buf.len())
     }
 
     fn poll_write_vectored(
@@ -89,7 +121,7 @@ impl AsyncWrite for Socket {
         bufs: &[IoSlice<'_>],
     ) -> Poll<io::Result<usize>> {
         let write = Pin::new(&mut self.stream).poll_write_vectored(cx, bufs);
-        self.watch(cx, write)
+        self.watch(cx, write, bufs.iter().map(|buf| buf.len()).sum())
     }
 
     fn is_write_vectored(&self) -> bool {
@@ -108,7 +140,8 @@ impl AsyncWrite for Socket {
                 return Poll::Ready(Ok(()));
             }
         }
-        let deadline = lingering.get_or_insert_with(|| Box::pin(sleep(LINGER)));
+        let (began, deadline) =
+            lingering.get_or_insert_with(|| (Instant::now(), Box::pin(sleep(LINGER_PAUSE))));
         let mut discarded = [0; 16 << 10];
         while deadline.as_mut().poll(cx).is_pending() {
             let mut buffer = ReadBuf::new(&mut discarded);
@@ -117,6 +150,7 @@ impl AsyncWrite for Socket {
             {
                 break;
             }
+            deadline.as_mut().reset((Instant::now() + LINGER_PAUSE).min(*began + MAX_LINGER));
         }
         Poll::Ready(Ok(()))
     }

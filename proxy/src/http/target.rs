@@ -11,7 +11,7 @@ use super::{Failure, forwarded};
 
 /// The resource that a request names. It never decides which address the proxy connects to.
 pub(crate) struct Target {
-    /// Absent only in HTTP/1.0.
+    /// Absent only in HTTP/1.0, or if `Host` is empty.
     pub(crate) host: Option<HeaderValue>,
     /// Of the host without its port.
     name_length: usize,
@@ -33,7 +33,7 @@ impl Target {
         let mut lines = request.headers().get_all(header::HOST).iter();
         let host = match (request.uri().authority(), lines.next(), lines.next()) {
             (Some(authority), _, None) => Some(authority.as_str().parse().map_err(|_| Failure::BadTarget)?),
-            (None, Some(line), None) => Some(line.clone()),
+            (None, Some(line), None) => Some(line.clone()).filter(|line| !line.is_empty()),
             (None, None, _) if request.version() == Version::HTTP_10 => None,
             _ => return Err(Failure::BadTarget),
         };
@@ -90,9 +90,8 @@ pub(crate) fn name_of(host: &HeaderValue) -> Option<&str> {
     let is_port = port.is_empty() || port.strip_prefix(':')?.bytes().all(|byte| byte.is_ascii_digit());
     let is_name = match name.strip_prefix('[') {
         Some(_) => name.parse::<Authority>().is_ok() && !name.contains('@'),
-        None => {
-            name.bytes().all(|byte| byte.is_ascii_alphanumeric() || matches!(byte, b'-' | b'.' | b'_' | b'~'))
-        }
+        // RFC 3986 allows a comma too, but an origin would take that for a list of hosts.
+        None => name.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"-._~%!$&'()*+;=".contains(&byte)),
     };
     (is_name && is_port && !name.is_empty()).then_some(name)
 }
@@ -135,7 +134,7 @@ mod tests {
     fn a_doubtful_host_is_refused() {
         for headers in [
             "",
-            "host:",
+            "host: a,b",
             "host: a\nhost: b",
             "host: a b",
             "host: a/b",
@@ -144,6 +143,16 @@ mod tests {
             "host: [::1",
         ] {
             assert_eq!(target("/", headers), None, "{headers}");
+        }
+    }
+
+    #[test]
+    fn a_host_may_be_empty_or_the_name_of_a_socket() {
+        for host in ["", "%2Ftmp%2Fapp.sock", "*"] {
+            assert!(
+                Target::of(&Request::get("/").header("host", host).body(()).unwrap(), false, false).is_ok(),
+                "{host}"
+            );
         }
     }
 

@@ -1,18 +1,9 @@
 //! The rules for HTTP/2 requests that h2 leaves to its user.
 
-use http::{HeaderValue, Method, Request, Version, header, uri::Authority};
+use http::{HeaderValue, Method, Request, header, uri::Authority};
 
-/// Refuses a malformed request. hyper resets its stream with the error's reason (RFC 9113, section 8.1.1).
-pub(crate) fn refuse<B>(request: &Request<B>) -> Result<(), h2::Error> {
-    if request.version() == Version::HTTP_2 && is_malformed(request) {
-        tracing::debug!("resetting the stream of a malformed request");
-        return Err(h2::Reason::PROTOCOL_ERROR.into());
-    }
-    Ok(())
-}
-
-/// Sections 8.2.1, 8.3.1 and 8.5.
-fn is_malformed<B>(request: &Request<B>) -> bool {
+/// RFC 9113, sections 8.2.1, 8.3.1 and 8.5.
+pub(super) fn is_malformed<B>(request: &Request<B>) -> bool {
     let is_padded = |value: &HeaderValue| value.as_bytes().trim_ascii().len() != value.len();
     let Some(authority) = request.uri().authority() else {
         return request.method() == Method::CONNECT || request.headers().values().any(is_padded);
@@ -41,8 +32,8 @@ mod tests {
             ("host", "site.example:80", true),
             ("host", "other.example", true),
         ] {
-            let request = Request::get("https://site.example/").version(Version::HTTP_2).header(name, value);
-            assert_eq!(refuse(&request.body(()).unwrap()).is_err(), is_refused, "{name}: {value}");
+            let request = Request::get("https://site.example/").header(name, value);
+            assert_eq!(is_malformed(&request.body(()).unwrap()), is_refused, "{name}: {value}");
         }
     }
 }

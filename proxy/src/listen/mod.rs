@@ -1,7 +1,13 @@
 //! The sockets that clients connect to. Each connection yields a [`Peer`], and then its requests.
 
+mod activity;
 mod connection;
+mod departure;
+mod http1;
+mod http2;
 mod malformed;
+mod preface;
+mod session;
 mod tls;
 
 use std::{io, mem, net::SocketAddr, sync::Arc, time::Duration};

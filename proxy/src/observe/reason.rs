@@ -13,6 +13,8 @@ pub(crate) enum Reason {
     Partial,
     /// The request or the response has `Cache-Control: no-transform`.
     NoTransform,
+    /// The request or the response has a signature that a coding would break.
+    Signed,
     /// The origin coded it, in a way that the proxy does not undo.
     AlreadyCoded,
     /// Its type is missing, or is not one that shrinks.

@@ -2,16 +2,16 @@
 
 use std::{
     sync::atomic::{AtomicBool, Ordering::Relaxed},
-    time::Instant,
+    time::{Duration, Instant},
 };
 
-use argot_config::{Config, OriginUrl, Protocol, Timeouts};
-use http::{HeaderMap, HeaderValue, header};
+use argot_config::{Config, OriginHost, OriginUrl, Protocol, Timeouts};
+use http::HeaderValue;
 use parking_lot::Mutex;
 
 use super::{
     connect::Tls,
-    exchange::ExchangeError,
+    error::ExchangeError,
     health::{Event, Health},
 };
 use crate::http::Failure;
@@ -20,6 +20,13 @@ pub(super) struct Address {
     pub(super) url: OriginUrl,
     pub(super) tls: Option<Tls>,
     pub(super) protocol: Protocol,
+    /// What it gets as `Host`, unless that is the client's.
+    pub(super) name: Option<HeaderValue>,
+    pub(super) rewrites_urls: bool,
+    /// How long an unused connection is kept, if the operator has said.
+    pub(super) idle: Option<Duration>,
+    /// It is another Argot.
+    pub(super) is_far_proxy: bool,
     pub(super) timeouts: Timeouts,
     pub(super) max_head_size: usize,
     health: Mutex<Health>,
@@ -28,16 +35,31 @@ pub(super) struct Address {
 }
 
 impl Address {
-    pub(super) fn new(url: OriginUrl, tls: Option<Tls>, protocol: Protocol, config: &Config) -> Self {
-        let (timeouts, max_head_size) = (config.timeouts, config.limits.header_size);
-        Self { url, tls, protocol, timeouts, max_head_size, health: Mutex::default(), doubted: false.into() }
-    }
-
-    /// An https address gets its own name, since it may refuse a `Host` that differs from the one in TLS.
-    /// Another gets the `client`'s back, in case an https address was tried before it.
-    pub(super) fn set_host(&self, request: &mut HeaderMap, client: Option<&HeaderValue>) {
-        if let Some(host) = if self.url.is_https() { Some(self.url.host()) } else { client } {
-            request.insert(header::HOST, host.clone());
+    pub(super) fn new(
+        url: OriginUrl,
+        tls: Option<Tls>,
+        origin: &argot_config::Origin,
+        config: &Config,
+    ) -> Self {
+        let name = match &origin.host {
+            Some(OriginHost::Name(name)) => Some(name.clone()),
+            Some(OriginHost::Origin) => Some(url.host().clone()),
+            // It may refuse a `Host` that differs from the name in TLS.
+            None if url.is_https() => Some(url.host().clone()),
+            _ => None,
+        };
+        Self {
+            url,
+            tls,
+            protocol: origin.protocol,
+            name,
+            rewrites_urls: origin.rewrite_urls,
+            idle: origin.idle,
+            is_far_proxy: origin.edge,
+            timeouts: config.timeouts,
+            max_head_size: config.limits.response_header_size.max(config.limits.header_size),
+            health: Mutex::default(),
+            doubted: false.into(),
         }
     }
 

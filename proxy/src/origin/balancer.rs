@@ -3,16 +3,17 @@
 use std::{cell::Cell, rc::Rc, sync::Arc};
 
 use argot_config::OriginUrl;
-use http::{Request, header};
+use http::Request;
 use http_body::Body as _;
 
 use super::{
-    address::Address,
-    exchange::{self, ExchangeError},
-    pool::Pool,
+    address::Address, error::ExchangeError, exchange::exchange, pool::Pool, renaming::Renaming,
     upload::Upload,
 };
 use crate::http::{Body, Fetched};
+
+/// By then a request has had a connection that was opened for it alone.
+const MAX_REFUSALS: u32 = 3;
 
 /// One thread's connections to an origin.
 pub(super) struct Balancer {
@@ -40,35 +41,48 @@ impl Balancer {
         self.pools.iter().map(|pool| &pool.address.url)
     }
 
-    /// A request goes again if none of it was sent, or if its connection closed without an answer and it is
+    /// A request goes again if the origin has not taken it, or if its connection closed without an answer and it is
     /// safe to repeat (RFC 9110, section 9.2.2). After one new connection has closed like that, it gets
     /// only one more try, as it may be what brings servers down.
     pub(super) async fn deliver(&self, request: Request<Body>) -> Fetched {
         let mut request = Upload::request(request, self.pools[0].address.timeouts.client);
         let mut repeatable = request.method().is_idempotent() && request.body().is_end_stream();
-        let host = self.pools.get(1).and_then(|_| request.headers().get(header::HOST).cloned());
+        let is_renamed = self.pools.iter().any(|pool| pool.address.name.is_some());
+        let renaming = is_renamed.then(|| Box::new(Renaming::of(request.headers())));
         let mut tried = Vec::new();
         let mut index = self.choose(&tried);
-        let mut may_reuse = true;
+        let (mut may_reuse, mut refusals) = (true, 0);
         loop {
             let pool = &self.pools[index];
-            pool.address.set_host(request.headers_mut(), host.as_ref());
+            if let Some(renaming) = &renaming {
+                renaming.address(&mut request, &pool.address);
+            }
             let is_last = tried.len() + 1 == self.pools.len();
             let mut lease = pool.lease(&request, may_reuse);
-            let is_reused = lease.connection.is_some();
+            let is_reused = lease.is_reused;
             let spare = (repeatable && (is_reused || !is_last)).then(|| Upload::repeat(&request));
 
             // Boxed, so that the state of a TLS handshake does not enlarge the future of every request.
-            let connected = if is_reused { Ok(()) } else { Box::pin(lease.connect(&request)).await };
+            let connected =
+                if is_reused { Ok(()) } else { Box::pin(lease.connect(&request, refusals < 2)).await };
             let outcome = match connected {
-                Ok(()) => exchange::exchange(lease, request).await,
+                Ok(()) => exchange(lease, request).await,
                 Err(failure) => Err(ExchangeError::Unsent(Box::new(request), failure)),
             };
             let error = match outcome {
-                Ok(response) => {
+                Ok(mut response) => {
                     pool.address.answered();
+                    if let Some(renaming) = &renaming {
+                        renaming.restore(response.headers_mut(), &pool.address);
+                    }
                     return Ok(response);
                 }
+                // Those that a connection has refused share the next, and after that each opens its own.
+                Err(ExchangeError::Refused(refused, _)) if refusals < MAX_REFUSALS => {
+                    (request, may_reuse, refusals) = (*refused, refusals == 0, refusals + 1);
+                    continue;
+                }
+                Err(ExchangeError::Refused(refused, failure)) => ExchangeError::Unsent(refused, failure),
                 Err(error) => error,
             };
             pool.address.failed(&error, is_reused);

@@ -55,10 +55,10 @@ async fn repeat(checks: Weak<Checks>, address: Arc<Address>) {
 async fn ask(address: &Arc<Address>, config: &HealthCheck) -> Result<StatusCode, Failure> {
     let mut request = Request::default();
     *request.uri_mut() = config.path.clone().into();
-    request.headers_mut().insert(header::HOST, address.url.host().clone());
+    request.headers_mut().insert(header::HOST, address.name.as_ref().unwrap_or(address.url.host()).clone());
     request.headers_mut().insert(header::USER_AGENT, HeaderValue::from_static("argot-health-check"));
     let request = Upload::request(request, address.timeouts.client);
     let mut lease = Pool::shared(Arc::clone(address)).lease(&request, false);
-    lease.connect(&request).await?;
+    lease.connect(&request, false).await?;
     Ok(exchange(lease, request).await?.status())
 }

@@ -1,14 +1,11 @@
 //! Opening connections to an origin.
 
-use std::{cell::RefCell, future::poll_fn, io, path::Path, pin::Pin, rc::Rc, sync::Arc};
+use std::{io, rc::Rc, sync::Arc};
 
 use argot_config::{Config, OriginUrl, Protocol};
-use hyper::client::conn::{http1, http2};
+use hyper::client::conn::http1;
 use hyper_util::rt::TokioIo;
-use rustls::{
-    ClientConfig, RootCertStore,
-    pki_types::{CertificateDer, ServerName, pem::PemObject},
-};
+use rustls::pki_types::ServerName;
 use tokio::{
     io::{AsyncRead, AsyncWrite},
     net::TcpStream,
@@ -16,15 +13,8 @@ use tokio::{
 };
 use tokio_rustls::TlsConnector;
 
-use super::{address::Address, check::Checks, edge::Edge, upload::Upload};
-use crate::http::Socket;
-
-/// On one HTTP/2 connection, unless the origin allows fewer. Further requests open another.
-const MAX_STREAMS: u32 = 100;
-/// What an HTTP/2 origin may send ahead of a slow client.
-const STREAM_WINDOW: u32 = 256 << 10;
-/// What may wait to be written to a slow HTTP/2 origin, for each stream.
-const MAX_BUFFERED: usize = 64 << 10;
+use super::{address::Address, check::Checks, edge::Edge, http2::Multiplexed, trust, upload::Upload};
+use crate::http::{Socket, fields};
 
 /// The means to reach an origin. Through it the serving threads share TLS sessions and the addresses' health.
 pub(crate) struct Connector {
@@ -43,23 +33,16 @@ pub(super) enum Connection {
     Http2(Rc<Multiplexed>),
 }
 
-/// An HTTP/2 connection.
-pub(super) struct Multiplexed {
-    pub(super) sender: http2::SendRequest<Upload>,
-    /// How many streams the origin allows at present.
-    max_streams: Box<dyn Fn() -> usize>,
-}
-
 impl Connector {
     /// It fails if an https address could not be verified, and says why.
     pub(crate) fn new(route: &argot_config::Route, config: &Config) -> Result<Self, String> {
         let origin = &route.origin;
         let has_https = origin.addresses.iter().any(OriginUrl::is_https);
-        let connector = has_https.then(|| tls_connector(origin.authorities.as_deref()));
-        let connector = connector.transpose()?;
+        let connector = has_https.then(|| trust::client_config(origin.authorities.as_deref()));
+        let connector = connector.transpose()?.map(|config| TlsConnector::from(Arc::new(config)));
         let address = |url: &OriginUrl| {
             let tls = connector.clone().filter(|_| url.is_https()).map(|connector| Tls::new(url, connector));
-            Ok(Arc::new(Address::new(url.clone(), tls.transpose()?, origin.protocol, config)))
+            Ok(Arc::new(Address::new(url.clone(), tls.transpose()?, origin, config)))
         };
         Ok(Self {
             addresses: origin.addresses.iter().map(address).collect::<Result<_, String>>()?,
@@ -84,13 +67,6 @@ impl Tls {
     }
 }
 
-impl Multiplexed {
-    /// Whether it can have this many streams.
-    pub(super) fn takes(&self, streams: usize) -> bool {
-        !self.sender.is_closed() && streams <= (self.max_streams)().min(MAX_STREAMS as usize)
-    }
-}
-
 pub(super) async fn open(address: &Address, protocol: Protocol) -> io::Result<Connection> {
     let socket = Socket::new(TcpStream::connect(address.url.address()).await?, address.timeouts.response);
     let Some(tls) = &address.tls else { return start(socket, protocol == Protocol::Http2, address).await };
@@ -110,60 +86,21 @@ async fn start(
     is_http2: bool,
     address: &Address,
 ) -> io::Result<Connection> {
-    let stream = TokioIo::new(stream);
-    if !is_http2 {
-        // With a buffer of fixed size, which also bounds the head, most pages take a single read.
-        let mut builder = http1::Builder::new();
-        let handshake = builder.read_buf_exact_size(Some(address.max_head_size)).handshake(stream);
-        let (sender, connection) = handshake.await.map_err(io::Error::other)?;
-        spawn_local(connection.with_upgrades());
-        return Ok(Connection::Http1(sender));
+    if is_http2 {
+        return Ok(Connection::Http2(Rc::new(Multiplexed::start(stream, address).await?)));
     }
-    let mut builder = http2::Builder::new(OnThisThread);
+    let mut builder = http1::Builder::new();
+    // A head is read as browsers read it. What goes to the client is written anew, and is well formed.
     builder
-        .initial_stream_window_size(STREAM_WINDOW)
-        // Room for every stream's window, so that slow clients cannot hold up the others.
-        .initial_connection_window_size(2 * MAX_STREAMS * STREAM_WINDOW)
-        .max_header_list_size(address.max_head_size as u32)
-        .max_send_buf_size(MAX_BUFFERED);
-    let (sender, connection) = builder.handshake(stream).await.map_err(io::Error::other)?;
-    let connection = Rc::new(RefCell::new(connection));
-    let running = Rc::downgrade(&connection);
-    spawn_local(poll_fn(move |cx| Pin::new(&mut *connection.borrow_mut()).poll(cx)));
-    let max_streams =
-        move || running.upgrade().map_or(0, |running| running.borrow().current_max_send_streams());
-    Ok(Connection::Http2(Rc::new(Multiplexed { sender, max_streams: Box::new(max_streams) })))
-}
-
-#[derive(Clone, Copy)]
-struct OnThisThread;
-
-impl<F: Future + 'static> hyper::rt::Executor<F> for OnThisThread {
-    fn execute(&self, future: F) {
-        spawn_local(future);
-    }
-}
-
-fn tls_connector(authorities: Option<&Path>) -> Result<TlsConnector, String> {
-    let mut roots = RootCertStore::empty();
-    roots.add_parsable_certificates(match authorities {
-        Some(file) => CertificateDer::pem_file_iter(file)
-            .and_then(Iterator::collect)
-            .map_err(|error| format!("cannot read {}: {error}", file.display()))?,
-        None => rustls_native_certs::load_native_certs().certs,
-    });
-    if roots.is_empty() {
-        return Err(match authorities {
-            Some(file) => format!("{} holds no certificate in PEM form", file.display()),
-            None => "no certificate authority is installed; name a PEM file in SSL_CERT_FILE".into(),
-        });
-    }
-    #[allow(deprecated, reason = "ring lacks post-quantum key exchange, but needs only a C compiler")]
-    let provider = Arc::new(rustls::crypto::ring::default_provider());
-    let config = ClientConfig::builder_with_provider(provider)
-        .with_safe_default_protocol_versions()
-        .map_err(|error| error.to_string())?
-        .with_root_certificates(roots)
-        .with_no_client_auth();
-    Ok(Arc::new(config).into())
+        .allow_spaces_after_header_name_in_responses(true)
+        .allow_obsolete_multiline_headers_in_responses(true)
+        .ignore_invalid_headers_in_responses(true)
+        .preserve_header_case(true)
+        .title_case_headers(true)
+        .max_headers(fields::MAX_FIELDS)
+        .max_header_size(address.max_head_size)
+        .max_buf_size(address.max_head_size);
+    let (sender, connection) = builder.handshake(TokioIo::new(stream)).await.map_err(io::Error::other)?;
+    spawn_local(connection.with_upgrades());
+    Ok(Connection::Http1(sender))
 }

@@ -49,11 +49,16 @@ struct Stream {
     read: u64,
     made: u64,
     free_length: u64,
+    /// Browsers pass over what follows gzip, such as a comment that a plug-in has added.
+    may_have_tail: bool,
+    is_in_tail: bool,
 }
 
 /// Has `body` give its content, which may be `free_length` bytes however few it is made from.
-pub(super) fn decode(body: &mut Body, decoder: Decoder, free_length: u64) {
-    let stream = Stream { decoder, input: Bytes::new(), has_more: false, read: 0, made: 0, free_length };
+pub(super) fn decode(body: &mut Body, decoder: Decoder, free_length: u64, may_have_tail: bool) {
+    let (input, has_more, is_in_tail) = (Bytes::new(), false, false);
+    let stream =
+        Stream { decoder, input, has_more, read: 0, made: 0, free_length, may_have_tail, is_in_tail };
     // Every coding marks its own end.
     *body = Body::new(Decoded { coded: mem::take(body), state: State::Waiting(Box::new(stream)) }, true);
 }
@@ -117,7 +122,7 @@ impl State {
 
     fn end(&mut self, stream: Stream, mut trailers: Option<Frame<Bytes>>) -> Polled {
         // Some origins label an empty body with a coding.
-        if stream.read > 0 {
+        if stream.read > 0 && !stream.is_in_tail {
             stream.decoder.finish()?;
         }
         *self = Self::Ended;
@@ -134,7 +139,9 @@ impl Stream {
         let (mut content, mut rest) = (Vec::new(), &self.input[..]);
         self.has_more = true;
         while self.has_more && content.len() < enough {
-            self.has_more = self.decoder.advance(&mut rest, &mut content)?;
+            let outcome = self.decoder.advance(&mut rest, &mut content);
+            self.is_in_tail = self.may_have_tail && outcome == Err(DecodeError::TrailingBytes);
+            self.has_more = !self.is_in_tail && outcome?;
         }
         let used = self.input.len() - rest.len();
         self.input.advance(used);

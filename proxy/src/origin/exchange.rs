@@ -8,58 +8,64 @@ use std::{
     task::{Context, Poll, ready},
 };
 
-use argot_config::OriginUrl;
 use bytes::Bytes;
-use http::{Request, Response, Uri, Version, header, uri::Scheme};
+use h2::RecvStream;
+use http::{Request, Response, StatusCode, header};
 use http_body::{Body as _, SizeHint};
-use hyper::{body::Incoming, client::conn::TrySendError};
+use hyper::body::Incoming;
 use tokio::time::Instant;
 
 use super::{
-    connect::{Connection, Multiplexed},
+    connect::Connection,
+    error::ExchangeError,
+    framing::{Framing, Measured},
     pool::Lease,
     upload::Upload,
 };
 use crate::{
-    http::{Body, Failure, Polled},
+    http::{Body, Failure, Fetched, Interim, Polled, fields, http2::Received},
     task::{StallTimer, unless_stalled},
 };
 
-/// How far an exchange got before it failed.
-pub(super) enum ExchangeError {
-    Unsent(Box<Request<Upload>>, Failure),
-    /// The connection or the stream closed before a response came.
-    Unanswered(Failure),
-    Failed(Failure),
-}
-
 /// A response's body as it comes. Dropping it gives the connection back.
-struct Arriving {
-    incoming: Incoming,
+struct Arriving<B> {
+    source: B,
+    is_framed: bool,
     stall: StallTimer,
     _lease: Lease,
 }
 
+enum Answer {
+    Http1(Response<Incoming>),
+    Http2(Response<RecvStream>),
+}
+
 pub(super) async fn exchange(
     mut lease: Lease,
-    request: Request<Upload>,
+    mut request: Request<Upload>,
 ) -> Result<Response<Body>, ExchangeError> {
     let start = Cell::new(Instant::now());
     lease.upload = request.body().progress();
     let moved = lease.upload.as_ref().map_or(&start, |progress| &progress.moved);
     moved.set(start.get());
-    let (url, limit) = (&lease.pool.address.url, lease.pool.address.timeouts.response);
+    let (address, limit) = (&lease.pool.address, lease.pool.address.timeouts.response);
     let answer = match &mut lease.connection {
         Some(Connection::Http1(sender)) => {
             if lease.pool.is_tied {
                 unless_stalled(moved, limit, sender.ready()).await;
             }
+            if let Some(interim) = request.extensions().get::<Interim>().cloned() {
+                hyper::ext::on_informational(&mut request, move |it| interim.send(it.status(), it.headers()));
+            }
             let answer = unless_stalled(moved, limit, sender.try_send_request(request)).await;
-            answer.map(|answer| answer.map_err(ExchangeError::from))
+            answer.map(|it| {
+                it.map(Answer::Http1).map_err(|error| ExchangeError::of_http1(error, lease.is_reused))
+            })
         }
         // Boxed, so that HTTP/1.1 does not pay for the size of this future.
         Some(Connection::Http2(shared)) => {
-            unless_stalled(moved, limit, Box::pin(send_http2(shared, url, request))).await
+            let answer = unless_stalled(moved, limit, Box::pin(shared.send(request, address))).await;
+            answer.map(|answer| answer.map(Answer::Http2))
         }
         None => Some(Err(ExchangeError::Unsent(
             request.into(),
@@ -67,13 +73,13 @@ pub(super) async fn exchange(
         ))),
     };
     let error = match answer {
-        Some(Ok(response)) => {
-            let is_framed = response.body().size_hint().exact().is_some()
-                || response.version() == Version::HTTP_2
-                || response.headers().contains_key(header::TRANSFER_ENCODING);
-            let stall = StallTimer::new(lease.pool.address.timeouts.pause);
-            let arriving = |incoming| Body::new(Arriving { incoming, stall, _lease: lease }, is_framed);
-            return Ok(response.map(arriving));
+        Some(Ok(Answer::Http1(response))) => {
+            return from_http1(response, lease).map_err(ExchangeError::Failed);
+        }
+        Some(Ok(Answer::Http2(response))) => {
+            let (head, stream) = response.into_parts();
+            let body = Received::new(&head.headers, stream).map(|received| arriving(received, true, lease));
+            return Ok(Response::from_parts(head, body.unwrap_or_default()));
         }
         Some(Err(error)) => error,
         None => ExchangeError::Failed(Failure::OriginTimeout),
@@ -86,75 +92,66 @@ pub(super) async fn exchange(
     Err(error)
 }
 
-/// Requests are made for HTTP/1.1, so one that was not sent is given back in that form.
-async fn send_http2(
-    connection: &Multiplexed,
-    url: &OriginUrl,
-    mut request: Request<Upload>,
-) -> Result<Response<Incoming>, ExchangeError> {
-    let (uri, headers) = (request.uri().clone(), request.headers().clone());
-    *request.uri_mut() = absolute(&request, url).ok_or(ExchangeError::Failed(Failure::BadTarget))?;
-    *request.version_mut() = Version::HTTP_2;
-    // hyper does not report a 100 in HTTP/2, where an origin can refuse a body by resetting its stream.
-    request.body_mut().go_unasked();
-    for name in [header::HOST, header::CONNECTION, header::TRANSFER_ENCODING, header::EXPECT] {
-        request.headers_mut().remove(name);
+fn from_http1(response: Response<Incoming>, mut lease: Lease) -> Fetched {
+    let headers = response.headers();
+    let framing = Framing::of(headers).filter(|_| !response.body().is_end_stream());
+    let is_chunked = || fields::lists(headers, header::TRANSFER_ENCODING, "chunked");
+    // A 204 has no body. If the origin sends one all the same, it would be read as the next response.
+    let states_length = || headers.get(header::CONTENT_LENGTH).is_some_and(|length| length != "0");
+    if response.status() == StatusCode::NO_CONTENT && (states_length() || is_chunked()) {
+        lease.retire();
     }
-    connection.sender.clone().try_send_request(request).await.map_err(|error| {
-        let mut error = ExchangeError::from(error);
-        if let ExchangeError::Unsent(request, _) = &mut error {
-            (*request.uri_mut(), *request.headers_mut()) = (uri, headers);
-            *request.version_mut() = Version::HTTP_11;
+    lease.note_keep_alive(headers);
+    let is_stated = response.body().size_hint().exact().is_some();
+    Ok(match framing {
+        None => response.map(|incoming| arriving(incoming, is_stated, lease)),
+        Some(Framing::Chunks) => response.map(|incoming| arriving(incoming, true, lease)),
+        Some(Framing::Length(left)) => {
+            response.map(|source| arriving(Measured { source, left }, true, lease))
         }
-        error
+        Some(Framing::Close) => response.map(|incoming| arriving(incoming, false, lease)),
+        Some(Framing::Unknown) => {
+            return Err(Failure::BadResponse("it has a transfer coding other than chunked".into()));
+        }
     })
 }
 
-fn absolute(request: &Request<Upload>, url: &OriginUrl) -> Option<Uri> {
-    let host = request.headers().get(header::HOST).unwrap_or(url.host());
-    let scheme = if url.is_https() { Scheme::HTTPS } else { Scheme::HTTP };
-    let path = request.uri().path_and_query()?.clone();
-    Uri::builder().scheme(scheme).authority(host.as_bytes()).path_and_query(path).build().ok()
+fn arriving<B>(source: B, is_framed: bool, lease: Lease) -> Body
+where
+    Arriving<B>: http_body::Body<Data = Bytes, Error = Failure> + 'static,
+{
+    let stall = StallTimer::new(lease.pool.address.timeouts.pause);
+    Body::new(Arriving { source, is_framed, stall, _lease: lease }, is_framed)
 }
 
-impl From<ExchangeError> for Failure {
-    fn from(error: ExchangeError) -> Self {
-        use ExchangeError::{Failed, Unanswered, Unsent};
-        let (Unsent(_, failure) | Unanswered(failure) | Failed(failure)) = error;
-        failure
-    }
-}
-
-impl From<TrySendError<Request<Upload>>> for ExchangeError {
-    fn from(mut error: TrySendError<Request<Upload>>) -> Self {
-        let (unsent, error) = (error.take_message(), error.into_error());
-        let io_kind = error.source().and_then(<dyn Error>::downcast_ref).map(io::Error::kind);
-        match unsent {
-            Some(request) => Self::Unsent(Box::new(request), Failure::BadResponse(error.into())),
-            None if io_kind == Some(io::ErrorKind::TimedOut) => Self::Failed(Failure::OriginTimeout),
-            None if error.is_parse() => Self::Failed(Failure::BadResponse(error.into())),
-            None => Self::Unanswered(Failure::BadResponse(error.into())),
-        }
-    }
-}
-
-impl http_body::Body for Arriving {
+impl<B> http_body::Body for Arriving<B>
+where
+    B: http_body::Body<Data = Bytes, Error: Error + Send + Sync + 'static> + Unpin,
+{
     type Data = Bytes;
     type Error = Failure;
 
     fn poll_frame(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Polled {
-        let poll = Pin::new(&mut self.incoming).poll_frame(cx);
-        Poll::Ready(match ready!(self.stall.watch(cx, poll)) {
-            Some(frame) => frame.map(|frame| frame.map_err(|error| Failure::BadResponse(error.into()))),
-            None => Some(Err(Failure::OriginTimeout)),
+        let poll = Pin::new(&mut self.source).poll_frame(cx);
+        let Some(frame) = ready!(self.stall.watch(cx, poll)) else {
+            return Poll::Ready(Some(Err(Failure::OriginTimeout)));
+        };
+        Poll::Ready(match frame.map(|frame| frame.map_err(|error| Failure::BadResponse(error.into()))) {
+            // Many servers end TLS without `close_notify`, and browsers take that as the end of such a body.
+            Some(Err(failure)) if !self.is_framed && is_bare_close(&failure) => None,
+            frame => frame,
         })
     }
 
     fn is_end_stream(&self) -> bool {
-        self.incoming.is_end_stream()
+        self.source.is_end_stream()
     }
 
     fn size_hint(&self) -> SizeHint {
-        self.incoming.size_hint()
+        self.source.size_hint()
     }
+}
+
+fn is_bare_close(failure: &Failure) -> bool {
+    failure.cause::<io::Error>().is_some_and(|cause| cause.kind() == io::ErrorKind::UnexpectedEof)
 }

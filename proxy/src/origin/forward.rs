@@ -1,13 +1,13 @@
 //! What an intermediary changes in the messages that it passes on (RFC 9110, section 7.6).
 
 use argot_config::OriginUrl;
-use http::{HeaderMap, HeaderValue, Request, Response, Version, header};
+use http::{HeaderMap, HeaderValue, Request, Response, StatusCode, Version, header};
 
 use super::Origin;
 use crate::{
     http::{
         Body, Failure, Target,
-        fields::{self, X_FORWARDED_FOR, X_FORWARDED_HOST, X_FORWARDED_PROTO},
+        fields::{self, X_FORWARDED_FOR, X_FORWARDED_HOST, X_FORWARDED_PROTO, is_hop_field},
         forwarded,
     },
     listen::Peer,
@@ -57,42 +57,34 @@ impl Origin {
         (*request.uri_mut(), *request.version_mut()) = (target.path.clone().into(), Version::HTTP_11);
         Ok(())
     }
+}
 
-    /// The scheme and host that a prepared request came for, if [`finish`](Self::finish) may need them.
-    pub(super) fn public_site(&self, request: &HeaderMap) -> Option<Vec<u8>> {
-        let host = self.shared.urls().any(OriginUrl::is_https).then(|| request.get(&X_FORWARDED_HOST))??;
-        Some([request.get(&X_FORWARDED_PROTO)?.as_bytes(), b"://", host.as_bytes()].concat())
+/// Turns the origin's response into the one for the client.
+pub(super) fn finish(response: &mut Response<Body>) {
+    let (status, headers) = (response.status(), response.headers_mut());
+    settle_length(headers, status);
+    let upgrade = (status == 101).then(|| headers.get(header::UPGRADE).cloned()).flatten();
+    remove_hop_fields(headers);
+    if let Some(protocol) = upgrade {
+        set_upgrade(headers, protocol);
     }
+    *response.version_mut() = Version::HTTP_11;
+}
 
-    /// Turns the origin's response into the one for the client.
-    pub(super) fn finish(
-        &self,
-        response: &mut Response<Body>,
-        public_site: Option<Vec<u8>>,
-    ) -> Result<(), Failure> {
-        let (status, headers) = (response.status(), response.headers_mut());
-        if has_unknown_transfer_coding(headers) {
-            return Err(Failure::BadResponse("it has a transfer coding other than chunked".into()));
-        }
-        if headers.contains_key(header::TRANSFER_ENCODING) {
-            headers.remove(header::CONTENT_LENGTH);
-        }
-        let upgrade = (status == 101).then(|| headers.get(header::UPGRADE).cloned()).flatten();
-        remove_hop_fields(headers);
-        if let Some(protocol) = upgrade {
-            set_upgrade(headers, protocol);
-        }
-        // An origin that was addressed by its own name redirects to that name, and so past the proxy.
-        if let Some(site) = public_site
-            && let Some(location) = headers.get(header::LOCATION)
-            && let Some(rest) = self.shared.urls().find_map(|url| after_site(location, url))
-        {
-            let public = [&site, rest].concat();
-            fields::set(headers, header::LOCATION, public);
-        }
-        *response.version_mut() = Version::HTTP_11;
-        Ok(())
+/// Leaves one number in `Content-Length`, or none. HTTP/2 clients take anything else as an error.
+fn settle_length(response: &mut HeaderMap, status: StatusCode) {
+    let is_sound = |line: &HeaderValue| fields::number(line.as_bytes()).is_some();
+    if status != StatusCode::NO_CONTENT
+        && fields::only(response, header::CONTENT_LENGTH).is_some_and(is_sound)
+    {
+        return;
     }
+    // If it frames a body, hyper has seen that all of them agree.
+    let length = fields::list(response, &header::CONTENT_LENGTH).next().and_then(fields::number);
+    match length.filter(|_| status != StatusCode::NO_CONTENT) {
+        Some(length) => response.insert(header::CONTENT_LENGTH, length.into()),
+        None => response.remove(header::CONTENT_LENGTH),
+    };
 }
 
 fn scheme(tls: bool) -> HeaderValue {
@@ -125,7 +117,7 @@ fn replace_hop_fields(headers: &mut HeaderMap, version: Version) -> Result<(), F
     Ok(())
 }
 
-fn remove_hop_fields(headers: &mut HeaderMap) {
+pub(super) fn remove_hop_fields(headers: &mut HeaderMap) {
     if let header::Entry::Occupied(connection) = headers.entry(header::CONNECTION) {
         if connection.iter().all(|line| line == "keep-alive" || line == "close") {
             connection.remove();
@@ -137,11 +129,6 @@ fn remove_hop_fields(headers: &mut HeaderMap) {
         }
     }
     fields::remove_where(headers, is_hop_field);
-}
-
-fn is_hop_field(name: &str) -> bool {
-    matches!(name, "connection" | "keep-alive" | "te" | "transfer-encoding" | "upgrade" | "http2-settings")
-        || matches!(name, "proxy-connection" | "proxy-authenticate" | "proxy-authorization")
 }
 
 /// hyper undoes only `chunked`, and only once. Any other coding would be passed on as content.
@@ -172,10 +159,4 @@ fn join_cookies(headers: &mut HeaderMap) {
         let joined = cookies.join(&b"; "[..]);
         fields::set(headers, header::COOKIE, joined);
     }
-}
-
-/// What follows the host in a `location` on an https `origin`.
-fn after_site<'a>(location: &'a HeaderValue, origin: &OriginUrl) -> Option<&'a [u8]> {
-    let rest = location.as_bytes().strip_prefix(b"https://")?.strip_prefix(origin.host().as_bytes())?;
-    (origin.is_https() && matches!(rest.first(), None | Some(b'/' | b'?' | b'#'))).then_some(rest)
 }

@@ -6,12 +6,17 @@ mod check;
 mod connect;
 mod decode;
 mod edge;
+mod error;
 mod exchange;
 mod forward;
+mod framing;
 mod health;
+mod http2;
 mod pool;
 mod recoding;
+mod renaming;
 mod ties;
+mod trust;
 mod tunnel;
 mod upload;
 
@@ -73,7 +78,6 @@ impl Origin {
     pub(crate) async fn send(self: Rc<Self>, mut request: Request<Body>) -> Fetched {
         let upgrade = request.extensions_mut().remove::<OnUpgrade>();
         let upgrade = upgrade.filter(|_| request.headers().contains_key(header::UPGRADE));
-        let public_site = self.public_site(request.headers());
         let asked = self.meter.as_ref().map(|_| Instant::now());
         let response = match &self.edge {
             // Boxed, so that other routes do not pay for the size of this future.
@@ -91,7 +95,7 @@ impl Origin {
             meter.count_origin(response.as_ref().map(Response::status), asked.elapsed());
         }
         let mut response = response?;
-        self.finish(&mut response, public_site)?;
+        forward::finish(&mut response);
         if response.status() == StatusCode::SWITCHING_PROTOCOLS {
             let upgrades = upgrade.zip(response.extensions_mut().remove::<OnUpgrade>());
             let (client, origin) =

@@ -2,34 +2,38 @@
 
 use std::{
     cell::{Cell, RefCell},
-    mem,
     rc::{Rc, Weak},
     sync::Arc,
     time::Duration,
 };
 
 use argot_config::Protocol;
-use http::{Request, header};
+use http::{HeaderMap, Request, header};
 use hyper::client::conn::http1;
 use tokio::{
     sync::Mutex,
     task::spawn_local,
-    time::{sleep, timeout},
+    time::{Instant, sleep, timeout},
 };
 
 use super::{
     address::Address,
-    connect::{self, Connection, Multiplexed},
+    connect::{self, Connection},
+    http2::Multiplexed,
     upload::{Progress, Upload},
 };
-use crate::http::Failure;
+use crate::http::{Failure, fields};
 
 const MAX_IDLE_CONNECTIONS: usize = 256;
 /// As many as a browser opens to one site.
 const MAX_IDLE_TIED: usize = 6;
-/// A connection is closed by the second sweep that finds it idle. That is before the 5 s at which many
-/// origins close theirs, perhaps just as a request that cannot be repeated is on its way.
-const SWEEP_INTERVAL: Duration = Duration::from_secs(2);
+/// An HTTP/1 origin may close a connection just as a request that cannot be repeated is on its way. So the proxy gives
+/// it up first, a second before the origin has said that it will. Of those that do not say, gunicorn waits least: 2 s.
+const SHORT_IDLE: Duration = Duration::from_secs(1);
+const MARGIN: Duration = Duration::from_secs(1);
+/// An HTTP/2 origin says which requests it has not taken, and another Argot waits for minutes.
+const LONG_IDLE: Duration = Duration::from_secs(30);
+const SWEEP_INTERVAL: Duration = Duration::from_secs(1);
 
 pub(super) struct Pool {
     pub(super) address: Arc<Address>,
@@ -50,13 +54,18 @@ pub(super) struct Pool {
 pub(super) struct Lease {
     pub(super) pool: Rc<Pool>,
     pub(super) connection: Option<Connection>,
+    /// The connection was open already.
+    pub(super) is_reused: bool,
+    /// How long the origin keeps the connection unused, if it has said.
+    keep_alive: Option<Duration>,
     /// Held for as long as the exchange lasts.
     pub(super) upload: Option<Rc<Progress>>,
 }
 
 struct Kept<T> {
     connection: T,
-    swept: bool,
+    /// It takes no request after this.
+    until: Instant,
 }
 
 impl Pool {
@@ -94,7 +103,13 @@ impl Pool {
             true => self.take_idle(),
             false => None,
         };
-        Lease { pool: Rc::clone(self), connection, upload: None }
+        Lease {
+            pool: Rc::clone(self),
+            is_reused: connection.is_some(),
+            connection,
+            keep_alive: None,
+            upload: None,
+        }
     }
 
     fn wants_http2(&self, request: &Request<Upload>) -> bool {
@@ -107,21 +122,24 @@ impl Pool {
         if self.is_tied {
             idle.retain(|idle| !idle.connection.is_closed());
         }
-        let index = idle.iter().rposition(|idle| self.is_tied || idle.connection.is_ready())?;
+        let now = Instant::now();
+        let index =
+            idle.iter().rposition(|idle| self.is_tied || idle.until > now && idle.connection.is_ready())?;
         Some(Connection::Http1(idle.remove(index).connection))
     }
 
     fn share(&self) -> Option<Connection> {
-        let mut multiplexed = self.multiplexed.borrow_mut();
-        let has_room = |connection: &Rc<Multiplexed>| connection.takes(Rc::strong_count(connection));
-        let kept = multiplexed.iter_mut().find(|kept| has_room(&kept.connection))?;
-        kept.swept = false;
+        let multiplexed = self.multiplexed.borrow();
+        let now = Instant::now();
+        let kept = multiplexed.iter().find(|kept| {
+            (self.is_tied || kept.is_usable(now)) && kept.connection.takes(kept.streams() + 1)
+        })?;
         Some(Connection::Http2(Rc::clone(&kept.connection)))
     }
 
-    async fn open(&self, request: &Request<Upload>) -> Result<Connection, Failure> {
+    async fn open(&self, request: &Request<Upload>, may_share: bool) -> Result<Connection, Failure> {
         // Requests that come together wait for one HTTP/2 connection, rather than open one each.
-        let _turn = match self.wants_http2(request) {
+        let _turn = match may_share && self.wants_http2(request) {
             true => match self.connecting.try_lock() {
                 Ok(turn) => Some(turn),
                 Err(_) => {
@@ -146,18 +164,45 @@ impl Pool {
         }
         if let Connection::Http2(connection) = &connection {
             let mut multiplexed = self.multiplexed.borrow_mut();
-            multiplexed.retain(|kept| !kept.connection.sender.is_closed());
-            multiplexed.push(Kept { connection: Rc::clone(connection), swept: false });
+            multiplexed.retain(|kept| !kept.connection.is_closed());
+            multiplexed.push(Kept { connection: Rc::clone(connection), until: Instant::now() });
         }
         Ok(connection)
     }
 }
 
 impl Lease {
-    pub(super) async fn connect(&mut self, request: &Request<Upload>) -> Result<(), Failure> {
-        let opening = timeout(self.pool.address.timeouts.connect, self.pool.open(request));
+    pub(super) async fn connect(
+        &mut self,
+        request: &Request<Upload>,
+        may_share: bool,
+    ) -> Result<(), Failure> {
+        let opening = timeout(self.pool.address.timeouts.connect, self.pool.open(request, may_share));
         self.connection = Some(opening.await.map_err(|_| Failure::OriginTimeout)??);
         Ok(())
+    }
+
+    /// Reads a header such as `Keep-Alive: timeout=5, max=100`.
+    pub(super) fn note_keep_alive(&mut self, response: &HeaderMap) {
+        self.keep_alive = fields::list(response, &fields::KEEP_ALIVE).find_map(|parameter| {
+            let (name, seconds) = parameter.split_at_checked("timeout=".len())?;
+            fields::number(seconds)
+                .filter(|_| name.eq_ignore_ascii_case(b"timeout="))
+                .map(Duration::from_secs)
+        });
+    }
+
+    /// How long the connection may now be left unused.
+    fn idle(&self, is_http2: bool) -> Duration {
+        let address = &self.pool.address;
+        match self.keep_alive {
+            Some(stated) => {
+                stated.saturating_sub(MARGIN).max(stated / 2).min(address.idle.unwrap_or(LONG_IDLE))
+            }
+            None => {
+                address.idle.unwrap_or(if is_http2 || address.is_far_proxy { LONG_IDLE } else { SHORT_IDLE })
+            }
+        }
     }
 
     /// Gives the connection no more requests, as it may be dead. Streams that it has go on.
@@ -171,13 +216,32 @@ impl Lease {
 impl Drop for Lease {
     fn drop(&mut self) {
         self.pool.in_flight.update(|count| count - 1);
-        if let Some(Connection::Http1(connection)) = self.connection.take() {
-            let mut idle = self.pool.idle.borrow_mut();
-            let most = if self.pool.is_tied { MAX_IDLE_TIED } else { MAX_IDLE_CONNECTIONS };
-            if idle.len() < most && !connection.is_closed() {
-                idle.push(Kept { connection, swept: false });
+        match self.connection.take() {
+            Some(Connection::Http1(connection)) => {
+                let mut idle = self.pool.idle.borrow_mut();
+                let most = if self.pool.is_tied { MAX_IDLE_TIED } else { MAX_IDLE_CONNECTIONS };
+                if idle.len() < most && !connection.is_closed() {
+                    idle.push(Kept { connection, until: Instant::now() + self.idle(false) });
+                }
             }
+            Some(Connection::Http2(used)) => {
+                let mut multiplexed = self.pool.multiplexed.borrow_mut();
+                if let Some(kept) = multiplexed.iter_mut().find(|kept| Rc::ptr_eq(&kept.connection, &used)) {
+                    kept.until = Instant::now() + self.idle(true);
+                }
+            }
+            None => {}
         }
+    }
+}
+
+impl Kept<Rc<Multiplexed>> {
+    fn streams(&self) -> usize {
+        Rc::strong_count(&self.connection) - 1
+    }
+
+    fn is_usable(&self, now: Instant) -> bool {
+        self.streams() > 0 || self.until > now
     }
 }
 
@@ -190,10 +254,8 @@ async fn sweep(pool: Weak<Pool>) {
     loop {
         sleep(SWEEP_INTERVAL).await;
         let Some(pool) = pool.upgrade() else { return };
-        pool.idle.borrow_mut().retain_mut(|kept| !mem::replace(&mut kept.swept, true));
-        pool.multiplexed.borrow_mut().retain_mut(|kept| {
-            let is_idle = Rc::strong_count(&kept.connection) == 1;
-            !(mem::replace(&mut kept.swept, is_idle) && is_idle)
-        });
+        let now = Instant::now();
+        pool.idle.borrow_mut().retain(|kept| kept.until > now && !kept.connection.is_closed());
+        pool.multiplexed.borrow_mut().retain(|kept| kept.is_usable(now));
     }
 }

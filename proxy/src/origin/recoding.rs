@@ -9,7 +9,7 @@ use http_body::Body as _;
 use super::decode::{FREE_LENGTH, decode};
 use crate::{
     coding::{Content, Policy},
-    http::{Body, Conditions, etag, fields},
+    http::{Body, Conditions, etag, fields, signature},
     observe::Reason,
 };
 
@@ -22,22 +22,22 @@ pub(super) const EDGE: &[u8] = b"edge";
 pub(super) struct Recoding {
     policy: Policy,
     label: &'static [u8],
-    is_head: bool,
+    method: http::Method,
     conditions: Conditions,
 }
 
 impl Recoding {
     /// Gives nothing if the response must pass as it comes.
     pub(super) fn prepare(request: &mut Request<Body>, policy: Policy, label: &'static [u8]) -> Option<Self> {
-        let (mut is_conditional, mut no_transform) = (false, false);
+        let (mut is_conditional, mut is_sealed) = (false, false);
         for (name, line) in request.headers() {
             match *name {
-                header::IF_MATCH | header::IF_NONE_MATCH => is_conditional = true,
-                header::CACHE_CONTROL => no_transform |= fields::has_member(line, "no-transform"),
-                _ => {}
+                header::CACHE_CONTROL => is_sealed |= fields::has_member(line, "no-transform"),
+                _ if etag::holds_tags(name.as_str()) => is_conditional = true,
+                _ => is_sealed |= signature::seals_request(name.as_str(), line),
             }
         }
-        if no_transform || !policy.compress {
+        if is_sealed || !policy.compress {
             return None;
         }
         let conditions =
@@ -45,7 +45,7 @@ impl Recoding {
         Some(Self {
             policy,
             label,
-            is_head: request.method() == http::Method::HEAD,
+            method: request.method().clone(),
             conditions: conditions.unwrap_or_default(),
         })
     }
@@ -56,7 +56,7 @@ impl Recoding {
             && let Some(method) = ordinary_coding(response.headers())
             && Content::of(response).obstacle(self.policy) == Some(Reason::AlreadyCoded)
         {
-            etag::mark(response.headers_mut(), || self.label);
+            self.mark(response);
             self.undo_coding(response, Decoder::new(&method, u64::MAX), FREE_LENGTH);
         }
     }
@@ -71,7 +71,7 @@ impl Recoding {
         let is_tagged = self.confirms(response) || has_plain_tag;
         let Some(decoder) = decoder else { return };
         if !is_tagged {
-            etag::mark(response.headers_mut(), || self.label);
+            self.mark(response);
         }
         // No limit may cost a client content that shrinks well.
         self.undo_coding(response, decoder, u64::MAX);
@@ -86,10 +86,17 @@ impl Recoding {
         is_confirmation
     }
 
+    fn mark(&self, response: &mut Response<Body>) {
+        if etag::tags_body(&self.method) {
+            etag::mark(response.headers_mut(), || self.label);
+        }
+    }
+
     fn undo_coding(&self, response: &mut Response<Body>, decoder: Decoder, free_length: u64) {
+        let is_gzip = matches!(ordinary_coding(response.headers()), Some(Method::Gzip));
         fields::remove_plain_facts(response.headers_mut());
-        if !self.is_head && !response.body().is_end_stream() {
-            decode(response.body_mut(), decoder, free_length);
+        if self.method != http::Method::HEAD && !response.body().is_end_stream() {
+            decode(response.body_mut(), decoder, free_length, is_gzip);
         }
     }
 }

@@ -1,7 +1,7 @@
 //! A request's body on its way to the origin.
 
 use std::{
-    cell::Cell,
+    cell::{Cell, RefCell},
     pin::Pin,
     rc::Rc,
     sync::Arc,
@@ -11,27 +11,32 @@ use std::{
 
 use bytes::Bytes;
 use futures_util::{FutureExt, future::LocalBoxFuture};
-use http::{HeaderValue, Request, StatusCode, header};
-use http_body::{Body as _, SizeHint};
+use http::{HeaderValue, Method, Request, StatusCode, header};
+use http_body::{Body as _, Frame, SizeHint};
 use tokio::{
     sync::Notify,
     time::{Instant, timeout},
 };
 
+use super::forward::remove_hop_fields;
 use crate::{
-    http::{Body, Failure, Polled, fields, forwarded},
+    http::{Body, Failure, Interim, Polled, fields, forwarded, with_body},
     task::StallTimer,
 };
 
 /// How long an origin has to answer `Expect: 100-continue` before it is taken to ignore the header.
 const CONTINUE_TIMEOUT: Duration = Duration::from_millis(500);
+/// The most that is kept of a body in case an HTTP/2 origin refuses its stream. It says so within a round trip.
+const MAX_KEPT: usize = 1 << 20;
+/// About what a kept frame costs beyond its bytes.
+const FRAME_OVERHEAD: usize = 256;
 
 /// Most requests have no body, and pay for none.
 pub(super) struct Upload(Option<Box<Transfer>>);
 
 struct Transfer {
     body: Body,
-    /// hyper sends the client its 100 when the body is first read, so reading waits for the origin's.
+    /// The client is sent its 100 when the body is first read, so reading waits for the origin's.
     permission: Option<LocalBoxFuture<'static, ()>>,
     stall: StallTimer,
     /// A gRPC client may be silent for as long as its call lasts. This is how often that is looked at.
@@ -39,48 +44,66 @@ struct Transfer {
     progress: Rc<Progress>,
 }
 
-/// What an exchange knows of its upload, which hyper owns.
+/// What an exchange knows of its upload, which the connection owns.
 pub(super) struct Progress {
     /// When the body last moved. The wait for a response counts from then.
     pub(super) moved: Cell<Instant>,
     pub(super) failure: Cell<Option<Failure>>,
+    /// All that has been sent, and what it costs, for as long as it may have to be sent again.
+    kept: RefCell<Option<(Vec<Frame<Bytes>>, usize)>>,
 }
 
 impl Upload {
     pub(super) fn request(request: Request<Body>, client_timeout: Duration) -> Request<Self> {
         let (head, body) = request.into_parts();
         let mut request = Request::from_parts(head, Self(None));
+        let expects =
+            !body.is_end_stream() && fields::lists(request.headers(), header::EXPECT, "100-continue");
+        let granted = expects.then(Arc::<Notify>::default);
+        listen_for_interim(&mut request, granted.clone());
         if body.is_end_stream() {
+            // Many servers answer 411 without it, and an HTTP/2 client need not send it.
+            if matches!(*request.method(), Method::POST | Method::PUT | Method::PATCH) {
+                request.headers_mut().insert(header::CONTENT_LENGTH, HeaderValue::from_static("0"));
+            }
             return request;
         }
         if body.length().is_none() {
             // Left to itself, hyper would take a GET of unknown length to have no body.
             request.headers_mut().insert(header::TRANSFER_ENCODING, HeaderValue::from_static("chunked"));
         }
-        let expects = fields::lists(request.headers(), header::EXPECT, "100-continue");
-        let permission = expects.then(|| permission(&mut request));
+        let permission = granted.map(|granted| {
+            async move { timeout(CONTINUE_TIMEOUT, granted.notified()).await.unwrap_or_default() }
+                .boxed_local()
+        });
         let content_type = request.headers().get(header::CONTENT_TYPE);
         let is_grpc = content_type.is_some_and(|value| value.as_bytes().starts_with(b"application/grpc"));
         let (stall, grpc_patience) = (StallTimer::new(client_timeout), is_grpc.then_some(client_timeout));
-        let progress = Rc::new(Progress { moved: Cell::new(Instant::now()), failure: Cell::new(None) });
+        let (moved, failure, kept) = (Cell::new(Instant::now()), Cell::new(None), RefCell::new(None));
+        let progress = Rc::new(Progress { moved, failure, kept });
         request.body_mut().0 = Some(Box::new(Transfer { body, permission, stall, grpc_patience, progress }));
         request
     }
 
     /// A copy of a request that has no body.
     pub(super) fn repeat(request: &Request<Self>) -> Request<Self> {
-        let mut copy = Request::new(Self(None));
-        copy.method_mut().clone_from(request.method());
-        copy.uri_mut().clone_from(request.uri());
-        copy.headers_mut().clone_from(request.headers());
-        copy
+        with_body(request, Self(None))
     }
 
-    /// Sends the body without waiting for a 100.
-    pub(super) fn go_unasked(&mut self) {
-        if let Some(transfer) = &mut self.0 {
-            transfer.permission = None;
+    /// Keeps what is sent from now on, for [`rewind`](Self::rewind).
+    pub(super) fn keep_for_repeat(&self) {
+        if let Some(transfer) = &self.0 {
+            transfer.progress.kept.replace(Some(Default::default()));
         }
+    }
+
+    /// The body from its start again, unless too much of it has been sent.
+    pub(super) fn rewind(mut self) -> Option<Self> {
+        if let Some(transfer) = &mut self.0 {
+            let (frames, _) = transfer.progress.kept.take()?;
+            frames.into_iter().rev().for_each(|frame| transfer.body.put_back(frame));
+        }
+        Some(self)
     }
 
     pub(super) fn progress(&self) -> Option<Rc<Progress>> {
@@ -88,8 +111,26 @@ impl Upload {
     }
 }
 
+impl Progress {
+    pub(super) fn forgo_repeat(&self) {
+        self.kept.take();
+    }
+
+    fn keep(&self, frame: &Frame<Bytes>) {
+        let mut kept = self.kept.borrow_mut();
+        let Some((frames, cost)) = &mut *kept else { return };
+        *cost += FRAME_OVERHEAD + frame.data_ref().map_or(0, Bytes::len);
+        if *cost > MAX_KEPT {
+            *kept = None;
+        } else {
+            frames.extend(frame.data_ref().cloned().map(Frame::data));
+            frames.extend(frame.trailers_ref().cloned().map(Frame::trailers));
+        }
+    }
+}
+
 impl Transfer {
-    /// Tells the exchange of the failure, and returns it for hyper.
+    /// Tells the exchange of the failure, and returns it for the connection.
     fn fail(&self, failure: fn() -> Failure) -> Failure {
         self.progress.failure.set(Some(failure()));
         failure()
@@ -121,6 +162,9 @@ impl http_body::Body for Upload {
         if let Some(trailers) = frame.as_mut().and_then(|frame| frame.as_mut().ok()?.trailers_mut()) {
             fields::remove_where(trailers, forwarded::is_forgery);
         }
+        if let Some(Ok(frame)) = &frame {
+            transfer.progress.keep(frame);
+        }
         Poll::Ready(frame.map(|frame| frame.map_err(|_| transfer.fail(|| Failure::BadUpload))))
     }
 
@@ -133,16 +177,22 @@ impl http_body::Body for Upload {
     }
 }
 
-/// Completes when the origin sends a 100, or has had time to.
-fn permission(request: &mut Request<Upload>) -> LocalBoxFuture<'static, ()> {
-    let granted = Arc::new(Notify::new());
-    let grant = Arc::clone(&granted);
-    hyper::ext::on_informational(request, move |response| {
-        if response.status() == StatusCode::CONTINUE {
-            grant.notify_one();
+/// Has the origin's 100 let the body go, and its other interim responses passed on if the client can take them.
+fn listen_for_interim(request: &mut Request<Upload>, granted: Option<Arc<Notify>>) {
+    let client = request.extensions().get::<Interim>().cloned();
+    if client.is_none() && granted.is_none() {
+        return;
+    }
+    request.extensions_mut().insert(Interim::new(move |status, headers| match (status, &granted, &client) {
+        (StatusCode::CONTINUE, Some(granted), _) => granted.notify_one(),
+        (StatusCode::CONTINUE | StatusCode::SWITCHING_PROTOCOLS, ..) | (.., None) => {}
+        (.., Some(client)) => {
+            let mut headers = headers.clone();
+            remove_hop_fields(&mut headers);
+            headers.remove(header::CONTENT_LENGTH);
+            client.send(status, &headers);
         }
-    });
-    async move { timeout(CONTINUE_TIMEOUT, granted.notified()).await.unwrap_or_default() }.boxed_local()
+    }));
 }
 
 #[cfg(test)]

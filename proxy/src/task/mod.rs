@@ -8,7 +8,7 @@ mod stall;
 
 pub(crate) use self::{
     background::Background,
-    flights::{Flights, Lead, Role},
+    flights::{Flight, Flights, Lead, Role},
     gauge::Pressure,
     queues::{off_thread, pressure},
     stall::{StallTimer, unless_forgotten, unless_stalled},

@@ -233,7 +233,20 @@ impl Running {
 pub(crate) async fn exchange(address: SocketAddr, lines: &str) -> String {
     let mut wire = Wire::new(TcpStream::connect(address).await.unwrap());
     wire.send(head(lines)).await;
-    String::from_utf8(wire.read_to_end().await.unwrap()).unwrap()
+    fold_names(str::from_utf8(&wire.read_to_end().await.unwrap()).unwrap())
+}
+
+/// A message with the names in its head in lower case.
+pub(crate) fn fold_names(message: &str) -> String {
+    let mut is_head = true;
+    let lines = message.split_inclusive('\n').map(|line| {
+        is_head &= !line.trim().is_empty();
+        match line.split_once(": ").filter(|(name, _)| is_head && !name.contains(' ')) {
+            Some((name, value)) => format!("{}: {value}", name.to_ascii_lowercase()),
+            None => line.into(),
+        }
+    });
+    lines.collect()
 }
 
 /// A connection on which a test writes and reads the bytes itself.
@@ -248,8 +261,13 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Wire<S> {
         bounded(self.0.write_all(bytes.as_ref())).await.unwrap();
     }
 
-    /// Lines up to a blank one, each ending in `\n`. Empty if the connection closes first.
+    /// Lines up to a blank one, each ending in `\n`, with names in lower case. Empty if the connection closes first.
     pub(crate) async fn read_head(&mut self) -> String {
+        fold_names(&self.read_exact_head().await)
+    }
+
+    /// The same, with each name as it is spelled.
+    pub(crate) async fn read_exact_head(&mut self) -> String {
         let mut head = String::new();
         while bounded(self.0.read_line(&mut head)).await.is_ok_and(|length| length > 2) {}
         head.replace('\r', "")

@@ -77,6 +77,10 @@ async fn call(proxy: &Running, method: &str, lines: &str) -> (ResponseFuture, Se
     sender.send_request(request, method == "GET").unwrap()
 }
 
+async fn interim(answer: &mut ResponseFuture) -> Response<()> {
+    bounded(std::future::poll_fn(|cx| answer.poll_informational(cx))).await.unwrap().unwrap()
+}
+
 /// All the data up to the end or the trailers.
 async fn read(body: &mut RecvStream) -> Result<Vec<u8>, h2::Error> {
     let mut all = Vec::new();
@@ -276,14 +280,15 @@ async fn an_http_1_upload_is_translated_and_an_upgrade_is_not() {
 }
 
 #[tokio::test]
-async fn an_upload_that_expects_permission_completes_without_it() {
+async fn an_upload_that_expects_permission_gets_it_or_is_refused() {
     for origin_answers_expect in [true, false] {
         let (proxy, origin) = Running::with_origin().await;
-        let (answer, mut upload) = call(&proxy, "PUT", "expect: 100-continue\ncontent-length: 5").await;
+        let (mut answer, mut upload) = call(&proxy, "PUT", "expect: 100-continue\ncontent-length: 5").await;
         let (mut wire, _) = origin.accept().await;
         if origin_answers_expect {
             wire.send(head("HTTP/1.1 100 Continue")).await;
         }
+        assert_eq!(interim(&mut answer).await.status(), 100);
         upload.send_data("hello".into(), true).unwrap();
         wire.expect("hello").await;
         wire.send(ok("", b"")).await;
@@ -350,4 +355,88 @@ async fn an_http_2_client_gets_the_final_status_and_no_hop_fields() {
         proxy.fetch(Version::HTTP_2, "GET /200", "accept-encoding: gzip;q=0").await.body().len(),
         5000
     );
+}
+
+#[tokio::test]
+async fn early_hints_come_while_an_origin_of_either_version_is_at_work() {
+    for protocol in [Protocol::Http1, Protocol::Http2] {
+        let (proxy, origin) = start(|config| config.routes[0].origin.protocol = protocol).await;
+        let (mut answer, _) = call(&proxy, "GET", "").await;
+        let _open: Box<dyn std::any::Any> = if protocol == Protocol::Http1 {
+            let (mut wire, _) = origin.accept().await;
+            wire.send(head("HTTP/1.1 103 Early Hints\nlink: </a>\nconnection: keep-alive")).await;
+            Box::new(wire)
+        } else {
+            let (mut calls, mut hints) = (Calls::accept(&origin).await, response("link: </a>"));
+            let (_, mut respond) = calls.next().await;
+            *hints.status_mut() = http::StatusCode::EARLY_HINTS;
+            respond.send_informational(hints).unwrap();
+            Box::new(respond)
+        };
+        let hints = interim(&mut answer).await;
+        assert_eq!((hints.status().as_u16(), hints.headers()), (103, &fields("link: </a>")));
+    }
+}
+
+#[tokio::test]
+async fn a_post_that_the_origin_did_not_take_goes_again_whole() {
+    let (proxy, origin) = start(|_| {}).await;
+    let (answer, mut upload) = call(&proxy, "POST", "").await;
+    upload.send_data("one".into(), false).unwrap();
+    let mut calls = Calls::accept(&origin).await;
+    let (mut request, mut respond) = calls.next().await;
+    assert_eq!(bounded(request.body_mut().data()).await.unwrap().unwrap(), "one");
+    respond.send_reset(Reason::REFUSED_STREAM);
+
+    let (mut request, mut respond) = calls.next().await;
+    upload.send_data("two".into(), true).unwrap();
+    assert_eq!(read(request.body_mut()).await.unwrap(), b"onetwo");
+    respond.send_response(response(""), true).unwrap();
+    assert_eq!(bounded(answer).await.unwrap().status(), 200);
+}
+
+#[tokio::test]
+async fn a_post_that_crosses_a_goaway_goes_to_a_new_connection() {
+    let (proxy, origin) = start(|_| {}).await;
+    let mut client = proxy.connect("POST / HTTP/1.1\nhost: a\ncontent-length: 5").await;
+    client.send("order").await;
+    let mut first = Wire::new(bounded(origin.0.accept()).await.unwrap().0);
+    let mut seen = Vec::new();
+    while !seen.windows(5).any(|it| it == b"order") {
+        assert!(bounded(first.0.read_buf(&mut seen)).await.unwrap() > 0);
+    }
+    // Empty settings, and a GOAWAY whose last stream is 0.
+    first.send([&[0, 0, 0, 4, 0, 0, 0, 0, 0][..], &[0, 0, 8, 7, 0, 0, 0, 0, 0], &[0; 8]].concat()).await;
+
+    let mut calls = Calls::accept(&origin).await;
+    let (mut request, mut respond) = calls.next().await;
+    assert_eq!(read(request.body_mut()).await.unwrap(), b"order");
+    respond.send_response(response(""), true).unwrap();
+    assert!(client.read_head().await.starts_with("HTTP/1.1 200"));
+}
+
+#[tokio::test]
+async fn small_frames_that_no_one_reads_harm_no_other_stream() {
+    const FRAMES: usize = 40_000;
+    let (proxy, origin) = Running::with_origin().await;
+    let (mut sender, connection) =
+        h2::client::handshake(TcpStream::connect(proxy.address).await.unwrap()).await.unwrap();
+    tokio::spawn(connection);
+    let post = |path: &str| Request::post(format!("http://a{path}")).body(()).unwrap();
+    // The body is not read until the origin has permitted it, or has had half a second to.
+    let mut stalled = post("/stalled");
+    *stalled.headers_mut() = fields("expect: 100-continue");
+    let (_stalled, mut upload) = sender.send_request(stalled, false).unwrap();
+    let (mut wire, _) = origin.accept().await;
+    (0..FRAMES).for_each(|_| upload.send_data(Bytes::from_static(b"x"), false).unwrap());
+    upload.send_data(Bytes::new(), true).unwrap();
+
+    let (other, _) = sender.send_request(post("/other"), true).unwrap();
+    origin.accept().await.0.send(ok("", b"")).await;
+    assert_eq!(bounded(other).await.unwrap().status(), 200);
+    let mut received = Vec::new();
+    while !received.ends_with(b"\r\n0\r\n\r\n") {
+        assert!(bounded(wire.0.read_buf(&mut received)).await.unwrap() > 0);
+    }
+    assert_eq!(received.iter().filter(|&&byte| byte == b'x').count(), FRAMES);
 }

@@ -30,6 +30,7 @@ async fn a_malformed_response_gives_502() {
         "not HTTP",
         "HTTP/1.1 200 OK\ncontent-length: 1\ncontent-length: 2",
         "HTTP/1.1 200 OK\ntransfer-encoding: gzip, chunked",
+        "HTTP/1.1 200 OK\ntransfer-encoding: chunked,",
         &format!("{CHUNKED_HTML}\n\nnot a chunk"),
     ] {
         let (proxy, origin) = Running::with_origin().await;

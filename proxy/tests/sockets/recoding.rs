@@ -99,7 +99,7 @@ async fn each_piece_is_decoded_before_the_next_exists() {
 async fn a_damaged_coding_never_looks_whole() {
     for method in ORDINARY {
         let whole = coded(&method, &page(1, 5000));
-        for body in [whole[..whole.len() - 1].into(), [&whole, &b"more"[..]].concat(), page(1, 500)] {
+        for body in [whole[..whole.len() - 1].into(), [&whole, &b"\x1fmore"[..]].concat(), page(1, 500)] {
             let (proxy, origin) = Running::with_origin().await;
             let fields = format!("{HTML}\ncache-control: max-age=600\ncontent-encoding: {}", method.coding());
             origin.serve(move |_| ok(&fields, &body));
@@ -110,6 +110,14 @@ async fn a_damaged_coding_never_looks_whole() {
             }
         }
     }
+}
+
+#[tokio::test]
+async fn what_follows_gzip_is_passed_over() {
+    let (proxy, origin) = Running::with_origin().await;
+    let body = [coded(&Method::Gzip, &page(1, 200_000)), b"<!-- served in 3 ms -->".into()].concat();
+    origin.serve(move |_| ok(&format!("{HTML}\ncontent-encoding: gzip"), &body));
+    assert!(*proxy.get("/", "").await.body() == page(1, 200_000));
 }
 
 #[tokio::test]

@@ -96,7 +96,8 @@ fn answer(mut stream: &TcpStream, shared: &Mutex<File>) -> std::io::Result<()> {
     stream.set_read_timeout(Some(PATIENCE))?;
     let lines = BufReader::new(stream).lines().map_while(Result::ok);
     let request: Vec<_> = lines.take_while(|line| !line.is_empty()).collect();
-    let field = |name: &str| request.iter().find_map(|line| line.strip_prefix(name)?.strip_prefix(": "));
+    let fields = request.iter().filter_map(|line| line.split_once(": "));
+    let field = |name| fields.clone().find(|(it, _)| it.eq_ignore_ascii_case(name)).map(|(_, value)| value);
     let file = {
         let mut file = shared.lock().unwrap();
         file.requests += 1;

@@ -51,6 +51,9 @@ fn explain(reason: Reason) -> (&'static str, &'static str) {
             "The request or the response said no-transform",
             "If the origin says so without need, set <code>ignore_no_transform = true</code> on the route.",
         ),
+        Reason::Signed => {
+            ("The request or the response was signed", "Nothing to do: a coding would break the signature.")
+        }
         Reason::AlreadyCoded => (
             "The origin used a coding that Argot cannot undo",
             "Turn compression off at the origin, or have it obey <code>Accept-Encoding</code>.",

@@ -2,7 +2,7 @@
 
 use std::{ops::Range, time::SystemTime};
 
-use http::{HeaderMap, HeaderValue, StatusCode, header};
+use http::{HeaderMap, HeaderName, HeaderValue, StatusCode, header};
 
 use super::{Demands, ranges::Ranges};
 use crate::http::{
@@ -114,6 +114,13 @@ impl Validators {
     }
 }
 
+/// Whether the field is a policy that names a nonce. It fits only the body that came with it, whose scripts have the same.
+pub(crate) fn holds_nonce(response: &HeaderMap, name: &HeaderName) -> bool {
+    let names_nonce =
+        |line: &HeaderValue| line.as_bytes().windows(7).any(|it| it.eq_ignore_ascii_case(b"'nonce-"));
+    name.as_str().starts_with("content-security-policy") && response.get_all(name).iter().any(names_nonce)
+}
+
 /// A stored response's headers after a 304 (RFC 9111, section 3.2). Those that describe its bytes stay.
 pub(crate) fn updated(stored: &HeaderMap, not_modified: &HeaderMap) -> HeaderMap {
     let mut headers = stored.clone();
@@ -131,7 +138,7 @@ pub(crate) fn updated(stored: &HeaderMap, not_modified: &HeaderMap) -> HeaderMap
                 | "digest"
                 | "content-md5"
         );
-        if !describes_bytes {
+        if !describes_bytes && !holds_nonce(stored, name) {
             headers.remove(name);
             for line in not_modified.get_all(name) {
                 headers.append(name, line.clone());

@@ -11,7 +11,7 @@ mod tests;
 
 pub(crate) use self::demands::Demands;
 pub(super) use self::{
-    conditions::{Extent, Validators, updated},
+    conditions::{Extent, Validators, holds_nonce, updated},
     demands::Credentials,
     policy::{Policy, Usable, is_error},
     ranges::content_range,

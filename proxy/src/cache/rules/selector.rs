@@ -6,17 +6,26 @@ use crate::http::fields;
 
 /// The request headers that a response depends on, with the values that they had at the origin.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Selector(Vec<(HeaderName, Option<Vec<u8>>)>);
+pub(crate) struct Selector {
+    fields: Vec<(HeaderName, Option<Vec<u8>>)>,
+    /// It does not answer a request that has `Origin`.
+    refuses_origin: bool,
+}
 
 impl Selector {
-    /// Nothing if no request can match, or if the response varies and its request is not known.
+    /// Nothing if no request can match, or if the response varies and its request is not known. Such a request had no `Origin`.
     pub(crate) fn of(response: &HeaderMap, request: Option<&HeaderMap>) -> Option<Self> {
         let listed = fields::list(response, &header::VARY);
         // A body that the origin coded suits only those who ask alike, even if it forgot to say so.
         let implied = [&b"accept-encoding"[..], b"available-dictionary"];
         let implied = implied.into_iter().filter(|_| response.contains_key(header::CONTENT_ENCODING));
+        // Many origins add the CORS headers, and `Vary: Origin` with them, only when a request has `Origin`.
+        let allows_any =
+            fields::only(response, header::ACCESS_CONTROL_ALLOW_ORIGIN).is_some_and(|it| it == "*");
+        let has_origin = request.is_some_and(|request| request.contains_key(header::ORIGIN));
         let mut names: Vec<_> = listed
             .chain(implied)
+            .chain((has_origin && !allows_any).then_some(&b"origin"[..]))
             .map(|name| HeaderName::from_bytes(name).ok().filter(|name| name != "*"))
             .collect::<Option<_>>()?;
         names.sort_by(|a, b| a.as_str().cmp(b.as_str()));
@@ -26,11 +35,14 @@ impl Selector {
                 .map(Iterator::collect);
             Some((name, value))
         });
-        fields.collect::<Option<_>>().map(Self)
+        Some(Self { fields: fields.collect::<Option<_>>()?, refuses_origin: !has_origin && !allows_any })
     }
 
     pub(crate) fn matches(&self, request: &HeaderMap) -> bool {
-        self.0.iter().all(|(name, stored)| match (value(request, name), stored) {
+        if self.refuses_origin && request.contains_key(header::ORIGIN) {
+            return false;
+        }
+        self.fields.iter().all(|(name, stored)| match (value(request, name), stored) {
             _ if has_lookalike(request, name) => false,
             (Some(value), Some(stored)) => value.eq(stored.iter().copied()),
             (value, stored) => value.is_none() && stored.is_none(),
@@ -39,18 +51,18 @@ impl Selector {
 
     /// What `request` has for the same headers. Requests that agree in it can share a response.
     pub(crate) fn values_of(&self, request: &HeaderMap) -> Vec<Option<Vec<u8>>> {
-        self.0.iter().map(|(name, _)| value(request, name).map(Iterator::collect)).collect()
+        self.fields.iter().map(|(name, _)| value(request, name).map(Iterator::collect)).collect()
     }
 
     /// Each name, and then its value.
     pub(crate) fn texts(&self) -> impl Iterator<Item = Option<&[u8]>> {
-        self.0.iter().flat_map(|(name, value)| [Some(name.as_ref()), value.as_deref()])
+        self.fields.iter().flat_map(|(name, value)| [Some(name.as_ref()), value.as_deref()])
     }
 
     pub(crate) fn size(&self) -> usize {
         let sizes =
-            self.0.iter().map(|(name, value)| name.as_str().len() + value.as_ref().map_or(0, Vec::len));
-        sizes.sum::<usize>() + size_of_val(&self.0[..])
+            self.fields.iter().map(|(name, value)| name.as_str().len() + value.as_ref().map_or(0, Vec::len));
+        sizes.sum::<usize>() + size_of_val(&self.fields[..])
     }
 }
 

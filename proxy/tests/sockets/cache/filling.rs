@@ -117,3 +117,14 @@ async fn the_responses_for_one_url_do_not_displace_all_others() {
     assert_eq!(proxy.get("/other", IF_CACHED).await.status(), 200);
     assert_eq!(outcome(&proxy.get("/", "x-kind: 18").await), "hit");
 }
+
+#[tokio::test]
+async fn long_polls_all_reach_the_origin_while_the_first_is_open() {
+    let (proxy, origin) = Running::with_origin().await;
+    let _clients = crowd(&proxy).await;
+    let _open = join_all((0..4).map(|_| origin.accept())).await;
+    // The URL is now known not to be worth a wait, so this one overtakes a request that comes after it.
+    let _later =
+        (proxy.connect(GET).await, crowd(&proxy).await, proxy.connect("GET /last HTTP/1.1\nhost: a").await);
+    assert!(origin.accept().await.1.starts_with("GET / "));
+}

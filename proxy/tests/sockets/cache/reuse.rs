@@ -203,3 +203,47 @@ async fn the_cache_can_be_turned_off() {
         assert_eq!((&second.body()[..], field(&second, "cache-status")), (&b"2"[..], None));
     }
 }
+
+#[tokio::test]
+async fn a_policy_keeps_the_nonce_of_its_body() {
+    let proxy = site(
+        |_| {},
+        |request, number| {
+            let policy = format!("content-security-policy: script-src 'nonce-{number}'");
+            match request.contains("if-none-match") {
+                true => head(&format!("HTTP/1.1 304 Not Modified\n{policy}")),
+                false => numbered(&format!("{STALE}\n{policy}"), number),
+            }
+        },
+    )
+    .await;
+    for _ in 0..2 {
+        let response = proxy.get("/", "").await;
+        assert_eq!(response.body(), "1");
+        assert_eq!(field(&response, "content-security-policy"), Some("script-src 'nonce-1'"));
+    }
+    let confirmed = proxy.get("/", "if-none-match: \"a\"").await;
+    assert_eq!((confirmed.status().as_u16(), field(&confirmed, "content-security-policy")), (304, None));
+}
+
+#[tokio::test]
+async fn each_site_gets_its_own_cors_answer_though_the_origin_omits_vary() {
+    let proxy = site(
+        |_| {},
+        |request, number| match request.lines().find_map(|line| line.strip_prefix("origin: ")) {
+            Some(site) => numbered(&format!("{FRESH}\naccess-control-allow-origin: {site}"), number),
+            None => numbered(FRESH, number),
+        },
+    )
+    .await;
+    for _ in 0..2 {
+        for (site, number) in
+            [(None, "1"), (Some("https://a.example"), "2"), (Some("https://b.example"), "3")]
+        {
+            let response =
+                proxy.get("/", &site.map(|site| format!("origin: {site}")).unwrap_or_default()).await;
+            assert_eq!(field(&response, "access-control-allow-origin"), site);
+            assert_eq!(response.body(), number);
+        }
+    }
+}
