@@ -15,13 +15,7 @@ use http_body::{Body as _, SizeHint};
 use hyper::body::Incoming;
 use tokio::time::Instant;
 
-use super::{
-    connect::Connection,
-    error::ExchangeError,
-    framing::{Framing, Measured},
-    pool::Lease,
-    upload::Upload,
-};
+use super::{connect::Connection, error::ExchangeError, framing::Framing, pool::Lease, upload::Upload};
 use crate::{
     http::{Body, Failure, Fetched, Interim, Polled, fields, http2::Received},
     task::{StallTimer, unless_stalled},
@@ -102,18 +96,15 @@ fn from_http1(response: Response<Incoming>, mut lease: Lease) -> Fetched {
         lease.retire();
     }
     lease.note_keep_alive(headers);
-    let is_stated = response.body().size_hint().exact().is_some();
-    Ok(match framing {
-        None => response.map(|incoming| arriving(incoming, is_stated, lease)),
-        Some(Framing::Chunks) => response.map(|incoming| arriving(incoming, true, lease)),
-        Some(Framing::Length(left)) => {
-            response.map(|source| arriving(Measured { source, left }, true, lease))
-        }
-        Some(Framing::Close) => response.map(|incoming| arriving(incoming, false, lease)),
+    let is_framed = match framing {
+        None => response.body().size_hint().exact().is_some(),
+        Some(Framing::Chunks) => true,
+        Some(Framing::Close) => false,
         Some(Framing::Unknown) => {
             return Err(Failure::BadResponse("it has a transfer coding other than chunked".into()));
         }
-    })
+    };
+    Ok(response.map(|incoming| arriving(incoming, is_framed, lease)))
 }
 
 fn arriving<B>(source: B, is_framed: bool, lease: Lease) -> Body

@@ -1,36 +1,19 @@
 //! Where an HTTP/1 response that has `Transfer-Encoding` ends.
 //!
 //! Browsers undo `chunked` once, however often it is listed, and pass over a word that is no coding, such as `identity`
-//! or `binary`. hyper reads a body that has only such a word until the connection closes, whatever its length.
+//! or `binary`. hyper reads a body that has only such a word until the connection closes.
 
-use std::{
-    io,
-    pin::Pin,
-    task::{Context, Poll, ready},
-};
-
-use bytes::Bytes;
 use http::{HeaderMap, header};
-use http_body::{Frame, SizeHint};
-use hyper::body::Incoming;
 
 use crate::http::fields;
 
 const CODINGS: [&str; 7] = ["br", "compress", "deflate", "gzip", "x-compress", "x-gzip", "zstd"];
 
-#[derive(Debug, PartialEq, Eq)]
 pub(super) enum Framing {
     Chunks,
-    Length(u64),
     Close,
     /// What hyper gives is not the content.
     Unknown,
-}
-
-/// A body that ends at its `Content-Length`, though hyper would read on.
-pub(super) struct Measured {
-    pub(super) source: Incoming,
-    pub(super) left: u64,
 }
 
 impl Framing {
@@ -45,34 +28,7 @@ impl Framing {
         } else if lists("chunked") {
             Self::Unknown
         } else {
-            let length = fields::only(response, header::CONTENT_LENGTH);
-            length.and_then(|line| fields::number(line.as_bytes())).map_or(Self::Close, Self::Length)
+            Self::Close
         })
-    }
-}
-
-impl http_body::Body for Measured {
-    type Data = Bytes;
-    type Error = io::Error;
-
-    fn poll_frame(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Option<io::Result<Frame<Bytes>>>> {
-        if self.left == 0 {
-            return Poll::Ready(None);
-        }
-        let frame = ready!(Pin::new(&mut self.source).poll_frame(cx))
-            .ok_or(io::Error::from(io::ErrorKind::UnexpectedEof))?;
-        Poll::Ready(Some(Ok(frame.map_err(io::Error::other)?.map_data(|mut data| {
-            data.truncate(self.left.try_into().unwrap_or(usize::MAX));
-            self.left -= data.len() as u64;
-            data
-        }))))
-    }
-
-    fn is_end_stream(&self) -> bool {
-        self.left == 0
-    }
-
-    fn size_hint(&self) -> SizeHint {
-        SizeHint::with_exact(self.left)
     }
 }

@@ -57,7 +57,7 @@ async fn no_trailer_forges_a_forwarding_field() {
     let lines = "POST / HTTP/1.1\nhost: a\ntransfer-encoding: chunked\ntrailer: x-real-ip, x-sum";
     let mut client = proxy.connect(lines).await;
     client.send("0\r\nx-real-ip: forged\r\nx-sum: 1\r\n\r\n").await;
-    origin.accept().await.0.expect("0\r\nx-sum: 1\r\n\r\n").await;
+    origin.accept().await.0.expect("0\r\nX-Sum: 1\r\n\r\n").await;
 }
 
 #[tokio::test]

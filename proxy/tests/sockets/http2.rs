@@ -388,7 +388,7 @@ async fn a_post_that_the_origin_did_not_take_goes_again_whole() {
     assert_eq!(bounded(request.body_mut().data()).await.unwrap().unwrap(), "one");
     respond.send_reset(Reason::REFUSED_STREAM);
 
-    let (mut request, mut respond) = calls.next().await;
+    let (mut request, mut respond) = Calls::accept(&origin).await.next().await;
     upload.send_data("two".into(), true).unwrap();
     assert_eq!(read(request.body_mut()).await.unwrap(), b"onetwo");
     respond.send_response(response(""), true).unwrap();

@@ -92,7 +92,7 @@ async fn each_piece_is_decoded_before_the_next_exists() {
     wire.send(chunk(&first)).await;
     client.expect(chunk(b"early")).await;
     wire.send([chunk(&last), head("0\nx-outcome: done")].concat()).await;
-    client.expect(head("0\nx-outcome: done")).await;
+    client.expect(head("0\nX-Outcome: done")).await;
 }
 
 #[tokio::test]

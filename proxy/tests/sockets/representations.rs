@@ -112,7 +112,9 @@ async fn what_must_not_be_coded_passes_unchanged() {
         for version in VERSIONS {
             let response = proxy.fetch(version, "GET /", "accept-encoding: gzip").await;
             assert_eq!((response.status().as_u16(), &response.body()[..]), (status, &page(1, 5000)[..]));
-            assert_eq!((field(&response, "etag"), field(&response, "vary")), (Some("\"a\""), None));
+            // A range has the `Vary` of its whole.
+            let vary = (status == 206).then_some("accept-encoding");
+            assert_eq!((field(&response, "etag"), field(&response, "vary")), (Some("\"a\""), vary));
         }
     }
 }

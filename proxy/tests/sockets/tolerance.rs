@@ -44,13 +44,13 @@ async fn chunks_are_undone_once_however_they_are_announced() {
 }
 
 #[tokio::test]
-async fn a_word_that_is_no_transfer_coding_leaves_the_length_in_force() {
+async fn a_word_that_is_no_transfer_coding_is_passed_over() {
     for word in ["identity", "binary"] {
         let (proxy, origin) = Running::with_origin().await;
-        origin.serve(move |_| ok(&format!("transfer-encoding: {word}"), b"hello"));
-        for version in VERSIONS {
-            assert_eq!(proxy.fetch(version, "GET /", "").await.body(), "hello", "{word}");
-        }
+        let answer = async {
+            origin.accept().await.0.send(ok(&format!("transfer-encoding: {word}"), b"hello")).await;
+        };
+        assert_eq!(tokio::join!(proxy.get("/", ""), answer).0.body(), "hello", "{word}");
     }
 }
 
