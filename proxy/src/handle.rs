@@ -91,15 +91,16 @@ async fn respond(
     let mut demands = Demands::read(request.method(), request.headers(), route.config.guess_lifetimes);
     demands.bypass |= origin.is_tied() || offer.is_signed;
     let fetch: Fetch = Rc::new(move |request| Box::pin(Rc::clone(&origin).send(request)) as _);
-    let mut resumption = Resumption::of(&request, &offer);
+    let (mut resumption, mut range) = (Resumption::of(&request, &offer), None);
     let mut response = loop {
         let response = match &route.cache {
             Some(cache) => cache.respond(request, &target, demands, Rc::clone(&fetch), record).await?,
             None => fetch(request).await?,
         };
-        match resumption.take().and_then(|it| it.instead_of(&response, &offer)) {
-            Some(whole) => (request, demands.ranged) = (whole, false),
-            None => break response,
+        match (resumption.take().and_then(|it| it.instead_of(&response, &offer)), range.take()) {
+            (Some(whole), _) => (request, demands.ranged, range) = (whole, false, Some(Box::new(response))),
+            (None, Some(range)) => break Resumption::choose(*range, response, &offer),
+            (None, None) => break response,
         }
     };
     if response.status() == StatusCode::SWITCHING_PROTOCOLS {

@@ -23,11 +23,22 @@ impl Resumption {
         Some(Self(whole))
     }
 
-    /// What to ask for in place of this response, if it must not be joined to the client's copy.
-    pub(crate) fn instead_of(self, response: &Response<Body>, offer: &Offer) -> Option<Request<Body>> {
-        let whole = Content::of(response).whole();
-        let may_be_coded = offer.obstacle_to(&whole).is_none()
-            || whole.may_hold_records(offer.policy) && offer.accepts(Coding::Argot);
-        (response.status() == StatusCode::PARTIAL_CONTENT && may_be_coded).then_some(*self.0)
+    /// What to ask for in place of this response, if it may be unfit to be joined to the client's copy.
+    pub(crate) fn instead_of(self, range: &Response<Body>, offer: &Offer) -> Option<Request<Body>> {
+        // An answer to `If-Range` need not repeat the type.
+        let is_in_doubt =
+            || !range.headers().contains_key(header::CONTENT_TYPE) || may_be_coded(range, offer);
+        (range.status() == StatusCode::PARTIAL_CONTENT && is_in_doubt()).then_some(*self.0)
     }
+
+    /// The range after all, if the whole shows that the client's copy is plain.
+    pub(crate) fn choose(range: Response<Body>, whole: Response<Body>, offer: &Offer) -> Response<Body> {
+        if whole.status() == StatusCode::OK && !may_be_coded(&whole, offer) { range } else { whole }
+    }
+}
+
+fn may_be_coded(response: &Response<Body>, offer: &Offer) -> bool {
+    let whole = Content::of(response).whole();
+    offer.obstacle_to(&whole).is_none()
+        || whole.may_hold_records(offer.policy) && offer.accepts(Coding::Argot)
 }

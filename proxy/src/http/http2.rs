@@ -7,13 +7,14 @@ use std::{
     pin::Pin,
     rc::Rc,
     task::{Context, Poll, Waker, ready},
+    time::Duration,
 };
 
 use bytes::{Bytes, BytesMut};
 use h2::{FlowControl, Reason, RecvStream, SendStream};
 use http::{HeaderMap, header};
 use http_body::{Frame, SizeHint};
-use tokio::task::{JoinHandle, spawn_local};
+use tokio::{sync::oneshot, task::spawn_local, time::sleep};
 
 use super::{Failure, fields};
 
@@ -34,7 +35,8 @@ pub(crate) struct Received {
     window: FlowControl,
     /// The bytes to come, if that is stated.
     left: Option<u64>,
-    task: JoinHandle<()>,
+    /// Its closing tells the task that nothing more will be read.
+    _reading: oneshot::Sender<()>,
 }
 
 #[derive(Default)]
@@ -46,16 +48,28 @@ struct Inbox {
 }
 
 impl Received {
-    /// Nothing if the message has ended with its `head`.
-    pub(crate) fn new(head: &HeaderMap, mut stream: RecvStream) -> Option<Self> {
+    /// Nothing if the message has ended with its `head`. Once this is dropped, the stream is kept open for `linger`.
+    pub(crate) fn new(head: &HeaderMap, mut stream: RecvStream, linger: Option<Duration>) -> Option<Self> {
         if stream.is_end_stream() {
             return None;
         }
         let left = head.get(header::CONTENT_LENGTH).and_then(|line| fields::number(line.as_bytes()));
         let (inbox, window) = (Rc::<RefCell<Inbox>>::default(), stream.flow_control().clone());
-        let filled = Rc::clone(&inbox);
-        let task = spawn_local(poll_fn(move |cx| filled.borrow_mut().fill(cx, &mut stream)));
-        Some(Self { inbox, window, left, task })
+        let (filled, (reading, dropped)) = (Rc::clone(&inbox), oneshot::channel());
+        spawn_local(async move {
+            let unwanted = async {
+                let _ = dropped.await;
+                if let Some(linger) = linger {
+                    sleep(linger).await;
+                }
+            };
+            tokio::select! {
+                biased;
+                () = poll_fn(|cx| filled.borrow_mut().fill(cx, &mut stream)) => {}
+                () = unwanted => {}
+            }
+        });
+        Some(Self { inbox, window, left, _reading: reading })
     }
 }
 
@@ -127,12 +141,6 @@ impl http_body::Body for Received {
     }
 }
 
-impl Drop for Received {
-    fn drop(&mut self) {
-        self.task.abort();
-    }
-}
-
 /// Sends `body` as fast as the peer takes it, until it ends or the peer resets the stream. If it fails, so does the stream.
 pub(crate) async fn send<B>(body: &mut B, stream: &mut SendStream<Bytes>) -> Result<(), h2::Error>
 where
@@ -181,5 +189,34 @@ fn reason_for(failure: &Failure) -> Reason {
         Reason::CANCEL
     } else {
         Reason::INTERNAL_ERROR
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use http::{Request, Response};
+    use tokio::{task::LocalSet, time::Instant};
+
+    use super::*;
+
+    #[tokio::test(start_paused = true)]
+    async fn a_stream_that_is_no_longer_read_is_reset_after_its_linger() {
+        let (near, far) = tokio::io::duplex(1 << 16);
+        let (mut client, connection) = h2::client::handshake(near).await.unwrap();
+        tokio::spawn(connection);
+        let (answer, mut upload) =
+            client.send_request(Request::put("http://a/").body(()).unwrap(), false).unwrap();
+        let mut server = h2::server::handshake(far).await.unwrap();
+        let (request, mut respond) = server.accept().await.unwrap().unwrap();
+        tokio::spawn(async move { while server.accept().await.is_some() {} });
+        let (linger, began) = (Duration::from_secs(3), Instant::now());
+        let refusing = async {
+            drop(Received::new(&HeaderMap::new(), request.into_body(), Some(linger)));
+            respond.send_response(Response::new(()), true).unwrap();
+            drop(respond);
+            answer.await.unwrap();
+            poll_fn(|cx| upload.poll_reset(cx)).await.unwrap()
+        };
+        assert_eq!((LocalSet::new().run_until(refusing).await, began.elapsed()), (Reason::NO_ERROR, linger));
     }
 }

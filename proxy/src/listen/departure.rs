@@ -82,6 +82,8 @@ impl<S: AsyncRead + AsyncWrite + Unpin> Watched<S> {
                     Client::ClosedBeforeResponse(Box::pin(sleep(PROBE_INTERVAL)))
                 }
                 (Client::ClosedBeforeResponse(_), _) => Client::Listening,
+                // It had sent another request before it closed.
+                (Client::ClosedDuringResponse(_), Phase::AwaitingResponse) => Client::Sending,
                 (Client::ClosedDuringResponse(timer), _) => {
                     ready!(timer.as_mut().poll(cx));
                     return Poll::Ready(Err(io::ErrorKind::ConnectionAborted.into()));

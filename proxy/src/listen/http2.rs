@@ -5,7 +5,7 @@ use std::{
     pin::{Pin, pin},
     sync::Arc,
     task::Context,
-    time::SystemTime,
+    time::{Duration, SystemTime},
 };
 
 use argot_config::Limits;
@@ -38,6 +38,8 @@ use crate::{
 const STREAM_WINDOW: u32 = 512 << 10;
 /// Flow control does not hold for interim responses, so further ones are dropped.
 const MAX_INTERIM: u8 = 16;
+/// An upload that has been answered early is reset after this. curl loses a response that the reset follows at once.
+const LINGER: Duration = Duration::from_secs(1);
 
 /// The side of a stream on which heads are sent.
 struct Reply {
@@ -108,7 +110,7 @@ fn start<F: Future<Output = Response<Recorded>> + 'static>(
     let interim = Interim::new(move |status, headers| {
         until_final.upgrade().into_iter().for_each(|reply| reply.lock().send_interim(status, headers));
     });
-    let body = Received::new(&head.headers, stream).map_or(Body::Empty, |received| {
+    let body = Received::new(&head.headers, stream, Some(LINGER)).map_or(Body::Empty, |received| {
         let body = received.map_err(|_| Failure::BadUpload);
         let expects = fields::lists(&head.headers, header::EXPECT, "100-continue");
         if expects {

@@ -42,6 +42,10 @@ impl<S: AsyncRead + Unpin> AsyncRead for Rewound<S> {
             return Pin::new(stream).poll_read(cx, buf);
         }
         buf.put_slice(&unread.split_to(unread.len().min(buf.remaining())));
+        // They are few, and an upload would go on in pieces of that size. A stream that has failed ends at the next read.
+        if buf.remaining() > 0 {
+            let _ = Pin::new(stream).poll_read(cx, buf);
+        }
         Poll::Ready(Ok(()))
     }
 }

@@ -15,23 +15,31 @@ use http_body::{Body as _, SizeHint};
 use hyper::body::Incoming;
 use tokio::time::Instant;
 
-use super::{connect::Connection, error::ExchangeError, framing::Framing, pool::Lease, upload::Upload};
+use super::{
+    connect::Connection,
+    error::ExchangeError,
+    framing::Framing,
+    http2::Duplex,
+    pool::{Lease, needs_http1},
+    upload::Upload,
+};
 use crate::{
     http::{Body, Failure, Fetched, Interim, Polled, fields, http2::Received},
     task::{StallTimer, unless_stalled},
 };
 
 /// A response's body as it comes. Dropping it gives the connection back.
-struct Arriving<B> {
+struct Arriving<B: http_body::Body> {
     source: B,
     is_framed: bool,
     stall: StallTimer,
+    duplex: Option<Duplex>,
     _lease: Lease,
 }
 
 enum Answer {
     Http1(Response<Incoming>),
-    Http2(Response<RecvStream>),
+    Http2((Response<RecvStream>, Option<Duplex>)),
 }
 
 pub(super) async fn exchange(
@@ -70,11 +78,7 @@ pub(super) async fn exchange(
         Some(Ok(Answer::Http1(response))) => {
             return from_http1(response, lease).map_err(ExchangeError::Failed);
         }
-        Some(Ok(Answer::Http2(response))) => {
-            let (head, stream) = response.into_parts();
-            let body = Received::new(&head.headers, stream).map(|received| arriving(received, true, lease));
-            return Ok(Response::from_parts(head, body.unwrap_or_default()));
-        }
+        Some(Ok(Answer::Http2((response, duplex)))) => return Ok(from_http2(response, duplex, lease)),
         Some(Err(error)) => error,
         None => ExchangeError::Failed(Failure::OriginTimeout),
     };
@@ -82,8 +86,25 @@ pub(super) async fn exchange(
     if let Some(failure) = lease.upload.as_ref().and_then(|progress| progress.failure.take()) {
         return Err(ExchangeError::Failed(failure));
     }
-    lease.retire();
+    // A connection that has sent a request on to HTTP/1.1 is sound.
+    if !matches!(&error, ExchangeError::Refused(request, _) if needs_http1(request)) {
+        lease.retire();
+    }
     Err(error)
+}
+
+fn from_http2(response: Response<RecvStream>, duplex: Option<Duplex>, lease: Lease) -> Response<Body> {
+    let (head, stream) = response.into_parts();
+    // Some end their stream with an empty frame, and state the length that a 200 would have.
+    let has_body = !matches!(head.status, StatusCode::NO_CONTENT | StatusCode::NOT_MODIFIED);
+    let body = match has_body.then(|| Received::new(&head.headers, stream, None)).flatten() {
+        Some(received) => arriving(received, true, duplex, lease),
+        None => {
+            duplex.into_iter().for_each(Duplex::release);
+            Body::Empty
+        }
+    };
+    Response::from_parts(head, body)
 }
 
 fn from_http1(response: Response<Incoming>, mut lease: Lease) -> Fetched {
@@ -104,15 +125,15 @@ fn from_http1(response: Response<Incoming>, mut lease: Lease) -> Fetched {
             return Err(Failure::BadResponse("it has a transfer coding other than chunked".into()));
         }
     };
-    Ok(response.map(|incoming| arriving(incoming, is_framed, lease)))
+    Ok(response.map(|incoming| arriving(incoming, is_framed, None, lease)))
 }
 
-fn arriving<B>(source: B, is_framed: bool, lease: Lease) -> Body
+fn arriving<B: http_body::Body>(source: B, is_framed: bool, duplex: Option<Duplex>, lease: Lease) -> Body
 where
     Arriving<B>: http_body::Body<Data = Bytes, Error = Failure> + 'static,
 {
     let stall = StallTimer::new(lease.pool.address.timeouts.pause);
-    Body::new(Arriving { source, is_framed, stall, _lease: lease }, is_framed)
+    Body::new(Arriving { source, is_framed, stall, duplex, _lease: lease }, is_framed)
 }
 
 impl<B> http_body::Body for Arriving<B>
@@ -140,6 +161,16 @@ where
 
     fn size_hint(&self) -> SizeHint {
         self.source.size_hint()
+    }
+}
+
+impl<B: http_body::Body> Drop for Arriving<B> {
+    fn drop(&mut self) {
+        if let Some(duplex) = self.duplex.take()
+            && (self.source.is_end_stream() || self.source.size_hint().exact() == Some(0))
+        {
+            duplex.release();
+        }
     }
 }
 

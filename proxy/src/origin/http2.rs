@@ -5,6 +5,7 @@ use std::{
     future::poll_fn,
     io,
     pin::pin,
+    rc::Rc,
     task::{Context, Poll, Waker, ready},
     time::{Duration, Instant},
 };
@@ -19,11 +20,19 @@ use http::{Request, Response, Uri, Version, header, request::Parts, uri::Scheme}
 use http_body::Body as _;
 use tokio::{
     io::{AsyncRead, AsyncWrite},
+    sync::oneshot,
     task::spawn_local,
 };
 
-use super::{address::Address, error::ExchangeError, upload::Upload};
-use crate::http::{Failure, Interim, http2};
+use super::{
+    address::Address,
+    error::ExchangeError,
+    upload::{Progress, Upload},
+};
+use crate::{
+    http::{Failure, Interim, http2},
+    task::unless_stalled,
+};
 
 /// On one connection, unless the origin allows fewer. Further requests open another.
 const MAX_STREAMS: u32 = 100;
@@ -34,6 +43,20 @@ const MAX_WINDOW: u32 = 8 << 20;
 const RATE: f64 = 40e6;
 
 pub(super) struct Multiplexed(SendRequest<Bytes>);
+
+/// An upload that goes on after its response has begun. Dropping this cancels it.
+pub(super) struct Duplex(oneshot::Sender<()>);
+
+/// Marks a request that the origin has refused to take in HTTP/2, as IIS does where it wants a client's certificate.
+#[derive(Clone, Copy)]
+pub(super) struct Http1Required;
+
+impl Duplex {
+    /// The response has ended. The upload may still finish, if it keeps moving.
+    pub(super) fn release(self) {
+        let _ = self.0.send(());
+    }
+}
 
 impl Multiplexed {
     pub(super) async fn start(
@@ -64,13 +87,13 @@ impl Multiplexed {
         !self.is_closed() && streams <= self.0.current_max_send_streams().min(MAX_STREAMS as usize)
     }
 
-    /// Takes a request as it is made for HTTP/1.1. Its body goes on being sent after the response has begun.
+    /// Takes a request as it is made for HTTP/1.1.
     pub(super) async fn send(
-        &self,
+        self: &Rc<Self>,
         request: Request<Upload>,
         address: &Address,
-    ) -> Result<Response<RecvStream>, ExchangeError> {
-        let (head, mut upload) = request.into_parts();
+    ) -> Result<(Response<RecvStream>, Option<Duplex>), ExchangeError> {
+        let (mut head, mut upload) = request.into_parts();
         let translated =
             translate(&head, &upload, address).ok_or(ExchangeError::Failed(Failure::BadTarget))?;
         let is_bodiless = upload.is_end_stream();
@@ -97,22 +120,47 @@ impl Multiplexed {
         };
         let error = match answer {
             Ok(response) => {
-                progress.into_iter().for_each(|progress| progress.forgo_repeat());
-                if matches!(*sending, MaybeDone::Future(_)) {
-                    spawn_local(sending);
-                }
-                return Ok(response);
+                progress.iter().for_each(|progress| progress.forgo_repeat());
+                let unfinished = progress.filter(|_| matches!(*sending, MaybeDone::Future(_)));
+                let duplex =
+                    unfinished.map(|progress| self.go_on(sending, progress, address.timeouts.response));
+                return Ok((response, duplex));
             }
             Err(error) => error,
         };
         // RFC 9113, section 8.7. h2 gives a GOAWAY as the error of just those streams that it says were not processed.
-        if error.is_remote() && (error.is_go_away() || error.reason() == Some(Reason::REFUSED_STREAM)) {
+        let is_refused = matches!(error.reason(), Some(Reason::REFUSED_STREAM | Reason::HTTP_1_1_REQUIRED));
+        if error.is_remote() && (error.is_go_away() || is_refused) {
+            if error.reason() == Some(Reason::HTTP_1_1_REQUIRED) {
+                head.extensions.insert(Http1Required);
+            }
             sending.as_mut().await;
             if let Some(upload) = sending.as_mut().take_output().and_then(Upload::rewind) {
                 return Err(ExchangeError::refused(Request::from_parts(head, upload), error));
             }
         }
         Err(ExchangeError::lost(error))
+    }
+
+    fn go_on(
+        self: &Rc<Self>,
+        sending: impl Future + 'static,
+        progress: Rc<Progress>,
+        limit: Duration,
+    ) -> Duplex {
+        // The pool counts a connection's streams by its references.
+        let (counted, (duplex, released)) = (Rc::clone(self), oneshot::channel());
+        spawn_local(async move {
+            let mut sending = pin!(sending);
+            tokio::select! {
+                _ = &mut sending => {}
+                released = released => if released.is_ok() {
+                    unless_stalled(&progress.moved, limit, sending).await;
+                },
+            }
+            drop(counted);
+        });
+        Duplex(duplex)
     }
 }
 

@@ -19,7 +19,7 @@ use tokio::{
 use super::{
     address::Address,
     connect::{self, Connection},
-    http2::Multiplexed,
+    http2::{Http1Required, Multiplexed},
     upload::{Progress, Upload},
 };
 use crate::http::{Failure, fields};
@@ -113,7 +113,7 @@ impl Pool {
     }
 
     fn wants_http2(&self, request: &Request<Upload>) -> bool {
-        self.expects_http2.get() && !is_upgrade(request)
+        self.expects_http2.get() && !needs_http1(request)
     }
 
     /// A connection that is still finishing its last exchange stays for later, unless no other would do.
@@ -153,7 +153,7 @@ impl Pool {
             false => None,
         };
         let protocol = match self.address.protocol {
-            _ if is_upgrade(request) => Protocol::Http1,
+            _ if needs_http1(request) => Protocol::Http1,
             // Servers refuse to sign in an HTTP/2 connection.
             Protocol::Auto if self.is_tied => Protocol::Http1,
             protocol => protocol,
@@ -246,8 +246,8 @@ impl Kept<Rc<Multiplexed>> {
 }
 
 /// Only HTTP/1.1 has upgrades.
-fn is_upgrade(request: &Request<Upload>) -> bool {
-    request.headers().contains_key(header::UPGRADE)
+pub(super) fn needs_http1(request: &Request<Upload>) -> bool {
+    request.headers().contains_key(header::UPGRADE) || request.extensions().get::<Http1Required>().is_some()
 }
 
 async fn sweep(pool: Weak<Pool>) {

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use tokio::io::AsyncWriteExt;
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
 
 use crate::harness::*;
 
@@ -54,6 +54,38 @@ async fn a_client_that_has_finished_sending_gets_its_response_however_late() {
         assert!(client.read_head().await.starts_with("HTTP/1.1 200 OK\n"));
         assert_eq!(client.read_to_end().await.unwrap(), b"hello");
     }
+}
+
+#[tokio::test]
+async fn a_client_that_has_sent_two_requests_and_finished_gets_both_responses() {
+    let (proxy, origin) = Running::with_origin().await;
+    let mut client = proxy.connect("GET /1 HTTP/1.1\nhost: a\n\nGET /2 HTTP/1.1\nhost: a").await;
+    let (mut wire, _) = origin.accept().await;
+    wire.send([head(&format!("{CHUNKED_HTML}\nconnection: close")), chunk(b"a")].concat()).await;
+    client.read_head().await;
+    client.0.shutdown().await.unwrap();
+    wire.send(chunk(b"b")).await;
+    client.expect([chunk(b"a"), chunk(b"b")].concat()).await;
+    wire.send(chunk(b"")).await;
+    let (mut wire, _) = origin.accept().await;
+    tokio::time::sleep(Duration::from_millis(1500)).await;
+    wire.send(ok("", b"second")).await;
+    assert!(client.read_to_end().await.unwrap().ends_with(b"second"));
+}
+
+#[tokio::test]
+async fn watching_for_a_departure_does_not_cut_an_upload_into_small_pieces() {
+    let (proxy, origin) = Running::with_origin().await;
+    let mut client = proxy.connect(&format!("{POST}\ntransfer-encoding: chunked")).await;
+    let reading = async {
+        let ((mut wire, _), mut received) = (origin.accept().await, Vec::new());
+        while !received.ends_with(b"\r\n0\r\n\r\n") {
+            assert!(bounded(wire.0.read_buf(&mut received)).await.unwrap() > 0);
+        }
+        received.iter().filter(|&&byte| byte == b'\n').count() / 2
+    };
+    let (_, chunks) = tokio::join!(client.send([chunk(&vec![b'x'; 2 << 20]), chunk(b"")].concat()), reading);
+    assert!(chunks < 1000, "{chunks}");
 }
 
 #[tokio::test]

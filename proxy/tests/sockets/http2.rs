@@ -440,3 +440,61 @@ async fn small_frames_that_no_one_reads_harm_no_other_stream() {
     }
     assert_eq!(received.iter().filter(|&&byte| byte == b'x').count(), FRAMES);
 }
+
+#[tokio::test]
+async fn an_upload_that_the_origin_has_stopped_reading_does_not_keep_its_stream() {
+    for is_answered_whole in [false, true] {
+        let patience = std::time::Duration::from_secs(if is_answered_whole { 2 } else { 600 });
+        let (proxy, origin) = start(|config| config.timeouts.response = patience).await;
+        let (answer, mut upload) = call(&proxy, "POST", "").await;
+        upload.send_data(vec![0; 4 << 20].into(), false).unwrap();
+        let mut calls = Calls::accept(&origin).await;
+        let (_unread, mut respond) = calls.next().await;
+        let mut download = respond.send_response(response(""), is_answered_whole).unwrap();
+        let _answer = bounded(answer).await.unwrap();
+        if !is_answered_whole {
+            upload.send_reset(Reason::CANCEL);
+        }
+        let reset = bounded(std::future::poll_fn(|cx| download.poll_reset(cx))).await;
+        assert_eq!(reset.unwrap(), Reason::CANCEL);
+    }
+}
+
+#[tokio::test]
+async fn an_upload_may_finish_after_its_response() {
+    let (proxy, origin) = start(|_| {}).await;
+    let (answer, mut upload) = call(&proxy, "POST", "").await;
+    let mut calls = Calls::accept(&origin).await;
+    let (mut request, mut respond) = calls.next().await;
+    respond.send_response(response(""), false).unwrap().send_data("taken".into(), true).unwrap();
+    assert_eq!(read(bounded(answer).await.unwrap().body_mut()).await.unwrap(), b"taken");
+    upload.send_data("late".into(), true).unwrap();
+    assert_eq!(read(request.body_mut()).await.unwrap(), b"late");
+}
+
+#[tokio::test]
+async fn a_request_that_requires_http_1_goes_again_in_that() {
+    let (proxy, origin) = start(|_| {}).await;
+    let (answer, mut upload) = call(&proxy, "POST", "content-length: 5").await;
+    upload.send_data("order".into(), true).unwrap();
+    let mut calls = Calls::accept(&origin).await;
+    calls.next().await.1.send_reset(Reason::HTTP_1_1_REQUIRED);
+    let (mut wire, request) = origin.accept().await;
+    assert!(request.starts_with("POST /a?b HTTP/1.1\n"));
+    wire.expect("order").await;
+    wire.send(ok("", b"")).await;
+    assert_eq!(bounded(answer).await.unwrap().status(), 200);
+    let _next = call(&proxy, "GET", "").await;
+    assert_eq!(calls.next().await.0.method(), "GET");
+}
+
+#[tokio::test]
+async fn a_304_that_states_a_length_and_ends_with_an_empty_frame_has_no_body() {
+    let (proxy, origin) = start(|_| {}).await;
+    let (answer, _) = call(&proxy, "GET", "if-none-match: \"a\"").await;
+    let (mut calls, mut head) = (Calls::accept(&origin).await, response("content-length: 500"));
+    *head.status_mut() = http::StatusCode::NOT_MODIFIED;
+    calls.next().await.1.send_response(head, false).unwrap().send_data(Bytes::new(), true).unwrap();
+    let mut answer = bounded(answer).await.unwrap();
+    assert_eq!((answer.status().as_u16(), read(answer.body_mut()).await.unwrap()), (304, Vec::new()));
+}

@@ -104,3 +104,18 @@ async fn a_download_is_resumed_by_date_unless_its_start_may_have_been_coded() {
         assert_eq!(response.status(), status, "{path} {accepted}");
     }
 }
+
+#[tokio::test]
+async fn a_range_that_does_not_state_its_type_is_judged_by_the_whole() {
+    let (proxy, origin) = Running::with_origin().await;
+    origin.serve(|request| match request.contains("if-range") {
+        true => {
+            [head("HTTP/1.1 206 Part\ncontent-range: bytes 0-0/900\ncontent-length: 1"), vec![b'<']].concat()
+        }
+        false => ok(if request.contains("/page") { HTML } else { "content-type: video/mp4" }, &page(1, 900)),
+    });
+    for (path, status) in [("/page", 200), ("/video", 206)] {
+        let response = proxy.get(path, &format!("range: bytes=0-0\nif-range: {DATE}\n{GZIP}")).await;
+        assert_eq!(response.status(), status);
+    }
+}
