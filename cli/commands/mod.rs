@@ -13,6 +13,8 @@ mod serve;
 mod train;
 mod validate;
 
+use std::time::Duration;
+
 use anyhow::{Context, Result};
 
 use crate::learning::Training;
@@ -62,8 +64,9 @@ pub(crate) struct WrongUsage(String);
 
 /// One thread is enough here: the proxy and the trainer start their own.
 fn block_on<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
-    let runtime =
-        tokio::runtime::Builder::new_current_thread().enable_all().build().context("cannot start")?;
+    let mut builder = tokio::runtime::Builder::new_current_thread();
+    // The memory that a helper has freed goes back to the system only once it has ended.
+    let runtime = builder.enable_all().thread_keep_alive(Duration::from_millis(500)).build().context("cannot start")?;
     let result = runtime.block_on(work);
     // A name look-up that has timed out must not delay the exit.
     runtime.shutdown_background();

@@ -21,8 +21,9 @@ pub(crate) struct Validate {
 impl Validate {
     pub(crate) fn run(self) -> Result<()> {
         let config = Config::read(&self.file)?;
-        Proxy::validate(&config).with_context(|| self.file.display().to_string())?;
+        let warnings = Proxy::validate(&config).with_context(|| self.file.display().to_string())?;
         Job::all(&config).with_context(|| self.file.display().to_string())?;
+        warnings.iter().for_each(|warning| output::note(format!("warning: {warning}")));
         output::write(format!("{} is valid\n", self.file.display()))
     }
 }

@@ -12,6 +12,10 @@ use crate::units;
 #[serde(deny_unknown_fields, default)]
 #[non_exhaustive]
 pub struct Limits {
+    /// The memory of the whole process, 32MiB or more. By default four fifths of the container's or the machine's.
+    #[serde(deserialize_with = "units::size::optional", skip_serializing_if = "Option::is_none")]
+    #[schemars(with = "Option<units::Size>")]
+    pub memory: Option<usize>,
     /// Open connections, over all listeners. Further clients wait to be accepted.
     pub connections: NonZeroU32,
     /// Requests in flight on one HTTP/2 connection.
@@ -37,6 +41,7 @@ pub struct Limits {
 impl Default for Limits {
     fn default() -> Self {
         Self {
+            memory: None,
             connections: const { NonZeroU32::new(50_000).unwrap() },
             streams: const { NonZeroU32::new(128).unwrap() },
             header_size: 64 << 10,

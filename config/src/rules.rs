@@ -17,6 +17,9 @@ pub(crate) fn check(config: &Config) -> Result<(), Broken> {
     if config.limits.connections.get() > 100_000_000 {
         return broken("limits.connections", "this is too many connections; allow up to 100000000");
     }
+    if config.limits.memory.is_some_and(|memory| memory < 32 << 20) {
+        return broken("limits.memory", "this is too little to serve with; give \"32MiB\" or more");
+    }
     let Limits { header_size, response_header_size, .. } = config.limits;
     for (key, size) in
         [("limits.header_size", header_size), ("limits.response_header_size", response_header_size)]

@@ -76,6 +76,10 @@ pub(crate) mod size {
         deserializer.deserialize_any(Bytes)
     }
 
+    pub(crate) fn optional<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<usize>, D::Error> {
+        deserialize(deserializer).map(Some)
+    }
+
     /// For the defaults in the schema, which are all whole KiB.
     pub(crate) fn serialize<S: Serializer>(&bytes: &usize, serializer: S) -> Result<S::Ok, S::Error> {
         let (shift, unit) = if bytes.is_multiple_of(1 << 20) { (20, "MiB") } else { (10, "KiB") };

@@ -41,6 +41,14 @@ impl Encoder {
         Ok(Self(Stream::Standard(Standard { header: Header::of(method), library: Ok(library) })))
     }
 
+    /// Starts a body in `gzip` that holds only a few kilobytes between calls. Each call flushes.
+    #[cfg(feature = "internal")]
+    #[doc(hidden)]
+    pub fn frugal_gzip() -> Self {
+        let library = Ok(Library::FrugalGzip(gzip::FrugalEncoder::default()));
+        Self(Stream::Standard(Standard { header: None, library }))
+    }
+
     /// Takes more content. Some or all of it may be held back until a later call.
     pub fn write(&mut self, input: &[u8], output: &mut Vec<u8>) -> Result<(), EncodeError> {
         match &mut self.0 {
@@ -99,6 +107,7 @@ enum Library {
     Brotli(brotli::Encoder),
     Zstd(zstd::Encoder),
     Gzip(gzip::Encoder),
+    FrugalGzip(gzip::FrugalEncoder),
 }
 
 impl Standard {
@@ -110,6 +119,7 @@ impl Standard {
             Library::Brotli(encoder) => encoder.run(operation, input, output),
             Library::Zstd(encoder) => encoder.run(operation, input, output),
             Library::Gzip(encoder) => encoder.run(operation, input, output),
+            Library::FrugalGzip(encoder) => encoder.run(operation, input, output),
         };
         outcome.inspect_err(|error| self.library = Err(error.clone()))
     }
@@ -117,7 +127,7 @@ impl Standard {
     fn finish(mut self, last: &[u8], output: &mut Vec<u8>) -> Result<(), EncodeError> {
         self.run(Operation::Finish, last, output)?;
         match self.library? {
-            Library::Brotli(_) => {}
+            Library::Brotli(_) | Library::FrugalGzip(_) => {}
             Library::Zstd(encoder) => encoder.recycle(),
             Library::Gzip(encoder) => encoder.recycle(),
         }

@@ -9,6 +9,7 @@ use crate::{
     coding::{self, Advertisement, Content, Resumption, Revalidation},
     http::{Body, Conditions, Failure, Fetched, Target, forwarded},
     listen::Peer,
+    memory,
     observe::{LogEntry, Reason, Record, Recorded},
     origin::Ties,
     route::{self, Action, Endpoint, Router},
@@ -58,6 +59,10 @@ async fn respond(
     mut request: Request<Body>,
     record: &mut Record,
 ) -> Fetched {
+    if memory::is_swamped() {
+        return Err(Failure::NoMemory);
+    }
+
     // Route.
     let trusted = &router.shared.config.trusted_proxies;
     let target = Target::of(&request, client.peer.https, forwarded::is_trusted(trusted, client.peer.ip))?;

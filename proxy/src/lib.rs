@@ -26,6 +26,7 @@ mod handle;
 mod http;
 mod library;
 mod listen;
+mod memory;
 mod observe;
 mod origin;
 mod route;

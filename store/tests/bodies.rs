@@ -52,7 +52,7 @@ async fn read(store: &Store, manifest: &Manifest, range: Range<u64>) -> Vec<u8> 
         let mut reader =
             store.read_body(manifest, range.start + bytes.len() as u64..range.end).await.unwrap();
         while !reader.is_finished() {
-            bytes.extend(reader.next_piece().await.unwrap());
+            bytes.extend(reader.next_piece([100_000, 700, 5000][bytes.len() % 3]).await.unwrap());
         }
     }
     bytes
@@ -183,7 +183,7 @@ async fn no_damage_to_the_start_of_a_run_yields_a_wrong_byte() {
         let mut damaged = sound.clone();
         damaged[at] ^= flip;
         fs::write(&path, damaged).unwrap();
-        match async { store.read_body(&manifest, range.clone()).await?.next_piece().await }.await {
+        match async { store.read_body(&manifest, range.clone()).await?.next_piece(u64::MAX).await }.await {
             Ok(piece) => assert_eq!(piece, content(range.clone())),
             Err(error) => assert!(matches!(error, StoreError::Body(_)), "{error}"),
         }

@@ -99,6 +99,7 @@ impl Serve {
         let log = Log::start(&config.log);
         let files = rlimit::increase_nofile_limit(u64::MAX);
         let proxy = Proxy::bind(config.clone()).await?;
+        proxy.trim_memory_with(allocator::trim);
         let admin = proxy.admin_addr().map(|address| format!("admin at http://{address}"));
         for line in listening(&config, &proxy.local_addrs()).into_iter().chain(admin) {
             match config.log.format {
@@ -137,7 +138,6 @@ impl Serve {
             tokio::select! {
                 () = stop => tracing::info!("stopping, once requests in flight have finished"),
                 () = reloading => {}
-                () = allocator::keep_trimming() => {}
             }
             // Training ends now, and not after the drain.
             learning.follow(Vec::new());

@@ -21,6 +21,7 @@ pub use crate::{
         Alphabet, BIT, Case, Codebook, Context, Cost, Length, MAX_TABLE_ENTRIES, NumberTable, Piece, Source,
         Symbol, Tail, Transform, VALUE_END, Weight,
     },
+    pool::release_unused_coders,
     prefix::common_prefix,
 };
 

@@ -9,7 +9,10 @@ use super::{
     exposition::Exposition,
     snapshot::{Phase, RouteSnapshot, Snapshot},
 };
-use crate::observe::{Counter, Kind, ORIGIN_OUTCOMES, Outcome, Reason, STATUSES, Traffic, process};
+use crate::{
+    memory,
+    observe::{Counter, Kind, ORIGIN_OUTCOMES, Outcome, Reason, STATUSES, Traffic, process},
+};
 
 pub(super) fn render(snapshot: &Snapshot) -> String {
     let mut out = Exposition::default();
@@ -98,7 +101,7 @@ fn dictionaries(out: &mut Exposition, snapshot: &Snapshot) {
     out.gauge("history_used_bytes", "What the pages that are kept as bases take in memory.");
     out.sample(&[], snapshot.shared.bases.usage());
     out.gauge("history_limit_bytes", "The most that they may take.");
-    out.sample(&[], snapshot.shared.config.limits.history_memory);
+    out.sample(&[], snapshot.shared.shares.history);
 
     // Areas that share a label are shown by the first of them.
     let current = snapshot.configured().flat_map(|route| {
@@ -199,7 +202,9 @@ fn process(out: &mut Exposition, snapshot: &Snapshot) {
         .sample(&[], snapshot.shared.config.limits.connections);
     out.gauge("process_start_time_seconds", "When the proxy started.").sample(&[], started.as_secs());
     out.gauge("process_resident_memory_bytes", "The memory that the process holds.")
-        .sample_if_known(process::resident_bytes());
+        .sample_if_known(memory::resident_bytes());
+    out.gauge("memory_limit_bytes", "The most that it may hold.")
+        .sample_if_known(Some(snapshot.shared.shares.whole).filter(|&limit| limit < usize::MAX));
     out.counter("process_cpu_seconds_total", "The processor time that the process has used.")
         .sample_if_known(process::cpu_seconds());
 }

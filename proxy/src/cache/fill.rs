@@ -1,4 +1,4 @@
-//! Storing the origin's response as it passes to the client.
+//! Storing the origin's response while it passes to the client.
 
 use std::{
     sync::Arc,
@@ -14,7 +14,7 @@ use super::{
     stored::{Complete, Stored, Terms, detached},
 };
 use crate::{
-    http::{Body, Fetched, Uncopied},
+    http::{Body, Fetched, Unkept},
     task::Lead,
 };
 
@@ -42,15 +42,18 @@ impl CacheRequest {
             lead.release_after(MAX_STREAM_WAIT);
         }
         let (headers, largest, room) =
-            (response.headers().clone(), self.cache().largest_body, Arc::clone(&self.cache().room));
-        response.body_mut().copy(largest, &room, move |copy| {
-            match copy {
-                Ok((plain, _room)) => {
+            (response.headers().clone(), self.cache().largest_body, self.cache().memory.room.clone());
+        if room.free() < largest {
+            self.cache().memory.tidy();
+        }
+        response.body_mut().take_in(largest, &room, move |whole| {
+            match whole {
+                Ok(plain) => {
                     let body = self.cache().memory.body(self.key.hash, plain);
                     self.insert(Complete::new(status, &headers, body), terms);
                 }
                 // It is the store's, and so of use to others.
-                Err(Uncopied::TooLarge) if has_store => {}
+                Err(Unkept::TooLarge) if has_store => {}
                 Err(_) => self.set_unshared(true),
             }
             drop(lead);

@@ -14,13 +14,15 @@ use moka::policy::EvictionPolicy;
 use parking_lot::{Mutex, MutexGuard};
 
 use super::stored::Stored;
-use crate::http::Variants;
+use crate::{http::Variants, memory::Allowance};
 
 /// The most responses that are kept for one URL. The oldest makes way.
 const MAX_PER_URL: usize = 32;
 const STRIPES: usize = 4096;
 /// About what an entry costs in the map and its queues.
 const ENTRY_OVERHEAD: usize = 256;
+/// The bytes in a unit of weight, of which an entry has 32 bits.
+const UNIT: u64 = 64;
 
 /// The responses for one URL, the newest first. There is at least one.
 pub(super) type Entry = Arc<[Arc<Stored>]>;
@@ -29,6 +31,9 @@ pub(super) type Entry = Arc<[Arc<Stored>]>;
 pub(super) struct Memory {
     map: moka::sync::Cache<UrlHash, Entry>,
     stripes: Box<[Stripe]>,
+    size: u64,
+    /// For all bodies: those in the map, those on their way in, and those that only slow clients still hold.
+    pub(super) room: Allowance,
 }
 
 #[derive(Default)]
@@ -48,17 +53,18 @@ pub(super) struct Asked {
 }
 
 impl Memory {
-    pub(super) fn new(size: u64) -> Self {
+    pub(super) fn new(size: usize, largest_body: usize) -> Self {
+        let (room, size) = (Allowance::new(size.saturating_add(largest_body.max(size / 4))), size as u64);
         let map = moka::sync::Cache::builder()
-            .max_capacity(size)
+            .max_capacity(size / UNIT)
             // The default policy may refuse a new entry, for which requests are waiting.
             .eviction_policy(EvictionPolicy::lru())
             .weigher(|_, entry: &Entry| {
                 let responses: usize = entry.iter().map(|stored| stored.size()).sum();
-                (ENTRY_OVERHEAD + responses).try_into().unwrap_or(u32::MAX)
+                ((ENTRY_OVERHEAD + responses) as u64).div_ceil(UNIT).try_into().unwrap_or(u32::MAX)
             })
             .build();
-        Self { map, stripes: (0..STRIPES).map(|_| Stripe::default()).collect() }
+        Self { map, stripes: (0..STRIPES).map(|_| Stripe::default()).collect(), size, room }
     }
 
     pub(super) fn get(&self, url: UrlHash) -> Option<Entry> {
@@ -68,7 +74,12 @@ impl Memory {
     /// The bytes that are held, and the most that may be.
     pub(super) fn usage(&self) -> (u64, u64) {
         self.map.run_pending_tasks();
-        (self.map.weighted_size(), self.limit())
+        (self.map.weighted_size() * UNIT, self.size)
+    }
+
+    /// The map lets go of what it has evicted only a few rounds of its upkeep later.
+    pub(super) fn tidy(&self) {
+        (0..4).for_each(|_| self.map.run_pending_tasks());
     }
 
     pub(super) fn ask(&self, url: UrlHash) -> Asked {
@@ -82,7 +93,9 @@ impl Memory {
     /// A body to store for a URL, whose variants will count towards the size.
     pub(super) fn body(self: &Arc<Self>, url: UrlHash, plain: Bytes) -> Arc<Variants> {
         let memory = Arc::downgrade(self);
-        Variants::new(plain, move || memory.upgrade().iter().for_each(|memory| memory.reweigh(url)))
+        Variants::new(plain, self.room.clone(), move || {
+            memory.upgrade().iter().for_each(|memory| memory.reweigh(url))
+        })
     }
 
     /// Makes the URL's responses stale, in memory, in the store or on their way. Those of the stripe's other
@@ -107,7 +120,7 @@ impl Memory {
         let is_outdated = entry.iter().any(|old| old.is_like(&new) && is_later(old));
         if !self.is_removed_since(url, new.asked) && !is_outdated {
             // The map refuses no entry that grows, so one URL could otherwise displace all the others.
-            let mut room = self.limit() / 4;
+            let mut room = self.size / 4;
             let others = entry.iter().filter(|old| !old.is_like(&new)).take(MAX_PER_URL - 1);
             let others = others
                 .take_while(|old| room.checked_sub(old.size() as u64).inspect(|&left| room = left).is_some());
@@ -157,10 +170,6 @@ impl Memory {
             entry.iter().filter(|stored| unwanted(stored)).for_each(|stored| self.discard(stored));
         }
         self.map.run_pending_tasks();
-    }
-
-    fn limit(&self) -> u64 {
-        self.map.policy().max_capacity().unwrap_or_default()
     }
 
     fn remove(&self, url: &UrlHash) -> usize {

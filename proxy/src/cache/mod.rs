@@ -21,7 +21,6 @@ use std::{io, sync::Arc, time::Duration};
 use argot_store::{Purge, Store};
 use futures_util::future::OptionFuture;
 use tokio::{
-    sync::Semaphore,
     task::{JoinError, spawn_blocking},
     time::timeout,
 };
@@ -34,6 +33,7 @@ pub(crate) use self::{
 use self::{large::LargeBodies, marks::Marks, memory::Memory};
 use crate::{
     library::VersionStore,
+    memory::{Footprint, Shares},
     task::{Background, Flights},
 };
 
@@ -56,8 +56,6 @@ pub(crate) struct Cache {
     /// Those whose last range was not kept, so that a request for another does not lead.
     unkept_ranges: Marks,
     largest_body: usize,
-    /// The bytes that bodies on their way in may still take.
-    room: Arc<Semaphore>,
 }
 
 /// What has come of an operator's purge.
@@ -68,16 +66,16 @@ pub(crate) struct Purged {
 }
 
 impl Cache {
-    /// Bodies on their way in take up to a quarter of its size again, or one largest body.
     pub(crate) fn start(
         config: argot_config::Cache,
+        shares: &Shares,
+        footprint: &Arc<Footprint>,
         store: Option<Store>,
         versions: Arc<VersionStore>,
     ) -> io::Result<Arc<Self>> {
-        // An entry's weight has 32 bits, and must cover the variants too.
-        let largest_body = config.largest_body.min(config.size).min(1 << 30);
-        let memory = Arc::new(Memory::new(config.size as u64));
-        let large = store.map(|store| LargeBodies::start(store, Arc::clone(&memory), config, largest_body));
+        let memory = Arc::new(Memory::new(shares.cache, shares.largest_body));
+        let large =
+            store.map(|store| LargeBodies::start(store, Arc::clone(&memory), config, shares, footprint));
         Ok(Arc::new(Self {
             large: large.transpose()?,
             memory,
@@ -86,8 +84,7 @@ impl Cache {
             unshared: Marks::new(),
             shared: Marks::new(),
             unkept_ranges: Marks::new(),
-            largest_body,
-            room: Arc::new(Semaphore::new((config.size / 4).clamp(largest_body, Semaphore::MAX_PERMITS))),
+            largest_body: shares.largest_body,
         }))
     }
 
@@ -127,6 +124,11 @@ impl Cache {
             ("memory", self.memory.usage()),
             ("store", self.large().map(|large| large.usage()).unwrap_or_default()),
         ]
+    }
+
+    /// Frees what has been evicted.
+    pub(crate) fn tidy(&self) {
+        self.memory.tidy();
     }
 
     /// Frees the responses of partitions that no route has any longer.

@@ -10,15 +10,16 @@ use tokio::task::spawn_local;
 use super::{
     Content, Offer, head,
     load::Load,
-    memory::{EncoderMemory, estimate},
+    memory::estimate,
     plan::Plan,
     recode::Recoder,
-    stream::{self, BATCH_SIZE, STREAM_PATIENCE, WHOLE_PATIENCE},
-    whole::{encode, live_method, logged},
+    stream::{self, STREAM_PATIENCE, WHOLE_PATIENCE},
+    whole::{LARGE, encode, live_method, logged},
 };
 use crate::{
     http::{Body, Conditions, Failure, Variant, Variants},
     library::Dictionary,
+    memory::{self, Allowance, Charge, Footprint},
     observe::{Reason, Record, Stopwatch},
     task::{self, Flights, Pressure},
 };
@@ -28,7 +29,7 @@ const MIN_TRIED: usize = 2 << 10;
 
 /// What all threads and routes share for coding. It outlasts reloads.
 pub(crate) struct Encoders {
-    memory: EncoderMemory,
+    memory: Allowance,
     /// The variants of shared bodies that are being coded, by the addresses of their slots.
     flights: Flights<usize>,
     recoder: Recoder,
@@ -40,12 +41,17 @@ pub(crate) async fn read_ahead(body: &mut Body, offer: &Offer, content: &Content
     if body.is_whole() || !offer.may_need_encoder(content) {
         return Ok(());
     }
-    body.read_ahead(BATCH_SIZE, if body.length().is_some() { WHOLE_PATIENCE } else { STREAM_PATIENCE }).await
+    let patience = if body.length().is_some() { WHOLE_PATIENCE } else { STREAM_PATIENCE };
+    body.read_ahead(memory::step(), patience).await
 }
 
 impl Encoders {
-    pub(crate) fn start(memory_limit: usize, stopwatch: Stopwatch) -> io::Result<Arc<Self>> {
-        let (memory, recoder) = (EncoderMemory::new(memory_limit as u64), Recoder::start(stopwatch.clone())?);
+    pub(crate) fn start(
+        share: usize,
+        footprint: &Arc<Footprint>,
+        stopwatch: Stopwatch,
+    ) -> io::Result<Arc<Self>> {
+        let (memory, recoder) = (Allowance::new(share), Recoder::start(footprint, &stopwatch)?);
         Ok(Arc::new(Self { memory, flights: Flights::default(), recoder, stopwatch }))
     }
 
@@ -57,15 +63,21 @@ impl Encoders {
         }
         // The proxy's own files are few, and a client that gets one uncoded pays dearly.
         if !offer.is_for_own_file {
-            load.pressure = task::pressure();
+            (load.pressure, load.is_short_of_memory) = (task::pressure(), memory::is_tight());
+            load.is_streamed = !body.is_whole();
+            if load.is_streamed || body.start().len() > LARGE {
+                // Event streams stop sooner, so that they never leave pages without an encoder.
+                let kept_back = if content.endless { self.memory.limit() / 2 } else { 0 };
+                let free = self.memory.free().saturating_sub(kept_back);
+                load.free_memory = Some(if load.is_short_of_memory { 0 } else { free });
+            }
         }
         if let Body::Shared(shared) = body {
             load.is_full = shared.is_full();
-            if load.is_full || load.pressure != Pressure::Normal || offer.names_page() {
+            let is_limited = load.is_full || load.pressure != Pressure::Normal || load.free_memory.is_some();
+            if is_limited || offer.names_page() {
                 load.ready = shared.ready();
             }
-        } else if !body.is_whole() {
-            load.free_memory = Some(self.memory.free(content.endless));
         }
         load
     }
@@ -114,9 +126,7 @@ impl Encoders {
     }
 
     async fn encode_stream(&self, plan: &Plan<'_>, body: &mut Body, record: &mut Record) -> Option<Variant> {
-        // Before any wait, while what the plan found free still is.
-        let needed = |variant| estimate(variant, plan.dictionaries, plan.content.length);
-        let memory = self.memory.reserve(plan.variant.map(needed).max(plan.trial.map(needed))?);
+        let memory = self.reserve(plan).filter(|_| !plan.is_frugal);
         let variant = match plan.trial {
             // Its start must save enough to pay for framing all the rest.
             Some(_) => self.smallest(plan, body, body.start().len() / 16 * 15).await?.0,
@@ -124,10 +134,19 @@ impl Encoders {
         };
         let dictionary = variant.dictionary.and_then(|hash| plan.dictionaries.get(hash));
         let method = live_method(variant.coding, dictionary).await?;
-        let encoder = logged(Encoder::new(&method, Level::Live, body.length()))?;
+        let encoder = match memory {
+            Some(_) => logged(Encoder::new(&method, Level::Live, body.length()))?,
+            None => Encoder::frugal_gzip(),
+        };
         record.note_stream(plan.label(Some(variant)), variant.coding, body);
         stream::encode(body, encoder, variant.coding, memory, self.stopwatch.clone());
         Some(variant)
+    }
+
+    /// To be called before any wait, while what the plan found free still is.
+    fn reserve(&self, plan: &Plan<'_>) -> Option<Charge> {
+        let needed = |variant| estimate(variant, plan.dictionaries, plan.content.length);
+        Some(self.memory.take(plan.variant.map(needed).max(plan.trial.map(needed))?))
     }
 
     /// The start of `body` in the plan's variant, or in its trial if that is smaller. Without a variant, the trial
@@ -137,9 +156,10 @@ impl Encoders {
         for variant in [plan.variant, plan.trial].into_iter().flatten() {
             let dictionary = variant.dictionary.and_then(|hash| plan.dictionaries.get(hash));
             let level = plan.level(variant);
+            let memory = (body.start().len() > LARGE).then(|| self.reserve(plan)).flatten();
             let coded = match body {
                 Body::Shared(shared) if plan.page(variant).is_none() => {
-                    self.shared_variant(shared, variant, dictionary, level).await
+                    self.shared_variant(shared, variant, dictionary, level, memory).await
                 }
                 _ => encode(body.start(), variant.coding, dictionary, level, &self.stopwatch)
                     .await
@@ -160,6 +180,7 @@ impl Encoders {
         variant: Variant,
         dictionary: Option<&Arc<Dictionary>>,
         level: Level,
+        memory: Option<Charge>,
     ) -> Option<Bytes> {
         let slot = body.slot(variant);
         let mut coded = slot.bytes();
@@ -175,7 +196,7 @@ impl Encoders {
                     {
                         body.fill(&slot, coded);
                     }
-                    drop(lead);
+                    drop((lead, memory));
                 });
             });
             Box::pin(flight.end()).await;

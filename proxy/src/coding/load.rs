@@ -9,8 +9,10 @@ use crate::{http::Variant, observe::Reason, task::Pressure};
 #[derive(Default)]
 pub(crate) struct Load {
     pub(super) pressure: Pressure,
-    /// What an encoder may take, if the body is streamed. A whole one holds none for long.
-    pub(super) free_memory: Option<u64>,
+    /// What an encoder may take, if the body is streamed or large. Any other holds none for long.
+    pub(super) free_memory: Option<usize>,
+    pub(super) is_streamed: bool,
+    pub(super) is_short_of_memory: bool,
     /// The body has no room for a variant with another dictionary.
     pub(super) is_full: bool,
     /// The body's variants that need no coding. They are listed only if that may matter.
@@ -40,16 +42,18 @@ impl Load {
 
         let Some(free) = self.free_memory else { return };
         let (dictionaries, length) = (plan.dictionaries, plan.content.length);
-        let fits = |variant: &Variant| estimate(*variant, dictionaries, length) <= free;
+        let fits = |variant: &Variant| {
+            self.ready.contains(variant) || estimate(*variant, dictionaries, length) <= free
+        };
         // A stream is judged by its start, which tells little of how well another area's dictionary suits the rest.
-        plan.trial = plan.trial.filter(|trial| trial.dictionary.is_none());
+        plan.trial = plan.trial.filter(|trial| trial.dictionary.is_none() || !self.is_streamed);
         if plan.trial.take_if(|trial| !fits(trial)).is_some() {
             plan.reason = Some(Reason::EncoderMemory);
         }
         if plan.variant.is_some_and(|variant| !fits(&variant)) {
-            // Its encoder is the smallest.
             let gzip = plan.offer.accepts(Coding::Gzip).then_some(Variant::without_dictionary(Coding::Gzip));
-            (plan.variant, plan.reason) = (gzip.filter(fits), Some(Reason::EncoderMemory));
+            plan.variant = self.ready_ordinary(plan.offer).or(gzip);
+            (plan.reason, plan.is_frugal) = (Some(Reason::EncoderMemory), true);
         }
     }
 

@@ -1,54 +1,13 @@
-//! The memory that encoders hold for as long as their streams last.
-
-use std::sync::{
-    Arc,
-    atomic::{AtomicU64, Ordering::Relaxed},
-};
+//! About how much memory an encoder holds.
 
 use argot_dictionaries::Coding;
 
-use super::stream::BATCH_SIZE;
-use crate::{http::Variant, library::Dictionaries};
+use crate::{http::Variant, library::Dictionaries, memory::LONGEST_STEP};
 
 const MIB: u64 = 1 << 20;
 
-/// All threads and routes share one, which outlasts reloads.
-pub(super) struct EncoderMemory {
-    reserved: Arc<AtomicU64>,
-    limit: u64,
-}
-
-/// Dropping it gives the bytes back.
-pub(super) struct Reservation {
-    reserved: Arc<AtomicU64>,
-    bytes: u64,
-}
-
-impl EncoderMemory {
-    pub(super) fn new(limit: u64) -> Self {
-        Self { reserved: Arc::default(), limit }
-    }
-
-    /// Event streams stop sooner, so that they never leave pages without an encoder.
-    pub(super) fn free(&self, is_endless: bool) -> u64 {
-        if is_endless { self.limit / 2 } else { self.limit }.saturating_sub(self.reserved.load(Relaxed))
-    }
-
-    /// A plan has found the bytes free. Threads that plan at one moment may each go one encoder past the limit.
-    pub(super) fn reserve(&self, bytes: u64) -> Reservation {
-        self.reserved.fetch_add(bytes, Relaxed);
-        Reservation { reserved: Arc::clone(&self.reserved), bytes }
-    }
-}
-
-impl Drop for Reservation {
-    fn drop(&mut self) {
-        self.reserved.fetch_sub(self.bytes, Relaxed);
-    }
-}
-
 /// A live encoder's tables and its window once that has filled, and one batch on its way in and out.
-pub(super) fn estimate(variant: Variant, dictionaries: &Dictionaries, length: Option<u64>) -> u64 {
+pub(super) fn estimate(variant: Variant, dictionaries: &Dictionaries, length: Option<u64>) -> usize {
     let window = |most: u64| length.map_or(most, |length| length.min(most).next_power_of_two());
     let encoder = match variant.coding {
         Coding::Gzip => MIB / 2,
@@ -65,21 +24,17 @@ pub(super) fn estimate(variant: Variant, dictionaries: &Dictionaries, length: Op
         // An argot frame may hold both phrases and zstd segments, and each kind has a window.
         _ => 3 * MIB + 2 * window(2 * MIB),
     };
-    encoder + 2 * BATCH_SIZE as u64
+    encoder as usize + 2 * LONGEST_STEP
+}
+
+/// The most that any coding takes at `best`, for a body and a dictionary of these lengths.
+pub(super) fn estimate_best(body: usize, dictionary: usize) -> usize {
+    (body + dictionary).saturating_mul(32).saturating_add(8 * MIB as usize)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn reservations_are_given_back() {
-        let memory = EncoderMemory::new(12);
-        let reservations = [2, 3].map(|bytes| memory.reserve(bytes));
-        assert_eq!([memory.free(false), memory.free(true)], [7, 1]);
-        drop(reservations);
-        assert_eq!(memory.free(false), 12);
-    }
 
     #[test]
     fn a_stated_length_counts_only_up_to_the_window() {

@@ -30,8 +30,10 @@ pub(crate) struct Plan<'a> {
     pub(super) content: &'a Content,
     pub(super) dictionaries: &'a Dictionaries,
     pub(super) area: Option<&'a Area>,
-    /// Work is queueing, so nothing is done that can be left.
+    /// Work is queueing or memory is short, so nothing is done that can be left.
     pub(super) is_hurried: bool,
+    /// There is no memory for an encoder, so a stream gets the `gzip` that needs none.
+    pub(super) is_frugal: bool,
 }
 
 /// The smallest coding that the client can use and the proxy can afford. `area` is the response's.
@@ -43,9 +45,21 @@ pub(crate) fn plan<'a>(
     load: &Load,
 ) -> Plan<'a> {
     let (bodiless, vary) = (offer.head && !offer.is_for_own_file || content.not_modified, Vary::default());
-    let (variant, trial, reason, is_hurried) = (None, None, None, load.pressure != Pressure::Normal);
-    let mut plan =
-        Plan { variant, trial, reason, bodiless, vary, offer, content, dictionaries, area, is_hurried };
+    let (variant, trial, reason, is_frugal) = (None, None, None, false);
+    let is_hurried = load.pressure != Pressure::Normal || load.is_short_of_memory;
+    let mut plan = Plan {
+        variant,
+        trial,
+        reason,
+        bodiless,
+        vary,
+        offer,
+        content,
+        dictionaries,
+        area,
+        is_hurried,
+        is_frugal,
+    };
     match offer.obstacle_to(content) {
         // A cache gives the headers of a range to its copy of the whole, so their `Vary` must agree.
         Some(Reason::Partial) => {

@@ -8,15 +8,14 @@ use futures_util::stream;
 use http::HeaderMap;
 use http_body::Frame;
 
-use super::{memory::Reservation, whole::max_inline};
+use super::whole::max_inline;
 use crate::{
     http::{Batch, BatchEnd, Body, Failure, fields},
+    memory::{self, Charge},
     observe::Stopwatch,
-    task::off_thread,
+    task::{in_bulk, off_thread},
 };
 
-/// The most that is read ahead, and coded in one call.
-pub(super) const BATCH_SIZE: usize = 256 << 10;
 /// How long the head waits for a body of stated length, which has no reason to come slowly.
 pub(super) const WHOLE_PATIENCE: Duration = Duration::from_millis(50);
 /// How long any other byte waits for company before it is flushed.
@@ -31,7 +30,8 @@ struct CodedStream {
     trailers: Option<HeaderMap>,
     coding: Coding,
     stopwatch: Stopwatch,
-    _memory: Reservation,
+    /// Absent for a frugal encoder, which holds nothing back.
+    memory: Option<Charge>,
 }
 
 /// Has `body` coded as it is read.
@@ -39,12 +39,11 @@ pub(super) fn encode(
     body: &mut Body,
     encoder: Encoder,
     coding: Coding,
-    memory: Reservation,
+    memory: Option<Charge>,
     stopwatch: Stopwatch,
 ) {
     let (plain, encoder) = (mem::take(body), Some(encoder));
-    let stream =
-        CodedStream { plain, encoder, unflushed: false, trailers: None, coding, stopwatch, _memory: memory };
+    let stream = CodedStream { plain, encoder, unflushed: false, trailers: None, coding, stopwatch, memory };
     let frames =
         stream::try_unfold(stream, async |mut stream| Ok(stream.next().await?.map(|frame| (frame, stream))));
     *body = Body::from_frames(frames, None);
@@ -56,10 +55,11 @@ impl CodedStream {
             if !self.unflushed {
                 self.plain.readable().await?;
             }
-            let mut batch = self.plain.batch(BATCH_SIZE, STREAM_PATIENCE).await?;
+            let mut batch = self.plain.batch(memory::step(), STREAM_PATIENCE).await?;
             // What the encoder has held back is coded along with this batch.
             let is_heavy = self.unflushed || batch.data.len() > max_inline(self.coding);
-            self.unflushed = matches!(batch.end, BatchEnd::Full);
+            let is_full = matches!(batch.end, BatchEnd::Full);
+            self.unflushed = is_full && self.memory.is_some();
             if let BatchEnd::Last(trailers) = &mut batch.end {
                 self.trailers = trailers.take();
             }
@@ -68,7 +68,11 @@ impl CodedStream {
                 stopwatch.time(coding, Level::Live, batch.data.len(), || encode_batch(encoder, &batch))
             };
             let coded;
-            (self.encoder, coded) = if is_heavy { off_thread(encode).await?? } else { encode()? };
+            (self.encoder, coded) = match (is_heavy, is_full) {
+                (true, true) => in_bulk(encode).await??,
+                (true, false) => off_thread(encode).await??,
+                (false, _) => encode()?,
+            };
             if !coded.is_empty() {
                 return Ok(Some(Frame::data(coded.into())));
             }

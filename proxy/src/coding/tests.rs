@@ -101,7 +101,7 @@ fn stepping_down() {
         let for_gzip = estimate(Variant::without_dictionary(Coding::Gzip), &dictionaries, None);
         assert_eq!(under(Load { pressure: Pressure::Strained, ..Load::default() }), for_time, "{accepted}");
         assert_eq!(with_memory(for_gzip).0, for_memory, "{accepted}");
-        assert_eq!(with_memory(for_gzip - 1), ("", Err(EncoderMemory)), "{accepted}");
+        assert_eq!(with_memory(0), (for_memory, Err(EncoderMemory)), "{accepted}");
     }
 }
 
@@ -116,7 +116,7 @@ fn a_cache_hit_under_load_takes_what_is_ready() {
         (Pressure::Normal, true, vec![], ("br", Err(Busy))),
     ] {
         let offer = offer(&format!("{CHROME}\navailable-dictionary: $raw"));
-        let load = Load { pressure, is_full, ready, free_memory: None };
+        let load = Load { pressure, is_full, ready, ..Load::default() };
         assert_eq!(outcome(&choice_with(&offer, HTML, &dictionaries(), &load)), expected);
     }
 }

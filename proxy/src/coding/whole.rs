@@ -1,11 +1,20 @@
-//! Coding bytes that are all there, in one call. A failure is logged, and gives nothing.
+//! Coding bytes that are all there. A failure is logged, and gives nothing.
 
 use std::{borrow::Cow, sync::Arc};
 
-use argot_dictionaries::{Coding, Level, Method};
+use argot_dictionaries::{Coding, Encoder, Level, Method};
 use bytes::Bytes;
 
-use crate::{http::Failure, library::Dictionary, observe::Stopwatch, task::off_thread};
+use crate::{
+    http::Failure,
+    library::Dictionary,
+    memory::LONGEST_STEP,
+    observe::Stopwatch,
+    task::{in_bulk, off_thread},
+};
+
+/// A longer body is coded in steps, so that others get their turns between them.
+pub(super) const LARGE: usize = 2 * LONGEST_STEP;
 
 pub(super) async fn encode(
     plain: &Bytes,
@@ -22,8 +31,36 @@ pub(super) async fn encode(
     if plain.len() <= max_inline(coding) {
         return timed(plain, &method, Level::Live, stopwatch);
     }
+    if plain.len() > LARGE {
+        return logged(Box::pin(encode_in_steps(plain.clone(), &method, stopwatch)).await);
+    }
     let (plain, method, stopwatch) = (plain.clone(), method.into_owned(), stopwatch.clone());
     logged(off_thread(move || timed(&plain, &method, Level::Live, &stopwatch)).await)?
+}
+
+async fn encode_in_steps(
+    mut plain: Bytes,
+    method: &Method,
+    stopwatch: &Stopwatch,
+) -> Result<Vec<u8>, Failure> {
+    let (coding, mut coded) = (method.coding(), Vec::new());
+    let mut encoder = Encoder::new(method, Level::Live, Some(plain.len() as u64))?;
+    while plain.len() > LONGEST_STEP {
+        let (step, stopwatch) = (plain.split_to(LONGEST_STEP), stopwatch.clone());
+        let write = move || {
+            let written =
+                stopwatch.time(coding, Level::Live, step.len(), || encoder.write(&step, &mut coded));
+            written.map(|()| (encoder, coded))
+        };
+        (encoder, coded) = in_bulk(write).await??;
+    }
+    let stopwatch = stopwatch.clone();
+    let finish = move || {
+        stopwatch
+            .time(coding, Level::Live, plain.len(), || encoder.finish(&plain, &mut coded))
+            .map(|()| coded)
+    };
+    Ok(in_bulk(finish).await??)
 }
 
 /// It takes far too long for a serving thread.

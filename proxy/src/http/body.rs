@@ -17,7 +17,7 @@ use super::{Failure, Variants};
 
 pub(crate) type Fetched = Result<Response<Body>, Failure>;
 pub(crate) type Polled = Poll<Option<Result<Frame<Bytes>, Failure>>>;
-type Step = Result<(Frame<Bytes>, bool), Failure>;
+pub(super) type Step = Result<(Frame<Bytes>, bool), Failure>;
 
 /// It is read only as fast as its receiver takes it, so a slow client slows its origin.
 #[derive(Default)]

@@ -42,6 +42,8 @@ pub(crate) enum Failure {
     LostBody,
     #[error("the request says only-if-cached, and nothing that suits it is stored")]
     NotStored,
+    #[error("the proxy has no memory for another request; try again shortly")]
+    NoMemory,
     #[error("cannot encode the response")]
     Encoder(#[source] Box<dyn Error + Send + Sync>),
 }
@@ -60,6 +62,7 @@ impl Failure {
                 StatusCode::BAD_GATEWAY
             }
             Self::OriginTimeout | Self::NotStored => StatusCode::GATEWAY_TIMEOUT,
+            Self::NoMemory => StatusCode::SERVICE_UNAVAILABLE,
             Self::Encoder(_) => StatusCode::INTERNAL_SERVER_ERROR,
         }
     }
@@ -88,9 +91,11 @@ impl Failure {
             |name, value| response.headers_mut().insert(name, header::HeaderValue::from_static(value));
         set(header::CONTENT_TYPE, "text/plain; charset=utf-8");
         set(header::CACHE_CONTROL, "no-store");
-        if matches!(self, Self::ReadOnly) {
-            set(header::ALLOW, "GET, HEAD");
-        }
+        match self {
+            Self::ReadOnly => set(header::ALLOW, "GET, HEAD"),
+            Self::NoMemory => set(header::RETRY_AFTER, "1"),
+            _ => None,
+        };
         response
     }
 }

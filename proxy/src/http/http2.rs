@@ -18,7 +18,7 @@ use tokio::{sync::oneshot, task::spawn_local, time::sleep};
 
 use super::{Failure, fields};
 
-/// What may wait in h2 to be written to a slow peer, for each stream.
+/// The most that may wait in h2 to be written to a slow peer, for each stream.
 pub(crate) const MAX_BUFFERED: usize = 64 << 10;
 /// h2 charges up to 256 for each small frame that waits in it, and closes the connection past this. It is more than
 /// one turn of a [`Socket`](super::Socket) can bring, and [`Received`] takes them all out before the next.

@@ -7,6 +7,7 @@ mod failure;
 pub(crate) mod fields;
 pub(crate) mod forwarded;
 pub(crate) mod http2;
+mod intake;
 mod interim;
 mod read_ahead;
 pub(crate) mod signature;
@@ -19,10 +20,11 @@ pub(crate) use self::{
     body::{Body, Fetched, Polled, with_body},
     etag::{Conditions, Confirmed, FullHead},
     failure::Failure,
+    intake::Unkept,
     interim::Interim,
     read_ahead::{Batch, BatchEnd},
     socket::{Closing, Socket},
     target::Target,
-    tee::{Sink, Uncopied},
+    tee::Sink,
     variants::{Slot, Variant, Variants},
 };

@@ -13,13 +13,13 @@ use std::{
 };
 
 use tokio::{
-    io::{AsyncRead, AsyncWrite, ReadBuf},
+    io::{AsyncRead, AsyncReadExt, AsyncWrite, ReadBuf},
     net::TcpStream,
     sync::OwnedSemaphorePermit,
     time::{Instant, Sleep, sleep},
 };
 
-use crate::task::StallTimer;
+use crate::{memory, task::StallTimer};
 
 /// A client that is still uploading is read for up to the first of these, unless it pauses for the second.
 const MAX_LINGER: Duration = Duration::from_secs(30);
@@ -102,7 +102,9 @@ impl AsyncRead for Socket {
             cx.waker().wake_by_ref();
             return Poll::Pending;
         }
-        let result = ready!(Pin::new(&mut self.stream).poll_read(cx, buf));
+        // hyper doubles its buffer whenever a read fills it, and the last byte keeps that from going past a step.
+        let mut stream = (&mut self.stream).take(memory::step() as u64 - 1);
+        let result = ready!(Pin::new(&mut stream).poll_read(cx, buf));
         self.read_this_turn = earlier + room - buf.remaining();
         self.is_read_to_end |= room > 0 && buf.remaining() == room;
         Poll::Ready(result)

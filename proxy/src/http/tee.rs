@@ -8,7 +8,8 @@ use http_body::{Body as _, Frame};
 use http_body_util::BodyExt;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
-use super::{Body, variants::exact};
+use super::Body;
+use crate::memory::exact;
 
 /// More room is taken only as bytes come, so that slow clients do not hold all of it.
 const FIRST_RESERVATION: usize = 256 << 10;
@@ -21,17 +22,6 @@ pub(crate) trait Sink: Sized + 'static {
     /// The body is complete.
     fn finish(self);
 }
-
-/// Why a copy in memory was given up.
-pub(crate) enum Uncopied {
-    TooLarge,
-    NoRoom,
-    /// A copy could not repeat them.
-    Trailers,
-}
-
-/// A whole body, and the room that it takes until it is put away.
-type Copied = Result<(Bytes, OwnedSemaphorePermit), Uncopied>;
 
 struct Collector<F> {
     copy: Vec<u8>,
@@ -60,50 +50,39 @@ impl Body {
         *self = Self::from_steps(steps, length, is_framed);
     }
 
-    /// Gives `keep` a copy of up to `largest` bytes, for each of which it takes a permit of `room`.
+    /// Gives `keep` a copy, if it has up to `largest` bytes, no trailers, and a permit of `room` for each byte.
     pub(crate) fn copy(
         &mut self,
         largest: usize,
         room: &Arc<Semaphore>,
-        keep: impl FnOnce(Copied) + 'static,
+        keep: impl FnOnce(Vec<u8>, OwnedSemaphorePermit) + 'static,
     ) {
         let length = self.length().map(|length| length.try_into().unwrap_or(usize::MAX));
         let first = if self.is_whole() { length } else { length.min(Some(FIRST_RESERVATION)) }.unwrap_or(0);
-        match (reserve(room, first), length.unwrap_or(largest)) {
-            (_, most) if most > largest => keep(Err(Uncopied::TooLarge)),
-            (None, _) => keep(Err(Uncopied::NoRoom)),
-            (Some(room), _) if matches!(self, Self::Shared(_)) => keep(Ok((self.start().clone(), room))),
-            (Some(room), most) => self.tee(Collector { copy: Vec::with_capacity(first), most, room, keep }),
+        let most = length.unwrap_or(largest);
+        match reserve(room, first).filter(|_| most <= largest) {
+            None => {}
+            Some(room) if self.is_whole() => keep(self.start().to_vec(), room),
+            Some(room) => self.tee(Collector { copy: Vec::with_capacity(first), most, room, keep }),
         }
     }
 }
 
-impl<F> Collector<F> {
-    fn add(&mut self, frame: &Frame<Bytes>) -> Result<(), Uncopied> {
-        let data = frame.data_ref().ok_or(Uncopied::Trailers)?;
+impl<F: FnOnce(Vec<u8>, OwnedSemaphorePermit) + 'static> Sink for Collector<F> {
+    async fn write(mut self, frame: &Frame<Bytes>) -> Option<Self> {
+        let data = frame.data_ref().filter(|data| self.copy.len() + data.len() <= self.most)?;
         let (length, reserved) = (self.copy.len() + data.len(), self.room.num_permits());
-        if length > self.most {
-            return Err(Uncopied::TooLarge);
-        }
         if length > reserved {
             let wanted = length.max(reserved * 2).min(self.most);
-            self.room.merge(reserve(self.room.semaphore(), wanted - reserved).ok_or(Uncopied::NoRoom)?);
+            self.room.merge(reserve(self.room.semaphore(), wanted - reserved)?);
             self.copy.reserve_exact(wanted - self.copy.len());
         }
         self.copy.extend_from_slice(data);
-        Ok(())
-    }
-}
-
-impl<F: FnOnce(Copied) + 'static> Sink for Collector<F> {
-    async fn write(mut self, frame: &Frame<Bytes>) -> Option<Self> {
-        let Err(cause) = self.add(frame) else { return Some(self) };
-        (self.keep)(Err(cause));
-        None
+        Some(self)
     }
 
     fn finish(self) {
-        (self.keep)(Ok((exact(self.copy), self.room)));
+        (self.keep)(exact(self.copy), self.room);
     }
 }
 

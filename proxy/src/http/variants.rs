@@ -10,6 +10,8 @@ use argot_dictionaries::{Coding, DictionaryHash};
 use bytes::Bytes;
 use tokio::time::Instant;
 
+use crate::memory::Allowance;
+
 /// Of a body's variants that use a dictionary. The oldest makes way, which is how those of retired ones go.
 const MAX_WITH_DICTIONARY: usize = 16;
 /// None makes way sooner, or a client could cycle through dictionaries and have each variant coded again.
@@ -27,6 +29,7 @@ pub(crate) struct Variants {
     hash: OnceLock<DictionaryHash>,
     /// The newest is first.
     slots: ArcSwap<Vec<Arc<Slot>>>,
+    room: Allowance,
     on_growth: Box<dyn Fn() + Send + Sync>,
 }
 
@@ -45,12 +48,22 @@ impl Variant {
 }
 
 impl Variants {
-    /// `on_growth` tells its owner that the [size](Self::size) is to be counted again.
-    pub(crate) fn new(plain: Bytes, on_growth: impl Fn() + Send + Sync + 'static) -> Arc<Self> {
+    /// One of the proxy's own files, which are few.
+    pub(crate) fn own(plain: Bytes) -> Arc<Self> {
+        Self::new(plain, Allowance::new(usize::MAX), || {})
+    }
+
+    /// Its variants count against `room`. `on_growth` tells its owner that the [size](Self::size) is to be counted again.
+    pub(crate) fn new(
+        plain: Bytes,
+        room: Allowance,
+        on_growth: impl Fn() + Send + Sync + 'static,
+    ) -> Arc<Self> {
         Arc::new(Self {
             plain,
             hash: OnceLock::new(),
             slots: ArcSwap::default(),
+            room,
             on_growth: Box::new(on_growth),
         })
     }
@@ -99,8 +112,15 @@ impl Variants {
     }
 
     pub(crate) fn fill(&self, slot: &Slot, coded: Vec<u8>) {
-        slot.improve(coded);
+        self.improve(slot, coded);
         (self.on_growth)();
+    }
+
+    /// Puts `coded` in the slot, unless that has something smaller.
+    pub(crate) fn improve(&self, slot: &Slot, coded: Vec<u8>) {
+        if slot.bytes().is_none_or(|old| coded.len() < old.len()) {
+            slot.bytes.store(Some(Arc::new(self.room.hold(coded))));
+        }
     }
 }
 
@@ -108,22 +128,10 @@ impl Slot {
     pub(crate) fn bytes(&self) -> Option<Bytes> {
         self.bytes.load().as_deref().cloned()
     }
-
-    /// Takes `coded`, unless it has something smaller.
-    pub(crate) fn improve(&self, coded: Vec<u8>) {
-        if self.bytes().is_none_or(|old| coded.len() < old.len()) {
-            self.bytes.store(Some(Arc::new(exact(coded))));
-        }
-    }
 }
 
 fn next_to_go(slots: &[Arc<Slot>]) -> Option<&Arc<Slot>> {
     slots.iter().filter(|slot| slot.variant.dictionary.is_some()).nth(MAX_WITH_DICTIONARY - 1)
-}
-
-/// Without spare capacity, which would be held but not counted. Allocators may shrink a block in name only.
-pub(super) fn exact(bytes: Vec<u8>) -> Bytes {
-    if bytes.capacity() == bytes.len() { bytes.into() } else { Bytes::copy_from_slice(&bytes) }
 }
 
 #[cfg(test)]
@@ -132,7 +140,7 @@ mod tests {
 
     #[tokio::test(start_paused = true)]
     async fn the_oldest_variant_with_a_dictionary_makes_way_after_its_stay() {
-        let (body, gzip) = (Variants::new(Bytes::new(), || {}), Variant::without_dictionary(Coding::Gzip));
+        let (body, gzip) = (Variants::own(Bytes::new()), Variant::without_dictionary(Coding::Gzip));
         let dcz = |number| Variant { coding: Coding::Dcz, dictionary: Some([number; 32].into()) };
         [gzip].into_iter().chain((0..16).map(dcz)).for_each(|variant| drop(body.slot(variant)));
         assert!(body.is_full());

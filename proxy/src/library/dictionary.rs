@@ -45,8 +45,8 @@ impl Dictionary {
         hash: DictionaryHash,
         stored: StoredDictionary,
     ) -> Result<Self, DictionaryError> {
-        let download = Variants::new(Bytes::copy_from_slice(&stored.file), || {});
-        download.slot(Variant::without_dictionary(Coding::Brotli)).improve(stored.download.into());
+        let download = Variants::own(Bytes::copy_from_slice(&stored.file));
+        download.fill(&download.slot(Variant::without_dictionary(Coding::Brotli)), stored.download.into());
         let (size, download) = (stored.file.len(), Some(download));
         if kind == Kind::Raw {
             return Ok(Self { download, ..Self::base(stored.file) });

@@ -6,7 +6,7 @@ use argot_config::Timeouts;
 use http::{HeaderMap, header};
 use tokio::time::{Instant, sleep_until};
 
-use crate::http::fields;
+use crate::{http::fields, memory::Transfer};
 
 pub(super) struct Activity {
     in_flight: Cell<usize>,
@@ -18,7 +18,10 @@ pub(super) struct Activity {
 }
 
 /// A request is in flight until this is dropped.
-pub(super) struct InFlight(Rc<Activity>);
+pub(super) struct InFlight {
+    activity: Rc<Activity>,
+    _transfer: Transfer,
+}
 
 impl Activity {
     pub(super) fn new(timeouts: &Timeouts) -> Rc<Self> {
@@ -38,7 +41,7 @@ impl Activity {
             self.limit.set(self.balancer_limit);
         }
         self.in_flight.update(|count| count + 1);
-        InFlight(Rc::clone(self))
+        InFlight { activity: Rc::clone(self), _transfer: Transfer::begin() }
     }
 
     pub(super) fn is_unused(&self) -> bool {
@@ -61,8 +64,8 @@ impl Activity {
 
 impl Drop for InFlight {
     fn drop(&mut self) {
-        self.0.in_flight.update(|count| count - 1);
-        self.0.ended.set(Some(Instant::now()));
+        self.activity.in_flight.update(|count| count - 1);
+        self.activity.ended.set(Some(Instant::now()));
     }
 }
 

@@ -43,11 +43,6 @@ impl Accepted {
         Peer { ip: self.ip, address, https: self.transport.tls.is_some() || self.transport.behind_tls }
     }
 
-    /// About how many connections are open, as each one's slot holds a reference.
-    pub(crate) fn open_connections(&self) -> usize {
-        Arc::strong_count(self.slot.semaphore())
-    }
-
     /// Gives `handler` each request, and the time at which it came.
     pub(crate) fn serve<F: Future<Output = Response<Recorded>> + 'static>(
         self,

@@ -18,7 +18,7 @@ use tokio::{
     time::{Instant, Sleep, sleep},
 };
 
-use super::preface::Rewound;
+use super::{backlog::Backlog, preface::Rewound};
 
 /// The first draws the reset, and the second then fails.
 const PROBES: &[u8] = b"HT";
@@ -41,6 +41,7 @@ pub(super) enum Phase {
 pub(super) struct Watched<S> {
     stream: Rewound<S>,
     phase: Arc<Mutex<Phase>>,
+    backlog: Arc<Backlog>,
     client: Client,
     /// The bytes of the next response that have been written already.
     probes: usize,
@@ -55,8 +56,14 @@ enum Client {
 }
 
 impl<S: AsyncRead + AsyncWrite + Unpin> Watched<S> {
-    pub(super) fn new(stream: Rewound<S>, phase: &Arc<Mutex<Phase>>) -> Self {
-        Self { stream, phase: Arc::clone(phase), client: Client::Sending, probes: 0 }
+    pub(super) fn new(stream: Rewound<S>, phase: &Arc<Mutex<Phase>>, backlog: &Arc<Backlog>) -> Self {
+        Self {
+            stream,
+            phase: Arc::clone(phase),
+            backlog: Arc::clone(backlog),
+            client: Client::Sending,
+            probes: 0,
+        }
     }
 
     /// It is ready when there is nothing more to find out.
@@ -146,6 +153,7 @@ impl<S: AsyncRead + AsyncWrite + Unpin> AsyncWrite for Watched<S> {
 
     fn poll_flush(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
         ready!(Pin::new(&mut self.stream).poll_flush(cx))?;
+        self.backlog.clear(cx);
         match self.watch(cx) {
             Poll::Ready(Err(error)) => Poll::Ready(Err(error)),
             _ => Poll::Ready(Ok(())),

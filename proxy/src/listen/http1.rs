@@ -15,6 +15,7 @@ use tokio::{
 };
 
 use super::{
+    backlog::{Backlog, Paced},
     departure::{Phase, Watched},
     preface::Rewound,
     session::Session,
@@ -28,17 +29,16 @@ pub(super) async fn serve<F: Future<Output = Response<Recorded>> + 'static>(
     stream: Rewound<impl AsyncRead + AsyncWrite + Unpin + Send + 'static>,
     session: &Session<impl Fn(Request<Body>, Instant) -> F>,
 ) -> hyper::Result<()> {
-    let phase = Arc::<Mutex<Phase>>::default();
+    let (phase, backlog) = (Arc::<Mutex<Phase>>::default(), Arc::<Backlog>::default());
     let service = service_fn(|request: Request<Incoming>| {
-        let (in_flight, phase) = (session.activity.begin(request.headers()), &phase);
+        let (in_flight, phase, backlog) = (session.activity.begin(request.headers()), &phase, &backlog);
         *phase.lock() = Phase::AwaitingResponse;
         session.closing.set_linger(!request.body().is_end_stream());
         let request = request.map(|body| Body::new(body.map_err(|_| Failure::BadUpload), true));
         let respond = move |response: Response<Recorded>| {
             *phase.lock() = Phase::Responding;
-            // The closure is dropped with the body.
-            let keep_in_flight = move |failure| (failure, &in_flight).0;
-            Ok::<_, Infallible>(response.map(|body| body.map_err(keep_in_flight)))
+            let pace = |body| Paced { body, backlog: Arc::clone(backlog), _in_flight: in_flight };
+            Ok::<_, Infallible>(response.map(pace))
         };
         // Boxed, or hyper would keep room for a request in every idle connection.
         (session.handler)(request, Instant::now()).map(respond).boxed_local()
@@ -51,8 +51,9 @@ pub(super) async fn serve<F: Future<Output = Response<Recorded>> + 'static>(
         .title_case_headers(true)
         .header_read_timeout(None)
         .max_headers(fields::MAX_FIELDS)
+        .max_header_size(session.limits.header_size)
         .max_buf_size(session.limits.header_size);
-    let stream = TokioIo::new(Watched::new(stream, &phase));
+    let stream = TokioIo::new(Watched::new(stream, &phase, &backlog));
     let mut connection = pin!(builder.serve_connection(stream, service).with_upgrades());
     let result = tokio::select! {
         biased;

@@ -30,6 +30,7 @@ use crate::{
         Body, Failure, Interim, Polled, fields,
         http2::{self, Received},
     },
+    memory,
     observe::Recorded,
     task::unless_forgotten,
 };
@@ -90,7 +91,7 @@ fn builder(limits: &Limits) -> Builder {
         .initial_connection_window_size(4 * STREAM_WINDOW)
         .data_frame_budget(http2::SMALL_FRAME_BUDGET)
         .max_header_list_size(limits.header_size as u32)
-        .max_send_buffer_size(http2::MAX_BUFFERED);
+        .max_send_buffer_size(http2::MAX_BUFFERED.min(memory::step() / 2));
     builder
 }
 

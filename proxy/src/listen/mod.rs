@@ -1,6 +1,7 @@
 //! The sockets that clients connect to. Each connection yields a [`Peer`], and then its requests.
 
 mod activity;
+mod backlog;
 mod connection;
 mod departure;
 mod http1;
@@ -25,11 +26,15 @@ pub(crate) use self::{
     connection::{Accepted, Peer},
     tls::{CertificateError, Tls},
 };
+use crate::memory::{Footprint, Headroom};
 
 /// One for each serving thread. Every connection in it holds a slot, which bounds it.
 pub(crate) type Queues = Arc<[mpsc::UnboundedSender<Accepted>]>;
 
 const BACKLOG: i32 = 4096;
+/// So many may be open whatever the memory. If that is still gone, they are not what has taken it.
+const FEW_CONNECTIONS: usize = 64;
+const MEMORY_POLL: Duration = Duration::from_millis(10);
 
 /// In the configuration's order.
 #[derive(Default)]
@@ -84,6 +89,7 @@ impl Listeners {
         configs: impl Iterator<Item = (&argot_config::Listener, &Option<Tls>)>,
         threads: &Queues,
         slots: &Arc<Semaphore>,
+        footprint: &Arc<Footprint>,
     ) {
         let mut old: Vec<_> = mem::take(&mut self.0).into_iter().map(Some).collect();
         for (socket, (config, tls)) in sockets.into_iter().zip(configs) {
@@ -95,7 +101,13 @@ impl Listeners {
                 }
                 Bound::New(socket, address) => {
                     let (transport, mut accepting) = (Arc::new(ArcSwap::new(transport)), JoinSet::new());
-                    accepting.spawn(accept(socket, transport.clone(), threads.clone(), slots.clone()));
+                    accepting.spawn(accept(
+                        socket,
+                        transport.clone(),
+                        threads.clone(),
+                        slots.clone(),
+                        footprint.clone(),
+                    ));
                     self.0.push(Listener { configured: config.address, address, transport, accepting });
                 }
             }
@@ -135,10 +147,14 @@ async fn accept(
     transport: Arc<ArcSwap<Transport>>,
     threads: Queues,
     slots: Arc<Semaphore>,
+    footprint: Arc<Footprint>,
 ) {
     // Connections drain when these are dropped. Each thread has its own, as it polls it all the time.
     let open: Vec<_> = threads.iter().map(|_| watch::Sender::new(())).collect();
     for (thread, open) in threads.iter().zip(&open).cycle() {
+        while footprint.headroom() >= Headroom::Gone && Arc::strong_count(&slots) > FEW_CONNECTIONS {
+            sleep(MEMORY_POLL).await;
+        }
         match socket.accept().await.and_then(|(stream, peer)| Ok((stream.into_std()?, peer))) {
             Ok((stream, peer)) => {
                 // Taken after accepting, so that a quiet listener holds no slot that a busy one needs.

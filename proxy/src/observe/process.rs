@@ -5,12 +5,6 @@ use std::fs;
 /// The unit of times in `/proc`, which is fixed whatever the kernel's own tick.
 const TICKS_PER_SECOND: f64 = 100.0;
 
-pub(crate) fn resident_bytes() -> Option<u64> {
-    let status = fs::read_to_string("/proc/self/status").ok()?;
-    let kibibytes: u64 = status.split_once("\nVmRSS:")?.1.split_whitespace().next()?.parse().ok()?;
-    Some(kibibytes << 10)
-}
-
 pub(crate) fn cpu_seconds() -> Option<f64> {
     let stat = fs::read_to_string("/proc/self/stat").ok()?;
     // The command's name may hold spaces. After it come 11 fields, and then the user and system times.

@@ -13,13 +13,12 @@ use http_body::Frame;
 
 use crate::{
     http::{Body, Failure, Polled, fields},
+    memory,
     task::off_thread,
 };
 
 /// Of each frame from the origin, this much content is made on the serving thread, and the rest on another.
 const MAX_INLINE: usize = 64 << 10;
-/// How much is made there before the client must take it.
-const MAX_OFF_THREAD: usize = 256 << 10;
 /// Content that came coded unasked may always be this long. Past it, it must keep within a ratio that gzip cannot reach.
 pub(super) const FREE_LENGTH: u64 = 256 << 20;
 const MAX_RATIO: u64 = 1100;
@@ -83,7 +82,8 @@ impl State {
         loop {
             let (stream, content) = match mem::replace(self, Self::Failed) {
                 Self::Waiting(mut stream) if stream.has_more => {
-                    let work = move || stream.decode(MAX_OFF_THREAD).map(|content| (stream, content));
+                    let step = memory::step();
+                    let work = move || stream.decode(step).map(|content| (stream, content));
                     *self = Self::OffThread(async { Ok(off_thread(work).await??) }.boxed_local());
                     continue;
                 }
@@ -97,7 +97,7 @@ impl State {
                         Some(Err(trailers)) => return self.end(*stream, Some(trailers)),
                         None => return self.end(*stream, None),
                     }
-                    let content = stream.decode(MAX_INLINE)?;
+                    let content = stream.decode(MAX_INLINE.min(memory::step()))?;
                     (stream, content)
                 }
                 Self::OffThread(mut work) => {

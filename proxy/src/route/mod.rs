@@ -17,6 +17,7 @@ use crate::{
     coding::{Encoders, Offer, Policy},
     http::{Body, Target},
     library::{Bases, Credits, Library, VersionStore},
+    memory::{Footprint, Shares},
     observe::{AccessLog, Meter, Metrics, RouteMetrics},
     origin::{Connector, Origin},
 };
@@ -27,6 +28,8 @@ pub(crate) struct Shared {
     pub(crate) config: Config,
     /// One for each of the configuration's routes.
     pub(crate) routes: Vec<SharedRoute>,
+    pub(crate) shares: Shares,
+    pub(crate) footprint: Arc<Footprint>,
     pub(crate) cache: Arc<Cache>,
     pub(crate) encoders: Arc<Encoders>,
     pub(crate) version_store: Arc<VersionStore>,

@@ -1,7 +1,6 @@
 //! A proxy's life: it starts, takes new configurations, and drains.
 
 mod error;
-mod huge_pages;
 mod setup;
 mod threads;
 
@@ -28,6 +27,7 @@ use crate::{
     admin::{Admin, Observed, Phase, TrainingMeter},
     library::{POLL_INTERVAL, Watcher},
     listen::{Bound, Listeners, Tls},
+    memory,
 };
 
 /// How long a proxy that is stopping waits for versions to reach the store.
@@ -67,9 +67,11 @@ impl Proxy {
     /// be read, or is slow, is reported in the log and tried again, since the site can be served without it.
     /// One that ignores conditional writes is refused.
     pub async fn bind(config: Config) -> Result<Self, StartError> {
+        memory::refuse_huge_pages();
         let watcher = config.store.as_ref().map(Store::open).transpose()?.map(Watcher::start);
         let setup = Arc::new(Setup::new(config, None)?);
         let (config, listeners) = (&setup.shared.config, Listeners::default());
+        setup.shared.shares.shortfalls(config).iter().for_each(|shortfall| tracing::warn!("{shortfall}"));
         let sockets = listeners.bind(&config.listeners).map_err(cannot_listen)?;
         let slots = Arc::new(Semaphore::new(config.limits.connections.get() as usize));
         let observed = || Observed {
@@ -90,8 +92,11 @@ impl Proxy {
         }
 
         let mut threads = Vec::new();
-        for _ in 0..config.threads.or(thread::available_parallelism().ok()).map_or(1, usize::from) {
-            threads.push(ServingThread::start(Arc::clone(&setup.shared)).await.map_err(StartError::Thread)?);
+        let count = config.threads.or(thread::available_parallelism().ok()).map_or(1, usize::from);
+        for _ in 0..count {
+            threads.push(
+                ServingThread::start(Arc::clone(&setup.shared), count).await.map_err(StartError::Thread)?,
+            );
         }
         let (reloader, reloads) = mpsc::channel(1);
         let mut this =
@@ -102,10 +107,11 @@ impl Proxy {
     }
 
     /// Reads the certificates, authorities and token that `config` names. It neither listens nor writes.
-    pub fn validate(config: &Config) -> Result<(), StartError> {
+    /// Returns a warning for each size that would not be given in full on this machine.
+    pub fn validate(config: &Config) -> Result<Vec<String>, StartError> {
         let mut config = config.clone();
         config.log.access = None;
-        Setup::new(config, None).map(drop)
+        Setup::new(config, None).map(|Setup { shared, .. }| shared.shares.shortfalls(&shared.config))
     }
 
     /// The address of the first listener.
@@ -133,11 +139,20 @@ impl Proxy {
         self.reloader.clone()
     }
 
+    /// Has each of the proxy's threads call `trim` now and then, and often when memory is short. It is for an
+    /// allocator that keeps what a thread has freed until that thread asks it to give it back.
+    pub fn trim_memory_with(&self, trim: fn()) {
+        self.setup.shared.footprint.trim_with(trim);
+    }
+
     /// Serves until `shutdown` completes, then lets requests in flight finish. The caller's runtime only
     /// accepts connections, reloads and watches files. Dropping the future stops the proxy at once.
     pub async fn run(mut self, shutdown: impl Future<Output = ()>) {
+        let (footprint, cache) =
+            (Arc::clone(&self.setup.shared.footprint), Arc::clone(&self.setup.shared.cache));
         tokio::select! {
             () = shutdown => {}
+            () = footprint.follow(|| cache.tidy()) => {}
             () = self.follow_changes() => {}
         }
         self.admin.iter().for_each(|admin| *admin.observed.phase.lock() = Phase::Draining);
@@ -165,10 +180,7 @@ impl Proxy {
         loop {
             tokio::select! {
                 Some((config, report)) = self.reloads.recv() => drop(report.send(self.reload(config).await)),
-                _ = polls.tick() => {
-                    huge_pages::mind_memory();
-                    self.renew_certificates().await;
-                }
+                _ = polls.tick() => self.renew_certificates().await,
             }
         }
     }
@@ -209,7 +221,7 @@ impl Proxy {
     async fn listen(&mut self, sockets: Vec<Bound>) {
         let configs = self.setup.shared.config.listeners.iter().zip(&self.setup.tls);
         let queues = self.threads.iter().map(|thread| thread.connections.clone()).collect();
-        self.listeners.replace(sockets, configs, &queues, &self.slots).await;
+        self.listeners.replace(sockets, configs, &queues, &self.slots, &self.setup.shared.footprint).await;
     }
 }
 

@@ -12,6 +12,7 @@ use crate::{
     coding::Encoders,
     library::{Bases, History, SharedTrained, VersionStore, Versions},
     listen::{CertificateError, Tls},
+    memory::{Footprint, Shares},
     observe::{AccessLog, Metrics},
     origin::Connector,
     route::{Shared, SharedRoute},
@@ -74,6 +75,7 @@ pub(super) fn keep_fixed_settings(new: &mut Config, running: &Config) -> Vec<&'s
         store,
         admin,
         cache,
+        limits.memory,
         limits.connections,
         limits.encoder_memory,
         limits.history_memory,
@@ -87,13 +89,28 @@ fn start(config: Config) -> Result<Shared, StartError> {
     let store = config.store.as_ref().map(Store::open).transpose()?;
     let metrics = config.admin.is_some().then(Metrics::start).transpose().map_err(StartError::Thread)?;
     let stopwatch = metrics.as_ref().map(|metrics| metrics.stopwatch.clone()).unwrap_or_default();
-    let encoders = Encoders::start(config.limits.encoder_memory, stopwatch).map_err(StartError::Thread)?;
-    let version_store = VersionStore::start(store.clone()).map_err(StartError::Thread)?;
-    let cache =
-        Cache::start(config.cache, store.clone(), Arc::clone(&version_store)).map_err(StartError::Thread)?;
-    let (bases, credits) = (Bases::new(config.limits.history_memory), Arc::default());
+    let shares = Shares::of(&config);
+    let footprint = Footprint::new(shares.whole);
+    let encoders = Encoders::start(shares.encoders, &footprint, stopwatch).map_err(StartError::Thread)?;
+    let version_store = VersionStore::start(store.clone(), shares, &footprint).map_err(StartError::Thread)?;
+    let cache = Cache::start(config.cache, &shares, &footprint, store.clone(), Arc::clone(&version_store));
+    let cache = cache.map_err(StartError::Thread)?;
+    let (bases, credits) = (Bases::new(shares.history), Arc::default());
     let (routes, access_log) = (Vec::new(), None);
-    Ok(Shared { config, routes, cache, encoders, version_store, bases, credits, store, access_log, metrics })
+    Ok(Shared {
+        config,
+        routes,
+        shares,
+        footprint,
+        cache,
+        encoders,
+        version_store,
+        bases,
+        credits,
+        store,
+        access_log,
+        metrics,
+    })
 }
 
 fn share_route(

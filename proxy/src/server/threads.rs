@@ -8,16 +8,14 @@ use tokio::{
     sync::{mpsc, oneshot, watch},
 };
 
-use super::huge_pages;
 use crate::{
     handle::{Client, handle},
     listen::Accepted,
+    memory,
     origin::Ties,
     route::{Router, Shared},
+    task::{HELPER_IDLE, HELPERS},
 };
-
-/// For each serving thread: they code large bodies and look up origins' names.
-const BLOCKING_THREADS: usize = 4;
 
 /// Dropping it ends the thread, with every connection that it has.
 pub(super) struct ServingThread {
@@ -30,16 +28,19 @@ pub(super) struct ServingThread {
 type Reload = (Arc<Shared>, oneshot::Sender<()>);
 
 impl ServingThread {
-    pub(super) async fn start(shared: Arc<Shared>) -> io::Result<Self> {
+    /// It is one of so many `threads`.
+    pub(super) async fn start(shared: Arc<Shared>, threads: usize) -> io::Result<Self> {
         let ((connections, accepted), (reloads, reloaded)) = (mpsc::unbounded_channel(), mpsc::channel(1));
         let (report, started) = oneshot::channel();
         let (alive, life) = watch::channel(());
         thread::Builder::new().name("argot-serve".into()).spawn(move || {
             let mut builder = runtime::Builder::new_current_thread();
-            builder.enable_all().max_blocking_threads(BLOCKING_THREADS);
+            builder.enable_all().max_blocking_threads(HELPERS).thread_keep_alive(HELPER_IDLE);
             match builder.build_local(LocalOptions::default()) {
                 Ok(runtime) => {
                     let _ = report.send(Ok(()));
+                    memory::adopt(&shared.footprint, threads);
+                    runtime.spawn_local(Arc::clone(&shared.footprint).keep_trimming());
                     runtime.block_on(work(shared, accepted, reloaded));
                 }
                 Err(error) => drop(report.send(Err(error))),
@@ -84,7 +85,6 @@ async fn work(
 
 /// Each request takes the thread's `router` as it is then.
 fn serve(connection: Accepted, router: Rc<RefCell<Rc<Router>>>) {
-    huge_pages::mind_connections(connection.open_connections());
     let client = Rc::new(Client { peer: connection.peer(), ties: Ties::default() });
     let Config { limits, timeouts, .. } = router.borrow().shared.config;
     connection.serve(limits, timeouts, move |request, began| {

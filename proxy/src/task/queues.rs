@@ -1,19 +1,25 @@
 //! The two queues in which a serving thread's work waits: its own tasks, and those for other threads.
 
-use std::{cell::RefCell, mem, time::Duration};
+use std::{cell::RefCell, mem, sync::Arc, time::Duration};
 
 use tokio::{
+    sync::Semaphore,
     task::{JoinError, spawn_blocking, spawn_local},
     time::{Instant, sleep},
 };
 
 use super::gauge::{Gauge, Pressure};
 
+/// For each serving thread: they code large bodies and look up origins' names.
+pub(crate) const HELPERS: usize = 4;
+/// A helper that is idle for this long ends, which frees its coders and all that the allocator keeps for it.
+pub(crate) const HELPER_IDLE: Duration = Duration::from_millis(500);
 const PROBE_INTERVAL: Duration = Duration::from_millis(20);
 
 thread_local! {
     /// All routes of a thread wait in the same queues.
     static QUEUES: RefCell<Queues> = RefCell::default();
+    static BULK_TURNS: Arc<Semaphore> = Arc::new(Semaphore::new(HELPERS / 2));
 }
 
 #[derive(Default)]
@@ -29,7 +35,22 @@ struct Queues {
 pub(crate) async fn off_thread<T: Send + 'static>(
     work: impl FnOnce() -> T + Send + 'static,
 ) -> Result<T, JoinError> {
+    run_helper(Instant::now(), work).await
+}
+
+/// The same for one step of a large body. Those take turns on half of the helpers, and leave the others to pages.
+pub(crate) async fn in_bulk<T: Send + 'static>(
+    work: impl FnOnce() -> T + Send + 'static,
+) -> Result<T, JoinError> {
     let queued = Instant::now();
+    let turn = BULK_TURNS.with(Arc::clone).acquire_owned().await;
+    run_helper(queued, move || (work(), turn).0).await
+}
+
+async fn run_helper<T: Send + 'static>(
+    queued: Instant,
+    work: impl FnOnce() -> T + Send + 'static,
+) -> Result<T, JoinError> {
     let (wait, result) = spawn_blocking(move || (queued.elapsed(), work())).await?;
     QUEUES.with_borrow_mut(|queues| queues.off_thread.observe(Instant::now(), wait));
     Ok(result)

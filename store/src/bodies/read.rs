@@ -3,6 +3,7 @@
 use std::{
     fs::File,
     io::{Read, Seek, SeekFrom},
+    mem,
     ops::Range,
     sync::Arc,
 };
@@ -19,8 +20,8 @@ use super::{
 };
 use crate::{Store, StoreError};
 
-/// About how much is read from a file, or decoded, at a time.
-const BATCH: u64 = 256 << 10;
+/// How much is read from a file at a time.
+const READ: u64 = 128 << 10;
 
 /// Gives a range in pieces, from one read of the store and in bounded memory. Every piece has been checked.
 pub struct BodyReader {
@@ -121,24 +122,31 @@ impl BodyReader {
         self.range.is_empty()
     }
 
-    /// The next piece, which is never empty.
-    pub async fn next_piece(&mut self) -> Result<Bytes, StoreError> {
+    /// The next piece, which is never empty, and has at most `most` bytes.
+    pub async fn next_piece(&mut self, most: u64) -> Result<Bytes, StoreError> {
         let (coder, geometry) = (self.coder, self.coder.geometry);
-        let wanted = geometry.blocks(self.range.clone());
+        let mut piece = self.range.start..self.range.end.min(self.range.start.saturating_add(most.max(1)));
+        // A block that a piece ends inside is decoded again for the next, so that is avoided where it can be.
+        let boundary = piece.end - piece.end % geometry.block_bytes;
+        if piece.end < self.range.end && boundary > piece.start {
+            piece.end = boundary;
+        }
+        let wanted = geometry.blocks(piece.clone());
         while self.block < wanted.start {
             let size = self.load_block(self.block, 0).await?;
             self.source.buffer.advance(size);
             self.block += 1;
         }
-        let (first, mut size) = (self.block, 0);
-        let end = wanted.end.min(first + BATCH.div_ceil(geometry.block_bytes));
-        for number in first..end {
+        let (mut size, mut used_up) = (0, 0);
+        for number in wanted.clone() {
             size += self.load_block(number, size).await?;
+            if (number + 1) * geometry.block_bytes <= piece.end {
+                (self.block, used_up) = (number + 1, size);
+            }
         }
-        let stored = self.source.buffer.split_to(size);
-        let piece = self.range.start..self.range.end.min(end * geometry.block_bytes);
-        (self.block, self.range.start) = (end, piece.end);
-        self.source.store.compute(move || Ok(coder.decode(first, &stored, piece)?.into())).await
+        let stored = self.source.take(size, used_up);
+        self.range.start = piece.end;
+        self.source.store.compute(move || Ok(coder.decode(wanted.start, &stored, piece)?.into())).await
     }
 
     /// Gets the block at `offset` into the buffer, and returns its size there.
@@ -175,6 +183,18 @@ impl Source {
         Ok(Self { store: store.clone(), feed, buffer: BytesMut::new() })
     }
 
+    /// The first `length` bytes of the buffer, of which the first `used_up` are not wanted again.
+    fn take(&mut self, length: usize, used_up: usize) -> BytesMut {
+        let mut taken = mem::take(&mut self.buffer);
+        match &mut self.feed {
+            // The system has the rest in its cache, so a reader that waits for its client holds nothing.
+            Feed::File(_, range) => range.start -= (taken.len() - used_up) as u64,
+            Feed::Stream(_) => self.buffer = taken[used_up..].into(),
+        }
+        taken.truncate(length);
+        taken
+    }
+
     /// Reads until the buffer has `length` bytes. Returns `false` if the object ends first.
     async fn fill(&mut self, length: usize) -> Result<bool, StoreError> {
         while self.buffer.len() < length {
@@ -185,7 +205,7 @@ impl Source {
                 Feed::File(_, range) if range.is_empty() => None,
                 Feed::File(file, range) => {
                     let (file, start, size) =
-                        (Arc::clone(file), range.start, BATCH.min(range.end - range.start));
+                        (Arc::clone(file), range.start, READ.min(range.end - range.start));
                     range.start += size;
                     // A file that opens and cannot be read is damaged, and the store as a whole is not at fault.
                     self.store.compute(move || Ok(read_at(&file, start, size).ok())).await?

@@ -7,6 +7,9 @@ use crate::{
     standard::{Operation, reserve_for},
 };
 
+pub(super) const INCONSISTENT: EncodeError =
+    EncodeError { library: "gzip", reason: "its state is inconsistent" };
+
 thread_local! {
     /// Contexts at the live level only: at the best level, making one is a small part of the work.
     static IDLE: Pool<Compress> = const { Pool::new() };
@@ -26,31 +29,10 @@ impl Encoder {
     pub(crate) fn run(
         &mut self,
         operation: Operation,
-        mut input: &[u8],
+        input: &[u8],
         output: &mut Vec<u8>,
     ) -> Result<(), EncodeError> {
-        let flush = match operation {
-            Operation::Write => FlushCompress::None,
-            Operation::Flush => FlushCompress::Sync,
-            Operation::Finish => FlushCompress::Finish,
-        };
-        loop {
-            reserve_for(input, output);
-            let read = self.context.total_in();
-            let status = self
-                .context
-                .compress_vec(input, output, flush)
-                .map_err(|_| EncodeError { library: "gzip", reason: "its state is inconsistent" })?;
-            input = &input[(self.context.total_in() - read) as usize..];
-            let done = match operation {
-                // Room to spare is zlib's only sign that nothing waits.
-                Operation::Write | Operation::Flush => input.is_empty() && output.len() < output.capacity(),
-                Operation::Finish => status == Status::StreamEnd,
-            };
-            if done {
-                return Ok(());
-            }
-        }
+        deflate(&mut self.context, operation, input, output)
     }
 
     /// Leaves the context for this thread's next body.
@@ -58,6 +40,33 @@ impl Encoder {
         if self.level == Level::Live {
             self.context.reset();
             Pool::put(&IDLE, self.context);
+        }
+    }
+}
+
+pub(super) fn deflate(
+    context: &mut Compress,
+    operation: Operation,
+    mut input: &[u8],
+    output: &mut Vec<u8>,
+) -> Result<(), EncodeError> {
+    let flush = match operation {
+        Operation::Write => FlushCompress::None,
+        Operation::Flush => FlushCompress::Sync,
+        Operation::Finish => FlushCompress::Finish,
+    };
+    loop {
+        reserve_for(input, output);
+        let read = context.total_in();
+        let status = context.compress_vec(input, output, flush).map_err(|_| INCONSISTENT)?;
+        input = &input[(context.total_in() - read) as usize..];
+        let done = match operation {
+            // Room to spare is zlib's only sign that nothing waits.
+            Operation::Write | Operation::Flush => input.is_empty() && output.len() < output.capacity(),
+            Operation::Finish => status == Status::StreamEnd,
+        };
+        if done {
+            return Ok(());
         }
     }
 }

@@ -43,13 +43,12 @@ use self::{index::Index, upkeep::Outbox};
 use crate::{
     cache::memory::Memory,
     http::Body,
+    memory::{Footprint, Shares},
     task::{Background, Flights},
 };
 
 /// The range to ask for where only the head of a body is wanted.
 pub(super) const FIRST_BYTE: &str = "bytes=0-0";
-/// For runs on their way from the origin to the store.
-const ROOM: u32 = 256 << 20;
 /// The longest that a client waits for the store at any one step.
 const PATIENCE: Duration = Duration::from_secs(2);
 /// For a write that no client waits for.
@@ -98,15 +97,16 @@ impl LargeBodies {
         store: Store,
         memory: Arc<Memory>,
         config: argot_config::Cache,
-        threshold: usize,
+        shares: &Shares,
+        footprint: &Arc<Footprint>,
     ) -> io::Result<(Arc<Self>, Background)> {
-        let background = Background::start("argot-store", THREADS)?;
+        let background = Background::start("argot-store", THREADS, footprint)?;
         let this = Arc::new(Self {
             store,
             runtime: background.runtime.clone(),
             memory,
             size: if config.size == 0 { 0 } else { config.store_size as u64 },
-            threshold: threshold as u64,
+            threshold: shares.largest_body as u64,
             geometry: Geometry::with_block_size(config.block_size as u64).unwrap_or_default(),
             started: SystemTime::now(),
             index: Index::default(),
@@ -116,7 +116,7 @@ impl LargeBodies {
             is_asked: false.into(),
             bytes: 0.into(),
             overfull: Notify::new(),
-            room: Arc::new(Semaphore::new(ROOM as usize)),
+            room: Arc::new(Semaphore::new(shares.arriving_runs)),
             tasks: watch::Sender::default(),
             writers: Semaphore::new(WRITERS),
             joiner: Semaphore::new(1),

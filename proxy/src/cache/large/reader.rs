@@ -17,14 +17,13 @@ use super::{
 use crate::{
     cache::pieces::Piece,
     http::{Body, Failure},
+    memory,
 };
 
 /// How long it waits for another client's download that does not move, before it asks the origin itself.
 const FOLLOWING_PATIENCE: Duration = Duration::from_secs(5);
 /// How long it waits for the store when giving up would abort the response.
 const LAST_RESORT_PATIENCE: Duration = Duration::from_secs(30);
-/// The most that is copied out of an arriving run at a time.
-const MAX_COPY: u64 = 256 << 10;
 
 pub(super) struct Reader {
     tier: Arc<LargeBodies>,
@@ -235,7 +234,7 @@ impl Reader {
     async fn copy(&mut self, mut run: watch::Receiver<Arriving>, range: &Range<u64>) -> Option<Bytes> {
         let start = (range.start % self.body.edition.geometry().run_bytes()) as usize;
         loop {
-            let most = start + (range.end - range.start).min(MAX_COPY) as usize;
+            let most = start + (range.end - range.start).min(memory::step() as u64) as usize;
             let data = {
                 let bytes = &run.borrow_and_update().bytes;
                 bytes.get(start..most.min(bytes.len())).map(Bytes::copy_from_slice)
@@ -259,12 +258,13 @@ impl Reader {
     ) -> Option<Bytes> {
         let (store, seen, wanted, was_open) =
             (self.tier.store.clone(), Arc::clone(&manifest), span.clone(), reader.is_some());
+        let most = memory::step() as u64;
         let reading = async move {
             let mut reader = match reader {
                 Some(reader) => reader,
                 None => store.read_body(&seen, wanted).await?,
             };
-            Ok((reader.next_piece().await?, reader))
+            Ok((reader.next_piece(most).await?, reader))
         };
         let is_last_resort = self.has_begun && self.fetcher.is_none();
         let limit = if is_last_resort { LAST_RESORT_PATIENCE } else { PATIENCE };

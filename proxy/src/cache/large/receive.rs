@@ -21,6 +21,7 @@ use crate::{
         rules::{Extent, Validators},
     },
     http::{Body, Fetched, fields},
+    memory,
     observe::Outcome,
 };
 
@@ -35,6 +36,7 @@ impl LargeBodies {
         let is_wanted = self.may_take(&response)
             && !request.demands.head
             && self.is_writable()
+            && !memory::is_tight()
             && extent.as_ref().is_none_or(|(_, length)| self.takes(*length));
         let Some((edition, head)) = is_wanted.then(|| self.admit(request, &response)).flatten() else {
             return Ok(response);

@@ -20,6 +20,7 @@ use super::{
 use crate::{
     http::{Body, Target, fields},
     library::{self, Areas, Library},
+    memory,
 };
 
 /// A shorter file would save less than a delta's header costs.
@@ -63,15 +64,15 @@ impl Library {
 impl Versions {
     fn copy(self: &Arc<Self>, response: &mut Response<Body>, target: &Target, asked: Instant) {
         let fingerprint = self.fingerprint(target, response.headers());
-        if self.recent.contains_key(&fingerprint) {
+        if self.recent.contains_key(&fingerprint) || memory::is_tight() {
             return;
         }
         let Ok(mut room) = Arc::clone(&self.shared.room).try_acquire_many_owned(OVERHEAD) else { return };
         let (this, url) = (Arc::clone(self), target.url().into());
-        response.body_mut().copy(self.largest, &self.shared.room, move |copy| {
-            if let Some((bytes, more)) = copy.ok().filter(|(bytes, _)| bytes.len() >= MIN_SIZE) {
+        response.body_mut().copy(self.largest, &self.shared.room, move |bytes, more| {
+            if bytes.len() >= MIN_SIZE {
                 room.merge(more);
-                this.keep(bytes, url, asked, fingerprint, room);
+                this.keep(bytes.into(), url, asked, fingerprint, room);
             }
         });
     }

@@ -17,9 +17,6 @@ use moka::{policy::EvictionPolicy, sync::Cache};
 pub(crate) use self::store::VersionStore;
 use self::{matching::url_pattern, search::Search};
 
-const MAX_SIZE: usize = 16 << 20;
-/// For each route's latest versions. Without a store there are no others.
-const MEMORY: usize = 64 << 20;
 /// About what a version costs in memory beyond its bytes.
 const ENTRY_OVERHEAD: usize = 256;
 /// A response that was kept is not copied and hashed again for this long.
@@ -66,7 +63,7 @@ impl Versions {
             Some((Pattern::parse(&url_pattern(paths.as_str(), 0)?).ok()?, paths.as_str().into()))
         });
         let files = Cache::builder()
-            .max_capacity(config.size.min(MEMORY) as u64)
+            .max_capacity(config.size.min(shared.shares.latest_versions) as u64)
             .eviction_policy(EvictionPolicy::lru())
             .weigher(|_, file: &File| {
                 (file.bytes.len() + file.url.as_deref().map_or(0, str::len) + ENTRY_OVERHEAD) as u32
@@ -76,7 +73,7 @@ impl Versions {
             route: route.name.clone(),
             config: config.clone(),
             patterns: patterns.collect(),
-            largest: config.size.min(MAX_SIZE),
+            largest: config.size.min(shared.largest()),
             shared: Arc::clone(shared),
             files: files.build(),
             recent: recent.time_to_live(RECENT).build(),

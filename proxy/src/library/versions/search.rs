@@ -14,7 +14,7 @@ use parking_lot::Mutex;
 use tokio::time::timeout;
 
 use super::Versions;
-use crate::{library::Dictionary, task::Flights};
+use crate::{library::Dictionary, memory, task::Flights};
 
 /// The longest that a request waits. What it has begun goes on, for the requests that follow.
 const PATIENCE: Duration = Duration::from_millis(300);
@@ -41,6 +41,9 @@ impl Versions {
         let key = (self.route.clone(), hash);
         if let Some(version) = self.shared.prepared.get(&key) {
             return Some(version);
+        }
+        if memory::is_tight() {
+            return None;
         }
         let is_known = || self.files.contains_key(&hash) || self.search.listing.lock().0.contains(&hash);
         let searching = async {
@@ -93,7 +96,9 @@ impl Versions {
             }
             (file, _) => file,
         };
-        let Some(file) = file.filter(|_| !self.shared.has_purged_since(began)) else {
+        let Some(file) =
+            file.filter(|file| file.len() <= self.shared.largest() && !self.shared.has_purged_since(began))
+        else {
             self.search.listing.lock().0.remove(&hash);
             return;
         };
@@ -109,13 +114,15 @@ mod tests {
     use argot_store::Store;
 
     use super::{super::VersionStore, *};
+    use crate::memory::{Footprint, Shares};
 
     #[tokio::test(start_paused = true)]
     async fn a_request_goes_on_without_a_store_that_hangs_and_a_later_one_gains() {
         let folder = tempfile::tempdir().unwrap();
         let (store, hash) = (Store::open(&folder).unwrap(), DictionaryHash::of(b"old"));
         store.keep_version("default", "/", "old".into(), 100).await.unwrap();
-        let shared = VersionStore::start(Some(store)).unwrap();
+        let shares = Shares::of(&argot_config::Config::for_origin("http://origin.test".parse().unwrap()));
+        let shared = VersionStore::start(Some(store), shares, &Footprint::new(shares.whole)).unwrap();
         let route = Route::new("http://127.0.0.1:1".parse().unwrap());
         let versions = Versions::of(&route, &shared, None).unwrap();
 

@@ -21,12 +21,13 @@ use tokio::{
 };
 
 use super::Versions;
-use crate::{library::Dictionary, task::Background};
+use crate::{
+    library::Dictionary,
+    memory::{Footprint, Shares},
+    task::Background,
+};
 
-/// For versions on their way from the origin to the store.
-const ROOM: u32 = 64 << 20;
-/// For versions that clients have named, with their encoders' indexes.
-const PREPARED_MEMORY: u64 = 256 << 20;
+const MAX_SIZE: usize = 16 << 20;
 const STORE_TIMEOUT: Duration = Duration::from_secs(30);
 const STORE_THREADS: usize = 8;
 /// Fewer than the threads, so that reads do not queue behind writes.
@@ -36,6 +37,7 @@ pub(super) const RETRY_DELAY: Duration = Duration::from_secs(5);
 
 pub(crate) struct VersionStore {
     pub(super) store: Option<Store>,
+    pub(super) shares: Shares,
     pub(super) background: Background,
     pub(super) prepared: Cache<(RouteName, DictionaryHash), Arc<Dictionary>>,
     pub(super) writers: Semaphore,
@@ -48,28 +50,38 @@ pub(crate) struct VersionStore {
 }
 
 impl VersionStore {
-    pub(crate) fn start(store: Option<Store>) -> io::Result<Arc<Self>> {
+    pub(crate) fn start(
+        store: Option<Store>,
+        shares: Shares,
+        footprint: &Arc<Footprint>,
+    ) -> io::Result<Arc<Self>> {
         let prepared = Cache::builder()
-            .max_capacity(PREPARED_MEMORY)
+            .max_capacity(shares.named_versions as u64)
             .eviction_policy(EvictionPolicy::lru())
             // The file, zstd's copy of it, and both live indexes.
             .weigher(|_, version: &Arc<Dictionary>| (7 * version.size + (1 << 20)) as u32);
         Ok(Arc::new(Self {
             store,
-            background: Background::start("argot-versions", STORE_THREADS)?,
+            shares,
+            background: Background::start("argot-versions", STORE_THREADS, footprint)?,
             prepared: prepared.build(),
             writers: Semaphore::new(WRITERS),
             routes: Mutex::default(),
             pending_purges: Mutex::default(),
             last_purge: Mutex::default(),
-            room: Arc::new(Semaphore::new(ROOM as usize)),
+            room: Arc::new(Semaphore::new(shares.arriving_versions)),
             has_warned: false.into(),
         }))
     }
 
+    /// A larger one would not fit in memory with its indexes.
+    pub(super) fn largest(&self) -> usize {
+        MAX_SIZE.min(self.shares.named_versions / 12)
+    }
+
     /// Returns once every version on its way has reached the store, or after `patience`.
     pub(crate) async fn flush(&self, patience: Duration) {
-        let _ = timeout(patience, self.room.acquire_many(ROOM)).await;
+        let _ = timeout(patience, self.room.acquire_many(self.shares.arriving_versions as u32)).await;
     }
 
     /// Removes the versions of the URLs that `purge` covers. The task ends once they are out of the store too.
@@ -105,7 +117,7 @@ impl VersionStore {
     /// Returns once the versions handed over so far are known by their hashes. The thread takes its tasks
     /// in order, and each hashes before it first waits.
     pub(super) async fn catch_up(&self) {
-        if self.room.available_permits() < ROOM as usize {
+        if self.room.available_permits() < self.shares.arriving_versions {
             let _ = self.background.runtime.spawn(async {}).await;
         }
     }

@@ -131,7 +131,7 @@ struct Script {
 
 impl Script {
     fn new(text: impl Into<Bytes>) -> Self {
-        let file = Variants::new(text.into(), || {});
+        let file = Variants::own(text.into());
         Self { version: format!("{:.8}", file.hash().to_string()), file }
     }
 }

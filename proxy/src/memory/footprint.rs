@@ -1,0 +1,156 @@
+//! How much memory the process holds, and giving back what it has freed.
+
+use std::{
+    sync::{
+        Arc, OnceLock,
+        atomic::{AtomicUsize, Ordering::Relaxed},
+    },
+    time::Duration,
+};
+
+use argot_dictionaries::internal::release_unused_coders;
+use tokio::{
+    sync::watch,
+    time::{Instant, sleep},
+};
+
+use super::system::resident_bytes;
+
+const MIB: usize = 1 << 20;
+/// The proxy looks again before memory could run out at this many bytes a millisecond.
+const FASTEST_GROWTH: usize = MIB;
+const SHORTEST_WAIT: Duration = Duration::from_millis(5);
+const LONGEST_WAIT: Duration = Duration::from_secs(1);
+/// Memory that is given back must be cleared again before its next use, so that is not done at once.
+const TRIM_INTERVAL: Duration = Duration::from_secs(4);
+const URGENT_TRIM_INTERVAL: Duration = Duration::from_millis(50);
+const WARNING_INTERVAL: Duration = Duration::from_secs(60);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Headroom {
+    Ample,
+    /// Nothing new is started or kept that would take much.
+    Tight,
+    /// The limit is reached, so connections wait to be accepted.
+    Gone,
+    /// Requests on those that are open are refused too.
+    Overdrawn,
+}
+
+/// All threads share one, which outlasts reloads.
+pub(crate) struct Footprint {
+    limit: usize,
+    resident: AtomicUsize,
+    /// Has the allocator give back what the calling thread has freed.
+    allocator: OnceLock<fn()>,
+    trims: watch::Sender<()>,
+}
+
+impl Footprint {
+    pub(crate) fn new(limit: usize) -> Arc<Self> {
+        Arc::new(Self {
+            limit,
+            resident: 0.into(),
+            allocator: OnceLock::new(),
+            trims: watch::Sender::default(),
+        })
+    }
+
+    pub(super) fn limit(&self) -> usize {
+        self.limit
+    }
+
+    pub(crate) fn headroom(&self) -> Headroom {
+        match self.resident.load(Relaxed) {
+            resident if resident < self.tight_from() => Headroom::Ample,
+            resident if resident < self.limit => Headroom::Tight,
+            resident if resident - self.limit < self.limit / 8 => Headroom::Gone,
+            _ => Headroom::Overdrawn,
+        }
+    }
+
+    /// What may yet be taken before memory is tight.
+    pub(crate) fn spare(&self) -> usize {
+        self.tight_from().saturating_sub(self.resident.load(Relaxed))
+    }
+
+    fn tight_from(&self) -> usize {
+        self.limit - (self.limit / 4).min(512 * MIB)
+    }
+
+    /// Follows the system's count for as long as it is polled. Before each trim it calls `tidy`.
+    pub(crate) async fn follow(&self, tidy: impl Fn()) {
+        let (mut trimmed, mut warned) = (Instant::now(), None::<Instant>);
+        loop {
+            let resident = resident_bytes().unwrap_or(0);
+            self.resident.store(resident, Relaxed);
+            let is_tight = self.headroom() > Headroom::Ample;
+            if trimmed.elapsed() >= if is_tight { URGENT_TRIM_INTERVAL } else { TRIM_INTERVAL } {
+                tidy();
+                self.trims.send_replace(());
+                self.trim();
+                trimmed = Instant::now();
+            } else if self.headroom() > Headroom::Tight
+                && warned.is_none_or(|time| time.elapsed() > WARNING_INTERVAL)
+            {
+                let limit = self.limit / MIB;
+                tracing::warn!(
+                    "holding back new clients, as all {limit} MiB are in use; raise `limits.memory`"
+                );
+                warned = Some(Instant::now());
+            }
+            let wait = Duration::from_millis((self.spare() / FASTEST_GROWTH) as u64);
+            sleep(wait.clamp(SHORTEST_WAIT, LONGEST_WAIT)).await;
+        }
+    }
+
+    pub(crate) fn trim_with(&self, allocator: fn()) {
+        let _ = self.allocator.set(allocator);
+    }
+
+    /// Each thread that lasts must run this, as no other can give back what it has freed.
+    pub(crate) async fn keep_trimming(self: Arc<Self>) {
+        let mut trims = self.trims.subscribe();
+        while trims.changed().await.is_ok() {
+            self.trim();
+        }
+    }
+
+    /// For a thread that will not [keep trimming](Self::keep_trimming), so that even its latest coders go.
+    pub(crate) fn trim_for_sleep(&self) {
+        release_unused_coders();
+        self.trim();
+    }
+
+    /// Gives back what the calling thread has no use for.
+    fn trim(&self) {
+        release_unused_coders();
+        self.allocator.get().into_iter().for_each(|trim| trim());
+    }
+
+    #[cfg(test)]
+    pub(crate) fn pretend(&self, resident: usize) {
+        self.resident.store(resident, Relaxed);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{Headroom::*, *};
+
+    #[test]
+    fn headroom_goes_by_stages() {
+        for (limit, resident, headroom) in [
+            (128, 95, Ample),
+            (128, 96, Tight),
+            (128, 128, Gone),
+            (128, 144, Overdrawn),
+            (3072, 2559, Ample),
+            (3072, 2560, Tight),
+        ] {
+            let footprint = Footprint::new(limit * MIB);
+            footprint.pretend(resident * MIB);
+            assert_eq!(footprint.headroom(), headroom, "{resident} of {limit}");
+        }
+    }
+}
