@@ -66,7 +66,8 @@ pub(crate) struct WrongUsage(String);
 fn block_on<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
     let mut builder = tokio::runtime::Builder::new_current_thread();
     // The memory that a helper has freed goes back to the system only once it has ended.
-    let runtime = builder.enable_all().thread_keep_alive(Duration::from_millis(500)).build().context("cannot start")?;
+    let runtime =
+        builder.enable_all().thread_keep_alive(Duration::from_millis(500)).build().context("cannot start")?;
     let result = runtime.block_on(work);
     // A name look-up that has timed out must not delay the exit.
     runtime.shutdown_background();

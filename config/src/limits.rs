@@ -28,7 +28,7 @@ pub struct Limits {
     #[serde(with = "units::size")]
     #[schemars(with = "units::Size")]
     pub response_header_size: usize,
-    /// Memory for the encoders of streamed bodies, over all threads.
+    /// Memory for the encoders of streamed and large bodies, over all threads.
     #[serde(with = "units::size")]
     #[schemars(with = "units::Size")]
     pub encoder_memory: usize,

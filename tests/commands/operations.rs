@@ -32,6 +32,19 @@ fn validate_names_the_line_or_the_certificate() {
 }
 
 #[test]
+fn validate_tells_of_a_size_that_would_not_be_given() {
+    let site = Site::new();
+    let validate = |keys| {
+        site.write("a.toml", config("http://127.0.0.1:1", keys));
+        site.run("validate a.toml")
+    };
+    assert_eq!(validate("limits.memory = '128MiB'").succeeded().stderr, "");
+    let warning = validate("limits.memory = '8GiB'\ncache.largest_body = '2GiB'").succeeded().stderr;
+    assert!(warning.starts_with("warning: `cache.largest_body` counts as 256.0 MiB"), "{warning}");
+    validate("limits.memory = 128").failed_with("a.toml:1: this is too little to serve with");
+}
+
+#[test]
 fn sighup_takes_a_good_file_and_refuses_a_bad_one() {
     let site = Site::new();
     let (without, with) = (Origin::start(site.path("train")), Origin::start(site.path("test")));

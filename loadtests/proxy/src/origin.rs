@@ -35,6 +35,9 @@ where
     F: Future<Output = io::Result<Response<Body>>> + Send + 'static,
 {
     let listener = std::net::TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?;
+    // Or thousands of stalled responses would use up the memory that the system has for sockets.
+    socket2::SockRef::from(&listener).set_send_buffer_size(64 << 10)?;
+    socket2::SockRef::from(&listener).listen(4096)?;
     listener.set_nonblocking(true)?;
     let address = listener.local_addr()?;
     let runtime = runtime::Builder::new_current_thread().enable_all().build()?;

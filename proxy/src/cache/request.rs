@@ -1,6 +1,6 @@
 //! A request as the cache has it, with the means to ask the origin.
 
-use std::{rc::Rc, sync::Arc};
+use std::{mem, rc::Rc, sync::Arc};
 
 use argot_config::RouteName;
 use futures_util::future::LocalBoxFuture;
@@ -90,10 +90,20 @@ impl CacheRequest {
 
     /// Sends it to the origin, with these headers.
     pub(super) fn send(&self, headers: HeaderMap) -> LocalBoxFuture<'static, Fetched> {
+        self.send_with(headers, self.extensions.clone())
+    }
+
+    /// Sends it, and keeps nothing with which to send it again.
+    pub(super) fn send_last(&mut self) -> LocalBoxFuture<'static, Fetched> {
+        let (headers, extensions) = (mem::take(&mut self.headers), mem::take(&mut self.extensions));
+        self.send_with(headers, extensions)
+    }
+
+    fn send_with(&self, headers: HeaderMap, extensions: Extensions) -> LocalBoxFuture<'static, Fetched> {
         let mut request = Request::default();
         *request.method_mut() = if self.demands.head { Method::HEAD } else { Method::GET };
         (*request.uri_mut(), *request.headers_mut()) = (self.uri.clone(), headers);
-        request.extensions_mut().clone_from(&self.extensions);
+        *request.extensions_mut() = extensions;
         (self.fetch)(request)
     }
 

@@ -1,6 +1,6 @@
 //! Going to the origin, and asking it whether a stale response of either tier still stands (RFC 9111, section 4.3).
 
-use std::{mem, sync::Arc};
+use std::sync::Arc;
 
 use http::{HeaderMap, Response, StatusCode};
 use tokio::task::spawn_local;
@@ -38,9 +38,9 @@ impl CacheRequest {
             // Boxed, so that a miss does not pay for the size of this future.
             Some(stale) => Box::pin(self.revalidate(&stale)).await,
             None => {
-                let headers =
-                    if is_uncacheable { mem::take(&mut self.headers) } else { self.headers.clone() };
-                self.send(headers).await.map(Revalidated::Replaced)
+                let fetching =
+                    if is_uncacheable { self.send_last() } else { self.send(self.headers.clone()) };
+                fetching.await.map(Revalidated::Replaced)
             }
         };
         match fetched.inspect_err(|_| self.set_unshared(true))? {

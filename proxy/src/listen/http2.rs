@@ -24,7 +24,7 @@ use tokio::{
     time::Instant,
 };
 
-use super::{malformed::is_malformed, session::Session};
+use super::{cork::Corked, malformed::is_malformed, session::Session};
 use crate::{
     http::{
         Body, Failure, Interim, Polled, fields,
@@ -55,7 +55,7 @@ pub(super) async fn serve<F: Future<Output = Response<Recorded>> + 'static>(
     let (mut should_close, mut is_closing) = (pin!(session.should_close()), false);
     let mut connection = tokio::select! {
         biased;
-        connection = builder(&session.limits).handshake(stream) => connection?,
+        connection = builder(&session.limits).handshake(Corked::new(stream)) => connection?,
         () = &mut should_close => return Ok(()),
     };
     loop {

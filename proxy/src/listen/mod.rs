@@ -3,6 +3,7 @@
 mod activity;
 mod backlog;
 mod connection;
+mod cork;
 mod departure;
 mod http1;
 mod http2;

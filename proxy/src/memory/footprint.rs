@@ -80,16 +80,17 @@ impl Footprint {
 
     /// Follows the system's count for as long as it is polled. Before each trim it calls `tidy`.
     pub(crate) async fn follow(&self, tidy: impl Fn()) {
-        let (mut trimmed, mut warned) = (Instant::now(), None::<Instant>);
+        // The first trim comes early, for what loading has left behind.
+        let (mut trimmed, mut interval, mut warned) = (Instant::now(), LONGEST_WAIT, None::<Instant>);
         loop {
             let resident = resident_bytes().unwrap_or(0);
             self.resident.store(resident, Relaxed);
             let is_tight = self.headroom() > Headroom::Ample;
-            if trimmed.elapsed() >= if is_tight { URGENT_TRIM_INTERVAL } else { TRIM_INTERVAL } {
+            if trimmed.elapsed() >= if is_tight { URGENT_TRIM_INTERVAL } else { interval } {
                 tidy();
                 self.trims.send_replace(());
                 self.trim();
-                trimmed = Instant::now();
+                (trimmed, interval) = (Instant::now(), TRIM_INTERVAL);
             } else if self.headroom() > Headroom::Tight
                 && warned.is_none_or(|time| time.elapsed() > WARNING_INTERVAL)
             {

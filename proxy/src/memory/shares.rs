@@ -16,6 +16,8 @@ pub(crate) struct Shares {
     pub(crate) largest_body: usize,
     pub(crate) encoders: usize,
     pub(crate) history: usize,
+    /// For each route.
+    pub(crate) retiring_dictionaries: usize,
     /// Versions that clients have named, with their encoders' indexes.
     pub(crate) named_versions: usize,
     /// For each route. Without a store there are no others.
@@ -39,6 +41,7 @@ impl Shares {
             largest_body: config.cache.largest_body.min(cache),
             encoders: config.limits.encoder_memory.min(whole / 4),
             history: config.limits.history_memory.min(whole / 8),
+            retiring_dictionaries: whole / 8,
             named_versions: (256 * MIB).min(whole / 8),
             latest_versions: (64 * MIB).min(whole / 32),
             arriving_versions: (64 * MIB).min(whole / 32),
@@ -91,7 +94,8 @@ mod tests {
     fn what_stays_full_leaves_a_third_free() {
         for whole in (32..2048).map(|number| number * MIB) {
             let shares = Shares::of(&config(whole));
-            let lasting = shares.cache + shares.history + shares.named_versions + shares.latest_versions;
+            let versions = shares.named_versions + shares.latest_versions;
+            let lasting = shares.cache + shares.history + shares.retiring_dictionaries + versions;
             assert!(lasting <= whole / 3 * 2, "{shares:?}");
             assert!(shares.shortfalls(&config(whole)).is_empty());
         }

@@ -3,18 +3,15 @@
 use std::{io, rc::Rc, sync::Arc};
 
 use argot_config::{Config, OriginUrl, Protocol};
-use hyper::client::conn::http1;
-use hyper_util::rt::TokioIo;
 use rustls::pki_types::ServerName;
 use tokio::{
     io::{AsyncRead, AsyncWrite},
     net::TcpStream,
-    task::spawn_local,
 };
 use tokio_rustls::TlsConnector;
 
-use super::{address::Address, check::Checks, edge::Edge, http2::Multiplexed, trust, upload::Upload};
-use crate::http::{Socket, fields};
+use super::{address::Address, check::Checks, edge::Edge, http1::Exclusive, http2::Multiplexed, trust};
+use crate::http::Socket;
 
 /// The means to reach an origin. Through it the serving threads share TLS sessions and the addresses' health.
 pub(crate) struct Connector {
@@ -29,7 +26,7 @@ pub(super) struct Tls {
 }
 
 pub(super) enum Connection {
-    Http1(http1::SendRequest<Upload>),
+    Http1(Exclusive),
     Http2(Rc<Multiplexed>),
 }
 
@@ -80,27 +77,13 @@ pub(super) async fn open(address: &Address, protocol: Protocol) -> io::Result<Co
     start(stream, is_http2, address).await
 }
 
-/// A connection's errors also reach the requests that they concern, so its task drops them.
 async fn start(
     stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
     is_http2: bool,
     address: &Address,
 ) -> io::Result<Connection> {
-    if is_http2 {
-        return Ok(Connection::Http2(Rc::new(Multiplexed::start(stream, address).await?)));
-    }
-    let mut builder = http1::Builder::new();
-    // A head is read as browsers read it. What goes to the client is written anew, and is well formed.
-    builder
-        .allow_spaces_after_header_name_in_responses(true)
-        .allow_obsolete_multiline_headers_in_responses(true)
-        .ignore_invalid_headers_in_responses(true)
-        .preserve_header_case(true)
-        .title_case_headers(true)
-        .max_headers(fields::MAX_FIELDS)
-        .max_header_size(address.max_head_size)
-        .max_buf_size(address.max_head_size);
-    let (sender, connection) = builder.handshake(TokioIo::new(stream)).await.map_err(io::Error::other)?;
-    spawn_local(connection.with_upgrades());
-    Ok(Connection::Http1(sender))
+    Ok(match is_http2 {
+        true => Connection::Http2(Rc::new(Multiplexed::start(stream, address).await?)),
+        false => Connection::Http1(Exclusive::start(stream, address).await?),
+    })
 }

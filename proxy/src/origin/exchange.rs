@@ -34,7 +34,7 @@ struct Arriving<B: http_body::Body> {
     is_framed: bool,
     stall: StallTimer,
     duplex: Option<Duplex>,
-    _lease: Lease,
+    lease: Lease,
 }
 
 enum Answer {
@@ -52,14 +52,14 @@ pub(super) async fn exchange(
     moved.set(start.get());
     let (address, limit) = (&lease.pool.address, lease.pool.address.timeouts.response);
     let answer = match &mut lease.connection {
-        Some(Connection::Http1(sender)) => {
+        Some(Connection::Http1(connection)) => {
             if lease.pool.is_tied {
-                unless_stalled(moved, limit, sender.ready()).await;
+                unless_stalled(moved, limit, connection.ready()).await;
             }
             if let Some(interim) = request.extensions().get::<Interim>().cloned() {
                 hyper::ext::on_informational(&mut request, move |it| interim.send(it.status(), it.headers()));
             }
-            let answer = unless_stalled(moved, limit, sender.try_send_request(request)).await;
+            let answer = unless_stalled(moved, limit, connection.send(request)).await;
             answer.map(|it| {
                 it.map(Answer::Http1).map_err(|error| ExchangeError::of_http1(error, lease.is_reused))
             })
@@ -116,6 +116,11 @@ fn from_http1(response: Response<Incoming>, mut lease: Lease) -> Fetched {
     if response.status() == StatusCode::NO_CONTENT && (states_length() || is_chunked()) {
         lease.retire();
     }
+    if let (StatusCode::SWITCHING_PROTOCOLS, Some(Connection::Http1(connection))) =
+        (response.status(), &mut lease.connection)
+    {
+        connection.detach();
+    }
     lease.note_keep_alive(headers);
     let is_framed = match framing {
         None => response.body().size_hint().exact().is_some(),
@@ -133,7 +138,7 @@ where
     Arriving<B>: http_body::Body<Data = Bytes, Error = Failure> + 'static,
 {
     let stall = StallTimer::new(lease.pool.address.timeouts.pause);
-    Body::new(Arriving { source, is_framed, stall, duplex, _lease: lease }, is_framed)
+    Body::new(Arriving { source, is_framed, stall, duplex, lease }, is_framed)
 }
 
 impl<B> http_body::Body for Arriving<B>
@@ -144,7 +149,13 @@ where
     type Error = Failure;
 
     fn poll_frame(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Polled {
-        let poll = Pin::new(&mut self.source).poll_frame(cx);
+        let Self { source, lease, .. } = &mut *self;
+        let poll = match &mut lease.connection {
+            Some(Connection::Http1(connection)) => {
+                connection.poll(cx, |cx| Pin::new(&mut *source).poll_frame(cx))
+            }
+            _ => Pin::new(source).poll_frame(cx),
+        };
         let Some(frame) = ready!(self.stall.watch(cx, poll)) else {
             return Poll::Ready(Some(Err(Failure::OriginTimeout)));
         };

@@ -11,6 +11,7 @@ mod exchange;
 mod forward;
 mod framing;
 mod health;
+mod http1;
 mod http2;
 mod pool;
 mod recoding;

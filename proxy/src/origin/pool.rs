@@ -9,7 +9,6 @@ use std::{
 
 use argot_config::Protocol;
 use http::{HeaderMap, Request, header};
-use hyper::client::conn::http1;
 use tokio::{
     sync::Mutex,
     task::spawn_local,
@@ -19,6 +18,7 @@ use tokio::{
 use super::{
     address::Address,
     connect::{self, Connection},
+    http1::Exclusive,
     http2::{Http1Required, Multiplexed},
     upload::{Progress, Upload},
 };
@@ -40,7 +40,7 @@ pub(super) struct Pool {
     /// It serves one client, whose connections are kept for as long as the origin leaves them open.
     pub(super) is_tied: bool,
     /// The most recently used is last.
-    idle: RefCell<Vec<Kept<http1::SendRequest<Upload>>>>,
+    idle: RefCell<Vec<Kept<Exclusive>>>,
     /// Each stream holds a clone of its connection, so the count of references tells how many there are.
     multiplexed: RefCell<Vec<Kept<Rc<Multiplexed>>>>,
     /// Whether the next connection is likely to speak HTTP/2, and so is worth waiting for.
@@ -120,11 +120,12 @@ impl Pool {
     fn take_idle(&self) -> Option<Connection> {
         let mut idle = self.idle.borrow_mut();
         if self.is_tied {
-            idle.retain(|idle| !idle.connection.is_closed());
+            idle.retain_mut(|idle| !idle.connection.is_closed());
         }
         let now = Instant::now();
-        let index =
-            idle.iter().rposition(|idle| self.is_tied || idle.until > now && idle.connection.is_ready())?;
+        let index = idle
+            .iter_mut()
+            .rposition(|idle| self.is_tied || idle.until > now && idle.connection.is_ready())?;
         Some(Connection::Http1(idle.remove(index).connection))
     }
 
@@ -217,10 +218,10 @@ impl Drop for Lease {
     fn drop(&mut self) {
         self.pool.in_flight.update(|count| count - 1);
         match self.connection.take() {
-            Some(Connection::Http1(connection)) => {
+            Some(Connection::Http1(mut connection)) => {
                 let mut idle = self.pool.idle.borrow_mut();
                 let most = if self.pool.is_tied { MAX_IDLE_TIED } else { MAX_IDLE_CONNECTIONS };
-                if idle.len() < most && !connection.is_closed() {
+                if idle.len() < most && (connection.is_ready() || !connection.is_closed()) {
                     idle.push(Kept { connection, until: Instant::now() + self.idle(false) });
                 }
             }
@@ -255,7 +256,8 @@ async fn sweep(pool: Weak<Pool>) {
         sleep(SWEEP_INTERVAL).await;
         let Some(pool) = pool.upgrade() else { return };
         let now = Instant::now();
-        pool.idle.borrow_mut().retain(|kept| kept.until > now && !kept.connection.is_closed());
+        let is_spent = |kept: &mut Kept<Exclusive>| kept.until <= now || kept.connection.is_closed();
+        pool.idle.borrow_mut().extract_if(.., is_spent).for_each(|mut kept| kept.connection.detach());
         pool.multiplexed.borrow_mut().retain(|kept| kept.is_usable(now));
     }
 }

@@ -68,8 +68,9 @@ impl Proxy {
     /// One that ignores conditional writes is refused.
     pub async fn bind(config: Config) -> Result<Self, StartError> {
         memory::refuse_huge_pages();
-        let watcher = config.store.as_ref().map(Store::open).transpose()?.map(Watcher::start);
+        let store = config.store.as_ref().map(Store::open).transpose()?;
         let setup = Arc::new(Setup::new(config, None)?);
+        let watcher = store.map(|store| Watcher::start(store, setup.shared.shares.retiring_dictionaries));
         let (config, listeners) = (&setup.shared.config, Listeners::default());
         setup.shared.shares.shortfalls(config).iter().for_each(|shortfall| tracing::warn!("{shortfall}"));
         let sockets = listeners.bind(&config.listeners).map_err(cannot_listen)?;

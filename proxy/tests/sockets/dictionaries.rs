@@ -263,6 +263,21 @@ async fn a_client_that_missed_a_rotation_gets_a_delta_too() {
 }
 
 #[tokio::test]
+async fn the_oldest_retiring_dictionaries_are_left_out_where_memory_is_short() {
+    let mut site = Site::new().await;
+    // Each counts as 1.6 MB, of the 4 MiB that retiring ones may take.
+    site.config.limits.memory = Some(32 << 20);
+    let versions = [1, 2, 3, 4].map(|seed| NewArea { raw: page(seed, 2000).repeat(100), ..area("/*", &[1]) });
+    for version in &versions {
+        site.publish(&[version]).await;
+    }
+    let proxy = site.proxy().await;
+    for (version, status) in versions.iter().zip([404, 200, 200, 200]) {
+        assert_eq!(proxy.get(&url(&version.raw), "").await.status(), status);
+    }
+}
+
+#[tokio::test]
 async fn a_cdn_is_told_not_to_keep_argot() {
     let (site, all) = (Site::new().await, area("/*", &[1]));
     site.publish(&[&all]).await;

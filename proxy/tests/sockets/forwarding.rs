@@ -97,6 +97,7 @@ async fn doubtful_requests_are_refused() {
         ("host: a\ntransfer-encoding: chunked\n\nnot a chunk", "400"),
         (&format!("host: a\nvia: {}", "1.1 argot, ".repeat(8)), "508"),
         (&format!("host: a\n{}", "x: 1\n".repeat(2000)), "431"),
+        (&format!("host: a\nx: {}", "x".repeat(64 << 10)), "431"),
     ] {
         let response = proxy.connect(&format!("POST / HTTP/1.1\n{fields}")).await.read_head().await;
         assert_eq!(response.split(' ').nth(1), Some(status), "{fields}");

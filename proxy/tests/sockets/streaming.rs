@@ -131,7 +131,7 @@ async fn a_client_that_stops_reading_stops_its_origin_and_is_dropped() {
 async fn event_streams_leave_encoders_for_pages() {
     let origin = Origin::new().await;
     let mut config = origin.config();
-    // A zstd stream counts as 4 MiB, and one in gzip as 1 MiB.
+    // A zstd stream counts as 4 MiB.
     config.limits.encoder_memory = 10 << 20;
     let proxy = Running::start(config).await;
     let events = CHUNKED_HTML.replace("text/html", "text/event-stream");
@@ -140,7 +140,7 @@ async fn event_streams_leave_encoders_for_pages() {
         streams.push(open(&proxy, &origin, Version::HTTP_11, "accept-encoding: gzip, zstd", lines).await);
     }
     let codings: Vec<_> = streams.iter().map(|(response, _)| field(response, "content-encoding")).collect();
-    assert_eq!(codings, [Some("zstd"), Some("gzip"), None, Some("zstd"), Some("gzip"), None]);
+    assert_eq!(codings, ["zstd", "gzip", "gzip", "zstd", "gzip", "gzip"].map(Some));
 
     for (response, mut wire) in streams {
         drop(response);
@@ -148,6 +148,32 @@ async fn event_streams_leave_encoders_for_pages() {
     }
     let (response, _wire) = open(&proxy, &origin, Version::HTTP_11, "accept-encoding: zstd", &events).await;
     assert_eq!(field(&response, "content-encoding"), Some("zstd"));
+}
+
+#[tokio::test]
+async fn a_stream_with_no_memory_for_an_encoder_is_still_coded_event_by_event() {
+    let origin = Origin::new().await;
+    let mut config = origin.config();
+    config.limits.encoder_memory = 0;
+    let proxy = Running::start(config).await;
+    let events = CHUNKED_HTML.replace("text/html", "text/event-stream");
+    let (response, mut wire) =
+        open(&proxy, &origin, Version::HTTP_11, "accept-encoding: br, gzip", &events).await;
+    assert_eq!(field(&response, "content-encoding"), Some("gzip"));
+    let (mut body, mut decoder, event) =
+        (response.into_body(), Decoder::new(&Method::Gzip, 1 << 20), page(1, 400));
+    for most in [400, 30, 30] {
+        wire.send(chunk(&event)).await;
+        let (coded, mut plain) =
+            (bounded(body.frame()).await.unwrap().unwrap().into_data().unwrap(), Vec::new());
+        assert!(coded.len() < most, "{} bytes", coded.len());
+        let mut rest = &coded[..];
+        while decoder.advance(&mut rest, &mut plain).unwrap() {}
+        assert_eq!(plain, event);
+    }
+    wire.send(chunk(b"")).await;
+    decoder.advance(&mut &bounded(body.collect()).await.unwrap().to_bytes()[..], &mut Vec::new()).unwrap();
+    decoder.finish().unwrap();
 }
 
 #[tokio::test]

@@ -5,7 +5,10 @@ use std::{
 
 use compu_brotli_sys as sys;
 
-use super::Index;
+use super::{
+    Index,
+    arena::{self, Arena},
+};
 use crate::{EncodeError, Level, RawDictionary, standard::Operation};
 
 /// The one failure that the library has, when it is called in the right order. It reports it only for a new state:
@@ -16,14 +19,18 @@ const OUT_OF_MEMORY: EncodeError = EncodeError { library: "brotli", reason: "out
 /// Quality 5 does, and gains 1% by them on Japanese.
 const SHORT_BODY: u64 = 8 << 10;
 
-/// The library cannot reset a state, so unlike the other encoders this one has no pool.
+/// A longer body frees as much as it keeps, which an arena could not use again.
+const LONGEST_IN_ARENA: u64 = 256 << 10;
+
 pub(crate) struct Encoder {
     state: NonNull<sys::BrotliEncoderState>,
     /// `state` points into its bytes and its index.
     _dictionary: Option<RawDictionary>,
+    /// `state` lies in it, if there is one.
+    _arena: Option<Arena>,
 }
 
-// SAFETY: the state belongs to this value alone, and the library ties nothing to a thread.
+// SAFETY: the state and its arena belong to this value alone, and the library ties nothing to a thread.
 unsafe impl Send for Encoder {}
 
 impl Encoder {
@@ -32,10 +39,24 @@ impl Encoder {
         level: Level,
         length: Option<u64>,
     ) -> Result<Self, EncodeError> {
-        // SAFETY: without callbacks the library uses malloc and free.
-        let state = unsafe { sys::BrotliEncoderCreateInstance(None, None, null_mut()) };
-        let encoder =
-            Self { state: NonNull::new(state).ok_or(OUT_OF_MEMORY)?, _dictionary: dictionary.cloned() };
+        let is_page = level == Level::Live && length.is_some_and(|length| length <= LONGEST_IN_ARENA);
+        let arena = is_page.then(Arena::new);
+        // SAFETY: `encoder` keeps the arena for as long as the state. Without callbacks the library uses malloc and free.
+        let state = unsafe {
+            match &arena {
+                Some(own) => sys::BrotliEncoderCreateInstance(
+                    Some(arena::allocate),
+                    Some(arena::release),
+                    own.handle(),
+                ),
+                None => sys::BrotliEncoderCreateInstance(None, None, null_mut()),
+            }
+        };
+        let encoder = Self {
+            state: NonNull::new(state).ok_or(OUT_OF_MEMORY)?,
+            _dictionary: dictionary.cloned(),
+            _arena: arena,
+        };
         let is_short = level == Level::Best && length.is_some_and(|length| length < SHORT_BODY);
         for (parameter, value) in [
             (sys::BrotliEncoderParameter_BROTLI_PARAM_QUALITY, quality(level)),

@@ -2,6 +2,8 @@
 
 #![allow(unsafe_code)]
 
+#[cfg(feature = "encode")]
+mod arena;
 mod decode;
 #[cfg(feature = "encode")]
 mod encode;

@@ -1,8 +1,10 @@
 //! The measurements. Each gives its method and its results as Markdown.
 
+mod counts;
 mod latency;
 mod page_load;
 mod ranges;
+mod slow_readers;
 mod soak;
 mod threads;
 mod throughput;
@@ -18,6 +20,8 @@ pub(crate) enum Part {
     Visits,
     /// Requests for each second of processor time, bytes and memory, beside nginx and HAProxy
     Throughput,
+    /// Instructions, allocations and system calls for each request, beside HAProxy
+    Counts,
     /// Percentiles at a fixed rate, beside nginx, HAProxy and the origin alone
     Latency,
     /// One thread and two
@@ -26,6 +30,8 @@ pub(crate) enum Part {
     PageLoad,
     /// Load through reloads, rotations and origin faults, with every body checked
     Soak,
+    /// Memory while thousands of clients read slowly
+    SlowReaders,
     /// Small ranges of large bodies in the store
     Ranges,
 }
@@ -35,10 +41,12 @@ impl Part {
         match self {
             Self::Visits => visits::run(rig, options).await,
             Self::Throughput => throughput::run(rig).await,
+            Self::Counts => counts::run(rig).await,
             Self::Latency => latency::run(rig).await,
             Self::Threads => threads::run(rig).await,
             Self::PageLoad => page_load::run(rig).await,
             Self::Soak => soak::run(rig).await,
+            Self::SlowReaders => slow_readers::run(rig).await,
             Self::Ranges => ranges::run(rig).await,
         }
     }

@@ -8,7 +8,7 @@ use super::{Place, Settings};
 use crate::rig::Rig;
 
 pub(super) fn configure(rig: &Rig, place: &Place, settings: &Settings) -> Result<Command> {
-    let (Place { folder, plain, secure }, Settings { origin, threads, store, extra }) = (place, settings);
+    let (Place { folder, plain, secure }, Settings { origin, threads, store, extra, .. }) = (place, settings);
     let origin = origin.context("Argot needs an origin")?;
     let configuration = format!(
         r#"threads = {threads}

@@ -7,7 +7,7 @@ mod nginx;
 use std::{
     net::{Ipv4Addr, SocketAddr, TcpListener},
     path::PathBuf,
-    process::Stdio,
+    process::{Command, Stdio},
     time::{Duration, Instant},
 };
 
@@ -66,11 +66,13 @@ pub(crate) struct Settings {
     pub(crate) store: String,
     /// More configuration: tables for Argot, or directives for nginx's `server`.
     pub(crate) extra: String,
+    /// A program to run the server in, and its arguments.
+    pub(crate) wrapper: Vec<String>,
 }
 
 impl Settings {
     pub(crate) fn origin() -> Self {
-        Self { origin: None, threads: 1, store: Rig::STORE.into(), extra: String::new() }
+        Self { origin: None, threads: 1, store: Rig::STORE.into(), extra: String::new(), wrapper: Vec::new() }
     }
 
     pub(crate) fn proxy(origin: SocketAddr) -> Self {
@@ -132,6 +134,10 @@ impl Server {
             Program::Nginx => nginx::configure(&place, settings)?,
             Program::Haproxy => haproxy::configure(&place, settings)?,
         };
+        if let Some((wrapper, arguments)) = settings.wrapper.split_first() {
+            let server = std::mem::replace(&mut command, Command::new(wrapper));
+            command.args(arguments).arg(server.get_program()).args(server.get_args());
+        }
         let mut process = Process::start(command.current_dir(&place.folder), Stdio::null())?;
         let started = Instant::now();
         while TcpStream::connect(place.secure).await.is_err() {

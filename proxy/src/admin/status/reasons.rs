@@ -114,9 +114,10 @@ fn explain(reason: Reason) -> (&'static str, &'static str) {
             "For public files, send <code>Access-Control-Allow-Origin</code> and load them with <code>crossorigin</code>.",
         ),
         Reason::Busy => ("Work was queueing", "Add threads or proxies, or let more responses be cached."),
-        Reason::EncoderMemory => {
-            ("Other streams held the encoders’ memory", "Raise <code>limits.encoder_memory</code>.")
-        }
+        Reason::EncoderMemory => (
+            "There was no memory for another encoder",
+            "Raise <code>limits.memory</code>, or <code>limits.encoder_memory</code> if that is not reached.",
+        ),
         Reason::EncoderFailed => {
             ("The encoder failed", "This is a bug in Argot. Please report it, with the log.")
         }

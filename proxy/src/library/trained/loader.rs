@@ -3,7 +3,10 @@
 use std::{
     collections::{BTreeMap, BTreeSet},
     error::Error,
-    sync::Arc,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering::Relaxed},
+    },
     time::SystemTime,
 };
 
@@ -14,7 +17,7 @@ use futures_util::{StreamExt, stream};
 use super::{Dictionary, SharedTrained, Trained, remaining_lifetime, watcher::Polls};
 use crate::observe::Kind;
 
-/// Bounds the memory for a site that publishes very often. Older dictionaries count as unknown.
+/// Bounds the work of loading for a site that publishes very often. Older dictionaries count as unknown.
 const MAX_RETIRING: usize = 256;
 /// Enough to hide a bucket's latency.
 const LOADS_AT_ONCE: usize = 8;
@@ -24,6 +27,10 @@ pub(super) struct Loader {
     /// What `shared` was built from.
     route: Route,
     loaded: BTreeMap<DictionaryHash, Arc<Dictionary>>,
+    /// The memory for retiring dictionaries.
+    share: usize,
+    /// The newest retiring area that was found not to fit, so that it is not read at every poll.
+    first_left_out: Option<Area>,
 }
 
 /// What has gone wrong in one poll.
@@ -42,9 +49,9 @@ impl Problems {
 }
 
 impl Loader {
-    pub(super) fn new(shared: SharedTrained, polls: Polls) -> Self {
+    pub(super) fn new(shared: SharedTrained, polls: Polls, share: usize) -> Self {
         shared.store(Arc::new(Trained { polls: Some(polls), ..Trained::default() }));
-        Self { shared, route: Route::default(), loaded: BTreeMap::new() }
+        Self { shared, route: Route::default(), loaded: BTreeMap::new(), share, first_left_out: None }
     }
 
     pub(super) fn fills(&self, shared: &SharedTrained) -> bool {
@@ -64,6 +71,7 @@ impl Loader {
             route.retiring.truncate(MAX_RETIRING);
             problems.lines.insert(format!("a route has more than {MAX_RETIRING} retiring areas, so the oldest are not used; publish less often"));
         }
+        self.leave_out_oldest(&mut route, problems);
         for Area { name, pattern, .. } in &route.current {
             if let Err(fault) = Pattern::parse(pattern) {
                 problems
@@ -72,7 +80,13 @@ impl Loader {
             }
         }
 
-        let loaded = self.load_all(&route, store, problems).await;
+        let (mut loaded, left_out) = self.load_all(&route, store, problems).await;
+        if left_out.is_some() {
+            self.first_left_out = left_out;
+            self.leave_out_oldest(&mut route, problems);
+            let wanted: BTreeSet<_> = route.areas().flat_map(Area::dictionaries).collect();
+            loaded.retain(|hash, _| wanted.contains(hash));
+        }
         if route == self.route && loaded.keys().eq(self.loaded.keys()) {
             return None;
         }
@@ -81,39 +95,62 @@ impl Loader {
         Some(self.loaded.len())
     }
 
+    fn leave_out_oldest(&self, route: &mut Route, problems: &mut Problems) {
+        if let Some(index) =
+            route.retiring.iter().position(|old| Some(&old.area) == self.first_left_out.as_ref())
+        {
+            route.retiring.truncate(index);
+            problems.lines.insert("a route's oldest retiring dictionaries are not used; raise `limits.memory`, or publish less often".into());
+        }
+    }
+
+    /// The newest come first. It stops at a retiring area that does not fit, and returns that too.
     async fn load_all(
         &self,
         route: &Route,
         store: &Store,
         problems: &mut Problems,
-    ) -> BTreeMap<DictionaryHash, Arc<Dictionary>> {
+    ) -> (BTreeMap<DictionaryHash, Arc<Dictionary>>, Option<Area>) {
+        let is_down = &AtomicBool::new(problems.is_outage);
         let (mut loaded, mut seen, mut loads) = (BTreeMap::new(), BTreeSet::new(), Vec::new());
         for (index, area) in route.areas().enumerate() {
             let argot = area.argot_dictionaries().map(|hash| (Kind::Argot, hash));
-            for (kind, hash) in argot.chain(area.raw_dictionaries().map(|hash| (Kind::Raw, hash))) {
-                if let Some(dictionary) = self.loaded.get(&hash) {
-                    loaded.insert(hash, Arc::clone(dictionary));
-                } else if seen.insert(hash) {
-                    let is_main = index < route.current.len() && [area.argot, area.raw].contains(&hash);
-                    let load = Self::load(store, kind, hash, is_main);
-                    loads.push(async move { (&area.name, hash, load.await) });
-                }
+            let all = argot.chain(area.raw_dictionaries().map(|hash| (Kind::Raw, hash)));
+            for (kind, hash) in all.filter(|&(_, hash)| seen.insert(hash)) {
+                let is_current = index < route.current.len();
+                let is_main = is_current && [area.argot, area.raw].contains(&hash);
+                loads.push(async move {
+                    let outcome = match self.loaded.get(&hash) {
+                        Some(dictionary) => Some(Ok(Arc::clone(dictionary))),
+                        // Each further request to a bucket that is down would have to time out.
+                        None if is_down.load(Relaxed) && !store.is_local() => None,
+                        None => Some(Self::load(store, kind, hash, is_main).await.map(Arc::new)),
+                    };
+                    (area, is_current, kind, outcome)
+                });
             }
         }
-        let mut loads = stream::iter(loads).buffer_unordered(LOADS_AT_ONCE);
-        // Each further request to a bucket that is down would have to time out.
-        while (store.is_local() || !problems.is_outage)
-            && let Some((name, hash, outcome)) = loads.next().await
-        {
+        let (mut loads, mut retiring) = (stream::iter(loads).buffered(LOADS_AT_ONCE), 0);
+        while let Some((area, is_current, kind, outcome)) = loads.next().await {
             match outcome {
-                Ok(dictionary) => drop(loaded.insert(hash, Arc::new(dictionary))),
-                Err(error) => {
-                    problems.lines.insert(format!("skipping a dictionary of the area {name:?}: {error}"));
-                    problems.is_outage |= matches!(error.downcast_ref(), Some(StoreError::Access { .. }));
+                Some(Ok(dictionary)) => {
+                    retiring += if is_current { 0 } else { weight(kind, &dictionary) };
+                    if retiring > self.share {
+                        return (loaded, Some(area.clone()));
+                    }
+                    loaded.insert(dictionary.hash, dictionary);
                 }
+                Some(Err(error)) => {
+                    problems
+                        .lines
+                        .insert(format!("skipping a dictionary of the area {:?}: {error}", area.name));
+                    problems.is_outage |= matches!(error.downcast_ref(), Some(StoreError::Access { .. }));
+                    is_down.store(problems.is_outage, Relaxed);
+                }
+                None => {}
             }
         }
-        loaded
+        (loaded, None)
     }
 
     /// Any but the largest current ones may never be asked for, and is left to be prepared at its first use.
@@ -134,4 +171,9 @@ impl Loader {
         });
         loading.await?
     }
+}
+
+/// About what it takes in memory, with its encoders' indexes.
+fn weight(kind: Kind, dictionary: &Dictionary) -> usize {
+    dictionary.size * if kind == Kind::Argot { 24 } else { 8 }
 }

@@ -64,6 +64,7 @@ struct Poller {
     store: Store,
     polls: Polls,
     loaders: BTreeMap<RouteName, Loader>,
+    retiring_share: usize,
     /// The generation that all routes have, and when it was read.
     adopted: Option<(u64, Instant)>,
     /// A problem is logged when it appears, and not at every poll.
@@ -71,12 +72,19 @@ struct Poller {
 }
 
 impl Watcher {
-    pub(crate) fn start(store: Store) -> Self {
+    pub(crate) fn start(store: Store, retiring_share: usize) -> Self {
         let ((routes, followed), (report, polls)) = (watch::channel(Routes::new()), watch::channel(None));
         let (polls, mut task) = (Polls { last: polls, is_awaited: Arc::default() }, JoinSet::new());
         let patience = if store.is_local() { LOCAL_PATIENCE } else { PATIENCE };
         let (loaders, problems) = Default::default();
-        let poller = Poller { store: store.clone(), polls: polls.clone(), loaders, adopted: None, problems };
+        let poller = Poller {
+            store: store.clone(),
+            polls: polls.clone(),
+            loaders,
+            retiring_share,
+            adopted: None,
+            problems,
+        };
         task.spawn(poller.run(followed, report));
         Self { routes, polls, patience, store, _task: task }
     }
@@ -138,7 +146,7 @@ impl Poller {
         for (name, shared) in routes {
             self.loaders.entry(name.clone()).or_insert_with(|| {
                 self.adopted = None;
-                Loader::new(Arc::clone(shared), self.polls.clone())
+                Loader::new(Arc::clone(shared), self.polls.clone(), self.retiring_share)
             });
         }
     }

@@ -1,6 +1,7 @@
 //! The cache. A response is made stale by its `Age`, so that no test waits for a clock.
 
 mod filling;
+mod pace;
 mod purging;
 mod reuse;
 mod variants;

@@ -23,6 +23,7 @@ use self::{
     site::{Resource, Site},
     visitor::Outcome,
 };
+use super::slow_readers::{LIMIT, REST};
 use crate::{
     origin,
     process::{self, PATIENCE},
@@ -59,7 +60,7 @@ struct Tally {
     reloads: u64,
     publications: u64,
     rollbacks: u64,
-    /// After each round of rotations.
+    /// At each reload.
     memory: Vec<u64>,
 }
 
@@ -73,9 +74,12 @@ pub(super) async fn run(rig: &Rig) -> Result<String> {
             faults.spoil(resource, site.respond(resource, request.headers())).await
         }
     });
-    let base = Settings { threads: 2, ..Settings::proxy(origin?) };
+    // A binary with debugging information would be at the limit from the start.
+    let extra = rig.full_or_quick(format!("[limits]\nmemory = \"{LIMIT}\""), String::new());
+    let base = Settings { threads: 2, extra, ..Settings::proxy(origin?) };
     publish(rig, 0).await?;
     let proxy = Server::start(rig, Program::Argot, &settings(&base, 0)).await?;
+    let before = proxy.process.usage()?.memory;
     let (downloads, downloaded) = mpsc::channel();
     let soak =
         Soak { rig, site, faults, proxy, tally: RefCell::default(), downloads, over: Cell::new(false) };
@@ -96,7 +100,8 @@ pub(super) async fn run(rig: &Rig) -> Result<String> {
     let (visitors, seconds) = (outcome?.0.len(), started.elapsed().as_secs());
 
     let dictionaries = downloaded.try_iter().collect::<Result<HashSet<_>>>()?.len();
-    let peak = soak.proxy.process.usage()?.peak_memory;
+    sleep(rig.full_or_quick(REST, Duration::ZERO)).await;
+    let after = soak.proxy.process.usage()?;
     soak.proxy.process.signal(Signal::TERM)?;
     let log = soak.proxy.process.finish().await?;
     let was_smooth = log.contains("reloaded;") && !log.contains("not reloaded") && !log.contains("panicked");
@@ -115,11 +120,20 @@ pub(super) async fn run(rig: &Rig) -> Result<String> {
     ] {
         events.row(label, [count(number as f64)]);
     }
-    let mut memory = Table::new(["Memory", "After the first rotation", "At the end", "Peak"]);
-    memory.row("Resident", [tally.memory[0], tally.memory[tally.memory.len() - 1], peak].map(mebibytes));
+    let fifths = ["First fifth", "Second", "Third", "Fourth", "Last"];
+    let mut memory = Table::new(["Memory", "Before"].into_iter().chain(fifths).chain(["Peak", "Idle again"]));
+    let means = (0..fifths.len()).map(|fifth| {
+        let edge = |fifth| fifth * tally.memory.len() / fifths.len();
+        let samples = &tally.memory[edge(fifth)..edge(fifth + 1).max(edge(fifth) + 1)];
+        samples.iter().sum::<u64>() / samples.len() as u64
+    });
+    memory.row(
+        "Resident",
+        [before].into_iter().chain(means).chain([after.peak_memory, after.memory]).map(mebibytes),
+    );
     Ok(format!(
         "For {seconds} s, {visitors} clients fetch pages, streams and ranges of large bodies from two threads, over \
-         HTTP/1.1 and HTTP/2. The origin resets, stalls, cuts short or refuses one response in {ONE_IN}.\n\
+         HTTP/1.1 and HTTP/2, with `limits.memory = \"{LIMIT}\"`. The origin resets, stalls, cuts short or refuses one response in {ONE_IN}.\n\
          Every body is decoded and compared. None was wrong, and no request failed unless its own URL met a \
          fault.\n\n{}\n\n{events}\n\n{memory}",
         tally.bodies()
@@ -145,7 +159,10 @@ pause = "{timeout}s"
 connect = "{connect}s""#
     );
     // Its visitors must each hold the dictionaries of every rotation.
-    Settings { extra: format!("advertise = \"always\"\nhistory = \"off\"\n{extra}"), ..base.clone() }
+    Settings {
+        extra: format!("advertise = \"always\"\nhistory = \"off\"\n{extra}\n{}", base.extra),
+        ..base.clone()
+    }
 }
 
 /// Each publication is learned from other samples.
@@ -166,6 +183,7 @@ impl Soak<'_> {
             sleep(RELOAD_EVERY).await;
             let mut tally = self.tally.borrow_mut();
             tally.reloads += 1;
+            tally.memory.push(self.proxy.process.usage()?.memory);
             self.proxy.reload(self.rig, &settings(base, tally.reloads))?;
         }
         Ok(())
@@ -173,7 +191,7 @@ impl Soak<'_> {
 
     /// Ends the soak once its time is up and it has seen all that it is meant to, however slow the machine.
     async fn keep_rotating(&self) -> Result<()> {
-        let (started, length) = (Instant::now(), Duration::from_secs(self.rig.full_or_quick(50, 0)));
+        let (started, length) = (Instant::now(), Duration::from_secs(self.rig.full_or_quick(600, 0)));
         for round in 1.. {
             eprintln!("rotation {round}, after {} bodies", self.tally.borrow().right.values().sum::<u64>());
             publish(self.rig, round).await?;
@@ -185,12 +203,15 @@ impl Soak<'_> {
                 self.tally.borrow_mut().rollbacks += 1;
                 sleep(ROTATION).await;
             }
-            let mut tally = self.tally.borrow_mut();
-            tally.memory.push(self.proxy.process.usage()?.memory);
+            let tally = self.tally.borrow();
             if started.elapsed() > length && tally.has_every_kind() && self.faults.has_made_every_kind() {
                 break;
             }
-            ensure!(started.elapsed() < PATIENCE, "some kinds of response never came:\n{}", tally.bodies());
+            ensure!(
+                started.elapsed() < length + PATIENCE,
+                "some kinds of response never came:\n{}",
+                tally.bodies()
+            );
         }
         self.over.set(true);
         Ok(())
