@@ -9,7 +9,7 @@ use crate::{
     coding::{self, Advertisement, Content, Resumption, Revalidation},
     http::{Body, Conditions, Failure, Fetched, Target, forwarded},
     listen::Peer,
-    memory,
+    memory::Transfer,
     observe::{LogEntry, Reason, Record, Recorded},
     origin::Ties,
     route::{self, Action, Endpoint, Router},
@@ -59,9 +59,7 @@ async fn respond(
     mut request: Request<Body>,
     record: &mut Record,
 ) -> Fetched {
-    if memory::is_swamped() {
-        return Err(Failure::NoMemory);
-    }
+    record.transfer = Some(Transfer::admit().await.ok_or(Failure::NoMemory)?);
 
     // Route.
     let trusted = &router.shared.config.trusted_proxies;

@@ -63,7 +63,9 @@ impl Encoders {
         }
         // The proxy's own files are few, and a client that gets one uncoded pays dearly.
         if !offer.is_for_own_file {
-            (load.pressure, load.is_short_of_memory) = (task::pressure(), memory::is_tight());
+            let is_bulk =
+                body.length().map_or(body.start().len() >= memory::step(), |length| length > LARGE as u64);
+            (load.pressure, load.is_short_of_memory) = (task::pressure(is_bulk), memory::is_tight());
             load.is_streamed = !body.is_whole();
             if load.is_streamed || body.start().len() > LARGE {
                 // Event streams stop sooner, so that they never leave pages without an encoder.

@@ -53,7 +53,7 @@ impl Load {
         if plan.variant.is_some_and(|variant| !fits(&variant)) {
             let gzip = plan.offer.accepts(Coding::Gzip).then_some(Variant::without_dictionary(Coding::Gzip));
             plan.variant = self.ready_ordinary(plan.offer).or(gzip);
-            (plan.reason, plan.is_frugal) = (Some(Reason::EncoderMemory), true);
+            (plan.trial, plan.reason, plan.is_frugal) = (None, Some(Reason::EncoderMemory), true);
         }
     }
 

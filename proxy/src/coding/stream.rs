@@ -55,7 +55,8 @@ impl CodedStream {
             if !self.unflushed {
                 self.plain.readable().await?;
             }
-            let mut batch = self.plain.batch(memory::step(), STREAM_PATIENCE).await?;
+            // It ends with the frame that reaches this size, so one read of a step is not joined to a second.
+            let mut batch = self.plain.batch(memory::step() / 2, STREAM_PATIENCE).await?;
             // What the encoder has held back is coded along with this batch.
             let is_heavy = self.unflushed || batch.data.len() > max_inline(self.coding);
             let is_full = matches!(batch.end, BatchEnd::Full);

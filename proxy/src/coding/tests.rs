@@ -106,6 +106,18 @@ fn stepping_down() {
 }
 
 #[test]
+fn a_stream_that_gets_no_encoder_has_no_other_coding_tried() {
+    let (offer, dictionaries) = (offer("accept-encoding: argot, br, gzip"), Dictionaries::default());
+    let head = fields::parse("content-type: application/wasm\ncontent-length: 5000000");
+    let content = Content::read(StatusCode::OK, &head);
+    // An argot encoder fits, and one for br does not.
+    let load = Load { free_memory: Some(10 << 20), is_streamed: true, ..Load::default() };
+    let plan = plan(&offer, &content, &dictionaries, None, &load);
+    let gzip = Variant::without_dictionary(Coding::Gzip);
+    assert_eq!((plan.variant, plan.trial, plan.is_frugal), (Some(gzip), None, true));
+}
+
+#[test]
 fn a_cache_hit_under_load_takes_what_is_ready() {
     let dcb = Variant { coding: Coding::Dcb, dictionary: Some(hash("raw")) };
     let gzip = Variant::without_dictionary(Coding::Gzip);

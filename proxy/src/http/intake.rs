@@ -162,12 +162,15 @@ impl Intake {
 impl Follower {
     async fn next(&mut self) -> Option<Step> {
         while let Some(taken) = &mut self.taken {
+            let end = |length: usize| length.min(self.offset + memory::step());
             let (data, is_final, is_open) = match &*taken.borrow_and_update() {
                 Taken::Growing(copy) => {
-                    let end = copy.len().min(self.offset + memory::step());
-                    (Bytes::copy_from_slice(&copy[self.offset..end]), false, true)
+                    (Bytes::copy_from_slice(&copy[self.offset..end(copy.len())]), false, true)
                 }
-                Taken::Final { bytes, is_all } => (bytes.slice(self.offset..), true, !is_all),
+                Taken::Final { bytes, is_all } => {
+                    let end = end(bytes.len());
+                    (bytes.slice(self.offset..end), end == bytes.len(), end < bytes.len() || !is_all)
+                }
             };
             if is_final || data.is_empty() && taken.changed().await.is_err() {
                 self.taken = None;
@@ -184,5 +187,54 @@ impl Follower {
             }
         }
         Some(self.rest.frame().await?.map(|frame| (frame, !self.rest.is_end_stream())))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::{cell::RefCell, rc::Rc};
+
+    use http::HeaderMap;
+
+    use super::*;
+
+    #[tokio::test(flavor = "local")]
+    async fn the_receiver_gets_every_byte_in_steps_and_only_a_sound_body_is_kept() {
+        let content = Bytes::from_iter((0..1_000_000_u32).map(|number| (number % 251) as u8));
+        let trailers = || Some(Ok(Frame::trailers(HeaderMap::new())));
+        for (largest, room, end, outcome) in [
+            (2 << 20, 2 << 20, None, "kept"),
+            (500_000, 2 << 20, None, "too large"),
+            (2 << 20, 500_000, None, "no room"),
+            (2 << 20, 2 << 20, trailers(), "trailers"),
+            (2 << 20, 2 << 20, Some(Err(Failure::OriginTimeout)), "failed"),
+        ] {
+            let data: Vec<_> =
+                content.chunks(30_000).map(|it| Ok(Frame::data(content.slice_ref(it)))).collect();
+            let mut body = Body::from_frames(stream::iter(data.into_iter().chain(end)), None);
+            let (room, told) = (Allowance::new(room), Rc::new(RefCell::new("failed")));
+            let (teller, whole) = (Rc::clone(&told), content.clone());
+            body.take_in(largest, &room, move |kept| {
+                teller.replace(match kept {
+                    Ok(bytes) if bytes == whole => "kept",
+                    Ok(_) => "wrong",
+                    Err(Unkept::TooLarge) => "too large",
+                    Err(Unkept::NoRoom) => "no room",
+                    Err(Unkept::Trailers) => "trailers",
+                });
+            });
+            let (mut received, mut last) = (Vec::new(), None);
+            while let Some(frame) = body.frame().await {
+                match frame.map(Frame::into_data) {
+                    Ok(Ok(data)) if data.len() <= memory::step() => received.extend(data),
+                    Ok(Ok(_)) => panic!("a frame is longer than a step"),
+                    Ok(Err(_)) => last = Some("trailers"),
+                    Err(_) => last = Some("failed"),
+                }
+            }
+            assert!(received == content, "{outcome}");
+            assert_eq!(last, ["trailers", "failed"].into_iter().find(|&it| it == outcome));
+            assert_eq!((*told.borrow(), room.free()), (outcome, room.limit()));
+        }
     }
 }

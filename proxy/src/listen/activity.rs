@@ -6,7 +6,7 @@ use argot_config::Timeouts;
 use http::{HeaderMap, header};
 use tokio::time::{Instant, sleep_until};
 
-use crate::{http::fields, memory::Transfer};
+use crate::http::fields;
 
 pub(super) struct Activity {
     in_flight: Cell<usize>,
@@ -18,10 +18,7 @@ pub(super) struct Activity {
 }
 
 /// A request is in flight until this is dropped.
-pub(super) struct InFlight {
-    activity: Rc<Activity>,
-    _transfer: Transfer,
-}
+pub(super) struct InFlight(Rc<Activity>);
 
 impl Activity {
     pub(super) fn new(timeouts: &Timeouts) -> Rc<Self> {
@@ -41,7 +38,7 @@ impl Activity {
             self.limit.set(self.balancer_limit);
         }
         self.in_flight.update(|count| count + 1);
-        InFlight { activity: Rc::clone(self), _transfer: Transfer::begin() }
+        InFlight(Rc::clone(self))
     }
 
     pub(super) fn is_unused(&self) -> bool {
@@ -64,8 +61,8 @@ impl Activity {
 
 impl Drop for InFlight {
     fn drop(&mut self) {
-        self.activity.in_flight.update(|count| count - 1);
-        self.activity.ended.set(Some(Instant::now()));
+        self.0.in_flight.update(|count| count - 1);
+        self.0.ended.set(Some(Instant::now()));
     }
 }
 

@@ -153,7 +153,7 @@ async fn accept(
     // Connections drain when these are dropped. Each thread has its own, as it polls it all the time.
     let open: Vec<_> = threads.iter().map(|_| watch::Sender::new(())).collect();
     for (thread, open) in threads.iter().zip(&open).cycle() {
-        while footprint.headroom() >= Headroom::Gone && Arc::strong_count(&slots) > FEW_CONNECTIONS {
+        while footprint.headroom() == Headroom::Gone && Arc::strong_count(&slots) > FEW_CONNECTIONS {
             sleep(MEMORY_POLL).await;
         }
         match socket.accept().await.and_then(|(stream, peer)| Ok((stream.into_std()?, peer))) {

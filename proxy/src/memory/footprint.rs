@@ -33,8 +33,6 @@ pub(crate) enum Headroom {
     Tight,
     /// The limit is reached, so connections wait to be accepted.
     Gone,
-    /// Requests on those that are open are refused too.
-    Overdrawn,
 }
 
 /// All threads share one, which outlasts reloads.
@@ -64,14 +62,18 @@ impl Footprint {
         match self.resident.load(Relaxed) {
             resident if resident < self.tight_from() => Headroom::Ample,
             resident if resident < self.limit => Headroom::Tight,
-            resident if resident - self.limit < self.limit / 8 => Headroom::Gone,
-            _ => Headroom::Overdrawn,
+            _ => Headroom::Gone,
         }
     }
 
     /// What may yet be taken before memory is tight.
     pub(crate) fn spare(&self) -> usize {
         self.tight_from().saturating_sub(self.resident.load(Relaxed))
+    }
+
+    /// Whether so many bytes more would take the process an eighth past its limit.
+    pub(super) fn would_be_overdrawn(&self, bytes: usize) -> bool {
+        self.resident.load(Relaxed).saturating_add(bytes).saturating_sub(self.limit) >= self.limit / 8
     }
 
     fn tight_from(&self) -> usize {
@@ -141,14 +143,9 @@ mod tests {
 
     #[test]
     fn headroom_goes_by_stages() {
-        for (limit, resident, headroom) in [
-            (128, 95, Ample),
-            (128, 96, Tight),
-            (128, 128, Gone),
-            (128, 144, Overdrawn),
-            (3072, 2559, Ample),
-            (3072, 2560, Tight),
-        ] {
+        for (limit, resident, headroom) in
+            [(128, 95, Ample), (128, 96, Tight), (128, 128, Gone), (3072, 2559, Ample), (3072, 2560, Tight)]
+        {
             let footprint = Footprint::new(limit * MIB);
             footprint.pretend(resident * MIB);
             assert_eq!(footprint.headroom(), headroom, "{resident} of {limit}");

@@ -1,10 +1,13 @@
-//! What the requests of one serving thread may hold in buffers.
+//! How many requests one serving thread takes on, and what each may hold in buffers.
 
 use std::{
     cell::{Cell, OnceCell},
     marker::PhantomData,
     sync::Arc,
+    time::Duration,
 };
+
+use tokio::time::{sleep, timeout};
 
 use super::{Footprint, Headroom};
 
@@ -12,26 +15,56 @@ pub(crate) const LONGEST_STEP: usize = 256 << 10;
 const SHORTEST_STEP: usize = 8 << 10;
 /// With no more than these, requests are not what has taken the memory, and refusing them would free none.
 const FEW_TRANSFERS: usize = 16;
+/// About the most that a response holds at the shortest step, coded and with both its connections' buffers.
+const RESPONSE_MEMORY: usize = 64 << 10;
+/// How long a request waits for memory, and how often it looks.
+const PATIENCE: Duration = Duration::from_secs(20);
+const POLL_INTERVAL: Duration = Duration::from_millis(50);
 
 thread_local! {
     static FOOTPRINT: OnceCell<Arc<Footprint>> = const { OnceCell::new() };
     /// What one step of every transfer may come to.
     static BUFFERS: Cell<usize> = const { Cell::new(usize::MAX) };
+    static THREADS: Cell<usize> = const { Cell::new(1) };
     static TRANSFERS: Cell<usize> = const { Cell::new(0) };
+    /// Those whose responses have yet to begin, and so to take their memory.
+    static UNANSWERED: Cell<usize> = const { Cell::new(0) };
 }
 
 /// A request counts among its thread's until this is dropped.
-pub(crate) struct Transfer(PhantomData<*const ()>);
+pub(crate) struct Transfer {
+    is_answered: bool,
+    _on_thread: PhantomData<*const ()>,
+}
 
 impl Transfer {
-    pub(crate) fn begin() -> Self {
+    /// Waits until there will be memory for its response, and gives nothing if that takes too long.
+    pub(crate) async fn admit() -> Option<Self> {
+        if is_swamped() {
+            let waiting = async {
+                while is_swamped() {
+                    sleep(POLL_INTERVAL).await;
+                }
+            };
+            // Boxed, as it is rare and would enlarge the future of every request.
+            Box::pin(timeout(PATIENCE, waiting)).await.ok()?;
+        }
         TRANSFERS.set(TRANSFERS.get() + 1);
-        Self(PhantomData)
+        UNANSWERED.set(UNANSWERED.get() + 1);
+        Some(Self { is_answered: false, _on_thread: PhantomData })
+    }
+
+    /// From now on, what it holds shows in the footprint.
+    pub(crate) fn note_answered(&mut self) {
+        if !std::mem::replace(&mut self.is_answered, true) {
+            UNANSWERED.set(UNANSWERED.get() - 1);
+        }
     }
 }
 
 impl Drop for Transfer {
     fn drop(&mut self) {
+        self.note_answered();
         TRANSFERS.set(TRANSFERS.get() - 1);
     }
 }
@@ -40,6 +73,7 @@ impl Drop for Transfer {
 pub(crate) fn adopt(footprint: &Arc<Footprint>, threads: usize) {
     // A client that stalls keeps the steps that it had then, so together they come to several times this.
     BUFFERS.set(footprint.limit() / 32 / threads);
+    THREADS.set(threads);
     FOOTPRINT.with(|own| drop(own.set(Arc::clone(footprint))));
 }
 
@@ -48,7 +82,7 @@ pub(crate) fn step() -> usize {
     let longest = match headroom() {
         Headroom::Ample => LONGEST_STEP,
         Headroom::Tight => LONGEST_STEP / 4,
-        Headroom::Gone | Headroom::Overdrawn => SHORTEST_STEP,
+        Headroom::Gone => SHORTEST_STEP,
     };
     1 << (BUFFERS.get() / TRANSFERS.get().max(1)).clamp(SHORTEST_STEP, longest).ilog2()
 }
@@ -57,9 +91,11 @@ pub(crate) fn is_tight() -> bool {
     headroom() > Headroom::Ample
 }
 
-/// Whether a further request must be refused.
-pub(crate) fn is_swamped() -> bool {
-    TRANSFERS.get() > FEW_TRANSFERS && headroom() == Headroom::Overdrawn
+/// Connections are dealt evenly, so the other threads are taken to have as many requests as this one.
+fn is_swamped() -> bool {
+    let promised = UNANSWERED.get() * THREADS.get() * RESPONSE_MEMORY;
+    TRANSFERS.get() >= FEW_TRANSFERS
+        && FOOTPRINT.with(|own| own.get().is_some_and(|it| it.would_be_overdrawn(promised)))
 }
 
 fn headroom() -> Headroom {
@@ -68,20 +104,40 @@ fn headroom() -> Headroom {
 
 #[cfg(test)]
 mod tests {
+    use futures_util::FutureExt;
+
     use super::*;
+
+    /// As many as are admitted at once, up to `most`.
+    fn admitted(most: usize) -> Vec<Transfer> {
+        std::iter::from_fn(|| Transfer::admit().now_or_never().flatten()).take(most).collect()
+    }
 
     #[test]
     fn steps_shrink_with_more_transfers_and_with_less_headroom() {
         let footprint = Footprint::new(128 << 20);
         adopt(&footprint, 2);
-        let step_among = |count| {
-            let _transfers: Vec<_> = (0..count).map(|_| Transfer::begin()).collect();
-            (step() >> 10, is_swamped())
-        };
-        assert_eq!([0, 8, 9, 100, 5000].map(|count| step_among(count).0), [256, 256, 128, 16, 8]);
+        let step_among = |count| (admitted(count), step() >> 10).1;
+        assert_eq!([0, 8, 9, 100, 1000].map(step_among), [256, 256, 128, 16, 8]);
         footprint.pretend(100 << 20);
-        assert_eq!([1, 100].map(step_among), [(64, false), (16, false)]);
-        footprint.pretend(200 << 20);
-        assert_eq!([1, 100].map(step_among), [(8, false), (8, true)]);
+        assert_eq!([1, 100].map(step_among), [64, 16]);
+        footprint.pretend(128 << 20);
+        assert_eq!(step_among(1), 8);
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_request_waits_for_the_memory_that_its_response_will_take() {
+        let footprint = Footprint::new(128 << 20);
+        adopt(&footprint, 2);
+        footprint.pretend(134 << 20);
+        let mut burst = admitted(5000);
+        assert_eq!(burst.len(), (10 << 20) / RESPONSE_MEMORY / 2);
+        assert!(Transfer::admit().await.is_none());
+        let answering = async { burst[0].note_answered() };
+        assert!(tokio::join!(biased; Transfer::admit(), answering).0.is_some());
+
+        drop(burst);
+        footprint.pretend(1 << 30);
+        assert_eq!(admitted(5000).len(), FEW_TRANSFERS);
     }
 }

@@ -15,13 +15,18 @@ use http::{Response, StatusCode, header};
 use http_body::{Frame, SizeHint};
 
 use super::{AreaLabel, Kind, LogEntry, Meter, Outcome, Part, Reason, counts::Class, estimate::Tap};
-use crate::http::{Body, Failure, Polled, Sink};
+use crate::{
+    http::{Body, Failure, Polled, Sink},
+    memory::Transfer,
+};
 
 /// It is counted and logged when it is dropped, so a request that its client abandons is too.
 pub(crate) struct Record {
     meter: Option<Rc<Meter>>,
     entry: Option<Box<LogEntry>>,
     pub(crate) began: Instant,
+    /// Its place among the requests that share the memory, once it has one.
+    pub(crate) transfer: Option<Transfer>,
     /// The request names a dictionary, whether or not it can be used.
     pub(crate) holds_dictionary: bool,
     /// Absent until the response's head is ready.
@@ -63,6 +68,7 @@ impl Record {
             meter,
             entry,
             began,
+            transfer: None,
             holds_dictionary: false,
             status: None,
             cache: None,
@@ -121,6 +127,7 @@ impl Record {
     /// Follows `response` to its end.
     pub(crate) fn follow(mut self, response: Response<Body>) -> Response<Recorded> {
         self.status = Some(response.status());
+        self.transfer.iter_mut().for_each(Transfer::note_answered);
         if let Some(meter) = &self.meter {
             meter.count_head(self.began.elapsed());
         }

@@ -1,4 +1,4 @@
-//! The two queues in which a serving thread's work waits: its own tasks, and those for other threads.
+//! The queues in which a serving thread's work waits: its own tasks, those for its helpers, and large bodies' turns.
 
 use std::{cell::RefCell, mem, sync::Arc, time::Duration};
 
@@ -26,6 +26,7 @@ thread_local! {
 struct Queues {
     tasks: Gauge,
     off_thread: Gauge,
+    bulk: Gauge,
     probing: bool,
     /// The pressure was asked for since the probe last ran.
     asked: bool,
@@ -35,7 +36,10 @@ struct Queues {
 pub(crate) async fn off_thread<T: Send + 'static>(
     work: impl FnOnce() -> T + Send + 'static,
 ) -> Result<T, JoinError> {
-    run_helper(Instant::now(), work).await
+    let queued = Instant::now();
+    let (wait, result) = spawn_blocking(move || (queued.elapsed(), work())).await?;
+    QUEUES.with_borrow_mut(|queues| queues.off_thread.observe(Instant::now(), wait));
+    Ok(result)
 }
 
 /// The same for one step of a large body. Those take turns on half of the helpers, and leave the others to pages.
@@ -43,28 +47,25 @@ pub(crate) async fn in_bulk<T: Send + 'static>(
     work: impl FnOnce() -> T + Send + 'static,
 ) -> Result<T, JoinError> {
     let queued = Instant::now();
-    let turn = BULK_TURNS.with(Arc::clone).acquire_owned().await;
-    run_helper(queued, move || (work(), turn).0).await
+    // A task holds the turn, as a caller whose client stalls may not be polled again.
+    let task = spawn_local(async move {
+        let _turn = BULK_TURNS.with(Arc::clone).acquire_owned().await;
+        QUEUES.with_borrow_mut(|queues| queues.bulk.observe(Instant::now(), queued.elapsed()));
+        off_thread(work).await
+    });
+    task.await?
 }
 
-async fn run_helper<T: Send + 'static>(
-    queued: Instant,
-    work: impl FnOnce() -> T + Send + 'static,
-) -> Result<T, JoinError> {
-    let (wait, result) = spawn_blocking(move || (queued.elapsed(), work())).await?;
-    QUEUES.with_borrow_mut(|queues| queues.off_thread.observe(Instant::now(), wait));
-    Ok(result)
-}
-
-/// What this thread can afford now.
-pub(crate) fn pressure() -> Pressure {
+/// What this thread can afford now, for a body that `is_bulk` or for a page.
+pub(crate) fn pressure(is_bulk: bool) -> Pressure {
     let now = Instant::now();
     QUEUES.with_borrow_mut(|queues| {
         queues.asked = true;
         if !mem::replace(&mut queues.probing, true) {
             spawn_local(probe());
         }
-        queues.tasks.pressure(now).max(queues.off_thread.pressure(now))
+        let bulk = if is_bulk { queues.bulk.pressure(now) } else { Pressure::Normal };
+        queues.tasks.pressure(now).max(queues.off_thread.pressure(now)).max(bulk)
     })
 }
 
@@ -93,7 +94,7 @@ mod tests {
     async fn a_thread_whose_tasks_wait_is_seen_to_be_overloaded() {
         let held_up = async {
             for _ in 0..200 {
-                if pressure() == Pressure::Overloaded {
+                if pressure(false) == Pressure::Overloaded {
                     return true;
                 }
                 tokio::time::advance(Duration::from_millis(80)).await;
@@ -102,5 +103,13 @@ mod tests {
             false
         };
         assert!(tokio::task::LocalSet::new().run_until(held_up).await);
+    }
+
+    #[tokio::test(flavor = "local")]
+    async fn callers_that_are_no_longer_polled_keep_no_turn() {
+        let mut stalled: Vec<_> = (0..2 * HELPERS).map(|_| Box::pin(in_bulk(|| ()))).collect();
+        assert!(stalled.iter_mut().all(|caller| futures_util::FutureExt::now_or_never(caller).is_none()));
+        let served = tokio::time::timeout(Duration::from_secs(60), in_bulk(|| 7)).await;
+        assert_eq!(served.unwrap().unwrap(), 7);
     }
 }

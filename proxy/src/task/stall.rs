@@ -3,7 +3,6 @@
 use std::{
     cell::Cell,
     future::poll_fn,
-    mem,
     pin::{Pin, pin},
     task::{Context, Poll, ready},
     time::Duration,
@@ -14,24 +13,19 @@ use tokio::time::{Instant, Sleep, sleep, timeout_at};
 /// Times the waits of something that is polled. It costs nothing while there is no wait.
 pub(crate) struct StallTimer {
     limit: Duration,
-    /// It is kept from one wait to the next, as putting a timer off costs far less than making one.
     timer: Option<Pin<Box<Sleep>>>,
-    is_waiting: bool,
 }
 
 impl StallTimer {
     pub(crate) fn new(limit: Duration) -> Self {
-        Self { limit, timer: None, is_waiting: false }
+        Self { limit, timer: None }
     }
 
     /// Passes `poll` on, or gives `None` once it has been pending for the whole limit.
     pub(crate) fn watch<T>(&mut self, cx: &mut Context<'_>, poll: Poll<T>) -> Poll<Option<T>> {
-        let was_waiting = mem::replace(&mut self.is_waiting, poll.is_pending());
         if poll.is_ready() {
+            self.timer = None;
             return poll.map(Some);
-        }
-        if let Some(timer) = self.timer.as_mut().filter(|_| !was_waiting) {
-            timer.as_mut().reset(Instant::now() + self.limit);
         }
         ready!(self.timer.get_or_insert_with(|| Box::pin(sleep(self.limit))).as_mut().poll(cx));
         Poll::Ready(None)

@@ -31,6 +31,11 @@ impl Geometry {
         Self::new(bytes, ((1 << 20) / bytes.max(1)).max(1), 1024)
     }
 
+    /// The bytes of the body in every block but the last.
+    pub fn block_bytes(self) -> u64 {
+        self.block_bytes
+    }
+
     /// The bytes of the body in every run but the last.
     pub fn run_bytes(self) -> u64 {
         self.block_bytes * self.run_blocks

@@ -20,8 +20,9 @@ use super::{
 };
 use crate::{Store, StoreError};
 
-/// How much is read from a file at a time.
-const READ: u64 = 128 << 10;
+/// The least and the most that is read from a file beyond what is needed.
+const LEAST_AHEAD: u64 = 16 << 10;
+const MOST_AHEAD: u64 = 128 << 10;
 
 /// Gives a range in pieces, from one read of the store and in bounded memory. Every piece has been checked.
 pub struct BodyReader {
@@ -38,6 +39,7 @@ struct Source {
     store: Store,
     feed: Feed,
     buffer: BytesMut,
+    ahead: u64,
 }
 
 enum Feed {
@@ -132,6 +134,7 @@ impl BodyReader {
             piece.end = boundary;
         }
         let wanted = geometry.blocks(piece.clone());
+        self.source.ahead = most.clamp(LEAST_AHEAD, MOST_AHEAD);
         while self.block < wanted.start {
             let size = self.load_block(self.block, 0).await?;
             self.source.buffer.advance(size);
@@ -180,7 +183,7 @@ impl Source {
             GetResultPayload::File(file, _) => Feed::File(Arc::new(file), object.range),
             GetResultPayload::Stream(stream) => Feed::Stream(stream),
         };
-        Ok(Self { store: store.clone(), feed, buffer: BytesMut::new() })
+        Ok(Self { store: store.clone(), feed, buffer: BytesMut::new(), ahead: 0 })
     }
 
     /// The first `length` bytes of the buffer, of which the first `used_up` are not wanted again.
@@ -204,8 +207,9 @@ impl Source {
                 }
                 Feed::File(_, range) if range.is_empty() => None,
                 Feed::File(file, range) => {
+                    let wanted = (length - self.buffer.len()) as u64 + self.ahead;
                     let (file, start, size) =
-                        (Arc::clone(file), range.start, READ.min(range.end - range.start));
+                        (Arc::clone(file), range.start, wanted.min(range.end - range.start));
                     range.start += size;
                     // A file that opens and cannot be read is damaged, and the store as a whole is not at fault.
                     self.store.compute(move || Ok(read_at(&file, start, size).ok())).await?

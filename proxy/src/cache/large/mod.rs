@@ -55,6 +55,8 @@ const PATIENCE: Duration = Duration::from_secs(2);
 const WRITE_TIMEOUT: Duration = Duration::from_secs(30);
 /// After a write has failed, nothing new is stored for this long.
 const WRITE_PAUSE: Duration = Duration::from_secs(5);
+/// About what a read and its thread take while it lasts.
+const READ_MEMORY: usize = 2 << 20;
 const WRITERS: usize = 16;
 /// More than the writers, so that reads do not queue behind them.
 const THREADS: usize = 48;
@@ -84,6 +86,8 @@ pub(super) struct LargeBodies {
     room: Arc<Semaphore>,
     /// Each task that a stopping proxy waits for has a receiver.
     tasks: watch::Sender<()>,
+    /// A read takes far more memory than the piece that it leaves.
+    readers: Arc<Semaphore>,
     writers: Semaphore,
     joiner: Semaphore,
     /// By a hash of the URL. Each lets one request at a time put a new body in the store.
@@ -118,6 +122,7 @@ impl LargeBodies {
             overfull: Notify::new(),
             room: Arc::new(Semaphore::new(shares.arriving_runs)),
             tasks: watch::Sender::default(),
+            readers: Arc::new(Semaphore::new(shares.arriving_runs.div_ceil(READ_MEMORY))),
             writers: Semaphore::new(WRITERS),
             joiner: Semaphore::new(1),
             gates: std::array::from_fn(|_| Semaphore::new(1)),
@@ -178,7 +183,7 @@ impl LargeBodies {
             return Err(StoreFailure::LeftAlone);
         }
         self.attempt(PATIENCE, work).await.inspect_err(|failure| match failure {
-            StoreFailure::Store(StoreError::Body(_)) => {}
+            StoreFailure::Store(StoreError::Body(_)) | StoreFailure::Crowded => {}
             failure => self.set_unreadable(failure),
         })
     }
@@ -189,19 +194,24 @@ impl LargeBodies {
         limit: Duration,
         work: impl Future<Output = Result<T, StoreError>> + Send + 'static,
     ) -> Option<T> {
-        let outcome = self.attempt(limit, work).await;
+        let outcome = self.runtime.spawn(within(limit, work)).await.unwrap_or(Err(StoreFailure::Slow(limit)));
         if let Err(failure) = &outcome {
             self.set_unwritable(failure);
         }
         outcome.ok()
     }
 
+    /// Reads once it is its turn. A task holds that, as a client that stalls would never give it back.
     async fn attempt<T: Send + 'static>(
         &self,
         limit: Duration,
         work: impl Future<Output = Result<T, StoreError>> + Send + 'static,
     ) -> Attempt<T> {
-        let task = self.runtime.spawn(within(limit, work));
+        let turn = Arc::clone(&self.readers).acquire_owned();
+        let task = self.runtime.spawn(async move {
+            let _turn = timeout(limit, turn).await.map_err(|_| StoreFailure::Crowded)?;
+            within(limit, work).await
+        });
         task.await.unwrap_or(Err(StoreFailure::Slow(limit)))
     }
 
@@ -250,6 +260,8 @@ enum StoreFailure {
     Slow(Duration),
     #[error("the store has yet to recover from an earlier failure")]
     LeftAlone,
+    #[error("too many reads are waiting for the store")]
+    Crowded,
 }
 
 async fn within<T>(limit: Duration, work: impl Future<Output = Result<T, StoreError>>) -> Attempt<T> {

@@ -24,6 +24,7 @@ use crate::{
 const FOLLOWING_PATIENCE: Duration = Duration::from_secs(5);
 /// How long it waits for the store when giving up would abort the response.
 const LAST_RESORT_PATIENCE: Duration = Duration::from_secs(30);
+const USUAL_BLOCK: u64 = 64 << 10;
 
 pub(super) struct Reader {
     tier: Arc<LargeBodies>,
@@ -48,7 +49,7 @@ pub(super) struct Reader {
 
 enum Source {
     Arriving(watch::Receiver<Arriving>),
-    Stored(Arc<Manifest>, Range<u64>, Option<BodyReader>),
+    Stored(Arc<Manifest>, Range<u64>, Option<Box<BodyReader>>),
     Origin(Box<Part>),
 }
 
@@ -254,15 +255,17 @@ impl Reader {
         &mut self,
         manifest: Arc<Manifest>,
         span: Range<u64>,
-        reader: Option<BodyReader>,
+        reader: Option<Box<BodyReader>>,
     ) -> Option<Bytes> {
         let (store, seen, wanted, was_open) =
             (self.tier.store.clone(), Arc::clone(&manifest), span.clone(), reader.is_some());
-        let most = memory::step() as u64;
+        // A block is decoded once for each piece of it, so large blocks are given in large pieces.
+        let (step, block) = (memory::step() as u64, self.body.edition.geometry().block_bytes());
+        let most = step.max(block.min(step * block / USUAL_BLOCK));
         let reading = async move {
             let mut reader = match reader {
                 Some(reader) => reader,
-                None => store.read_body(&seen, wanted).await?,
+                None => Box::new(store.read_body(&seen, wanted).await?),
             };
             Ok((reader.next_piece(most).await?, reader))
         };

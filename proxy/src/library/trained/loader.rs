@@ -29,8 +29,8 @@ pub(super) struct Loader {
     loaded: BTreeMap<DictionaryHash, Arc<Dictionary>>,
     /// The memory for retiring dictionaries.
     share: usize,
-    /// The newest retiring area that was found not to fit, so that it is not read at every poll.
-    first_left_out: Option<Area>,
+    /// The last route that did not fit, and how many of its retiring areas do, so that no poll reads the others again.
+    too_large: Option<(Route, usize)>,
 }
 
 /// What has gone wrong in one poll.
@@ -51,7 +51,7 @@ impl Problems {
 impl Loader {
     pub(super) fn new(shared: SharedTrained, polls: Polls, share: usize) -> Self {
         shared.store(Arc::new(Trained { polls: Some(polls), ..Trained::default() }));
-        Self { shared, route: Route::default(), loaded: BTreeMap::new(), share, first_left_out: None }
+        Self { shared, route: Route::default(), loaded: BTreeMap::new(), share, too_large: None }
     }
 
     pub(super) fn fills(&self, shared: &SharedTrained) -> bool {
@@ -80,9 +80,9 @@ impl Loader {
             }
         }
 
-        let (mut loaded, left_out) = self.load_all(&route, store, problems).await;
-        if left_out.is_some() {
-            self.first_left_out = left_out;
+        let (mut loaded, fitting) = self.load_all(&route, store, problems).await;
+        if let Some(fitting) = fitting {
+            self.too_large = Some((route.clone(), fitting));
             self.leave_out_oldest(&mut route, problems);
             let wanted: BTreeSet<_> = route.areas().flat_map(Area::dictionaries).collect();
             loaded.retain(|hash, _| wanted.contains(hash));
@@ -96,29 +96,27 @@ impl Loader {
     }
 
     fn leave_out_oldest(&self, route: &mut Route, problems: &mut Problems) {
-        if let Some(index) =
-            route.retiring.iter().position(|old| Some(&old.area) == self.first_left_out.as_ref())
-        {
-            route.retiring.truncate(index);
+        if let Some(&(_, fitting)) = self.too_large.as_ref().filter(|(known, _)| known == route) {
+            route.retiring.truncate(fitting);
             problems.lines.insert("a route's oldest retiring dictionaries are not used; raise `limits.memory`, or publish less often".into());
         }
     }
 
-    /// The newest come first. It stops at a retiring area that does not fit, and returns that too.
+    /// The newest come first. If a retiring area does not fit, it stops, and also returns how many do.
     async fn load_all(
         &self,
         route: &Route,
         store: &Store,
         problems: &mut Problems,
-    ) -> (BTreeMap<DictionaryHash, Arc<Dictionary>>, Option<Area>) {
+    ) -> (BTreeMap<DictionaryHash, Arc<Dictionary>>, Option<usize>) {
         let is_down = &AtomicBool::new(problems.is_outage);
         let (mut loaded, mut seen, mut loads) = (BTreeMap::new(), BTreeSet::new(), Vec::new());
         for (index, area) in route.areas().enumerate() {
             let argot = area.argot_dictionaries().map(|hash| (Kind::Argot, hash));
             let all = argot.chain(area.raw_dictionaries().map(|hash| (Kind::Raw, hash)));
             for (kind, hash) in all.filter(|&(_, hash)| seen.insert(hash)) {
-                let is_current = index < route.current.len();
-                let is_main = is_current && [area.argot, area.raw].contains(&hash);
+                let place = index.checked_sub(route.current.len());
+                let is_main = place.is_none() && [area.argot, area.raw].contains(&hash);
                 loads.push(async move {
                     let outcome = match self.loaded.get(&hash) {
                         Some(dictionary) => Some(Ok(Arc::clone(dictionary))),
@@ -126,17 +124,17 @@ impl Loader {
                         None if is_down.load(Relaxed) && !store.is_local() => None,
                         None => Some(Self::load(store, kind, hash, is_main).await.map(Arc::new)),
                     };
-                    (area, is_current, kind, outcome)
+                    (area, place, kind, outcome)
                 });
             }
         }
         let (mut loads, mut retiring) = (stream::iter(loads).buffered(LOADS_AT_ONCE), 0);
-        while let Some((area, is_current, kind, outcome)) = loads.next().await {
+        while let Some((area, place, kind, outcome)) = loads.next().await {
             match outcome {
                 Some(Ok(dictionary)) => {
-                    retiring += if is_current { 0 } else { weight(kind, &dictionary) };
+                    retiring += if place.is_none() { 0 } else { weight(kind, &dictionary) };
                     if retiring > self.share {
-                        return (loaded, Some(area.clone()));
+                        return (loaded, place);
                     }
                     loaded.insert(dictionary.hash, dictionary);
                 }
