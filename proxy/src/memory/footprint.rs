@@ -126,7 +126,7 @@ impl Footprint {
     }
 
     /// Gives back what the calling thread has no use for.
-    fn trim(&self) {
+    pub(super) fn trim(&self) {
         release_unused_coders();
         self.allocator.get().into_iter().for_each(|trim| trim());
     }

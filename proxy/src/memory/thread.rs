@@ -91,6 +91,12 @@ pub(crate) fn is_tight() -> bool {
     headroom() > Headroom::Ample
 }
 
+/// For a helper to call after its work. While there is work it never ends, and nothing else would have it trim.
+pub(crate) fn helper_trim() -> impl FnOnce() + Send {
+    let tight = FOOTPRINT.with(|own| own.get().filter(|_| is_tight()).cloned());
+    move || tight.iter().for_each(|footprint| footprint.trim())
+}
+
 /// Connections are dealt evenly, so the other threads are taken to have as many requests as this one.
 fn is_swamped() -> bool {
     let promised = UNANSWERED.get() * THREADS.get() * RESPONSE_MEMORY;

@@ -9,6 +9,7 @@ use tokio::{
 };
 
 use super::gauge::{Gauge, Pressure};
+use crate::memory;
 
 /// For each serving thread: they code large bodies and look up origins' names.
 pub(crate) const HELPERS: usize = 4;
@@ -36,8 +37,8 @@ struct Queues {
 pub(crate) async fn off_thread<T: Send + 'static>(
     work: impl FnOnce() -> T + Send + 'static,
 ) -> Result<T, JoinError> {
-    let queued = Instant::now();
-    let (wait, result) = spawn_blocking(move || (queued.elapsed(), work())).await?;
+    let (queued, trim) = (Instant::now(), memory::helper_trim());
+    let (wait, result, ()) = spawn_blocking(move || (queued.elapsed(), work(), trim())).await?;
     QUEUES.with_borrow_mut(|queues| queues.off_thread.observe(Instant::now(), wait));
     Ok(result)
 }

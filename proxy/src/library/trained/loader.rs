@@ -124,15 +124,15 @@ impl Loader {
                         None if is_down.load(Relaxed) && !store.is_local() => None,
                         None => Some(Self::load(store, kind, hash, is_main).await.map(Arc::new)),
                     };
-                    (area, place, kind, outcome)
+                    (area, place, outcome)
                 });
             }
         }
         let (mut loads, mut retiring) = (stream::iter(loads).buffered(LOADS_AT_ONCE), 0);
-        while let Some((area, place, kind, outcome)) = loads.next().await {
+        while let Some((area, place, outcome)) = loads.next().await {
             match outcome {
                 Some(Ok(dictionary)) => {
-                    retiring += if place.is_none() { 0 } else { weight(kind, &dictionary) };
+                    retiring += if place.is_none() { 0 } else { weight(&dictionary) };
                     if retiring > self.share {
                         return (loaded, place);
                     }
@@ -171,7 +171,7 @@ impl Loader {
     }
 }
 
-/// About what it takes in memory, with its encoders' indexes.
-fn weight(kind: Kind, dictionary: &Dictionary) -> usize {
-    dictionary.size * if kind == Kind::Argot { 24 } else { 8 }
+/// About what it takes in memory, with its encoders' indexes. For a raw one, most of that is zstd's for `best`.
+fn weight(dictionary: &Dictionary) -> usize {
+    dictionary.size * 32
 }
