@@ -16,8 +16,10 @@ def fail(_, context):
 def hang(_, context):
     ended = threading.Event()
     context.add_callback(ended.set)
+    # A call that is cancelled quickly never resumes this, so it is the callback that reports.
+    context.add_callback(lambda: ENDED.put(True))
     yield b"begun"
-    ENDED.put(ended.wait(60))
+    ended.wait(120)
 
 
 @pytest.fixture

@@ -44,7 +44,7 @@ pub(super) async fn run(rig: &Rig) -> Result<String> {
     }
     Ok(format!(
         "Callgrind's counts for {} more requests than a shorter run had, with {IN_FLIGHT} in flight on one thread, \
-         beside {}. The kernel's instructions are left out.\n\
+         beside {}. The kernel's instructions and reads of the clock are left out.\n\
          Callgrind hides the processor's SHA-256, which adds some 4,000 to Argot's. HAProxy takes most memory from \
          pools of its own, which does not count as allocating.\n\n{table}",
         count(more as f64),
@@ -96,15 +96,17 @@ async fn totals(
 fn read(profile: &str) -> Option<Counts> {
     let number = |text: &str, index| text.split_whitespace().nth(index)?.parse::<f64>().ok();
     let totals = profile.lines().find_map(|line| line.strip_prefix("totals:"))?;
-    let (mut callee, mut allocations) = ("", 0.0);
+    let (mut callee, mut allocations, mut clock_reads) = ("", 0.0, 0.0);
     for line in profile.lines() {
         match line.split_once('=') {
             Some(("cfn", name)) => callee = name,
             Some(("calls", calls)) if ALLOCATORS.contains(&callee) => allocations += number(calls, 0)?,
+            // Only under callgrind is this a system call.
+            Some(("calls", calls)) if callee.starts_with("clock_gettime") => clock_reads += number(calls, 0)?,
             _ => {}
         }
     }
-    Some([number(totals, 0)?, allocations, number(totals, 1)?])
+    Some([number(totals, 0)?, allocations, number(totals, 1)? - clock_reads])
 }
 
 #[cfg(test)]
@@ -114,8 +116,8 @@ mod tests {
     #[test]
     fn reads_a_profile() {
         let profile = "events: Ir sysCount sysTime\nfn=main\ncfn=malloc\ncalls=3 0\n0 90\ncfn=free\ncalls=5 0\n0 40\n\
-                       fn=other\ncfn=calloc\ncalls=1 0\n0 20\n\ntotals: 900 7 12\n";
-        assert_eq!(read(profile), Some([900.0, 4.0, 7.0]));
+                       fn=other\ncfn=clock_gettime@@GLIBC_2.17\ncalls=2 0\n0 9\ncfn=calloc\ncalls=1 0\n0 20\n\ntotals: 900 7 12\n";
+        assert_eq!(read(profile), Some([900.0, 4.0, 5.0]));
         assert_eq!(read("events: Ir\n"), None);
     }
 }
