@@ -159,9 +159,7 @@ impl Segment<'_, '_> {
 
     #[inline(always)]
     fn read_entry(&mut self, table: TableId) -> Symbol {
-        let share = self.model.tables.find(table, self.reader.peek());
-        self.reader.advance(share.bits, share.start, share.slots);
-        share.symbol
+        self.model.tables.read(table, &mut self.reader)
     }
 
     #[inline(always)]

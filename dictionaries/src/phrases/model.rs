@@ -14,6 +14,8 @@ use crate::argot_dictionary::Contents;
 /// How many bytes may be read or written past the end of a piece, so that short ones move whole.
 pub(crate) const OVERRUN: usize = 32;
 
+const STRETCH_BITS: u32 = 6;
+
 /// All that the pieces so far say about the next one, besides its preceding byte.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct State {
@@ -65,6 +67,8 @@ pub(crate) struct Model {
     pub(crate) text: Vec<u8>,
     /// One more than there are phrases.
     phrases: Vec<Packed>,
+    /// For each `1 << STRETCH_BITS` bytes of the text, the number of the phrase that has the first of them.
+    stretches: Vec<u16>,
     pub(crate) transforms: Vec<Transform>,
     pub(crate) tables: Tables,
     /// The table for each preceding byte: its context's, or the root.
@@ -86,6 +90,7 @@ impl Model {
         let mut model = Self {
             text: Vec::new(),
             phrases: Vec::with_capacity(256 + contents.phrases.len() + 1),
+            stretches: Vec::new(),
             transforms: contents.transforms.clone(),
             tables: tables_of(contents),
             by_byte: [TableId::ROOT; 256],
@@ -160,7 +165,10 @@ impl Model {
 
     /// What is left of a phrase from this place in the text.
     pub(crate) fn phrase_from(&self, offset: u32) -> Option<Phrase> {
-        let whole = self.phrase(self.phrases.partition_point(|phrase| phrase.place >> 8 <= offset) - 1)?;
+        let first = usize::from(*self.stretches.get((offset >> STRETCH_BITS) as usize)?);
+        let whole = (first..)
+            .map_while(|number| self.phrase(number))
+            .find(|phrase| offset < phrase.offset + phrase.length)?;
         Some(Phrase { offset, length: whole.offset + whole.length - offset, ..whole })
     }
 
@@ -172,8 +180,9 @@ impl Model {
         let bytes: Vec<u8> = (0..=u8::MAX).collect();
         for phrase in bytes.chunks(1).chain(contents.phrases.iter().map(Vec::as_slice)) {
             let place = (self.text.len() as u32) << 8 | u32::from(phrase[phrase.len() - 1]);
-            self.phrases.push(Packed { place, next: State::default() });
             self.text.extend_from_slice(phrase);
+            self.stretches.resize(self.text.len().div_ceil(1 << STRETCH_BITS), self.phrases.len() as u16);
+            self.phrases.push(Packed { place, next: State::default() });
         }
         self.phrases.push(Packed { place: (self.text.len() as u32) << 8, next: State::default() });
         self.text.extend([0; OVERRUN]);

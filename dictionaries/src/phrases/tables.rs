@@ -1,15 +1,15 @@
-//! All of a dictionary's tables, packed to stay in the processor's cache.
+//! All of a dictionary's tables, laid out so that finding a symbol reads one cache line.
 //!
-//! A decoder visits a thousand tables in no order. Looking each slot up directly would take megabytes,
-//! and a miss costs more than all else in a piece. So an entry is four bytes, a small index leads to
-//! near the right one, and eight are compared at once.
-
-use wide::i32x8;
+//! A decoder visits a thousand tables in no order, and each visit waits for the last. Looking each slot up
+//! directly would take megabytes. So a table's slots are cut into equal runs, and each run has a block with the few
+//! symbols that own it. Their first slots are compared in two integers, since on many processors the way to a
+//! vector register and back takes as long as the rest.
 
 use super::{
     number::NumberTable,
+    rans::Reader,
     symbol::Symbol,
-    weight::{self, Weight},
+    weight::{self, MAX_BITS, Weight},
 };
 
 /// The place of a table in [`Tables`].
@@ -53,74 +53,103 @@ pub(crate) struct Share {
 #[derive(Default)]
 pub(crate) struct Tables {
     tables: Vec<Table>,
-    /// Each table's entries, and one more that starts past its last slot.
-    entries: Vec<Entry>,
-    /// For each run of `1 << shift` slots of each table, the entry that owns the first of them.
-    index: Vec<u16>,
+    /// For each table, the first block of each run, and then the further blocks of crowded runs.
+    blocks: Vec<Block>,
 }
 
-#[derive(Clone, Copy)]
 struct Table {
-    first_entry: u32,
-    first_run: u32,
+    first_block: u32,
+    last_slot: u16,
     bits: u8,
+    /// A run has `1 << shift` slots.
     shift: u8,
 }
 
-/// A first slot above a symbol, less one slot so that the end of the largest table stays positive.
-type Entry = i32;
+#[repr(C, align(32))]
+struct Block {
+    /// The first slot of each symbol, and of the one that follows the last.
+    starts: [u16; WIDTH + 1],
+    symbols: [Symbol; WIDTH],
+    /// If the run has more symbols, how many blocks on they are.
+    link: u16,
+}
 
-const LANES: usize = 8;
+const WIDTH: usize = 7;
+/// A table has enough runs that about one slot in this many, at most, is past its run's first block.
+const SLOTS_PER_LINKED: usize = 16;
 
 impl Tables {
     /// Adds the next table, which lists at least one symbol.
     pub(crate) fn push(&mut self, listed: &[(Symbol, Weight)]) {
         let weights: Vec<_> = listed.iter().map(|&(_, weight)| weight).collect();
         let (bits, slots) = weight::divide(&weights);
-        let runs = if listed.len() <= LANES { 1 } else { listed.len().next_power_of_two() / 4 };
-        let shift = bits - runs.ilog2();
-        let first_run = self.index.len();
-        // The padding that let the last table be read in whole vectors.
-        self.entries.truncate(self.entries.len().saturating_sub(LANES));
-        let first_entry = self.entries.len() as u32;
+        let mut starts = vec![0];
+        slots.into_iter().for_each(|slots| starts.push(starts[starts.len() - 1] + slots));
+        let start = |entry: usize| starts.get(entry).copied().unwrap_or(1 << MAX_BITS);
+        // For each run, the entry that owns its first slot, and the slot after its last.
+        let runs = |shift: u32| {
+            (0..1 << (bits - shift)).scan(0, move |entry, run: u16| {
+                *entry += (*entry + 1..).take_while(|&later| start(later) <= run << shift).count();
+                Some((*entry, (run + 1) << shift))
+            })
+        };
+        let linked =
+            |shift| runs(shift).map(|(entry, end)| end.saturating_sub(start(entry + WIDTH))).sum::<u16>();
+        let is_roomy = |&shift: &u32| usize::from(linked(shift)) * SLOTS_PER_LINKED <= 1 << bits;
+        let least = bits - listed.len().ilog2();
+        let shift = (least..=bits).rev().find(is_roomy).unwrap_or(least);
+
+        let first_block = self.blocks.len();
         self.tables.push(Table {
-            first_entry,
-            first_run: first_run as u32,
+            first_block: first_block as u32,
+            last_slot: (1 << bits) - 1,
             bits: bits as u8,
             shift: shift as u8,
         });
-
-        let mut start = 0;
-        for (number, (&(symbol, _), slots)) in listed.iter().zip(slots).enumerate() {
-            self.entries.push((start - 1) << 16 | i32::from(symbol.0));
-            start += i32::from(slots);
-            self.index.resize(first_run + (start as usize).div_ceil(1 << shift), number as u16);
+        let block = |first: usize| Block {
+            starts: std::array::from_fn(|index| start(first + index)),
+            symbols: std::array::from_fn(|index| listed[(first + index).min(listed.len() - 1)].0),
+            link: 0,
+        };
+        self.blocks.extend(runs(shift).map(|(entry, _)| block(entry)));
+        for (mut last, (entry, end)) in (first_block..).zip(runs(shift)) {
+            for first in (entry..).step_by(WIDTH).skip(1).take_while(|&first| start(first) < end) {
+                self.blocks[last].link = (self.blocks.len() - last) as u16;
+                last = self.blocks.len();
+                self.blocks.push(block(first));
+            }
         }
-        self.entries.extend([(start - 1) << 16; 1 + LANES]);
+    }
+
+    /// Reads a symbol that is coded in `table`.
+    #[inline(always)]
+    pub(crate) fn read(&self, table: TableId, reader: &mut Reader) -> Symbol {
+        let Share { symbol, bits, start, slots } = self.find(table, reader.peek());
+        reader.advance(bits, start, slots);
+        symbol
     }
 
     /// The share that the low bits of `state` fall in.
     #[inline(always)]
-    #[allow(unsafe_code)]
     pub(crate) fn find(&self, table: TableId, state: u32) -> Share {
+        const ONES: u64 = 0x0001_0001_0001_0001;
+        const TOPS: u64 = ONES << MAX_BITS;
         let table = &self.tables[table.index()];
-        let slot = state & ((1 << table.bits) - 1);
-        // SAFETY: `push` indexed a run for each slot below `1 << bits`.
-        let passed = unsafe { *self.index.get_unchecked((table.first_run + (slot >> table.shift)) as usize) };
-        let mut first = table.first_entry as usize + usize::from(passed);
+        let slot = state & u32::from(table.last_slot);
+        let slots = (u64::from(slot) * ONES) | TOPS;
+        let mut index = (table.first_block + (slot >> table.shift)) as usize;
         loop {
-            // SAFETY: `first` is an entry of the table, since no slot is past the entry that ends it, and
-            // at least `LANES` more follow that one.
-            let entries = unsafe { &*self.entries.as_ptr().add(first).cast::<[Entry; LANES + 1]>() };
-            let [_, later @ ..] = *entries;
-            let passed = i32x8::splat((slot << 16) as i32)
-                .simd_gt(i32x8::from_array(later))
-                .to_bitmask()
-                .trailing_ones() as usize;
-            if passed < LANES {
-                return table.share(entries[passed], entries[passed + 1]);
+            let Block { starts, symbols, link } = &self.blocks[index];
+            // A lane keeps its top bit if its start is not past the slot.
+            let reached =
+                |four: &[u16]| (slots - four.iter().rfold(0, |all, &one| all << 16 | u64::from(one))) & TOPS;
+            let (low, high) = (reached(&starts[..4]), reached(&starts[4..]));
+            if high >> 63 == 0 {
+                let entry = (low >> 17 | high).count_ones() as usize;
+                let (start, end) = (u32::from(starts[entry]), u32::from(starts[entry + 1]));
+                return Share { symbol: symbols[entry], bits: table.bits.into(), start, slots: end - start };
             }
-            first += LANES;
+            index += usize::from(*link);
         }
     }
 
@@ -132,19 +161,11 @@ impl Tables {
     /// The shares of a table, in the order of their symbols.
     #[cfg(feature = "encode")]
     pub(crate) fn shares(&self, table: TableId) -> impl Iterator<Item = Share> {
-        let table = self.tables[table.index()];
-        let pairs = self.entries[table.first_entry as usize..].array_windows();
-        pairs
-            .map(move |&[entry, next]| table.share(entry, next))
-            .take_while(|share| share.start < 1 << share.bits)
-    }
-}
-
-impl Table {
-    #[inline(always)]
-    fn share(&self, entry: Entry, next: Entry) -> Share {
-        let (start, slots) = (((entry >> 16) + 1) as u32, ((next >> 16) - (entry >> 16)) as u32);
-        Share { symbol: Symbol(entry as u16), bits: self.bits.into(), start, slots }
+        let next = move |share: &Share| {
+            let slot = share.start + share.slots;
+            (slot < 1 << share.bits).then(|| self.find(table, slot))
+        };
+        std::iter::successors(Some(self.find(table, 0)), next)
     }
 }
 
@@ -156,16 +177,21 @@ mod tests {
     fn every_slot_finds_the_share_that_owns_it() {
         let mut random = fastrand::Rng::with_seed(1);
         let mut tables = Tables::default();
-        for count in [1, 2, 8, 9, 17, 300, 5000, 3] {
+        for count in [1, 2, 7, 8, 9, 17, 300, 5000, weight::MAX_TABLE_ENTRIES as u16, 3] {
             let listed: Vec<_> =
                 (0..count).map(|number| (Symbol(u16::MAX - number), Weight(random.u8(..30)))).collect();
             tables.push(&listed);
-        }
-        for table in (0..tables.len() as u16).map(TableId) {
-            for share in tables.shares(table) {
-                let owns = |slot| tables.find(table, slot).symbol == share.symbol;
-                assert!((share.start..share.start + share.slots).all(owns));
+            let weights: Vec<_> = listed.iter().map(|&(_, weight)| weight).collect();
+            let (table, mut start) = (TableId(tables.len() as u16 - 1), 0);
+            for (&(symbol, _), slots) in
+                listed.iter().zip(weight::divide(&weights).1.into_iter().map(u32::from))
+            {
+                for share in (start..start + slots).map(|slot| tables.find(table, slot)) {
+                    assert_eq!((share.symbol, share.start, share.slots), (symbol, start, slots));
+                }
+                start += slots;
             }
+            assert_eq!(tables.shares(table).count(), listed.len());
         }
     }
 }

@@ -139,7 +139,7 @@ impl BestParser {
         let text = &memory.history.bytes[place.position..];
         let limit = memory.history.end - place.position;
         let found = book.words.longest(text, limit);
-        let longest = book.words.length(found.word);
+        let longest = found.word.length();
 
         for word in book.words.prefixes(found.word).take(MOST_WORDS) {
             self.offer(book, memory, from, book.words.piece(word, place.state));
@@ -189,7 +189,7 @@ impl BestParser {
         for number in self.copies {
             consider(self, number);
         }
-        for (key, slot) in slots(book, memory, &place, found).into_iter().enumerate() {
+        for (key, slot) in slots(memory, &place, found).into_iter().enumerate() {
             let mut number = self.latest[slot];
             for _ in 0..MOST_SOURCES {
                 if !consider(self, number) {
@@ -240,8 +240,7 @@ impl BestParser {
         let found =
             book.words.longest(&memory.history.bytes[place.position..], memory.history.end - place.position);
         let number = memory.number_of(place.earlier);
-        let links =
-            slots(book, memory, place, found).map(|slot| std::mem::replace(&mut self.latest[slot], number));
+        let links = slots(memory, place, found).map(|slot| std::mem::replace(&mut self.latest[slot], number));
         match self.earlier.get_mut((number % MAX_DISTANCE) as usize) {
             Some(old) => *old = links,
             None => self.earlier.push(links),
@@ -266,14 +265,14 @@ impl Node {
 }
 
 /// Where the text at `place` is indexed: among its peers, anywhere in any letter case, and by what follows its phrase.
-fn slots(book: &Codebook, memory: &Memory, place: &Place, found: Found) -> [usize; KEYS] {
+fn slots(memory: &Memory, place: &Place, found: Found) -> [usize; KEYS] {
     let text = &memory.history.bytes[place.position..];
     let head = word_at(text, 0);
-    let ahead = word_at(text, book.words.length(found.word));
+    let ahead = word_at(text, found.word.length());
     let keys = [
         head << 40 | (1 + peer_class(place.state) as u64),
         (head | 0x2020_2020) << 32,
-        ahead << 48 | 1 << 16 | found.word as u64,
+        ahead << 48 | 1 << 16 | found.word.number() as u64,
     ];
     keys.map(|key| (mix(key) >> (32 - HASH_BITS)) as usize)
 }

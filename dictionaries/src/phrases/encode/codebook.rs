@@ -63,7 +63,7 @@ impl Codebook {
             .words
             .prefixes(self.words.longest(text, limit).word)
             .filter(|&word| self.words.is_plain(word));
-        words.map(|word| (Symbol::phrase(word), self.words.length(word)))
+        words.map(|word| (Symbol::phrase(word.number()), word.length()))
     }
 }
 

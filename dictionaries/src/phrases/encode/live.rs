@@ -2,6 +2,8 @@
 //!
 //! Most phrases have no rival. A few quick probes show that, and only the rest go to a [`Contest`].
 
+use std::hint::select_unpredictable;
+
 use super::{
     Codebook, fragments,
     matching::{mix, word_at},
@@ -9,7 +11,7 @@ use super::{
     piece::{Piece, Place},
     spelling,
     step::{BIT, Cost, StepList},
-    words::Found,
+    words::{Found, Word},
 };
 use crate::phrases::{
     history::{MAX_DISTANCE, peer_class},
@@ -24,6 +26,8 @@ const LETTER_WORTH: Cost = 5 * BIT / 2;
 /// How much longer than the best so far a piece must be, to have a chance of repaying a length in bytes.
 const BYTE_COPY_LEAD: usize = 4;
 const CUT_LEAD: usize = 10;
+/// The same for a copy from anywhere, whose source costs more to name than a peer.
+const PEER_LEAD: usize = 2;
 /// For how many bytes after a cut its phrase is looked for.
 const RESUME_WITHIN: usize = 32;
 /// After a copy this long, for how many bytes its source is still compared.
@@ -47,6 +51,8 @@ pub(super) struct LiveParser {
     again_until: usize,
     /// Grows while the phrases are of a byte or two, as they are in random text.
     stumbles: u32,
+    /// Where [`Words::sweep`](super::words::Words::sweep) has got to.
+    swept: usize,
 }
 
 /// What the probes found at a place.
@@ -80,21 +86,26 @@ impl LiveParser {
         // The history may have slid since these were set.
         self.resume_until = self.resume_until.min(place.position + RESUME_WITHIN);
         self.again_until = self.again_until.min(place.position + AGAIN_WITHIN);
+        let mut probe = book.words.probe(word_at(&memory.history.bytes, place.position));
         while place.position < end {
             let text = &memory.history.bytes[place.position..];
             assert!(text.len() > OVERRUN, "one check of the padding spares the probes theirs");
-            let found = book.words.longest(text, end - place.position);
-            let length = book.words.length(found.word);
+            let found = book.words.follow(probe, text, end - place.position);
+            let length = found.word.length();
+            book.words.sweep(&mut self.swept);
 
             // A copy is of use only if it goes on past the phrase, so the hashes cover a little more.
             let ahead = word_at(text, length);
             let class = peer_class(place.state) as u64 + 1;
-            let keys = [ahead << 48 | class << 16, ahead << 40].map(|key| mix(key | found.word as u64));
+            let keys =
+                [ahead << 48 | class << 16, ahead << 40].map(|key| mix(key | found.word.number() as u64));
             let number = memory.number_of(place.earlier);
             let distances = [self.exchange(keys[0], number), self.exchange(keys[1], number)];
             let fragment = book.fragments.find(text);
             self.stumbles = if length <= 2 { self.stumbles.wrapping_add(1) } else { self.stumbles / 4 };
-            let may_be_random = (length <= 3) & ((self.stumbles > 3) | spelling::starts_with_number(text));
+            let may_be_random = (length <= 3)
+                & (((self.stumbles > 3) & spelling::may_be_base64(text))
+                    | spelling::starts_with_number(text));
 
             let has_rival = (distances[0].min(distances[1]) <= MAX_DISTANCE)
                 | fragment.is_some()
@@ -106,9 +117,12 @@ impl LiveParser {
             if has_rival {
                 let rivals = Rivals { found, distances, fragment, may_be_random };
                 let piece = self.choose(book, memory, &place, rivals, steps);
+                probe = book.words.probe(word_at(text, piece.length as usize));
                 observe(&piece, steps);
                 place = memory.commit(&book.model, &place, &piece);
             } else {
+                // First, so that its loads are under way while this piece is coded.
+                probe = book.words.probe(ahead);
                 let piece = code_phrase(book, &place, found.word, text[0], steps);
                 observe(&piece, steps);
                 place = memory.commit(&book.model, &place, &piece);
@@ -131,7 +145,12 @@ impl LiveParser {
 
     #[cold]
     fn double(&mut self) {
-        self.latest = self.latest.iter().map(|&slot| [slot; 2]).collect::<Vec<_>>().into_flattened();
+        let old = self.latest.len();
+        self.latest.resize(2 * old, 0);
+        for index in (0..old).rev() {
+            let slot = self.latest[index];
+            self.latest[2 * index..][..2].fill(slot);
+        }
     }
 
     /// Notes that piece `number` has this hash. Returns how many pieces ago the last one did, or
@@ -157,13 +176,12 @@ impl LiveParser {
         let text = &memory.history.bytes[place.position..];
         let limit = memory.history.end - place.position;
         let word = rivals.found.word;
-        let plain =
-            book.words.prefixes(word).find(|&word| book.words.is_plain(word)).unwrap_or(text[0].into());
+        let plain = book.words.plain(word);
         let phrase = code_phrase(book, place, plain, text[0], steps);
         let mut contest = Contest { book, text: &memory.history.bytes, place, steps, winner: phrase };
 
         let mut byte_worth = BYTE_WORTH;
-        if word != plain {
+        if !book.words.is_plain(word) {
             contest.enter_rare(book.words.piece(word, place.state), LETTER_WORTH);
         }
         if rivals.may_be_random
@@ -173,12 +191,11 @@ impl LiveParser {
             contest.enter_rare(spelling::piece(model, alphabet, &text[..length], place.state), byte_worth);
         }
 
-        let [among_peers, anywhere] = rivals.distances;
-        let mut longest = phrase.length as usize;
-        for distance in [among_peers, if anywhere == among_peers { 0 } else { anywhere }] {
-            let Some(found) = memory.match_at(place, distance).filter(|found| found.length > longest) else {
-                continue;
-            };
+        let among_peers = memory.match_at(place, rivals.distances[0]).unwrap_or_default();
+        let anywhere = memory.match_at(place, rivals.distances[1]).unwrap_or_default();
+        let found =
+            select_unpredictable(anywhere.length > among_peers.length + PEER_LEAD, anywhere, among_peers);
+        if found.length > phrase.length as usize {
             let copy = memory.copy_of_pieces(place, found.first, memory.whole_pieces(found));
             let covered = copy.length.max(phrase.length) as usize;
             if covered > phrase.length as usize {
@@ -187,7 +204,6 @@ impl LiveParser {
             if found.length >= covered + BYTE_COPY_LEAD {
                 contest.enter(memory.copy_of_bytes(model, place, found), byte_worth);
             }
-            longest = found.length;
         }
 
         if place.position < self.again_until
@@ -230,15 +246,9 @@ impl LiveParser {
 }
 
 #[inline(always)]
-fn code_phrase(book: &Codebook, place: &Place, word: usize, first_byte: u8, steps: &mut StepList) -> Piece {
-    let piece = book.words.plain_piece(word, place.state);
-    book.routes.code_symbol(
-        place.state,
-        place.last_byte,
-        piece.symbol,
-        book.words.home(word, first_byte),
-        steps,
-    );
+fn code_phrase(book: &Codebook, place: &Place, word: Word, first_byte: u8, steps: &mut StepList) -> Piece {
+    let piece = word.plain_piece(place.state);
+    book.routes.code_symbol(place.state, place.last_byte, piece.symbol, word.home(first_byte), steps);
     piece
 }
 

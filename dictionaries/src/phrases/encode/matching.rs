@@ -7,9 +7,11 @@ pub(super) fn word_at(text: &[u8], position: usize) -> u64 {
     u64::from_le_bytes(*text[position..position + 8].first_chunk().expect("eight bytes"))
 }
 
+pub(super) const MIXER: u64 = 0x9E37_79B9_7F4A_7C15;
+
 #[inline(always)]
 pub(super) fn mix(word: u64) -> u32 {
-    (word.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 32) as u32
+    (word.wrapping_mul(MIXER) >> 32) as u32
 }
 
 /// How many bytes `a` and `b` start with alike, up to `limit`. Both go on for 32 bytes past that.

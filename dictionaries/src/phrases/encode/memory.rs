@@ -1,5 +1,7 @@
 //! The encoder's side of the history: which copies are possible, and how each would be named.
 
+use std::hint::select_unpredictable;
+
 use super::{
     matching::common_length,
     piece::{Piece, Place},
@@ -39,7 +41,7 @@ pub(super) struct Memory {
 }
 
 /// Earlier text that matches at a place.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Match {
     /// The mark at which it starts.
     pub(super) first: usize,
@@ -110,13 +112,14 @@ impl Memory {
         let rank = |latest: u32, turn: u32| latest.wrapping_sub(turn).rotate_right(TURN.ilog2());
         let peer = rank(self.peer_turns[peer_class(place.state)], turns.peer);
         let copy = rank(self.copy_turn, turns.copy);
-        match (peer, copy) {
-            (0, _) => (Source::LatestPeer, 0),
-            (_, 0) => (Source::LatestCopy, 0),
-            (..RANKS, _) if peer <= copy => (Source::Peer, peer - 1),
-            (_, ..RANKS) => (Source::Copy, copy - 1),
-            _ => (Source::Distance, place.earlier - first as u32 - 1),
-        }
+        let rank = peer.min(copy);
+        let (latest, earlier) = select_unpredictable(
+            peer <= copy,
+            (Source::LatestPeer, Source::Peer),
+            (Source::LatestCopy, Source::Copy),
+        );
+        let by_rank = (select_unpredictable(rank == 0, latest, earlier), rank.saturating_sub(1));
+        select_unpredictable(rank < RANKS, by_rank, (Source::Distance, place.earlier - first as u32 - 1))
     }
 
     /// How many whole pieces `found` covers.
@@ -124,6 +127,12 @@ impl Memory {
     pub(super) fn whole_pieces(&self, found: Match) -> usize {
         let marks = &self.history.marks[found.first..];
         let end = marks[0].position + found.length as u32;
+        // Most are few, and a loop that stopped at the last would be mispredicted.
+        if let Some(few) = marks[1..].first_chunk::<8>()
+            && few[7].position > end
+        {
+            return few.iter().map(|mark| usize::from(mark.position <= end)).sum();
+        }
         marks[1..].iter().take(Symbol::MAX_PIECES as usize).take_while(|mark| mark.position <= end).count()
     }
 

@@ -26,9 +26,14 @@ pub(super) trait Slot: Copy + Default + PartialEq {
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(super) struct Wide(u32, u32);
 
-/// Half a key and a 16-bit value. One in 65,536 absent keys is mistaken for another.
+/// The top of a key, above a value. It gives both, so its user takes the remainder by [`Narrow::VALUES`]. An absent
+/// key is seldom mistaken for another.
 #[derive(Clone, Copy, Default, PartialEq)]
-pub(super) struct Narrow(u16, u16);
+pub(super) struct Narrow(u32);
+
+impl Narrow {
+    pub(super) const VALUES: u32 = 1 << 18;
+}
 
 const ATTEMPTS: u16 = 4096;
 
@@ -119,12 +124,12 @@ impl Slot for Wide {
 
 impl Slot for Narrow {
     fn new(key: u32, value: u32) -> Self {
-        Self(key as u16, value as u16)
+        Self(key - key % Self::VALUES + value)
     }
 
     #[inline(always)]
     fn value_or(self, key: u32, other: u32) -> u32 {
-        select_unpredictable(self.0 == key as u16, self.1.into(), other)
+        select_unpredictable(self.0 ^ key < Self::VALUES, self.0, other)
     }
 }
 

@@ -1,6 +1,7 @@
 //! Finds and codes spellings.
 
 use super::{
+    matching::word_at,
     piece::Piece,
     step::{BIT, Cost, Step, Steps},
 };
@@ -51,6 +52,14 @@ pub(super) fn starts_with_number(text: &[u8]) -> bool {
     let shared =
         text[..SHORTEST].iter().fold(u64::MAX, |shared, &byte| shared & ALPHABETS[usize::from(byte)]);
     shared % (1 << (8 * Alphabet::Base64 as u8)) != 0
+}
+
+/// Whether `text` starts with enough bytes for Base64 that are neither spaces, quotes nor outside ASCII.
+#[inline(always)]
+pub(super) fn may_be_base64(text: &[u8]) -> bool {
+    const ONES: u64 = u64::MAX / 255;
+    let outside = |word: u64| word | word.wrapping_sub(ONES * u64::from(b'+'));
+    (outside(word_at(text, 0)) | outside(word_at(text, SHORTEST_BASE64 - 8))) & ONES << 7 == 0
 }
 
 /// The spelling that suits the start of `text`, if that looks random.
