@@ -15,6 +15,7 @@ use super::{
 };
 use crate::{
     http::{Body, Fetched, Unkept},
+    memory,
     task::Lead,
 };
 
@@ -43,7 +44,9 @@ impl CacheRequest {
         }
         let (headers, largest, room) =
             (response.headers().clone(), self.cache().largest_body, self.cache().memory.room.clone());
-        if room.free() < largest {
+        // What has been evicted may still hold the room. A short body gets in regardless.
+        let needed = response.body().length().map_or(largest, |length| length.min(largest as u64) as usize);
+        if needed > memory::step().max(room.free()) {
             self.cache().memory.tidy();
         }
         response.body_mut().take_in(largest, &room, move |whole| {

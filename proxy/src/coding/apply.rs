@@ -128,7 +128,7 @@ impl Encoders {
     }
 
     async fn encode_stream(&self, plan: &Plan<'_>, body: &mut Body, record: &mut Record) -> Option<Variant> {
-        let memory = self.reserve(plan).filter(|_| !plan.is_frugal);
+        let memory = if plan.is_frugal { None } else { self.reserve(plan) };
         let variant = match plan.trial {
             // Its start must save enough to pay for framing all the rest.
             Some(_) => self.smallest(plan, body, body.start().len() / 16 * 15).await?.0,
@@ -136,9 +136,9 @@ impl Encoders {
         };
         let dictionary = variant.dictionary.and_then(|hash| plan.dictionaries.get(hash));
         let method = live_method(variant.coding, dictionary).await?;
-        let encoder = match memory {
-            Some(_) => logged(Encoder::new(&method, Level::Live, body.length()))?,
-            None => Encoder::frugal_gzip(),
+        let encoder = match plan.is_frugal {
+            true => Encoder::frugal_gzip(),
+            false => logged(Encoder::new(&method, Level::Live, body.length()))?,
         };
         record.note_stream(plan.label(Some(variant)), variant.coding, body);
         stream::encode(body, encoder, variant.coding, memory, self.stopwatch.clone());

@@ -38,8 +38,7 @@ struct Intake {
     taken: watch::Sender<Taken>,
     largest: usize,
     room: Allowance,
-    /// With the bytes that it is for.
-    charge: (Charge, usize),
+    charge: Charge,
 }
 
 struct Follower {
@@ -62,7 +61,7 @@ impl Body {
         let (length, is_framed) = (self.length(), self.is_framed());
         let (taken, receiver) = watch::channel(Taken::Growing(Vec::new()));
         let mut intake =
-            Intake { source: Self::Empty, taken, largest, room: room.clone(), charge: (room.take(0), 0) };
+            Intake { source: Self::Empty, taken, largest, room: room.clone(), charge: room.take(0) };
         let stated = length.unwrap_or(0).try_into().unwrap_or(usize::MAX);
         match intake.make_room(stated, stated) {
             Err(cause) => keep(Err(cause)),
@@ -137,7 +136,7 @@ impl Intake {
         if needed > self.largest {
             return Err(Unkept::TooLarge);
         }
-        let (had, wanted) = (self.charge.1, expected.min(self.largest));
+        let (had, wanted) = (self.charge.bytes(), expected.min(self.largest));
         if needed <= had {
             return Ok(());
         }
@@ -145,7 +144,7 @@ impl Intake {
         if needed > memory::step() && (memory::is_tight() || wanted - had > self.room.free()) {
             return Err(Unkept::NoRoom);
         }
-        self.charge = (self.room.take(wanted), wanted);
+        self.charge = self.room.take(wanted);
         self.change(|copy| copy.reserve_exact(wanted - copy.len()));
         Ok(())
     }

@@ -50,25 +50,26 @@ impl Body {
         *self = Self::from_steps(steps, length, is_framed);
     }
 
-    /// Gives `keep` a copy, if it has up to `largest` bytes, no trailers, and a permit of `room` for each byte.
+    /// Gives `keep` a copy, if it has up to `largest` bytes, no trailers, and a permit of `room` for each byte. A
+    /// whole body is not copied but shared.
     pub(crate) fn copy(
         &mut self,
         largest: usize,
         room: &Arc<Semaphore>,
-        keep: impl FnOnce(Vec<u8>, OwnedSemaphorePermit) + 'static,
+        keep: impl FnOnce(Bytes, OwnedSemaphorePermit) + 'static,
     ) {
         let length = self.length().map(|length| length.try_into().unwrap_or(usize::MAX));
         let first = if self.is_whole() { length } else { length.min(Some(FIRST_RESERVATION)) }.unwrap_or(0);
         let most = length.unwrap_or(largest);
         match reserve(room, first).filter(|_| most <= largest) {
             None => {}
-            Some(room) if self.is_whole() => keep(self.start().to_vec(), room),
+            Some(room) if self.is_whole() => keep(self.start().clone(), room),
             Some(room) => self.tee(Collector { copy: Vec::with_capacity(first), most, room, keep }),
         }
     }
 }
 
-impl<F: FnOnce(Vec<u8>, OwnedSemaphorePermit) + 'static> Sink for Collector<F> {
+impl<F: FnOnce(Bytes, OwnedSemaphorePermit) + 'static> Sink for Collector<F> {
     async fn write(mut self, frame: &Frame<Bytes>) -> Option<Self> {
         let data = frame.data_ref().filter(|data| self.copy.len() + data.len() <= self.most)?;
         let (length, reserved) = (self.copy.len() + data.len(), self.room.num_permits());
@@ -82,7 +83,7 @@ impl<F: FnOnce(Vec<u8>, OwnedSemaphorePermit) + 'static> Sink for Collector<F> {
     }
 
     fn finish(self) {
-        (self.keep)(exact(self.copy), self.room);
+        (self.keep)(exact(self.copy).into(), self.room);
     }
 }
 

@@ -51,6 +51,12 @@ impl Allowance {
     }
 }
 
+impl Charge {
+    pub(crate) fn bytes(&self) -> usize {
+        self.bytes
+    }
+}
+
 impl Drop for Charge {
     fn drop(&mut self) {
         self.taken.fetch_sub(self.bytes, Relaxed);

@@ -72,7 +72,7 @@ impl Versions {
         response.body_mut().copy(self.largest, &self.shared.room, move |bytes, more| {
             if bytes.len() >= MIN_SIZE {
                 room.merge(more);
-                this.keep(bytes.into(), url, asked, fingerprint, room);
+                this.keep(bytes, url, asked, fingerprint, room);
             }
         });
     }
@@ -90,6 +90,8 @@ impl Versions {
             if self.shared.has_purged_since(asked) {
                 return self.recent.invalidate(&fingerprint);
             }
+            // Bytes that are the cache's are copied, or they would go on taking its room.
+            let bytes = Bytes::from(memory::exact(bytes.into()));
             let hash = DictionaryHash::of(&bytes);
             let has_one_url = self.files.get(&hash).is_none_or(|known| known.url.as_ref() == Some(&url));
             let file = File { bytes: bytes.clone(), url: has_one_url.then(|| Arc::clone(&url)) };
