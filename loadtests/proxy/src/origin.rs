@@ -29,14 +29,14 @@ pub(crate) type Body = BoxStream<'static, io::Result<Bytes>>;
 ///
 /// An error closes the connection, and `ConnectionReset` resets it.
 pub(crate) fn start<F>(
+    send_buffer: Option<usize>,
     answer: impl Fn(Request<Incoming>) -> F + Clone + Send + Sync + 'static,
 ) -> Result<SocketAddr>
 where
     F: Future<Output = io::Result<Response<Body>>> + Send + 'static,
 {
     let listener = std::net::TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?;
-    // Or thousands of stalled responses would use up the memory that the system has for sockets.
-    socket2::SockRef::from(&listener).set_send_buffer_size(64 << 10)?;
+    send_buffer.map(|size| socket2::SockRef::from(&listener).set_send_buffer_size(size)).transpose()?;
     socket2::SockRef::from(&listener).listen(4096)?;
     listener.set_nonblocking(true)?;
     let address = listener.local_addr()?;

@@ -101,7 +101,7 @@ impl<'a> Subject<'a> {
     fn new(rig: &'a Rig, length: u64) -> Result<Self> {
         let (text, origin_requests) = (Text::new(&rig.samples, length), Arc::new(AtomicU64::new(0)));
         let (served, counter) = (text.clone(), origin_requests.clone());
-        let origin = origin::start(move |request| {
+        let origin = origin::start(None, move |request| {
             counter.fetch_add(1, Ordering::Relaxed);
             std::future::ready(Ok(served.respond(request.headers())))
         });

@@ -67,7 +67,7 @@ struct Tally {
 pub(super) async fn run(rig: &Rig) -> Result<String> {
     let (site, faults) = (Arc::new(Site::new(&rig.pages)), Arc::new(Faults::default()));
     let (served, spoiler) = (site.clone(), faults.clone());
-    let origin = origin::start(move |request| {
+    let origin = origin::start(None, move |request| {
         let (site, faults) = (served.clone(), spoiler.clone());
         async move {
             let resource = Resource::at(request.uri().path()).ok_or(io::ErrorKind::NotFound)?;
