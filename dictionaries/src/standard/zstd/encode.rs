@@ -1,4 +1,4 @@
-use zstd_safe::zstd_sys::{ZSTD_EndDirective, ZSTD_cParameter};
+use zstd_safe::zstd_sys::{ZSTD_EndDirective, ZSTD_cParameter, ZSTD_dictAttachPref_e};
 
 use super::{
     PORTABLE_WINDOW_BITS,
@@ -13,6 +13,8 @@ use crate::{
 const LIVE_WINDOW_BITS: u32 = 21;
 /// Enough for any live body without a large dictionary. Larger contexts are freed.
 const LARGEST_IDLE_CONTEXT: usize = 4 << 20;
+/// `ZSTD_c_forceAttachDict`. By default, a body of over 16 KiB begins with a copy of all the dictionary's tables.
+const ATTACHING: ZSTD_cParameter = ZSTD_cParameter::ZSTD_c_experimentalParam4;
 
 thread_local! {
     static IDLE: Pool<Context> = const { Pool::new() };
@@ -36,7 +38,11 @@ impl Encoder {
             context.pledge(length)?;
         }
         if let Some(dictionary) = dictionary {
-            context.attach(dictionary, tables(dictionary, level, length))?;
+            let tables = tables(dictionary, level, length);
+            if matches!(tables, Tables::Small) {
+                context.set(ATTACHING, ZSTD_dictAttachPref_e::ZSTD_dictForceAttach as i32)?;
+            }
+            context.attach(dictionary, tables)?;
         }
         Ok(Self(context))
     }
