@@ -25,7 +25,8 @@ pub(super) async fn encode(
 ) -> Option<Vec<u8>> {
     if level == Level::Best {
         let (plain, dictionary, stopwatch) = (plain.clone(), dictionary.cloned(), stopwatch.clone());
-        return logged(off_thread(move || encode_best(&plain, coding, dictionary, &stopwatch)).await)?;
+        let work = move || timed(&plain, &best_method(coding, dictionary.as_deref())?, level, &stopwatch);
+        return logged(off_thread(work).await)?;
     }
     let method = live_method(coding, dictionary).await?;
     if plain.len() <= max_inline(coding) {
@@ -63,16 +64,9 @@ async fn encode_in_steps(
     Ok(in_bulk(finish).await??)
 }
 
-/// It takes far too long for a serving thread.
-pub(super) fn encode_best(
-    plain: &[u8],
-    coding: Coding,
-    dictionary: Option<Arc<Dictionary>>,
-    stopwatch: &Stopwatch,
-) -> Option<Vec<u8>> {
-    let method =
-        dictionary.map_or_else(|| method_without_dictionary(coding).cloned(), |it| it.best_method(coding))?;
-    timed(plain, &method, Level::Best, stopwatch)
+/// Coding with it takes far too long for a serving thread.
+pub(super) fn best_method(coding: Coding, dictionary: Option<&Dictionary>) -> Option<Method> {
+    dictionary.map_or_else(|| method_without_dictionary(coding).cloned(), |it| it.best_method(coding))
 }
 
 pub(super) async fn live_method(
@@ -103,7 +97,7 @@ fn method_without_dictionary(coding: Coding) -> Option<&'static Method> {
     METHODS.iter().find(|method| method.coding() == coding)
 }
 
-fn timed(plain: &[u8], method: &Method, level: Level, stopwatch: &Stopwatch) -> Option<Vec<u8>> {
+pub(super) fn timed(plain: &[u8], method: &Method, level: Level, stopwatch: &Stopwatch) -> Option<Vec<u8>> {
     logged(stopwatch.time(method.coding(), level, plain.len(), || {
         if level == Level::Live {
             method.warm(plain.len());

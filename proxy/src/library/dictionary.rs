@@ -107,14 +107,14 @@ impl Dictionary {
         Some(Cow::Borrowed(method))
     }
 
-    /// zstd's index for `best` is many times the size of its dictionary. So only a trained raw dictionary keeps one.
-    /// Any other is copied for dcz, and the index is freed with the copy.
+    /// zstd's index for `best` is many times the size of its dictionary. So dcz gets a copy, and the index is freed
+    /// with that.
     pub(crate) fn best_method(&self, coding: Coding) -> Option<Method> {
         let copy = |file: &[u8]| Method::Dcz(RawDictionary::new(file.into()));
-        match (self.methods.iter().find(|(method, _)| method.coding() == coding), &self.download) {
-            (Some((Method::Dcz(raw), _)), None) => Some(copy(raw.bytes())),
-            (Some((method, _)), _) => Some(method.clone()),
-            (None, file) => file.as_ref().filter(|_| coding == Coding::Dcz).map(|file| copy(&file.plain)),
+        match self.methods.iter().find(|(method, _)| method.coding() == coding) {
+            Some((Method::Dcz(raw), _)) => Some(copy(raw.bytes())),
+            Some((method, _)) => Some(method.clone()),
+            None => self.download.as_ref().filter(|_| coding == Coding::Dcz).map(|file| copy(&file.plain)),
         }
     }
 }

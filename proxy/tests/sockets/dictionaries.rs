@@ -267,7 +267,7 @@ async fn the_oldest_retiring_dictionaries_are_left_out_where_memory_is_short() {
     let mut site = Site::new().await;
     // Each counts as 1.6 MB, of the 4 MiB that retiring ones may take.
     site.config.limits.memory = Some(32 << 20);
-    let versions = [1, 2, 3, 4].map(|seed| NewArea { raw: page(seed, 2000).repeat(25), ..area("/*", &[1]) });
+    let versions = [1, 2, 3, 4].map(|seed| NewArea { raw: page(seed, 2000).repeat(50), ..area("/*", &[1]) });
     for version in &versions {
         site.publish(&[version]).await;
     }

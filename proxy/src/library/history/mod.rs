@@ -108,7 +108,9 @@ impl History {
             Body::Shared(shared) if owner.is_none() && self.get(Key::Public(shared.hash())).is_some() => {}
             Body::Streamed(_) => {
                 let this = self.clone();
-                page.copy(self.bases.largest, &self.bases.room, move |bytes, _room| this.add(bytes.into(), owner));
+                page.copy(self.bases.largest, &self.bases.room, move |bytes, _room| {
+                    this.add(bytes.into(), owner)
+                });
             }
             _ => self.add(page.start().to_vec(), owner),
         }

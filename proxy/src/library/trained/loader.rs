@@ -171,7 +171,7 @@ impl Loader {
     }
 }
 
-/// About what it takes in memory, with its encoders' indexes. For a raw one, most of that is zstd's for `best`.
+/// About what it takes in memory, with its encoders' indexes.
 fn weight(dictionary: &Dictionary) -> usize {
-    dictionary.size * 32
+    dictionary.size * 16
 }
