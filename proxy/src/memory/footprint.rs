@@ -39,6 +39,8 @@ pub(crate) enum Headroom {
 pub(crate) struct Footprint {
     limit: usize,
     resident: AtomicUsize,
+    /// How many times that has been read from the system.
+    readings: AtomicUsize,
     /// Has the allocator give back what the calling thread has freed.
     allocator: OnceLock<fn()>,
     trims: watch::Sender<()>,
@@ -49,6 +51,7 @@ impl Footprint {
         Arc::new(Self {
             limit,
             resident: 0.into(),
+            readings: 0.into(),
             allocator: OnceLock::new(),
             trims: watch::Sender::default(),
         })
@@ -71,9 +74,9 @@ impl Footprint {
         self.tight_from().saturating_sub(self.resident.load(Relaxed))
     }
 
-    /// Whether so many bytes more would take the process an eighth past its limit.
+    /// Whether so many bytes more would take the process a sixteenth past its limit.
     pub(super) fn would_be_overdrawn(&self, bytes: usize) -> bool {
-        self.resident.load(Relaxed).saturating_add(bytes).saturating_sub(self.limit) >= self.limit / 8
+        self.resident.load(Relaxed).saturating_add(bytes).saturating_sub(self.limit) >= self.limit / 16
     }
 
     fn tight_from(&self) -> usize {
@@ -85,8 +88,7 @@ impl Footprint {
         // The first trim comes early, for what loading has left behind.
         let (mut trimmed, mut interval, mut warned) = (Instant::now(), LONGEST_WAIT, None::<Instant>);
         loop {
-            let resident = resident_bytes().unwrap_or(0);
-            self.resident.store(resident, Relaxed);
+            self.note_reading(resident_bytes().unwrap_or(0));
             let is_tight = self.headroom() > Headroom::Ample;
             if trimmed.elapsed() >= if is_tight { URGENT_TRIM_INTERVAL } else { interval } {
                 tidy();
@@ -131,9 +133,13 @@ impl Footprint {
         self.allocator.get().into_iter().for_each(|trim| trim());
     }
 
-    #[cfg(test)]
-    pub(crate) fn pretend(&self, resident: usize) {
+    pub(super) fn note_reading(&self, resident: usize) {
         self.resident.store(resident, Relaxed);
+        self.readings.fetch_add(1, Relaxed);
+    }
+
+    pub(super) fn readings(&self) -> usize {
+        self.readings.load(Relaxed)
     }
 }
 
@@ -147,7 +153,7 @@ mod tests {
             [(128, 95, Ample), (128, 96, Tight), (128, 128, Gone), (3072, 2559, Ample), (3072, 2560, Tight)]
         {
             let footprint = Footprint::new(limit * MIB);
-            footprint.pretend(resident * MIB);
+            footprint.note_reading(resident * MIB);
             assert_eq!(footprint.headroom(), headroom, "{resident} of {limit}");
         }
     }

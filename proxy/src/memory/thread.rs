@@ -29,11 +29,14 @@ thread_local! {
     static TRANSFERS: Cell<usize> = const { Cell::new(0) };
     /// Those whose responses have yet to begin, and so to take their memory.
     static UNANSWERED: Cell<usize> = const { Cell::new(0) };
+    /// A reading of the footprint, and those that have been answered since. It shows nothing of what they hold.
+    static UNSEEN: Cell<(usize, usize)> = const { Cell::new((0, 0)) };
 }
 
 /// A request counts among its thread's until this is dropped.
 pub(crate) struct Transfer {
-    is_answered: bool,
+    /// The footprint's latest reading when it was answered.
+    answered: Option<usize>,
     _on_thread: PhantomData<*const ()>,
 }
 
@@ -51,20 +54,27 @@ impl Transfer {
         }
         TRANSFERS.set(TRANSFERS.get() + 1);
         UNANSWERED.set(UNANSWERED.get() + 1);
-        Some(Self { is_answered: false, _on_thread: PhantomData })
+        Some(Self { answered: None, _on_thread: PhantomData })
     }
 
-    /// From now on, what it holds shows in the footprint.
+    /// From the next reading on, what it holds shows in the footprint.
     pub(crate) fn note_answered(&mut self) {
-        if !std::mem::replace(&mut self.is_answered, true) {
+        if self.answered.is_none() {
+            let reading = *self.answered.insert(readings());
             UNANSWERED.set(UNANSWERED.get() - 1);
+            UNSEEN.set((reading, unseen_by(reading) + 1));
         }
     }
 }
 
 impl Drop for Transfer {
     fn drop(&mut self) {
-        self.note_answered();
+        match self.answered {
+            None => UNANSWERED.set(UNANSWERED.get() - 1),
+            Some(own) => {
+                UNSEEN.with(|it| it.update(|(reading, count)| (reading, count - usize::from(own == reading))))
+            }
+        }
         TRANSFERS.set(TRANSFERS.get() - 1);
     }
 }
@@ -99,9 +109,18 @@ pub(crate) fn helper_trim() -> impl FnOnce() + Send {
 
 /// Connections are dealt evenly, so the other threads are taken to have as many requests as this one.
 fn is_swamped() -> bool {
-    let promised = UNANSWERED.get() * THREADS.get() * RESPONSE_MEMORY;
+    let promised = || (UNANSWERED.get() + unseen_by(readings())) * THREADS.get() * RESPONSE_MEMORY;
     TRANSFERS.get() >= FEW_TRANSFERS
-        && FOOTPRINT.with(|own| own.get().is_some_and(|it| it.would_be_overdrawn(promised)))
+        && FOOTPRINT.with(|own| own.get().is_some_and(|it| it.would_be_overdrawn(promised())))
+}
+
+fn unseen_by(reading: usize) -> usize {
+    let (own, count) = UNSEEN.get();
+    if own == reading { count } else { 0 }
+}
+
+fn readings() -> usize {
+    FOOTPRINT.with(|own| own.get().map_or(0, |footprint| footprint.readings()))
 }
 
 fn headroom() -> Headroom {
@@ -125,9 +144,9 @@ mod tests {
         adopt(&footprint, 2);
         let step_among = |count| (admitted(count), step() >> 10).1;
         assert_eq!([0, 8, 9, 100, 1000].map(step_among), [256, 256, 128, 16, 8]);
-        footprint.pretend(100 << 20);
+        footprint.note_reading(100 << 20);
         assert_eq!([1, 100].map(step_among), [64, 16]);
-        footprint.pretend(128 << 20);
+        footprint.note_reading(128 << 20);
         assert_eq!(step_among(1), 8);
     }
 
@@ -135,15 +154,17 @@ mod tests {
     async fn a_request_waits_for_the_memory_that_its_response_will_take() {
         let footprint = Footprint::new(128 << 20);
         adopt(&footprint, 2);
-        footprint.pretend(134 << 20);
+        footprint.note_reading(126 << 20);
         let mut burst = admitted(5000);
         assert_eq!(burst.len(), (10 << 20) / RESPONSE_MEMORY / 2);
         assert!(Transfer::admit().await.is_none());
-        let answering = async { burst[0].note_answered() };
-        assert!(tokio::join!(biased; Transfer::admit(), answering).0.is_some());
+        burst[0].note_answered();
+        assert!(Transfer::admit().await.is_none(), "no reading shows what the first has taken");
+        let reading = async { footprint.note_reading(126 << 20) };
+        assert!(tokio::join!(biased; Transfer::admit(), reading).0.is_some());
 
         drop(burst);
-        footprint.pretend(1 << 30);
+        footprint.note_reading(1 << 30);
         assert_eq!(admitted(5000).len(), FEW_TRANSFERS);
     }
 }
