@@ -7,6 +7,8 @@ use http::{HeaderMap, HeaderName, HeaderValue, header};
 
 /// In an HTTP/1 head.
 pub(crate) const MAX_FIELDS: usize = 1000;
+/// In an HTTP/2 head, which only the largest `header_size` has room for. A map panics at half as many again.
+pub(crate) const MAX_HTTP2_FIELDS: usize = 16_000;
 
 pub(crate) const PRELOAD: &str = "service-worker-navigation-preload";
 pub(crate) static ARGOT_REPLACES: HeaderName = HeaderName::from_static("argot-replaces");

@@ -105,6 +105,11 @@ fn start<F: Future<Output = Response<Recorded>> + 'static>(
         tracing::debug!("resetting the stream of a malformed request");
         return sender.send_reset(Reason::PROTOCOL_ERROR);
     }
+    if request.headers().len() > fields::MAX_HTTP2_FIELDS {
+        let mut refusal = Response::new(());
+        *refusal.status_mut() = StatusCode::REQUEST_HEADER_FIELDS_TOO_LARGE;
+        return drop(sender.send_response(refusal, true));
+    }
     let (mut head, stream) = request.into_parts();
     let reply = Arc::new(Mutex::new(Reply { sender, interim: 0 }));
     let until_final = Arc::downgrade(&reply);

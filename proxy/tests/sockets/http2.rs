@@ -147,6 +147,19 @@ async fn a_response_of_trailers_only_stays_one_frame() {
 }
 
 #[tokio::test]
+async fn a_head_that_would_fill_a_header_map_is_refused_from_either_side() {
+    let (proxy, origin) = start(|config| config.limits.header_size = 1 << 20).await;
+    let crowd: String = (0..24_574).map(|number| format!("x{number}: 1\n")).collect();
+    let (answer, _) = call(&proxy, "GET", &crowd).await;
+    assert_eq!(bounded(answer).await.unwrap().status(), 431);
+
+    let (answer, _) = call(&proxy, "GET", "").await;
+    let (_request, mut respond) = Calls::accept(&origin).await.next().await;
+    respond.send_response(response(&crowd), true).unwrap();
+    assert_eq!(bounded(answer).await.unwrap().status(), 502);
+}
+
+#[tokio::test]
 async fn a_call_that_its_client_cancels_is_cancelled_at_the_origin() {
     let (proxy, origin) = start(|_| {}).await;
     let (_answer, mut upload) = call(&proxy, "POST", GRPC).await;
