@@ -69,7 +69,8 @@ fn plain_clients_get_the_saving_and_a_rotation_costs_a_delta() {
     assert!(in_argot < in_gzip && in_argot < plain / 2, "{in_argot}, {in_gzip}, {plain}");
 
     let old = advertised(&far.url, "/100.html");
-    site.run("train train --store store --budget 15KiB --force").succeeded();
+    (1..6).for_each(|number| std::fs::remove_file(site.path(&format!("train/{number}.html"))).unwrap());
+    site.run("train train --store store --budget 16KiB --force").succeeded();
     until(|| advertised(&far.url, "/100.html") != old);
     browse(&edge.url);
     let delta = until_fetched(&edge);

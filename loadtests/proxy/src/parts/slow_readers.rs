@@ -86,7 +86,8 @@ pub(super) async fn run(rig: &Rig) -> Result<String> {
         let served = text.clone();
         // Or thousands of stalled responses would use up the memory that the system has for sockets.
         let send_buffer = Some(64 << 10);
-        let origin = origin::start(send_buffer, move |request| std::future::ready(respond(kind, &served, &request)))?;
+        let origin =
+            origin::start(send_buffer, move |request| std::future::ready(respond(kind, &served, &request)))?;
         let extra = format!("[limits]\nmemory = \"{LIMIT}\"");
         let proxy =
             Server::start(rig, Program::Argot, &Settings { threads: 2, extra, ..Settings::proxy(origin) })
