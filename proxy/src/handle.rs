@@ -90,11 +90,12 @@ async fn respond(
     let conditions = coding::prepare_request(request.headers_mut(), &offer, &dictionaries);
 
     // Cache, and origin.
-    let origin = origin.for_client(&client.ties, request.headers());
     let mut demands = Demands::read(request.method(), request.headers(), route.config.guess_lifetimes);
+    let origin = origin.for_client(&client.ties, demands.has_authorization().then(|| request.headers()));
     demands.bypass |= origin.is_tied() || offer.is_signed;
     let fetch: Fetch = Rc::new(move |request| Box::pin(Rc::clone(&origin).send(request)) as _);
-    let (mut resumption, mut range) = (Resumption::of(&request, &offer), None);
+    let (mut resumption, mut range) =
+        (demands.ranged.then(|| Resumption::of(&request, &offer)).flatten(), None);
     let mut response = loop {
         let response = match &route.cache {
             Some(cache) => cache.respond(request, &target, demands, Rc::clone(&fetch), record).await?,

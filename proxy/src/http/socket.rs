@@ -12,8 +12,9 @@ use std::{
     time::Duration,
 };
 
+use socket2::SockRef;
 use tokio::{
-    io::{AsyncRead, AsyncReadExt, AsyncWrite, ReadBuf},
+    io::{AsyncRead, AsyncReadExt, AsyncWrite, Interest, ReadBuf},
     net::TcpStream,
     sync::OwnedSemaphorePermit,
     time::{Instant, Sleep, sleep},
@@ -72,6 +73,19 @@ impl Socket {
         self
     }
 
+    /// tokio would call `writev`, which takes a longer way through the kernel than `sendmsg` does.
+    fn poll_send(&self, cx: &mut Context<'_>, bufs: &[IoSlice<'_>]) -> Poll<io::Result<usize>> {
+        loop {
+            ready!(self.stream.poll_write_ready(cx))?;
+            let socket = SockRef::from(&self.stream);
+            let send = || if let [only] = bufs { socket.send(only) } else { socket.send_vectored(bufs) };
+            match self.stream.try_io(Interest::WRITABLE, send) {
+                Err(error) if error.kind() == io::ErrorKind::WouldBlock => {}
+                sent => return Poll::Ready(sent),
+            }
+        }
+    }
+
     /// An origin that refuses an upload may close before it has read it. Its answer is still there to be read, so until
     /// then the rest of the upload, `length` bytes of it now, is taken as written.
     fn watch(
@@ -102,6 +116,8 @@ impl AsyncRead for Socket {
             cx.waker().wake_by_ref();
             return Poll::Pending;
         }
+        // Most polls find nothing, and need not work out how much to read.
+        ready!(self.stream.poll_read_ready(cx))?;
         // hyper doubles its buffer whenever a read fills it, and the last byte keeps that from going past a step.
         let mut stream = (&mut self.stream).take(memory::step() as u64 - 1);
         let result = ready!(Pin::new(&mut stream).poll_read(cx, buf));
@@ -122,7 +138,7 @@ impl AsyncWrite for Socket {
         cx: &mut Context<'_>,
         bufs: &[IoSlice<'_>],
     ) -> Poll<io::Result<usize>> {
-        let write = Pin::new(&mut self.stream).poll_write_vectored(cx, bufs);
+        let write = self.poll_send(cx, bufs);
         self.watch(cx, write, bufs.iter().map(|buf| buf.len()).sum())
     }
 

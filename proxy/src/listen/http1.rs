@@ -23,6 +23,7 @@ use super::{
 use crate::{
     http::{Body, Failure, fields},
     observe::Recorded,
+    task::go_last,
 };
 
 pub(super) async fn serve<F: Future<Output = Response<Recorded>> + 'static>(
@@ -35,13 +36,14 @@ pub(super) async fn serve<F: Future<Output = Response<Recorded>> + 'static>(
         *phase.lock() = Phase::AwaitingResponse;
         session.closing.set_linger(!request.body().is_end_stream());
         let request = request.map(|body| Body::new(body.map_err(|_| Failure::BadUpload), true));
-        let respond = move |response: Response<Recorded>| {
+        let respond = async move |response: Response<Recorded>| {
+            go_last().await;
             *phase.lock() = Phase::Responding;
             let pace = |body| Paced { body, backlog: Arc::clone(backlog), _in_flight: in_flight };
             Ok::<_, Infallible>(response.map(pace))
         };
         // Boxed, or hyper would keep room for a request in every idle connection.
-        (session.handler)(request, Instant::now()).map(respond).boxed_local()
+        (session.handler)(request, Instant::now()).then(respond).boxed_local()
     });
     let mut builder = Builder::new();
     builder

@@ -25,7 +25,7 @@ use super::{
 };
 use crate::{
     http::{Body, Failure, Fetched, Interim, Polled, fields, http2::Received},
-    task::{StallTimer, unless_stalled},
+    task::{StallTimer, go_last, unless_stalled},
 };
 
 /// A response's body as it comes. Dropping it gives the connection back.
@@ -53,6 +53,7 @@ pub(super) async fn exchange(
     let (address, limit) = (&lease.pool.address, lease.pool.address.timeouts.response);
     let answer = match &mut lease.connection {
         Some(Connection::Http1(connection)) => {
+            go_last().await;
             if lease.pool.is_tied {
                 unless_stalled(moved, limit, connection.ready()).await;
             }
@@ -77,6 +78,9 @@ pub(super) async fn exchange(
     let error = match answer {
         Some(Ok(Answer::Http1(response))) => {
             return from_http1(response, lease).map_err(ExchangeError::Failed);
+        }
+        Some(Ok(Answer::Http2((response, _)))) if response.headers().len() > fields::MAX_HTTP2_FIELDS => {
+            return Err(ExchangeError::Failed(Failure::BadResponse("it has too many fields".into())));
         }
         Some(Ok(Answer::Http2((response, duplex)))) => return Ok(from_http2(response, duplex, lease)),
         Some(Err(error)) => error,

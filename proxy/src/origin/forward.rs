@@ -1,7 +1,7 @@
 //! What an intermediary changes in the messages that it passes on (RFC 9110, section 7.6).
 
 use argot_config::OriginUrl;
-use http::{HeaderMap, HeaderValue, Request, Response, StatusCode, Version, header};
+use http::{HeaderMap, HeaderName, HeaderValue, Request, Response, StatusCode, Version, header};
 
 use super::Origin;
 use crate::{
@@ -15,6 +15,8 @@ use crate::{
 
 /// A request that has passed this many Argots is going round in a circle.
 const MAX_HOPS: usize = 8;
+/// `Via` and the three `X-Forwarded` fields.
+const ADDED_FIELDS: usize = 4;
 
 impl Origin {
     /// Turns a client's request into the one for the origin.
@@ -25,15 +27,23 @@ impl Origin {
         peer: &Peer,
     ) -> Result<(), Failure> {
         let (version, headers) = (request.version(), request.headers_mut());
-        // Most requests have none, and one scan is quicker than looking each up.
-        if headers.keys().any(|name| is_hop_field(name.as_str())) {
+        // Most requests have neither kind, and one scan is quicker than looking each name up.
+        let (mut has_hop_field, mut may_have_forgery) = (false, false);
+        for name in headers.keys().map(HeaderName::as_str) {
+            has_hop_field |= is_hop_field(name);
+            may_have_forgery |= forwarded::is_forgery(name);
+        }
+        if has_hop_field {
             replace_hop_fields(headers, version)?;
         }
+        if may_have_forgery {
+            let is_unwanted = if target.believed { forwarded::is_lookalike } else { forwarded::is_forgery };
+            fields::remove_where(headers, is_unwanted);
+        }
+        headers.reserve(ADDED_FIELDS);
         if target.believed {
-            fields::remove_where(headers, forwarded::is_lookalike);
             forwarded::append_peer(headers, peer.ip);
         } else {
-            fields::remove_where(headers, forwarded::is_forgery);
             headers.insert(&X_FORWARDED_FOR, peer.address.clone());
         }
         match version {

@@ -62,7 +62,8 @@ impl Origin {
     }
 
     /// This origin as one client reaches it: over connections of its own, if it has begun to sign one in.
-    pub(crate) fn for_client(self: &Rc<Self>, ties: &Ties, request: &HeaderMap) -> Rc<Self> {
+    /// Only a request that has `Authorization` need be shown.
+    pub(crate) fn for_client(self: &Rc<Self>, ties: &Ties, request: Option<&HeaderMap>) -> Rc<Self> {
         match ties.connections(&self.shared, request) {
             None => Rc::clone(self),
             tied => Rc::new(Self { tied, ..Self::clone(self) }),

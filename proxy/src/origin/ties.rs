@@ -17,12 +17,12 @@ pub(crate) struct Ties(RefCell<Vec<Rc<Balancer>>>);
 impl Ties {
     /// The client's own connections to the addresses of `shared`, if it has any or `request` calls for them.
     /// They are found by address, so that they outlast a reload and serve every route to the same origin.
-    pub(super) fn connections(&self, shared: &Balancer, request: &HeaderMap) -> Option<Rc<Balancer>> {
+    pub(super) fn connections(&self, shared: &Balancer, request: Option<&HeaderMap>) -> Option<Rc<Balancer>> {
         let mut ties = self.0.borrow_mut();
         if let Some(tied) = ties.iter().find(|tied| tied.urls().eq(shared.urls())) {
             return Some(Rc::clone(tied));
         }
-        let signs_in = request.get_all(header::AUTHORIZATION).iter().any(signs_in_connection);
+        let signs_in = request?.get_all(header::AUTHORIZATION).iter().any(signs_in_connection);
         signs_in.then(|| Rc::clone(ties.push_mut(Rc::new(shared.tied()))))
     }
 }

@@ -10,6 +10,6 @@ pub(crate) use self::{
     background::Background,
     flights::{Flight, Flights, Lead, Role},
     gauge::Pressure,
-    queues::{HELPER_IDLE, HELPERS, in_bulk, off_thread, pressure},
+    queues::{HELPER_IDLE, HELPERS, go_last, in_bulk, off_thread, pressure},
     stall::{StallTimer, unless_forgotten, unless_stalled},
 };

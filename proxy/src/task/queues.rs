@@ -1,6 +1,6 @@
 //! The queues in which a serving thread's work waits: its own tasks, those for its helpers, and large bodies' turns.
 
-use std::{cell::RefCell, mem, sync::Arc, time::Duration};
+use std::{cell::RefCell, future::poll_fn, mem, sync::Arc, task::Poll, time::Duration};
 
 use tokio::{
     sync::Semaphore,
@@ -31,6 +31,22 @@ struct Queues {
     probing: bool,
     /// The pressure was asked for since the probe last ran.
     asked: bool,
+}
+
+/// Lets the thread's other ready tasks run first. Called before a write, it has the writes of many requests follow one
+/// another. A peer on the same machine is then woken once for all of them, and waking it costs as much as a write.
+///
+/// tokio's `yield_now` would also ask the system for new events.
+pub(crate) async fn go_last() {
+    let mut has_waited = false;
+    poll_fn(|cx| {
+        if mem::replace(&mut has_waited, true) {
+            return Poll::Ready(());
+        }
+        cx.waker().wake_by_ref();
+        Poll::Pending
+    })
+    .await;
 }
 
 /// Runs heavy coding where it holds up no connection.
@@ -104,6 +120,15 @@ mod tests {
             false
         };
         assert!(tokio::task::LocalSet::new().run_until(held_up).await);
+    }
+
+    #[tokio::test(flavor = "local", start_paused = true)]
+    async fn a_queue_of_large_bodies_is_no_pressure_on_pages() {
+        while pressure(true) == Pressure::Normal {
+            QUEUES.with_borrow_mut(|queues| queues.bulk.observe(Instant::now(), Duration::from_secs(1)));
+            sleep(PROBE_INTERVAL).await;
+        }
+        assert_eq!([true, false].map(pressure), [Pressure::Strained, Pressure::Normal]);
     }
 
     #[tokio::test(flavor = "local")]

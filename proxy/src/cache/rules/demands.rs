@@ -60,6 +60,10 @@ impl Demands {
         this
     }
 
+    pub(crate) fn has_authorization(&self) -> bool {
+        self.credentials == Credentials::Authorization
+    }
+
     pub(crate) fn only_if_cached(&self) -> bool {
         self.directives.only_if_cached
     }
