@@ -53,6 +53,25 @@ tests:
           - exp_labels: { instance: a, severity: warning }
             exp_annotations: { summary: "a is near limits.connections. Raise it, or add proxies." }
 
+  - name: certificates that fail, and one that is renewed at the second try
+    interval: 1m
+    input_series:
+      - { series: 'argot_certificate_failing{instance="a", name="failing.example"}', values: 1x40 }
+      - { series: 'argot_certificate_failing{instance="a", name="sound.example"}', values: 1x5 0x35 }
+      - { series: 'argot_certificate_expiry_timestamp_seconds{instance="a", name="failing.example"}', values: 0x40 }
+      - { series: 'argot_certificate_expiry_timestamp_seconds{instance="a", name="sound.example"}', values: 172800x40 }
+    alert_rule_test:
+      - alertname: ArgotCertificateFailing
+        eval_time: 36m
+        exp_alerts:
+          - exp_labels: { instance: a, name: failing.example, severity: warning }
+            exp_annotations: { summary: "a cannot get a certificate for failing.example. Its status page says why." }
+      - alertname: ArgotCertificateExpiring
+        eval_time: 36m
+        exp_alerts:
+          - exp_labels: { instance: a, name: failing.example, severity: critical }
+            exp_annotations: { summary: "a has no certificate for failing.example that lasts another day. Its log says why." }
+
   - name: outages that last, and blips
     interval: 1m
     input_series:

@@ -58,6 +58,21 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} is near limits.connections. Raise it, or add proxies."
 
+      - alert: ArgotCertificateFailing
+        expr: argot_certificate_failing == 1
+        for: 30m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.instance }} cannot get a certificate for {{ $labels.name }}. Its status page says why."
+
+      # Even a certificate of six days is renewed with two left.
+      - alert: ArgotCertificateExpiring
+        expr: argot_certificate_expiry_timestamp_seconds - time() < 86400
+        for: 10m
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.instance }} has no certificate for {{ $labels.name }} that lasts another day. Its log says why."
+
   # These read a day or more of samples, so they run less often.
   - name: argot-dictionaries
     interval: 2m

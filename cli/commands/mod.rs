@@ -22,11 +22,11 @@ use crate::learning::Training;
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
     Demo(demo::Demo),
-    Serve(serve::Serve),
+    Serve(Box<serve::Serve>),
     Validate(validate::Validate),
     #[cfg(target_os = "linux")]
     Reload(reload::Reload),
-    Train(train::Train),
+    Train(Box<train::Train>),
     Encode(encode::Encode),
     Decode(decode::Decode),
     Bench(bench::Bench),

@@ -10,7 +10,7 @@ use crate::{learning::Job, output};
 
 /// Check a configuration file, and the certificates that it names
 ///
-/// It opens no port and writes no file, so it can run beside the proxy.
+/// It warns of a route that another shadows. It opens no port and writes no file, so it can run beside the proxy.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  argot validate argot.toml")]
 pub(crate) struct Validate {
@@ -20,8 +20,8 @@ pub(crate) struct Validate {
 
 impl Validate {
     pub(crate) fn run(self) -> Result<()> {
-        let config = Config::read(&self.file)?;
-        let warnings = Proxy::validate(&config).with_context(|| self.file.display().to_string())?;
+        let (config, mut warnings) = Config::read_with_warnings(&self.file)?;
+        warnings.extend(Proxy::validate(&config).with_context(|| self.file.display().to_string())?);
         Job::all(&config).with_context(|| self.file.display().to_string())?;
         warnings.iter().for_each(|warning| output::note(format!("warning: {warning}")));
         output::write(format!("{} is valid\n", self.file.display()))

@@ -7,7 +7,7 @@ use std::{
 };
 
 use anyhow::{Context, Result};
-use argot_config::{Config, HostPattern, Learn, Route};
+use argot_config::{Config, HostPattern, Learn, OriginUrl, Route};
 use argot_trainer::{Budget, Limits, Options, Rate, Source, SourceOptions};
 use percent_encoding::{NON_ALPHANUMERIC, percent_encode};
 use serde::{Deserialize, Serialize};
@@ -27,7 +27,10 @@ pub(crate) struct Job {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct Crawl {
     /// The first is crawled.
-    pub(super) addresses: Vec<String>,
+    addresses: Vec<String>,
+    /// A route's `files`, which are read in place of a crawl.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    folder: Option<PathBuf>,
     start: Vec<String>,
     host: Option<String>,
     exclude: Vec<String>,
@@ -49,10 +52,11 @@ impl Job {
     }
 
     fn new(route: &Route, learn: &Learn, config: &Config) -> Self {
-        let mut addresses: Vec<_> = route.origin.addresses.iter().map(ToString::to_string).collect();
+        let mut addresses: Vec<_> = addresses_of(route).map(ToString::to_string).collect();
         addresses.sort_unstable();
         let crawl = Crawl {
             addresses,
+            folder: route.files.clone(),
             start: learn.start.to_vec(),
             host: learn.host.clone().or_else(|| public_host(route, config)),
             exclude: learn.exclude.iter().cloned().chain(paths_of_other_routes(route, config)).collect(),
@@ -60,7 +64,7 @@ impl Job {
             pages: learn.pages,
             rate: learn.rate,
         };
-        let authorities = route.origin.authorities.clone();
+        let authorities = route.origin.as_ref().and_then(|origin| origin.authorities.clone());
         Self { route: route.name.to_string(), every: learn.every, authorities, crawl }
     }
 
@@ -71,9 +75,27 @@ impl Job {
 }
 
 impl Crawl {
+    /// Where the samples come from.
+    pub(super) fn place(&self) -> String {
+        let folder = self.folder.as_ref().map(|folder| folder.display().to_string());
+        folder.or_else(|| self.addresses.first().cloned()).unwrap_or_default()
+    }
+
+    pub(super) fn try_next_address(&mut self) {
+        let steps = self.addresses.len().min(1);
+        self.addresses.rotate_left(steps);
+    }
+
     pub(super) fn for_trainer(&self) -> Result<(Vec<Source>, Options)> {
-        let address = self.addresses.first().context("it has no origin")?;
-        let start = self.start.iter().map(|path| format!("{address}{path}").parse());
+        let (sources, socket) = match &self.folder {
+            Some(folder) => (vec![Source::Folder(folder.clone())], None),
+            None => {
+                let address: OriginUrl = self.place().parse()?;
+                let site = if address.socket().is_some() { "http://localhost".into() } else { self.place() };
+                let start = self.start.iter().map(|path| format!("{site}{path}").parse());
+                (start.collect::<Result<_, _>>()?, address.socket().map(PathBuf::from))
+            }
+        };
         let limits = Limits::default();
         let options = Options {
             budget: Budget::new(self.budget)?,
@@ -81,14 +103,20 @@ impl Crawl {
             sources: SourceOptions {
                 exclude: self.exclude.iter().map(|pattern| pattern.parse()).collect::<Result<_, _>>()?,
                 host: self.host.as_deref().map(str::parse).transpose()?,
+                socket,
+                stay_in_folder: true,
                 outside_client: true,
                 rate: self.rate.map(|rate| Rate::new(rate.get().into())).transpose()?,
                 ..SourceOptions::default()
             },
             ..Options::default()
         };
-        Ok((start.collect::<Result<_, _>>()?, options))
+        Ok((sources, options))
     }
+}
+
+fn addresses_of(route: &Route) -> impl Iterator<Item = &OriginUrl> {
+    route.origin.iter().flat_map(|origin| origin.addresses.iter())
 }
 
 /// There is none for an https origin: the crawler would expect the name in its certificate, which the proxy does not.
@@ -97,9 +125,8 @@ fn public_host(route: &Route, config: &Config) -> Option<String> {
         HostPattern::Exact(name) => Some(name),
         _ => None,
     })?;
-    let has_tls =
-        config.listeners.iter().any(|listener| listener.behind_tls || !listener.certificates.is_empty());
-    let is_plain = route.origin.addresses.iter().all(|address| !address.is_https());
+    let has_tls = config.listeners.iter().any(|listener| listener.behind_tls || listener.has_tls());
+    let is_plain = addresses_of(route).all(|address| !address.is_https());
     is_plain.then(|| format!("{}://{name}", if has_tls { "https" } else { "http" }))
 }
 

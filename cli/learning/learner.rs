@@ -44,7 +44,7 @@ impl Learner {
                         tracing::warn!(route = %self.job.route, "cannot learn, and will try again: {}", one_line(&cause));
                     }
                     (failures, last_cause) = (failures.saturating_add(1), cause);
-                    self.job.crawl.addresses.rotate_left(1);
+                    self.job.crawl.try_next_address();
                     wait
                 }
             };
@@ -71,7 +71,9 @@ impl Learner {
             biased;
             () = self.stop.cancelled() => None,
             result = self.train() => Some(result),
-            () = self.keep_turn() => None,
+            _ = self.schedule.keep(|error| {
+                tracing::warn!(route = %self.job.route, "cannot tell other proxies that this one is learning: {error}");
+            }) => None,
         };
         let is_done = matches!(result, Some(Ok(()) | Err(Failure { retry: Retry::OnSchedule, .. })));
         let ended = if is_done { self.schedule.finish().await } else { self.schedule.give_up().await };
@@ -81,7 +83,7 @@ impl Learner {
 
     async fn train(&self) -> Result<(), Failure> {
         let route = &self.job.route;
-        tracing::debug!(%route, "learning from {}", self.job.crawl.addresses[0]);
+        tracing::debug!(%route, "learning from {}", self.job.crawl.place());
         let training = self.meter.begin(route);
         let account = process::run(&self.job, &self.store).await;
         training.end(match &account {
@@ -101,15 +103,6 @@ impl Learner {
             if has_published { "published new dictionaries" } else { "kept the current dictionaries" };
         tracing::info!(%route, "learned from {samples} samples, and {effect}");
         Ok(())
-    }
-
-    async fn keep_turn(&self) {
-        loop {
-            sleep(Schedule::LEASE / 3).await;
-            if let Err(error) = self.schedule.renew().await {
-                tracing::warn!(route = %self.job.route, "cannot tell other proxies that this one is learning: {error}");
-            }
-        }
     }
 }
 

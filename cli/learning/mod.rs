@@ -11,7 +11,8 @@ mod training;
 use std::{path::PathBuf, sync::Arc, time::Duration};
 
 use anyhow::Result;
-use argot_config::OriginUrl;
+use argot_config::Route;
+use argot_dictionaries::DictionaryHash;
 use argot_proxy::TrainingMeter;
 use argot_store::Store;
 use tokio::{sync::Semaphore, task::JoinSet, time::timeout};
@@ -80,8 +81,18 @@ impl Learning {
     }
 }
 
-/// Each origin has its own, since one site's dictionaries must not be served for another.
-pub(crate) fn default_store(origin: &OriginUrl) -> PathBuf {
-    let (name, port) = origin.address();
-    PathBuf::from("argot-store").join(format!("{}-{port}", name.replace(':', "-")))
+/// Each origin or folder has its own, since one site's dictionaries must not be served for another.
+pub(crate) fn default_store(route: &Route) -> PathBuf {
+    let address = route.origin.as_ref().map(|origin| &origin.addresses[0]);
+    let name = match (address.and_then(|address| address.socket()).or(route.files.as_deref()), address) {
+        (Some(path), _) => {
+            let whole = std::path::absolute(path).unwrap_or_else(|_| path.into());
+            format!("path-{}", &DictionaryHash::of(whole.as_os_str().as_encoded_bytes()).to_string()[..12])
+        }
+        (None, address) => {
+            let (name, port) = address.map(|address| address.address()).unwrap_or_default();
+            format!("{}-{port}", name.replace(':', "-"))
+        }
+    };
+    PathBuf::from("argot-store").join(name)
 }

@@ -1,12 +1,12 @@
 //! The top level of the file.
 
-use std::{net::SocketAddr, num::NonZeroUsize, path::PathBuf};
+use std::{collections::BTreeSet, net::SocketAddr, num::NonZeroUsize, path::PathBuf};
 
 use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::{
-    Limits, Listener, Network, NonEmpty, OriginUrl, Route, Timeouts, listener, units, value::any_case,
+    Acme, HostPattern, Limits, Listener, Log, Network, NonEmpty, OriginUrl, Route, Timeouts, listener, units,
 };
 
 /// How an Argot proxy runs.
@@ -26,6 +26,9 @@ pub struct Config {
     /// Where clients connect; `127.0.0.1:8080` by default.
     #[serde(rename = "listener", default)]
     pub listeners: NonEmpty<Listener>,
+    /// How certificates are obtained for the listeners that have `acme = true`.
+    #[serde(default)]
+    pub acme: Acme,
     /// The listener for operators; off by default.
     pub admin: Option<Admin>,
     /// The cache of responses, which all routes share.
@@ -48,18 +51,40 @@ pub struct Config {
 impl Config {
     /// The defaults, with one route that sends every request to `origin`.
     pub fn for_origin(origin: OriginUrl) -> Self {
+        Self::for_route(Route::new(origin))
+    }
+
+    /// The defaults, with one route.
+    pub fn for_route(route: Route) -> Self {
         Self {
             threads: None,
             store: None,
             trusted_proxies: Vec::new(),
             listeners: NonEmpty::default(),
+            acme: Acme::default(),
             admin: None,
             cache: Cache::default(),
             limits: Limits::default(),
             timeouts: Timeouts::default(),
             log: Log::default(),
-            routes: NonEmpty::new(Route::new(origin)),
+            routes: NonEmpty::new(route),
         }
+    }
+
+    /// The routes' hosts that a certificate can be ordered for, if any listener has `acme`.
+    pub fn acme_names(&self) -> BTreeSet<&str> {
+        let is_wanted = self.listeners.iter().any(|listener| listener.acme);
+        self.routes
+            .iter()
+            .flat_map(|route| &route.hosts)
+            .filter(|_| is_wanted)
+            .filter_map(HostPattern::domain)
+            .collect()
+    }
+
+    /// Where accounts and keys are kept, if any listener has `acme`.
+    pub fn acme_store(&self) -> Option<&PathBuf> {
+        self.acme.store.as_ref().or(self.store.as_ref()).filter(|_| self.listeners.iter().any(|it| it.acme))
     }
 }
 
@@ -114,45 +139,4 @@ impl Default for Cache {
             block_size: 64 << 10,
         }
     }
-}
-
-/// What is logged, and where.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields, default)]
-#[non_exhaustive]
-pub struct Log {
-    /// How much goes to standard error; `info` by default.
-    #[serde(deserialize_with = "any_case")]
-    pub level: LogLevel,
-    /// The form of both logs; `text` by default.
-    #[serde(deserialize_with = "any_case")]
-    pub format: LogFormat,
-    /// A file that gets a line for each request, or `-` for standard output; off by default.
-    pub access: Option<PathBuf>,
-}
-
-/// Each level includes those before it.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
-#[serde(rename_all = "lowercase")]
-pub enum LogLevel {
-    /// What the operator must put right.
-    Error,
-    /// Failures that the proxy works around, such as an origin's.
-    Warn,
-    /// Reloads and new dictionaries.
-    #[default]
-    Info,
-    /// Each response's coding, and clients' mistakes.
-    Debug,
-}
-
-/// The form of a line in a log.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
-#[serde(rename_all = "lowercase")]
-pub enum LogFormat {
-    /// Fields as `name=value`.
-    #[default]
-    Text,
-    /// One JSON object.
-    Json,
 }

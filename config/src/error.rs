@@ -41,7 +41,6 @@ pub(crate) fn reword(message: &str) -> String {
     if let Some(key) = message.strip_prefix("missing field ") {
         return match key {
             "`route`" => "there is no route; add a [[route]] with origin.addresses = [\"http://…\"]".into(),
-            "`origin`" => "this route has no origin; add origin.addresses = [\"http://…\"]".into(),
             _ => format!("the key {key} is missing; add it to this table"),
         };
     }
@@ -54,6 +53,7 @@ pub(crate) fn reword(message: &str) -> String {
         "a sequence" => "a list, in [square brackets]",
         "a boolean" => "true or false, without quotes",
         "a string" | "path string" => "text, in \"quotes\"",
+        "a map" => "a table, such as { key = \"value\" }",
         _ if expected.starts_with("a nonzero") => "a whole number above 0, without quotes",
         _ if expected.starts_with("struct") => "a table, headed in [single brackets]",
         _ => expected,

@@ -8,33 +8,60 @@ use std::{
 
 use toml::de::{DeTable, DeValue, Deserializer};
 
-use crate::{Config, ConfigError, error::reword, rules};
+use crate::{Config, ConfigError, ListenAddress, check, error::reword};
 
 /// Enough for tens of thousands of routes.
 const MAX_SIZE: u64 = 8 << 20;
+const MAX_WARNINGS: usize = 100;
 
 impl Config {
     /// Reads a TOML file, in UTF-8 or UTF-16. Paths in it are relative to its folder.
     pub fn read(file: impl AsRef<Path>) -> Result<Self, ConfigError> {
+        Self::read_with_warnings(file).map(|(config, _)| config)
+    }
+
+    /// The same, with a line for each setting that works but is unlikely to be what was meant.
+    pub fn read_with_warnings(file: impl AsRef<Path>) -> Result<(Self, Vec<String>), ConfigError> {
         let file = file.as_ref();
         let bytes = read_bounded(file).map_err(|error| ConfigError::unreadable(file, &error))?;
         let text = decode(&bytes).map_err(|valid| {
             ConfigError::at(file, &valid, Some(valid.len()), "this is not UTF-8; save the file as UTF-8")
         })?;
-        let mut config =
+        let (mut config, table) =
             parse(&text).map_err(|(offset, message)| ConfigError::at(file, &text, offset, &message))?;
+        let report =
+            |found: check::Finding| ConfigError::at(file, &text, locate(&table, &found.key), &found.message);
         config.resolve_paths(file.parent().unwrap_or(file));
-        Ok(config)
+        check::check(&config).map_err(report)?;
+        let warnings =
+            check::warnings(&config).into_iter().take(MAX_WARNINGS).map(|it| report(it).to_string());
+        Ok((config, warnings.collect()))
     }
 
     fn resolve_paths(&mut self, folder: &Path) {
-        let certificates = self.listeners.iter_mut().flat_map(|listener| &mut listener.certificates);
-        let paths = certificates
-            .flat_map(|certificate| [&mut certificate.chain, &mut certificate.key])
-            .chain(self.routes.iter_mut().flat_map(|route| &mut route.origin.authorities))
-            .chain(self.admin.iter_mut().flat_map(|admin| &mut admin.token_file))
-            .chain(self.store.iter_mut().filter(|store| !store.to_string_lossy().contains("://")))
-            .chain(self.log.access.iter_mut().filter(|access| access.as_os_str() != "-"));
+        if self.listeners.iter().any(|listener| listener.acme) && self.acme_store().is_none() {
+            self.acme.store = Some("argot-store".into());
+        }
+        let stores = self.store.iter_mut().chain(&mut self.acme.store);
+        let mut paths: Vec<_> = stores.filter(|store| !store.to_string_lossy().contains("://")).collect();
+        paths.extend(&mut self.acme.authorities);
+        paths.extend(self.admin.iter_mut().flat_map(|admin| &mut admin.token_file));
+        paths.extend(self.log.access.iter_mut().filter(|access| access.as_os_str() != "-"));
+        for listener in self.listeners.iter_mut() {
+            paths.extend(
+                listener.certificates.iter_mut().flat_map(|files| [&mut files.chain, &mut files.key]),
+            );
+            if let ListenAddress::Unix(path) = &mut listener.address {
+                paths.push(path);
+            }
+        }
+        for route in self.routes.iter_mut() {
+            paths.extend(route.files.iter_mut().chain(route.error_pages.values_mut()));
+            if let Some(origin) = &mut route.origin {
+                paths.extend(&mut origin.authorities);
+                paths.extend(origin.addresses.iter_mut().flat_map(|address| &mut address.socket));
+            }
+        }
         for path in paths {
             *path = folder.join(&path);
         }
@@ -79,7 +106,7 @@ fn has_comment(line: &str) -> bool {
 }
 
 /// An error is the offset at fault, if there is one, and a message.
-fn parse(text: &str) -> Result<Config, (Option<usize>, String)> {
+fn parse(text: &str) -> Result<(Config, DeValue<'_>), (Option<usize>, String)> {
     let offset = |error: &toml::de::Error| error.span().filter(|span| span.end > 0).map(|span| span.start);
     let table = DeTable::parse(text)
         .map_err(|error| (offset(&error), format!("{}; {}", error.message(), syntax_remedy(&error))))?;
@@ -87,9 +114,7 @@ fn parse(text: &str) -> Result<Config, (Option<usize>, String)> {
         serde::Deserialize::deserialize(Deserializer::from(table.clone())).map_err(|error| {
             (offset(&error).filter(|_| error.message() != "missing field `route`"), reword(error.message()))
         })?;
-    rules::check(&config)
-        .map_err(|broken| (locate(&DeValue::Table(table.into_inner()), &broken.key), broken.message))?;
-    Ok(config)
+    Ok((config, DeValue::Table(table.into_inner())))
 }
 
 fn syntax_remedy(error: &toml::de::Error) -> &'static str {
@@ -107,6 +132,6 @@ fn syntax_remedy(error: &toml::de::Error) -> &'static str {
 /// Where a key such as `route.1.name` is, or else the nearest table around it.
 fn locate(value: &DeValue<'_>, key: &str) -> Option<usize> {
     let (first, rest) = key.split_once('.').unwrap_or((key, ""));
-    let inner = first.parse::<usize>().map_or_else(|_| value.get(first), |index| value.get(index))?;
+    let inner = value.get(first).or_else(|| value.get(first.parse::<usize>().ok()?))?;
     locate(inner.get_ref(), rest).or(Some(inner.span().start))
 }

@@ -9,12 +9,16 @@
 //!
 //! The comments on fields are also the descriptions in the JSON Schema, so they speak to operators.
 
+mod acme;
+mod check;
 mod config;
 mod error;
 mod file;
 mod learn;
 mod limits;
 mod listener;
+mod log;
+mod origin;
 mod route;
 mod rules;
 mod units;
@@ -22,14 +26,16 @@ mod url;
 mod value;
 mod versions;
 
-pub use config::{Admin, Cache, Config, Log, LogFormat, LogLevel};
+pub use acme::{Acme, Directory, Email};
+pub use config::{Admin, Cache, Config};
 pub use error::ConfigError;
 pub use learn::Learn;
 pub use limits::{Limits, Timeouts};
-pub use listener::{Certificate, Listener, Network, parse_address};
-pub use route::{
-    Advertise, HealthCheck, History, HostPattern, Origin, PathPrefix, Protocol, Route, RouteName,
-};
+pub use listener::{Certificate, ListenAddress, Listener, Network, parse_address};
+pub use log::{AccessField, AccessFormat, Log, LogFormat, LogLevel};
+pub use origin::{HealthCheck, Origin, Protocol};
+pub use route::{Advertise, History, HostPattern, PathPrefix, Route, RouteName};
+pub use rules::{ErrorStatus, FieldName, FieldValue, HeaderRules, Rate, Redirect};
 pub use units::parse_duration;
 pub use url::{OriginHost, OriginUrl};
 pub use value::{InvalidValue, NonEmpty};

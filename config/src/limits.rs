@@ -18,7 +18,7 @@ pub struct Limits {
     pub memory: Option<usize>,
     /// Open connections, over all listeners. Further clients wait to be accepted.
     pub connections: NonZeroU32,
-    /// Requests in flight on one HTTP/2 connection.
+    /// Requests in flight on one HTTP/2 or HTTP/3 connection.
     pub streams: NonZeroU32,
     /// The head of a request, from 8KiB to 1MiB.
     #[serde(with = "units::size")]
@@ -36,6 +36,10 @@ pub struct Limits {
     #[serde(with = "units::size")]
     #[schemars(with = "units::Size")]
     pub history_memory: usize,
+    /// Space in the temporary folder for uploads that are being taken in. Past it, they are passed on as they come.
+    #[serde(with = "units::size")]
+    #[schemars(with = "units::Size")]
+    pub upload_space: usize,
 }
 
 impl Default for Limits {
@@ -48,6 +52,7 @@ impl Default for Limits {
             response_header_size: 256 << 10,
             encoder_memory: 512 << 20,
             history_memory: 128 << 20,
+            upload_space: 1 << 30,
         }
     }
 }

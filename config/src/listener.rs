@@ -1,6 +1,7 @@
 //! Where clients connect, and which of them are believed.
 
 use std::{
+    fmt,
     net::{IpAddr, Ipv4Addr, SocketAddr, ToSocketAddrs},
     path::PathBuf,
     str::FromStr,
@@ -10,27 +11,106 @@ use ipnet::IpNet;
 use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer, de::Error};
 
-use crate::{InvalidValue, value::written_as_text};
+use crate::{
+    InvalidValue,
+    value::{socket_path, written_as_text},
+};
 
 /// An address at which clients connect.
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Listener {
-    /// An address and a port, such as `0.0.0.0:443`. Port 0 takes any free one.
-    #[serde(deserialize_with = "address")]
-    pub address: SocketAddr,
+    /// An address and a port, such as `0.0.0.0:443`, or `unix:/run/argot/argot.sock`. Port 0 takes any free one.
+    pub address: ListenAddress,
     /// Declares that clients connect by TLS to something in front, so dcb and dcz may be used.
     #[serde(default)]
     pub behind_tls: bool,
     /// With any, the listener speaks TLS. A client gets the first that has the name it asks for, or else the first.
     #[serde(default)]
     pub certificates: Vec<Certificate>,
+    /// Speaks TLS, with a certificate obtained by ACME for each of the routes' hosts that `certificates` lacks.
+    #[serde(default)]
+    pub acme: bool,
+    /// Also speaks HTTP/3, on the same port of UDP. It needs TLS, and is on by default with `acme`.
+    pub http3: Option<bool>,
+    /// Connections from `trusted_proxies` begin with the PROXY protocol's header, in version 1 or 2.
+    #[serde(default)]
+    pub proxy_protocol: bool,
+    /// Answers each request with a redirect to the same URL in https.
+    #[serde(default)]
+    pub redirect_to_https: bool,
+}
+
+impl Listener {
+    /// One that speaks plain HTTP.
+    pub fn new(address: ListenAddress) -> Self {
+        Self {
+            address,
+            behind_tls: false,
+            certificates: Vec::new(),
+            acme: false,
+            http3: None,
+            proxy_protocol: false,
+            redirect_to_https: false,
+        }
+    }
+
+    /// Whether it ends TLS itself.
+    pub fn has_tls(&self) -> bool {
+        self.acme || !self.certificates.is_empty()
+    }
+
+    /// Whether it is to speak HTTP/3. What sends the PROXY protocol is taken to pass no UDP on.
+    pub fn has_http3(&self) -> bool {
+        self.http3.unwrap_or(self.acme && !self.proxy_protocol && self.address.tcp().is_some())
+    }
 }
 
 impl Default for Listener {
     fn default() -> Self {
-        Self { address: (Ipv4Addr::LOCALHOST, 8080).into(), behind_tls: false, certificates: Vec::new() }
+        Self::new(ListenAddress::Tcp((Ipv4Addr::LOCALHOST, 8080).into()))
+    }
+}
+
+/// Where a listener is.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum ListenAddress {
+    /// An IP address and a port.
+    Tcp(SocketAddr),
+    /// A Unix socket. Its clients count as coming from 127.0.0.1.
+    Unix(PathBuf),
+}
+
+written_as_text!(ListenAddress, "An address and a port, or `unix:` and a path.");
+
+impl ListenAddress {
+    /// Nothing for a Unix socket.
+    pub fn tcp(&self) -> Option<SocketAddr> {
+        if let Self::Tcp(address) = self { Some(*address) } else { None }
+    }
+}
+
+impl From<SocketAddr> for ListenAddress {
+    fn from(address: SocketAddr) -> Self {
+        Self::Tcp(address)
+    }
+}
+
+impl FromStr for ListenAddress {
+    type Err = InvalidValue;
+
+    fn from_str(text: &str) -> Result<Self, InvalidValue> {
+        socket_path(text).map_or_else(|| parse_address(text).map(Self::Tcp), |path| path.map(Self::Unix))
+    }
+}
+
+impl fmt::Display for ListenAddress {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Tcp(address) => address.fmt(f),
+            Self::Unix(path) => write!(f, "unix:{}", path.display()),
+        }
     }
 }
 
@@ -55,6 +135,11 @@ impl Network {
     /// An IPv4 address matches in its IPv6 form too, which is how a listener on `[::]` sees it.
     pub fn contains(&self, address: IpAddr) -> bool {
         self.0.contains(&address.to_canonical())
+    }
+
+    /// The bits that its addresses have in common: 8 for `10.0.0.0/8`.
+    pub fn prefix_length(&self) -> u8 {
+        self.0.prefix_len()
     }
 }
 

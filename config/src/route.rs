@@ -1,17 +1,23 @@
-//! Which requests go to which origin.
+//! Which requests go where.
 
-use std::{fmt, net::Ipv6Addr, path::PathBuf, str::FromStr, time::Duration};
-
-use http::uri::PathAndQuery;
-use schemars::JsonSchema;
-use serde::{Deserialize, Deserializer, de::Error};
-
-use crate::{
-    InvalidValue, Learn, NonEmpty, OriginHost, OriginUrl, Versions, units,
-    value::{any_case, written_as_text},
+use std::{
+    collections::BTreeMap,
+    fmt,
+    net::{IpAddr, Ipv6Addr},
+    path::PathBuf,
+    str::FromStr,
 };
 
-/// Some hosts and paths, and the origin that serves them.
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use crate::{
+    ErrorStatus, HeaderRules, InvalidValue, Learn, Network, NonEmpty, Origin, OriginUrl, Rate, Redirect,
+    Versions, units,
+    value::{any_case, on, some_in_any_case, written_as_text},
+};
+
+/// Some hosts and paths, and what serves them: one of `origin`, `files` and `redirect`.
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
@@ -46,8 +52,38 @@ pub struct Route {
     /// Turn this off to remove the service worker from browsers.
     #[serde(default = "on")]
     pub worker: bool,
-    /// Where its requests go.
-    pub origin: Origin,
+    /// The servers that its requests go to.
+    pub origin: Option<Origin>,
+    /// A folder whose files it serves. The route's `path` stands for the folder.
+    pub files: Option<PathBuf>,
+    /// A page in `files` that answers for every page that is not there, as a single-page application needs.
+    pub fallback: Option<PathBuf>,
+    /// Where it sends clients with a 308, keeping their path and query. A path here replaces the route's own.
+    pub redirect: Option<Redirect>,
+    /// The client addresses that it serves; all by default. Others get 403.
+    pub allow: Option<NonEmpty<Network>>,
+    /// Client addresses that get 403, unless a narrower range in `allow` has them.
+    #[serde(default)]
+    pub deny: Vec<Network>,
+    /// How many requests each client address may make; any number by default. Further ones get 429.
+    pub rate: Option<Rate>,
+    /// The largest upload; any by default. A larger one gets 413.
+    #[serde(default, deserialize_with = "units::size::optional", skip_serializing_if = "Option::is_none")]
+    #[schemars(with = "Option<units::Size>")]
+    pub max_body: Option<usize>,
+    /// Takes an upload in before the origin is asked, so that slow clients cannot hold its workers.
+    #[serde(default = "on")]
+    pub buffer_uploads: bool,
+    /// Changes to each request's headers.
+    #[serde(default)]
+    pub request_headers: HeaderRules,
+    /// Changes to each response's headers.
+    #[serde(default)]
+    pub response_headers: HeaderRules,
+    /// Files to send in place of the proxy's own error messages, by status.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    #[schemars(with = "BTreeMap<String, PathBuf>")]
+    pub error_pages: BTreeMap<ErrorStatus, PathBuf>,
     /// Trains its dictionaries in the background; off by default.
     pub learn: Option<Learn>,
     /// Sends a new version of a file as a delta from the old one; on by default.
@@ -58,6 +94,15 @@ pub struct Route {
 impl Route {
     /// The default route, which sends every request to `origin`.
     pub fn new(origin: OriginUrl) -> Self {
+        Self { origin: Some(Origin::new(origin)), ..Self::without_action() }
+    }
+
+    /// The default route, which serves the files in `folder`.
+    pub fn for_files(folder: PathBuf) -> Self {
+        Self { files: Some(folder), ..Self::without_action() }
+    }
+
+    fn without_action() -> Self {
         Self {
             name: RouteName::default(),
             hosts: Vec::new(),
@@ -69,16 +114,18 @@ impl Route {
             history: None,
             advertise: Advertise::default(),
             worker: true,
-            origin: Origin {
-                addresses: NonEmpty::new(origin),
-                protocol: Protocol::Auto,
-                authorities: None,
-                host: None,
-                rewrite_urls: true,
-                idle: None,
-                health_check: None,
-                edge: false,
-            },
+            origin: None,
+            files: None,
+            fallback: None,
+            redirect: None,
+            allow: None,
+            deny: Vec::new(),
+            rate: None,
+            max_body: None,
+            buffer_uploads: true,
+            request_headers: HeaderRules::default(),
+            response_headers: HeaderRules::default(),
+            error_pages: BTreeMap::new(),
             learn: None,
             versions: Versions::default(),
         }
@@ -112,70 +159,6 @@ pub enum Advertise {
     WhenItPays,
     /// To the largest size at once.
     Always,
-}
-
-/// The servers behind a route.
-#[derive(Clone, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-#[non_exhaustive]
-pub struct Origin {
-    /// One URL or more. Requests are shared among them.
-    pub addresses: NonEmpty<OriginUrl>,
-    /// The version of HTTP to speak; `auto` by default.
-    #[serde(default, deserialize_with = "any_case")]
-    pub protocol: Protocol,
-    /// A PEM file of the authorities that may vouch for an https address, or of its own certificate; the system's by default.
-    pub authorities: Option<PathBuf>,
-    /// What it gets as `Host`; by default `client` for an http address, and `origin` for an https one.
-    pub host: Option<OriginHost>,
-    /// Where `Host` is not the client's, gives `Origin`, `Referer` and `Destination` the same name.
-    #[serde(default = "on")]
-    pub rewrite_urls: bool,
-    /// How long an unused connection is kept; by default 1s, or what the origin's `Keep-Alive` allows, and 30s in HTTP/2.
-    #[serde(default, deserialize_with = "some_duration")]
-    #[schemars(with = "Option<units::Time>")]
-    pub idle: Option<Duration>,
-    /// A request that tells whether an address is fit to serve; none by default.
-    pub health_check: Option<HealthCheck>,
-    /// The origin is another Argot: ask it for the `argot` coding, and decode that for clients.
-    #[serde(default)]
-    pub edge: bool,
-}
-
-/// The version of HTTP that is spoken to an origin.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum Protocol {
-    /// HTTP/2 if an https origin offers it, and otherwise HTTP/1.1.
-    #[default]
-    Auto,
-    /// Always HTTP/1.1.
-    Http1,
-    /// Always HTTP/2, even without TLS.
-    Http2,
-}
-
-/// A GET that is sent to each address again and again.
-#[derive(Clone, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-#[non_exhaustive]
-pub struct HealthCheck {
-    /// What to ask for, such as `/health`.
-    #[serde(deserialize_with = "request_path")]
-    #[schemars(with = "String")]
-    pub path: PathAndQuery,
-    /// The time between checks.
-    #[serde(with = "units::duration", default = "default_interval")]
-    #[schemars(with = "units::Time")]
-    pub interval: Duration,
-}
-
-impl HealthCheck {
-    /// A check of `path` at the default interval.
-    pub fn new(path: PathAndQuery) -> Self {
-        Self { path, interval: default_interval() }
-    }
 }
 
 /// A route's name, which needs no escaping in a log, a metric or a URL.
@@ -226,6 +209,37 @@ pub enum HostPattern {
 }
 
 written_as_text!(HostPattern, "A host such as `example.com`, or `*.example.com` for every name below it.");
+
+impl HostPattern {
+    /// Its name, unless it is a wildcard or an IP address.
+    pub fn domain(&self) -> Option<&str> {
+        match self {
+            Self::Exact(name) if name.trim_matches(['[', ']']).parse::<IpAddr>().is_err() => Some(name),
+            _ => None,
+        }
+    }
+
+    /// Whether it has every host that `other` has.
+    pub(crate) fn includes(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Any, _) => true,
+            (Self::Below(parent), Self::Exact(name) | Self::Below(name)) if self != other => {
+                name.strip_suffix(parent.as_str()).is_some_and(|start| start.ends_with('.'))
+            }
+            _ => self == other,
+        }
+    }
+}
+
+impl fmt::Display for HostPattern {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Exact(name) => f.write_str(name),
+            Self::Below(name) => write!(f, "*.{name}"),
+            Self::Any => f.write_str("every host"),
+        }
+    }
+}
 
 impl FromStr for HostPattern {
     type Err = InvalidValue;
@@ -291,26 +305,4 @@ impl FromStr for PathPrefix {
 
 fn is_name_byte(byte: u8) -> bool {
     byte.is_ascii_alphanumeric() || b"-._".contains(&byte)
-}
-
-fn on() -> bool {
-    true
-}
-
-fn some_in_any_case<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<History>, D::Error> {
-    any_case(deserializer).map(Some)
-}
-
-fn some_duration<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Duration>, D::Error> {
-    units::duration::deserialize(deserializer).map(Some)
-}
-
-fn default_interval() -> Duration {
-    Duration::from_secs(5)
-}
-
-fn request_path<'de, D: Deserializer<'de>>(deserializer: D) -> Result<PathAndQuery, D::Error> {
-    let text = String::deserialize(deserializer)?;
-    let path = text.parse().ok().filter(|_| text.starts_with('/'));
-    path.ok_or_else(|| D::Error::custom(InvalidValue("this is not a path", "write one like /health")))
 }

@@ -1,122 +1,200 @@
-//! The rules that no single value's type can hold.
+//! What a route does to requests and responses besides passing them on.
 
-use std::collections::{HashMap, HashSet};
+use std::{collections::BTreeMap, num::NonZeroU32, str::FromStr, time::Duration};
 
-use crate::{Config, HostPattern, Limits, Route};
+use http::{HeaderName, HeaderValue, StatusCode, Uri};
+use schemars::JsonSchema;
+use serde::Deserialize;
 
-pub(crate) struct Broken {
-    /// The key at fault, such as `route.1.name`.
-    pub(crate) key: String,
-    pub(crate) message: String,
+use crate::{InvalidValue, units, value::written_as_text};
+
+/// Changes to the headers of a request or of a response.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, default)]
+#[non_exhaustive]
+pub struct HeaderRules {
+    /// Headers and their values, which replace any that were there.
+    #[schemars(with = "BTreeMap<String, String>")]
+    pub set: BTreeMap<FieldName, FieldValue>,
+    /// Headers to take out.
+    pub remove: Vec<FieldName>,
 }
 
-pub(crate) fn check(config: &Config) -> Result<(), Broken> {
-    if config.threads.is_some_and(|threads| threads.get() > 1024) {
-        return broken("threads", "this is too many threads; ask for up to 1024");
+impl HeaderRules {
+    /// The names that it sets or removes.
+    pub fn names(&self) -> impl Iterator<Item = &HeaderName> {
+        self.set.keys().chain(&self.remove).map(|name| &name.parsed)
     }
-    if config.limits.connections.get() > 100_000_000 {
-        return broken("limits.connections", "this is too many connections; allow up to 100000000");
-    }
-    if config.limits.memory.is_some_and(|memory| memory < 32 << 20) {
-        return broken("limits.memory", "this is too little to serve with; give \"32MiB\" or more");
-    }
-    let Limits { header_size, response_header_size, .. } = config.limits;
-    for (key, size) in
-        [("limits.header_size", header_size), ("limits.response_header_size", response_header_size)]
-    {
-        if !(8 << 10..=1 << 20).contains(&size) {
-            return broken(key, "this size is out of range; give one from \"8KiB\" to \"1MiB\"");
-        }
-    }
-    if !config.cache.block_size.is_power_of_two() || !(4 << 10..=4 << 20).contains(&config.cache.block_size) {
-        return broken(
-            "cache.block_size",
-            "this size cannot be used; give a power of two from \"4KiB\" to \"4MiB\"",
-        );
-    }
-    check_addresses(config)?;
-    check_routes(config)
 }
 
-fn check_addresses(config: &Config) -> Result<(), Broken> {
-    let listeners = config.listeners.iter().enumerate();
-    let listeners =
-        listeners.map(|(index, listener)| (format!("listener.{index}.address"), listener.address));
-    let mut taken = HashSet::new();
-    for (key, address) in
-        listeners.chain(config.admin.as_ref().map(|admin| ("admin.address".into(), admin.address)))
-    {
-        if address.port() != 0 && !taken.insert(address) {
-            return broken(key, format!("another listener has {address}; choose another port"));
-        }
-    }
-    Ok(())
+/// The name of a header that a rule may change.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct FieldName {
+    parsed: HeaderName,
+    pub(crate) written: String,
 }
 
-fn check_routes(config: &Config) -> Result<(), Broken> {
-    let (mut names, mut served) = (HashSet::new(), HashMap::new());
-    for (index, route) in config.routes.iter().enumerate() {
-        let name = &route.name;
-        if !names.insert(name) {
-            let message = format!("two routes are named `{name}`; give each a `name` of its own");
-            return broken(format!("route.{index}.name"), message);
-        }
-        if route.origin.edge && !route.compress {
-            let message =
-                "an edge asks for coded bodies, which `compress = false` forbids; remove one of them";
-            return broken(format!("route.{index}.origin.edge"), message);
-        }
-        check_learning(route, config)
-            .map_err(|Broken { key, message }| Broken { key: format!("route.{index}.{key}"), message })?;
-        for host in route.host_patterns() {
-            if let Some(other) = served.insert((host, &route.path), name).filter(|&other| other != name) {
-                let hosts = match host {
-                    HostPattern::Exact(name) => name.clone(),
-                    HostPattern::Below(name) => format!("*.{name}"),
-                    HostPattern::Any => "every host".into(),
-                };
-                let message =
-                    format!("the route `{other}` already has this path on {hosts}; change `hosts` or `path`");
-                return broken(format!("route.{index}.hosts"), message);
+written_as_text!(FieldName, "A header's name, in any letter case.");
+
+impl FieldName {
+    /// The name in lower case.
+    pub fn get(&self) -> &HeaderName {
+        &self.parsed
+    }
+}
+
+impl Ord for FieldName {
+    fn cmp(&self, other: &Self) -> std::cmp::Ordering {
+        self.written.cmp(&other.written)
+    }
+}
+
+impl PartialOrd for FieldName {
+    fn partial_cmp(&self, other: &Self) -> Option<std::cmp::Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl FromStr for FieldName {
+    type Err = InvalidValue;
+
+    fn from_str(text: &str) -> Result<Self, InvalidValue> {
+        let parsed: HeaderName = text.trim().parse().map_err(|_| {
+            InvalidValue(
+                "this is not a header's name",
+                "write one like X-Frame-Options, with no colon or space",
+            )
+        })?;
+        let remedy = match parsed.as_str() {
+            "host" => "use `origin.host`",
+            "content-encoding" => "remove the rule, or use `compress = false`",
+            "connection" | "keep-alive" | "proxy-connection" | "te" | "upgrade" | "expect"
+            | "content-length" | "content-range" | "transfer-encoding" => {
+                "remove the rule, as upgrades and bodies pass without it"
             }
+            _ => return Ok(Self { parsed, written: text.into() }),
+        };
+        Err(InvalidValue("the proxy manages this header itself", remedy))
+    }
+}
+
+/// What a rule sets a header to.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct FieldValue(HeaderValue);
+
+written_as_text!(FieldValue, "A header's value.");
+
+impl FieldValue {
+    /// The value, without white space around it.
+    pub fn get(&self) -> &HeaderValue {
+        &self.0
+    }
+}
+
+impl FromStr for FieldValue {
+    type Err = InvalidValue;
+
+    fn from_str(text: &str) -> Result<Self, InvalidValue> {
+        if is_variable(text) {
+            return Err(InvalidValue(
+                "there are no variables",
+                "remove the rule, as the origin always gets X-Forwarded-For, X-Forwarded-Host and X-Forwarded-Proto",
+            ));
+        }
+        let value = HeaderValue::from_bytes(text.trim().as_bytes());
+        value.map(Self).map_err(|_| InvalidValue("this is not a header's value", "write it on one line"))
+    }
+}
+
+/// Whether it is a variable of nginx's, such as `$remote_addr`.
+fn is_variable(text: &str) -> bool {
+    let is_name =
+        |name: &str| name.len() > 2 && name.bytes().all(|byte| byte.is_ascii_lowercase() || byte == b'_');
+    text.strip_prefix('$').is_some_and(is_name)
+}
+
+/// How many requests one client address may make. They may all come at once.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Rate {
+    /// The number of requests.
+    pub requests: NonZeroU32,
+    /// The time that they are allowed in.
+    #[serde(with = "units::duration", default = "one_second")]
+    #[schemars(with = "units::Time")]
+    pub per: Duration,
+}
+
+impl Rate {
+    /// So many `requests` in each stretch of this length.
+    pub fn new(requests: NonZeroU32, per: Duration) -> Self {
+        Self { requests, per }
+    }
+}
+
+fn one_second() -> Duration {
+    Duration::from_secs(1)
+}
+
+/// A status that has an error page.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct ErrorStatus(StatusCode);
+
+written_as_text!(ErrorStatus, "A status from 400 to 599.");
+
+impl ErrorStatus {
+    /// The status.
+    pub fn get(self) -> StatusCode {
+        self.0
+    }
+}
+
+impl FromStr for ErrorStatus {
+    type Err = InvalidValue;
+
+    fn from_str(text: &str) -> Result<Self, InvalidValue> {
+        let status = text.parse().ok().filter(|status: &StatusCode| (400..600).contains(&status.as_u16()));
+        status
+            .map(Self)
+            .ok_or(InvalidValue("this is not the status of an error", "write one from 400 to 599"))
+    }
+}
+
+/// Where a route sends its clients.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Redirect {
+    /// Such as `https://example.com`. It is empty if the client stays on its site.
+    pub site: String,
+    /// What takes the place of the route's `path`. Without one, the whole path is kept.
+    pub path: Option<String>,
+}
+
+written_as_text!(Redirect, "A site such as `https://example.com`, a path such as `/new`, or both.");
+
+impl FromStr for Redirect {
+    type Err = InvalidValue;
+
+    fn from_str(text: &str) -> Result<Self, InvalidValue> {
+        let refuse = |remedy| InvalidValue("this cannot be redirected to", remedy);
+        let (text, malformed) =
+            (text.trim(), refuse("write a URL like https://example.com, or a path like /new"));
+        if text.contains(['?', '#', '$', '{']) {
+            return Err(refuse(
+                "leave out queries and variables, as each request keeps its own path and query",
+            ));
+        }
+        let url: Uri = text.parse().ok().filter(|_| text.is_ascii()).ok_or(malformed)?;
+        match (url.scheme_str(), url.authority()) {
+            (None, None) if text.starts_with('/') && !text.starts_with("//") => {
+                Ok(Self { site: String::new(), path: Some(text.into()) })
+            }
+            (Some(scheme @ ("http" | "https")), Some(host)) if !host.host().is_empty() => {
+                let site = format!("{scheme}://{host}").to_ascii_lowercase();
+                let path = (text.len() > site.len()).then(|| url.path().into());
+                Ok(Self { site, path })
+            }
+            _ => Err(malformed),
         }
     }
-    Ok(())
-}
-
-/// The key at fault is given from the route on.
-fn check_learning(route: &Route, config: &Config) -> Result<(), Broken> {
-    let Some(learn) = &route.learn else { return Ok(()) };
-    if config.store.is_none() {
-        return broken(
-            "learn",
-            "learning needs somewhere to publish; add `store = \"store\"` at the top of the file",
-        );
-    }
-    if !route.compress {
-        return broken("learn", "a route that does not compress has no use for dictionaries; remove `learn`");
-    }
-    if !route.path.segments().is_empty() {
-        return broken(
-            "learn",
-            "a crawl would not keep to this route's `path`; use `argot train --route` for it",
-        );
-    }
-    if !(1000..=4 << 20).contains(&learn.budget) {
-        return broken("learn.budget", "this size is out of range; give one from \"1kB\" to \"4MiB\"");
-    }
-    if let Some(index) = learn.start.iter().position(|path| !path.starts_with('/')) {
-        return broken(format!("learn.start.{index}"), "this is not a path; write one like /docs/");
-    }
-    if let Some(index) = learn.exclude.iter().position(|pattern| !pattern.starts_with(['/', '*'])) {
-        return broken(
-            format!("learn.exclude.{index}"),
-            "this is not a pattern; write one like /admin or *?sort=",
-        );
-    }
-    Ok(())
-}
-
-fn broken(key: impl Into<String>, message: impl Into<String>) -> Result<(), Broken> {
-    Err(Broken { key: key.into(), message: message.into() })
 }

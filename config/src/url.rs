@@ -1,12 +1,20 @@
 //! The address of an origin, and the name that it is addressed by.
 
-use std::{fmt, str::FromStr};
+use std::{
+    fmt,
+    path::{Path, PathBuf},
+    str::FromStr,
+};
 
 use http::{HeaderValue, Uri, uri::Authority};
 
-use crate::{InvalidValue, value::written_as_text};
+use crate::{
+    InvalidValue,
+    value::{socket_path, written_as_text},
+};
 
-/// An origin's scheme, host and port, parsed from a URL such as `http://127.0.0.1:3000`.
+/// An origin's scheme, host and port, parsed from a URL such as `http://127.0.0.1:3000`. A Unix socket has
+/// those of `http://localhost`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct OriginUrl {
     https: bool,
@@ -14,9 +22,13 @@ pub struct OriginUrl {
     name: String,
     port: u16,
     host: HeaderValue,
+    pub(crate) socket: Option<PathBuf>,
 }
 
-written_as_text!(OriginUrl, "A URL without a path, such as `http://127.0.0.1:3000`.");
+written_as_text!(
+    OriginUrl,
+    "A URL without a path, such as `http://127.0.0.1:3000`, or `unix:/run/app.sock`."
+);
 
 impl OriginUrl {
     /// Whether it is reached by TLS.
@@ -29,6 +41,11 @@ impl OriginUrl {
         (&self.name, self.port)
     }
 
+    /// The Unix socket to connect to, in place of the [address](Self::address).
+    pub fn socket(&self) -> Option<&Path> {
+        self.socket.as_deref()
+    }
+
     /// The origin's own value for `Host`.
     pub fn host(&self) -> &HeaderValue {
         &self.host
@@ -39,7 +56,11 @@ impl FromStr for OriginUrl {
     type Err = InvalidValue;
 
     fn from_str(text: &str) -> Result<Self, InvalidValue> {
-        let invalid = |fault| InvalidValue(fault, "write an origin like http://127.0.0.1:3000");
+        if let Some(path) = socket_path(text) {
+            return Ok(Self { socket: Some(path?), .."http://localhost".parse()? });
+        }
+        let invalid =
+            |fault| InvalidValue(fault, "write an origin like http://127.0.0.1:3000 or unix:/run/app.sock");
         let malformed = invalid("this is not a URL");
         let uri: Uri = text.trim().to_ascii_lowercase().parse().map_err(|_| malformed)?;
         let (https, default_port) = match uri.scheme_str() {
@@ -62,12 +83,15 @@ impl FromStr for OriginUrl {
         };
         let host =
             if port == default_port { name } else { authority.as_str() }.parse().map_err(|_| malformed)?;
-        Ok(Self { https, name: name.trim_matches(['[', ']']).into(), port, host })
+        Ok(Self { https, name: name.trim_matches(['[', ']']).into(), port, host, socket: None })
     }
 }
 
 impl fmt::Display for OriginUrl {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if let Some(path) = &self.socket {
+            return write!(f, "unix:{}", path.display());
+        }
         write!(f, "{}://{}", if self.https { "https" } else { "http" }, self.host.as_bytes().escape_ascii())
     }
 }

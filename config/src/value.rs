@@ -1,6 +1,9 @@
 //! What the types of values share.
 
-use std::ops::{Deref, DerefMut};
+use std::{
+    ops::{Deref, DerefMut},
+    path::PathBuf,
+};
 
 use schemars::JsonSchema;
 use serde::{
@@ -60,11 +63,42 @@ impl<'de, T: Deserialize<'de>> Deserialize<'de> for NonEmpty<T> {
     }
 }
 
+/// The default of a switch that is on.
+pub(crate) fn on() -> bool {
+    true
+}
+
 /// Reads the name of a variant in any letter case.
 pub(crate) fn any_case<'de, D: Deserializer<'de>, T: Deserialize<'de>>(
     deserializer: D,
 ) -> Result<T, D::Error> {
     T::deserialize(String::deserialize(deserializer)?.to_lowercase().into_deserializer())
+}
+
+pub(crate) fn some_in_any_case<'de, D: Deserializer<'de>, T: Deserialize<'de>>(
+    deserializer: D,
+) -> Result<Option<T>, D::Error> {
+    any_case(deserializer).map(Some)
+}
+
+pub(crate) fn each_in_any_case<'de, D: Deserializer<'de>, T: Deserialize<'de>>(
+    deserializer: D,
+) -> Result<Vec<T>, D::Error> {
+    let names = Vec::<String>::deserialize(deserializer)?;
+    names.into_iter().map(|name| any_case(name.into_deserializer())).collect()
+}
+
+/// The path of `unix:PATH`, if the text has that form.
+pub(crate) fn socket_path(text: &str) -> Option<Result<PathBuf, InvalidValue>> {
+    let (_, path) = text.trim().split_once(':').filter(|(scheme, _)| scheme.eq_ignore_ascii_case("unix"))?;
+    let path = path.strip_prefix("//").unwrap_or(path);
+    Some(match path {
+        _ if cfg!(not(unix)) => {
+            Err(InvalidValue("this system has no Unix sockets", "use an address and a port"))
+        }
+        "" => Err(InvalidValue("this names no socket", "write one like unix:/run/app.sock")),
+        _ => Ok(path.into()),
+    })
 }
 
 /// Makes a type that has `FromStr` a string in the file and in the schema.

@@ -90,6 +90,74 @@ fn errors_give_the_line_and_the_remedy() {
 }
 
 #[test]
+fn mistakes_at_the_front_door_give_the_line_and_the_remedy() {
+    let folder = tempfile::tempdir().unwrap();
+    fs::write(folder.path().join("huge.html"), vec![0; 2 << 20]).unwrap();
+    let (listener, other) =
+        ("[[listener]]\naddress = '[::]:443'\n", "[[route]]\nname = 'b'\nhosts = ['b.example']\n");
+    for (after_a_route, line, remedy) in [
+        (format!("{listener}acme = true"), 5, "give a route hosts"),
+        (format!("{listener}http3 = true"), 5, "needs TLS"),
+        (format!("{listener}behind_tls = true\nredirect_to_https = true"), 6, "on port 80"),
+        (format!("{listener}proxy_protocol = true"), 5, "`trusted_proxies`"),
+        (format!("[[listener]]\naddress = 'unix:/{}'", "a".repeat(200)), 4, "a shorter one"),
+        ("[[listener]]\naddress = 'unix:'".into(), 4, "like unix:/run"),
+        ("[acme]\nemail = 'me@a.example'".into(), 3, "add `acme = true`"),
+        ("[acme]\nemail = 'me'".into(), 4, "like admin@"),
+        ("[acme]\ndirectory = 'http://ca.example'".into(), 4, "like https://"),
+        (other.into(), 3, "`files` or `redirect`"),
+        ("files = '.'".into(), 3, "only one of"),
+        (format!("{other}files = 'missing'"), 6, "name a folder"),
+        (format!("{other}files = 'huge.html'"), 6, "name a folder"),
+        (format!("{other}files = '.'\nfallback = 'missing.html'"), 7, "like index.html"),
+        ("fallback = 'index.html'".into(), 3, "add `files`"),
+        (format!("{other}redirect = 'example.com'"), 6, "like https://example.com"),
+        (format!("{other}redirect = 'https://example.com$request_uri'"), 6, "keeps its own path"),
+        (format!("{other}redirect = 'https://B.example'"), 6, "`redirect_to_https`"),
+        (format!("{other}redirect = '/new'"), 6, "for ever"),
+        ("allow = []".into(), 3, "one item or more"),
+        ("deny = ['all']".into(), 3, "like 10.0.0.0/8"),
+        ("rate = { requests = 0 }".into(), 3, "above 0"),
+        ("max_body = 0".into(), 3, "remove it"),
+        ("request_headers.set = { Host = 'a' }".into(), 3, "`origin.host`"),
+        ("request_headers.set = { X-Real-IP = '$remote_addr' }".into(), 3, "X-Forwarded-For"),
+        ("request_headers.set = ['a']".into(), 3, "a table"),
+        ("[route.response_headers.set]\nA = 'a'\n'B:' = 'b'".into(), 5, "no colon"),
+        ("[route.response_headers.set]\nA = 'a'\nB = \"b\\nc\"".into(), 5, "on one line"),
+        ("[route.response_headers.set]\nA = 'a'\na = 'b'".into(), 5, "keep one"),
+        ("error_pages = { 200 = 'a.toml' }".into(), 3, "from 400 to 599"),
+        ("[route.error_pages]\n404 = 'a.toml'\n502 = 'missing.html'".into(), 5, "may read"),
+        ("error_pages = { 502 = 'huge.html' }".into(), 3, "up to 1 MiB"),
+        ("[log]\naccess_fields = ['user-agent']".into(), 4, "did you mean `user_agent`?"),
+    ] {
+        let error = read(folder.path(), format!("{ROUTE}{after_a_route}")).unwrap_err();
+        assert!(error.starts_with(&format!("a.toml:{line}: ")) && error.contains(remedy), "{error}");
+    }
+}
+
+#[test]
+fn a_route_that_another_shadows_gets_a_warning() {
+    let folder = tempfile::tempdir().unwrap();
+    let warnings = |routes: &[(&str, &str)]| {
+        let tables = routes.iter().enumerate().map(|(number, (hosts, path))| {
+            format!("{ROUTE}name = '{number}'\nhosts = [{hosts}]\npath = '{path}'\n")
+        });
+        let file = folder.path().join("a.toml");
+        fs::write(&file, tables.collect::<String>()).unwrap();
+        Config::read_with_warnings(file).unwrap().1.concat()
+    };
+    let site = ("'www.a.example'", "/");
+    for hosts in ["", "'*.a.example'"] {
+        let warning = warnings(&[site, (hosts, "/account")]);
+        assert!(warning.contains("a.toml:10: the route `1` gets no request for www.a.example"), "{warning}");
+        assert_eq!(warnings(&[site, (hosts, "/account"), (site.0, "/account")]), "");
+        assert_eq!(warnings(&[site, (hosts, "/")]), "");
+        assert_eq!(warnings(&[(site.0, "/shop"), (hosts, "/account")]), "");
+    }
+    assert_eq!(warnings(&[site, ("'*.b.example', 'b.example'", "/account")]), "");
+}
+
+#[test]
 fn learning_is_refused_where_it_cannot_work() {
     let folder = tempfile::tempdir().unwrap();
     let read = |more| read(folder.path(), format!("store = 's'\n{ROUTE}{more}"));

@@ -22,6 +22,7 @@
 mod admin;
 mod cache;
 mod coding;
+mod files;
 mod handle;
 mod http;
 mod library;
@@ -32,6 +33,7 @@ mod origin;
 mod route;
 mod server;
 mod task;
+mod tls;
 
 pub use admin::TrainingMeter;
 pub use observe::{Training, TrainingOutcome};

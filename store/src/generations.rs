@@ -44,6 +44,13 @@ impl Generations<'_> {
         Ok(self.numbers().await?.into_iter().rev().skip(KEPT).map(|number| self.key(number)).collect())
     }
 
+    pub(crate) async fn remove_outdated(&self) -> Result<(), StoreError> {
+        for key in self.outdated().await? {
+            self.store.delete(&key).await?;
+        }
+        Ok(())
+    }
+
     /// Padded, so that generations sort by name.
     pub(crate) fn key(&self, number: u64) -> Key {
         format!("{}/{number:010}{}", self.folder, self.suffix).into()

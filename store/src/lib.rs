@@ -8,6 +8,7 @@
 //! versions/<route>/<sha-256>   a file that is the dictionary for its successors
 //! version-urls/<route>/…       the URLs that each version came from
 //! schedules/<name>/…           when `--learn` last trained, in generations too
+//! acme/<directory>/…           an account, certificates and challenges, in generations
 //! bodies/<key>/…               a large cached body: its manifest, in generations, and its blocks
 //! journal/<time>-<random>.json what one proxy has purged or stored
 //! journal-beacon               in a bucket: changes after each entry of the journal
@@ -17,6 +18,7 @@
 //! A generation is created only if absent, and only after the dictionaries that it names. So
 //! writers need no lock, and a reader never sees half of a publication.
 
+mod acme;
 mod area;
 mod bodies;
 mod catalogue;
@@ -37,6 +39,7 @@ mod store;
 mod versions;
 mod withdraw;
 
+pub use acme::{AcmeAccount, AcmeRecords, IssuedCertificate};
 pub use area::{Area, NewArea};
 pub use bodies::{BodyError, BodyHead, BodyKey, BodyReader, Edition, Geometry, Manifest, Swept, UrlHash};
 pub use catalogue::{Catalogue, DEFAULT_ROUTE};

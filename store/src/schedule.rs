@@ -1,6 +1,9 @@
 //! Taking turns at work that should be done once in a while, by any one of those who share a store.
 
-use std::time::{Duration, SystemTime};
+use std::{
+    convert::Infallible,
+    time::{Duration, SystemTime},
+};
 
 use argot_dictionaries::DictionaryHash;
 use serde::{Deserialize, Serialize};
@@ -59,6 +62,14 @@ impl Schedule {
         self.update(|state| state.renewed = Some(SystemTime::now())).await
     }
 
+    /// Renews the turn for as long as it is polled, and reports each failure to do so.
+    pub async fn keep(&self, report: impl Fn(StoreError)) -> Infallible {
+        loop {
+            tokio::time::sleep(Self::LEASE / 3).await;
+            self.renew().await.unwrap_or_else(&report);
+        }
+    }
+
     /// Ends the turn with the work done.
     pub async fn finish(&self) -> Result<(), StoreError> {
         self.update(|state| *state = State { done: Some(SystemTime::now()), renewed: None }).await
@@ -82,9 +93,7 @@ impl Schedule {
             }
             let file = serde_json::to_string(&next).map_err(|error| self.store.failed(error))?;
             if generations.create(number.saturating_add(1), file).await? {
-                for key in generations.outdated().await? {
-                    self.store.delete(&key).await?;
-                }
+                generations.remove_outdated().await?;
                 return Ok(result);
             }
         }

@@ -164,6 +164,51 @@ fn chromium_gets_a_new_script_as_a_delta_from_a_proxy_that_has_restarted() {
     assert_eq!(report.as_deref(), Some("/report?dcb&2&true"), "{log}");
 }
 
+#[test]
+#[ignore = "needs Chromium and openssl"]
+fn chromium_gets_deltas_and_dictionaries_over_http3() {
+    for keys in ["", "advertise = 'always'\nhistory = 'off'"] {
+        let site = Site::new();
+        site.run("train train --store store --budget 16KiB").succeeded();
+        let first = if keys.is_empty() {
+            "<script>onload = () => setTimeout(() => location.assign('101.html'), 500)</script>"
+        } else {
+            FIRST_PAGE
+        };
+        for (number, script) in [(100, first), (101, NEXT_PAGE)] {
+            site.write(
+                &format!("test/{number}.html"),
+                [&site.unseen_page(number), script.as_bytes()].concat(),
+            );
+        }
+        site.self_sign("site", "IP:127.0.0.1");
+        let origin = Origin::start(site.path("test"));
+        site.write("a.toml", format!(
+            "store = 'store'\nlog.access = '-'\n[[listener]]\naddress = '127.0.0.1:0'\nhttp3 = true\n\
+             certificates = [{{ chain = 'site.pem', key = 'site.key' }}]\n[[route]]\norigin.addresses = ['{}']\n{keys}",
+            origin.url
+        ));
+        let proxy = site.start("serve --config a.toml");
+        let (address, _) = proxy.stderr.word_after("listening on https://");
+        let script = "openssl pkey -in site.key -pubout -outform der | openssl dgst -sha256 -binary | base64";
+        let key_hash =
+            Process::start(Command::new("sh").args(["-c", script]).current_dir(site.root())).finish().stdout;
+
+        // Chromium follows `Alt-Svc` only under a public authority.
+        let chromium = Process::start(chromium(&site).args([
+            format!("--origin-to-force-quic-on={address}"),
+            format!("--ignore-certificate-errors-spki-list={}", str::from_utf8(&key_hash).unwrap().trim()),
+            format!("https://{address}/100.html"),
+        ]));
+        let report = origin.reports().next();
+        let (log, requests) =
+            (chromium.terminate().stderr, String::from_utf8(proxy.terminate().stdout).unwrap());
+        let expected = format!("dcb&{}&", site.unseen_page(101).len());
+        assert!(report.is_some_and(|report| report.starts_with(&expected)), "{requests}\n{log}");
+        assert!(requests.lines().all(|line| line.contains("protocol=HTTP/3.0")), "{requests}");
+    }
+}
+
 /// The first step towards a page in a dictionary coding that left no trace in Chromium's net log.
 fn missed_step(net_log: &[u8], proxy: &str) -> &'static str {
     let net_log = String::from_utf8_lossy(net_log).to_lowercase();
@@ -184,7 +229,6 @@ fn chromium(site: &Site) -> Command {
     command.arg(format!("--user-data-dir={}", site.path("profile").display())).args([
         "--headless",
         "--disable-gpu",
-        "--disable-quic",
         "--no-first-run",
         "--no-proxy-server",
         "--disable-background-networking",

@@ -168,3 +168,26 @@ fn learning_follows_reloads() {
     }
     until(|| advertised(&url, "/7.html").is_some());
 }
+
+#[test]
+fn a_folder_is_learnt_without_what_is_not_served_and_so_is_an_origin_on_a_socket() {
+    let site = Site::new();
+    let secret =
+        |number| format!("<html>{}{number}</html>", "<p>Nobody may read this sentence.</p>".repeat(50));
+    for number in 0..20 {
+        site.write(
+            &format!("test/secret-{number}.html"),
+            [site.unseen_page(100 + number), secret(number).into()].concat(),
+        );
+        let link = site.path(&format!("train/secret-{number}.html"));
+        std::os::unix::fs::symlink(site.path(&format!("test/secret-{number}.html")), link).unwrap();
+    }
+    let files = site
+        .start("serve --files train --listen unix:files.sock --learn --learn-budget 16KiB --store by-folder");
+    let (samples, _) = files.stderr.word_after("learned from ");
+    assert!(samples.parse::<usize>().unwrap() <= std::fs::read_dir(site.path("train")).unwrap().count() - 20);
+
+    let front = site.start("serve --origin unix:files.sock --listen 127.0.0.1:0 --learn --learn-budget 2KiB");
+    let (_, log) = front.stderr.word_after("learned from ");
+    assert!(log.contains("published new dictionaries"), "{log}");
+}

@@ -1,6 +1,8 @@
 //! The `argot` binary from end to end, on a generated site.
 
 mod browser;
+#[cfg(target_os = "linux")]
+mod certificates;
 mod codec;
 mod cycle;
 mod demo;

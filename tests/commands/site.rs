@@ -60,6 +60,17 @@ impl Site {
         fs::write(self.path(name), content).unwrap();
     }
 
+    /// Writes `NAME.pem` and `NAME.key`, with openssl. `subject` is such as `DNS:localhost`.
+    #[cfg(unix)]
+    pub(crate) fn self_sign(&self, name: &str, subject: &str) {
+        let arguments = format!(
+            "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN={name} \
+             -addext subjectAltName={subject} -keyout {name}.key -out {name}.pem"
+        );
+        let mut openssl = std::process::Command::new("openssl");
+        Process::start(openssl.args(arguments.split(' ')).current_dir(self.root())).finish().succeeded();
+    }
+
     pub(crate) fn unseen_page(&self, number: usize) -> Vec<u8> {
         self.read(&format!("test/{number}.html"))
     }

@@ -50,12 +50,16 @@ class Servers:
         )
         return self.start(ARGOT, "serve", "--config", file)
 
-    def edge(self, origin, keys="", edge_keys=""):
-        """An edge, and a far proxy with a self-signed certificate as openssl makes one."""
+    def certificate(self):
+        """The key of a listener, for a self-signed certificate as openssl makes one."""
         command = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=localhost"
         command += " -addext subjectAltName=DNS:localhost -keyout key.pem -out far.pem"
         subprocess.run(command.split(), cwd=self.folder, check=True, capture_output=True)
-        far = self.argot(origin, "certificates = [{ chain = 'far.pem', key = 'key.pem' }]", keys)
+        return "certificates = [{ chain = 'far.pem', key = 'key.pem' }]"
+
+    def edge(self, origin, keys="", edge_keys=""):
+        """An edge, and a far proxy that speaks TLS."""
+        far = self.argot(origin, self.certificate(), keys)
         edge_keys += "\norigin.edge = true\norigin.authorities = 'far.pem'"
         return self.argot(far.replace("127.0.0.1", "localhost"), keys=edge_keys)
 

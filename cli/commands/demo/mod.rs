@@ -75,10 +75,10 @@ impl Demo {
         outcome.publish(&store, DEFAULT_ROUTE).await?;
 
         let mut config = Config::for_origin(origin.as_str().parse()?);
-        (config.listeners[0].address, config.store) = (self.listen, Some(scratch.join("store")));
+        (config.listeners[0].address, config.store) = (self.listen.into(), Some(scratch.join("store")));
         // The codings are compared through another proxy, so that this one's status page shows only the visits.
         let mut eager = config.clone();
-        eager.listeners[0].address = (Ipv4Addr::LOCALHOST, 0).into();
+        eager.listeners[0].address = SocketAddr::from((Ipv4Addr::LOCALHOST, 0)).into();
         (eager.routes[0].advertise, eager.routes[0].history) = (Advertise::Always, Some(History::Off));
         config.admin = Some(Admin::new((Ipv4Addr::LOCALHOST, 0).into()));
         let (proxy, eager) = (Proxy::bind(config).await?, Proxy::bind(eager).await?);

@@ -1,15 +1,18 @@
 //! `argot serve`
 
+mod domains;
 mod learn;
 
 use std::{net::SocketAddr, num::NonZeroUsize, path::PathBuf};
 
-use anyhow::{Context, Result};
-use argot_config::{Admin, Advertise, Config, History, LogFormat, LogLevel, OriginUrl, parse_address};
+use anyhow::{Context, Result, ensure};
+use argot_config::{
+    Admin, Advertise, Config, History, ListenAddress, LogFormat, LogLevel, OriginUrl, Route, parse_address,
+};
 use argot_proxy::{Proxy, Reloader};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
-use self::learn::LearnFlags;
+use self::{domains::DomainFlags, learn::LearnFlags};
 use crate::{
     allocator,
     learning::{self, Job, Learning},
@@ -20,21 +23,28 @@ use crate::{
 /// The listeners, the logs and the store need files too.
 const SPARE_FILES: u64 = 64;
 
-/// Run the proxy, in front of one origin or as a file describes
+/// Run the proxy, in front of one origin, on a folder, or as a file describes
 ///
 /// SIGHUP reloads the file. SIGINT and SIGTERM stop the proxy, once requests in flight have finished.
 #[derive(Clone, clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Serve {
-    /// Where every request goes
-    #[arg(long, value_name = "URL", required_unless_present = "config")]
+    /// Where every request goes: a URL, or unix:PATH
+    #[arg(long, value_name = "URL", required_unless_present_any = ["config", "files"])]
     origin: Option<OriginUrl>,
+    /// Serve the files in this folder, in place of an origin
+    #[arg(long, value_name = "DIR", conflicts_with_all = ["origin", "origin_authorities", "edge"])]
+    files: Option<PathBuf>,
+    /// A page in that folder that answers for every page that is not there, as a single-page application needs
+    #[arg(long, value_name = "FILE", requires = "files", conflicts_with = "origin")]
+    fallback: Option<PathBuf>,
     /// A TOML file of listeners, routes and limits, in place of the other options
     #[arg(long, value_name = "FILE", exclusive = true)]
     config: Option<PathBuf>,
-    /// Where clients connect; port 0 takes any free one
-    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:8080", value_parser = parse_address)]
-    listen: SocketAddr,
+    /// Where clients connect: an address and a port, where 0 takes any free one, or unix:PATH
+    /// [default: 127.0.0.1:8080, or port 443 with --domain]
+    #[arg(long, value_name = "ADDR")]
+    listen: Option<ListenAddress>,
     /// Where `argot train` publishes dictionaries: a folder, which may be missing, or s3://bucket/prefix
     #[arg(long, value_name = "STORE")]
     store: Option<PathBuf>,
@@ -69,6 +79,8 @@ pub(crate) struct Serve {
     #[arg(long, value_name = "LEVEL", default_value = "info", ignore_case = true, value_parser = one_of(LOG_LEVELS))]
     log_level: LogLevel,
     #[command(flatten)]
+    domains: DomainFlags,
+    #[command(flatten)]
     learn: LearnFlags,
 }
 
@@ -86,6 +98,8 @@ const LOG_LEVELS: &[(&str, LogLevel)] = &[
 const EXAMPLES: &str = "\
 Examples:
   argot serve --origin http://127.0.0.1:3000
+  argot serve --origin http://127.0.0.1:3000 --domain example.com
+  argot serve --files public
   argot serve --origin http://127.0.0.1:3000 --learn --admin 127.0.0.1:9180
   argot serve --origin http://127.0.0.1:3000 --store store --listen 0.0.0.0:8080 --behind-tls
   argot serve --origin https://far.example --edge
@@ -94,9 +108,10 @@ Examples:
 impl Serve {
     pub(crate) async fn run(self) -> Result<()> {
         let (stop, mut reloads) = (signals::stop()?, reloads::requests()?);
-        let config = self.config()?;
+        let (config, warnings) = self.config()?;
         let jobs = Job::all(&config)?;
         let log = Log::start(&config.log);
+        warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
         let files = rlimit::increase_nofile_limit(u64::MAX);
         let proxy = Proxy::bind(config.clone()).await?;
         proxy.trim_memory_with(allocator::trim);
@@ -147,50 +162,80 @@ impl Serve {
         Ok(())
     }
 
-    fn config(&self) -> Result<Config> {
+    /// It comes with any warnings.
+    fn config(&self) -> Result<(Config, Vec<String>)> {
         if let Some(file) = &self.config {
-            return Ok(Config::read(file)?);
+            return Ok(Config::read_with_warnings(file)?);
         }
-        let mut config = Config::for_origin(self.origin.clone().context("give --origin or --config")?);
+        let mut config = Config::for_route(self.route()?);
         config.threads = self.threads.and_then(|count| NonZeroUsize::new(count.into()));
-        let route = &mut config.routes[0];
-        route.learn = self.learn.settings();
-        (route.history, route.advertise) = (self.history, self.advertise);
-        route.ignore_no_transform = self.ignore_no_transform;
-        let default_store = route.learn.as_ref().map(|_| learning::default_store(&route.origin.addresses[0]));
+        let route = &config.routes[0];
+        let default_store = route.learn.as_ref().map(|_| learning::default_store(route));
         config.store = self.store.clone().or(default_store);
         config.admin = self.admin.map(Admin::new);
         config.admin.iter_mut().for_each(|admin| admin.token_file.clone_from(&self.admin_token_file));
         config.log.level = self.log_level;
-        config.listeners[0].address = self.listen;
+        config.listeners[0].address = self.listen.clone().unwrap_or(config.listeners[0].address.clone());
         config.listeners[0].behind_tls = self.behind_tls;
-        config.routes[0].origin.authorities = self.origin_authorities.clone();
-        config.routes[0].origin.edge = self.edge;
-        Ok(config)
+        self.domains.apply(&mut config, self.listen.as_ref());
+        // The keys do not follow the origin, so a site that moves keeps its certificates.
+        config.acme.store = (config.listeners[0].acme && self.store.is_none()).then(|| "argot-store".into());
+        Ok((config, Vec::new()))
+    }
+
+    fn route(&self) -> Result<Route> {
+        let mut route = match &self.files {
+            Some(folder) => {
+                ensure!(
+                    folder.is_dir(),
+                    "{} is not a folder; give --files one that exists",
+                    folder.display()
+                );
+                Route::for_files(folder.clone())
+            }
+            None => Route::new(self.origin.clone().context("give --origin, --files or --config")?),
+        };
+        if let Some((page, folder)) = self.fallback.as_ref().zip(self.files.as_ref()) {
+            let is_there = folder.join(page.strip_prefix("/").unwrap_or(page)).is_file();
+            ensure!(
+                is_there,
+                "{} has no such page; give --fallback one in it, like index.html",
+                folder.display()
+            );
+        }
+        if let Some(origin) = &mut route.origin {
+            (origin.authorities, origin.edge) = (self.origin_authorities.clone(), self.edge);
+        }
+        (route.fallback, route.learn) = (self.fallback.clone(), self.learn.settings());
+        (route.history, route.advertise) = (self.history, self.advertise);
+        route.ignore_no_transform = self.ignore_no_transform;
+        Ok(route)
     }
 
     /// Returns what it has logged.
     async fn reload(&self, reloader: &Reloader, log: &Log, learning: &mut Learning) -> Result<String> {
         // Off this thread, which goes on accepting while the file is read.
         let arguments = self.clone();
-        let config = tokio::task::spawn_blocking(move || arguments.config()).await??;
+        let (config, warnings) = tokio::task::spawn_blocking(move || arguments.config()).await??;
         let jobs = Job::all(&config)?;
         let reloaded = reloader.reload(config.clone()).await?;
         learning.follow(jobs);
         log.set_level(config.log.level);
         let kept =
             reloaded.needs_restart.iter().map(|key| format!("`{key}` keeps its old value until a restart"));
-        let warnings: Vec<_> = kept.inspect(|line| tracing::warn!("{line}")).collect();
+        let warnings: Vec<_> =
+            warnings.into_iter().chain(kept).inspect(|line| tracing::warn!("{line}")).collect();
         let line = format!("reloaded; {}", listening(&config, &reloaded.addresses).join(", "));
         tracing::info!("{line}");
         Ok([warnings, vec![line]].concat().join("\n"))
     }
 }
 
-fn listening(config: &Config, addresses: &[SocketAddr]) -> Vec<String> {
-    let lines = config.listeners.iter().zip(addresses).map(|(listener, address)| {
-        let scheme = if listener.certificates.is_empty() { "http" } else { "https" };
-        format!("listening on {scheme}://{address}")
+fn listening(config: &Config, addresses: &[ListenAddress]) -> Vec<String> {
+    let lines = config.listeners.iter().zip(addresses).map(|(listener, address)| match address {
+        ListenAddress::Tcp(_) if listener.has_tls() => format!("listening on https://{address}"),
+        ListenAddress::Tcp(_) => format!("listening on http://{address}"),
+        ListenAddress::Unix(_) => format!("listening on {address}"),
     });
     lines.collect()
 }

@@ -57,6 +57,7 @@ impl SourceFlags {
             rate: self.rate,
             allow_private: self.allow_private,
             save: self.save.clone(),
+            ..SourceOptions::default()
         }
     }
 }

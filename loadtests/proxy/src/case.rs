@@ -4,10 +4,12 @@ use anyhow::{Context, Result, ensure};
 use argot_dictionaries::{Coding, Method};
 use base64::{Engine, prelude::BASE64_STANDARD};
 use bytes::Bytes;
+use futures_util::future::Either;
 use http::{HeaderMap, StatusCode, header::CONTENT_ENCODING};
 
 use crate::{
     corpus::Page,
+    http3,
     rig::{Protocol, Rig},
     servers::{Program, Server},
 };
@@ -20,9 +22,9 @@ pub(crate) struct Case {
 
 /// A response as it travelled.
 pub(crate) struct Answer {
-    status: StatusCode,
-    headers: HeaderMap,
-    body: Bytes,
+    pub(crate) status: StatusCode,
+    pub(crate) headers: HeaderMap,
+    pub(crate) body: Bytes,
 }
 
 impl Answer {
@@ -89,10 +91,17 @@ impl Case {
 
     /// Fetches and checks every page. It does so twice, to check what the first pass has cached too.
     pub(crate) async fn verify(&self, rig: &Rig, server: &Server, protocol: Protocol) -> Result<()> {
-        let client = rig.client(protocol)?;
+        let client = match protocol {
+            Protocol::Http3 => Either::Left(http3::Client::connect(rig, server.place.secure).await?),
+            _ => Either::Right(rig.client(protocol)?),
+        };
         for page in rig.pages.iter().chain(&rig.pages) {
-            let request = self.request(&client, server.place.url(protocol, &self.path(page)));
-            let checked = Answer::to(request).await.and_then(|answer| self.check(page, &answer));
+            let url = server.place.url(protocol, &self.path(page));
+            let answer = match &client {
+                Either::Left(client) => client.get(&url, self).await,
+                Either::Right(client) => Answer::to(self.request(client, url)).await,
+            };
+            let checked = answer.and_then(|answer| self.check(page, &answer));
             checked.with_context(|| self.describe(server, protocol))?;
         }
         Ok(())

@@ -1,13 +1,18 @@
-//! Keeps a server as busy as it can be, with wrk for HTTP/1.1 and h2load for HTTP/2.
+//! Keeps a server as busy as it can be, with wrk for HTTP/1.1, h2load for HTTP/2 and a client of our own for HTTP/3.
 
-use std::{fs, path::PathBuf, process::Command, time::Duration};
+use std::{
+    fs,
+    path::PathBuf,
+    process::Command,
+    time::{Duration, Instant},
+};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use futures_util::future::try_join_all;
 
 use crate::{
     case::Case,
-    process,
+    http3, process,
     rig::{Protocol, Rig},
     servers::Server,
     statistics::median,
@@ -15,8 +20,8 @@ use crate::{
 
 /// Requests in flight: wrk's connections, or the streams of all of h2load's.
 pub(crate) const IN_FLIGHT: usize = 32;
-/// Each has its own h2load and begins at another page. In step, they would find each page in the processor's cache.
-const HTTP2_CONNECTIONS: usize = 4;
+/// In HTTP/2 and 3. Each begins at another page. In step, they would find each page in the processor's cache.
+const CONNECTIONS: usize = 4;
 /// The shortest that wrk can run for.
 const RUN: Duration = Duration::from_secs(1);
 
@@ -42,6 +47,7 @@ pub(crate) fn tool(protocol: Protocol) -> Result<PathBuf> {
     match protocol {
         Protocol::Http1 => process::tool("wrk", "wrk"),
         Protocol::Http2 => process::tool("h2load", "nghttp2-client"),
+        Protocol::Http3 => bail!("HTTP/3 takes no tool"),
     }
 }
 
@@ -81,7 +87,7 @@ impl<'a> Trial<'a> {
         median(self.runs.iter().map(|(totals, processor)| totals.responses as f64 / processor.as_secs_f64()))
     }
 
-    /// With its headers and framing, but not that of TLS.
+    /// With its headers and framing, but not that of TLS. In HTTP/3 it is all that the packets hold.
     pub(crate) fn bytes_per_response(&self) -> f64 {
         median(self.runs.iter().map(|(totals, _)| totals.bytes as f64 / totals.responses as f64))
     }
@@ -91,6 +97,7 @@ impl<'a> Trial<'a> {
         let totals = match self.protocol {
             Protocol::Http1 => self.wrk(rig).await?,
             Protocol::Http2 => self.h2load(rig).await?,
+            Protocol::Http3 => self.http3(rig).await?,
         };
         ensure!(totals.failed == 0, "{} requests failed", totals.failed);
         ensure!(totals.responses > 0, "no request was answered");
@@ -109,18 +116,36 @@ impl<'a> Trial<'a> {
     }
 
     async fn h2load(&self, rig: &Rig) -> Result<Totals> {
-        let connections = (0..HTTP2_CONNECTIONS).map(async |connection| {
-            let (later, first) = rig.pages.split_at(rig.pages.len() * connection / HTTP2_CONNECTIONS);
+        let connections = (0..CONNECTIONS).map(async |connection| {
+            let (later, first) = rig.pages.split_at(rig.pages.len() * connection / CONNECTIONS);
             let paths = first.iter().chain(later).map(|page| self.case.path(page));
             let mut h2load = self.command()?;
-            h2load.args([format!("-m{}", IN_FLIGHT / HTTP2_CONNECTIONS), format!("-D{}", RUN.as_secs())]);
+            h2load.args([format!("-m{}", IN_FLIGHT / CONNECTIONS), format!("-D{}", RUN.as_secs())]);
             h2load.args(paths.map(|path| self.server.place.url(self.protocol, &path)));
             let output = process::output(&mut h2load).await?;
             Totals::of_h2load(&output).with_context(|| format!("h2load gave no totals for HTTP/2:\n{output}"))
         });
-        let all = try_join_all(connections).await?;
-        let sum = |field: fn(&Totals) -> u64| all.iter().map(field).sum();
-        Ok(Totals { responses: sum(|t| t.responses), bytes: sum(|t| t.bytes), failed: sum(|t| t.failed) })
+        Ok(Totals::sum(&try_join_all(connections).await?))
+    }
+
+    async fn http3(&self, rig: &Rig) -> Result<Totals> {
+        let connections = (0..CONNECTIONS).map(async |connection| {
+            let (client, end) =
+                (http3::Client::connect(rig, self.server.place.secure).await?, Instant::now() + RUN);
+            let streams = (connection..IN_FLIGHT).step_by(CONNECTIONS).map(async |stream| {
+                let mut totals = Totals { responses: 0, bytes: 0, failed: 0 };
+                let pages = rig.pages.iter().cycle().skip(rig.pages.len() * stream / IN_FLIGHT);
+                for page in pages.take_while(|_| Instant::now() < end) {
+                    let url = self.server.place.url(self.protocol, &self.case.path(page));
+                    totals.failed += u64::from(client.get(&url, self.case).await?.status != 200);
+                    totals.responses += 1;
+                }
+                anyhow::Ok(totals)
+            });
+            let totals = Totals::sum(&try_join_all(streams).await?);
+            anyhow::Ok(Totals { bytes: client.quic.stats().udp_rx.bytes, ..totals })
+        });
+        Ok(Totals::sum(&try_join_all(connections).await?))
     }
 
     fn command(&self) -> Result<Command> {
@@ -138,6 +163,11 @@ struct Totals {
 }
 
 impl Totals {
+    fn sum(all: &[Self]) -> Self {
+        let sum = |field: fn(&Self) -> u64| all.iter().map(field).sum();
+        Self { responses: sum(|t| t.responses), bytes: sum(|t| t.bytes), failed: sum(|t| t.failed) }
+    }
+
     fn of_wrk(output: &str) -> Option<Self> {
         let number = |label| number_before(output, "totals:", label);
         Some(Self { responses: number("responses")?, bytes: number("bytes")?, failed: number("failed")? })

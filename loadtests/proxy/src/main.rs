@@ -3,6 +3,7 @@
 mod case;
 mod chromium;
 mod corpus;
+mod http3;
 mod link;
 mod load;
 mod origin;

@@ -6,7 +6,7 @@ use std::{
     process::Command,
 };
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use argot_dictionaries::{ArgotDictionary, RawDictionary};
 use rcgen::{CertifiedKey, KeyPair};
 use tempfile::TempDir;
@@ -37,15 +37,17 @@ pub(crate) struct Trained {
 pub(crate) enum Protocol {
     Http1,
     Http2,
+    Http3,
 }
 
 impl Protocol {
-    pub(crate) const BOTH: [Self; 2] = [Self::Http1, Self::Http2];
+    pub(crate) const OVER_TCP: [Self; 2] = [Self::Http1, Self::Http2];
 
     pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Http1 => "HTTP/1.1",
             Self::Http2 => "HTTP/2 with TLS",
+            Self::Http3 => "HTTP/3",
         }
     }
 }
@@ -139,6 +141,7 @@ impl Rig {
         let builder = match protocol {
             Protocol::Http1 => builder.http1_only(),
             Protocol::Http2 => builder.http2_prior_knowledge(),
+            Protocol::Http3 => bail!("HTTP/3 has a client of its own"),
         };
         Ok(builder.build()?)
     }

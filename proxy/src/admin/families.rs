@@ -16,7 +16,9 @@ use crate::{
 
 pub(super) fn render(snapshot: &Snapshot) -> String {
     let mut out = Exposition::default();
-    for write in [requests, responses, dictionaries, encoding, cache, origins, store, training, process] {
+    for write in
+        [requests, responses, dictionaries, encoding, cache, origins, store, certificates, training, process]
+    {
         write(&mut out, snapshot);
     }
     out.finish()
@@ -181,6 +183,21 @@ fn store(out: &mut Exposition, snapshot: &Snapshot) {
     }
     out.gauge("store_up", "Whether the store's catalogue can be read.")
         .sample_if_known(snapshot.is_store_up.map(u8::from));
+}
+
+fn certificates(out: &mut Exposition, snapshot: &Snapshot) {
+    out.gauge(
+        "certificate_expiry_timestamp_seconds",
+        "When a name's certificate by ACME expires, or 0 if it has none.",
+    );
+    for standing in &snapshot.certificates {
+        let expires = standing.expires.and_then(|time| time.duration_since(UNIX_EPOCH).ok());
+        out.sample(&[("name", &standing.name)], expires.unwrap_or_default().as_secs());
+    }
+    out.gauge("certificate_failing", "Whether the last try to obtain or renew it has failed.");
+    for standing in &snapshot.certificates {
+        out.sample(&[("name", &standing.name)], u8::from(standing.fault.is_some()));
+    }
 }
 
 fn training(out: &mut Exposition, snapshot: &Snapshot) {

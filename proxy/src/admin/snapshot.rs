@@ -12,6 +12,7 @@ use crate::{
     library::{Polls, Trained},
     observe::{AreaReading, Counts, RouteMetrics, Trainings},
     route::{Shared, SharedRoute},
+    tls::Standing,
 };
 
 /// The name for requests that no route takes. No route can have it.
@@ -44,6 +45,8 @@ pub(super) struct Snapshot {
     pub(super) routes: Vec<RouteSnapshot>,
     /// Unknown while draining, which takes the free slots.
     pub(super) connections: Option<u64>,
+    /// Of the names whose certificates come by ACME.
+    pub(super) certificates: Vec<Standing>,
     /// Absent without a store.
     pub(super) is_store_up: Option<bool>,
     /// Those made and those failed, by operation.
@@ -85,6 +88,7 @@ impl Observed {
             connections: (phase != Phase::Draining)
                 .then(|| u64::from(shared.config.limits.connections.get()) - free),
             is_store_up: self.watched_store.as_ref().map(|(_, polls)| polls.is_store_up()),
+            certificates: shared.acme.iter().flat_map(|acme| acme.standings()).collect(),
             store_requests,
             shared,
         }
@@ -106,7 +110,8 @@ impl RouteSnapshot {
     fn of(route: &SharedRoute) -> Option<Self> {
         let this =
             Self::new(route.config.name.as_str(), route.metrics.as_ref()?, route.library.trained.load_full());
-        let addresses = route.connector.health().map(|(url, is_up)| (url.to_string(), is_up)).collect();
+        let health = route.connector().into_iter().flat_map(|connector| connector.health());
+        let addresses = health.map(|(url, is_up)| (url.to_string(), is_up)).collect();
         Some(Self { addresses, ..this })
     }
 

@@ -4,6 +4,7 @@
 //! codings. A request is [looked up](lookup), then [revalidated](revalidate) or fetched, and then [stored](fill).
 
 mod change;
+mod files;
 mod fill;
 mod key;
 mod large;
@@ -27,6 +28,7 @@ use tokio::{
 
 pub(crate) use self::{
     key::{Key, Partition},
+    pieces::{Piece, body_of, select},
     request::{Fetch, RouteCache},
     rules::Demands,
 };

@@ -3,17 +3,19 @@
 use std::{hash::BuildHasher, ops::Range, time::Instant};
 
 use bytes::Bytes;
+use futures_util::stream;
 use http::{HeaderMap, HeaderValue, Response, StatusCode, header};
+use http_body::Frame;
 
 use super::{
     key::HASHER,
-    rules::{Extent, holds_nonce},
+    rules::{Demands, Extent, Validators, holds_nonce},
 };
 use crate::http::{Body, FullHead, fields};
 
 /// A stretch of an answer's body.
 #[derive(Clone, Debug)]
-pub(super) enum Piece {
+pub(crate) enum Piece {
     /// These bytes of the stored body.
     Range(Range<u64>),
     /// The framing between ranges.
@@ -59,13 +61,36 @@ pub(super) fn cut(response: &mut Response<Body>, extent: Extent, length: u64) ->
     pieces
 }
 
+/// The same for a response that the proxy has made, as a request's conditions and range want it. Nothing if that is whole.
+pub(crate) fn select(
+    response: &mut Response<Body>,
+    length: u64,
+    demands: &Demands,
+    request: &HeaderMap,
+) -> Option<Vec<Piece>> {
+    if !demands.is_selective() {
+        return None;
+    }
+    let extent = Validators::of(response.headers()).extent(response.status(), length, demands, request);
+    (extent != Extent::Whole).then(|| cut(response, extent, length))
+}
+
+pub(crate) fn body_of(pieces: Vec<Piece>, plain: &Bytes) -> Body {
+    let (length, plain) = (pieces.iter().map(Piece::len).sum(), plain.clone());
+    let parts = pieces.into_iter().map(move |piece| match piece {
+        Piece::Range(range) => plain.slice(range.start as usize..range.end as usize),
+        Piece::Text(text) => text,
+    });
+    Body::from_frames(stream::iter(parts.map(Frame::data).map(Ok)), Some(length))
+}
+
 /// Removes the headers that speak of the bytes in one message, and not of the whole body.
 pub(super) fn remove_facts_of_part(headers: &mut HeaderMap) {
     fields::remove_where(headers, |name| matches!(name, "content-digest" | "content-md5" | "content-range"));
 }
 
 impl Piece {
-    pub(super) fn len(&self) -> u64 {
+    pub(crate) fn len(&self) -> u64 {
         match self {
             Self::Range(range) => range.end - range.start,
             Self::Text(text) => text.len() as u64,

@@ -17,6 +17,7 @@ use crate::{
 pub(crate) type Fetch = Rc<dyn Fn(Request<Body>) -> LocalBoxFuture<'static, Fetched>>;
 
 /// One route's share of the cache, as one serving thread has it.
+#[derive(Clone)]
 pub(crate) struct RouteCache {
     pub(crate) cache: Arc<Cache>,
     pub(crate) partition: Partition,

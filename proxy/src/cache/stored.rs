@@ -5,16 +5,13 @@ use std::{
     time::{Duration, Instant, SystemTime},
 };
 
-use bytes::Bytes;
-use futures_util::stream;
 use http::{HeaderMap, HeaderValue, Response, StatusCode, header};
-use http_body::Frame;
 
 use super::{
     key::{Key, Scope},
     lookup::{Found, Tier},
     memory::Asked,
-    pieces::{self, Piece},
+    pieces,
     rules::{Demands, Extent, Policy, Selector, Validators},
 };
 use crate::http::{Body, Variants, fields};
@@ -89,7 +86,7 @@ impl Complete {
         let (plain, length) = (&self.body.plain, self.body.plain.len() as u64);
         *response.body_mut() = match self.validators.extent(self.status, length, demands, request) {
             Extent::Whole => Body::Shared(Arc::clone(&self.body)),
-            extent => body_of(pieces::cut(&mut response, extent, length), plain),
+            extent => pieces::body_of(pieces::cut(&mut response, extent, length), plain),
         };
         response
     }
@@ -105,13 +102,4 @@ pub(super) fn dated_copy(headers: &HeaderMap) -> HeaderMap {
 /// A copy, since a parsed value keeps alive the whole buffer that it was read into.
 pub(super) fn detached(line: &HeaderValue) -> HeaderValue {
     HeaderValue::from_bytes(line.as_bytes()).unwrap_or_else(|_| line.clone())
-}
-
-fn body_of(pieces: Vec<Piece>, plain: &Bytes) -> Body {
-    let (length, plain) = (pieces.iter().map(Piece::len).sum(), plain.clone());
-    let parts = pieces.into_iter().map(move |piece| match piece {
-        Piece::Range(range) => plain.slice(range.start as usize..range.end as usize),
-        Piece::Text(text) => text,
-    });
-    Body::from_frames(stream::iter(parts.map(Frame::data).map(Ok)), Some(length))
 }

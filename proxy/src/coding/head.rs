@@ -54,7 +54,7 @@ pub(super) fn describe(
             headers.insert(header::CONTENT_ENCODING, HeaderValue::from_static(variant.coding.token()));
         }
     }
-    if plan.offer.is_for_own_file && status == StatusCode::OK {
+    if plan.offer.is_for_own_file && status != StatusCode::NOT_MODIFIED {
         // It stays when the body is taken away for a HEAD.
         headers.insert(header::CONTENT_LENGTH, length.into());
     }

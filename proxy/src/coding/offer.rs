@@ -211,8 +211,8 @@ impl Offer {
         Self { policy, ..self }
     }
 
-    pub(crate) fn for_own_file(self) -> Self {
-        Self { is_for_own_file: true, ..self }
+    pub(crate) fn note_own_file(&mut self) {
+        self.is_for_own_file = true;
     }
 
     /// Why the response must pass as it is, whatever it turns out to be.

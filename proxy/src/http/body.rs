@@ -10,10 +10,10 @@ use std::{
 
 use bytes::Bytes;
 use futures_util::{Stream, StreamExt, TryStreamExt, stream::Fuse};
-use http::{Request, Response};
+use http::{Request, Response, StatusCode, header};
 use http_body::{Frame, SizeHint};
 
-use super::{Failure, Variants};
+use super::{Failure, Variants, fields};
 
 pub(crate) type Fetched = Result<Response<Body>, Failure>;
 pub(crate) type Polled = Poll<Option<Result<Frame<Bytes>, Failure>>>;
@@ -53,6 +53,15 @@ pub(crate) fn with_body<B>(request: &Request<B>, body: B) -> Request<B> {
     copy.headers_mut().clone_from(request.headers());
     copy.extensions_mut().clone_from(request.extensions());
     copy
+}
+
+/// `location` is made of parts of a URL.
+pub(crate) fn redirect(status: StatusCode, location: String) -> Response<Body> {
+    let mut response = Response::default();
+    *response.status_mut() = status;
+    fields::set(response.headers_mut(), header::LOCATION, location);
+    response.headers_mut().insert(header::CONTENT_LENGTH, 0.into());
+    response
 }
 
 impl Body {

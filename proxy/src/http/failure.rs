@@ -16,6 +16,17 @@ pub(crate) enum Failure {
     BadUpload,
     #[error("the request's body stopped arriving")]
     UploadTimeout,
+    #[error("the request's body is larger than this site takes")]
+    TooLarge,
+    #[error("this site does not serve your address")]
+    Denied,
+    /// It has the seconds until another will be taken.
+    #[error("your address has made too many requests; try again shortly")]
+    TooMany(u64),
+    #[error("the file is not the one that If-Match names")]
+    Unmatched,
+    #[error("a file cannot be read")]
+    File(#[source] io::Error),
     #[error("there is nothing at this address")]
     NotFound,
     #[error("this host is not served here")]
@@ -53,6 +64,11 @@ impl Failure {
         match self {
             Self::BadTarget | Self::AmbiguousPath | Self::BadUpload => StatusCode::BAD_REQUEST,
             Self::UploadTimeout => StatusCode::REQUEST_TIMEOUT,
+            Self::TooLarge => StatusCode::PAYLOAD_TOO_LARGE,
+            Self::Denied => StatusCode::FORBIDDEN,
+            Self::File(cause) if cause.kind() == io::ErrorKind::PermissionDenied => StatusCode::FORBIDDEN,
+            Self::TooMany(_) => StatusCode::TOO_MANY_REQUESTS,
+            Self::Unmatched => StatusCode::PRECONDITION_FAILED,
             Self::NotFound => StatusCode::NOT_FOUND,
             Self::UnknownHost => StatusCode::MISDIRECTED_REQUEST,
             Self::ReadOnly => StatusCode::METHOD_NOT_ALLOWED,
@@ -63,8 +79,14 @@ impl Failure {
             }
             Self::OriginTimeout | Self::NotStored => StatusCode::GATEWAY_TIMEOUT,
             Self::NoMemory => StatusCode::SERVICE_UNAVAILABLE,
-            Self::Encoder(_) => StatusCode::INTERNAL_SERVER_ERROR,
+            Self::Encoder(_) | Self::File(_) => StatusCode::INTERNAL_SERVER_ERROR,
         }
+    }
+
+    /// Whether the operator may have to mend something.
+    pub(crate) fn is_worth_a_warning(&self) -> bool {
+        matches!(self.status().as_u16(), 500 | 502 | 504) && !matches!(self, Self::NotStored)
+            || matches!(self, Self::File(_))
     }
 
     /// The failure and all of its causes, in one line.
@@ -94,6 +116,7 @@ impl Failure {
         match self {
             Self::ReadOnly => set(header::ALLOW, "GET, HEAD"),
             Self::NoMemory => set(header::RETRY_AFTER, "1"),
+            Self::TooMany(seconds) => response.headers_mut().insert(header::RETRY_AFTER, (*seconds).into()),
             _ => None,
         };
         response

@@ -7,7 +7,7 @@ use http::{HeaderMap, HeaderName, HeaderValue, header};
 
 /// In an HTTP/1 head.
 pub(crate) const MAX_FIELDS: usize = 1000;
-/// In an HTTP/2 head, which only the largest `header_size` has room for. A map panics at half as many again.
+/// In an HTTP/2 or HTTP/3 head, which only the largest `header_size` has room for. A map panics at half as many again.
 pub(crate) const MAX_HTTP2_FIELDS: usize = 16_000;
 
 pub(crate) const PRELOAD: &str = "service-worker-navigation-preload";
@@ -78,6 +78,11 @@ pub(crate) fn to_date(time: SystemTime) -> HeaderValue {
 pub(crate) fn is_hop_field(name: &str) -> bool {
     matches!(name, "connection" | "keep-alive" | "te" | "transfer-encoding" | "upgrade" | "http2-settings")
         || matches!(name, "proxy-connection" | "proxy-authenticate" | "proxy-authorization")
+}
+
+/// Whether the field has no place among the trailers of HTTP/2 or HTTP/3.
+pub(crate) fn frames_message(name: &str) -> bool {
+    is_hop_field(name) || name == "content-length"
 }
 
 /// A hash as a structured field's byte sequence (RFC 9651).

@@ -156,9 +156,7 @@ where
             Some(Ok(Err(trailers))) => {
                 let mut trailers = trailers.into_trailers().unwrap_or_default();
                 // HTTP/1 lets these by, and h2 would refuse all for them.
-                fields::remove_where(&mut trailers, |name| {
-                    fields::is_hop_field(name) || name == "content-length"
-                });
+                fields::remove_where(&mut trailers, fields::frames_message);
                 return stream.send_trailers(trailers);
             }
             Some(Err(failure)) => {

@@ -5,6 +5,7 @@ pub(crate) mod directives;
 pub(crate) mod etag;
 mod failure;
 pub(crate) mod fields;
+mod file;
 pub(crate) mod forwarded;
 pub(crate) mod http2;
 mod intake;
@@ -16,10 +17,13 @@ pub(crate) mod target;
 mod tee;
 mod variants;
 
+#[cfg(unix)]
+pub(crate) use self::socket::as_tcp;
 pub(crate) use self::{
-    body::{Body, Fetched, Polled, with_body},
+    body::{Body, Fetched, Polled, redirect, with_body},
     etag::{Conditions, Confirmed, FullHead},
     failure::Failure,
+    file::SharedFile,
     intake::Unkept,
     interim::Interim,
     read_ahead::{Batch, BatchEnd},

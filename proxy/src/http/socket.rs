@@ -1,4 +1,4 @@
-//! A TCP connection that gives up on a peer that stops reading, and that closes with care.
+//! A connection that gives up on a peer that stops reading, and that closes with care.
 
 use std::{
     io::{self, IoSlice},
@@ -47,6 +47,13 @@ pub(crate) struct Closing {
     abort: AtomicBool,
 }
 
+/// Once it is connected, a Unix socket is read and written just as one of TCP is. So one type serves for both, and no
+/// read or write has to ask which it is. Only addresses and options of TCP are errors on it.
+#[cfg(unix)]
+pub(crate) fn as_tcp(stream: tokio::net::UnixStream) -> io::Result<std::net::TcpStream> {
+    Ok(std::os::fd::OwnedFd::from(stream.into_std()?).into())
+}
+
 impl Closing {
     /// Whether an upload may still be arriving. Closing on unread bytes resets the connection, which
     /// can destroy the response that refused them (RFC 9112, section 9.6).
@@ -62,7 +69,7 @@ impl Closing {
 
 impl Socket {
     pub(crate) fn new(stream: TcpStream, write_timeout: Duration) -> Self {
-        // This fails only on a broken connection, which the next read reports.
+        // This fails only on a Unix socket, or on a broken connection, which the next read reports.
         let _ = stream.set_nodelay(true);
         let writing = StallTimer::new(write_timeout);
         Self { stream, writing, read_this_turn: 0, is_read_to_end: false, lingering: None, client: None }

@@ -67,6 +67,22 @@ impl Target {
         url(self.https, self.host_text(), self.path.as_str())
     }
 
+    /// The segments of its path after the first `depth`, each with the slash before it.
+    pub(crate) fn path_below(&self, depth: usize) -> &str {
+        let path = self.path.path();
+        path.match_indices('/').nth(depth).map_or("", |(start, _)| &path[start..])
+    }
+
+    /// Its query, with the mark before it.
+    pub(crate) fn query(&self) -> &str {
+        self.path.as_str().find('?').map_or("", |start| &self.path.as_str()[start..])
+    }
+
+    /// Whether its host comes with a port.
+    pub(crate) fn has_port(&self) -> bool {
+        self.host_text().len() > self.name_length + 1
+    }
+
     fn host_text(&self) -> &str {
         self.host.as_ref().and_then(|host| host.to_str().ok()).unwrap_or_default()
     }

@@ -1,8 +1,8 @@
-//! One connection from a client, in HTTP/1 or HTTP/2, with or without TLS.
+//! One connection from a client, in any version of HTTP, with or without TLS.
 
-use std::{error::Error, net::IpAddr, sync::Arc};
+use std::{error::Error, io, net::IpAddr, rc::Rc, sync::Arc};
 
-use argot_config::{Limits, Timeouts};
+use argot_config::{Limits, Network, Timeouts};
 use http::{HeaderValue, Request, Response};
 use tokio::{
     io::{AsyncRead, AsyncWrite},
@@ -12,88 +12,149 @@ use tokio::{
     time::{Instant, timeout},
 };
 
-use super::{Transport, activity::Activity, http1, http2, preface::Rewound, session::Session};
+use super::{activity::Activity, http1, http2, http3, preface::Rewound, proxy_protocol, session::Session};
 use crate::{
-    http::{Body, Closing, Socket},
+    http::{Body, Closing, Socket, forwarded},
     observe::Recorded,
+    tls::Acceptor,
 };
 
-/// The other end of a connection, whatever carries it.
+/// The other end of a connection, whatever carries it. After a PROXY header, it is the client that this names.
 pub(crate) struct Peer {
     pub(crate) ip: IpAddr,
     /// The same as text, for `X-Forwarded-For`.
     pub(crate) address: HeaderValue,
     /// The connection has TLS, or its listener is declared to be behind something that has.
     pub(crate) https: bool,
+    /// The proxy's port for https, if this listener only redirects.
+    pub(crate) redirects_to: Option<u16>,
+    /// Where it could come by HTTP/3.
+    pub(crate) alt_svc: Option<HeaderValue>,
 }
 
 /// A connection on its way from a listener to a serving thread.
 pub(crate) struct Accepted {
-    pub(super) stream: std::net::TcpStream,
+    pub(super) link: Link,
     pub(super) ip: IpAddr,
     pub(super) slot: OwnedSemaphorePermit,
-    pub(super) transport: Arc<Transport>,
     /// It closes with the listener.
     pub(super) listener: watch::Receiver<()>,
 }
 
-impl Accepted {
-    pub(crate) fn peer(&self) -> Peer {
-        let address = self.ip.to_string().try_into().expect("an address is ASCII");
-        Peer { ip: self.ip, address, https: self.transport.tls.is_some() || self.transport.behind_tls }
-    }
+pub(super) enum Link {
+    Stream(std::net::TcpStream, Arc<Transport>),
+    Quic(Box<http3::Arrival>),
+}
 
-    /// Gives `handler` each request, and the time at which it came.
-    pub(crate) fn serve<F: Future<Output = Response<Recorded>> + 'static>(
+/// How a listener's clients connect. A reload may change it for those still to come.
+pub(super) struct Transport {
+    pub(super) tls: Option<Arc<Acceptor>>,
+    pub(super) behind_tls: bool,
+    pub(super) proxy_protocol_from: Vec<Network>,
+    pub(super) redirects_to: Option<u16>,
+    pub(super) alt_svc: Option<HeaderValue>,
+}
+
+impl Peer {
+    fn secure(ip: IpAddr) -> Self {
+        let address = ip.to_string().try_into().expect("an address is ASCII");
+        Self { ip, address, https: true, redirects_to: None, alt_svc: None }
+    }
+}
+
+impl Transport {
+    fn peer(&self, ip: IpAddr) -> Peer {
+        let https = self.tls.is_some() || self.behind_tls;
+        Peer { https, redirects_to: self.redirects_to, alt_svc: self.alt_svc.clone(), ..Peer::secure(ip) }
+    }
+}
+
+impl Accepted {
+    /// Has a handler made for its peer, and gives that each request with the time at which it came.
+    pub(crate) fn serve<H, F>(
         self,
         limits: Limits,
         timeouts: Timeouts,
-        handler: impl Fn(Request<Body>, Instant) -> F + 'static,
-    ) {
-        let Self { stream, ip, slot, transport, listener } = self;
-        let Ok(stream) = TcpStream::from_std(stream) else { return };
+        handler_for: impl FnOnce(Peer) -> H + 'static,
+    ) where
+        H: Fn(Request<Body>, Instant) -> F + 'static,
+        F: Future<Output = Response<Recorded>> + 'static,
+    {
+        let Self { link, ip, slot, mut listener } = self;
         let closing = Arc::new(Closing::default());
-        let socket = Socket::new(stream, timeouts.client).of_client(Arc::clone(&closing), slot);
-        let activity = Activity::new(&timeouts);
-        let mut session = Session { handler, limits, timeouts, activity, closing, listener };
-        // Plain connections get a task of their own type, which spares each the room for a TLS session.
-        let Some(tls) = transport.tls.clone() else {
-            return drop(spawn_local(serve(socket, false, ip, session)));
+        let (own_closing, own_listener) = (Arc::clone(&closing), listener.clone());
+        let begin = move |peer| Session {
+            handler: handler_for(peer),
+            limits,
+            timeouts,
+            activity: Activity::new(&timeouts),
+            closing: own_closing,
+            listener: own_listener,
+        };
+        let (stream, transport) = match link {
+            Link::Stream(stream, transport) => (stream, transport),
+            Link::Quic(arrival) => {
+                let session = Rc::new(begin(Peer::secure(ip)));
+                return drop(spawn_local(async move {
+                    report(http3::serve(*arrival, session).await, ip);
+                    drop(slot);
+                }));
+            }
+        };
+        let Ok(stream) = TcpStream::from_std(stream) else { return };
+        let mut stream = Rewound::new(Socket::new(stream, timeouts.client).of_client(closing, slot));
+        let has_header = forwarded::is_trusted(&transport.proxy_protocol_from, ip);
+        if transport.tls.is_none() && !has_header {
+            return drop(spawn_local(serve(stream, false, ip, begin(transport.peer(ip)))));
+        }
+        // Each kind of stream then gets a task of its own type, which spares it the room for a handshake.
+        let opening = async move {
+            let named = if has_header { proxy_protocol::read_client(&mut stream).await? } else { None };
+            let ip = named.unwrap_or(ip);
+            let Some(tls) = &transport.tls else {
+                spawn_local(serve(stream, false, ip, begin(transport.peer(ip))));
+                return io::Result::Ok(());
+            };
+            if let Some(stream) = tls.accept(stream).await? {
+                let chose_http2 = stream.get_ref().1.alpn_protocol() == Some(b"h2");
+                spawn_local(serve(Rewound::new(stream), chose_http2, ip, begin(transport.peer(ip))));
+            }
+            Ok(())
         };
         spawn_local(async move {
-            let handshake = tokio::select! {
-                handshake = timeout(timeouts.client, tls.accept(socket)) => handshake,
-                _ = session.listener.changed() => return,
-            };
-            match handshake.unwrap_or_else(|elapsed| Err(elapsed.into())) {
-                Ok(stream) => {
-                    let chose_http2 = stream.get_ref().1.alpn_protocol() == Some(b"h2");
-                    spawn_local(serve(stream, chose_http2, ip, session));
+            tokio::select! {
+                opened = timeout(timeouts.client, opening) => {
+                    if let Err(error) = opened.unwrap_or_else(|elapsed| Err(elapsed.into())) {
+                        tracing::debug!(peer = %ip, "the connection failed to open: {error}");
+                    }
                 }
-                Err(error) => tracing::debug!(peer = %ip, "the TLS handshake failed: {error}"),
+                _ = listener.changed() => {}
             }
         });
     }
 }
 
 async fn serve<F: Future<Output = Response<Recorded>> + 'static>(
-    stream: impl AsyncRead + AsyncWrite + Unpin + Send + 'static,
+    mut stream: Rewound<impl AsyncRead + AsyncWrite + Unpin + Send + 'static>,
     chose_http2: bool,
     ip: IpAddr,
     session: Session<impl Fn(Request<Body>, Instant) -> F>,
 ) {
-    let mut stream = Rewound::new(stream);
     let is_http2 = tokio::select! {
         biased;
         found = async { if chose_http2 { Ok(true) } else { stream.begins_with_preface().await } } => found,
         () = session.should_close() => return,
     };
     // Boxed, so that neither version pays for the room that the other needs.
-    let result: Result<(), Box<dyn Error>> = match is_http2 {
+    let result = match is_http2 {
         Ok(true) => Box::pin(http2::serve(stream, &session)).await.map_err(Box::from),
         Ok(false) => Box::pin(http1::serve(stream, &session)).await.map_err(Box::from),
         Err(error) => Err(error.into()),
     };
+    report(result, ip);
+}
+
+fn report(result: Result<(), Box<dyn Error>>, ip: IpAddr) {
     if let Err(error) = result {
         tracing::debug!(peer = %ip, "the connection ended early: {error}");
     }

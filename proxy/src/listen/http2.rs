@@ -1,12 +1,6 @@
 //! Serving a connection in HTTP/2. It is built on h2 itself, as hyper sends no interim responses.
 
-use std::{
-    future::poll_fn,
-    pin::{Pin, pin},
-    sync::Arc,
-    task::Context,
-    time::{Duration, SystemTime},
-};
+use std::{future::poll_fn, pin::pin, sync::Arc, time::Duration};
 
 use argot_config::Limits;
 use bytes::Bytes;
@@ -14,8 +8,8 @@ use h2::{
     Reason, RecvStream,
     server::{Builder, SendResponse},
 };
-use http::{HeaderMap, Request, Response, StatusCode, header};
-use http_body::{Body as _, SizeHint};
+use http::{HeaderMap, Request, Response, StatusCode};
+use http_body::Body as _;
 use http_body_util::BodyExt;
 use parking_lot::Mutex;
 use tokio::{
@@ -24,10 +18,15 @@ use tokio::{
     time::Instant,
 };
 
-use super::{cork::Corked, malformed::is_malformed, session::Session};
+use super::{
+    cork::Corked,
+    malformed::is_malformed,
+    multiplexed::{self, CONNECTION_WINDOW, MAX_INTERIM, STREAM_WINDOW},
+    session::Session,
+};
 use crate::{
     http::{
-        Body, Failure, Interim, Polled, fields,
+        Body, Failure, Interim, fields,
         http2::{self, Received},
     },
     memory,
@@ -35,10 +34,6 @@ use crate::{
     task::unless_forgotten,
 };
 
-/// What a client may upload ahead of a slow origin, for each stream.
-const STREAM_WINDOW: u32 = 512 << 10;
-/// Flow control does not hold for interim responses, so further ones are dropped.
-const MAX_INTERIM: u8 = 16;
 /// An upload that has been answered early is reset after this. curl loses a response that the reset follows at once.
 const LINGER: Duration = Duration::from_secs(1);
 
@@ -87,8 +82,7 @@ fn builder(limits: &Limits) -> Builder {
         // By default the connection is closed if more than 20 are cancelled before they have been seen.
         .max_pending_accept_reset_streams(limits.streams.get() as usize)
         .initial_window_size(STREAM_WINDOW)
-        // By default the windows are equal, and one upload that stands still holds up all the others.
-        .initial_connection_window_size(4 * STREAM_WINDOW)
+        .initial_connection_window_size(CONNECTION_WINDOW)
         .data_frame_budget(http2::SMALL_FRAME_BUDGET)
         .max_header_list_size(limits.header_size as u32)
         .max_send_buffer_size(http2::MAX_BUFFERED.min(memory::step() / 2));
@@ -117,23 +111,13 @@ fn start<F: Future<Output = Response<Recorded>> + 'static>(
         until_final.upgrade().into_iter().for_each(|reply| reply.lock().send_interim(status, headers));
     });
     let body = Received::new(&head.headers, stream, Some(LINGER)).map_or(Body::Empty, |received| {
-        let body = received.map_err(|_| Failure::BadUpload);
-        let expects = fields::lists(&head.headers, header::EXPECT, "100-continue");
-        if expects {
-            Body::new(Asking { body, interim: Some(interim.clone()) }, true)
-        } else {
-            Body::new(body, true)
-        }
+        multiplexed::upload(&head.headers, received.map_err(|_| Failure::BadUpload), &interim)
     });
     head.extensions.insert(interim);
     let in_flight = session.activity.begin(&head.headers);
     let response = Box::pin((session.handler)(Request::from_parts(head, body), Instant::now()));
 
-    // Every wait for the origin ends sooner. So a stream that sleeps this long is one that its client has stopped
-    // reading, which flow control hides from the socket.
-    let timeouts = &session.timeouts;
-    let limit = timeouts.connect.max(timeouts.response).max(timeouts.pause) + timeouts.client;
-    spawn_local(unless_forgotten(limit, async move {
+    spawn_local(unless_forgotten(multiplexed::longest_sleep(&session.timeouts), async move {
         let response = tokio::select! {
             biased;
             response = response => response,
@@ -147,13 +131,9 @@ fn start<F: Future<Output = Response<Recorded>> + 'static>(
 }
 
 async fn send(response: Response<Recorded>, reply: Arc<Mutex<Reply>>) -> Result<(), h2::Error> {
-    let (mut head, mut body) = response.into_parts();
+    let (head, mut body) = multiplexed::split(response);
     let is_bodiless = body.is_end_stream();
-    if let Some(length) = body.size_hint().exact().filter(|_| !is_bodiless) {
-        head.headers.entry(header::CONTENT_LENGTH).or_insert_with(|| length.into());
-    }
-    head.headers.entry(header::DATE).or_insert_with(|| fields::to_date(SystemTime::now()));
-    let mut stream = reply.lock().sender.send_response(Response::from_parts(head, ()), is_bodiless)?;
+    let mut stream = reply.lock().sender.send_response(head, is_bodiless)?;
     drop(reply);
     if is_bodiless { Ok(()) } else { http2::send(&mut body, &mut stream).await }
 }
@@ -162,36 +142,8 @@ impl Reply {
     fn send_interim(&mut self, status: StatusCode, headers: &HeaderMap) {
         if self.interim < MAX_INTERIM {
             self.interim += 1;
-            let mut response = Response::new(());
-            (*response.status_mut(), *response.headers_mut()) = (status, headers.clone());
             // The final response finds out if the stream has failed.
-            let _ = self.sender.send_informational(response);
+            let _ = self.sender.send_informational(multiplexed::interim_head(status, headers));
         }
-    }
-}
-
-/// The body of a client that waits for a 100. That is sent when the body is first read, as hyper does in HTTP/1.1.
-struct Asking<B> {
-    body: B,
-    interim: Option<Interim>,
-}
-
-impl<B: http_body::Body<Data = Bytes, Error = Failure> + Unpin> http_body::Body for Asking<B> {
-    type Data = Bytes;
-    type Error = Failure;
-
-    fn poll_frame(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Polled {
-        if let Some(interim) = self.interim.take() {
-            interim.send(StatusCode::CONTINUE, &HeaderMap::new());
-        }
-        Pin::new(&mut self.body).poll_frame(cx)
-    }
-
-    fn is_end_stream(&self) -> bool {
-        self.body.is_end_stream()
-    }
-
-    fn size_hint(&self) -> SizeHint {
-        self.body.size_hint()
     }
 }

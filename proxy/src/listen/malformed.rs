@@ -1,6 +1,6 @@
-//! The rules for HTTP/2 requests that h2 leaves to its user.
+//! The rules for requests that h2 and h3 leave to their users.
 
-use http::{HeaderValue, Method, Request, header, uri::Authority};
+use http::{HeaderMap, HeaderValue, Method, Request, header, uri::Authority};
 
 /// RFC 9113, sections 8.2.1, 8.3.1 and 8.5.
 pub(super) fn is_malformed<B>(request: &Request<B>) -> bool {
@@ -16,6 +16,16 @@ pub(super) fn is_malformed<B>(request: &Request<B>) -> bool {
         })
     };
     request.headers().values().any(is_padded) || !request.headers().get_all(header::HOST).iter().all(agrees)
+}
+
+/// RFC 9114, section 4.2. h2 checks the same itself.
+pub(super) fn has_connection_field(request: &HeaderMap) -> bool {
+    request.iter().any(|(name, value)| match name.as_str() {
+        "te" => value != "trailers",
+        name => {
+            matches!(name, "connection" | "keep-alive" | "proxy-connection" | "transfer-encoding" | "upgrade")
+        }
+    })
 }
 
 #[cfg(test)]

@@ -1,126 +1,136 @@
 //! The sockets that clients connect to. Each connection yields a [`Peer`], and then its requests.
 
+mod accept;
 mod activity;
 mod backlog;
+mod bind;
 mod connection;
 mod cork;
 mod departure;
 mod http1;
 mod http2;
+mod http3;
 mod malformed;
+mod multiplexed;
 mod preface;
+mod proxy_protocol;
+mod quic;
 mod session;
-mod tls;
 
-use std::{io, mem, net::SocketAddr, sync::Arc, time::Duration};
+use std::{io, mem, net::SocketAddr, sync::Arc};
 
 use arc_swap::ArcSwap;
-use socket2::{Domain, Socket, Type};
-use tokio::{
-    net::TcpListener,
-    sync::{Semaphore, mpsc, watch},
-    task::JoinSet,
-    time::sleep,
-};
+use argot_config::{Config, ListenAddress};
+use tokio::task::JoinSet;
 
 pub(crate) use self::{
+    accept::Admission,
     connection::{Accepted, Peer},
-    tls::{CertificateError, Tls},
 };
-use crate::memory::{Footprint, Headroom};
-
-/// One for each serving thread. Every connection in it holds a slot, which bounds it.
-pub(crate) type Queues = Arc<[mpsc::UnboundedSender<Accepted>]>;
-
-const BACKLOG: i32 = 4096;
-/// So many may be open whatever the memory. If that is still gone, they are not what has taken it.
-const FEW_CONNECTIONS: usize = 64;
-const MEMORY_POLL: Duration = Duration::from_millis(10);
+use self::{bind::ListeningSocket, connection::Transport, quic::Quic};
+use crate::tls::Acceptor;
 
 /// In the configuration's order.
 #[derive(Default)]
 pub(crate) struct Listeners(Vec<Listener>);
 
 /// The socket for one of a configuration's listeners.
-pub(crate) enum Bound {
+pub(crate) struct Bound {
+    address: ListenAddress,
+    socket: Socket,
+}
+
+enum Socket {
     /// The one that is open already, at this index.
     Kept(usize),
-    New(TcpListener, SocketAddr),
+    New(ListeningSocket),
 }
 
-/// How a listener's clients connect. A reload may change it for those still to come.
-struct Transport {
-    tls: Option<tls::Acceptor>,
-    behind_tls: bool,
-}
-
-/// Dropping it closes the socket, and its connections once their requests have finished.
+/// Dropping it closes its sockets, and its connections once their requests have finished.
 struct Listener {
     /// It differs from `address` where the port is 0.
-    configured: SocketAddr,
-    address: SocketAddr,
+    configured: ListenAddress,
+    address: ListenAddress,
     transport: Arc<ArcSwap<Transport>>,
     accepting: JoinSet<()>,
+    quic: Option<Quic>,
 }
 
 impl Listeners {
-    /// Opens the sockets that `wanted` needs and that are not open yet. It changes nothing.
-    pub(crate) fn bind(
-        &self,
-        wanted: &[argot_config::Listener],
-    ) -> Result<Vec<Bound>, (SocketAddr, io::Error)> {
-        let mut unclaimed: Vec<_> = self.0.iter().map(|listener| Some(listener.configured)).collect();
-        let addresses = wanted.iter().map(|listener| listener.address);
-        let bind = |address: SocketAddr| {
-            if let Some(index) = unclaimed.iter().position(|&open| open == Some(address)) {
+    /// Opens the sockets that `config` needs and that are not open yet. It changes nothing.
+    pub(crate) fn bind(&self, config: &Config) -> Result<Vec<Bound>, (ListenAddress, io::Error)> {
+        let mut unclaimed: Vec<_> = self.0.iter().map(|listener| Some(&listener.configured)).collect();
+        let bind = |wanted: &ListenAddress| {
+            if let Some(index) = unclaimed.iter().position(|&open| open == Some(wanted)) {
                 unclaimed[index] = None;
-                return Ok(Bound::Kept(index));
+                return Ok(Bound { address: self.0[index].address.clone(), socket: Socket::Kept(index) });
             }
-            // `[::]` takes IPv4 as well, unless that has a listener of its own.
-            let only_v6 = addresses.clone().any(|other| other.is_ipv4() && other.port() == address.port());
-            listen(address, only_v6).map_err(|cause| (address, cause))
+            let opened = ListeningSocket::open(wanted, is_only_v6(wanted, config));
+            let (socket, address) = opened.map_err(|cause| (wanted.clone(), cause))?;
+            Ok(Bound { address, socket: Socket::New(socket) })
         };
-        addresses.clone().map(bind).collect()
+        config.listeners.iter().map(|listener| &listener.address).map(bind).collect()
     }
 
-    /// Accepts on `sockets`, which [`bind`](Self::bind) gave for `configs`, and closes every other.
+    /// Accepts on `sockets`, which [`bind`](Self::bind) gave for `config`, and closes every other. `tls` is each one's.
     pub(crate) async fn replace(
         &mut self,
         sockets: Vec<Bound>,
-        configs: impl Iterator<Item = (&argot_config::Listener, &Option<Tls>)>,
-        threads: &Queues,
-        slots: &Arc<Semaphore>,
-        footprint: &Arc<Footprint>,
+        config: &Config,
+        tls: &[Option<Arc<Acceptor>>],
+        admission: &Admission,
     ) {
         let mut old: Vec<_> = mem::take(&mut self.0).into_iter().map(Some).collect();
-        for (socket, (config, tls)) in sockets.into_iter().zip(configs) {
-            let transport =
-                Arc::new(Transport { tls: tls.as_ref().map(Tls::acceptor), behind_tls: config.behind_tls });
-            match socket {
-                Bound::Kept(index) => {
-                    self.0.extend(old[index].take().inspect(|kept| kept.transport.store(transport)));
-                }
-                Bound::New(socket, address) => {
-                    let (transport, mut accepting) = (Arc::new(ArcSwap::new(transport)), JoinSet::new());
-                    accepting.spawn(accept(
-                        socket,
-                        transport.clone(),
-                        threads.clone(),
-                        slots.clone(),
-                        footprint.clone(),
-                    ));
-                    self.0.push(Listener { configured: config.address, address, transport, accepting });
-                }
+        let https = sockets.iter().zip(tls).find_map(|(bound, tls)| tls.as_ref().and(bound.address.tcp()));
+        for ((Bound { address, socket }, own), tls) in
+            sockets.into_iter().zip(config.listeners.iter()).zip(tls)
+        {
+            let (mut kept, new) = match socket {
+                Socket::Kept(index) => (old[index].take(), None),
+                Socket::New(socket) => (None, Some(socket)),
+            };
+            let mut transport = Transport {
+                tls: tls.clone(),
+                behind_tls: own.behind_tls,
+                proxy_protocol_from: if own.proxy_protocol {
+                    config.trusted_proxies.clone()
+                } else {
+                    Vec::new()
+                },
+                redirects_to: own.redirect_to_https.then(|| https.map_or(443, |address| address.port())),
+                alt_svc: None,
+            };
+            let running = kept.as_mut().and_then(|kept| kept.quic.take());
+            let udp = address.tcp().zip(tls.as_deref()).filter(|_| own.has_http3());
+            let quic = udp.and_then(|(udp, tls)| {
+                let started =
+                    Quic::follow(running, udp, is_only_v6(&own.address, config), tls, config, admission);
+                started.inspect_err(|error| warn_of_udp(udp, error)).ok()
+            });
+            transport.alt_svc = quic.as_ref().map(Quic::alt_svc);
+
+            let transport = Arc::new(transport);
+            let mut listener = kept.unwrap_or_else(|| Listener {
+                configured: own.address.clone(),
+                address,
+                transport: Arc::new(ArcSwap::new(Arc::clone(&transport))),
+                accepting: JoinSet::new(),
+                quic: None,
+            });
+            listener.transport.store(transport);
+            if let Some(socket) = new {
+                listener.accepting.spawn(admission.clone().accept(socket, Arc::clone(&listener.transport)));
             }
+            self.0.push(Listener { quic, ..listener });
         }
         Self(old.into_iter().flatten().collect()).close().await;
     }
 
-    pub(crate) fn addresses(&self) -> Vec<SocketAddr> {
-        self.0.iter().map(|listener| listener.address).collect()
+    pub(crate) fn addresses(&self) -> Vec<ListenAddress> {
+        self.0.iter().map(|listener| listener.address.clone()).collect()
     }
 
-    /// Returns once the ports are free.
+    /// Returns once the ports of TCP are free. One of UDP stays open until its connections have ended.
     pub(crate) async fn close(self) {
         for mut listener in self.0 {
             listener.accepting.shutdown().await;
@@ -128,48 +138,14 @@ impl Listeners {
     }
 }
 
-fn listen(address: SocketAddr, only_v6: bool) -> io::Result<Bound> {
-    let socket = Socket::new(Domain::for_address(address), Type::STREAM, None)?;
-    // For a quick restart. On Windows the option would instead let two servers share the port.
-    socket.set_reuse_address(cfg!(unix))?;
-    if address.is_ipv6() {
-        socket.set_only_v6(only_v6)?;
-    }
-    socket.set_nonblocking(true)?;
-    socket.bind(&address.into())?;
-    socket.listen(BACKLOG)?;
-    let socket = TcpListener::from_std(socket.into())?;
-    socket.local_addr().map(|address| Bound::New(socket, address))
+/// `[::]` takes IPv4 as well, unless that has a listener of its own.
+fn is_only_v6(address: &ListenAddress, config: &Config) -> bool {
+    let mut others = config.listeners.iter().filter_map(|listener| listener.address.tcp());
+    address.tcp().is_some_and(|own| others.any(|other| other.is_ipv4() && other.port() == own.port()))
 }
 
-/// Deals connections in turn. Threads that raced to accept would leave a whole burst with the winner.
-async fn accept(
-    socket: TcpListener,
-    transport: Arc<ArcSwap<Transport>>,
-    threads: Queues,
-    slots: Arc<Semaphore>,
-    footprint: Arc<Footprint>,
-) {
-    // Connections drain when these are dropped. Each thread has its own, as it polls it all the time.
-    let open: Vec<_> = threads.iter().map(|_| watch::Sender::new(())).collect();
-    for (thread, open) in threads.iter().zip(&open).cycle() {
-        while footprint.headroom() == Headroom::Gone && Arc::strong_count(&slots) > FEW_CONNECTIONS {
-            sleep(MEMORY_POLL).await;
-        }
-        match socket.accept().await.and_then(|(stream, peer)| Ok((stream.into_std()?, peer))) {
-            Ok((stream, peer)) => {
-                // Taken after accepting, so that a quiet listener holds no slot that a busy one needs.
-                let Ok(slot) = Arc::clone(&slots).acquire_owned().await else { return };
-                let (transport, listener) = (transport.load_full(), open.subscribe());
-                let _ =
-                    thread.send(Accepted { stream, ip: peer.ip().to_canonical(), slot, transport, listener });
-            }
-            Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => {}
-            Err(error) => {
-                // Most likely there are no file descriptors left, and trying at once would spin.
-                tracing::warn!("cannot accept a connection: {error}");
-                sleep(Duration::from_millis(100)).await;
-            }
-        }
-    }
+fn warn_of_udp(address: SocketAddr, error: &io::Error) {
+    tracing::warn!(
+        "serving without HTTP/3, as UDP {address} cannot be used: {error}; free it and reload, or set `http3 = false`"
+    );
 }

@@ -25,6 +25,7 @@ impl<S: AsyncRead + Unpin> Rewound<S> {
 
     pub(super) async fn begins_with_preface(&mut self) -> io::Result<bool> {
         let mut start = Vec::with_capacity(PREFACE.len());
+        start.extend_from_slice(&self.unread);
         while start.len() < PREFACE.len() && PREFACE.starts_with(&start) {
             if self.stream.read_buf(&mut start).await? == 0 {
                 break;

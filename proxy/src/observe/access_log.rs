@@ -14,7 +14,7 @@ use std::{
     time::Duration,
 };
 
-use argot_config::LogFormat;
+use argot_config::{AccessField, AccessFormat, Log};
 use tokio::{sync::oneshot, time::timeout};
 
 /// Past this many waiting lines, new ones are dropped and counted.
@@ -26,7 +26,9 @@ const FLUSH_PATIENCE: Duration = Duration::from_secs(1);
 /// The writer ends when the last clone is gone.
 #[derive(Clone)]
 pub(crate) struct AccessLog {
-    pub(super) format: LogFormat,
+    pub(super) format: AccessFormat,
+    /// Those that it has besides the usual ones.
+    pub(super) fields: Arc<[AccessField]>,
     queue: SyncSender<Message>,
     dropped: Arc<AtomicU64>,
 }
@@ -38,11 +40,11 @@ enum Message {
 
 impl AccessLog {
     /// Each reload opens the file anew, which is how it is rotated.
-    pub(crate) fn open(file: &Path, format: LogFormat) -> io::Result<Self> {
+    pub(crate) fn open(file: &Path, config: &Log) -> io::Result<Self> {
         if file.as_os_str() == "-" {
-            return Self::start(io::stdout(), format);
+            return Self::start(io::stdout(), config);
         }
-        Self::start(OpenOptions::new().append(true).create(true).open(file)?, format)
+        Self::start(OpenOptions::new().append(true).create(true).open(file)?, config)
     }
 
     /// Waits, but not long, for the lines so far to be written.
@@ -52,10 +54,16 @@ impl AccessLog {
         let _ = timeout(FLUSH_PATIENCE, flushed).await;
     }
 
-    fn start(output: impl Write + Send + 'static, format: LogFormat) -> io::Result<Self> {
+    fn start(output: impl Write + Send + 'static, config: &Log) -> io::Result<Self> {
         let (queue, messages) = sync_channel(MAX_WAITING);
         let dropped = Arc::<AtomicU64>::default();
-        let this = Self { format, queue, dropped: Arc::clone(&dropped) };
+        let format = config.access_format.unwrap_or(config.format.into());
+        let this = Self {
+            format,
+            fields: config.access_fields.as_slice().into(),
+            queue,
+            dropped: Arc::clone(&dropped),
+        };
         thread::Builder::new().name("argot-log".into()).spawn(move || write(output, &messages, &dropped))?;
         Ok(this)
     }
@@ -101,7 +109,7 @@ mod tests {
     #[test]
     fn a_stuck_output_costs_lines_and_no_waiting() {
         let (_unread, pipe) = io::pipe().unwrap();
-        let log = AccessLog::start(pipe, LogFormat::Text).unwrap();
+        let log = AccessLog::start(pipe, &Log::default()).unwrap();
         (0..3 * MAX_WAITING).for_each(|_| log.send("x".repeat(200)));
         assert!(log.dropped.load(Relaxed) > MAX_WAITING as u64);
     }

@@ -2,7 +2,7 @@
 
 use std::{io, rc::Rc, sync::Arc};
 
-use argot_config::{Config, OriginUrl, Protocol};
+use argot_config::{Advertise, Config, OriginUrl, Protocol};
 use rustls::pki_types::ServerName;
 use tokio::{
     io::{AsyncRead, AsyncWrite},
@@ -10,8 +10,11 @@ use tokio::{
 };
 use tokio_rustls::TlsConnector;
 
-use super::{address::Address, check::Checks, edge::Edge, http1::Exclusive, http2::Multiplexed, trust};
-use crate::http::Socket;
+use super::{address::Address, check::Checks, edge::Edge, http1::Exclusive, http2::Multiplexed};
+use crate::{http::Socket, tls};
+
+#[cfg(unix)]
+const BACKLOG_POLL: std::time::Duration = std::time::Duration::from_millis(20);
 
 /// The means to reach an origin. Through it the serving threads share TLS sessions and the addresses' health.
 pub(crate) struct Connector {
@@ -32,10 +35,13 @@ pub(super) enum Connection {
 
 impl Connector {
     /// It fails if an https address could not be verified, and says why.
-    pub(crate) fn new(route: &argot_config::Route, config: &Config) -> Result<Self, String> {
-        let origin = &route.origin;
+    pub(crate) fn new(
+        origin: &argot_config::Origin,
+        advertise: Advertise,
+        config: &Config,
+    ) -> Result<Self, String> {
         let has_https = origin.addresses.iter().any(OriginUrl::is_https);
-        let connector = has_https.then(|| trust::client_config(origin.authorities.as_deref()));
+        let connector = has_https.then(|| tls::client_config(origin.authorities.as_deref()));
         let connector = connector.transpose()?.map(|config| TlsConnector::from(Arc::new(config)));
         let address = |url: &OriginUrl| {
             let tls = connector.clone().filter(|_| url.is_https()).map(|connector| Tls::new(url, connector));
@@ -47,7 +53,7 @@ impl Connector {
                 .health_check
                 .clone()
                 .map(|config| Arc::new(Checks { config, started: false.into() })),
-            edge: origin.edge.then(|| Arc::new(Edge::new(&origin.addresses[0], route.advertise))),
+            edge: origin.edge.then(|| Arc::new(Edge::new(&origin.addresses[0], advertise))),
         })
     }
 
@@ -65,7 +71,7 @@ impl Tls {
 }
 
 pub(super) async fn open(address: &Address, protocol: Protocol) -> io::Result<Connection> {
-    let socket = Socket::new(TcpStream::connect(address.url.address()).await?, address.timeouts.response);
+    let socket = Socket::new(connect(&address.url).await?, address.timeouts.response);
     let Some(tls) = &address.tls else { return start(socket, protocol == Protocol::Http2, address).await };
     let offered = match protocol {
         Protocol::Http1 => vec![b"http/1.1".into()],
@@ -75,6 +81,22 @@ pub(super) async fn open(address: &Address, protocol: Protocol) -> io::Result<Co
     let stream = tls.connector.with_alpn(offered).connect(tls.name.clone(), socket).await?;
     let is_http2 = protocol == Protocol::Http2 || stream.get_ref().1.alpn_protocol() == Some(b"h2");
     start(stream, is_http2, address).await
+}
+
+async fn connect(url: &OriginUrl) -> io::Result<TcpStream> {
+    #[cfg(unix)]
+    if let Some(path) = url.socket() {
+        loop {
+            match tokio::net::UnixStream::connect(path).await {
+                // Its backlog is full. TCP would try again by itself.
+                Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
+                    tokio::time::sleep(BACKLOG_POLL).await
+                }
+                stream => return TcpStream::from_std(crate::http::as_tcp(stream?)?),
+            }
+        }
+    }
+    TcpStream::connect(url.address()).await
 }
 
 async fn start(

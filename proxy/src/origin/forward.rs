@@ -105,6 +105,7 @@ fn via(version: Version) -> HeaderValue {
     match version {
         Version::HTTP_10 => const { HeaderValue::from_static("1.0 argot") },
         Version::HTTP_2 => const { HeaderValue::from_static("2 argot") },
+        Version::HTTP_3 => const { HeaderValue::from_static("3 argot") },
         _ => const { HeaderValue::from_static("1.1 argot") },
     }
 }

@@ -17,7 +17,6 @@ mod pool;
 mod recoding;
 mod renaming;
 mod ties;
-mod trust;
 mod tunnel;
 mod upload;
 

@@ -130,10 +130,11 @@ impl Progress {
 }
 
 impl Transfer {
-    /// Tells the exchange of the failure, and returns it for the connection.
-    fn fail(&self, failure: fn() -> Failure) -> Failure {
-        self.progress.failure.set(Some(failure()));
-        failure()
+    /// Tells the exchange of the failure, and returns one for the connection.
+    fn fail(&self, failure: Failure) -> Failure {
+        let is_timeout = matches!(failure, Failure::UploadTimeout);
+        self.progress.failure.set(Some(failure));
+        if is_timeout { Failure::UploadTimeout } else { Failure::BadUpload }
     }
 }
 
@@ -155,7 +156,7 @@ impl http_body::Body for Upload {
                 cx.waker().wake_by_ref();
                 return Poll::Pending;
             }
-            return Poll::Ready(Some(Err(transfer.fail(|| Failure::UploadTimeout))));
+            return Poll::Ready(Some(Err(transfer.fail(Failure::UploadTimeout))));
         };
         transfer.progress.moved.set(Instant::now());
         // Some servers add a request's trailers to its headers.
@@ -165,7 +166,7 @@ impl http_body::Body for Upload {
         if let Some(Ok(frame)) = &frame {
             transfer.progress.keep(frame);
         }
-        Poll::Ready(frame.map(|frame| frame.map_err(|_| transfer.fail(|| Failure::BadUpload))))
+        Poll::Ready(frame.map(|frame| frame.map_err(|failure| transfer.fail(failure))))
     }
 
     fn is_end_stream(&self) -> bool {

@@ -2,24 +2,31 @@
 
 mod endpoints;
 mod path;
+mod rate;
+pub(crate) mod redirect;
 mod router;
+mod rules;
+pub(crate) mod uploads;
 pub(crate) mod worker;
 
-use std::{net::IpAddr, rc::Rc, sync::Arc};
+use std::{net::IpAddr, path::PathBuf, rc::Rc, sync::Arc};
 
-use argot_config::Config;
+use argot_config::{Config, Redirect};
 use argot_store::Store;
-use http::{HeaderMap, Request, header};
+use futures_util::{FutureExt, TryFutureExt};
+use http::{HeaderMap, Request, Response, header};
 
-pub(crate) use self::{endpoints::Endpoint, router::Router};
+pub(crate) use self::{endpoints::Endpoint, rate::Rates, router::Router, rules::Rules};
 use crate::{
-    cache::{Cache, Partition, RouteCache},
+    cache::{Cache, Fetch, Partition, RouteCache},
     coding::{Encoders, Offer, Policy},
+    files::{self, Files},
     http::{Body, Target},
     library::{Bases, Credits, Library, VersionStore},
-    memory::{Footprint, Shares},
+    memory::{Allowance, Footprint, Shares},
     observe::{AccessLog, Meter, Metrics, RouteMetrics},
     origin::{Connector, Origin},
+    tls::{Acme, Tickets},
 };
 
 /// What all serving threads share under one configuration. A reload makes a new one.
@@ -35,6 +42,13 @@ pub(crate) struct Shared {
     pub(crate) version_store: Arc<VersionStore>,
     pub(crate) bases: Arc<Bases>,
     pub(crate) credits: Arc<Credits>,
+    pub(crate) rates: Arc<Rates>,
+    pub(crate) file_reader: Arc<files::Reader>,
+    /// For the uploads that are being taken in.
+    pub(crate) upload_space: Allowance,
+    pub(crate) tickets: Tickets,
+    /// Absent unless a listener has `acme`.
+    pub(crate) acme: Option<Arc<Acme>>,
     /// The one that the cache and the versions use.
     pub(crate) store: Option<Store>,
     pub(crate) access_log: Option<AccessLog>,
@@ -45,16 +59,25 @@ pub(crate) struct Shared {
 #[derive(Clone)]
 pub(crate) struct SharedRoute {
     pub(crate) config: Arc<argot_config::Route>,
-    pub(crate) connector: Arc<Connector>,
+    pub(crate) action: SharedAction,
+    pub(crate) rules: Option<Arc<Rules>>,
     pub(crate) library: Library,
     pub(crate) partition: Partition,
     pub(crate) metrics: Option<Arc<RouteMetrics>>,
+}
+
+#[derive(Clone)]
+pub(crate) enum SharedAction {
+    Origin(Arc<Connector>),
+    Files(PathBuf),
+    Redirect(Redirect),
 }
 
 /// A route, as one serving thread has it.
 pub(crate) struct Route {
     pub(crate) config: Arc<argot_config::Route>,
     pub(crate) action: Action,
+    pub(crate) rules: Option<Arc<Rules>>,
     pub(crate) library: Library,
     pub(crate) cache: Option<Rc<RouteCache>>,
     pub(crate) meter: Option<Rc<Meter>>,
@@ -64,6 +87,14 @@ pub(crate) struct Route {
 /// Where a route's responses come from.
 pub(crate) enum Action {
     Origin(Rc<Origin>),
+    Files(Files),
+    Redirect(Redirect),
+}
+
+impl SharedRoute {
+    pub(crate) fn connector(&self) -> Option<&Arc<Connector>> {
+        if let SharedAction::Origin(connector) = &self.action { Some(connector) } else { None }
+    }
 }
 
 impl Route {
@@ -76,15 +107,48 @@ impl Route {
                 name: config.name.clone(),
             })
         });
-        let action = Action::Origin(Origin::new(&route.connector, policy(&config), meter.clone()));
+        let action = match &route.action {
+            SharedAction::Origin(connector) => {
+                Action::Origin(Origin::new(connector, policy(&config), meter.clone()))
+            }
+            SharedAction::Files(root) => {
+                let versions = route.library.versions.clone();
+                Action::Files(Files::new(root, &config, &shared.file_reader, cache.clone(), versions))
+            }
+            SharedAction::Redirect(to) => Action::Redirect(to.clone()),
+        };
         Self {
             config,
             action,
+            rules: route.rules.clone(),
             library: route.library.clone(),
             cache,
             meter,
             loader: worker::Loader::default(),
         }
+    }
+
+    /// The means to ask `origin`. The rules change its responses before the cache sees them.
+    pub(crate) fn fetch_from(&self, origin: Rc<Origin>) -> Fetch {
+        let Some(rules) = self.rules.clone() else {
+            return Rc::new(move |request| Rc::clone(&origin).send(request).boxed_local());
+        };
+        Rc::new(move |request| {
+            let rules = Arc::clone(&rules);
+            let change = move |mut response| {
+                rules.change_response(&mut response);
+                response
+            };
+            Rc::clone(&origin).send(request).map_ok(change).boxed_local()
+        })
+    }
+
+    pub(crate) fn change_request(&self, request: &mut HeaderMap) {
+        self.rules.iter().for_each(|rules| rules.change_request(request));
+    }
+
+    pub(crate) fn change_response(&self, response: &mut Response<Body>) {
+        self.rules.iter().for_each(|rules| rules.change_response(response));
     }
 
     /// What the client offers, less what the route does not take up.

@@ -69,6 +69,10 @@ impl Router {
         Ok(route)
     }
 
+    pub(crate) fn has_host(&self, target: &Target) -> bool {
+        self.for_host(&normalise(target.host_name())).next().is_some()
+    }
+
     fn choose_now(&self, target: &Target, endpoint: Option<Endpoint>) -> Result<&Route, Failure> {
         if let [only] = &self.any[..]
             && self.shared.routes.len() == 1

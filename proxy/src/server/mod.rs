@@ -12,7 +12,7 @@ use std::{
 };
 
 use arc_swap::ArcSwap;
-use argot_config::Config;
+use argot_config::{Config, ListenAddress};
 use argot_store::Store;
 use futures_util::future::join_all;
 use tokio::{
@@ -26,8 +26,9 @@ use self::{setup::Setup, threads::ServingThread};
 use crate::{
     admin::{Admin, Observed, Phase, TrainingMeter},
     library::{POLL_INTERVAL, Watcher},
-    listen::{Bound, Listeners, Tls},
+    listen::{Admission, Bound, Listeners},
     memory,
+    tls::Keepers,
 };
 
 /// How long a proxy that is stopping waits for versions to reach the store.
@@ -37,6 +38,7 @@ const LAST_WRITES: Duration = Duration::from_secs(2);
 pub struct Proxy {
     setup: Arc<Setup>,
     listeners: Listeners,
+    keepers: Keepers,
     admin: Option<Admin>,
     threads: Vec<ServingThread>,
     /// One for each connection that may be open.
@@ -57,7 +59,7 @@ type Reload = (Config, oneshot::Sender<Result<Reloaded, StartError>>);
 #[non_exhaustive]
 pub struct Reloaded {
     /// The addresses that the proxy now listens on, in the configuration's order.
-    pub addresses: Vec<SocketAddr>,
+    pub addresses: Vec<ListenAddress>,
     /// The keys that were changed but keep their old values until a restart.
     pub needs_restart: Vec<&'static str>,
 }
@@ -73,7 +75,7 @@ impl Proxy {
         let watcher = store.map(|store| Watcher::start(store, setup.shared.shares.retiring_dictionaries));
         let (config, listeners) = (&setup.shared.config, Listeners::default());
         setup.shared.shares.shortfalls(config).iter().for_each(|shortfall| tracing::warn!("{shortfall}"));
-        let sockets = listeners.bind(&config.listeners).map_err(cannot_listen)?;
+        let sockets = listeners.bind(config).map_err(cannot_listen)?;
         let slots = Arc::new(Semaphore::new(config.limits.connections.get() as usize));
         let observed = || Observed {
             shared: ArcSwap::new(Arc::clone(&setup.shared)),
@@ -84,7 +86,8 @@ impl Proxy {
             phase: Phase::Starting.into(),
         };
         let admin = config.admin.as_ref().map(|admin| {
-            Admin::bind(admin.address, observed()).map_err(|cause| cannot_listen((admin.address, cause)))
+            Admin::bind(admin.address, observed())
+                .map_err(|cause| cannot_listen((admin.address.into(), cause)))
         });
         let admin = admin.transpose()?;
         if let Some(watcher) = &watcher {
@@ -100,8 +103,18 @@ impl Proxy {
             );
         }
         let (reloader, reloads) = mpsc::channel(1);
-        let mut this =
-            Self { setup, listeners, admin, threads, slots, watcher, reloader: Reloader(reloader), reloads };
+        let keepers = Keepers::default();
+        let mut this = Self {
+            setup,
+            listeners,
+            keepers,
+            admin,
+            threads,
+            slots,
+            watcher,
+            reloader: Reloader(reloader),
+            reloads,
+        };
         this.listen(sockets).await;
         this.admin.iter().for_each(|admin| *admin.observed.phase.lock() = Phase::Serving);
         Ok(this)
@@ -116,12 +129,12 @@ impl Proxy {
     }
 
     /// The address of the first listener.
-    pub fn local_addr(&self) -> SocketAddr {
-        self.local_addrs()[0]
+    pub fn local_addr(&self) -> ListenAddress {
+        self.local_addrs().swap_remove(0)
     }
 
     /// The address of each listener, in the configuration's order.
-    pub fn local_addrs(&self) -> Vec<SocketAddr> {
+    pub fn local_addrs(&self) -> Vec<ListenAddress> {
         self.listeners.addresses()
     }
 
@@ -147,7 +160,7 @@ impl Proxy {
     }
 
     /// Serves until `shutdown` completes, then lets requests in flight finish. The caller's runtime only
-    /// accepts connections, reloads and watches files. Dropping the future stops the proxy at once.
+    /// accepts connections, sorts packets of QUIC, reloads, renews certificates and watches files. Dropping the future stops the proxy at once.
     pub async fn run(mut self, shutdown: impl Future<Output = ()>) {
         let (footprint, cache) =
             (Arc::clone(&self.setup.shared.footprint), Arc::clone(&self.setup.shared.cache));
@@ -157,7 +170,7 @@ impl Proxy {
             () = self.follow_changes() => {}
         }
         self.admin.iter().for_each(|admin| *admin.observed.phase.lock() = Phase::Draining);
-        drop(self.reloads);
+        drop((self.reloads, self.keepers));
         self.listeners.close().await;
         let shared = &self.setup.shared;
         let Config { limits, timeouts, .. } = shared.config;
@@ -187,9 +200,10 @@ impl Proxy {
     }
 
     async fn renew_certificates(&mut self) {
-        if self.setup.tls.iter().any(Option::is_some) {
+        if self.setup.tls.iter().flatten().any(|tls| !tls.files().is_empty()) {
             let setup = Arc::clone(&self.setup);
-            let _ = spawn_blocking(move || setup.tls.iter().flatten().for_each(Tls::renew)).await;
+            let _ =
+                spawn_blocking(move || setup.tls.iter().flatten().for_each(|tls| tls.files().renew())).await;
         }
     }
 
@@ -199,7 +213,7 @@ impl Proxy {
         let previous = Arc::clone(&self.setup);
         let reading = spawn_blocking(move || Setup::new(config, Some(&previous.shared)));
         let setup = Arc::new(reading.await.map_err(|error| StartError::Thread(error.into()))??);
-        let sockets = self.listeners.bind(&setup.shared.config.listeners).map_err(cannot_listen)?;
+        let sockets = self.listeners.bind(&setup.shared.config).map_err(cannot_listen)?;
 
         // Nothing has changed so far, and nothing can fail from here on.
         if let Some(watcher) = &self.watcher {
@@ -220,9 +234,14 @@ impl Proxy {
     }
 
     async fn listen(&mut self, sockets: Vec<Bound>) {
-        let configs = self.setup.shared.config.listeners.iter().zip(&self.setup.tls);
-        let queues = self.threads.iter().map(|thread| thread.connections.clone()).collect();
-        self.listeners.replace(sockets, configs, &queues, &self.slots, &self.setup.shared.footprint).await;
+        let Setup { shared, tls, .. } = &*self.setup;
+        let admission = Admission {
+            threads: self.threads.iter().map(|thread| thread.connections.clone()).collect(),
+            slots: Arc::clone(&self.slots),
+            footprint: Arc::clone(&shared.footprint),
+        };
+        self.listeners.replace(sockets, &shared.config, tls, &admission).await;
+        self.keepers.follow(shared.acme.as_deref());
     }
 }
 
@@ -236,6 +255,6 @@ impl Reloader {
     }
 }
 
-fn cannot_listen((address, cause): (SocketAddr, std::io::Error)) -> StartError {
+fn cannot_listen((address, cause): (ListenAddress, std::io::Error)) -> StartError {
     StartError::Listen { address, cause }
 }

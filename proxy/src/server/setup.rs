@@ -10,19 +10,20 @@ use crate::{
     admin::Token,
     cache::{Cache, Partition},
     coding::Encoders,
+    files,
     library::{Bases, History, SharedTrained, VersionStore, Versions},
-    listen::{CertificateError, Tls},
-    memory::{Footprint, Shares},
+    memory::{Allowance, Footprint, Shares},
     observe::{AccessLog, Metrics},
     origin::Connector,
-    route::{Shared, SharedRoute},
+    route::{Rates, Rules, Shared, SharedAction, SharedRoute},
+    tls::{Acceptor, Acme, CertificateError, Pairs, Tickets},
 };
 
 /// A reload makes a new one, and changes nothing if that fails.
 pub(super) struct Setup {
     pub(super) shared: Arc<Shared>,
     /// One for each of the configuration's listeners.
-    pub(super) tls: Vec<Option<Tls>>,
+    pub(super) tls: Vec<Option<Arc<Acceptor>>>,
     pub(super) admin_token: Option<Arc<Token>>,
 }
 
@@ -37,11 +38,9 @@ impl Setup {
         };
         let routes = shared.config.routes.iter().map(|route| share_route(route, &shared, previous));
         shared.routes = routes.collect::<Result<_, _>>()?;
-        let tls = shared.config.listeners.iter().map(|listener| Tls::new(&listener.certificates));
-        let tls = tls.collect::<Result<_, _>>();
-        let tls = tls.map_err(|CertificateError { file, fault }| StartError::Certificate { file, fault })?;
+        let tls = set_up_tls(&mut shared)?;
         let access_log = shared.config.log.access.as_ref().map(|file| {
-            AccessLog::open(file, shared.config.log.format)
+            AccessLog::open(file, &shared.config.log)
                 .map_err(|cause| StartError::AccessLog { file: file.clone(), cause })
         });
         shared.access_log = access_log.transpose()?;
@@ -79,6 +78,7 @@ pub(super) fn keep_fixed_settings(new: &mut Config, running: &Config) -> Vec<&'s
         limits.connections,
         limits.encoder_memory,
         limits.history_memory,
+        limits.upload_space,
         log.format
     );
     changed
@@ -98,6 +98,11 @@ fn start(config: Config) -> Result<Shared, StartError> {
     let (bases, credits) = (Bases::new(shares.history), Arc::default());
     let (routes, access_log) = (Vec::new(), None);
     Ok(Shared {
+        rates: Arc::new(Rates::new()),
+        file_reader: files::Reader::new(),
+        upload_space: Allowance::new(config.limits.upload_space),
+        tickets: Tickets::new().map_err(|error| StartError::Tickets(error.to_string()))?,
+        acme: None,
         config,
         routes,
         shares,
@@ -113,6 +118,24 @@ fn start(config: Config) -> Result<Shared, StartError> {
     })
 }
 
+/// Replaces `shared.acme`, and gives each listener's TLS.
+fn set_up_tls(shared: &mut Shared) -> Result<Vec<Option<Arc<Acceptor>>>, StartError> {
+    let config = &shared.config;
+    let files = config.listeners.iter().map(|listener| Ok((listener, Pairs::read(&listener.certificates)?)));
+    let files: Result<Vec<_>, _> = files.collect();
+    let files = files.map_err(|CertificateError { file, fault }| StartError::Certificate { file, fault })?;
+    let is_lacking = |name: &&str| files.iter().any(|(listener, pairs)| listener.acme && !pairs.cover(name));
+    let names = config.acme_names().into_iter().filter(is_lacking);
+    let is_wanted = config.listeners.iter().any(|listener| listener.acme);
+    let acme = is_wanted.then(|| Acme::new(config, names, shared.acme.as_deref()).map(Arc::new));
+    shared.acme = acme.transpose().map_err(StartError::Acme)?;
+    let acceptors = files.into_iter().map(|(listener, pairs)| {
+        let acme = shared.acme.clone().filter(|_| listener.acme);
+        listener.has_tls().then(|| Arc::new(Acceptor::new(pairs, acme, &shared.tickets)))
+    });
+    Ok(acceptors.collect())
+}
+
 fn share_route(
     route: &argot_config::Route,
     shared: &Shared,
@@ -120,11 +143,17 @@ fn share_route(
 ) -> Result<SharedRoute, StartError> {
     let old = previous.and_then(|old| old.routes.iter().find(|old| old.config.name == route.name));
     let limits = |shared: &Shared| (shared.config.limits, shared.config.timeouts);
-    // An unchanged origin keeps what is known of its health, unless its authorities are to be read again.
-    let may_stay = previous.map(limits) == Some(limits(shared)) && route.origin.authorities.is_none();
-    let connector = match old.filter(|old| may_stay && *old.config == *route) {
-        Some(old) => Arc::clone(&old.connector),
-        None => Arc::new(Connector::new(route, &shared.config).map_err(StartError::Authorities)?),
+    let action = match (&route.origin, &route.files, &route.redirect) {
+        (Some(origin), ..) => {
+            // An unchanged origin keeps what is known of its health, unless its authorities are to be read again.
+            let may_stay = previous.map(limits) == Some(limits(shared)) && origin.authorities.is_none();
+            let new = || Connector::new(origin, route.advertise, &shared.config).map(Arc::new);
+            let kept = old.filter(|old| may_stay && *old.config == *route).and_then(SharedRoute::connector);
+            SharedAction::Origin(kept.cloned().map_or_else(new, Ok).map_err(StartError::Authorities)?)
+        }
+        (_, Some(folder), _) => SharedAction::Files(folder.clone()),
+        (.., Some(to)) => SharedAction::Redirect(to.clone()),
+        _ => return Err(StartError::NoAction(route.name.to_string())),
     };
     let mut library = old.map(|old| old.library.clone()).unwrap_or_default();
     library.versions = Versions::of(route, &shared.version_store, library.versions.as_ref());
@@ -134,14 +163,23 @@ fn share_route(
         old.filter(|old| stores_alike(&old.config, route)).map_or_else(Partition::new, |old| old.partition);
     let metrics =
         old.map_or_else(|| shared.metrics.as_ref().map(Metrics::new_route), |old| old.metrics.clone());
-    Ok(SharedRoute { config: Arc::new(route.clone()), connector, library, partition, metrics })
+    let config = Arc::new(route.clone());
+    let rules = Rules::of(&config, &shared.rates).map_err(StartError::ErrorPage)?;
+    Ok(SharedRoute { config, action, rules, library, partition, metrics })
 }
 
 /// Whether what one route has cached holds for the other.
 fn stores_alike(one: &argot_config::Route, other: &argot_config::Route) -> bool {
     let covers = |a: &[_], b: &[_]| b.iter().all(|address| a.contains(address));
-    let (ours, theirs) = (&one.origin.addresses, &other.origin.addresses);
-    covers(ours, theirs) && covers(theirs, ours) && one.guess_lifetimes == other.guess_lifetimes
+    let [ours, theirs] =
+        [one, other].map(|route| route.origin.as_ref().map_or(&[][..], |origin| &origin.addresses));
+    let has_same_rules =
+        one.request_headers == other.request_headers && one.response_headers == other.response_headers;
+    covers(ours, theirs)
+        && covers(theirs, ours)
+        && one.files == other.files
+        && has_same_rules
+        && one.guess_lifetimes == other.guess_lifetimes
 }
 
 /// Only a listener on loopback may have none.

@@ -6,6 +6,7 @@ use argot_config::Config;
 use tokio::{
     runtime::{self, LocalOptions},
     sync::{mpsc, oneshot, watch},
+    time::Instant,
 };
 
 use crate::{
@@ -85,9 +86,11 @@ async fn work(
 
 /// Each request takes the thread's `router` as it is then.
 fn serve(connection: Accepted, router: Rc<RefCell<Rc<Router>>>) {
-    let client = Rc::new(Client { peer: connection.peer(), ties: Ties::default() });
     let Config { limits, timeouts, .. } = router.borrow().shared.config;
-    connection.serve(limits, timeouts, move |request, began| {
-        handle(Rc::clone(&client), Rc::clone(&router.borrow()), request, began.into_std())
+    connection.serve(limits, timeouts, |peer| {
+        let client = Rc::new(Client { peer, ties: Ties::default() });
+        move |request, began: Instant| {
+            handle(Rc::clone(&client), Rc::clone(&router.borrow()), request, began.into_std())
+        }
     });
 }

@@ -50,16 +50,16 @@ pub(crate) async fn unless_stalled<F: Future>(
 }
 
 /// Runs `future`, and drops it if nothing wakes it for `limit`.
-pub(crate) async fn unless_forgotten(limit: Duration, future: impl Future) {
+pub(crate) async fn unless_forgotten<F: Future>(limit: Duration, future: F) -> Option<F::Output> {
     let (mut future, mut timer) = (pin!(future), pin!(sleep(limit)));
     poll_fn(|cx| {
         if timer.as_mut().poll(cx).is_ready() {
-            return Poll::Ready(());
+            return Poll::Ready(None);
         }
         timer.as_mut().reset(Instant::now() + limit);
-        future.as_mut().poll(cx).map(drop)
+        future.as_mut().poll(cx).map(Some)
     })
-    .await;
+    .await
 }
 
 #[cfg(test)]

@@ -63,3 +63,26 @@ async fn a_request_that_a_stop_cuts_off_is_logged() {
     proxy.stop().await.unwrap();
     assert!(fs::read_to_string(folder.path("access.log")).unwrap().contains(" path=/endless "));
 }
+
+#[tokio::test]
+async fn the_referrer_and_the_user_agent_stay_text_in_every_format() {
+    let route = route_saying("four").await;
+    for (keys, expected) in [
+        ("access_format = 'Combined'", r#"] "GET /a HTTP/1.1" 200 4 "http://b/" "x\x22 \x5C\x09y=\xC3\xA9""#),
+        (
+            "access_format = 'combined'\naccess_fields = ['query']",
+            r#"/a?q=1 HTTP/1.1" 200 4 "http://b/?secret" "x"#,
+        ),
+        ("access_fields = ['referer', 'User_Agent']", r#" referrer=http://b/ user_agent="x\" \\\ty=é""#),
+        ("access_format = 'json'\naccess_fields = ['user_agent']", r#","user_agent":"x\" \\\ty=é"}"#),
+    ] {
+        let folder = Folder::new();
+        let proxy =
+            Running::start(folder.config(&format!("{route}[log]\naccess = 'access.log'\n{keys}"))).await;
+        proxy.get("/a?q=1", "referer: http://b/?secret\nuser-agent: x\" \\\ty=é").await;
+        proxy.stop().await.unwrap();
+        let line = fs::read_to_string(folder.path("access.log")).unwrap();
+        assert!(line.contains(expected) && line.contains("secret") == keys.contains("query"), "{line}");
+        assert_eq!(line.starts_with("127.0.0.1 - - ["), keys.contains("ombined"), "{line}");
+    }
+}

@@ -53,12 +53,12 @@ impl Server {
 
 fn balancing(addresses: [SocketAddr; 2]) -> Config {
     let mut config = config(&format!("http://{}", addresses[0]));
-    config.routes[0].origin.addresses.push(format!("http://{}", addresses[1]).parse().unwrap());
+    origin_of(&mut config).addresses.push(format!("http://{}", addresses[1]).parse().unwrap());
     config
 }
 
 fn checking(mut config: Config) -> Config {
-    config.routes[0].origin.health_check.insert(HealthCheck::new("/health".parse().unwrap())).interval =
+    origin_of(&mut config).health_check.insert(HealthCheck::new("/health".parse().unwrap())).interval =
         INTERVAL;
     config
 }

@@ -15,7 +15,7 @@ async fn an_unused_connection_is_given_up_before_the_origin_would_close_it() {
     {
         let origin = Origin::new().await;
         let mut config = origin.config();
-        config.routes[0].origin.idle = Some(Duration::from_millis(idle));
+        origin_of(&mut config).idle = Some(Duration::from_millis(idle));
         let proxy = Running::start(config).await;
         let mut client = proxy.connect(POST).await;
         let (mut first, _) = origin.accept().await;

@@ -2,7 +2,7 @@
 
 use std::{net::SocketAddr, num::NonZeroUsize, path::PathBuf, time::Duration};
 
-use argot_config::Config;
+use argot_config::{Config, ListenAddress};
 use argot_dictionaries::Method;
 use argot_proxy::{Proxy, Reloader, TrainingMeter};
 use bytes::Bytes;
@@ -115,9 +115,18 @@ pub(crate) fn tls_server(identity: &rcgen::CertifiedKey<rcgen::KeyPair>) -> rust
 
 pub(crate) fn config(origin: &str) -> Config {
     let mut config = Config::for_origin(origin.parse().unwrap());
-    config.listeners[0].address.set_port(0);
+    config.listeners[0].address = "127.0.0.1:0".parse().unwrap();
     config.threads = Some(NonZeroUsize::MIN);
     config
+}
+
+pub(crate) fn origin_of(config: &mut Config) -> &mut argot_config::Origin {
+    config.routes[0].origin.as_mut().unwrap()
+}
+
+/// Those that have ports.
+pub(crate) fn ports(addresses: Vec<ListenAddress>) -> Vec<SocketAddr> {
+    addresses.iter().filter_map(ListenAddress::tcp).collect()
 }
 
 /// A route to a new origin, which answers every request with `word`.
@@ -140,12 +149,24 @@ impl Folder {
         self.0.path().join(name)
     }
 
+    /// Makes the folders that it needs.
+    pub(crate) fn write(&self, name: &str, content: impl AsRef<[u8]>) {
+        std::fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
+        std::fs::write(self.path(name), content).unwrap();
+    }
+
     /// Reads `tables` after one thread and a plain listener.
     pub(crate) fn config(&self, tables: &str) -> Config {
-        let file = self.path("argot.toml");
-        std::fs::write(&file, format!("threads = 1\n[[listener]]\naddress = '127.0.0.1:0'\n{tables}"))
-            .unwrap();
-        Config::read(file).unwrap()
+        self.config_with("", tables)
+    }
+
+    /// The same, with `keys` at the top of the file.
+    pub(crate) fn config_with(&self, keys: &str, tables: &str) -> Config {
+        self.write(
+            "argot.toml",
+            format!("threads = 1\n{keys}\n[[listener]]\naddress = '127.0.0.1:0'\n{tables}"),
+        );
+        Config::read(self.path("argot.toml")).unwrap()
     }
 }
 
@@ -163,9 +184,9 @@ impl Running {
     pub(crate) async fn start(config: Config) -> Self {
         let proxy = Proxy::bind(config).await.unwrap();
         let (shutdown, signal) = oneshot::channel();
-        let (address, addresses, reloader) = (proxy.local_addr(), proxy.local_addrs(), proxy.reloader());
+        let (addresses, reloader) = (ports(proxy.local_addrs()), proxy.reloader());
         Self {
-            address,
+            address: addresses[0],
             addresses,
             reloader,
             admin: proxy.admin_addr(),

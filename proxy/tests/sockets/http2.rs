@@ -51,7 +51,7 @@ impl Calls {
 async fn start(adjust: impl FnOnce(&mut Config)) -> (Running, Origin) {
     let origin = Origin::new().await;
     let mut config = origin.config();
-    config.routes[0].origin.protocol = Protocol::Http2;
+    origin_of(&mut config).protocol = Protocol::Http2;
     adjust(&mut config);
     (Running::start(config).await, origin)
 }
@@ -329,8 +329,8 @@ async fn an_https_origin_is_offered_http_2_unless_the_request_needs_http_1() {
         let origin = Origin::new().await;
         let url = format!("https://localhost:{}", origin.0.local_addr().unwrap().port());
         let mut config = config(&url);
-        config.routes[0].origin.authorities = Some(file.path().into());
-        config.routes[0].origin.protocol = protocol;
+        origin_of(&mut config).authorities = Some(file.path().into());
+        origin_of(&mut config).protocol = protocol;
         let proxy = Running::start(config).await;
         let mut client = proxy.connect(&format!("GET /a HTTP/1.1\nhost: site.example\n{lines}")).await;
         let stream = acceptor.accept(bounded(origin.0.accept()).await.unwrap().0).await.unwrap();
@@ -373,7 +373,7 @@ async fn an_http_2_client_gets_the_final_status_and_no_hop_fields() {
 #[tokio::test]
 async fn early_hints_come_while_an_origin_of_either_version_is_at_work() {
     for protocol in [Protocol::Http1, Protocol::Http2] {
-        let (proxy, origin) = start(|config| config.routes[0].origin.protocol = protocol).await;
+        let (proxy, origin) = start(|config| origin_of(config).protocol = protocol).await;
         let (mut answer, _) = call(&proxy, "GET", "").await;
         let _open: Box<dyn std::any::Any> = if protocol == Protocol::Http1 {
             let (mut wire, _) = origin.accept().await;

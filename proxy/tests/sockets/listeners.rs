@@ -18,20 +18,15 @@ const TLS_LISTENER: &str = "[[listener]]\naddress = '127.0.0.1:0'\n\
     certificates = [{ chain = 'a.pem', key = 'a.key' }, { chain = 'b.pem', key = 'b.key' }]\n";
 
 /// Writes `FILE.pem` and `FILE.key`, and returns the certificate.
-fn issue(folder: &Folder, file: &str, name: &str) -> CertificateDer<'static> {
+pub(crate) fn issue(folder: &Folder, file: &str, name: &str) -> CertificateDer<'static> {
     let issued = rcgen::generate_simple_self_signed([name.to_owned()]).unwrap();
     fs::write(folder.path(&format!("{file}.pem")), issued.cert.pem()).unwrap();
     fs::write(folder.path(&format!("{file}.key")), issued.signing_key.serialize_pem()).unwrap();
     issued.cert.der().clone()
 }
 
-/// Connects as a client that trusts only `certificate`.
-async fn connect(
-    address: SocketAddr,
-    name: &'static str,
-    certificate: &CertificateDer<'static>,
-    protocol: &str,
-) -> std::io::Result<TlsStream<TcpStream>> {
+/// A client that trusts only `certificate`.
+pub(crate) fn trusting(certificate: &CertificateDer<'static>, protocol: &str) -> Arc<ClientConfig> {
     let mut roots = RootCertStore::empty();
     roots.add(certificate.clone()).unwrap();
     #[allow(deprecated, reason = "the proxy uses ring")]
@@ -44,8 +39,38 @@ async fn connect(
         .with_root_certificates(roots)
         .with_no_client_auth();
     config.alpn_protocols = vec![protocol.into()];
+    Arc::new(config)
+}
+
+pub(crate) async fn connect(
+    address: SocketAddr,
+    name: &'static str,
+    certificate: &CertificateDer<'static>,
+    protocol: &str,
+) -> std::io::Result<TlsStream<TcpStream>> {
     let stream = TcpStream::connect(address).await?;
-    bounded(TlsConnector::from(Arc::new(config)).connect(name.try_into().unwrap(), stream)).await
+    bounded(TlsConnector::from(trusting(certificate, protocol)).connect(name.try_into().unwrap(), stream))
+        .await
+}
+
+#[tokio::test]
+async fn a_session_is_resumed_after_a_reload_and_behind_a_proxy_header() {
+    let folder = Folder::new();
+    let (a, _) = (issue(&folder, "a", "a.example"), issue(&folder, "b", "b.example"));
+    let tables = format!("{}{TLS_LISTENER}proxy_protocol = true", route_saying("").await);
+    let config = folder.config_with("trusted_proxies = ['127.0.0.1']", &tables);
+    let (proxy, client) =
+        (Running::start(config.clone()).await, TlsConnector::from(trusting(&a, "http/1.1")));
+    for kind in [rustls::HandshakeKind::Full, rustls::HandshakeKind::Resumed] {
+        let mut stream = Wire::new(TcpStream::connect(proxy.addresses[1]).await.unwrap());
+        stream.send("PROXY TCP6 2001:db8::1 2001:db8::2 1000 443\r\n").await;
+        let stream = bounded(client.connect("a.example".try_into().unwrap(), stream.0)).await.unwrap();
+        assert_eq!(stream.get_ref().1.handshake_kind(), Some(kind));
+        let mut wire = Wire::new(stream);
+        wire.send(head("GET / HTTP/1.1\nhost: a.example")).await;
+        assert!(wire.read_head().await.starts_with("HTTP/1.1 200"));
+        proxy.reloader.reload(config.clone()).await.unwrap();
+    }
 }
 
 #[tokio::test]

@@ -105,7 +105,7 @@ async fn an_https_origin_is_verified() {
         let file = tempfile::NamedTempFile::new().unwrap();
         std::fs::write(&file, authority.cert.pem()).unwrap();
         let mut config = crate::harness::config(&format!("https://{name}:{port}"));
-        config.routes[0].origin.authorities = Some(file.path().into());
+        origin_of(&mut config).authorities = Some(file.path().into());
         let response = Running::start(config).await.get("/", "host: site.example").await;
         assert_eq!(response.status(), status);
         assert_eq!(field(&response, "location"), (status == 200).then_some("http://site.example/next"));
@@ -116,7 +116,7 @@ async fn an_https_origin_is_verified() {
 async fn a_port_in_use_is_one_line() {
     let (proxy, origin) = Running::with_origin().await;
     let mut config = origin.config();
-    config.listeners[0].address = proxy.address;
+    config.listeners[0].address = proxy.address.into();
     let error = Proxy::bind(config).await.err().unwrap().to_string();
     assert!(error.starts_with(&format!("cannot listen on {}: the port is in use", proxy.address)), "{error}");
     assert_eq!(error.lines().count(), 1);

@@ -63,13 +63,13 @@ async fn a_listener_comes_and_goes_without_losing_a_request() {
     let (folder, origin) = (Folder::new(), Origin::new().await);
     let (one, two) = (folder.config(&origin.route()), folder.config(&(origin.route() + SECOND_LISTENER)));
     let proxy = Running::start(one.clone()).await;
-    let addresses = proxy.reloader.reload(two).await.unwrap().addresses;
+    let addresses = ports(proxy.reloader.reload(two).await.unwrap().addresses);
     assert_eq!(addresses[0], proxy.address);
     let mut client = open(addresses[1]).await;
     client.send(head(GET)).await;
     let (mut wire, _) = origin.accept().await;
 
-    assert_eq!(proxy.reloader.reload(one).await.unwrap().addresses, [proxy.address]);
+    assert_eq!(ports(proxy.reloader.reload(one).await.unwrap().addresses), [proxy.address]);
     wire.send(ok("", b"last")).await;
     assert!(client.read_to_end().await.unwrap().ends_with(b"last"));
 }

@@ -118,7 +118,7 @@ async fn a_self_signed_authority_is_trusted_where_it_is_named_and_may_close_with
         let (origin, folder) = (Origin::new().await, Folder::new());
         std::fs::write(folder.path("trusted.pem"), trusted.cert.pem()).unwrap();
         let mut config = config(&format!("https://localhost:{}", origin.0.local_addr().unwrap().port()));
-        config.routes[0].origin.authorities = Some(folder.path("trusted.pem"));
+        origin_of(&mut config).authorities = Some(folder.path("trusted.pem"));
         let acceptor = TlsAcceptor::from(Arc::new(tls_server(served)));
         tokio::spawn(async move {
             let Ok(stream) = acceptor.accept(origin.0.accept().await.unwrap().0).await else { return };

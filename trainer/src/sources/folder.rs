@@ -19,6 +19,10 @@ use crate::{
 pub(super) fn read(root: &Path, options: &SourceOptions, collector: &mut Collector) -> Result<(), String> {
     fs::read_dir(root).map_err(|error| error.to_string())?;
     let mut files = list(root, collector);
+    if options.stay_in_folder {
+        let real_root = root.canonicalize().map_err(|error| error.to_string())?;
+        files.retain(|(_, file)| is_visible_in(&real_root, file));
+    }
     // Shuffled, so that a folder over the limit is sampled evenly.
     files.sort_by_cached_key(|(path, _)| shuffle_key(path.as_bytes()));
 
@@ -80,6 +84,11 @@ fn list(root: &Path, collector: &mut Collector) -> Vec<(String, PathBuf)> {
         }
     }
     files
+}
+
+fn is_visible_in(real_root: &Path, file: &Path) -> bool {
+    let is_visible = |inner: &Path| inner.iter().all(|name| !name.as_encoded_bytes().starts_with(b"."));
+    file.canonicalize().is_ok_and(|real| real.strip_prefix(real_root).is_ok_and(is_visible))
 }
 
 fn url_path(relative: &Path) -> String {

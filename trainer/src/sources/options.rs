@@ -34,6 +34,10 @@ pub struct SourceOptions {
     pub exclude: Vec<Exclude>,
     /// The name under which the public knows the site, when a crawl is given the origin's private address.
     pub host: Option<PublicHost>,
+    /// A Unix socket that a crawl connects to, whatever address its URLs have.
+    pub socket: Option<PathBuf>,
+    /// Whether to leave out what a folder's links lead to, where that is hidden or outside it.
+    pub stay_in_folder: bool,
     /// Whether a crawl's forwarding headers name a client on the internet, for an origin that trusts our address.
     pub outside_client: bool,
     /// How fast a crawl may ask. The default is 20 requests a second, and no limit on a loopback address.

@@ -28,7 +28,7 @@ pub(super) async fn run(rig: &Rig) -> Result<String> {
     let names = ["Instructions", "Allocations", "System calls"];
     let headings = names.into_iter().flat_map(|name| [format!("{name}: Argot"), "HAProxy".into()]);
     let mut table = Table::new(["For each request".into()].into_iter().chain(headings));
-    for protocol in Protocol::BOTH {
+    for protocol in Protocol::OVER_TCP {
         for case in [Case::PASSED, Case::CACHED] {
             let mut each: Vec<Counts> = Vec::new();
             for program in PROGRAMS {
@@ -75,7 +75,7 @@ async fn totals(
     let mut h2load = Command::new(load::tool(Protocol::Http2)?);
     h2load.arg(format!("-n{requests}")).args(match protocol {
         Protocol::Http1 => ["--h1".into(), format!("-c{IN_FLIGHT}")],
-        Protocol::Http2 => [format!("-c{CONNECTIONS}"), format!("-m{}", IN_FLIGHT / CONNECTIONS)],
+        _ => [format!("-c{CONNECTIONS}"), format!("-m{}", IN_FLIGHT / CONNECTIONS)],
     });
     // Few, so that the shorter run has been through them all.
     let urls =

@@ -53,7 +53,7 @@ pub(super) async fn run(rig: &Rig) -> Result<String> {
     let (rounds, requests) = rig.full_or_quick((7, rate as usize / 2), (1, 20));
     let mut all = Vec::new();
     for &(_, case, server) in &rows {
-        for protocol in Protocol::BOTH {
+        for protocol in Protocol::OVER_TCP {
             all.push(Series { case, server, protocol, client: rig.client(protocol)?, seconds: Vec::new() });
         }
     }
@@ -69,7 +69,7 @@ pub(super) async fn run(rig: &Rig) -> Result<String> {
 
     let headings = ["HTTP/1.1", "HTTP/2"].map(|name| PERCENTILES.map(|(rank, _)| format!("{name}, {rank}")));
     let mut table = Table::new(["Response".into()].iter().chain(headings.as_flattened()));
-    for ((label, ..), both) in rows.iter().zip(all.chunks(Protocol::BOTH.len())) {
+    for ((label, ..), both) in rows.iter().zip(all.chunks(Protocol::OVER_TCP.len())) {
         let percentiles =
             |series: &Series| PERCENTILES.map(|(_, rank)| quantile(series.seconds.clone(), rank));
         table.row(label, both.iter().flat_map(percentiles).map(milliseconds));

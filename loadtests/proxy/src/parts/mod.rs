@@ -1,6 +1,7 @@
 //! The measurements. Each gives its method and its results as Markdown.
 
 mod counts;
+mod files;
 mod latency;
 mod page_load;
 mod ranges;
@@ -20,6 +21,8 @@ pub(crate) enum Part {
     Visits,
     /// Requests for each second of processor time, bytes and memory, beside nginx and HAProxy
     Throughput,
+    /// Static files in HTTP/1.1, 2 and 3, beside nginx and Caddy
+    Files,
     /// Instructions, allocations and system calls for each request, beside HAProxy
     Counts,
     /// Percentiles at a fixed rate, beside nginx, HAProxy and the origin alone
@@ -41,6 +44,7 @@ impl Part {
         match self {
             Self::Visits => visits::run(rig, options).await,
             Self::Throughput => throughput::run(rig).await,
+            Self::Files => files::run(rig).await,
             Self::Counts => counts::run(rig).await,
             Self::Latency => latency::run(rig).await,
             Self::Threads => threads::run(rig).await,

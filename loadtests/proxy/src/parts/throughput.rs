@@ -13,13 +13,13 @@ use crate::{
 
 pub(super) async fn run(rig: &Rig) -> Result<String> {
     let (nginx, haproxy) = (Program::Nginx.describe().await?, Program::Haproxy.describe().await?);
-    Protocol::BOTH.into_iter().try_for_each(|protocol| load::tool(protocol).map(drop))?;
+    Protocol::OVER_TCP.into_iter().try_for_each(|protocol| load::tool(protocol).map(drop))?;
     let cases = cases(rig, rig.train().await?);
     let origin = Server::start(rig, Program::Nginx, &Settings::origin()).await?;
     let proxies = Server::start_all(rig, &Settings::proxy(origin.place.plain)).await?;
 
     let mut trials = Vec::new();
-    for protocol in Protocol::BOTH {
+    for protocol in Protocol::OVER_TCP {
         for case in &cases {
             let suited = proxies.iter().filter(|proxy| case.suits(proxy.program));
             trials.extend(suited.map(|proxy| Trial::new(case, proxy, protocol)));
@@ -29,9 +29,9 @@ pub(super) async fn run(rig: &Rig) -> Result<String> {
     Trial::run_all(rig, &mut trials, rounds).await?;
 
     let peaks = proxies.iter().map(|proxy| Ok(mebibytes(proxy.process.usage()?.peak_memory)));
-    let mut memory = Table::new(["Memory"].into_iter().chain(Program::ALL.map(Program::name)));
+    let mut memory = Table::new(["Memory"].into_iter().chain(Program::PROXIES.map(Program::name)));
     memory.row("Peak of the largest process", peaks.collect::<Result<Vec<_>>>()?);
-    let [http1, http2] = Protocol::BOTH.map(|protocol| table(&cases, &trials, protocol));
+    let [http1, http2] = Protocol::OVER_TCP.map(|protocol| table(&cases, &trials, protocol));
     let (pages, size, budget) = (rig.pages.len(), count(rig.mean_page_size()), rig.budget());
     let (fallback, brotli) = match Program::Nginx.makes(Coding::Brotli) {
         true => ("br", " and br-5"),
@@ -59,7 +59,7 @@ fn cases(rig: &Rig, Trained { argot, raw }: Trained) -> Vec<Case> {
 }
 
 fn table(cases: &[Case], trials: &[Trial], protocol: Protocol) -> Table {
-    let names = Program::ALL.map(Program::name);
+    let names = Program::PROXIES.map(Program::name);
     let headings = [protocol.name()].into_iter().chain(names).chain(["Argot ÷ nginx"]).map(String::from);
     let mut table = Table::new(headings.chain(names.map(|name| format!("Bytes, {name}"))));
     let find = |cached, coding, program| {
@@ -67,7 +67,7 @@ fn table(cases: &[Case], trials: &[Trial], protocol: Protocol) -> Table {
         trials.iter().find(|t| (t.protocol, t.case.cached, t.case.coding(), t.server.program) == wanted)
     };
     for case in cases {
-        let row = Program::ALL.map(|program| find(case.cached, case.coding(), program));
+        let row = Program::PROXIES.map(|program| find(case.cached, case.coding(), program));
         let nearest = [case.coding(), Some(Coding::Brotli), Some(Coding::Gzip), None];
         let nginx = nearest.into_iter().find_map(|coding| find(case.cached, coding, Program::Nginx));
         let ratio = row[0].zip(nginx).map(|(argot, nginx)| {

@@ -2,14 +2,17 @@
 
 use std::{fs, process::Command};
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 
 use super::{Place, Settings};
 use crate::rig::Rig;
 
 pub(super) fn configure(rig: &Rig, place: &Place, settings: &Settings) -> Result<Command> {
     let (Place { folder, plain, secure }, Settings { origin, threads, store, extra, .. }) = (place, settings);
-    let origin = origin.context("Argot needs an origin")?;
+    let (http3, action) = match origin {
+        Some(origin) => (false, format!("origin.addresses = [\"http://{origin}\"]")),
+        None => (true, "path = \"/live\"\nfiles = \"../pages\"".into()),
+    };
     let configuration = format!(
         r#"threads = {threads}
 store = "../{store}"
@@ -20,9 +23,10 @@ address = "{plain}"
 [[listener]]
 address = "{secure}"
 certificates = [{{ chain = "../chain.pem", key = "../key.pem" }}]
+http3 = {http3}
 
 [[route]]
-origin.addresses = ["http://{origin}"]
+{action}
 
 {extra}
 "#

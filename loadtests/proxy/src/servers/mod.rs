@@ -1,6 +1,7 @@
 //! The servers that are compared, each set up to do the same work.
 
 mod argot;
+mod caddy;
 mod haproxy;
 mod nginx;
 
@@ -25,27 +26,30 @@ pub(crate) enum Program {
     Argot,
     Nginx,
     Haproxy,
+    Caddy,
 }
 
 impl Program {
-    pub(crate) const ALL: [Self; 3] = [Self::Argot, Self::Nginx, Self::Haproxy];
+    pub(crate) const PROXIES: [Self; 3] = [Self::Argot, Self::Nginx, Self::Haproxy];
 
     pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Argot => "Argot",
             Self::Nginx => "nginx",
             Self::Haproxy => "HAProxy",
+            Self::Caddy => "Caddy",
         }
     }
 
     /// A peer's name and version. It fails if the peer is not installed.
     pub(crate) async fn describe(self) -> Result<String> {
-        let binary = match self {
+        let (binary, flag) = match self {
             Self::Argot => return Ok(self.name().into()),
-            Self::Nginx => nginx::binary()?,
-            Self::Haproxy => haproxy::binary()?,
+            Self::Nginx => (nginx::binary()?, "-v"),
+            Self::Haproxy => (haproxy::binary()?, "-v"),
+            Self::Caddy => (caddy::binary()?, "version"),
         };
-        Ok(format!("{} {}", self.name(), process::version(&binary, "-v").await?))
+        Ok(format!("{} {}", self.name(), process::version(&binary, flag).await?))
     }
 
     pub(crate) fn makes(self, coding: Coding) -> bool {
@@ -59,7 +63,7 @@ impl Program {
 
 #[derive(Clone)]
 pub(crate) struct Settings {
-    /// Without one, nginx is an origin itself and serves the rig's pages.
+    /// Without one, the server has the rig's pages as files.
     pub(crate) origin: Option<SocketAddr>,
     pub(crate) threads: usize,
     /// For Argot: a folder inside the rig's.
@@ -98,7 +102,7 @@ impl Place {
     pub(crate) fn url(&self, protocol: Protocol, path: &str) -> String {
         match protocol {
             Protocol::Http1 => format!("http://{}{path}", self.plain),
-            Protocol::Http2 => format!("https://{}{path}", self.secure),
+            Protocol::Http2 | Protocol::Http3 => format!("https://{}{path}", self.secure),
         }
     }
 }
@@ -114,10 +118,10 @@ impl Server {
         Self::start_at(rig, program, settings, Place::new(rig)?).await
     }
 
-    /// Each of the proxies, in the order of [`Program::ALL`].
+    /// Each of the proxies, in the order of [`Program::PROXIES`].
     pub(crate) async fn start_all(rig: &Rig, settings: &Settings) -> Result<Vec<Self>> {
         let mut servers = Vec::new();
-        for program in Program::ALL {
+        for program in Program::PROXIES {
             servers.push(Self::start(rig, program, settings).await?);
         }
         Ok(servers)
@@ -133,6 +137,7 @@ impl Server {
             Program::Argot => argot::configure(rig, &place, settings)?,
             Program::Nginx => nginx::configure(&place, settings)?,
             Program::Haproxy => haproxy::configure(&place, settings)?,
+            Program::Caddy => caddy::configure(&place, settings)?,
         };
         if let Some((wrapper, arguments)) = settings.wrapper.split_first() {
             let server = std::mem::replace(&mut command, Command::new(wrapper));

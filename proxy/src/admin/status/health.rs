@@ -1,9 +1,12 @@
 //! Whether the proxy is working.
 
-use super::words::{count, escaped, percent};
+use std::time::SystemTime;
+
+use super::words::{count, duration, escaped, percent};
 use crate::{
     admin::snapshot::{Phase, Snapshot},
     observe::{Counts, Outcome, STATUSES, TrainingOutcome},
+    tls::Standing,
 };
 
 const MAX_PROBLEMS: usize = 10;
@@ -43,6 +46,22 @@ pub(super) fn problems(snapshot: &Snapshot, earlier: Errors) -> Vec<String> {
             "<b>The store cannot be read.</b> The proxy serves on with the dictionaries that it has. The log says why."
                 .into(),
         );
+    }
+    for Standing { name, expires, fault } in &snapshot.certificates {
+        let (name, cause) = (escaped(name), fault.as_deref().map(escaped));
+        match (expires.and_then(|time| time.duration_since(SystemTime::now()).ok()), cause) {
+            (Some(_), None) => {}
+            (Some(left), Some(cause)) => {
+                let left = duration(left);
+                problems.push(format!(
+                    "<b>The certificate for {name} cannot be renewed</b>, and has {left} left: {cause}."
+                ));
+            }
+            (None, cause) => {
+                let cause = cause.unwrap_or_else(|| "one is being ordered".into());
+                problems.push(format!("<b>There is no valid certificate for {name}</b>: {cause}."));
+            }
+        }
     }
     for route in snapshot.configured() {
         for (address, _) in route.addresses.iter().filter(|&(_, &is_up)| !is_up) {

@@ -64,6 +64,11 @@ impl Demands {
         self.credentials == Credentials::Authorization
     }
 
+    /// Whether it may be answered with less than the whole body.
+    pub(crate) fn is_selective(&self) -> bool {
+        self.conditional || self.ranged
+    }
+
     pub(crate) fn only_if_cached(&self) -> bool {
         self.directives.only_if_cached
     }

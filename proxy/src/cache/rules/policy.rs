@@ -14,7 +14,7 @@ use crate::http::{
 const MAX_GUESS: Duration = Duration::from_secs(3600);
 
 /// The terms on which a response is stored.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Policy {
     pub(super) lifetime: Duration,
     /// Its age when it arrived.

@@ -111,7 +111,7 @@ impl Versions {
         });
     }
 
-    fn successors(&self, target: &Target) -> Option<String> {
+    pub(crate) fn successors(&self, target: &Target) -> Option<String> {
         let path = target.path.path();
         match self.patterns.iter().find(|(pattern, _)| pattern.matches(path)) {
             Some((_, paths)) => Some(paths.clone()),

@@ -121,6 +121,10 @@ impl<'a> Fetcher<'a> {
             // HTTP/2 would name the private port beside the public host.
             builder = builder.resolve_to_addrs(name, &addresses).http1_only();
         }
+        #[cfg(unix)]
+        if let Some(socket) = &origin.socket {
+            builder = builder.unix_socket(socket.clone());
+        }
         let rate = rate.or((!origin.is_loopback()).then_some(Rate::POLITE));
         let pace = Pace::new(rate.map_or(Duration::ZERO, Rate::interval));
         builder

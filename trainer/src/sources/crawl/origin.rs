@@ -1,6 +1,6 @@
 //! The one origin that a crawl may ask, and the names that it goes by.
 
-use std::net::SocketAddr;
+use std::{net::SocketAddr, path::PathBuf};
 
 use reqwest::header::{HeaderMap, HeaderName, HeaderValue};
 use url::{Host, Url};
@@ -20,6 +20,7 @@ pub(super) struct Origin {
     /// The site's root as the public knows it, if that was given.
     public: Option<Url>,
     outside_client: bool,
+    pub(super) socket: Option<PathBuf>,
 }
 
 impl Origin {
@@ -28,6 +29,7 @@ impl Origin {
             address: root_of(address),
             public: options.host.as_ref().map(|host| host.root(address)),
             outside_client: options.outside_client,
+            socket: options.socket.clone(),
         }
     }
 

@@ -85,8 +85,8 @@ pub(super) async fn run(rig: &Rig) -> Result<String> {
         Soak { rig, site, faults, proxy, tally: RefCell::default(), downloads, over: Cell::new(false) };
 
     let started = Instant::now();
-    let clients =
-        codings().flat_map(|coding| Protocol::BOTH.repeat(VISITORS).into_iter().map(move |p| (p, coding)));
+    let clients = codings()
+        .flat_map(|coding| Protocol::OVER_TCP.repeat(VISITORS).into_iter().map(move |p| (p, coding)));
     let visitors =
         clients.zip(0..).map(|((protocol, coding), seed)| visitor::visit(&soak, protocol, coding, seed));
     let outcome = tokio::try_join!(try_join_all(visitors), soak.keep_reloading(&base), soak.keep_rotating());

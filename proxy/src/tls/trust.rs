@@ -1,4 +1,4 @@
-//! Which certificates an https origin may show.
+//! Which certificates an https origin, or an ACME directory, may show.
 
 use std::{path::Path, sync::Arc};
 
@@ -13,6 +13,8 @@ use rustls::{
     server::ParsedCertificate,
 };
 
+use super::provider;
+
 /// Takes what the authorities vouch for, and also a certificate that the operator has named itself. `openssl req -x509`
 /// marks a self-signed one as an authority, which rustls would refuse from a server.
 #[derive(Debug)]
@@ -22,7 +24,7 @@ struct Verifier {
 }
 
 /// `authorities` is a PEM file. Without one, the system's are used.
-pub(super) fn client_config(authorities: Option<&Path>) -> Result<ClientConfig, String> {
+pub(crate) fn client_config(authorities: Option<&Path>) -> Result<ClientConfig, String> {
     let read = |file| {
         let certificates =
             CertificateDer::pem_file_iter(file).and_then(Iterator::collect::<Result<Vec<_>, _>>);
@@ -39,8 +41,7 @@ pub(super) fn client_config(authorities: Option<&Path>) -> Result<ClientConfig, 
             None => "no certificate authority is installed; name a PEM file in SSL_CERT_FILE".into(),
         });
     }
-    #[allow(deprecated, reason = "ring lacks post-quantum key exchange, but needs only a C compiler")]
-    let provider = Arc::new(rustls::crypto::ring::default_provider());
+    let provider = Arc::new(provider());
     let verifier = WebPkiServerVerifier::builder_with_provider(roots.into(), Arc::clone(&provider)).build();
     let verifier = Verifier {
         authorities: verifier.map_err(|error| error.to_string())?,

@@ -1,0 +1,80 @@
+//! Where certificates come from.
+
+use std::{fmt, path::PathBuf, str::FromStr};
+
+use http::Uri;
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use crate::{InvalidValue, value::written_as_text};
+
+/// How certificates are obtained for the listeners that have `acme = true`.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, default)]
+#[non_exhaustive]
+pub struct Acme {
+    /// Where the certificate authority may write about the account.
+    pub email: Option<Email>,
+    /// The certificate authority's directory; Let's Encrypt's by default. Using it accepts its terms of service.
+    pub directory: Directory,
+    /// A PEM file of the authorities that may vouch for a private directory; the system's by default.
+    pub authorities: Option<PathBuf>,
+    /// Where accounts and keys are kept: a folder, or `s3://bucket/prefix`. By default it is the proxy's `store`, or
+    /// else the folder `argot-store` beside this file.
+    pub store: Option<PathBuf>,
+}
+
+/// An e-mail address.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Email(String);
+
+written_as_text!(Email, "An e-mail address.");
+
+impl FromStr for Email {
+    type Err = InvalidValue;
+
+    fn from_str(text: &str) -> Result<Self, InvalidValue> {
+        let address = text.trim().trim_start_matches("mailto:");
+        let is_plain = address.bytes().all(|byte| byte.is_ascii_graphic() && !b",?<>".contains(&byte));
+        match address.split_once('@') {
+            Some((user, domain)) if is_plain && !user.is_empty() && domain.contains('.') => {
+                Ok(Self(address.into()))
+            }
+            _ => Err(InvalidValue("this is not an e-mail address", "write one, like admin@example.com")),
+        }
+    }
+}
+
+impl fmt::Display for Email {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0)
+    }
+}
+
+/// The URL of an ACME directory (RFC 8555, section 7.1.1).
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Directory(Uri);
+
+written_as_text!(Directory, "The https URL of an ACME directory.");
+
+impl Default for Directory {
+    fn default() -> Self {
+        Self(Uri::from_static("https://acme-v02.api.letsencrypt.org/directory"))
+    }
+}
+
+impl FromStr for Directory {
+    type Err = InvalidValue;
+
+    fn from_str(text: &str) -> Result<Self, InvalidValue> {
+        let url = text.trim().parse().ok().filter(|url: &Uri| url.scheme_str() == Some("https"));
+        url.map(Self)
+            .ok_or(InvalidValue("this is not an https URL", "write one like https://ca.example/directory"))
+    }
+}
+
+impl fmt::Display for Directory {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}

@@ -1,0 +1,133 @@
+//! Taking an upload in before the origin is asked, so that a slow client holds none of its workers.
+//!
+//! The last step stays in memory, and any before it go to a file without a name. Where there is no room for more, the
+//! origin gets what has come and then the rest as it comes. So taking in never costs a client its upload.
+
+use std::{
+    io::{self, Write},
+    mem,
+    sync::atomic::{AtomicBool, Ordering::Relaxed},
+    time::Duration,
+};
+
+use bytes::Bytes;
+use futures_util::{StreamExt, TryStreamExt, stream};
+use http::{Request, header};
+use http_body::Frame;
+use http_body_util::BodyStream;
+use tokio::time::timeout;
+
+use crate::{
+    http::{Batch, BatchEnd, Body, Failure, SharedFile},
+    memory::{self, Allowance, Charge},
+    task::off_thread,
+};
+
+/// Without a stated length, any other type may be a stream whose sender waits for the answer.
+const DOCUMENT_TYPES: [&str; 3] =
+    ["multipart/form-data", "application/x-www-form-urlencoded", "application/json"];
+/// How long a step is gathered for.
+const GATHERING: Duration = Duration::from_secs(1);
+
+/// What has been taken in, but for the last step.
+#[derive(Default)]
+struct Spool {
+    file: Option<(SharedFile, Charge)>,
+}
+
+/// Whether the request's body is one that its client sends whole, before it reads the response.
+pub(crate) fn is_ordinary(request: &Request<Body>) -> bool {
+    let media_type = request.headers().get(header::CONTENT_TYPE).map_or(&[][..], |line| line.as_bytes());
+    let essence = media_type.split(|&byte| byte == b';').next().unwrap_or_default().trim_ascii();
+    // Microsoft's RPC over HTTP states a length for a stream.
+    let is_stream = essence.starts_with(b"application/grpc")
+        || request.headers().contains_key(header::UPGRADE)
+        || request.method() == "RPC_IN_DATA";
+    let is_document = || DOCUMENT_TYPES.iter().any(|known| essence.eq_ignore_ascii_case(known.as_bytes()));
+    !is_stream && (request.body().length().is_some() || is_document())
+}
+
+/// The client may pause for up to `patience`. Unless the request `is_signed`, it loses its `Expect`, which has been met.
+pub(crate) async fn take_in(
+    request: &mut Request<Body>,
+    space: &Allowance,
+    patience: Duration,
+    is_signed: bool,
+) -> Result<(), Failure> {
+    let (mut body, mut spool) = (mem::take(request.body_mut()), Spool::default());
+    let stated = body.length();
+    let Batch { data, end } = loop {
+        timeout(patience, body.readable()).await.map_err(|_| Failure::UploadTimeout)??;
+        let batch = body.batch(memory::step(), GATHERING.min(patience)).await?;
+        if matches!(batch.end, BatchEnd::Last(_)) || !spool.add(&batch.data, space).await {
+            break batch;
+        }
+    };
+    let (length, rest) = match end {
+        BatchEnd::Last(None) => (Some(spool.length() + data.len() as u64), Body::Empty),
+        BatchEnd::Last(Some(trailers)) => {
+            (None, Body::from_frames(stream::iter([Ok(Frame::trailers(trailers))]), None))
+        }
+        BatchEnd::Full | BatchEnd::Pause => (stated, body),
+    };
+    match length {
+        Some(length) => request.headers_mut().insert(header::CONTENT_LENGTH, length.into()),
+        None => request.headers_mut().remove(header::CONTENT_LENGTH),
+    };
+    if !is_signed {
+        request.headers_mut().remove(header::EXPECT);
+    }
+    *request.body_mut() = match length {
+        Some(length) if length == data.len() as u64 => Body::Whole(data),
+        _ => {
+            let taken = spool.read().chain(stream::iter((!data.is_empty()).then_some(Ok(data))));
+            Body::from_frames(taken.map_ok(Frame::data).chain(BodyStream::new(rest)), length)
+        }
+    };
+    Ok(())
+}
+
+impl Spool {
+    fn length(&self) -> u64 {
+        self.file.as_ref().map_or(0, |(_, charge)| charge.bytes() as u64)
+    }
+
+    /// Returns whether there was room.
+    async fn add(&mut self, data: &Bytes, space: &Allowance) -> bool {
+        static HAS_WARNED: AtomicBool = AtomicBool::new(false);
+        if data.len() > space.free() {
+            return false;
+        }
+        let written = self.write(data.clone(), space).await;
+        if let Err(error) = &written
+            && !HAS_WARNED.swap(true, Relaxed)
+        {
+            let folder = std::env::temp_dir();
+            tracing::warn!(
+                ?folder,
+                "passing uploads on as they come, as they cannot be kept: {error}; name another folder in TMPDIR"
+            );
+        }
+        written.is_ok()
+    }
+
+    async fn write(&mut self, data: Bytes, space: &Allowance) -> io::Result<()> {
+        let (file, charge) = match &mut self.file {
+            Some(open) => open,
+            none => none.insert((SharedFile::new(off_thread(tempfile::tempfile).await??), space.take(0))),
+        };
+        let more = space.take(data.len());
+        file.at(charge.bytes() as u64, move |file| file.write_all(&data)).await?;
+        charge.merge(more);
+        Ok(())
+    }
+
+    /// The space is given back when the stream is dropped.
+    fn read(self) -> impl stream::Stream<Item = Result<Bytes, Failure>> {
+        stream::iter(self.file).flat_map(|(file, charge)| {
+            file.read(0..charge.bytes() as u64, |_| Ok(())).inspect(move |_| {
+                let _held = &charge;
+            })
+        })
+    }
+}

@@ -1,0 +1,192 @@
+//! Ordering a certificate from a certificate authority.
+
+use std::{
+    error::Error,
+    iter,
+    path::{Path, PathBuf},
+    time::Duration,
+};
+
+use argot_config::Config;
+use argot_store::{AcmeAccount, AcmeRecords, IssuedCertificate, Store, StoreError};
+use instant_acme::{
+    Account, AuthorizationStatus, ChallengeType, Identifier, Key, NewOrder, Order, OrderStatus, RetryPolicy,
+};
+use rcgen::KeyPair;
+use rustls::pki_types::{PrivatePkcs8KeyDer, pem::PemObject};
+use tokio::sync::{Mutex, Semaphore};
+
+use super::{challenge::Challenges, client::Client};
+
+const MAX_ORDERS: usize = 4;
+const POLLING: RetryPolicy = RetryPolicy::new().backoff(1.5).timeout(Duration::from_secs(120));
+
+pub(super) struct Authority {
+    pub(super) settings: Settings,
+    pub(super) records: AcmeRecords,
+    /// One for each order that this proxy may have under way.
+    pub(super) orders: Semaphore,
+    client: Client,
+    /// So that names which are ordered together get one account.
+    registering: Mutex<()>,
+}
+
+/// All of a configuration that has a say in orders.
+#[derive(PartialEq, Eq)]
+pub(super) struct Settings {
+    acme: argot_config::Acme,
+    store: PathBuf,
+    has_plain_listener: bool,
+}
+
+/// Why there is no new certificate, and the remedy.
+#[derive(Debug, thiserror::Error)]
+pub(super) enum Fault {
+    #[error(transparent)]
+    Store(#[from] StoreError),
+    #[error(
+        "the certificate authority cannot be reached: {0}; check the network, `acme.directory` and `acme.authorities`"
+    )]
+    Unreachable(String),
+    #[error(
+        "the certificate authority could not verify the name: {0}; point its DNS at this proxy, and open port 443 or 80"
+    )]
+    Unproven(String),
+    #[error("the certificate authority refused: {0}; mend that, and reload to try again at once")]
+    Refused(String),
+}
+
+impl Settings {
+    pub(super) fn of(config: &Config, store: &Path) -> Self {
+        let has_plain_listener = config.listeners.iter().any(|listener| !listener.has_tls());
+        Self { acme: config.acme.clone(), store: store.into(), has_plain_listener }
+    }
+}
+
+impl Authority {
+    pub(super) fn new(settings: Settings, store: &Store) -> Result<Self, String> {
+        Ok(Self {
+            records: store.acme(&settings.acme.directory.to_string()),
+            orders: Semaphore::new(MAX_ORDERS),
+            client: Client::new(settings.acme.authorities.as_deref())?,
+            registering: Mutex::default(),
+            settings,
+        })
+    }
+
+    /// A challenge that fails ends its order, so the other kind takes a second one.
+    pub(super) async fn issue(
+        &self,
+        name: &str,
+        challenges: &Challenges,
+    ) -> Result<IssuedCertificate, Fault> {
+        let account = self.account().await?;
+        let by = |kind| order(&account, name, kind, challenges);
+        match by(ChallengeType::TlsAlpn01).await {
+            Err(Fault::Unproven(by_tls)) if self.settings.has_plain_listener => {
+                by(ChallengeType::Http01).await.map_err(|fault| match fault {
+                    Fault::Unproven(by_http) => {
+                        Fault::Unproven(format!("over TLS, {by_tls}; over HTTP, {by_http}"))
+                    }
+                    fault => fault,
+                })
+            }
+            outcome => outcome,
+        }
+    }
+
+    /// Registering a key again gives its account, so nothing else is kept, and one that the authority has lost comes back.
+    async fn account(&self) -> Result<Account, Fault> {
+        let _registering = self.registering.lock().await;
+        let key = match self.records.account().await?.as_ref().and_then(signer) {
+            Some(key) => key,
+            None => {
+                let key = KeyPair::generate().map_err(|error| instant_acme::Error::Other(error.into()))?;
+                let account = AcmeAccount { key: key.serialize_pem() };
+                self.records.save_account(&account).await?;
+                signer(&account).ok_or(instant_acme::Error::KeyRejected)?
+            }
+        };
+        let builder = Account::builder_with_http(Box::new(self.client.clone()));
+        let (account, _) =
+            builder.create_from_key((key.0, key.1.into()), self.settings.acme.directory.to_string()).await?;
+        if let Some(email) = &self.settings.acme.email
+            && let Err(error) = account.update_contacts(&[&format!("mailto:{email}")]).await
+        {
+            tracing::warn!("the certificate authority has not taken `acme.email`: {}", describe(&error));
+        }
+        Ok(account)
+    }
+}
+
+fn signer(account: &AcmeAccount) -> Option<(Key, PrivatePkcs8KeyDer<'static>)> {
+    let der = PrivatePkcs8KeyDer::from_pem_slice(account.key.as_bytes()).ok()?;
+    Some((Key::from_pkcs8_der(der.clone_key()).ok()?, der))
+}
+
+async fn order(
+    account: &Account,
+    name: &str,
+    kind: ChallengeType,
+    challenges: &Challenges,
+) -> Result<IssuedCertificate, Fault> {
+    let mut order = account.new_order(&NewOrder::new(&[Identifier::Dns(name.into())])).await?;
+    let proof = prove(&mut order, kind, challenges).await;
+    // One that is left in the store proves nothing to anyone but this account.
+    let _ = challenges.publish(None).await;
+    proof?;
+    let key = order.finalize().await?;
+    Ok(IssuedCertificate { chain: order.poll_certificate(&POLLING).await?, key })
+}
+
+async fn prove(order: &mut Order, kind: ChallengeType, challenges: &Challenges) -> Result<(), Fault> {
+    if let Some(mut authorization) = order.authorizations().next().await.transpose()?
+        && authorization.status == AuthorizationStatus::Pending
+    {
+        let unoffered = || Fault::Unproven("it does not offer that challenge".into());
+        let mut challenge = authorization.challenge(kind).ok_or_else(unoffered)?;
+        challenges.publish(Some(challenge.key_authorization().as_str().into())).await?;
+        challenge.set_ready().await.map_err(unproven)?;
+    }
+    if order.poll_ready(&POLLING).await.map_err(unproven)? == OrderStatus::Ready {
+        return Ok(());
+    }
+    let mut authorizations = order.authorizations();
+    let problem = match authorizations.next().await.transpose()? {
+        Some(mut failed) => failed.refresh().await?.challenges.iter().find_map(|it| it.error.clone()),
+        None => None,
+    };
+    Err(problem
+        .map_or_else(|| Fault::Unproven("it gave no reason".into()), |problem| unproven(problem.into())))
+}
+
+fn unproven(error: instant_acme::Error) -> Fault {
+    match error.into() {
+        Fault::Refused(cause) => Fault::Unproven(cause),
+        fault => fault,
+    }
+}
+
+impl From<instant_acme::Error> for Fault {
+    fn from(error: instant_acme::Error) -> Self {
+        match &error {
+            instant_acme::Error::Api(problem) if problem.status < Some(500) => {
+                Self::Refused(describe(&error))
+            }
+            instant_acme::Error::Timeout(_) => Self::Refused(describe(&error)),
+            _ => Self::Unreachable(describe(&error)),
+        }
+    }
+}
+
+/// Its root cause, on one line and cut short, as the text is the authority's own.
+fn describe(error: &instant_acme::Error) -> String {
+    let text = match error {
+        instant_acme::Error::Api(problem) => problem.detail.clone(),
+        _ => iter::successors(Some(error as &dyn Error), |&error| error.source())
+            .last()
+            .map(ToString::to_string),
+    };
+    let text = text.unwrap_or_else(|| error.to_string());
+    text.chars().take(500).map(|letter| if letter.is_control() { ' ' } else { letter }).collect()
+}
