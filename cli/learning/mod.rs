@@ -94,5 +94,6 @@ pub(crate) fn default_store(route: &Route) -> PathBuf {
             format!("{}-{port}", name.replace(':', "-"))
         }
     };
-    PathBuf::from("argot-store").join(name)
+    // The files may be those of the working folder, of which only the hidden ones are not served.
+    PathBuf::from(if route.files.is_some() { ".argot-store" } else { "argot-store" }).join(name)
 }

@@ -1,6 +1,6 @@
 //! Where certificates come from.
 
-use std::{fmt, path::PathBuf, str::FromStr};
+use std::{env, fmt, path::PathBuf, str::FromStr};
 
 use http::Uri;
 use schemars::JsonSchema;
@@ -20,8 +20,16 @@ pub struct Acme {
     /// A PEM file of the authorities that may vouch for a private directory; the system's by default.
     pub authorities: Option<PathBuf>,
     /// Where accounts and keys are kept: a folder, or `s3://bucket/prefix`. By default it is the proxy's `store`, or
-    /// else the folder `argot-store` beside this file.
+    /// else systemd's state directory, or else the folder `.argot-keys` beside this file.
     pub store: Option<PathBuf>,
+}
+
+impl Acme {
+    /// Where keys are kept if there is no store. The name is hidden, so that no route's `files` serves them.
+    pub fn default_store() -> PathBuf {
+        let of_service = env::var_os("STATE_DIRECTORY").and_then(|folders| env::split_paths(&folders).next());
+        of_service.filter(|folder| folder.is_absolute()).unwrap_or_else(|| ".argot-keys".into())
+    }
 }
 
 /// An e-mail address.

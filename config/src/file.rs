@@ -8,7 +8,7 @@ use std::{
 
 use toml::de::{DeTable, DeValue, Deserializer};
 
-use crate::{Config, ConfigError, ListenAddress, check, error::reword};
+use crate::{Acme, Config, ConfigError, ListenAddress, check, error::reword};
 
 /// Enough for tens of thousands of routes.
 const MAX_SIZE: u64 = 8 << 20;
@@ -40,7 +40,7 @@ impl Config {
 
     fn resolve_paths(&mut self, folder: &Path) {
         if self.listeners.iter().any(|listener| listener.acme) && self.acme_store().is_none() {
-            self.acme.store = Some("argot-store".into());
+            self.acme.store = Some(Acme::default_store());
         }
         let stores = self.store.iter_mut().chain(&mut self.acme.store);
         let mut paths: Vec<_> = stores.filter(|store| !store.to_string_lossy().contains("://")).collect();

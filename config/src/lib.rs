@@ -27,6 +27,7 @@ mod value;
 mod versions;
 
 pub use acme::{Acme, Directory, Email};
+pub use check::Exposure;
 pub use config::{Admin, Cache, Config};
 pub use error::ConfigError;
 pub use learn::Learn;

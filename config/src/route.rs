@@ -135,6 +135,11 @@ impl Route {
     pub fn host_patterns(&self) -> &[HostPattern] {
         if self.hosts.is_empty() { &[HostPattern::Any] } else { &self.hosts }
     }
+
+    /// Whether it refuses some addresses.
+    pub fn is_guarded(&self) -> bool {
+        self.allow.is_some() || !self.deny.is_empty()
+    }
 }
 
 /// Which pages become bases.

@@ -95,10 +95,10 @@ impl FromStr for FieldValue {
     type Err = InvalidValue;
 
     fn from_str(text: &str) -> Result<Self, InvalidValue> {
-        if is_variable(text) {
+        if has_variable(text) {
             return Err(InvalidValue(
                 "there are no variables",
-                "remove the rule, as the origin always gets X-Forwarded-For, X-Forwarded-Host and X-Forwarded-Proto",
+                "write the value itself, or remove the rule: an origin always gets X-Forwarded-For, -Host and -Proto",
             ));
         }
         let value = HeaderValue::from_bytes(text.trim().as_bytes());
@@ -106,11 +106,13 @@ impl FromStr for FieldValue {
     }
 }
 
-/// Whether it is a variable of nginx's, such as `$remote_addr`.
-fn is_variable(text: &str) -> bool {
+/// Whether it is a variable of nginx's, or has one of those that are common there or in Caddy.
+fn has_variable(text: &str) -> bool {
+    const COMMON: &str =
+        "$host $http_ $proxy_ $remote_ $request_ $scheme $server_ {client_ip} {host {http. {remote {scheme}";
     let is_name =
         |name: &str| name.len() > 2 && name.bytes().all(|byte| byte.is_ascii_lowercase() || byte == b'_');
-    text.strip_prefix('$').is_some_and(is_name)
+    text.strip_prefix('$').is_some_and(is_name) || COMMON.split(' ').any(|start| text.contains(start))
 }
 
 /// How many requests one client address may make. They may all come at once.

@@ -115,6 +115,7 @@ fn mistakes_at_the_front_door_give_the_line_and_the_remedy() {
         (format!("{other}redirect = 'https://example.com$request_uri'"), 6, "keeps its own path"),
         (format!("{other}redirect = 'https://B.example'"), 6, "`redirect_to_https`"),
         (format!("{other}redirect = '/new'"), 6, "for ever"),
+        ("request_headers.set.Origin = 'https://$host'".into(), 3, "no variables"),
         ("allow = []".into(), 3, "one item or more"),
         ("deny = ['all']".into(), 3, "like 10.0.0.0/8"),
         ("rate = { requests = 0 }".into(), 3, "above 0"),
@@ -155,6 +156,38 @@ fn a_route_that_another_shadows_gets_a_warning() {
         assert_eq!(warnings(&[(site.0, "/shop"), (hosts, "/account")]), "");
     }
     assert_eq!(warnings(&[site, ("'*.b.example', 'b.example'", "/account")]), "");
+
+    for protection in ["compress = false", "allow = ['10.0.0.0/8']"] {
+        let with =
+            |outer, inner| warnings(&[(outer, "/"), (&format!("{inner}]\n{protection}\n# ["), "/admin")]);
+        let both = "'a.example', 'www.a.example'";
+        assert!(
+            with(both, "'a.example'").contains("on www.a.example, the route `0` serves this path without")
+        );
+        assert!(with("", "'a.example'").contains("give both the same `hosts`"));
+        assert_eq!([with(both, both), with("'b.example'", "'a.example'")], ["", ""]);
+    }
+}
+
+#[test]
+fn no_key_store_or_log_may_lie_among_the_files() {
+    let folder = tempfile::tempdir().unwrap();
+    fs::create_dir(folder.path().join("public")).unwrap();
+    let read = |keys: &str, files| {
+        read(folder.path(), format!("{keys}\n[[route]]\nhosts = ['a.example']\nfiles = '{files}'"))
+    };
+    let acme = "listener = [{ address = '[::]:443', acme = true }]";
+    for keys in [
+        "store = 'new/store'",
+        "log.access = 'public/../access.log'",
+        "admin = { address = '127.0.0.1:1', token_file = 'token' }",
+        "listener = [{ address = '[::]:443', certificates = [{ chain = 'a.pem', key = 'a.key' }] }]",
+        &format!("{acme}\nacme.store = 'keys'"),
+    ] {
+        assert!(read(keys, ".").unwrap_err().contains("anyone could download"), "{keys}");
+        read(keys, "public").unwrap();
+    }
+    read(acme, ".").unwrap();
 }
 
 #[test]

@@ -49,9 +49,6 @@ pub(crate) async fn handle(
     if line.0 == Method::HEAD {
         *response.body_mut() = Body::Empty;
     }
-    if let Some(alt_svc) = &client.peer.alt_svc {
-        response.headers_mut().insert(header::ALT_SVC, alt_svc.clone());
-    }
     record.follow(response)
 }
 
@@ -97,12 +94,17 @@ async fn find_route(
         Ok(()) => respond(&routed, request, &mut offer, record).await,
         Err(failure) => Err(failure),
     };
-    let (Err(failure), Some(rules)) = (&answer, &route.rules) else { return answer };
-    let mut response = refuse(failure, line, record);
-    if rules.use_error_page(&mut response) {
-        Box::pin(encode_own(shared, &mut response, &Dictionaries::default(), &mut offer, record)).await;
+    let has_failed = answer.is_err();
+    let mut response = answer.unwrap_or_else(|failure| refuse(&failure, line, record));
+    if peer.may_use_http3 {
+        response.headers_mut().insert(header::ALT_SVC, routed.target.alt_svc());
     }
-    rules.add_to_own(response.headers_mut());
+    if let Some(rules) = &route.rules {
+        if has_failed && rules.use_error_page(&mut response) {
+            Box::pin(encode_own(shared, &mut response, &Dictionaries::default(), &mut offer, record)).await;
+        }
+        rules.finish(response.headers_mut(), has_failed || endpoint.is_some());
+    }
     Ok(response)
 }
 
@@ -119,7 +121,6 @@ async fn respond(
     if let Some(endpoint) = endpoint {
         let (mut response, dictionaries) = endpoint.respond(route, &request, offer, record)?;
         encode_own(shared, &mut response, &dictionaries, offer, record).await;
-        route.rules.iter().for_each(|rules| rules.add_to_own(response.headers_mut()));
         return Ok(response);
     }
 

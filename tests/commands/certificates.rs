@@ -145,7 +145,7 @@ fn one_command_is_a_public_site_which_keeps_its_certificates() {
 
     let log = authority.close();
     assert!(log.matches("Issued certificate").count() == 2 && !log.contains("stranger"), "{log}");
-    assert_eq!(fs::metadata(authority.site.path("argot-store/acme")).unwrap().mode() & 0o77, 0);
+    assert_eq!(fs::metadata(authority.site.path(".argot-keys/acme")).unwrap().mode() & 0o77, 0);
     assert_eq!(authority.trusted(&start(&authority), "a.example"), first);
 }
 
@@ -184,15 +184,19 @@ fn a_certificate_is_renewed_and_stays_while_the_directory_is_down() {
     assert!(current(&authority).is_some() && proxy.shows("/", "cannot be reached"));
 
     authority.open(3600);
+    // If Pebble was stopped in the middle of an order, the next would wait for minutes.
+    proxy.process.signal("HUP");
     until(|| authority.trusted(&proxy, "a.example").is_some() && !proxy.shows("/metrics", FAILING));
 }
 
 #[test]
 #[ignore = "needs Pebble, curl and openssl"]
-fn a_name_that_leads_elsewhere_is_told_with_its_remedy_and_waits() {
+fn a_name_that_leads_elsewhere_is_told_with_its_remedy_and_the_whole_fleet_waits() {
     let mut authority = Authority::new();
+    let fleet = [(); 2].map(|()| authority.proxy("--domain a.example", [0, 0], "pebble"));
     authority.open(3600);
-    let proxy = authority.proxy("--domain a.example", [0, 0], "pebble");
-    let (_, log) = proxy.process.stderr.word_after("will try again in 2m");
+    let log =
+        fleet.each_ref().map(|proxy| proxy.process.stderr.word_after("will try again in 2m").1).concat();
+    assert_eq!(log.matches("has refused another proxy").count(), 1, "{log}");
     assert!(log.contains("over TLS") && log.contains("over HTTP") && log.contains("point its DNS"), "{log}");
 }

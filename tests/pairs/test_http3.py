@@ -24,7 +24,13 @@ class Client(QuicConnectionProtocol):
         """Returns the response's fields and its body."""
         stream = self._quic.get_next_available_stream_id()
         self.streams[stream] = asyncio.Queue()
-        head = [(":method", method), (":scheme", "https"), (":authority", "localhost"), (":path", path), *fields]
+        head = [
+            (":method", method),
+            (":scheme", "https"),
+            (":authority", "localhost"),
+            (":path", path),
+            *fields,
+        ]
         self.http.send_headers(stream, [(name.encode(), value.encode()) for name, value in head])
         for part in parts:
             self.http.send_data(stream, part, end_stream=False)
@@ -38,7 +44,9 @@ class Client(QuicConnectionProtocol):
 
 async def connect(port, tickets):
     """Resumes with the last of the tickets, if there is one, and adds those that it gets."""
-    configuration = QuicConfiguration(alpn_protocols=["h3"], verify_mode=ssl.CERT_NONE, server_name="localhost")
+    configuration = QuicConfiguration(
+        alpn_protocols=["h3"], verify_mode=ssl.CERT_NONE, server_name="localhost"
+    )
     configuration.session_ticket = tickets[-1] if tickets else None
     quic = QuicConnection(configuration=configuration, session_ticket_handler=tickets.append)
     loop = asyncio.get_running_loop()

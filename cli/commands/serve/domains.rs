@@ -13,7 +13,7 @@ pub(super) struct DomainFlags {
     /// Serve this name on ports 443 and 80, with a certificate from Let's Encrypt; it may be repeated
     ///
     /// Its DNS must point here. Using it accepts the certificate authority's terms of service.
-    /// Without --store, the keys are kept in ./argot-store.
+    /// Without --store, the keys are kept in ./.argot-keys.
     #[arg(long, value_name = "NAME", value_parser = domain, conflicts_with = "behind_tls")]
     domain: Vec<HostPattern>,
     /// Where clients without TLS connect, to be redirected [default: port 80]

@@ -11,7 +11,7 @@ pub(super) struct LearnFlags {
     /// Crawl the origin and train in the background, now and then on a schedule
     ///
     /// Dictionaries are public, so do not use it if the origin shows this machine more than it shows everyone.
-    /// Without --store, they are kept in ./argot-store.
+    /// Without --store, they are kept in ./argot-store, or with --files in ./.argot-store.
     #[arg(long)]
     learn: bool,
     /// The time between trainings [default: 24h]

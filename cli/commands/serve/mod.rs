@@ -5,9 +5,10 @@ mod learn;
 
 use std::{net::SocketAddr, num::NonZeroUsize, path::PathBuf};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use argot_config::{
-    Admin, Advertise, Config, History, ListenAddress, LogFormat, LogLevel, OriginUrl, Route, parse_address,
+    Acme, Admin, Advertise, Config, History, ListenAddress, LogFormat, LogLevel, OriginUrl, Route,
+    parse_address,
 };
 use argot_proxy::{Proxy, Reloader};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
@@ -179,7 +180,13 @@ impl Serve {
         config.listeners[0].behind_tls = self.behind_tls;
         self.domains.apply(&mut config, self.listen.as_ref());
         // The keys do not follow the origin, so a site that moves keeps its certificates.
-        config.acme.store = (config.listeners[0].acme && self.store.is_none()).then(|| "argot-store".into());
+        config.acme.store = (config.listeners[0].acme && self.store.is_none()).then(Acme::default_store);
+        if let Some(exposure) = config.exposure() {
+            bail!(
+                "anyone could download {}; move it out of the folder that --files names",
+                exposure.path.display()
+            );
+        }
         Ok((config, Vec::new()))
     }
 

@@ -1,11 +1,13 @@
 //! What must hold of a configuration beyond each value's type.
 
+mod exposure;
 mod listeners;
 mod routes;
 mod shadows;
 
 use std::path::Path;
 
+pub use self::exposure::Exposure;
 use crate::{Config, Limits};
 
 /// Without its final zero, on Linux. Other systems allow a few bytes less.
@@ -43,7 +45,14 @@ pub(crate) fn check(config: &Config) -> Result<(), Finding> {
         );
     }
     listeners::check(config)?;
-    routes::check(config)
+    routes::check(config)?;
+    config.exposure().map_or(Ok(()), |Exposure { route, path }| {
+        let message = format!(
+            "anyone could download {}; move it out of this folder, or serve one below",
+            path.display()
+        );
+        broken(format!("route.{route}.files"), message)
+    })
 }
 
 /// What works, but is unlikely to be what was meant.

@@ -4,10 +4,10 @@ use std::{
     collections::{HashMap, HashSet},
     fs::File,
     io,
-    path::{Component, Path},
+    path::Path,
 };
 
-use super::{Finding, broken, check_socket_path};
+use super::{Finding, broken, check_socket_path, exposure::is_served};
 use crate::{Config, HeaderRules, HostPattern, PathPrefix, Redirect, Route};
 
 const MAX_ERROR_PAGE: u64 = 1 << 20;
@@ -99,11 +99,7 @@ fn check_files(folder: &Path, fallback: Option<&Path>) -> Result<(), Finding> {
         );
     }
     let Some(fallback) = fallback else { return Ok(()) };
-    let is_served = |part| match part {
-        Component::Normal(name) => !name.as_encoded_bytes().starts_with(b"."),
-        _ => matches!(part, Component::RootDir | Component::CurDir),
-    };
-    if !fallback.components().all(is_served)
+    if !is_served(fallback)
         || length_of(&folder.join(fallback.strip_prefix("/").unwrap_or(fallback))).is_err()
     {
         return broken(

@@ -9,22 +9,45 @@ use crate::{Config, HostPattern, Route};
 pub(super) fn find(config: &Config) -> impl Iterator<Item = Finding> {
     let mut by_host = BTreeMap::<&HostPattern, Vec<&Route>>::new();
     for route in config.routes.iter() {
-        route.hosts.iter().for_each(|host| by_host.entry(host).or_default().push(route));
+        route.host_patterns().iter().for_each(|host| by_host.entry(host).or_default().push(route));
     }
     config.routes.iter().enumerate().filter_map(move |(index, route)| {
-        let path = route.path.segments();
-        let wide = route.host_patterns().iter().filter(|host| !path.is_empty() && !matches!(host, HostPattern::Exact(_)));
-        let mut narrower = wide.flat_map(|wide| by_host.iter().filter(|(host, _)| wide.includes(host)));
-        let (host, winner) = narrower.find_map(|(host, routes)| {
+        let (path, hosts) = (route.path.segments(), route.host_patterns());
+        let is_wide = hosts.iter().any(|host| !matches!(host, HostPattern::Exact(_)));
+        let protects = route.is_guarded() || !route.compress;
+        if path.is_empty() || !is_wide && !protects {
+            return None;
+        }
+        let message = by_host.iter().find_map(|(host, routes)| {
             let covering = routes.iter().filter(|other| path.starts_with(other.path.segments()));
             let winner = covering.max_by_key(|other| other.path.segments().len())?;
-            (winner.path != route.path && winner.redirect.is_none()).then_some((host, &winner.name))
+            if winner.path == route.path || winner.redirect.is_some() {
+                return None;
+            }
+            let (name, other) = (&route.name, &winner.name);
+            if hosts.iter().any(|own| own.includes(host)) {
+                return Some(format!(
+                    "the route `{name}` gets no request for {host}, as hosts count before paths and the route `{other}` \
+                     takes them all; add \"{host}\" to its `hosts`"
+                ));
+            }
+            (protects && is_same_site(winner, route)).then(|| {
+                format!("on {host}, the route `{other}` serves this path without the protection of `{name}`; give both the same `hosts`")
+            })
         })?;
-        let message = format!(
-            "the route `{}` gets no request for {host}, as hosts count before paths and the route `{winner}` takes them all; \
-             add \"{host}\" to its `hosts`",
-            route.name
-        );
         Some(Finding { key: format!("route.{index}.path"), message })
     })
+}
+
+/// Whether `outer` has one of the hosts of `inner`, and the same content.
+fn is_same_site(outer: &Route, inner: &Route) -> bool {
+    let has_content = match (&outer.origin, &inner.origin) {
+        (Some(outer), Some(inner)) => outer.addresses == inner.addresses,
+        _ => outer
+            .files
+            .as_ref()
+            .zip(inner.files.as_ref())
+            .is_some_and(|(outer, inner)| inner.starts_with(outer)),
+    };
+    has_content && outer.host_patterns().iter().any(|wide| inner.hosts.iter().any(|host| wide.includes(host)))
 }

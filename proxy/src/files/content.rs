@@ -11,10 +11,7 @@ use argot_dictionaries::DictionaryHash;
 use futures_util::{StreamExt, TryStreamExt, future::ready, stream};
 use http_body::Frame;
 use sha2::{Digest, Sha256};
-use tokio::{
-    task::spawn_local,
-    time::{sleep, timeout},
-};
+use tokio::{task::spawn_local, time::sleep};
 
 use super::disk::{self, Stamp};
 use crate::{
@@ -24,8 +21,11 @@ use crate::{
     task::{Flights, Role, in_bulk, off_thread},
 };
 
-/// How long a response waits for its file to be hashed. It then goes without a tag, and later ones have it.
+/// How long responses wait for their file to be hashed. They then go without a tag, and later ones have it.
 const HASH_PATIENCE: Duration = Duration::from_secs(2);
+/// Even a HEAD has its file hashed, so only a few files that are longer than this are hashed at once.
+const QUICK_TO_HASH: u64 = 16 << 20;
+const MAX_SLOW_HASHES: usize = 2;
 const HASH_STEP: u64 = 1 << 20;
 const MAX_HASHES: u64 = 16_384;
 
@@ -109,7 +109,11 @@ impl Reader {
         if let Some(known) = self.hashes.get(&stamp) {
             return Some(known);
         }
+        if stamp.length > QUICK_TO_HASH && self.hashing.count() >= MAX_SLOW_HASHES {
+            return None;
+        }
         let flight = self.hashing.share(stamp, |lead| {
+            lead.release_after(HASH_PATIENCE);
             let (this, file) = (Arc::clone(self), file.clone());
             spawn_local(async move {
                 if let Ok(hash) = hash_in_steps(&file, stamp).await {
@@ -118,7 +122,7 @@ impl Reader {
                 drop(lead);
             });
         });
-        timeout(HASH_PATIENCE, flight.end()).await.ok()?;
+        flight.wait(HASH_PATIENCE).await;
         self.hashes.get(&stamp)
     }
 }

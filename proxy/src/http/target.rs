@@ -78,9 +78,16 @@ impl Target {
         self.path.as_str().find('?').map_or("", |start| &self.path.as_str()[start..])
     }
 
-    /// Whether its host comes with a port.
-    pub(crate) fn has_port(&self) -> bool {
-        self.host_text().len() > self.name_length + 1
+    /// The port that its host comes with, if any.
+    pub(crate) fn port(&self) -> Option<u16> {
+        self.host_text().get(self.name_length + 1..)?.parse().ok()
+    }
+
+    /// Announces HTTP/3 for a day (RFC 7838), on the port that the client has named: ports may be mapped on the way.
+    pub(crate) fn alt_svc(&self) -> HeaderValue {
+        self.port().map_or(HeaderValue::from_static("h3=\":443\""), |port| {
+            format!("h3=\":{port}\"").try_into().expect("it is ASCII")
+        })
     }
 
     fn host_text(&self) -> &str {

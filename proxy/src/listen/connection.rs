@@ -28,8 +28,8 @@ pub(crate) struct Peer {
     pub(crate) https: bool,
     /// The proxy's port for https, if this listener only redirects.
     pub(crate) redirects_to: Option<u16>,
-    /// Where it could come by HTTP/3.
-    pub(crate) alt_svc: Option<HeaderValue>,
+    /// It could come by HTTP/3, and has not.
+    pub(crate) may_use_http3: bool,
 }
 
 /// A connection on its way from a listener to a serving thread.
@@ -52,20 +52,20 @@ pub(super) struct Transport {
     pub(super) behind_tls: bool,
     pub(super) proxy_protocol_from: Vec<Network>,
     pub(super) redirects_to: Option<u16>,
-    pub(super) alt_svc: Option<HeaderValue>,
+    pub(super) has_http3: bool,
 }
 
 impl Peer {
     fn secure(ip: IpAddr) -> Self {
         let address = ip.to_string().try_into().expect("an address is ASCII");
-        Self { ip, address, https: true, redirects_to: None, alt_svc: None }
+        Self { ip, address, https: true, redirects_to: None, may_use_http3: false }
     }
 }
 
 impl Transport {
     fn peer(&self, ip: IpAddr) -> Peer {
         let https = self.tls.is_some() || self.behind_tls;
-        Peer { https, redirects_to: self.redirects_to, alt_svc: self.alt_svc.clone(), ..Peer::secure(ip) }
+        Peer { https, redirects_to: self.redirects_to, may_use_http3: self.has_http3, ..Peer::secure(ip) }
     }
 }
 

@@ -12,6 +12,7 @@ mod http2;
 mod http3;
 mod malformed;
 mod multiplexed;
+mod paced;
 mod preface;
 mod proxy_protocol;
 mod quic;
@@ -98,7 +99,7 @@ impl Listeners {
                     Vec::new()
                 },
                 redirects_to: own.redirect_to_https.then(|| https.map_or(443, |address| address.port())),
-                alt_svc: None,
+                has_http3: false,
             };
             let running = kept.as_mut().and_then(|kept| kept.quic.take());
             let udp = address.tcp().zip(tls.as_deref()).filter(|_| own.has_http3());
@@ -107,7 +108,7 @@ impl Listeners {
                     Quic::follow(running, udp, is_only_v6(&own.address, config), tls, config, admission);
                 started.inspect_err(|error| warn_of_udp(udp, error)).ok()
             });
-            transport.alt_svc = quic.as_ref().map(Quic::alt_svc);
+            transport.has_http3 = quic.is_some();
 
             let transport = Arc::new(transport);
             let mut listener = kept.unwrap_or_else(|| Listener {

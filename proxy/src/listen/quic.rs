@@ -3,7 +3,6 @@
 use std::{io, net::SocketAddr, sync::Arc, time::Duration};
 
 use argot_config::Config;
-use http::HeaderValue;
 use quinn::{
     Endpoint, EndpointConfig, ServerConfig, TokioRuntime, TransportConfig, crypto::rustls::QuicServerConfig,
 };
@@ -15,6 +14,7 @@ use super::{
     connection::Link,
     http3::Arrival,
     multiplexed::{CONNECTION_WINDOW, STREAM_WINDOW},
+    paced::PacedSocket,
 };
 use crate::tls::Acceptor;
 
@@ -30,7 +30,6 @@ const UNIDIRECTIONAL_STREAMS: u8 = 8;
 /// Dropping it refuses new connections, and closes the others once their requests have finished.
 pub(super) struct Quic {
     endpoint: Endpoint,
-    port: u16,
     _accepting: JoinSet<()>,
 }
 
@@ -49,16 +48,16 @@ impl Quic {
             running.endpoint.set_server_config(server);
             return Ok(running);
         }
-        let socket = bind::udp(address, only_v6)?;
-        let endpoint = Endpoint::new(EndpointConfig::default(), server, socket, Arc::new(TokioRuntime))?;
+        let socket = PacedSocket::new(bind::udp(address, only_v6)?, &admission.footprint)?;
+        let endpoint = Endpoint::new_with_abstract_socket(
+            EndpointConfig::default(),
+            server,
+            socket,
+            Arc::new(TokioRuntime),
+        )?;
         let mut accepting = JoinSet::new();
         accepting.spawn(accept(endpoint.clone(), Dealer::new(admission.clone())));
-        Ok(Self { endpoint, port: address.port(), _accepting: accepting })
-    }
-
-    /// It holds for a day, which is the default (RFC 7838, section 3.1).
-    pub(super) fn alt_svc(&self) -> HeaderValue {
-        format!("h3=\":{}\"", self.port).try_into().expect("it is ASCII")
+        Ok(Self { endpoint, _accepting: accepting })
     }
 }
 

@@ -133,7 +133,7 @@ impl Footprint {
         self.allocator.get().into_iter().for_each(|trim| trim());
     }
 
-    pub(super) fn note_reading(&self, resident: usize) {
+    pub(crate) fn note_reading(&self, resident: usize) {
         self.resident.store(resident, Relaxed);
         self.readings.fetch_add(1, Relaxed);
     }

@@ -6,8 +6,9 @@
 use argot_config::PathPrefix;
 use percent_encoding::percent_decode_str;
 
-/// Gives `None` if the answer depends on who reads the path.
-pub(super) fn covers(prefix: &PathPrefix, path: &str) -> Option<bool> {
+/// Gives `None` if the answer depends on who reads the path. Where the prefix `is_guarded` by rules on addresses, so does
+/// another letter case, which Express and ASP.NET ignore.
+pub(super) fn covers(prefix: &PathPrefix, is_guarded: bool, path: &str) -> Option<bool> {
     let prefix = prefix.segments();
     if prefix.is_empty() {
         return Some(true);
@@ -25,7 +26,8 @@ pub(super) fn covers(prefix: &PathPrefix, path: &str) -> Option<bool> {
     if segments.clone().any(|segment| matches!(segment, b"." | b"..")) {
         return None;
     }
-    let loosely = prefix.iter().all(|wanted| segments.next() == Some(wanted));
+    let is_same = if is_guarded { <[u8]>::eq_ignore_ascii_case } else { <[u8]>::eq };
+    let loosely = prefix.iter().all(|wanted| segments.next().is_some_and(|segment| is_same(segment, wanted)));
     (strictly == loosely).then_some(strictly)
 }
 
@@ -43,8 +45,9 @@ mod tests {
             (None, "//api/v1 /api//v1 /api%2fv1 /api\\v1 /api;a/v1 /api/v1;a /api/v1/..%5cx"),
         ] {
             for path in paths.split(' ') {
-                assert_eq!(covers(&prefix, path), expected, "{path}");
+                assert_eq!(covers(&prefix, false, path), expected, "{path}");
             }
         }
+        assert_eq!(["/api/v1/X", "/API/v1"].map(|path| covers(&prefix, true, path)), [Some(true), None]);
     }
 }

@@ -24,7 +24,8 @@ pub(crate) fn elsewhere(to: &Redirect, prefix: &PathPrefix, target: &Target) -> 
 /// A client that has named no port has come to 80, perhaps through a mapping of ports, and so goes to 443.
 pub(crate) fn to_https(target: &Target, own_port: u16) -> Fetched {
     let name = Some(target.host_name()).filter(|name| !name.is_empty()).ok_or(Failure::BadTarget)?;
-    let port = if target.has_port() && own_port != 443 { format!(":{own_port}") } else { String::new() };
+    let port =
+        if target.port().is_some() && own_port != 443 { format!(":{own_port}") } else { String::new() };
     let path = Some(target.path.as_str()).filter(|&path| path != "*").unwrap_or_default();
     Ok(redirect(StatusCode::PERMANENT_REDIRECT, format!("https://{name}{port}{path}")))
 }

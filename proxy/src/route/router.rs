@@ -94,7 +94,8 @@ impl Router {
             return Ok(holder.unwrap_or(first));
         }
         for route in routes {
-            if path::covers(&route.config.path, target.path.path()).ok_or(Failure::AmbiguousPath)? {
+            let covers = path::covers(&route.config.path, route.config.is_guarded(), target.path.path());
+            if covers.ok_or(Failure::AmbiguousPath)? {
                 return Ok(route);
             }
         }

@@ -6,16 +6,20 @@ use std::{
     io::{self, Read},
     mem,
     net::IpAddr,
+    pin::Pin,
     sync::Arc,
+    task::Context,
     time::Instant,
 };
 
-use argot_config::Network;
-use http::{HeaderMap, HeaderValue, Request, Response, StatusCode, header};
+use argot_config::{HeaderRules, Network};
+use bytes::Bytes;
+use http::{HeaderMap, HeaderName, HeaderValue, Request, Response, StatusCode, header};
+use http_body::{Body as _, SizeHint};
 use http_body_util::{BodyExt, Limited};
 
 use super::Rates;
-use crate::http::{Body, Failure, Variants, fields};
+use crate::http::{Body, Failure, Polled, Variants, fields};
 
 /// The configuration has refused a larger one, but the file may have grown since.
 const MAX_ERROR_PAGE: u64 = 1 << 20;
@@ -24,6 +28,12 @@ pub(crate) struct Rules {
     route: Arc<argot_config::Route>,
     rates: Arc<Rates>,
     error_pages: HashMap<StatusCode, (HeaderValue, Arc<Variants>)>,
+}
+
+/// An upload, less the trailers that a rule names. Some servers add those to the request's headers.
+struct RuledTrailers {
+    body: Body,
+    route: Arc<argot_config::Route>,
 }
 
 impl Rules {
@@ -38,7 +48,7 @@ impl Rules {
                 HeaderValue::from_static(mime_guess::from_path(path).first_raw().unwrap_or("text/html"));
             error_pages.insert(status.get(), (media_type, Variants::own(page.into())));
         }
-        let limits_clients = route.allow.is_some() || !route.deny.is_empty() || route.rate.is_some();
+        let limits_clients = route.is_guarded() || route.rate.is_some();
         let changes_headers =
             route.request_headers.names().chain(route.response_headers.names()).next().is_some();
         let has_any =
@@ -76,23 +86,22 @@ impl Rules {
             }
             _ => {}
         }
+        if !request.body().is_end_stream() && route.request_headers.names().next().is_some() {
+            let body = RuledTrailers { body: mem::take(request.body_mut()), route: Arc::clone(route) };
+            *request.body_mut() = Body::new(body, true);
+        }
         Ok(())
     }
 
-    /// A client cannot slip its own value past a rule by spelling the name as CGI would read it.
     pub(crate) fn change_request(&self, request: &mut HeaderMap) {
         let rules = &self.route.request_headers;
-        fields::remove_where(request, |name| {
-            rules.names().any(|ruled| fields::reads_as(name, ruled.as_str()))
-        });
+        remove_ruled(request, rules);
         request.extend(rules.set.iter().map(|(name, value)| (name.get().clone(), value.get().clone())));
     }
 
     /// For a response from the origin or a file, or a redirect. No error is given a lifetime, or it would be cached.
     pub(crate) fn change_response(&self, response: &mut Response<Body>) {
         let is_error = response.status().as_u16() >= 400;
-        let gives_lifetime =
-            |name: &str| matches!(name, "cache-control" | "expires") || fields::instructs_cdn(name);
         let (rules, headers) = (&self.route.response_headers, response.headers_mut());
         for name in &rules.remove {
             headers.remove(name.get());
@@ -104,12 +113,18 @@ impl Rules {
         }
     }
 
-    /// For a dictionary, the worker or an error. Those keep the headers that they have.
-    pub(crate) fn add_to_own(&self, response: &mut HeaderMap) {
+    /// For every response, as it leaves. One that `is_own`, as a dictionary or an error is, keeps the headers that it has.
+    pub(crate) fn finish(&self, response: &mut HeaderMap, is_own: bool) {
         let rules = &self.route.response_headers;
-        for (name, value) in rules.set.iter().filter(|(name, _)| !fields::instructs_cdn(name.get().as_str()))
-        {
-            response.entry(name.get()).or_insert_with(|| value.get().clone());
+        let is_added_late = |name: &HeaderName| name == header::ALT_SVC || name == header::CACHE_STATUS;
+        for name in rules.remove.iter().map(|name| name.get()).filter(|name| is_added_late(name)) {
+            response.remove(name);
+        }
+        for (name, value) in rules.set.iter().map(|(name, value)| (name.get(), value.get())) {
+            if is_added_late(name) || is_own && !gives_lifetime(name.as_str()) && !response.contains_key(name)
+            {
+                response.insert(name, value.clone());
+            }
         }
     }
 
@@ -121,4 +136,33 @@ impl Rules {
         *response.body_mut() = Body::Shared(Arc::clone(page));
         true
     }
+}
+
+impl http_body::Body for RuledTrailers {
+    type Data = Bytes;
+    type Error = Failure;
+
+    fn poll_frame(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Polled {
+        Pin::new(&mut self.body).poll_frame(cx).map_ok(|mut frame| {
+            frame.trailers_mut().into_iter().for_each(|it| remove_ruled(it, &self.route.request_headers));
+            frame
+        })
+    }
+
+    fn is_end_stream(&self) -> bool {
+        self.body.is_end_stream()
+    }
+
+    fn size_hint(&self) -> SizeHint {
+        self.body.size_hint()
+    }
+}
+
+/// A client cannot slip its own value past a rule by spelling the name as CGI would read it.
+fn remove_ruled(request: &mut HeaderMap, rules: &HeaderRules) {
+    fields::remove_where(request, |name| rules.names().any(|ruled| fields::reads_as(name, ruled.as_str())));
+}
+
+fn gives_lifetime(name: &str) -> bool {
+    matches!(name, "cache-control" | "expires") || fields::instructs_cdn(name)
 }

@@ -10,7 +10,7 @@ use std::{
     time::Duration,
 };
 
-use bytes::Bytes;
+use bytes::{Bytes, BytesMut};
 use futures_util::{StreamExt, TryStreamExt, stream};
 use http::{Request, header};
 use http_body::Frame;
@@ -18,7 +18,7 @@ use http_body_util::BodyStream;
 use tokio::time::timeout;
 
 use crate::{
-    http::{Batch, BatchEnd, Body, Failure, SharedFile},
+    http::{BatchEnd, Body, Failure, SharedFile},
     memory::{self, Allowance, Charge},
     task::off_thread,
 };
@@ -26,7 +26,7 @@ use crate::{
 /// Without a stated length, any other type may be a stream whose sender waits for the answer.
 const DOCUMENT_TYPES: [&str; 3] =
     ["multipart/form-data", "application/x-www-form-urlencoded", "application/json"];
-/// How long a step is gathered for.
+/// How closely a pause is timed.
 const GATHERING: Duration = Duration::from_secs(1);
 
 /// What has been taken in, but for the last step.
@@ -56,11 +56,15 @@ pub(crate) async fn take_in(
 ) -> Result<(), Failure> {
     let (mut body, mut spool) = (mem::take(request.body_mut()), Spool::default());
     let stated = body.length();
-    let Batch { data, end } = loop {
+    let mut data = Bytes::new();
+    let end = loop {
         timeout(patience, body.readable()).await.map_err(|_| Failure::UploadTimeout)??;
-        let batch = body.batch(memory::step(), GATHERING.min(patience)).await?;
-        if matches!(batch.end, BatchEnd::Last(_)) || !spool.add(&batch.data, space).await {
-            break batch;
+        let batch = body.batch(memory::step().saturating_sub(data.len()), GATHERING.min(patience)).await?;
+        data = join(data, batch.data);
+        match batch.end {
+            BatchEnd::Pause => {}
+            BatchEnd::Full if spool.add(&data, space).await => data = Bytes::new(),
+            end => break end,
         }
     };
     let (length, rest) = match end {
@@ -85,6 +89,15 @@ pub(crate) async fn take_in(
         }
     };
     Ok(())
+}
+
+fn join(start: Bytes, more: Bytes) -> Bytes {
+    if start.is_empty() {
+        return more;
+    }
+    let mut joined = BytesMut::from(start);
+    joined.extend_from_slice(&more);
+    joined.freeze()
 }
 
 impl Spool {

@@ -81,6 +81,10 @@ pub(super) fn keep_fixed_settings(new: &mut Config, running: &Config) -> Vec<&'s
         limits.upload_space,
         log.format
     );
+    // The keys were to be in a `store` that has yet to take effect.
+    if new.acme_store().is_none() {
+        new.acme.store.clone_from(&running.acme.store);
+    }
     changed
 }
 

@@ -79,7 +79,8 @@ async fn the_referrer_and_the_user_agent_stay_text_in_every_format() {
         let folder = Folder::new();
         let proxy =
             Running::start(folder.config(&format!("{route}[log]\naccess = 'access.log'\n{keys}"))).await;
-        proxy.get("/a?q=1", "referer: http://b/?secret\nuser-agent: x\" \\\ty=é").await;
+        let fields = "referer: http://b/?secret\nuser-agent: x\" \\\ty=é\nconnection: close";
+        exchange(proxy.address, &format!("GET /a?q=1 HTTP/1.1\nhost: a\n{fields}")).await;
         proxy.stop().await.unwrap();
         let line = fs::read_to_string(folder.path("access.log")).unwrap();
         assert!(line.contains(expected) && line.contains("secret") == keys.contains("query"), "{line}");

@@ -122,10 +122,10 @@ async fn a_request_with_two_framings_is_reframed_and_is_the_last() {
 }
 
 #[tokio::test]
-async fn an_upload_that_expects_permission_gets_it_or_is_refused() {
+async fn a_streamed_upload_that_expects_permission_gets_it_or_is_refused() {
     let upload = "PUT / HTTP/1.1\nhost: a\nexpect: 100-continue\ncontent-length: 5";
     for origin_answers_expect in [true, false] {
-        let (proxy, origin) = Running::with_origin().await;
+        let (proxy, origin) = Running::with_keys("buffer_uploads = false").await;
         let mut client = proxy.connect(upload).await;
         let (mut wire, _) = origin.accept().await;
         if origin_answers_expect {
@@ -138,7 +138,7 @@ async fn an_upload_that_expects_permission_gets_it_or_is_refused() {
         assert!(client.read_head().await.starts_with("HTTP/1.1 200"));
     }
 
-    let (proxy, origin) = Running::with_origin().await;
+    let (proxy, origin) = Running::with_keys("buffer_uploads = false").await;
     origin.serve(|_| head("HTTP/1.1 413 Too Large\ncontent-length: 0\nconnection: close"));
     let mut client = proxy.connect(upload).await;
     let mut response = client.read_head().await;

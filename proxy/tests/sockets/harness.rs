@@ -201,6 +201,12 @@ impl Running {
         (Self::start(origin.config()).await, origin)
     }
 
+    /// The `keys` follow those of the origin's route.
+    pub(crate) async fn with_keys(keys: &str) -> (Self, Origin) {
+        let origin = Origin::new().await;
+        (Self::start(Folder::new().config(&(origin.route() + keys))).await, origin)
+    }
+
     pub(crate) fn stop(self) -> JoinHandle<()> {
         drop(self.shutdown);
         self.task

@@ -293,9 +293,9 @@ async fn an_http_1_upload_is_translated_and_an_upgrade_is_not() {
 }
 
 #[tokio::test]
-async fn an_upload_that_expects_permission_gets_it_or_is_refused() {
+async fn a_streamed_upload_that_expects_permission_gets_it_or_is_refused() {
     for origin_answers_expect in [true, false] {
-        let (proxy, origin) = Running::with_origin().await;
+        let (proxy, origin) = Running::with_keys("buffer_uploads = false").await;
         let (mut answer, mut upload) = call(&proxy, "PUT", "expect: 100-continue\ncontent-length: 5").await;
         let (mut wire, _) = origin.accept().await;
         if origin_answers_expect {
@@ -308,7 +308,7 @@ async fn an_upload_that_expects_permission_gets_it_or_is_refused() {
         assert_eq!(bounded(answer).await.unwrap().status(), 200);
     }
 
-    let (proxy, origin) = Running::with_origin().await;
+    let (proxy, origin) = Running::with_keys("buffer_uploads = false").await;
     origin.serve(|_| head("HTTP/1.1 413 Too Large\ncontent-length: 0\nconnection: close"));
     let (answer, _upload) = call(&proxy, "PUT", "expect: 100-continue\ncontent-length: 5").await;
     assert_eq!(bounded(answer).await.unwrap().status(), 413, "a refusal needs no body");

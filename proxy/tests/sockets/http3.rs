@@ -71,10 +71,10 @@ impl Site {
     }
 
     /// What a response over TCP announces.
-    async fn alt_svc(&self) -> Option<String> {
+    async fn alt_svc(&self, port: &str) -> Option<String> {
         let mut wire =
             Wire::new(connect(self.proxy.address, "a.example", &self.certificate, "http/1.1").await.unwrap());
-        wire.send(head("GET /_argot/ HTTP/1.1\nhost: a.example")).await;
+        wire.send(head(&format!("GET /_argot/ HTTP/1.1\nhost: a.example{port}"))).await;
         wire.read_head().await.lines().find_map(|line| Some(line.strip_prefix("alt-svc: ")?.into()))
     }
 }
@@ -225,14 +225,16 @@ async fn it_counts_among_the_connections() {
 #[tokio::test]
 async fn it_is_announced_only_while_its_port_is_open() {
     let mut site = Site::new("").await;
-    assert_eq!(site.alt_svc().await, Some(format!("h3=\":{}\"", site.proxy.address.port())));
+    assert_eq!(site.alt_svc("").await.unwrap(), "h3=\":443\"");
+    assert_eq!(site.alt_svc(":8443").await.unwrap(), "h3=\":8443\"");
+    assert_eq!(Site::new("response_headers.remove = ['Alt-Svc']").await.alt_svc("").await, None);
 
     site.config.listeners[0].address = own_address();
     site.config.listeners[0].http3 = Some(false);
     site.proxy = Running::start(site.config.clone()).await;
-    assert_eq!(site.alt_svc().await, None);
+    assert_eq!(site.alt_svc("").await, None);
     site.config.listeners[0].http3 = Some(true);
     let _taken = UdpSocket::bind(site.proxy.address).unwrap();
     site.proxy.reloader.reload(site.config.clone()).await.unwrap();
-    assert_eq!(site.alt_svc().await, None);
+    assert_eq!(site.alt_svc("").await, None);
 }

@@ -50,6 +50,8 @@ async fn the_cache_and_negotiation_see_what_a_rule_sets() {
 
     proxy.reloader.reload(folder.config(&route.replace("600", "60"))).await.unwrap();
     assert_eq!(field(&proxy.get("/", "").await, "cache-control"), Some("max-age=60"));
+    proxy.reloader.reload(folder.config(&route.replace("'Set-Cookie'", "'Cache-Status'"))).await.unwrap();
+    assert_eq!(field(&proxy.get("/", "").await, "cache-status"), None);
 }
 
 #[tokio::test]
@@ -90,8 +92,7 @@ async fn a_rate_holds_for_each_address_and_through_a_reload() {
 async fn an_error_of_the_proxy_s_own_gets_its_page_and_the_rule_s_headers() {
     let (folder, down) = (Folder::new(), page(1, 3000));
     folder.write("down.html", &down);
-    let keys =
-        "error_pages = { 502 = 'down.html', 404 = 'down.html' }\nresponse_headers.set = { X-Site = 'a' }\n";
+    let keys = "error_pages = { 502 = 'down.html', 404 = 'down.html' }\nresponse_headers.set = { X-Site = 'a', Expires = '0' }\n";
     let other = echoing(&format!("name = 'up'\npath = '/missing'\n{keys}"), "").await;
     let routes = format!("[[route]]\norigin.addresses = ['http://127.0.0.1:1']\n{keys}{other}");
     let proxy = Running::start(folder.config(&routes)).await;
@@ -102,7 +103,7 @@ async fn an_error_of_the_proxy_s_own_gets_its_page_and_the_rule_s_headers() {
         ];
         assert!(get.status() == 502 && decoded(&get, &Method::Brotli) == down);
         let fields = ["content-type", "cache-control", "x-site"].map(|name| field(&get, name).unwrap());
-        assert_eq!(fields, ["text/html", "no-store", "a"]);
+        assert_eq!((fields, field(&get, "expires")), (["text/html", "no-store", "a"], None));
         assert_eq!((field(&head, "content-length"), head.body().len()), (field(&get, "content-length"), 0));
     }
     assert_eq!(proxy.get("/missing", "").await.body(), "");

@@ -12,13 +12,18 @@ use argot_store::{AcmeAccount, AcmeRecords, IssuedCertificate, Store, StoreError
 use instant_acme::{
     Account, AuthorizationStatus, ChallengeType, Identifier, Key, NewOrder, Order, OrderStatus, RetryPolicy,
 };
-use rcgen::KeyPair;
+use rcgen::{CertificateParams, CertificateSigningRequest, DistinguishedName, KeyPair};
 use rustls::pki_types::{PrivatePkcs8KeyDer, pem::PemObject};
-use tokio::sync::{Mutex, Semaphore};
+use tokio::{
+    sync::{Mutex, Semaphore},
+    time::sleep,
+};
 
-use super::{challenge::Challenges, client::Client};
+use super::{certificate::new_key, challenge::Challenges, client::Client};
 
 const MAX_ORDERS: usize = 4;
+/// The seconds between tries to download a certificate.
+const COLLECTING_PAUSES: [u64; 3] = [1, 4, 16];
 const POLLING: RetryPolicy = RetryPolicy::new().backoff(1.5).timeout(Duration::from_secs(120));
 
 pub(super) struct Authority {
@@ -54,6 +59,10 @@ pub(super) enum Fault {
     Unproven(String),
     #[error("the certificate authority refused: {0}; mend that, and reload to try again at once")]
     Refused(String),
+    #[error(
+        "the certificate authority has refused another proxy that shares the store; its log has the remedy"
+    )]
+    RefusedElsewhere,
 }
 
 impl Settings {
@@ -101,8 +110,7 @@ impl Authority {
         let key = match self.records.account().await?.as_ref().and_then(signer) {
             Some(key) => key,
             None => {
-                let key = KeyPair::generate().map_err(|error| instant_acme::Error::Other(error.into()))?;
-                let account = AcmeAccount { key: key.serialize_pem() };
+                let account = AcmeAccount { key: new_key().map_err(own_error)?.serialize_pem() };
                 self.records.save_account(&account).await?;
                 signer(&account).ok_or(instant_acme::Error::KeyRejected)?
             }
@@ -135,8 +143,34 @@ async fn order(
     // One that is left in the store proves nothing to anyone but this account.
     let _ = challenges.publish(None).await;
     proof?;
-    let key = order.finalize().await?;
-    Ok(IssuedCertificate { chain: order.poll_certificate(&POLLING).await?, key })
+    let (key, request) = signing_request(name).map_err(own_error)?;
+    // From here on the authority may count a certificate as issued, so no quick new order must follow a failure.
+    let chain = collect(&mut order, request.der()).await.map_err(|fault| match fault {
+        Fault::Unreachable(cause) => Fault::Refused(format!("it did not deliver the certificate: {cause}")),
+        fault => fault,
+    })?;
+    Ok(IssuedCertificate { chain, key: key.serialize_pem() })
+}
+
+fn signing_request(name: &str) -> Result<(KeyPair, CertificateSigningRequest), rcgen::Error> {
+    let (key, mut params) = (new_key()?, CertificateParams::new([name.into()])?);
+    params.distinguished_name = DistinguishedName::new();
+    params.serialize_request(&key).map(|request| (key, request))
+}
+
+async fn collect(order: &mut Order, request: &[u8]) -> Result<String, Fault> {
+    order.finalize_csr(request).await?;
+    for pause in COLLECTING_PAUSES {
+        match order.poll_certificate(&POLLING).await.map_err(Fault::from) {
+            Err(Fault::Unreachable(_)) => sleep(Duration::from_secs(pause)).await,
+            outcome => return outcome,
+        }
+    }
+    Ok(order.poll_certificate(&POLLING).await?)
+}
+
+fn own_error(error: rcgen::Error) -> instant_acme::Error {
+    instant_acme::Error::Other(error.into())
 }
 
 async fn prove(order: &mut Order, kind: ChallengeType, challenges: &Challenges) -> Result<(), Fault> {

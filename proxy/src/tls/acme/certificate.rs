@@ -6,6 +6,7 @@ use std::{
 };
 
 use argot_store::IssuedCertificate;
+use rcgen::KeyPair;
 use rustls::{
     pki_types::{CertificateDer, PrivateKeyDer, pem::PemObject},
     sign::CertifiedKey,
@@ -43,9 +44,14 @@ impl Certificate {
     }
 }
 
+/// P-256 is the only kind that instant-acme signs with, and makes the cheapest handshake that all clients know.
+pub(super) fn new_key() -> Result<KeyPair, rcgen::Error> {
+    KeyPair::generate_for(&rcgen::PKCS_ECDSA_P256_SHA256)
+}
+
 #[cfg(test)]
 mod tests {
-    use rcgen::{CertificateParams, KeyPair, date_time_ymd};
+    use rcgen::{CertificateParams, date_time_ymd};
 
     use super::*;
 

@@ -5,11 +5,12 @@ use std::{error::Error, io, time::Duration};
 use argot_store::{AcmeRecords, StoreError};
 use http::{HeaderValue, Response, header};
 use parking_lot::Mutex;
-use rcgen::{CertificateParams, CustomExtension, KeyPair};
+use rcgen::{CertificateParams, CustomExtension};
 use rustls::{pki_types::PrivateKeyDer, sign::CertifiedKey};
 use sha2::{Digest, Sha256};
 use tokio::time::{Instant, sleep_until, timeout};
 
+use super::certificate::new_key;
 use crate::{http::Body, tls::provider};
 
 /// Anyone can ask for a challenge's answer, so the store is read no more often than this for a name.
@@ -81,7 +82,7 @@ impl Challenges {
 }
 
 fn self_signed(name: &str, key_authorization: &str) -> Result<CertifiedKey, Box<dyn Error + Send + Sync>> {
-    let (key, mut params) = (KeyPair::generate()?, CertificateParams::new([name.into()])?);
+    let (key, mut params) = (new_key()?, CertificateParams::new([name.into()])?);
     params.custom_extensions.push(CustomExtension::new_acme_identifier(&Sha256::digest(key_authorization)));
     let signer =
         provider().key_provider.load_private_key(PrivateKeyDer::Pkcs8(key.serialize_der().into()))?;

@@ -6,13 +6,15 @@ use std::{
 };
 
 use argot_store::{IssuedCertificate, Turn};
-use tokio::time::sleep;
+use tokio::time::{Instant, sleep};
 
 use super::{authority::Fault, certificate::Certificate, managed::Managed};
 
 const SECOND: Duration = Duration::from_secs(1);
 const MINUTE: Duration = Duration::from_secs(60);
 const HOUR: Duration = Duration::from_secs(3600);
+/// After a refusal.
+const FIRST_WAIT: Duration = Duration::from_secs(120);
 
 struct Keeper {
     managed: Arc<Managed>,
@@ -23,16 +25,19 @@ struct Keeper {
     backoff: Backoff,
 }
 
-/// The waits after failures. An authority counts its refusals, and Let's Encrypt allows five an hour.
-#[derive(Default)]
+/// The waits after failures. An authority counts its refusals, and Let's Encrypt allows five an hour,
+/// of which a try takes two.
 struct Backoff {
+    /// Earlier refusals do not count, as the operator may have mended their cause before a start or a reload.
+    since: Instant,
+    next_order: Instant,
     after_refusal: Duration,
     after_outage: Duration,
 }
 
 pub(super) async fn keep(managed: Arc<Managed>) {
     let mut keeper =
-        Keeper { managed: Arc::clone(&managed), due: None, unsaved: None, backoff: Backoff::default() };
+        Keeper { managed: Arc::clone(&managed), due: None, unsaved: None, backoff: Backoff::new() };
     loop {
         let wait = keeper.step().await.unwrap_or_else(|fault| {
             let wait = keeper.backoff.after(&fault);
@@ -42,12 +47,12 @@ pub(super) async fn keep(managed: Arc<Managed>) {
                 "cannot get a certificate, and will try again in {when}: {fault}"
             );
             managed.state.send_modify(|state| state.fault = Some(fault.to_string()));
-            wait
+            if matches!(fault, Fault::Store(_)) { wait } else { wait.min(MINUTE) }
         });
         tokio::select! {
             // A timer stands still while a machine is suspended.
             () = sleep(wait.min(HOUR)) => {}
-            () = managed.reloads.notified() => keeper.backoff = Backoff::default(),
+            () = managed.reloads.notified() => keeper.backoff = Backoff::new(),
         }
     }
 }
@@ -58,12 +63,16 @@ impl Keeper {
         if let Some(wait) = self.catch_up().await? {
             return Ok(wait);
         }
+        // Another proxy may get one meanwhile.
+        if let Some(wait) = self.backoff.next_order.checked_duration_since(Instant::now()) {
+            return Ok(wait.min(MINUTE));
+        }
         let authority = Arc::clone(&self.managed.authority);
         let _order = authority.orders.acquire().await;
         // A refusal is noted as work done, so that the whole fleet waits after it.
         let schedule = authority.records.orders(&self.managed.name);
-        match schedule.claim(self.backoff.after_refusal).await? {
-            Turn::Later(wait) => return Ok(wait.min(MINUTE)),
+        match schedule.claim(self.backoff.memory()).await? {
+            Turn::Later(_) => return Err(Fault::RefusedElsewhere),
             Turn::Taken => return Ok(SECOND),
             Turn::Ours => {}
         }
@@ -87,13 +96,14 @@ impl Keeper {
         if self.time_left().is_none()
             && let Some(stored) = authority.records.certificate(name).await?
             && let Some(stored) = Certificate::parse(&stored, name).filter(|it| Some(it.due()) > self.due)
+            && (stored.expires > SystemTime::now() || self.managed.key().is_none())
         {
             self.due = Some(stored.due());
             state.send_modify(|state| state.certificate = Some(stored));
         }
         Ok(self.time_left().inspect(|_| {
             state.send_modify(|state| state.fault = None);
-            self.backoff = Backoff::default();
+            self.backoff = Backoff::new();
         }))
     }
 
@@ -124,13 +134,25 @@ impl Keeper {
 }
 
 impl Backoff {
+    fn new() -> Self {
+        let now = Instant::now();
+        Self { since: now, next_order: now, after_refusal: Duration::ZERO, after_outage: Duration::ZERO }
+    }
+
     fn after(&mut self, fault: &Fault) -> Duration {
-        let (wait, factor, least, most) = match fault {
-            Fault::Refused(_) | Fault::Unproven(_) => (&mut self.after_refusal, 4, 2 * MINUTE, 6 * HOUR),
-            Fault::Store(_) | Fault::Unreachable(_) => (&mut self.after_outage, 2, SECOND, 10 * MINUTE),
+        let (wait, least, most) = match fault {
+            Fault::Store(_) | Fault::Unreachable(_) => (&mut self.after_outage, SECOND, 10 * MINUTE),
+            _ if self.after_refusal.is_zero() => (&mut self.after_refusal, FIRST_WAIT, FIRST_WAIT),
+            _ => (&mut self.after_refusal, 30 * MINUTE, 6 * HOUR),
         };
-        *wait = (*wait * factor).clamp(least, most);
+        *wait = (*wait * 2).clamp(least, most);
+        self.next_order = self.next_order.max(Instant::now() + *wait);
         *wait
+    }
+
+    /// How long ago another proxy's refusal may have been, and still count. This one's own is always older than that.
+    fn memory(&self) -> Duration {
+        (self.after_refusal.max(FIRST_WAIT) - SECOND).min(self.since.elapsed())
     }
 }
 
@@ -140,12 +162,15 @@ mod tests {
 
     #[test]
     fn waits_grow_up_to_a_limit_and_faster_after_a_refusal() {
-        let mut backoff = Backoff::default();
+        let mut backoff = Backoff::new();
         let mut waits = |fault: Fault| [(); 12].map(|()| backoff.after(&fault).as_secs());
         assert_eq!(
             waits(Fault::Unreachable(String::new())),
             [1, 2, 4, 8, 16, 32, 64, 128, 256, 512, 600, 600]
         );
-        assert_eq!(waits(Fault::Unproven(String::new()))[..6], [120, 480, 1920, 7680, 21_600, 21_600]);
+        assert_eq!(
+            waits(Fault::Unproven(String::new()))[..7],
+            [120, 1800, 3600, 7200, 14_400, 21_600, 21_600]
+        );
     }
 }
