@@ -5,17 +5,20 @@ use std::{io, net::IpAddr, sync::Arc, time::Duration};
 use arc_swap::ArcSwap;
 use tokio::{
     sync::{OwnedSemaphorePermit, Semaphore, mpsc, watch},
-    time::sleep,
+    time::{Instant, sleep},
 };
 
 use super::{
     bind::ListeningSocket,
     connection::{Accepted, Link, Transport},
 };
-use crate::memory::{Footprint, Headroom};
+use crate::memory::Footprint;
 
 /// So many may be open whatever the memory. If that is still gone, they are not what has taken it.
 const FEW_CONNECTIONS: usize = 64;
+/// About what a connection with TLS holds once it has had a request, and how long it takes to get there.
+const TLS_MEMORY: usize = 64 << 10;
+const SETTLING: Duration = Duration::from_secs(1);
 const MEMORY_POLL: Duration = Duration::from_millis(10);
 
 /// What all listeners share.
@@ -34,13 +37,21 @@ pub(super) struct Dealer {
     /// Connections drain when these are dropped. Each thread has its own, as it polls it all the time.
     open: Vec<watch::Sender<()>>,
     next: usize,
+    influx: Influx,
+}
+
+/// A burst of connections is accepted long before their handshakes have taken their memory.
+struct Influx {
+    /// How many were open at the last two counts.
+    open: [usize; 2],
+    counted: Instant,
 }
 
 impl Admission {
     pub(super) async fn accept(self, socket: ListeningSocket, transport: Arc<ArcSwap<Transport>>) {
         let mut dealer = Dealer::new(self);
         loop {
-            while dealer.admission.is_short_of_memory() {
+            while dealer.is_short_of_memory(transport.load().tls.is_some()) {
                 sleep(MEMORY_POLL).await;
             }
             match socket.accept().await {
@@ -59,19 +70,69 @@ impl Admission {
         }
     }
 
-    pub(super) fn is_short_of_memory(&self) -> bool {
-        self.footprint.headroom() == Headroom::Gone && Arc::strong_count(&self.slots) > FEW_CONNECTIONS
+    /// Each holds a slot. The few other holders do not matter.
+    fn connections(&self) -> usize {
+        Arc::strong_count(&self.slots)
     }
 }
 
 impl Dealer {
     pub(super) fn new(admission: Admission) -> Self {
-        Self { open: admission.threads.iter().map(|_| watch::Sender::new(())).collect(), admission, next: 0 }
+        let open = admission.threads.iter().map(|_| watch::Sender::new(())).collect();
+        Self { open, next: 0, influx: Influx::new(admission.connections(), Instant::now()), admission }
+    }
+
+    pub(super) fn is_short_of_memory(&mut self, has_tls: bool) -> bool {
+        let open = self.admission.connections();
+        let promised = if has_tls { self.influx.newest(open, Instant::now()) * TLS_MEMORY } else { 0 };
+        open > FEW_CONNECTIONS && !self.admission.footprint.has_room_for(promised)
     }
 
     pub(super) fn deal(&mut self, link: Link, ip: IpAddr, slot: OwnedSemaphorePermit) {
         let listener = self.open[self.next].subscribe();
         let _ = self.admission.threads[self.next].send(Accepted { link, ip, slot, listener });
         self.next = (self.next + 1) % self.open.len();
+    }
+}
+
+impl Influx {
+    fn new(open: usize, now: Instant) -> Self {
+        Self { open: [open; 2], counted: now }
+    }
+
+    /// By how many the open connections have grown too lately for the footprint to show it.
+    fn newest(&mut self, open: usize, now: Instant) -> usize {
+        match now - self.counted {
+            elapsed if elapsed >= 2 * SETTLING => *self = Self::new(open, now),
+            elapsed if elapsed >= SETTLING => *self = Self { open: [self.open[1], open], counted: now },
+            _ => self.open = self.open.map(|earlier| earlier.min(open)),
+        }
+        open.saturating_sub(self.open[0].min(self.open[1]))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test(start_paused = true)]
+    async fn a_burst_with_tls_is_let_in_only_as_far_as_memory_will_last() {
+        let (slots, footprint) = (Arc::new(Semaphore::new(9000)), Footprint::new(128 << 20));
+        footprint.note_reading(64 << 20);
+        let mut dealer = Dealer::new(Admission { threads: [].into(), slots: Arc::clone(&slots), footprint });
+        let mut burst = |has_tls| {
+            let admit = || {
+                (!dealer.is_short_of_memory(has_tls)).then(|| Arc::clone(&slots).try_acquire_owned().ok())?
+            };
+            std::iter::from_fn(admit).collect::<Vec<_>>()
+        };
+        assert_eq!(burst(false).len(), 9000);
+        assert_eq!(burst(true).len(), 1024);
+        let open = burst(true);
+        assert_eq!(open.len(), 1024, "those that have closed do not count");
+        sleep(SETTLING).await;
+        assert!(burst(true).is_empty());
+        sleep(SETTLING).await;
+        assert_eq!(burst(true).len(), 1024);
     }
 }

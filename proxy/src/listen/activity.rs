@@ -41,15 +41,19 @@ impl Activity {
         InFlight(Rc::clone(self))
     }
 
+    pub(super) fn is_busy(&self) -> bool {
+        self.in_flight.get() > 0
+    }
+
     pub(super) fn is_unused(&self) -> bool {
-        self.ended.get().is_none() && self.in_flight.get() == 0
+        self.ended.get().is_none() && !self.is_busy()
     }
 
     /// Completes once the connection has been idle for its limit, and for `longer`.
     pub(super) async fn expiry(&self, longer: Duration) {
         loop {
             let now = Instant::now();
-            let since = if self.in_flight.get() > 0 { now } else { self.ended.get().unwrap_or(self.opened) };
+            let since = if self.is_busy() { now } else { self.ended.get().unwrap_or(self.opened) };
             let deadline = since + self.limit.get() + longer;
             if deadline <= now {
                 return;

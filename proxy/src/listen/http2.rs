@@ -29,7 +29,7 @@ use crate::{
         Body, Failure, Interim, fields,
         http2::{self, Received},
     },
-    memory,
+    memory::{self, Place},
     observe::Recorded,
     task::unless_forgotten,
 };
@@ -95,6 +95,11 @@ fn start<F: Future<Output = Response<Recorded>> + 'static>(
     mut sender: SendResponse<Bytes>,
     session: &Session<impl Fn(Request<Body>, Instant) -> F>,
 ) {
+    // Like one of HTTP/1, a connection can always have one request. A refused stream may be sent again.
+    if !Place::is_free() && session.activity.is_busy() {
+        tracing::debug!("refusing a stream for lack of memory");
+        return sender.send_reset(Reason::REFUSED_STREAM);
+    }
     if is_malformed(&request) {
         tracing::debug!("resetting the stream of a malformed request");
         return sender.send_reset(Reason::PROTOCOL_ERROR);
@@ -114,7 +119,7 @@ fn start<F: Future<Output = Response<Recorded>> + 'static>(
         multiplexed::upload(&head.headers, received.map_err(|_| Failure::BadUpload), &interim)
     });
     head.extensions.insert(interim);
-    let in_flight = session.activity.begin(&head.headers);
+    let (in_flight, place) = (session.activity.begin(&head.headers), Place::take());
     let response = Box::pin((session.handler)(Request::from_parts(head, body), Instant::now()));
 
     spawn_local(unless_forgotten(multiplexed::longest_sleep(&session.timeouts), async move {
@@ -123,6 +128,7 @@ fn start<F: Future<Output = Response<Recorded>> + 'static>(
             response = response => response,
             _ = poll_fn(|cx| reply.lock().sender.poll_reset(cx)) => return,
         };
+        drop(place);
         if let Err(error) = send(response, reply).await {
             tracing::debug!("the stream ended early: {error}");
         }

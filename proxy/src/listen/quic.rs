@@ -90,7 +90,7 @@ async fn accept(endpoint: Endpoint, mut dealer: Dealer) {
         let doubt = Arc::clone(&unproven).try_acquire_owned().ok();
         if doubt.is_none() && !incoming.remote_address_validated() {
             let _ = incoming.retry();
-        } else if !dealer.admission.is_short_of_memory()
+        } else if !dealer.is_short_of_memory(true)
             && let Ok(slot) = Arc::clone(&dealer.admission.slots).try_acquire_owned()
         {
             let ip = incoming.remote_address().ip().to_canonical();

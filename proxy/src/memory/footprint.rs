@@ -74,6 +74,10 @@ impl Footprint {
         self.tight_from().saturating_sub(self.resident.load(Relaxed))
     }
 
+    pub(crate) fn has_room_for(&self, bytes: usize) -> bool {
+        self.resident.load(Relaxed).saturating_add(bytes) < self.limit
+    }
+
     /// Whether so many bytes more would take the process a sixteenth past its limit.
     pub(super) fn would_be_overdrawn(&self, bytes: usize) -> bool {
         self.resident.load(Relaxed).saturating_add(bytes).saturating_sub(self.limit) >= self.limit / 16

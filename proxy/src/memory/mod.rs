@@ -15,5 +15,5 @@ pub(crate) use self::{
     footprint::{Footprint, Headroom},
     shares::Shares,
     system::{refuse_huge_pages, resident_bytes},
-    thread::{LONGEST_STEP, Transfer, adopt, helper_trim, is_tight, step},
+    thread::{LONGEST_STEP, Place, Transfer, adopt, helper_trim, is_tight, step},
 };

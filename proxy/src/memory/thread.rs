@@ -17,6 +17,8 @@ const SHORTEST_STEP: usize = 8 << 10;
 const FEW_TRANSFERS: usize = 16;
 /// About the most that a response holds at the shortest step, coded and with both its connections' buffers.
 const RESPONSE_MEMORY: usize = 64 << 10;
+/// About what a request holds until it is answered.
+const REQUEST_MEMORY: usize = 16 << 10;
 /// How long a request waits for memory, and how often it looks.
 const PATIENCE: Duration = Duration::from_secs(20);
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
@@ -31,13 +33,37 @@ thread_local! {
     static UNANSWERED: Cell<usize> = const { Cell::new(0) };
     /// A reading of the footprint, and those that have been answered since. It shows nothing of what they hold.
     static UNSEEN: Cell<(usize, usize)> = const { Cell::new((0, 0)) };
+    static PLACES: Cell<usize> = const { Cell::new(0) };
 }
+
+/// A stream of HTTP/2 or HTTP/3 holds one until it is answered. A few packets can open thousands of streams, and even those
+/// that wait to be [admitted](Transfer::admit) take memory.
+pub(crate) struct Place(PhantomData<*const ()>);
 
 /// A request counts among its thread's until this is dropped.
 pub(crate) struct Transfer {
     /// The footprint's latest reading when it was answered.
     answered: Option<usize>,
     _on_thread: PhantomData<*const ()>,
+}
+
+impl Place {
+    /// A sixteenth of the limit is always there for them, and so is all that is not in use.
+    pub(crate) fn is_free() -> bool {
+        let held = PLACES.get() * REQUEST_MEMORY;
+        held / 2 < BUFFERS.get() || !would_be_overdrawn(held)
+    }
+
+    pub(crate) fn take() -> Self {
+        PLACES.set(PLACES.get() + 1);
+        Self(PhantomData)
+    }
+}
+
+impl Drop for Place {
+    fn drop(&mut self) {
+        PLACES.set(PLACES.get() - 1);
+    }
 }
 
 impl Transfer {
@@ -107,11 +133,14 @@ pub(crate) fn helper_trim() -> impl FnOnce() + Send {
     move || tight.iter().for_each(|footprint| footprint.trim())
 }
 
-/// Connections are dealt evenly, so the other threads are taken to have as many requests as this one.
 fn is_swamped() -> bool {
-    let promised = || (UNANSWERED.get() + unseen_by(readings())) * THREADS.get() * RESPONSE_MEMORY;
     TRANSFERS.get() >= FEW_TRANSFERS
-        && FOOTPRINT.with(|own| own.get().is_some_and(|it| it.would_be_overdrawn(promised())))
+        && would_be_overdrawn((UNANSWERED.get() + unseen_by(readings())) * RESPONSE_MEMORY)
+}
+
+/// Connections are dealt evenly, so each of the other threads is taken to need as many bytes as this one.
+fn would_be_overdrawn(bytes: usize) -> bool {
+    FOOTPRINT.with(|own| own.get().is_some_and(|it| it.would_be_overdrawn(bytes * THREADS.get())))
 }
 
 fn unseen_by(reading: usize) -> usize {
@@ -148,6 +177,17 @@ mod tests {
         assert_eq!([1, 100].map(step_among), [64, 16]);
         footprint.note_reading(128 << 20);
         assert_eq!(step_among(1), 8);
+    }
+
+    #[test]
+    fn there_are_places_for_the_memory_that_is_free_and_always_some() {
+        let footprint = Footprint::new(128 << 20);
+        adopt(&footprint, 2);
+        let places = [36, 200].map(|resident| {
+            footprint.note_reading(resident << 20);
+            std::iter::from_fn(|| Place::is_free().then(Place::take)).collect::<Vec<_>>().len()
+        });
+        assert_eq!(places, [100 << 20, 8 << 20].map(|bytes| bytes / REQUEST_MEMORY / 2));
     }
 
     #[tokio::test(start_paused = true)]

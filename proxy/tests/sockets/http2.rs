@@ -511,3 +511,23 @@ async fn a_304_that_states_a_length_and_ends_with_an_empty_frame_has_no_body() {
     let mut answer = bounded(answer).await.unwrap();
     assert_eq!((answer.status().as_u16(), read(answer.body_mut()).await.unwrap()), (304, Vec::new()));
 }
+
+#[tokio::test]
+async fn streams_are_refused_once_those_that_wait_would_fill_the_memory() {
+    let (proxy, _origin) = start(|config| {
+        (config.limits.memory, config.limits.streams) = (Some(32 << 20), 5000.try_into().unwrap());
+    })
+    .await;
+    let (mut sender, connection) =
+        h2::client::handshake(TcpStream::connect(proxy.address).await.unwrap()).await.unwrap();
+    tokio::spawn(connection);
+    let mut answers = Vec::new();
+    for _ in 0..2500 {
+        sender = bounded(sender.ready()).await.unwrap();
+        answers.push(
+            sender.send_request(Request::get("http://site.example/").body(()).unwrap(), true).unwrap().0,
+        );
+    }
+    let (first, index, _) = bounded(futures_util::future::select_all(answers)).await;
+    assert_eq!((first.unwrap_err().reason(), index > 0), (Some(Reason::REFUSED_STREAM), true));
+}

@@ -238,3 +238,17 @@ async fn it_is_announced_only_while_its_port_is_open() {
     site.proxy.reloader.reload(site.config.clone()).await.unwrap();
     assert_eq!(site.alt_svc("").await, None);
 }
+
+#[tokio::test]
+async fn more_streams_than_the_memory_has_places_for_are_all_answered() {
+    let site = Site::new("[limits]\nmemory = '32MiB'\nstreams = 2500").await;
+    let (mut client, mut streams) = (site.client().await, Vec::new());
+    site.origin.serve(|_| ok("cache-control: max-age=600", b"a"));
+    whole(&mut client.get("").await).await.unwrap();
+    for _ in 0..2500 {
+        streams.push(client.get("").await);
+    }
+    for stream in &mut streams {
+        assert_eq!(whole(stream).await.unwrap().body(), "a");
+    }
+}

@@ -18,6 +18,7 @@ use self::transport::Transport;
 use super::{multiplexed, session::Session};
 use crate::{
     http::{Body, fields::MAX_HTTP2_FIELDS},
+    memory::Place,
     observe::Recorded,
     task::unless_forgotten,
 };
@@ -26,6 +27,7 @@ use crate::{
 const FIELD_OVERHEAD: usize = 32;
 /// A connection is retired after so many requests that did not finish, since quinn remembers each.
 const MAX_UNFINISHED: usize = 4096;
+const MEMORY_POLL: Duration = Duration::from_millis(50);
 /// The longest that a closing connection waits for its GOAWAY to arrive.
 const MAX_FAREWELL: Duration = Duration::from_secs(1);
 /// For the connection's own task to send its last packet, before the proxy may stop.
@@ -60,13 +62,16 @@ pub(super) async fn serve<F: Future<Output = Response<Recorded>> + 'static>(
 
     let (mut requests, mut unfinished) = (JoinSet::new(), 0);
     while unfinished < MAX_UNFINISHED {
+        // Streams that are not accepted wait in quinn, where flow control bounds them.
+        let has_room = requests.is_empty() || Place::is_free();
         tokio::select! {
             biased;
             Some(finished) = requests.join_next() => unfinished += usize::from(!finished.unwrap_or(false)),
             () = &mut should_close => break,
-            accepted = connection.accept() => {
+            () = async { sleep(MEMORY_POLL).await }, if !has_room => {}
+            accepted = connection.accept(), if has_room => {
                 let Some((resolver, ending)) = accepted?.zip(endings.take()) else { break };
-                let answer = stream::answer(resolver, ending, Rc::clone(&session));
+                let answer = stream::answer(resolver, ending, Place::take(), Rc::clone(&session));
                 let limit = multiplexed::longest_sleep(&session.timeouts);
                 requests.spawn_local(async move {
                     let outcome = unless_forgotten(limit, answer).await.unwrap_or_else(|| Err("it stood still".into()));

@@ -25,6 +25,7 @@ use crate::{
         multiplexed::{self, MAX_INTERIM},
         session::Session,
     },
+    memory::Place,
     observe::Recorded,
 };
 
@@ -35,6 +36,7 @@ struct Reply(RequestStream<Sender, Bytes>);
 pub(super) async fn answer<F: Future<Output = Response<Recorded>>>(
     resolver: RequestResolver<Transport, Bytes>,
     mut ending: Ending,
+    place: Place,
     session: Rc<Session<impl Fn(Request<Body>, Instant) -> F>>,
 ) -> Result<(), Box<dyn Error>> {
     let (mut request, stream) = timeout(session.timeouts.client, resolver.resolve_request()).await??;
@@ -62,7 +64,7 @@ pub(super) async fn answer<F: Future<Output = Response<Recorded>>>(
                 response = &mut handling => break response,
             }
         };
-        drop(handling);
+        drop((handling, place));
         reply.send(response).await
     };
     tokio::select! {
