@@ -16,6 +16,9 @@ use crate::{
     rig::Rig,
 };
 
+/// h3 reports an empty DATA frame as the end of a body, and Caddy sends some within gzip. Only the true end repeats.
+const MAX_EMPTY_FRAMES: usize = 4;
+
 /// One connection.
 pub(crate) struct Client {
     pub(crate) quic: quinn::Connection,
@@ -51,8 +54,9 @@ impl Client {
         let mut stream = self.requests.clone().send_request(request.body(())?).await?;
         stream.finish().await?;
         let (head, mut body) = (stream.recv_response().await?.into_parts().0, Vec::new());
-        while let Some(data) = stream.recv_data().await? {
-            body.put(data);
+        let mut ends = 0;
+        while ends <= MAX_EMPTY_FRAMES {
+            ends = stream.recv_data().await?.map(|data| body.put(data)).map_or(ends + 1, |()| 0);
         }
         Ok(Answer { status: head.status, headers: head.headers, body: body.into() })
     }
