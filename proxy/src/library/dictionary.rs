@@ -39,24 +39,48 @@ pub(crate) struct Page {
     sketch: OnceLock<Sketch>,
 }
 
+/// Lends a dictionary's bytes to its download, which spares a copy.
+enum File {
+    Argot(ArgotDictionary),
+    Raw(RawDictionary),
+}
+
+impl AsRef<[u8]> for File {
+    fn as_ref(&self) -> &[u8] {
+        match self {
+            Self::Argot(dictionary) => dictionary.bytes(),
+            Self::Raw(dictionary) => dictionary.bytes(),
+        }
+    }
+}
+
 impl Dictionary {
     pub(super) fn trained(
         kind: Kind,
         hash: DictionaryHash,
         stored: StoredDictionary,
     ) -> Result<Self, DictionaryError> {
-        let download = Variants::own(Bytes::copy_from_slice(&stored.file));
-        download.fill(&download.slot(Variant::without_dictionary(Coding::Brotli)), stored.download.into());
-        let (size, download) = (stored.file.len(), Some(download));
+        let download = |file: File| {
+            let variants = Variants::own(Bytes::from_owner(file));
+            let in_brotli = variants.slot(Variant::without_dictionary(Coding::Brotli));
+            variants.fill(&in_brotli, stored.download.into());
+            Some(variants)
+        };
         if kind == Kind::Raw {
-            return Ok(Self { download, ..Self::base(stored.file) });
+            let raw = RawDictionary::new(stored.file);
+            return Ok(Self { download: download(File::Raw(raw.clone())), ..Self::raw(raw) });
         }
-        let method = Method::Argot(Some(ArgotDictionary::parse(stored.file)?));
-        Ok(Self { hash, size, download, methods: vec![(method, OnceCell::new())], page: None })
+        let argot = ArgotDictionary::parse(stored.file)?;
+        let (size, download) = (argot.bytes().len(), download(File::Argot(argot.clone())));
+        let methods = vec![(Method::Argot(Some(argot)), OnceCell::new())];
+        Ok(Self { hash, size, download, methods, page: None })
     }
 
     pub(super) fn base(file: Vec<u8>) -> Self {
-        let raw = RawDictionary::new(file);
+        Self::raw(RawDictionary::new(file))
+    }
+
+    fn raw(raw: RawDictionary) -> Self {
         let (hash, size) = (raw.hash(), raw.bytes().len());
         let methods = [Method::Dcb(raw.clone()), Method::Dcz(raw)].map(|method| (method, OnceCell::new()));
         Self { hash, size, download: None, methods: methods.into(), page: None }
