@@ -53,6 +53,7 @@ mod pool;
 mod prefix;
 mod raw_dictionary;
 mod records;
+mod renames;
 mod standard;
 mod varint;
 mod zstd_segment;

@@ -20,7 +20,7 @@ use crate::{
     phrases::{Context, Model, Symbol, Weight},
 };
 #[cfg(feature = "encode")]
-use crate::{messages::FormatIndex, phrases::Codebook};
+use crate::{messages::FormatIndex, phrases::Codebook, renames::Vocabulary};
 
 /// A dictionary for the `argot` coding, ready for use. Clones share it, between threads too.
 #[derive(Clone)]
@@ -35,6 +35,8 @@ struct Shared {
     format_index: FormatIndex,
     #[cfg(feature = "encode")]
     codebook: std::sync::OnceLock<Codebook>,
+    #[cfg(feature = "encode")]
+    vocabulary: std::sync::OnceLock<Vocabulary>,
     /// The contents are too large to keep for a codebook that may never be needed.
     #[cfg_attr(not(feature = "encode"), expect(dead_code))]
     origin: Origin,
@@ -65,6 +67,8 @@ impl ArgotDictionary {
             format_index: FormatIndex::new(&contents.formats),
             #[cfg(feature = "encode")]
             codebook: std::sync::OnceLock::new(),
+            #[cfg(feature = "encode")]
+            vocabulary: std::sync::OnceLock::new(),
             origin,
         }))
     }
@@ -99,13 +103,20 @@ impl ArgotDictionary {
 
     #[cfg(feature = "encode")]
     pub(crate) fn codebook(&self) -> &Codebook {
-        self.0.codebook.get_or_init(|| {
-            let contents = match self.0.origin {
-                Origin::File => Contents::from_file(self.bytes()).expect("`parse` has read the same file"),
-                Origin::Plain => plain::contents(),
-            };
-            Codebook::of_model(Arc::clone(&self.0.model), &contents)
-        })
+        self.0.codebook.get_or_init(|| Codebook::of_model(Arc::clone(&self.0.model), &self.contents()))
+    }
+
+    #[cfg(feature = "encode")]
+    pub(crate) fn vocabulary(&self) -> &Vocabulary {
+        self.0.vocabulary.get_or_init(|| Vocabulary::new(&self.contents()))
+    }
+
+    #[cfg(feature = "encode")]
+    fn contents(&self) -> Contents {
+        match self.0.origin {
+            Origin::File => Contents::from_file(self.bytes()).expect("`parse` has read the same file"),
+            Origin::Plain => plain::contents(),
+        }
     }
 }
 
