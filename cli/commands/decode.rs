@@ -18,7 +18,7 @@ use crate::files::{self, Sink};
 
 const READ_SIZE: usize = 128 << 10;
 
-/// Decode files, or standard input, from argot, dcb or dcz
+/// Decode files, or standard input, from argot, argot2, dcb or dcz
 ///
 /// The bytes tell the coding. Each FILE loses its suffix. With no FILE, it is a filter.
 #[derive(clap::Args)]
@@ -104,6 +104,9 @@ impl Dictionaries {
             let method = match signature {
                 Signature::Argot(prefix) => {
                     Method::Argot(prefix.map(|prefix| self.source.argot(prefix)).transpose()?)
+                }
+                Signature::Argot2(prefix) => {
+                    Method::Argot2(prefix.map(|prefix| self.source.argot(prefix)).transpose()?)
                 }
                 Signature::Dcb(hash) => Method::Dcb(self.source.raw(hash)?),
                 Signature::Dcz(hash) => Method::Dcz(self.source.raw(hash)?),

@@ -27,7 +27,7 @@ pub(crate) struct Encode {
     /// The files to encode; they are kept
     #[arg(value_name = "FILE")]
     files: Vec<PathBuf>,
-    /// The dictionary: NAME.argot for argot; NAME.dict, or any file, for dcb and dcz
+    /// The dictionary: NAME.argot for argot and argot2; NAME.dict, or any file, for dcb and dcz
     #[arg(short = 'D', long, value_name = "DICT", required_if_eq_any = [("coding", "dcb"), ("coding", "dcz")])]
     dictionary: Option<PathBuf>,
     /// The content coding
@@ -53,6 +53,7 @@ Examples:
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum CodingName {
     Argot,
+    Argot2,
     Dcb,
     Dcz,
 }
@@ -94,10 +95,11 @@ impl Encode {
     }
 
     fn method(&self) -> Result<Method> {
-        let Some(path) = &self.dictionary else { return Ok(Method::Argot(None)) };
+        let argot = if matches!(self.coding, CodingName::Argot2) { Method::Argot2 } else { Method::Argot };
+        let Some(path) = &self.dictionary else { return Ok(argot(None)) };
         let file = files::read_dictionary(path)?;
         Ok(match self.coding {
-            CodingName::Argot => Method::Argot(Some(parse_argot(path, file)?)),
+            CodingName::Argot | CodingName::Argot2 => argot(Some(parse_argot(path, file)?)),
             CodingName::Dcb => Method::Dcb(RawDictionary::new(file)),
             CodingName::Dcz => Method::Dcz(RawDictionary::new(file)),
         })

@@ -18,16 +18,20 @@ pub enum Coding {
     Brotli,
     /// Gzip (RFC 1952).
     Gzip,
+    /// Argot's own coding in format 2, which can also draw on a history of earlier bodies.
+    Argot2,
 }
 
 impl Coding {
     /// Every coding, those with a dictionary first.
-    pub const ALL: &[Self] = &[Self::Argot, Self::Dcb, Self::Dcz, Self::Zstd, Self::Brotli, Self::Gzip];
+    pub const ALL: &[Self] =
+        &[Self::Argot2, Self::Argot, Self::Dcb, Self::Dcz, Self::Zstd, Self::Brotli, Self::Gzip];
 
     /// The name in `Accept-Encoding` and `Content-Encoding`.
     pub const fn token(self) -> &'static str {
         match self {
             Self::Argot => "argot",
+            Self::Argot2 => "argot2",
             Self::Dcb => "dcb",
             Self::Dcz => "dcz",
             Self::Zstd => "zstd",

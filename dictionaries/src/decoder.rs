@@ -4,6 +4,7 @@ use std::fmt;
 
 use crate::{
     ArgotDictionary, Method,
+    changes::{Sources, WhenWhole},
     frame::FrameDecoder,
     standard::{Header, brotli, gzip, zstd},
 };
@@ -31,6 +32,7 @@ pub struct Decoder {
     header: Option<Header>,
     /// An error takes the stream's place: zstd forbids any further call on a context that has failed.
     stream: Result<Stream, DecodeError>,
+    when_whole: Option<WhenWhole>,
     decoded: u64,
     limit: u64,
 }
@@ -40,19 +42,34 @@ impl Decoder {
     pub fn new(method: &Method, limit: u64) -> Self {
         let stream = match method {
             Method::Argot(dictionary) => return Self::argot(dictionary.as_slice(), limit),
+            Method::Argot2(dictionary) => {
+                return Self::with_history(dictionary.as_slice(), &Sources::default(), None, limit);
+            }
             Method::Dcb(dictionary) => brotli::Decoder::new(Some(dictionary)).map(Stream::Brotli),
             Method::Dcz(dictionary) => zstd::Decoder::new(Some(dictionary)).map(Stream::Zstd),
             Method::Zstd => zstd::Decoder::new(None).map(Stream::Zstd),
             Method::Brotli => brotli::Decoder::new(None).map(Stream::Brotli),
             Method::Gzip => Ok(Stream::Gzip(gzip::Decoder::new())),
         };
-        Self { header: Header::of(method), stream, decoded: 0, limit }
+        Self { header: Header::of(method), stream, when_whole: None, decoded: 0, limit }
     }
 
     /// Starts a body in the `argot` coding, which may name any of the dictionaries that are `held`.
     pub fn argot(held: &[ArgotDictionary], limit: u64) -> Self {
         let stream = Stream::Argot(Box::new(FrameDecoder::new(held)));
-        Self { header: None, stream: Ok(stream), decoded: 0, limit }
+        Self { header: None, stream: Ok(stream), when_whole: None, decoded: 0, limit }
+    }
+
+    /// Starts a body in the `argot2` coding.
+    #[doc(hidden)]
+    pub fn with_history(
+        held: &[ArgotDictionary],
+        sources: &Sources,
+        when_whole: Option<WhenWhole>,
+        limit: u64,
+    ) -> Self {
+        let stream = Stream::Argot(Box::new(FrameDecoder::with_history(held, sources, when_whole.is_some())));
+        Self { header: None, stream: Ok(stream), when_whole, decoded: 0, limit }
     }
 
     /// Takes from the front of `input`, and appends a bounded amount of content to `output`. Returns whether to
@@ -94,7 +111,17 @@ impl Decoder {
             Stream::Gzip(decoder) => decoder.decode(input, output),
         }?;
         self.decoded += (output.len() - start) as u64;
-        if self.decoded > self.limit { Err(DecodeError::TooLarge { limit: self.limit }) } else { Ok(used) }
+        if self.decoded > self.limit {
+            return Err(DecodeError::TooLarge { limit: self.limit });
+        }
+        // Before the last of the content is handed over, so that its reader's next request can draw on it.
+        if let Stream::Argot(decoder) = stream
+            && let Some(addition) = decoder.take_addition()
+            && let Some(when_whole) = self.when_whole.take()
+        {
+            when_whole.call(addition);
+        }
+        Ok(used)
     }
 }
 
@@ -135,6 +162,9 @@ pub enum DecodeError {
     /// A compression library ran out of memory.
     #[error("there is not enough memory to decode the body")]
     OutOfMemory,
+    /// The body is in `argot2`, and draws on an earlier one that the decoder does not hold.
+    #[error("the body was coded against earlier ones, and only the client that holds those can decode it")]
+    MissingHistory,
 }
 
 enum Stream {

@@ -3,7 +3,8 @@
 use std::fmt;
 
 use crate::{
-    Level, Method,
+    ArgotDictionary, Level, Method,
+    changes::{Sources, WhenWhole},
     frame::FrameEncoder,
     standard::{Header, Operation, brotli, gzip, zstd},
 };
@@ -28,7 +29,14 @@ impl Encoder {
     pub fn new(method: &Method, level: Level, length: Option<u64>) -> Result<Self, EncodeError> {
         let library = match method {
             Method::Argot(dictionary) => {
-                return Ok(Self(Stream::Argot(Box::new(FrameEncoder::new(dictionary.as_ref(), level)))));
+                return Ok(Self(Stream::Argot(
+                    Box::new(FrameEncoder::new(dictionary.as_ref(), level)),
+                    None,
+                )));
+            }
+            Method::Argot2(dictionary) => {
+                let encoder = FrameEncoder::with_history(dictionary.as_ref(), level, &Sources::default());
+                return Ok(Self(Stream::Argot(Box::new(encoder), None)));
             }
             Method::Dcb(dictionary) => {
                 Library::Brotli(brotli::Encoder::new(Some(dictionary), level, length)?)
@@ -39,6 +47,20 @@ impl Encoder {
             Method::Gzip => Library::Gzip(gzip::Encoder::new(level)),
         };
         Ok(Self(Stream::Standard(Standard { header: Header::of(method), library: Ok(library) })))
+    }
+
+    /// Starts a body in `argot2`.
+    #[cfg(feature = "internal")]
+    #[doc(hidden)]
+    pub fn with_history(
+        dictionary: Option<&ArgotDictionary>,
+        sources: &Sources,
+        when_whole: Option<WhenWhole>,
+    ) -> Self {
+        Self(Stream::Argot(
+            Box::new(FrameEncoder::with_history(dictionary, Level::Live, sources)),
+            when_whole,
+        ))
     }
 
     /// Starts a body in `gzip` that holds only a few kilobytes between calls. Each call flushes.
@@ -52,7 +74,7 @@ impl Encoder {
     /// Takes more content. Some or all of it may be held back until a later call.
     pub fn write(&mut self, input: &[u8], output: &mut Vec<u8>) -> Result<(), EncodeError> {
         match &mut self.0 {
-            Stream::Argot(encoder) => encoder.write(input, output),
+            Stream::Argot(encoder, _) => encoder.write(input, output),
             Stream::Standard(encoder) => encoder.run(Operation::Write, input, output)?,
         }
         Ok(())
@@ -61,7 +83,7 @@ impl Encoder {
     /// Writes out what was held back, so that a decoder can give all the content so far.
     pub fn flush(&mut self, output: &mut Vec<u8>) -> Result<(), EncodeError> {
         match &mut self.0 {
-            Stream::Argot(encoder) => encoder.flush(output),
+            Stream::Argot(encoder, _) => encoder.flush(output),
             Stream::Standard(encoder) => encoder.run(Operation::Flush, &[], output)?,
         }
         Ok(())
@@ -70,7 +92,12 @@ impl Encoder {
     /// Takes the `last` of the content and ends the body. Passing a whole body here is the fastest way.
     pub fn finish(self, last: &[u8], output: &mut Vec<u8>) -> Result<(), EncodeError> {
         match self.0 {
-            Stream::Argot(encoder) => encoder.finish(last, output),
+            Stream::Argot(encoder, when_whole) => {
+                if let Some((addition, when_whole)) = encoder.finish_for_history(last, output).zip(when_whole)
+                {
+                    when_whole.call(addition);
+                }
+            }
             Stream::Standard(encoder) => encoder.finish(last, output)?,
         }
         Ok(())
@@ -92,7 +119,7 @@ pub struct EncodeError {
 }
 
 enum Stream {
-    Argot(Box<FrameEncoder>),
+    Argot(Box<FrameEncoder>, Option<WhenWhole>),
     Standard(Standard),
 }
 

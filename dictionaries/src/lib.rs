@@ -1,5 +1,5 @@
-//! Dictionaries, and an encoder and a decoder for each HTTP content coding that Argot speaks: `argot`, `dcb`,
-//! `dcz`, `zstd`, `br` and `gzip`. There is no I/O here: bytes go in, and bytes come out.
+//! Dictionaries, and an encoder and a decoder for each HTTP content coding that Argot speaks: `argot`, `argot2`,
+//! `dcb`, `dcz`, `zstd`, `br` and `gzip`. There is no I/O here: bytes go in, and bytes come out.
 //!
 //! A [`Method`] is a coding together with its dictionary. It codes a whole body in one call:
 //!
@@ -36,12 +36,15 @@
 
 mod argot_dictionary;
 mod buckets;
+mod changes;
 mod coding;
 mod decoder;
 #[cfg(feature = "encode")]
 mod encoder;
 mod frame;
 mod hash;
+#[doc(hidden)]
+pub mod history;
 #[cfg(feature = "internal")]
 #[doc(hidden)]
 pub mod internal;
@@ -49,7 +52,6 @@ mod messages;
 mod method;
 mod phrases;
 mod pool;
-#[cfg(feature = "encode")]
 mod prefix;
 mod raw_dictionary;
 mod records;

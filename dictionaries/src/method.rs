@@ -20,6 +20,8 @@ pub enum Method {
     Brotli,
     /// Gzip.
     Gzip,
+    /// Argot's own coding in format 2, for a body that stands alone. A history is kept by `argot-client`.
+    Argot2(Option<ArgotDictionary>),
 }
 
 impl Method {
@@ -27,6 +29,7 @@ impl Method {
     pub const fn coding(&self) -> Coding {
         match self {
             Self::Argot(_) => Coding::Argot,
+            Self::Argot2(_) => Coding::Argot2,
             Self::Dcb(_) => Coding::Dcb,
             Self::Dcz(_) => Coding::Dcz,
             Self::Zstd => Coding::Zstd,
@@ -51,6 +54,7 @@ impl Method {
     pub fn prepare(&self, level: Level) {
         match self {
             Self::Argot(dictionary) => _ = dictionary.as_ref().map(ArgotDictionary::codebook),
+            Self::Argot2(dictionary) => _ = dictionary.as_ref().map(|it| (it.codebook(), it.vocabulary())),
             // Starting an encoder builds the index. If that fails, so will the first body, which reports it.
             _ => drop(Encoder::new(self, level, None)),
         }

@@ -21,7 +21,6 @@ pub(crate) fn read(bytes: &mut &[u8]) -> Result<u32, VarintError> {
     Err(VarintError::TooLong)
 }
 
-#[cfg(feature = "encode")]
 pub(crate) fn write(mut value: u32, output: &mut Vec<u8>) {
     while value > 0x7F {
         output.push(value as u8 | 0x80);

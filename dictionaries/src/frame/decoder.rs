@@ -1,20 +1,22 @@
 //! Decodes a frame.
 
 use super::{
-    Checksum, FORMAT_1, FORMAT_MASK, HAS_DICTIONARY, Kind, LATER_FORMATS, MAX_SEGMENT, TAG_MASK, Tag,
+    Checksum, FORMAT_MASK, Format, HAS_DICTIONARY, Kind, MAX_SEGMENT, TAG_MASK, Tag, joining::Joining,
 };
 use crate::{
     ArgotDictionary, DecodeError,
+    changes::{self, Addition, Sources},
     messages::MessageDecoder,
     phrases::PhraseDecoder,
     records::{self, Layout},
+    renames::Renames,
     varint::{self, VarintError},
     zstd_segment::ZstdDecoder,
 };
 
 const TOO_LONG: DecodeError = DecodeError::Damaged("a segment is too long");
 
-/// Decodes one body in the `argot` coding, in bounded memory.
+/// Decodes one body in the `argot` or `argot2` coding, in bounded memory.
 ///
 /// Content is handed over a segment at a time, and is checked every 256 KiB and at the end. So it can
 /// be trusted only once [`finish`](Self::finish) has succeeded.
@@ -25,14 +27,25 @@ pub struct FrameDecoder {
 }
 
 impl FrameDecoder {
-    /// Starts a body that may name any dictionary in `held`. A frame's content has no bound, so
+    /// Starts a body in format 1 that may name any dictionary in `held`. A frame's content has no bound, so
     /// use a [`Decoder`](crate::Decoder) to hold it to a limit.
     pub fn new(held: &[ArgotDictionary]) -> Self {
+        Self::start(Format::One, held, Run::Stored, false)
+    }
+
+    /// The same in format 2. If the body `joins` the history, its content is kept for that.
+    pub fn with_history(held: &[ArgotDictionary], sources: &Sources, joins: bool) -> Self {
+        Self::start(Format::Two, held, Run::Changes(Box::new(changes::Run::new(sources))), joins)
+    }
+
+    fn start(format: Format, held: &[ArgotDictionary], run: Run, joins: bool) -> Self {
         let reader = Reader {
+            format,
+            joining: Joining::new(joins),
             held: held.to_vec(),
             dictionary: None,
             tag: None,
-            run: Run::Stored,
+            run,
             layout: None,
             checksum: Checksum::new(None),
             due: None,
@@ -40,16 +53,11 @@ impl FrameDecoder {
         Self { partial: Vec::new(), reader: Ok(reader) }
     }
 
-    /// Whether a frame of any format can start with this byte. No dcb, dcz, zstd or gzip body does.
-    pub fn recognises(first_byte: u8) -> bool {
-        matches!(first_byte & FORMAT_MASK, FORMAT_1 | LATER_FORMATS)
-    }
-
     /// The [prefix](crate::DictionaryHash::prefix) of the dictionary that a frame names, given at least
     /// its first three bytes.
     pub fn dictionary_prefix(start: &[u8]) -> Option<[u8; 2]> {
         let &[first, high, low] = start.first_chunk()?;
-        (first & !TAG_MASK == FORMAT_1 | HAS_DICTIONARY).then_some([high, low])
+        (Format::of(first).is_some() && first & HAS_DICTIONARY != 0).then_some([high, low])
     }
 
     /// Appends at most one segment's content to `output`, and returns how much of `input` that used.
@@ -68,6 +76,16 @@ impl FrameDecoder {
     /// Checks that the frame ended where the input did.
     pub fn finish(self) -> Result<(), DecodeError> {
         if self.reader?.has_ended() { Ok(()) } else { Err(DecodeError::CutOff) }
+    }
+
+    /// What the body adds to a history, once it has ended and passed its checksum.
+    pub fn take_addition(&mut self) -> Option<Addition> {
+        let reader = self.reader.as_mut().ok().filter(|reader| reader.has_ended())?;
+        let plain = reader.joining.finish()?;
+        match std::mem::replace(&mut reader.run, Run::Stored) {
+            Run::Changes(run) => Some(run.finish()),
+            _ => Some(plain),
+        }
     }
 
     /// The kind of the latest segment.
@@ -117,6 +135,8 @@ enum Read {
 }
 
 struct Reader {
+    format: Format,
+    joining: Joining,
     held: Vec<ArgotDictionary>,
     dictionary: Option<ArgotDictionary>,
     /// The last segment's tag.
@@ -134,6 +154,8 @@ enum Run {
     Phrases(Box<PhraseDecoder>),
     Zstd(ZstdDecoder),
     Messages(MessageDecoder),
+    /// A frame in format 2 starts in this one, and cannot come back to it.
+    Changes(Box<changes::Run>),
 }
 
 impl Reader {
@@ -166,18 +188,18 @@ impl Reader {
         }
         self.tag = Some(tag);
         let start = output.len();
-        self.decode_payload(tag.kind, payload, output)?;
+        self.decode_segment(tag, payload, output)?;
         let content = &output[start..];
         // Otherwise a frame could keep a decoder busy for ever without reaching its limit.
         if content.is_empty() && !tag.is_last {
             return Err(DecodeError::Damaged("a segment is empty"));
         }
         self.due = self.checksum.add(tag, &bytes[..end], content);
-        if tag.is_last {
+        if tag.is_last && tag.kind != Kind::Changes {
             match std::mem::replace(&mut self.run, Run::Stored) {
                 Run::Phrases(decoder) => decoder.recycle(),
                 Run::Messages(decoder) => decoder.recycle(),
-                Run::Stored | Run::Zstd(_) => {}
+                Run::Stored | Run::Zstd(_) | Run::Changes(_) => {}
             }
         }
         Ok(Read::Used(end))
@@ -196,7 +218,7 @@ impl Reader {
         };
         if number % 2 == 1 {
             let Some(&bits) = bytes.split_off_first() else { return Ok(None) };
-            tag = Tag::parse(bits)?;
+            tag = Tag::parse(bits, self.format)?;
         }
         if number / 2 > tag.kind.longest_payload() {
             return Err(TOO_LONG);
@@ -206,9 +228,10 @@ impl Reader {
 
     fn read_frame_header(&mut self, bytes: &mut &[u8]) -> Result<Option<Tag>, DecodeError> {
         let Some(&first) = bytes.split_off_first() else { return Ok(None) };
-        match first & FORMAT_MASK {
-            FORMAT_1 => {}
-            LATER_FORMATS => return Err(DecodeError::UnknownVersion),
+        // Each format has set the next value aside for those that follow it.
+        match (first & FORMAT_MASK).wrapping_sub(self.format as u8) >> 5 {
+            0 => {}
+            1 => return Err(DecodeError::UnknownVersion),
             _ => return Err(DecodeError::Damaged("it does not start as an argot frame")),
         }
         if first & HAS_DICTIONARY != 0 {
@@ -216,10 +239,37 @@ impl Reader {
             let named = self.held.iter().find(|dictionary| dictionary.hash().prefix() == prefix);
             self.dictionary = Some(named.ok_or(DecodeError::WrongDictionary)?.clone());
         }
-        Tag::parse(first & TAG_MASK).map(Some)
+        Tag::parse(first & TAG_MASK, self.format).map(Some)
     }
 
-    /// Appends a segment's content. A segment of another kind than the run's starts a new run.
+    /// Appends a segment's content.
+    fn decode_segment(
+        &mut self,
+        tag: Tag,
+        mut payload: &[u8],
+        output: &mut Vec<u8>,
+    ) -> Result<(), DecodeError> {
+        let start = output.len();
+        if tag.kind == Kind::Changes {
+            return self.decode_payload(tag.kind, payload, output);
+        }
+        if let Run::Changes(run) = &self.run {
+            self.joining.add(run.content());
+            self.run = Run::Stored;
+        }
+        if tag.is_renamed {
+            let (renames, mut draft) =
+                (Renames::read(&mut payload).map_err(DecodeError::Damaged)?, Vec::new());
+            self.decode_payload(tag.kind, payload, &mut draft)?;
+            renames.restore(&draft, output).map_err(DecodeError::Damaged)?;
+        } else {
+            self.decode_payload(tag.kind, payload, output)?;
+        }
+        self.joining.add(&output[start..]);
+        Ok(())
+    }
+
+    /// A segment of another kind than the run's starts a new run.
     fn decode_payload(
         &mut self,
         kind: Kind,
@@ -232,6 +282,12 @@ impl Reader {
             Kind::Records => {
                 self.layout = Some(records::decode(payload, output)?);
                 return Ok(());
+            }
+            Kind::Changes => {
+                let Run::Changes(run) = &mut self.run else {
+                    return Err(DecodeError::Damaged("changes follow a segment of another kind"));
+                };
+                output.extend_from_slice(run.decode(payload)?);
             }
             Kind::Stored => {
                 self.run = Run::Stored;

@@ -1,15 +1,16 @@
 //! Encodes a frame.
 
-use super::{Kind, MAX_SEGMENT, Tag, selector::Selector, writer::Writer};
+use super::{MAX_SEGMENT, stream::Stream};
 use crate::{
     ArgotDictionary, Level,
+    changes::{Addition, Sources},
     records::{self, MAX_RECORDS_SEGMENT, Table},
 };
 
 /// How much of a body level `best` codes both ways before it settles on one.
 const LONGEST_RACE: usize = 16 << 20;
 
-/// Encodes one body in the `argot` coding, in bounded memory.
+/// Encodes one body in the `argot` or `argot2` coding, in bounded memory.
 ///
 /// The output depends on the content and on where it is flushed, not on how it is split into writes.
 pub struct FrameEncoder {
@@ -19,10 +20,18 @@ pub struct FrameEncoder {
 }
 
 impl FrameEncoder {
-    /// Starts a body.
+    /// Starts a body in format 1.
     pub fn new(dictionary: Option<&ArgotDictionary>, level: Level) -> Self {
-        let stream =
-            |level| Stream { selector: Selector::new(dictionary, level), writer: Writer::new(dictionary) };
+        Self::start(dictionary, level, None)
+    }
+
+    /// Starts a body in format 2.
+    pub fn with_history(dictionary: Option<&ArgotDictionary>, level: Level, sources: &Sources) -> Self {
+        Self::start(dictionary, level, Some(sources))
+    }
+
+    fn start(dictionary: Option<&ArgotDictionary>, level: Level, sources: Option<&Sources>) -> Self {
+        let stream = |level| Stream::new(dictionary, level, sources);
         let race = (level == Level::Best).then(|| {
             Box::new(Race {
                 best: stream(Level::Best),
@@ -54,13 +63,19 @@ impl FrameEncoder {
     }
 
     /// Takes in the last of the content, and appends the rest of the frame.
-    pub fn finish(mut self, content: &[u8], output: &mut Vec<u8>) {
+    pub fn finish(self, content: &[u8], output: &mut Vec<u8>) {
+        self.finish_for_history(content, output);
+    }
+
+    /// The same, and returns what the body adds to a history, if it is in format 2 and not too long.
+    pub fn finish_for_history(mut self, content: &[u8], output: &mut Vec<u8>) -> Option<Addition> {
         let mut rest = self.write_full_windows(content, output);
         if !self.pending.is_empty() {
             self.pending.extend_from_slice(rest);
             rest = &self.pending;
         }
         self.segments.write(rest, &records::find(rest), true, output);
+        self.segments.stream.finish()
     }
 
     /// Writes each full window that more content follows, and returns what is left of `content`.
@@ -125,40 +140,6 @@ impl Segments {
             } else {
                 output.extend(race.live_output);
             }
-        }
-    }
-}
-
-struct Stream {
-    selector: Selector,
-    writer: Writer,
-}
-
-impl Stream {
-    /// Writes the tables that gain by it as records, and all else as the selector sees fit.
-    fn write(&mut self, content: &[u8], tables: &[Table], is_last: bool, output: &mut Vec<u8>) {
-        let (mut seen, mut written) = (0, 0);
-        for Table { bytes, length } in tables {
-            let (before, table) = (&content[seen..bytes.start], &content[bytes.clone()]);
-            seen = bytes.end;
-            let Some(payload) = self.selector.code_records(before, table, *length) else { continue };
-            self.write_other(&content[written..bytes.start], false, output);
-            written = bytes.end;
-            let tag = Tag { kind: Kind::Records, is_last: is_last && written == content.len() };
-            self.writer.write(tag, &payload, table, output);
-        }
-        if written == 0 || written < content.len() {
-            self.write_other(&content[written..], is_last, output);
-        }
-    }
-
-    fn write_other(&mut self, mut content: &[u8], ends_frame: bool, output: &mut Vec<u8>) {
-        let mut is_last = false;
-        while !content.is_empty() || is_last != ends_frame {
-            let (segment, rest) = content.split_at(content.len().min(MAX_SEGMENT));
-            (content, is_last) = (rest, ends_frame && rest.is_empty());
-            let (kind, payload) = self.selector.code(segment, is_last);
-            self.writer.write(Tag { kind, is_last }, &payload, segment, output);
         }
     }
 }

@@ -1,9 +1,11 @@
 //! Puts a frame's header, lengths and checksums around its segments.
 
-use super::{Checksum, FORMAT_1, HAS_DICTIONARY, Tag};
+use super::{Checksum, Format, HAS_DICTIONARY, Tag};
 use crate::{ArgotDictionary, varint};
 
+#[derive(Clone)]
 pub(super) struct Writer {
+    format: Format,
     prefix: Option<[u8; 2]>,
     /// The last segment's tag.
     tag: Option<Tag>,
@@ -11,9 +13,9 @@ pub(super) struct Writer {
 }
 
 impl Writer {
-    pub(super) fn new(dictionary: Option<&ArgotDictionary>) -> Self {
+    pub(super) fn new(format: Format, dictionary: Option<&ArgotDictionary>) -> Self {
         let prefix = dictionary.map(|dictionary| dictionary.hash().prefix());
-        Self { prefix, tag: None, checksum: Checksum::new(dictionary) }
+        Self { format, prefix, tag: None, checksum: Checksum::new(dictionary) }
     }
 
     pub(super) fn write(&mut self, tag: Tag, payload: &[u8], content: &[u8], output: &mut Vec<u8>) {
@@ -21,7 +23,7 @@ impl Writer {
         let start = output.len();
         let previous = self.tag.replace(tag);
         if previous.is_none() {
-            output.push(FORMAT_1 | self.prefix.map_or(0, |_| HAS_DICTIONARY) | tag.bits());
+            output.push(self.format as u8 | self.prefix.map_or(0, |_| HAS_DICTIONARY) | tag.bits());
             output.extend(self.prefix.iter().flatten());
         }
         let has_own_tag = previous.is_some_and(|previous| previous != tag);

@@ -44,8 +44,8 @@ impl Method {
     pub fn label(&self, level: Level) -> String {
         let coding = self.coding();
         match (self, level) {
-            (Self::Argot(_), Level::Live) => format!("{coding}-live"),
-            (Self::Argot(_), Level::Best) => format!("{coding}-best"),
+            (Self::Argot(_) | Self::Argot2(_), Level::Live) => format!("{coding}-live"),
+            (Self::Argot(_) | Self::Argot2(_), Level::Best) => format!("{coding}-best"),
             (Self::Dcb(_) | Self::Brotli, _) => format!("{coding}-{}", brotli::quality(level)),
             (Self::Dcz(_) | Self::Zstd, _) => format!("{coding}-{}", zstd::number(level)),
             (Self::Gzip, _) => format!("{coding}-{}", gzip::compression(level).level()),

@@ -2,15 +2,17 @@
 
 use crate::{
     DictionaryHash,
-    frame::FrameDecoder,
+    frame::{Format, FrameDecoder},
     standard::{DCB_MAGIC, DCZ_MAGIC},
 };
 
-/// What the start of a body in argot, dcb or dcz says about it.
+/// What the start of a body in argot, argot2, dcb or dcz says about it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Signature {
     /// A frame, with the [prefix](DictionaryHash::prefix) of its dictionary's hash if it has a dictionary.
     Argot(Option<[u8; 2]>),
+    /// The same in format 2.
+    Argot2(Option<[u8; 2]>),
     /// A dcb body, with its dictionary's hash.
     Dcb(DictionaryHash),
     /// A dcz body, with its dictionary's hash.
@@ -26,15 +28,16 @@ impl Signature {
             Ok(hash_after(DCB_MAGIC).map(Self::Dcb))
         } else if may_begin(DCZ_MAGIC) {
             Ok(hash_after(DCZ_MAGIC).map(Self::Dcz))
-        } else if start.first().is_some_and(|&first| FrameDecoder::recognises(first)) {
-            Ok(start.get(..3).map(|start| Self::Argot(FrameDecoder::dictionary_prefix(start))))
+        } else if let Some(format) = start.first().copied().and_then(Format::of) {
+            let signature = if format == Format::One { Self::Argot } else { Self::Argot2 };
+            Ok(start.get(..3).map(|start| signature(FrameDecoder::dictionary_prefix(start))))
         } else {
             Err(UnknownCoding)
         }
     }
 }
 
-/// The first bytes are not those of argot, dcb or dcz.
+/// The first bytes are not those of argot, argot2, dcb or dcz.
 #[derive(Debug, thiserror::Error)]
-#[error("it is not a body in argot, dcb or dcz")]
+#[error("it is not a body in argot, argot2, dcb or dcz")]
 pub struct UnknownCoding;

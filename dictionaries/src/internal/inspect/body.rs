@@ -214,6 +214,7 @@ fn name_of(kind: Kind) -> &'static str {
         Kind::Zstd => "zstd",
         Kind::Messages => "messages",
         Kind::Records => "records",
+        Kind::Changes => "changes",
     }
 }
 

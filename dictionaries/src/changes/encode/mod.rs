@@ -1,0 +1,61 @@
+//! Encodes a run of changes.
+
+mod choices;
+mod index;
+mod parse;
+
+use std::sync::{Arc, Mutex, PoisonError};
+
+pub(crate) use self::index::Index;
+use self::parse::Parser;
+use super::{Addition, MAX_BASE, Run, Sources, range::Writer};
+
+pub(crate) struct ChangeEncoder {
+    run: Run,
+    /// The body's number.
+    number: u64,
+    /// A copy of the owner's, which takes in this body as it goes.
+    index: Index,
+    shared: Arc<Mutex<Index>>,
+    /// The sources that the body may well start as, the latest first.
+    latest: Vec<usize>,
+}
+
+impl ChangeEncoder {
+    pub(crate) fn new(sources: &Sources) -> Self {
+        let mut index = {
+            let mut shared = sources.index.lock().unwrap_or_else(PoisonError::into_inner);
+            shared.catch_up(sources);
+            shared.clone()
+        };
+        index.begin(sources.number);
+        let latest =
+            sources.bases.iter().rev().take(32).map(|(number, _)| (sources.number - number) as usize);
+        let (run, shared) = (Run::new(sources), Arc::clone(&sources.index));
+        Self { run, number: sources.number, index, shared, latest: latest.collect() }
+    }
+
+    /// The content so far.
+    pub(crate) fn content(&self) -> &[u8] {
+        self.run.content()
+    }
+
+    /// Returns the payload of a segment, unless the run has no room for it.
+    pub(crate) fn encode(&mut self, content: &[u8]) -> Option<Vec<u8>> {
+        if self.content().len() + content.len() > MAX_BASE {
+            return None;
+        }
+        let segment = self.run.segment(Writer::new()).ok()?;
+        Parser::new(segment, content, &mut self.index, self.number, &self.latest).run()
+    }
+
+    /// Leaves its index to the owner's next encoder, unless another has been first.
+    pub(crate) fn finish(mut self) -> Addition {
+        self.index.close(self.run.window.position());
+        let mut shared = self.shared.lock().unwrap_or_else(PoisonError::into_inner);
+        if shared.is_behind(&self.index) {
+            *shared = self.index;
+        }
+        self.run.finish()
+    }
+}

@@ -1,0 +1,171 @@
+//! The side that answers calls: the far proxy.
+
+use std::sync::{Arc, Mutex};
+
+use super::{
+    CallField, Instance, Keeps, KeptField,
+    calls::{self, Bodies, InFlight},
+    fields::Claim,
+    lock,
+};
+use crate::changes::{Addition, Index, Model, Sources};
+
+/// A call that has not been claimed after this many others is taken as abandoned.
+const PATIENCE: u64 = 64;
+/// The one that was claimed last, the one before it for a request that was overtaken, and a new one.
+const MOST_MODELS: usize = 3;
+
+/// One owner's history on the far side. Clones share it.
+#[derive(Clone)]
+pub struct Far(Arc<Mutex<State>>);
+
+struct State {
+    instance: Instance,
+    seen: Seen,
+    /// By number, each with the latest call that has claimed it.
+    calls: Vec<(Bodies, Option<u64>)>,
+    /// By the number of the call that left each.
+    models: Vec<(u64, Arc<Model>)>,
+    index: Arc<Mutex<Index>>,
+}
+
+/// The latest numbers that have come, so that none stands for two calls.
+#[derive(Default)]
+struct Seen {
+    highest: u64,
+    /// A bit for it and for each below.
+    below: u128,
+}
+
+/// A call in flight. It keeps what it draws on.
+pub struct FarCall {
+    far: Far,
+    instance: Instance,
+    flight: InFlight,
+    /// The first claim is this side's, so a coded request may draw on it.
+    is_addressee: bool,
+    is_new: bool,
+    learns: bool,
+}
+
+impl Far {
+    /// An empty history.
+    pub fn new(instance: Instance) -> Self {
+        let (seen, calls, models, index) = Default::default();
+        Self(Arc::new(Mutex::new(State { instance, seen, calls, models, index })))
+    }
+
+    /// Takes the head of a request.
+    pub fn begin(&self, CallField { number, learns, claims }: &CallField) -> FarCall {
+        let state = &mut *lock(&self.0);
+        let (number, instance) = (*number, state.instance);
+        let (mut flight, claim) =
+            (InFlight::new(number, &state.index), claims.iter().find(|claim| claim.instance == instance));
+        for (call, claimed_by) in &mut state.calls {
+            if claim.is_some_and(|claim| claim.calls.contains(&call.number)) {
+                *claimed_by = Some(number).max(*claimed_by);
+                flight.earlier.push(call.clone());
+            }
+        }
+        // What the near side has claimed and claims no more, it has dropped.
+        state.calls.retain(|(call, claimed_by)| claimed_by.unwrap_or(call.number + PATIENCE) >= number);
+        flight.model = claim.and_then(|claim| state.claim_model(claim, number));
+
+        let is_addressee = claims.first().is_some_and(|claim| claim.instance == instance);
+        FarCall {
+            far: self.clone(),
+            instance,
+            flight,
+            is_addressee,
+            is_new: state.seen.add(number),
+            learns: *learns,
+        }
+    }
+
+    /// About the bytes that it takes.
+    pub fn memory(&self) -> usize {
+        let state = lock(&self.0);
+        calls::memory(state.calls.iter().map(|(call, _)| call), state.models.len())
+    }
+}
+
+impl State {
+    /// Older ones are dropped, but for one if other calls may be in flight.
+    fn claim_model(&mut self, claim: &Claim, number: u64) -> Option<Arc<Model>> {
+        let index = self.models.iter().position(|&(left_by, _)| Some(left_by) == claim.model)?;
+        let model = Arc::clone(&self.models[index].1);
+        let has_gap = claim.calls.last().is_none_or(|oldest| number - oldest > claim.calls.len() as u64);
+        self.models.drain(..index.saturating_sub(has_gap.into()));
+        Some(model)
+    }
+}
+
+impl Seen {
+    /// Returns whether the number is known to be new.
+    fn add(&mut self, number: u64) -> bool {
+        let shifted =
+            |bits: u128, by: u64| by.try_into().ok().and_then(|by| bits.checked_shl(by)).unwrap_or(0);
+        if number > self.highest {
+            (self.below, self.highest) = (shifted(self.below, number - self.highest), number);
+        }
+        let bit = shifted(1, self.highest - number) & !self.below;
+        self.below |= bit;
+        bit != 0
+    }
+}
+
+impl FarCall {
+    /// What a frame in the request may draw on.
+    pub fn request_sources(&self) -> Sources {
+        if self.is_addressee { self.flight.request_sources() } else { Sources::default() }
+    }
+
+    /// Takes the whole body of a request that came in `argot2`.
+    pub fn add_request(&mut self, request: Addition) {
+        self.flight.add_request(request);
+    }
+
+    /// Decides what is kept, given whether the response `may_join`. Returns that, what a frame in the response may draw
+    /// on, and the call if it waits for the body.
+    pub fn answer(mut self, may_join: bool) -> (KeptField, Sources, Option<Self>) {
+        let sources = self.flight.response_sources();
+        (self.flight.earlier, self.flight.model) = (Vec::new(), None);
+        let keeps = match (self.is_new && self.has_room(), may_join) {
+            (true, true) => Keeps::All,
+            (true, false) if self.flight.own.has_request() => Keeps::Request,
+            _ => Keeps::Nothing,
+        };
+        if keeps == Keeps::Request {
+            self.join();
+        }
+        (KeptField::By(self.instance, keeps), sources, (keeps == Keeps::All).then_some(self))
+    }
+
+    /// Takes the whole body of the response.
+    pub fn keep(mut self, response: Addition) {
+        self.flight.add_response(response);
+        self.join();
+    }
+
+    /// There is as much room again as on the near side, for calls that it has yet to claim. Were older ones to make way,
+    /// enough parallel calls would push out all that it holds.
+    fn has_room(&self) -> bool {
+        let state = lock(&self.far.0);
+        let bodies = || state.calls.iter().map(|(call, _)| call);
+        bodies().map(Bodies::memory).sum::<usize>() < 2 * calls::room(bodies())
+    }
+
+    fn join(&mut self) {
+        if !self.has_room() {
+            return;
+        }
+        let (State { calls, models, .. }, number) = (&mut *lock(&self.far.0), self.flight.own.number);
+        calls
+            .insert(calls.partition_point(|(call, _)| call.number < number), (self.flight.own.clone(), None));
+        if let Some(model) = self.flight.learned.take().filter(|_| self.learns) {
+            // Those between the first two and this one were never claimed.
+            models.truncate(MOST_MODELS - 1);
+            models.insert(models.partition_point(|&(left_by, _)| left_by < number), (number, model));
+        }
+    }
+}
