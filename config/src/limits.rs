@@ -36,6 +36,10 @@ pub struct Limits {
     #[serde(with = "units::size")]
     #[schemars(with = "units::Size")]
     pub history_memory: usize,
+    /// Memory for the earlier calls of programs and edges, which `argot2` draws on, over all routes.
+    #[serde(with = "units::size")]
+    #[schemars(with = "units::Size")]
+    pub api_history_memory: usize,
     /// Space in the temporary folder for uploads that are being taken in. Past it, they are passed on as they come.
     #[serde(with = "units::size")]
     #[schemars(with = "units::Size")]
@@ -52,6 +56,7 @@ impl Default for Limits {
             response_header_size: 256 << 10,
             encoder_memory: 512 << 20,
             history_memory: 128 << 20,
+            api_history_memory: 768 << 20,
             upload_space: 1 << 30,
         }
     }

@@ -1,10 +1,13 @@
 //! One streaming decoder for every coding.
 
-use std::fmt;
+use std::{
+    fmt,
+    sync::{Arc, atomic::Ordering::Relaxed},
+};
 
 use crate::{
     ArgotDictionary, Method,
-    changes::{Sources, WhenWhole},
+    changes::{Shared, Sources, WhenWhole},
     frame::FrameDecoder,
     standard::{Header, brotli, gzip, zstd},
 };
@@ -32,7 +35,7 @@ pub struct Decoder {
     header: Option<Header>,
     /// An error takes the stream's place: zstd forbids any further call on a context that has failed.
     stream: Result<Stream, DecodeError>,
-    when_whole: Option<WhenWhole>,
+    history: Option<(Arc<Shared>, Option<WhenWhole>)>,
     decoded: u64,
     limit: u64,
 }
@@ -51,13 +54,13 @@ impl Decoder {
             Method::Brotli => brotli::Decoder::new(None).map(Stream::Brotli),
             Method::Gzip => Ok(Stream::Gzip(gzip::Decoder::new())),
         };
-        Self { header: Header::of(method), stream, when_whole: None, decoded: 0, limit }
+        Self { header: Header::of(method), stream, history: None, decoded: 0, limit }
     }
 
     /// Starts a body in the `argot` coding, which may name any of the dictionaries that are `held`.
     pub fn argot(held: &[ArgotDictionary], limit: u64) -> Self {
         let stream = Stream::Argot(Box::new(FrameDecoder::new(held)));
-        Self { header: None, stream: Ok(stream), when_whole: None, decoded: 0, limit }
+        Self { header: None, stream: Ok(stream), history: None, decoded: 0, limit }
     }
 
     /// Starts a body in the `argot2` coding.
@@ -69,7 +72,8 @@ impl Decoder {
         limit: u64,
     ) -> Self {
         let stream = Stream::Argot(Box::new(FrameDecoder::with_history(held, sources, when_whole.is_some())));
-        Self { header: None, stream: Ok(stream), when_whole, decoded: 0, limit }
+        let history = Some((Arc::clone(&sources.shared), when_whole));
+        Self { header: None, stream: Ok(stream), history, decoded: 0, limit }
     }
 
     /// Takes from the front of `input`, and appends a bounded amount of content to `output`. Returns whether to
@@ -79,6 +83,9 @@ impl Decoder {
         let used = self.step(input, output).inspect_err(|error| {
             output.truncate(start);
             self.stream = Err(error.clone());
+            if let Some((shared, _)) = self.history.take() {
+                shared.has_failed.store(true, Relaxed);
+            }
         })?;
         *input = &input[used..];
         Ok(used > 0 || !input.is_empty() || output.len() > start)
@@ -117,7 +124,7 @@ impl Decoder {
         // Before the last of the content is handed over, so that its reader's next request can draw on it.
         if let Stream::Argot(decoder) = stream
             && let Some(addition) = decoder.take_addition()
-            && let Some(when_whole) = self.when_whole.take()
+            && let Some((_, Some(when_whole))) = self.history.take()
         {
             when_whole.call(addition);
         }

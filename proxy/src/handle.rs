@@ -7,7 +7,7 @@ use http_body::Body as _;
 
 use crate::{
     cache::Demands,
-    coding::{self, Advertisement, Content, Offer, Resumption, Revalidation},
+    coding::{self, Advertisement, Bounds, Call, Content, Offer, Resumption, Revalidation},
     http::{Body, Conditions, Failure, Fetched, Target, forwarded},
     library::Dictionaries,
     listen::Peer,
@@ -94,8 +94,11 @@ async fn find_route(
         Ok(()) => respond(&routed, request, &mut offer, record).await,
         Err(failure) => Err(failure),
     };
-    let has_failed = answer.is_err();
+    let (has_failed, is_undecoded) = (answer.is_err(), matches!(answer, Err(Failure::Undecoded)));
     let mut response = answer.unwrap_or_else(|failure| refuse(&failure, line, record));
+    if is_undecoded {
+        coding::explain_refusal(&mut response, &offer);
+    }
     if peer.may_use_http3 {
         response.headers_mut().insert(header::ALT_SVC, routed.target.alt_svc());
     }
@@ -120,13 +123,20 @@ async fn respond(
     // Own endpoints.
     if let Some(endpoint) = endpoint {
         let (mut response, dictionaries) = endpoint.respond(route, &request, offer, record)?;
-        encode_own(shared, &mut response, &dictionaries, offer, record).await;
+        if response.status() != StatusCode::NO_CONTENT {
+            encode_own(shared, &mut response, &dictionaries, offer, record).await;
+        }
         return Ok(response);
     }
 
     // Negotiate: find what the client holds, and make the request one for plain content.
     let offer = &*offer;
     let dictionaries = library.resolve(offer.raw_dictionary(), offer.id).await;
+    let mut call = None;
+    if offer.makes_call {
+        let bounds = Bounds { length: route.config.max_body, patience: shared.config.timeouts.client };
+        call = Box::pin(Call::take(&mut request, offer, &route.owners, encoders, bounds)).await?;
+    }
     if let Action::Origin(origin) = &route.action {
         origin.prepare(&mut request, target, &client.peer)?;
         // Again, as a rule has the last word over the forwarding headers, and over what `Connection` names.
@@ -176,9 +186,13 @@ async fn respond(
         return Ok(response);
     }
 
+    if offer.makes_call {
+        coding::remove_foreign_answer(response.headers_mut());
+    }
+
     // Keep it as a version, if it is fit for one.
     let mut content = Content::of(&response);
-    if offer.follows_links || offer.names_page() {
+    if offer.follows_links || offer.names_page() || call.is_some() {
         content
             .note_audience(response.headers(), demands.is_for_anyone(response.headers(), offer.names_user));
     }
@@ -190,10 +204,16 @@ async fn respond(
     coding::read_ahead(response.body_mut(), offer, &content).await?;
     let load = encoders.load(response.body(), offer, &content);
     let plan = coding::plan(offer, &content, &dictionaries, area, &load);
-    let advertisement = Advertisement::prepare(&plan, &mut response, library, encoders, record).await;
+    let mut advertisement = Advertisement::prepare(&plan, &mut response, library, encoders, record).await;
 
-    // Encode.
-    encoders.apply(&plan, &mut response, &conditions, record).await;
+    // Encode, against the client's history if that does better.
+    match call {
+        Some(call) => {
+            let means = (library, &**encoders);
+            Box::pin(call.answer(&plan, means, &mut response, &conditions, &mut advertisement, record)).await
+        }
+        None => encoders.apply(&plan, &mut response, &conditions, record).await,
+    }
 
     // Advertise.
     advertisement.add_to(response.headers_mut(), offer, record);

@@ -15,7 +15,7 @@ use http::{
 };
 use reqwest::{Body, Response, ResponseBuilderExt};
 
-use crate::{Error, offer::Offer};
+use crate::{Error, history::Answer, offer::Offer};
 
 /// How a coded body travelled. It is in the extensions of each response that the middleware decodes.
 #[derive(Clone, Debug)]
@@ -37,13 +37,18 @@ impl Transfer {
 }
 
 /// The same response, without its coding.
-pub(crate) fn decode(mut coded: Response, offer: &Offer, limit: u64) -> Result<Response, Error> {
+pub(crate) fn decode(
+    mut coded: Response,
+    offer: &Offer,
+    answer: &mut Option<Answer>,
+    limit: u64,
+) -> Result<Response, Error> {
     let is_empty = matches!(coded.status(), StatusCode::NO_CONTENT | StatusCode::NOT_MODIFIED)
         || coded.content_length() == Some(0);
     if is_empty {
         return Ok(coded);
     }
-    let Some((coding, decoder)) = offer.decoder(coded.headers(), limit)? else { return Ok(coded) };
+    let Some((coding, decoder)) = offer.decoder(coded.headers(), answer, limit)? else { return Ok(coded) };
     let transfer = Transfer { coding, received: Arc::default() };
 
     let mut head = take_head(&mut coded);

@@ -1,8 +1,15 @@
-//! Keeps a response that offers itself as a dictionary, as one version of a script does for the next.
+//! Keeps a response as it is read: for the history, or as a dictionary, as one version of a script is for the next.
 
+use std::{
+    pin::Pin,
+    task::{Context, Poll, ready},
+};
+
+use argot_dictionaries::history::{Addition, MAX_BASE, WhenWhole};
 use bytes::Bytes;
 use futures_util::stream;
 use http::{Response as Message, StatusCode};
+use http_body::{Frame, SizeHint};
 use reqwest::{Body, Response};
 
 use crate::{
@@ -25,6 +32,50 @@ pub(crate) fn keep_if_dictionary(mut response: Response, negotiator: &Negotiator
     let copying =
         Copying { response, negotiator: negotiator.clone(), terms, transfer, file: Some(Vec::new()) };
     Message::from_parts(head, Body::wrap_stream(stream::try_unfold(copying, Copying::next))).into()
+}
+
+/// The same response. Reading it to its end gives its content to `joining`.
+pub(crate) fn keep_for_history(mut response: Response, joining: Option<WhenWhole>) -> Response {
+    let Some(joining) = joining else { return response };
+    let head = body::take_head(&mut response);
+    Message::from_parts(
+        head,
+        Body::wrap(Joining { body: response.into(), copy: Some((Vec::new(), joining)) }),
+    )
+    .into()
+}
+
+/// It is no stream, so that a stated length stays known.
+struct Joining {
+    body: Body,
+    /// Absent once the content has grown too large.
+    copy: Option<(Vec<u8>, WhenWhole)>,
+}
+
+impl http_body::Body for Joining {
+    type Data = Bytes;
+    type Error = reqwest::Error;
+
+    fn poll_frame(
+        mut self: Pin<&mut Self>,
+        cx: &mut Context<'_>,
+    ) -> Poll<Option<reqwest::Result<Frame<Bytes>>>> {
+        let frame =
+            ready!(Pin::new(&mut self.body).poll_frame(cx)).transpose().inspect_err(|_| self.copy = None)?;
+        let data = frame.as_ref().and_then(Frame::data_ref).map_or(&[][..], |data| data);
+        self.copy.take_if(|(content, _)| content.len() + data.len() > MAX_BASE);
+        self.copy.iter_mut().for_each(|(content, _)| content.extend_from_slice(data));
+        if frame.is_none()
+            && let Some((content, joining)) = self.copy.take()
+        {
+            joining.call(Addition::plain(content));
+        }
+        Poll::Ready(frame.map(Ok))
+    }
+
+    fn size_hint(&self) -> SizeHint {
+        self.body.size_hint()
+    }
 }
 
 struct Copying {

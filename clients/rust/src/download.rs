@@ -105,7 +105,7 @@ impl Download {
         }
         let terms = Terms::read(&self.url, self.kind, &head.headers)?;
         let largest = self.negotiator.options().max_dictionary_size;
-        let decoder = offer.decoder(&head.headers, largest as u64)?;
+        let decoder = offer.decoder(&head.headers, &mut None, largest as u64)?;
         let body = match Limited::new(body, largest).collect().await {
             Ok(body) => body.to_bytes(),
             Err(error) if error.is::<LengthLimitError>() => return Err(FetchError::TooLarge(largest)),

@@ -1,6 +1,7 @@
 //! An HTTP client for sites behind Argot, as a [reqwest middleware](reqwest_middleware).
 //!
 //! It offers every coding, fetches the dictionaries that responses advertise, and decodes bodies as they arrive.
+//! It also keeps a history of its calls in memory, so that each costs only what is new in it, in both directions.
 //! It runs on tokio, and its interface has the types of reqwest 0.13 and reqwest-middleware 0.5.
 //!
 //! ```no_run
@@ -25,6 +26,7 @@
 )]
 
 mod body;
+mod calls;
 mod copy;
 mod dictionary;
 mod disk;
@@ -32,10 +34,12 @@ mod download;
 mod error;
 mod headers;
 mod held;
+mod history;
 mod middleware;
 mod negotiator;
 mod offer;
 mod options;
+mod owners;
 mod transport;
 mod weighing;
 
@@ -52,6 +56,13 @@ pub use transport::http_client;
 #[doc(hidden)]
 pub mod internal {
     pub use crate::{
-        download::Download, headers::remove_advertisements, negotiator::Negotiator, offer::Offer,
+        download::Download,
+        headers::remove_advertisements,
+        history::{
+            ARGOT_CALL, ARGOT_HISTORY, ARGOT_KEPT, Answer, Call, Owner, PROBE, Takers, Terms, identity,
+            may_code_request, may_name_user,
+        },
+        negotiator::Negotiator,
+        offer::Offer,
     };
 }

@@ -1,7 +1,8 @@
 //! The middleware: offer, send, follow advertisements, decode.
 
-use std::fmt;
+use std::{fmt, sync::Arc};
 
+use argot_dictionaries::Coding;
 use http::{
     Extensions, HeaderMap, Method,
     header::{ACCEPT_ENCODING, RANGE},
@@ -10,15 +11,20 @@ use reqwest::{Body, Client, Request, Response};
 use reqwest_middleware::{ClientBuilder, ClientWithMiddleware, Middleware, Next};
 use url::Url;
 
-use crate::{Error, FetchError, Options, body, copy, negotiator::Negotiator, offer::Offer};
+use crate::{
+    Error, FetchError, Options, body, calls::Calls, copy, history::Answer, negotiator::Negotiator,
+    offer::Offer,
+};
 
-/// Negotiates codings, keeps dictionaries and decodes responses. Clones share the dictionaries.
+/// Negotiates codings, keeps dictionaries and decodes responses. Clones share the dictionaries and the history.
 ///
 /// A request with its own `Accept-Encoding`, or with `Range`, passes through untouched.
 #[derive(Clone)]
 pub struct ArgotMiddleware {
     http: Client,
     negotiator: Negotiator,
+    /// Absent unless `argot2` is among the codings.
+    calls: Option<Arc<Calls>>,
 }
 
 impl ArgotMiddleware {
@@ -26,7 +32,8 @@ impl ArgotMiddleware {
     ///
     /// [`http_client`](crate::http_client) gives a client that keeps redirects on their origin.
     pub fn new(http: Client, options: Options) -> Result<Self, Error> {
-        Ok(Self { http, negotiator: Negotiator::new(options)? })
+        let calls = options.codings.contains(&Coding::Argot2).then(|| Arc::new(Calls::new(&options)));
+        Ok(Self { http, negotiator: Negotiator::new(options)?, calls })
     }
 
     /// A client with this middleware and no other.
@@ -61,7 +68,10 @@ impl Middleware for ArgotMiddleware {
         request.headers_mut().extend(offer.headers());
         let (origin, is_get) = (request.url().origin(), request.method() == Method::GET);
 
-        let response = next.run(request, extensions).await?;
+        let (response, mut answer) = match &self.calls {
+            Some(calls) => calls.make(request, extensions, next).await?,
+            None => (next.run(request, extensions).await?, None),
+        };
         // The caller's client may follow redirects elsewhere. Dictionaries stay with their origin.
         let offer = if response.url().origin() == origin { offer } else { Offer::new(&options.codings, &[]) };
         for download in self.negotiator.follow(response.url(), response.headers()) {
@@ -70,8 +80,9 @@ impl Middleware for ArgotMiddleware {
                 download.run(move |method, headers| send(http.clone(), method, url.clone(), headers)),
             );
         }
-        let response = body::decode(response, &offer, options.max_body_size)
+        let response = body::decode(response, &offer, &mut answer, options.max_body_size)
             .map_err(reqwest_middleware::Error::middleware)?;
+        let response = copy::keep_for_history(response, answer.and_then(Answer::joining));
         Ok(if is_get { copy::keep_if_dictionary(response, &self.negotiator) } else { response })
     }
 }

@@ -6,7 +6,6 @@ use std::{
     time::{Duration, Instant, SystemTime},
 };
 
-use argot_dictionaries::Coding;
 use http::{HeaderMap, header::CONTENT_LENGTH};
 use tokio::sync::Semaphore;
 use url::Url;
@@ -107,7 +106,7 @@ impl Negotiator {
     pub(crate) fn wants(&self, kind: Kind, url: &Url) -> bool {
         let codings = &self.options().codings;
         match kind {
-            Kind::Argot => codings.contains(&Coding::Argot),
+            Kind::Argot => codings.iter().any(offer::takes_argot),
             Kind::Raw => codings.iter().any(offer::takes_raw) && offer::is_secure(url),
         }
     }
@@ -167,6 +166,6 @@ impl Negotiator {
 }
 
 /// No update under these locks can be left half done, so a panic elsewhere does not spoil them.
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

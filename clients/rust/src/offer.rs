@@ -11,6 +11,7 @@ use crate::{
     Error,
     dictionary::{Content, Dictionary, Usage},
     headers,
+    history::Answer,
 };
 
 /// The most hashes that the protocol allows in `Argot-Dictionaries`.
@@ -31,7 +32,7 @@ impl Offer {
     /// `dictionaries` are those that suit the request, the oldest first.
     pub(crate) fn new(codings: &[Coding], dictionaries: &[Arc<Dictionary>]) -> Self {
         let argots = dictionaries.iter().rev().filter_map(|held| match &held.content {
-            Content::Argot(dictionary) if codings.contains(&Coding::Argot) => Some(dictionary.clone()),
+            Content::Argot(dictionary) if codings.iter().any(takes_argot) => Some(dictionary.clone()),
             _ => None,
         });
         let argot = argots.take(MOST_LISTED).collect();
@@ -41,7 +42,9 @@ impl Offer {
         });
         // The longest pattern wins, and then the newest (RFC 9842, section 2.2.3).
         let raw = raws.max_by_key(|(_, pattern, _)| pattern.len()).filter(|_| codings.iter().any(takes_raw));
-        let codings = codings.iter().copied().filter(|coding| raw.is_some() || !takes_raw(coding)).collect();
+        // A request offers argot2 only as part of a call, which adds it.
+        let is_usable = |coding: &Coding| *coding != Coding::Argot2 && (raw.is_some() || !takes_raw(coding));
+        let codings = codings.iter().copied().filter(is_usable).collect();
         Self { codings, argot, raw: raw.map(|(dictionary, _, id)| (dictionary.clone(), id.clone())) }
     }
 
@@ -90,8 +93,14 @@ impl Offer {
         headers
     }
 
-    /// The coding of a `response`, if it has one, and a decoder that gives at most `limit` bytes.
-    pub fn decoder(&self, response: &HeaderMap, limit: u64) -> Result<Option<(Coding, Decoder)>, Error> {
+    /// The coding of a `response`, if it has one, and a decoder that gives at most `limit` bytes. One for `argot2` takes
+    /// the `answer`.
+    pub fn decoder(
+        &self,
+        response: &HeaderMap,
+        answer: &mut Option<Answer>,
+        limit: u64,
+    ) -> Result<Option<(Coding, Decoder)>, Error> {
         let tokens = headers::members(response, CONTENT_ENCODING);
         let tokens: Vec<_> = tokens.filter(|token| !token.eq_ignore_ascii_case("identity")).collect();
         let coding = match tokens[..] {
@@ -100,15 +109,16 @@ impl Offer {
             [token] => Coding::from_token(token),
             _ => None,
         };
-        let decoder = coding.and_then(|coding| Some((coding, self.decoder_of(coding, limit)?)));
+        let decoder = coding.and_then(|coding| Some((coding, self.decoder_of(coding, answer, limit)?)));
         decoder.map(Some).ok_or_else(|| Error::UnexpectedCoding(tokens.join(", ")))
     }
 
     /// Nothing if `coding` needs a dictionary that was not offered.
-    fn decoder_of(&self, coding: Coding, limit: u64) -> Option<Decoder> {
+    fn decoder_of(&self, coding: Coding, answer: &mut Option<Answer>, limit: u64) -> Option<Decoder> {
         let raw = || Some(self.raw.as_ref()?.0.clone());
         let method = match coding {
             Coding::Argot => return Some(Decoder::argot(&self.argot, limit)),
+            Coding::Argot2 => return Some(answer.take()?.decoder(&self.argot, limit)),
             Coding::Dcb => Method::Dcb(raw()?),
             Coding::Dcz => Method::Dcz(raw()?),
             Coding::Zstd => Method::Zstd,
@@ -118,6 +128,10 @@ impl Offer {
         };
         Some(Decoder::new(&method, limit))
     }
+}
+
+pub(crate) fn takes_argot(coding: &Coding) -> bool {
+    matches!(coding, Coding::Argot | Coding::Argot2)
 }
 
 pub(crate) fn takes_raw(coding: &Coding) -> bool {

@@ -25,6 +25,7 @@ pub struct Options {
     pub(crate) max_body_size: u64,
     pub(crate) max_dictionary_size: usize,
     pub(crate) max_held_size: usize,
+    pub(crate) max_history_size: usize,
     pub(crate) weigh_links: bool,
     pub(crate) observer: Observer,
 }
@@ -57,6 +58,12 @@ impl Options {
         Self { max_held_size, ..self }
     }
 
+    /// The most for the earlier calls that `argot2` draws on; the least recently used credentials lose theirs. The
+    /// default is 64 MiB. To keep none, leave [`Coding::Argot2`] out of the [codings](Self::codings).
+    pub fn max_history_size(self, max_history_size: usize) -> Self {
+        Self { max_history_size, ..self }
+    }
+
     /// Fetches a linked dictionary only once it would have paid for itself on the responses so far, beginning with a
     /// small one. That suits a program that may make few requests. By default the largest is fetched at once.
     pub fn weigh_links(self, weigh_links: bool) -> Self {
@@ -80,6 +87,7 @@ impl Default for Options {
             max_body_size: 1 << 30,
             max_dictionary_size: 16 << 20,
             max_held_size: 64 << 20,
+            max_history_size: 64 << 20,
             weigh_links: false,
             observer: Arc::new(|_, _| {}),
         }
@@ -94,6 +102,7 @@ impl fmt::Debug for Options {
             .field("max_body_size", &self.max_body_size)
             .field("max_dictionary_size", &self.max_dictionary_size)
             .field("max_held_size", &self.max_held_size)
+            .field("max_history_size", &self.max_history_size)
             .field("weigh_links", &self.weigh_links)
             .finish_non_exhaustive()
     }

@@ -23,7 +23,7 @@ mod window;
 
 use std::{
     panic::AssertUnwindSafe,
-    sync::{Arc, Mutex},
+    sync::{Arc, Mutex, atomic::AtomicBool},
 };
 
 pub use self::base::MAX_BASE;
@@ -42,8 +42,15 @@ pub struct Sources {
     /// With their numbers, the oldest first.
     pub(crate) bases: Vec<(u64, Arc<Base>)>,
     pub(crate) model: Option<Arc<Model>>,
-    /// The encoders of one owner share it.
-    pub(crate) index: Arc<Mutex<Index>>,
+    pub(crate) shared: Arc<Shared>,
+}
+
+/// What the coders of one owner share.
+#[derive(Default)]
+pub(crate) struct Shared {
+    index: Mutex<Index>,
+    /// A frame has not decoded, so the two sides may not hold the same.
+    pub(crate) has_failed: AtomicBool,
 }
 
 /// What a body adds to a history.
@@ -88,6 +95,11 @@ impl Sources {
 }
 
 impl Addition {
+    /// The bytes that it takes, beside a model.
+    pub fn memory(&self) -> usize {
+        self.base.memory()
+    }
+
     /// For a body that came in another way than as changes.
     pub fn plain(content: Vec<u8>) -> Self {
         Self { base: Base::new(content), model: None }

@@ -1,8 +1,9 @@
 //! The bodies of the calls that one side holds.
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
-use crate::changes::{Addition, Base, Index, Model, Sources};
+use super::Keeps;
+use crate::changes::{Addition, Base, Index, Model, Shared, Sources};
 
 /// The bytes of bodies that an owner's history holds, unless its calls are large.
 const USUAL_ROOM: usize = 384 << 10;
@@ -27,7 +28,7 @@ pub(super) struct InFlight {
     pub(super) model: Option<Arc<Model>>,
     /// What its latest body in changes has left.
     pub(super) learned: Option<Arc<Model>>,
-    pub(super) index: Arc<Mutex<Index>>,
+    pub(super) shared: Arc<Shared>,
 }
 
 impl Bodies {
@@ -48,9 +49,9 @@ impl Bodies {
 }
 
 impl InFlight {
-    pub(super) fn new(number: u64, index: &Arc<Mutex<Index>>) -> Self {
-        let (own, index) = (Bodies { number, request: None, response: None }, Arc::clone(index));
-        Self { own, earlier: Vec::new(), model: None, learned: None, index }
+    pub(super) fn new(number: u64, shared: &Arc<Shared>) -> Self {
+        let (own, shared) = (Bodies { number, request: None, response: None }, Arc::clone(shared));
+        Self { own, earlier: Vec::new(), model: None, learned: None, shared }
     }
 
     pub(super) fn request_sources(&self) -> Sources {
@@ -59,14 +60,19 @@ impl InFlight {
             number: 2 * self.own.number,
             bases,
             model: self.model.clone(),
-            index: Arc::clone(&self.index),
+            shared: Arc::clone(&self.shared),
         }
     }
 
-    /// They include the request, and go on from its model.
-    pub(super) fn response_sources(&self) -> Sources {
+    /// Gives up all that the response may draw on. That includes the request only if it is kept: after a redirect, the
+    /// far side that answers may never have seen it.
+    pub(super) fn answer(&mut self, keeps: Keeps) -> Sources {
+        if !keeps.request {
+            (self.own.request, self.learned) = (None, None);
+        }
         let mut sources = self.request_sources();
         sources.bases.extend(self.own.numbered());
+        (self.earlier, self.model) = (Vec::new(), None);
         Sources { number: sources.number + 1, model: self.learned.clone().or(sources.model), ..sources }
     }
 

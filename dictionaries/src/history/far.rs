@@ -8,7 +8,7 @@ use super::{
     fields::Claim,
     lock,
 };
-use crate::changes::{Addition, Index, Model, Sources};
+use crate::changes::{Addition, Model, Shared, Sources};
 
 /// A call that has not been claimed after this many others is taken as abandoned.
 const PATIENCE: u64 = 64;
@@ -26,7 +26,7 @@ struct State {
     calls: Vec<(Bodies, Option<u64>)>,
     /// By the number of the call that left each.
     models: Vec<(u64, Arc<Model>)>,
-    index: Arc<Mutex<Index>>,
+    shared: Arc<Shared>,
 }
 
 /// The latest numbers that have come, so that none stands for two calls.
@@ -51,8 +51,8 @@ pub struct FarCall {
 impl Far {
     /// An empty history.
     pub fn new(instance: Instance) -> Self {
-        let (seen, calls, models, index) = Default::default();
-        Self(Arc::new(Mutex::new(State { instance, seen, calls, models, index })))
+        let (seen, calls, models, shared) = Default::default();
+        Self(Arc::new(Mutex::new(State { instance, seen, calls, models, shared })))
     }
 
     /// Takes the head of a request.
@@ -60,7 +60,7 @@ impl Far {
         let state = &mut *lock(&self.0);
         let (number, instance) = (*number, state.instance);
         let (mut flight, claim) =
-            (InFlight::new(number, &state.index), claims.iter().find(|claim| claim.instance == instance));
+            (InFlight::new(number, &state.shared), claims.iter().find(|claim| claim.instance == instance));
         for (call, claimed_by) in &mut state.calls {
             if claim.is_some_and(|claim| claim.calls.contains(&call.number)) {
                 *claimed_by = Some(number).max(*claimed_by);
@@ -128,17 +128,14 @@ impl FarCall {
     /// Decides what is kept, given whether the response `may_join`. Returns that, what a frame in the response may draw
     /// on, and the call if it waits for the body.
     pub fn answer(mut self, may_join: bool) -> (KeptField, Sources, Option<Self>) {
-        let sources = self.flight.response_sources();
-        (self.flight.earlier, self.flight.model) = (Vec::new(), None);
-        let keeps = match (self.is_new && self.has_room(), may_join) {
-            (true, true) => Keeps::All,
-            (true, false) if self.flight.own.has_request() => Keeps::Request,
-            _ => Keeps::Nothing,
-        };
-        if keeps == Keeps::Request {
+        let may_keep = self.is_new && self.has_room();
+        let keeps =
+            Keeps { request: may_keep && self.flight.own.has_request(), response: may_keep && may_join };
+        let sources = self.flight.answer(keeps);
+        if keeps.request && !keeps.response {
             self.join();
         }
-        (KeptField::By(self.instance, keeps), sources, (keeps == Keeps::All).then_some(self))
+        (KeptField::By(self.instance, keeps), sources, keeps.response.then_some(self))
     }
 
     /// Takes the whole body of the response.

@@ -33,7 +33,7 @@ pub(super) struct Claim {
     pub(super) calls: Vec<u64>,
 }
 
-/// What a response says, as in `471 all`.
+/// What a response says, as in `471 both`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum KeptField {
     /// The call was answered by this far side.
@@ -42,15 +42,13 @@ pub enum KeptField {
     Refused,
 }
 
-/// What of a call joins the history. A request's body does so only if it came in `argot2`.
+/// The bodies of a call that join the history. With neither, the call is never claimed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Keeps {
-    /// The call is never claimed.
-    Nothing,
-    /// The request's body alone.
-    Request,
-    /// The response's too. If that turns out too long, then nothing.
-    All,
+pub struct Keeps {
+    /// Only one that came in `argot2` can.
+    pub request: bool,
+    /// If it turns out too long, then the request does not join either.
+    pub response: bool,
 }
 
 impl Instance {
@@ -131,29 +129,34 @@ impl fmt::Display for CallField {
     }
 }
 
+impl Keeps {
+    /// Each with what follows the instance for it.
+    const WORDS: [(Self, &str); 4] = [
+        (Self { request: false, response: false }, ""),
+        (Self { request: true, response: false }, " request"),
+        (Self { request: false, response: true }, " all"),
+        (Self { request: true, response: true }, " both"),
+    ];
+}
+
 impl KeptField {
     /// Nothing if it is malformed.
     pub fn parse(value: &[u8]) -> Option<Self> {
         let text = str::from_utf8(value).ok()?;
-        let (instance, keeps) = match text.split_once(' ') {
-            _ if text == "refused" => return Some(Self::Refused),
-            None => (text, Keeps::Nothing),
-            Some((instance, "request")) => (instance, Keeps::Request),
-            Some((instance, "all")) => (instance, Keeps::All),
-            Some(_) => return None,
-        };
+        if text == "refused" {
+            return Some(Self::Refused);
+        }
+        let (instance, rest) = text.split_at(text.find(' ').unwrap_or(text.len()));
+        let (keeps, _) = Keeps::WORDS.into_iter().find(|&(_, word)| word == rest)?;
         Some(Self::By(Instance::parse(instance)?, keeps))
     }
 }
 
 impl fmt::Display for KeptField {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::By(Instance(instance), Keeps::Nothing) => write!(f, "{instance}"),
-            Self::By(Instance(instance), Keeps::Request) => write!(f, "{instance} request"),
-            Self::By(Instance(instance), Keeps::All) => write!(f, "{instance} all"),
-            Self::Refused => f.write_str("refused"),
-        }
+        let Self::By(Instance(instance), keeps) = self else { return f.write_str("refused") };
+        let word = Keeps::WORDS.iter().find(|(known, _)| known == keeps).map_or("", |(_, word)| word);
+        write!(f, "{instance}{word}")
     }
 }
 

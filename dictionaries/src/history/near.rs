@@ -1,6 +1,6 @@
 //! The side that makes calls: an edge or a client.
 
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, atomic::Ordering::Relaxed};
 
 use super::{
     CallField, Instance, Keeps,
@@ -9,7 +9,7 @@ use super::{
     lock,
 };
 use crate::{
-    changes::{Addition, Index, Model, Sources},
+    changes::{Addition, Model, Shared, Sources},
     frame::ChangeStream,
 };
 
@@ -31,7 +31,7 @@ struct State {
     learner: Option<u64>,
     from_history: Backoff,
     coding: Backoff,
-    index: Arc<Mutex<Index>>,
+    shared: Arc<Shared>,
 }
 
 /// A far side that has kept a call.
@@ -64,6 +64,10 @@ impl Near {
     /// Gives a call the next number.
     pub fn begin(&self) -> NearCall {
         let state = &mut *lock(&self.0);
+        // Two instances may have drawn one number, and kept different bodies for a call that both were sent.
+        if state.shared.has_failed.swap(false, Relaxed) {
+            (state.calls, state.sides) = (Vec::new(), Vec::new());
+        }
         state.latest += 1;
         let number = state.latest;
         let learns = state.learner.is_none_or(|learner| number - learner > LONGEST_LESSON);
@@ -82,7 +86,7 @@ impl Near {
             Some((claim, (calls, model)))
         };
         let (claims, claimed) = state.sides.iter().filter_map(claim).unzip();
-        let (field, flight) = (CallField { number, learns, claims }, InFlight::new(number, &state.index));
+        let (field, flight) = (CallField { number, learns, claims }, InFlight::new(number, &state.shared));
         NearCall { near: self.clone(), field, claimed, flight, drew_on_history: false, instance: None }
     }
 
@@ -144,14 +148,12 @@ impl NearCall {
         let claim = self.field.claims.iter().position(|claim| claim.instance == instance);
         (self.flight.earlier, self.flight.model) =
             claim.map(|index| self.claimed.swap_remove(index)).unwrap_or_default();
-        let sources = self.flight.response_sources();
-        // What is not needed any more should not outlive a long response.
-        (self.claimed, self.flight.earlier, self.flight.model, self.instance) =
-            (Vec::new(), Vec::new(), None, Some(instance));
-        if keeps == Keeps::Request {
+        (self.claimed, self.instance) = (Vec::new(), Some(instance));
+        let sources = self.flight.answer(keeps);
+        if keeps.request && !keeps.response {
             self.join();
         }
-        (sources, (keeps == Keeps::All).then_some(self))
+        (sources, keeps.response.then_some(self))
     }
 
     /// Takes the whole body of the response.

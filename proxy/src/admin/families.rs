@@ -11,14 +11,24 @@ use super::{
 };
 use crate::{
     memory,
-    observe::{Counter, Kind, ORIGIN_OUTCOMES, Outcome, Reason, STATUSES, Traffic, process},
+    observe::{Counter, Kind, ORIGIN_OUTCOMES, Outcome, Part, Reason, STATUSES, Traffic, process},
 };
 
 pub(super) fn render(snapshot: &Snapshot) -> String {
     let mut out = Exposition::default();
-    for write in
-        [requests, responses, dictionaries, encoding, cache, origins, store, certificates, training, process]
-    {
+    for write in [
+        requests,
+        responses,
+        dictionaries,
+        encoding,
+        cache,
+        origins,
+        links,
+        store,
+        certificates,
+        training,
+        process,
+    ] {
         write(&mut out, snapshot);
     }
     out.finish()
@@ -104,6 +114,12 @@ fn dictionaries(out: &mut Exposition, snapshot: &Snapshot) {
     out.sample(&[], snapshot.shared.bases.usage());
     out.gauge("history_limit_bytes", "The most that they may take.");
     out.sample(&[], snapshot.shared.shares.history);
+    let (owners, bytes) = snapshot.shared.histories.usage();
+    out.gauge("api_history_owners", "The programs and clients of an edge that have a history.")
+        .sample(&[], owners);
+    out.gauge("api_history_used_bytes", "What their histories take in memory.").sample(&[], bytes);
+    out.gauge("api_history_limit_bytes", "The most that they may take.")
+        .sample(&[], snapshot.shared.shares.api_history);
 
     // Areas that share a label are shown by the first of them.
     let current = snapshot.configured().flat_map(|route| {
@@ -170,6 +186,19 @@ fn origins(out: &mut Exposition, snapshot: &Snapshot) {
     by_label(out, snapshot.configured(), "address", |route| {
         route.addresses.iter().map(|(url, &is_up)| (url.as_str(), is_up.into()))
     });
+}
+
+fn links(out: &mut Exposition, snapshot: &Snapshot) {
+    let by_kind = |out: &mut Exposition, value: fn(Traffic) -> u64| {
+        let edges = snapshot.configured().filter(|route| route.is_edge);
+        by_label(out, edges, "kind", |route| Part::LINK.map(|(part, kind)| (kind, value(route.link(part)))));
+    };
+    out.counter("link_plain_bytes_total", "The content that has crossed an edge's link.");
+    by_kind(out, |traffic| traffic.plain);
+    out.counter("link_carried_bytes_total", "The bytes of bodies that the link has carried for it.");
+    by_kind(out, |traffic| traffic.sent);
+    out.counter("link_brotli_estimate_bytes_total", "What brotli would have taken, estimated from samples.");
+    by_kind(out, |traffic| traffic.brotli);
 }
 
 fn store(out: &mut Exposition, snapshot: &Snapshot) {

@@ -10,7 +10,7 @@ use tokio::sync::Semaphore;
 use super::Token;
 use crate::{
     library::{Polls, Trained},
-    observe::{AreaReading, Counts, RouteMetrics, Trainings},
+    observe::{AreaReading, Counts, Part, RouteMetrics, Traffic, Trainings},
     route::{Shared, SharedRoute},
     tls::Standing,
 };
@@ -61,6 +61,7 @@ pub(super) struct RouteSnapshot {
     /// Whether each address of its origin is up.
     pub(super) addresses: BTreeMap<String, bool>,
     pub(super) trainings: Trainings,
+    pub(super) is_edge: bool,
 }
 
 impl Observed {
@@ -107,12 +108,22 @@ impl RouteSnapshot {
         self.areas.iter().map(value).sum()
     }
 
+    pub(super) fn link(&self, part: Part) -> Traffic {
+        self.areas
+            .iter()
+            .flat_map(|area| area.link)
+            .filter(|&(of, _)| of == part)
+            .map(|(_, traffic)| traffic)
+            .sum()
+    }
+
     fn of(route: &SharedRoute) -> Option<Self> {
         let this =
             Self::new(route.config.name.as_str(), route.metrics.as_ref()?, route.library.trained.load_full());
         let health = route.connector().into_iter().flat_map(|connector| connector.health());
         let addresses = health.map(|(url, is_up)| (url.to_string(), is_up)).collect();
-        Some(Self { addresses, ..this })
+        let is_edge = route.config.origin.as_ref().is_some_and(|origin| origin.edge);
+        Some(Self { addresses, is_edge, ..this })
     }
 
     fn new(name: &str, metrics: &RouteMetrics, dictionaries: Arc<Trained>) -> Self {
@@ -123,6 +134,7 @@ impl RouteSnapshot {
             dictionaries,
             addresses: BTreeMap::new(),
             trainings: metrics.trainings(),
+            is_edge: false,
         }
     }
 }

@@ -6,7 +6,7 @@ use super::{
     Encoders, Offer,
     account::Account,
     history::{self, NewBase, Standing},
-    link::link,
+    link::{has_price, link},
     plan::Plan,
 };
 use crate::{
@@ -51,6 +51,15 @@ impl Advertisement {
             Standing::Ineligible => {}
         }
         Self { link, is_earned: due.is_some(), base, account }
+    }
+
+    /// Whether it links to a dictionary that its client will weigh.
+    pub(super) fn has_price(&self) -> bool {
+        self.link.as_ref().is_some_and(has_price)
+    }
+
+    pub(super) fn drop_link(&mut self) {
+        self.link = None;
     }
 
     pub(crate) fn add_to(self, response: &mut HeaderMap, offer: &Offer, record: &mut Record) {

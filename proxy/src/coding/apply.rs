@@ -29,11 +29,11 @@ const MIN_TRIED: usize = 2 << 10;
 
 /// What all threads and routes share for coding. It outlasts reloads.
 pub(crate) struct Encoders {
-    memory: Allowance,
+    pub(super) memory: Allowance,
     /// The variants of shared bodies that are being coded, by the addresses of their slots.
     flights: Flights<usize>,
     recoder: Recoder,
-    stopwatch: Stopwatch,
+    pub(super) stopwatch: Stopwatch,
 }
 
 /// Reads the start of a body that may be coded, so that the plan knows whether it is whole.
@@ -153,7 +153,12 @@ impl Encoders {
 
     /// The start of `body` in the plan's variant, or in its trial if that is smaller. Without a variant, the trial
     /// must be smaller than `limit`.
-    async fn smallest(&self, plan: &Plan<'_>, body: &Body, limit: usize) -> Option<(Variant, Bytes)> {
+    pub(super) async fn smallest(
+        &self,
+        plan: &Plan<'_>,
+        body: &Body,
+        limit: usize,
+    ) -> Option<(Variant, Bytes)> {
         let mut smallest: Option<(Variant, Bytes)> = None;
         for variant in [plan.variant, plan.trial].into_iter().flatten() {
             let dictionary = variant.dictionary.and_then(|hash| plan.dictionaries.get(hash));

@@ -22,6 +22,8 @@ pub(crate) struct Content {
     no_transform: bool,
     /// It is binary, and nothing but perhaps its type keeps it from being coded.
     binary: bool,
+    /// The same for any type that is not known to be compressed, or that a client reads in messages of its own.
+    is_unpacked: bool,
     pub(crate) not_modified: bool,
     /// It is an event stream, and so may stay open for as long as its page does.
     pub(crate) endless: bool,
@@ -49,14 +51,14 @@ impl Content {
         let mut compressible = content.not_modified;
         (content.is_untyped, content.is_partial) =
             (content.not_modified, status == StatusCode::PARTIAL_CONTENT);
-        let (mut coded, mut signed) = (false, false);
+        let (mut coded, mut signed, mut packed) = (false, false, false);
         for (name, line) in headers {
             match *name {
                 header::CONTENT_TYPE => {
                     let essence =
                         line.as_bytes().split(|&byte| byte == b';').next().unwrap_or_default().trim_ascii();
                     (compressible, content.binary) = classify(essence);
-                    content.is_untyped = false;
+                    (content.is_untyped, packed) = (false, !compressible && is_packed(essence));
                     // Several ranges hide the type of their body.
                     compressible |=
                         content.is_partial && essence.eq_ignore_ascii_case(b"multipart/byteranges");
@@ -88,8 +90,9 @@ impl Content {
             (coded, Reason::AlreadyCoded),
             (content.length.is_some_and(|length| length < MIN_LENGTH), Reason::TooSmall),
         ];
-        content.binary &=
+        let has_only_type =
             obstacles.iter().all(|&(applies, reason)| !applies || reason == Reason::ContentType);
+        (content.binary, content.is_unpacked) = (content.binary && has_only_type, !packed && has_only_type);
         content.untouchable = obstacles.into_iter().find_map(|(applies, reason)| applies.then_some(reason));
         content
     }
@@ -121,6 +124,28 @@ impl Content {
     pub(super) fn may_hold_records(&self, policy: Policy) -> bool {
         self.binary && !matches!(self.obstacle(policy), Some(Reason::NoTransform | Reason::Partial))
     }
+
+    /// Whether it may be much like an earlier body. An API can have a binary type of its own.
+    pub(super) fn may_repeat(&self, policy: Policy) -> bool {
+        self.is_unpacked && !matches!(self.obstacle(policy), Some(Reason::NoTransform | Reason::Partial))
+    }
+}
+
+fn is_packed(essence: &[u8]) -> bool {
+    const STARTS: [&str; 7] = [
+        "image/",
+        "audio/",
+        "video/",
+        "font/",
+        "multipart/x-mixed",
+        "application/grpc",
+        "application/connect+",
+    ];
+    const ENDS: [&str; 7] = ["zip", "/pdf", "/zstd", "/x-xz", "/x-bzip2", "-compressed", "archive"];
+    let is =
+        |part: Option<&[u8]>, text: &str| part.is_some_and(|it| it.eq_ignore_ascii_case(text.as_bytes()));
+    STARTS.iter().any(|start| is(essence.get(..start.len()), start))
+        || ENDS.iter().any(|end| is(essence.get(essence.len().saturating_sub(end.len())..), end))
 }
 
 /// Whether a type shrinks, and whether it is binary and not known to be compressed already.

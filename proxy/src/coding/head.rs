@@ -5,7 +5,7 @@
 use argot_dictionaries::{Coding, DictionaryHash};
 use http::{HeaderMap, HeaderValue, Response, StatusCode, header};
 
-use super::{Offer, history, plan::Plan};
+use super::{Offer, history, plan::Plan, vary::Vary};
 use crate::{
     http::{Body, Conditions, Confirmed, Variant, etag, fields},
     library::Dictionaries,
@@ -37,8 +37,10 @@ pub(super) fn describe(
 ) {
     let (status, length, headers) =
         (response.status(), response.body().start().len(), response.headers_mut());
+    // Only one call can decode it. As nothing may store it, it needs no tag of its own.
+    let is_for_call = sent.is_some_and(|variant| variant.coding == Coding::Argot2);
     // The tag of the proxy's own file stands for every coding.
-    let tagged = sent.filter(|_| plan.offer.tags_body && !plan.offer.is_for_own_file);
+    let tagged = sent.filter(|_| plan.offer.tags_body && !plan.offer.is_for_own_file && !is_for_call);
     let mut varies = true;
     if status == StatusCode::NOT_MODIFIED {
         let confirmed = confirm(headers, conditions, tagged, plan.content.is_untyped);
@@ -58,7 +60,10 @@ pub(super) fn describe(
         // It stays when the body is taken away for a HEAD.
         headers.insert(header::CONTENT_LENGTH, length.into());
     }
-    if varies {
+    if is_for_call {
+        headers.append(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));
+        Vary::ACCEPT_ENCODING.add_to(headers);
+    } else if varies {
         plan.vary.add_to(headers);
     }
     if sent.and_then(|variant| plan.page(variant)).is_some_and(|page| page.is_private) {
@@ -66,7 +71,8 @@ pub(super) fn describe(
     }
     // Many CDNs ignore `Vary` for headers that they do not know. One request for argot would then leave a page
     // in their cache that no one else can read.
-    if plan.offer.through_cdn && sent.is_some_and(|variant| variant.coding == Coding::Argot) {
+    if plan.offer.through_cdn && (is_for_call || sent.is_some_and(|variant| variant.coding == Coding::Argot))
+    {
         headers.insert("cdn-cache-control", HeaderValue::from_static("no-store"));
     }
 }

@@ -44,6 +44,10 @@ pub(super) fn link(
     format!("<{DOWNLOADS}{hash}>; rel=\"compression-dictionary\"").try_into().ok()
 }
 
+pub(super) fn has_price(link: &HeaderValue) -> bool {
+    memchr::memmem::find(link.as_bytes(), b"; cost=").is_some()
+}
+
 /// Whether a page may fetch a raw dictionary, and will not be brought an argot one.
 pub(super) fn suits_raw(offer: &Offer, page: &Response<Body>) -> bool {
     let has_worker = offer.policy.worker && memchr::memmem::find(page.body().start(), WORKER).is_some();

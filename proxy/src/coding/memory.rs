@@ -21,6 +21,8 @@ pub(super) fn estimate(variant: Variant, dictionaries: &Dictionaries, length: Op
         Coding::Brotli | Coding::Dcb => {
             2 * MIB + 4 * window(if length.is_some() { 4 * MIB } else { MIB / 2 })
         }
+        // A run of changes keeps all of its content, with marks, and grows by doubling.
+        Coding::Argot2 => MIB + 2 * window(4 * MIB),
         // An argot frame may hold both phrases and zstd segments, and each kind has a window.
         _ => 3 * MIB + 2 * window(2 * MIB),
     };

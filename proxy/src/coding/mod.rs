@@ -7,6 +7,7 @@ mod account;
 mod advertisement;
 mod apply;
 mod area;
+mod call;
 mod content;
 mod head;
 mod history;
@@ -28,6 +29,7 @@ pub(crate) use self::{
     advertisement::Advertisement,
     apply::{Encoders, read_ahead},
     area::find_area,
+    call::{Bounds, Call, explain_refusal, offer_to_decode, remove_foreign_answer},
     content::Content,
     head::{is_variant_label, prepare_request},
     history::Revalidation,

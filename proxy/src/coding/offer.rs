@@ -2,6 +2,7 @@
 
 use std::cmp::Reverse;
 
+use argot_client::internal::may_name_user;
 use argot_config::{Advertise, History};
 use argot_dictionaries::{Coding, DictionaryHash};
 use http::{HeaderMap, HeaderValue, Method, header};
@@ -53,6 +54,9 @@ pub(crate) struct Offer {
     /// Each coding with its weight, the best first.
     ranked: [(u16, Coding); PREFERENCE.len()],
     pub(super) argot: ArgotOffer,
+    /// It has `Argot-Call`, and so may be part of a history.
+    pub(crate) makes_call: bool,
+    pub(super) accepts_argot2: bool,
     /// From `Available-Dictionary`.
     pub(crate) available: Result<DictionaryHash, Reason>,
     /// From `Dictionary-ID`, if the proxy gave it.
@@ -138,7 +142,7 @@ impl Offer {
         let [mut no_transform, mut argot_accept, mut is_early, mut takes_redirects, mut is_signed] =
             [false; 5];
         let [mut available, mut preload, mut site, mut mode] = [Field::Absent; 4];
-        let mut destination = Destination::Other;
+        let (mut destination, mut makes_call, mut script_accepts_argot2) = (Destination::Other, false, false);
         let (mut dictionaries, mut id, mut through_cdn) = (Field::Absent, None, false);
         // One pass costs less than looking up ten names, most of which are absent.
         for (name, line) in headers {
@@ -147,8 +151,10 @@ impl Offer {
                 "cache-control" => no_transform |= fields::has_member(line, "no-transform"),
                 "argot-accept" => {
                     argot_accept |= fields::has_member(line, Coding::Argot.token());
+                    script_accepts_argot2 |= fields::has_member(line, Coding::Argot2.token());
                     takes_redirects |= fields::has_member(line, "redirects");
                 }
+                "argot-call" => makes_call = true,
                 "argot-dictionaries" => dictionaries.add(line),
                 "service-worker-navigation-preload" => preload.add(line),
                 "available-dictionary" => available.add(line),
@@ -175,6 +181,8 @@ impl Offer {
         Self {
             ranked,
             argot,
+            makes_call,
+            accepts_argot2: weights.accepts_argot2().unwrap_or(script_accepts_argot2),
             available,
             id: id.filter(|_| available.is_ok()),
             by_address: ReaderKey::default(),
@@ -199,7 +207,7 @@ impl Offer {
             },
             through_cdn,
             takes_redirects,
-            names_user: (is_page_load || id.is_some())
+            names_user: (is_page_load || id.is_some() || makes_call)
                 && headers.keys().any(|name| may_name_user(name.as_str())),
             is_from_unwanted_worker: false,
             is_for_own_file: false,
@@ -235,6 +243,11 @@ impl Offer {
         self.obstacle_to(content).is_none_or(|reason| reason == Reason::TooSmall)
     }
 
+    /// Whether it may be coded against a history, which serves content of more types than other codings do.
+    pub(super) fn may_code_in_call(&self, content: &Content) -> bool {
+        self.obstacle().is_none() && content.may_repeat(self.policy) && !self.head && !content.not_modified
+    }
+
     /// Whether it is only the origin's `no-transform` that keeps this client from getting brotli.
     pub(crate) fn is_kept_from_coding(&self, content: &Content) -> bool {
         let ignoring = Policy { ignore_no_transform: true, ..self.policy };
@@ -257,6 +270,7 @@ impl Offer {
         let is_coded = self.obstacle_to(content).is_none() && self.codings().next().is_some();
         let is_tried = content.may_hold_records(self.policy) && self.obstacle().is_none();
         (is_coded || is_tried && self.accepts(Coding::Argot)) && !self.head && !content.not_modified
+            || self.makes_call && self.may_code_in_call(content)
     }
 
     /// The raw dictionary that the client names, if a response could be coded with it.
@@ -401,13 +415,6 @@ fn is_argot_token(entry: &ListEntry) -> bool {
 
 fn bare_item(entry: &ListEntry) -> Option<&BareItem> {
     if let ListEntry::Item(item) = entry { Some(&item.bare_item) } else { None }
-}
-
-/// Credentials come under any name, and these words are in most.
-fn may_name_user(name: &str) -> bool {
-    const WORDS: [&str; 10] =
-        ["auth", "cert", "email", "identity", "jwt", "key", "principal", "session", "token", "user"];
-    !matches!(name, "user-agent" | "sec-fetch-user") && WORDS.iter().any(|word| name.contains(word))
 }
 
 /// Other browsers download a linked dictionary too, and then never use it.

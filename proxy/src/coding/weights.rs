@@ -16,6 +16,8 @@ pub(super) const FULL_WEIGHT: u16 = 1000;
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Weights {
     listed: [Option<u16>; PREFERENCE.len()],
+    /// It is in no order with the others, as it is sent only where it turns out smaller.
+    argot2: Option<u16>,
     identity: Option<u16>,
     wildcard: Option<u16>,
 }
@@ -29,6 +31,7 @@ impl Weights {
             let is = |token: &str| name.eq_ignore_ascii_case(token.as_bytes());
             let slot = match PREFERENCE.iter().position(|coding| is(coding.token())) {
                 Some(index) => &mut self.listed[index],
+                None if is(Coding::Argot2.token()) => &mut self.argot2,
                 None if is("identity") => &mut self.identity,
                 None if is("*") => &mut self.wildcard,
                 None => continue,
@@ -42,6 +45,10 @@ impl Weights {
     /// The weight given to `coding` by name.
     pub(super) fn listed(&self, coding: Coding) -> Option<u16> {
         self.listed[PREFERENCE.iter().position(|&known| known == coding)?]
+    }
+
+    pub(super) fn accepts_argot2(&self) -> Option<bool> {
+        self.argot2.map(|weight| weight > 0)
     }
 
     /// Zero if the client refuses `coding` or prefers none at all. A wildcard selects no dictionary coding.

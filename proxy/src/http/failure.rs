@@ -18,6 +18,8 @@ pub(crate) enum Failure {
     UploadTimeout,
     #[error("the request's body is larger than this site takes")]
     TooLarge,
+    #[error("the request's body cannot be decoded here; send it again without its argot2 coding")]
+    Undecoded,
     #[error("this site does not serve your address")]
     Denied,
     /// It has the seconds until another will be taken.
@@ -65,6 +67,7 @@ impl Failure {
             Self::BadTarget | Self::AmbiguousPath | Self::BadUpload => StatusCode::BAD_REQUEST,
             Self::UploadTimeout => StatusCode::REQUEST_TIMEOUT,
             Self::TooLarge => StatusCode::PAYLOAD_TOO_LARGE,
+            Self::Undecoded => StatusCode::UNSUPPORTED_MEDIA_TYPE,
             Self::Denied => StatusCode::FORBIDDEN,
             Self::File(cause) if cause.kind() == io::ErrorKind::PermissionDenied => StatusCode::FORBIDDEN,
             Self::TooMany(_) => StatusCode::TOO_MANY_REQUESTS,

@@ -2,11 +2,13 @@
 //!
 //! [Trained](trained) dictionaries are all in memory. Any other is a *base*: an earlier body that the client holds,
 //! which is sought when a request names it. It is an earlier [version](versions) of a file, or a page of [history].
+//! Programs and edges have [histories](owners) of their own.
 
 mod credits;
 mod dictionary;
 mod history;
 mod id;
+mod owners;
 mod trained;
 mod versions;
 
@@ -20,6 +22,7 @@ pub(crate) use self::{
     dictionary::{Dictionary, Page},
     history::{Bases, History},
     id::{DictionaryId, Source, Stamp, Token},
+    owners::{Histories, Owners},
     trained::{
         Area, Areas, Holding, Ladder, POLL_INTERVAL, Polls, Published, Reader, Rung, SharedTrained, Trained,
         Watcher,

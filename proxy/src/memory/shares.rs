@@ -8,7 +8,7 @@ const MIB: usize = 1 << 20;
 
 /// The most that each may take: what the configuration says, or less if the limit has no room for that.
 ///
-/// They add up to more than the whole, as all are seldom full at once. Those that stay full leave a third free.
+/// They add up to more than the whole, as all are seldom full at once. Those that stay full leave over a quarter free.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Shares {
     pub(crate) whole: usize,
@@ -16,6 +16,7 @@ pub(crate) struct Shares {
     pub(crate) largest_body: usize,
     pub(crate) encoders: usize,
     pub(crate) history: usize,
+    pub(crate) api_history: usize,
     /// For each route.
     pub(crate) retiring_dictionaries: usize,
     /// Versions that clients have named, with their encoders' indexes.
@@ -35,18 +36,27 @@ impl Shares {
         let whole = config.limits.memory.or_else(by_default).unwrap_or(usize::MAX);
         // The other shares stop growing, so a large limit can go mostly to the cache.
         let cache = config.cache.size.min((whole / 4).max((whole / 4 * 3).saturating_sub(512 * MIB)));
-        Self {
+        let shares = Self {
             whole,
             cache,
             largest_body: config.cache.largest_body.min(cache),
             encoders: config.limits.encoder_memory.min(whole / 4),
             history: config.limits.history_memory.min(whole / 8),
+            api_history: 0,
             retiring_dictionaries: whole / 8,
             named_versions: (256 * MIB).min(whole / 8),
             latest_versions: (64 * MIB).min(whole / 32),
             arriving_versions: (64 * MIB).min(whole / 32),
             arriving_runs: (256 * MIB).min(whole / 8),
-        }
+        };
+        let left = (whole / 3 * 2).saturating_sub(shares.lasting()).max(whole / 16);
+        Self { api_history: config.limits.api_history_memory.min(left), ..shares }
+    }
+
+    /// The sum of those that stay full.
+    fn lasting(&self) -> usize {
+        let versions = self.named_versions + self.latest_versions;
+        self.cache + self.history + self.api_history + self.retiring_dictionaries + versions
     }
 
     /// A sentence for each size that the operator has chosen, and does not get.
@@ -67,6 +77,13 @@ impl Shares {
                 limits.history_memory,
                 usual.1.history_memory,
                 self.history,
+                "limits.memory",
+            ),
+            (
+                "limits.api_history_memory",
+                limits.api_history_memory,
+                usual.1.api_history_memory,
+                self.api_history,
                 "limits.memory",
             ),
         ];
@@ -91,12 +108,10 @@ mod tests {
     }
 
     #[test]
-    fn what_stays_full_leaves_a_third_free() {
+    fn what_stays_full_leaves_a_quarter_free() {
         for whole in (32..2048).map(|number| number * MIB) {
             let shares = Shares::of(&config(whole));
-            let versions = shares.named_versions + shares.latest_versions;
-            let lasting = shares.cache + shares.history + shares.retiring_dictionaries + versions;
-            assert!(lasting <= whole / 3 * 2, "{shares:?}");
+            assert!(shares.lasting() < whole / 4 * 3, "{shares:?}");
             assert!(shares.shortfalls(&config(whole)).is_empty());
         }
     }

@@ -35,7 +35,7 @@ pub(super) enum OriginOutcome {
     BadResponse,
 }
 
-/// Responses that are counted again, apart from the others of their coding.
+/// Bodies that are counted apart from the codings: some responses again, and what crosses an edge's link.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, strum::VariantArray)]
 pub(crate) enum Part {
     /// They would have been coded but for the origin's `no-transform`.
@@ -44,6 +44,18 @@ pub(crate) enum Part {
     PrivatePages,
     /// The scripts of the service worker.
     Worker,
+    LinkRequests,
+    LinkResponses,
+    LinkDictionaries,
+}
+
+impl Part {
+    /// Those of a link, with their labels.
+    pub(crate) const LINK: [(Self, &str); 3] = [
+        (Self::LinkRequests, "request"),
+        (Self::LinkResponses, "response"),
+        (Self::LinkDictionaries, "dictionary"),
+    ];
 }
 
 /// Some of an area's responses.

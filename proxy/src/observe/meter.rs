@@ -6,7 +6,7 @@ use argot_dictionaries::Coding;
 use http::StatusCode;
 
 use super::{
-    AreaLabel, Record, RouteMetrics,
+    AreaLabel, Part, Record, RouteMetrics,
     counts::{AreaCounts, Bodies, Class, OriginOutcome, ThreadCounts},
     estimate::{self, Subject, Tap},
 };
@@ -65,6 +65,14 @@ impl Meter {
         };
         self.thread.counts.origin[outcome as usize].add(1);
         self.thread.counts.origin_durations.observe(duration);
+    }
+
+    /// Counts a body that has crossed an edge's link.
+    pub(super) fn count_link(&self, part: Part, plain: u64, carried: u64) {
+        let bodies = self.bodies(AreaLabel::NONE, Class::Part(part));
+        bodies.count.add((carried > 0).into());
+        bodies.plain.add(plain);
+        bodies.sent.add(carried);
     }
 
     /// Has a whole body sampled, if its turn has come.

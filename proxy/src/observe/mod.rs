@@ -9,6 +9,7 @@ mod access_log;
 mod counts;
 mod estimate;
 mod labels;
+mod link;
 mod log_entry;
 mod meter;
 mod outcome;
@@ -27,6 +28,7 @@ pub(crate) use self::{
     access_log::AccessLog,
     counts::{Counter, Counts, Histogram, ORIGIN_OUTCOMES, Part, STATUSES},
     labels::{AreaLabel, AreaNames, Kind},
+    link::Crossing,
     log_entry::LogEntry,
     meter::Meter,
     outcome::Outcome,

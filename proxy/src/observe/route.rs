@@ -38,6 +38,8 @@ pub(crate) struct AreaReading {
     pub(crate) downloads: [(Kind, Traffic); Kind::ALL.len()],
     /// The bytes of the service worker's scripts, which are among those with no coding.
     pub(crate) worker: u64,
+    /// What has crossed an edge's link.
+    pub(crate) link: [(Part, Traffic); Part::LINK.len()],
     /// Estimates of the bytes that `ignore_no_transform` and `history = "private"` would have saved.
     pub(crate) lost_to_no_transform: u64,
     pub(crate) lost_to_public_history: u64,
@@ -115,6 +117,18 @@ impl RouteMetrics {
                 let brotli = estimate(class, Rival::Brotli, plain, sent.saturating_sub(excess));
                 (coding, Traffic { count, plain, sent, gzip, brotli })
             });
+            let link = Part::LINK.map(|(part, _)| {
+                let traffic = traffic(Class::Part(part));
+                // A link with brotli has no dictionaries to carry.
+                let sent = if part == Part::LinkDictionaries { 0 } else { traffic.sent };
+                (
+                    part,
+                    Traffic {
+                        brotli: estimate(Class::Part(part), Rival::Brotli, traffic.plain, sent),
+                        ..traffic
+                    },
+                )
+            });
             let downloads = Kind::ALL.map(|kind| {
                 (kind, counts.iter().map(|area| Traffic::of(&area.downloads[kind as usize])).sum())
             });
@@ -124,6 +138,7 @@ impl RouteMetrics {
                 codings,
                 downloads,
                 worker,
+                link,
                 lost_to_no_transform,
                 lost_to_public_history,
             }

@@ -6,7 +6,7 @@ use std::rc::Rc;
 
 use argot_client::{
     FetchError, Options,
-    internal::{Download, Negotiator},
+    internal::{Answer, Download, Negotiator, Takers},
 };
 use argot_config::{Advertise, OriginUrl};
 use argot_dictionaries::Coding;
@@ -15,8 +15,7 @@ use tokio::task::spawn_local;
 use url::Url;
 
 use super::{
-    Origin,
-    balancer::Balancer,
+    Origin, calls,
     recoding::{self, Recoding},
 };
 use crate::{
@@ -26,9 +25,10 @@ use crate::{
         fields::{self, X_FORWARDED_HOST, X_FORWARDED_PROTO},
     },
     library::download_at,
+    observe::{Crossing, Part},
 };
 
-/// Without dcb and dcz, which argot betters and which would need a secure context.
+/// Without dcb and dcz, which argot betters and which would need a secure context. A call adds argot2.
 const CODINGS: [Coding; 4] = [Coding::Argot, Coding::Brotli, Coding::Zstd, Coding::Gzip];
 const DICTIONARY_FIELDS: [&str; 4] =
     ["argot-accept", "argot-dictionaries", "available-dictionary", "dictionary-id"];
@@ -39,6 +39,7 @@ pub(super) struct Edge {
     /// They are all kept under this one origin. Were they kept by `Host`, each name that a client made up
     /// would cost a download.
     site: Url,
+    takers: Takers,
 }
 
 impl Edge {
@@ -51,6 +52,7 @@ impl Edge {
         Self {
             negotiator: Negotiator::new(options).expect("there is no cache folder to fail"),
             site: Url::parse("http://far.invalid/").expect("it is a URL"),
+            takers: Takers::default(),
         }
     }
 
@@ -70,9 +72,18 @@ impl Edge {
         }
         let addressing = addressing(request.headers());
 
-        let mut response = origin.deliver(request).await?;
+        let [up, down] =
+            [Part::LinkRequests, Part::LinkResponses].map(|part| Crossing::new(origin.meter.as_ref(), part));
+        let (mut response, mut answer) = match offer {
+            Some(_) => calls::send(origin, &self.takers, request, &up).await?,
+            None => {
+                up.watch_plain(request.body_mut());
+                (origin.deliver(request).await?, None)
+            }
+        };
+        down.watch_coded(response.body_mut());
         for download in self.negotiator.follow(&self.site, response.headers()) {
-            fetch(download, Rc::clone(&origin.shared), addressing.clone());
+            fetch(download, origin, addressing.clone());
         }
         argot_client::internal::remove_advertisements(response.headers_mut());
         remove_from_vary(response.headers_mut(), recoding.is_some());
@@ -81,12 +92,18 @@ impl Edge {
                 // Content in the far proxy's own coding is, once decoded, just what its origin sent.
                 let is_restored = etag::restore(response.headers_mut(), is_variant_label);
                 // It is read only as fast as the client takes it, so its length needs no limit.
-                let decoder = offer.decoder(response.headers(), u64::MAX).ok().flatten();
+                let decoder = offer.decoder(response.headers(), &mut answer, u64::MAX).ok().flatten();
+                let is_restored =
+                    is_restored || decoder.as_ref().is_some_and(|&(coding, _)| coding == Coding::Argot2);
                 recoding.apply_asked(&mut response, decoder.map(|(_, decoder)| decoder), is_restored);
             }
             (Some(recoding), None) => recoding.apply(&mut response),
             (None, _) => {}
         }
+        if let Some(joining) = answer.and_then(Answer::joining) {
+            origin.owners.copy(response.body_mut(), joining);
+        }
+        down.watch_plain(response.body_mut());
         Ok(response)
     }
 }
@@ -98,21 +115,24 @@ fn remove_offer(request: &mut HeaderMap) {
 }
 
 /// What leads a request to the same route of the far proxy. Nothing in it is the client's secret.
-fn addressing(request: &HeaderMap) -> HeaderMap {
+pub(super) fn addressing(request: &HeaderMap) -> HeaderMap {
     let names = [header::HOST, X_FORWARDED_HOST.clone(), X_FORWARDED_PROTO.clone()];
     names.into_iter().filter_map(|name| request.get(&name).cloned().map(|value| (name, value))).collect()
 }
 
 /// Runs a download in the background, on this thread's connections, if its path has a hash to check it by.
-fn fetch(download: Download, origin: Rc<Balancer>, addressing: HeaderMap) {
+fn fetch(download: Download, origin: &Origin, addressing: HeaderMap) {
     let path = download.url().path();
     let Some(uri) = download_at(path).and_then(|_| path.parse::<Uri>().ok()) else { return };
+    let (meter, origin) = (origin.meter.clone(), Rc::clone(&origin.shared));
     spawn_local(download.run(move |method, headers| {
         let (mut request, origin) = (Request::default(), Rc::clone(&origin));
         (*request.method_mut(), *request.uri_mut(), *request.headers_mut()) = (method, uri.clone(), headers);
         request.headers_mut().extend(addressing.clone());
+        let crossing = Crossing::new(meter.as_ref(), Part::LinkDictionaries);
         async move {
-            let response = origin.deliver(request).await;
+            let mut response = origin.deliver(request).await;
+            response.iter_mut().for_each(|response| crossing.watch_coded(response.body_mut()));
             response.map_err(|failure| FetchError::Transport(failure.in_full().into()))
         }
     }));

@@ -3,7 +3,7 @@
 use argot_config::OriginUrl;
 use http::{HeaderMap, HeaderName, HeaderValue, Request, Response, StatusCode, Version, header};
 
-use super::Origin;
+use super::{Origin, calls::Caller};
 use crate::{
     http::{
         Body, Failure, Target,
@@ -62,6 +62,12 @@ impl Origin {
             |headers| fields::list(headers, &header::VIA).filter(|hop| hop.ends_with(b" argot")).count();
         if headers.append(header::VIA, via(version)) && own_hops(headers) > MAX_HOPS {
             return Err(Failure::Loop);
+        }
+
+        if self.edge.is_some()
+            && let Some(caller) = Caller::of(headers, peer)
+        {
+            request.extensions_mut().insert(caller);
         }
 
         (*request.uri_mut(), *request.version_mut()) = (target.path.clone().into(), Version::HTTP_11);

@@ -2,6 +2,7 @@
 
 mod address;
 mod balancer;
+mod calls;
 mod check;
 mod connect;
 mod decode;
@@ -35,6 +36,7 @@ pub(crate) use self::{connect::Connector, ties::Ties};
 use crate::{
     coding::Policy,
     http::{Body, Failure, Fetched},
+    library::Owners,
     observe::Meter,
 };
 
@@ -46,6 +48,8 @@ pub(crate) struct Origin {
     /// Takes the place of `shared` for a client that signs its connections in.
     tied: Option<Rc<Balancer>>,
     edge: Option<Arc<Edge>>,
+    /// The histories of an edge's clients.
+    owners: Owners,
     /// How long a tunnel may be silent.
     pause: Duration,
     meter: Option<Rc<Meter>>,
@@ -53,11 +57,16 @@ pub(crate) struct Origin {
 
 impl Origin {
     /// Starts the health checks, unless another serving thread has.
-    pub(crate) fn new(connector: &Connector, policy: Policy, meter: Option<Rc<Meter>>) -> Rc<Self> {
+    pub(crate) fn new(
+        connector: &Connector,
+        policy: Policy,
+        owners: Owners,
+        meter: Option<Rc<Meter>>,
+    ) -> Rc<Self> {
         check::start(connector);
         let shared = Rc::new(Balancer::new(&connector.addresses));
         let pause = connector.addresses[0].timeouts.pause;
-        Rc::new(Self { policy, shared, tied: None, edge: connector.edge.clone(), pause, meter })
+        Rc::new(Self { policy, shared, tied: None, edge: connector.edge.clone(), owners, pause, meter })
     }
 
     /// This origin as one client reaches it: over connections of its own, if it has begun to sign one in.

@@ -2,12 +2,13 @@
 
 use std::{sync::Arc, time::SystemTime};
 
+use argot_client::internal::PROBE;
 use argot_dictionaries::{Coding, DictionaryHash};
-use http::{HeaderValue, Method, Request, Response, header};
+use http::{HeaderValue, Method, Request, Response, StatusCode, header};
 
 use super::{Route, worker};
 use crate::{
-    coding::Offer,
+    coding::{self, Offer},
     http::{Body, Failure, fields},
     library::{
         self, Base, Dictionaries, DictionaryId, Library, Published, Source, Stamp, Token, download_at,
@@ -24,6 +25,8 @@ pub(crate) enum Endpoint {
     /// The script that a site loads, and the worker that this loads in turn.
     Loader,
     Worker,
+    /// Says whether the route decodes requests.
+    Probe,
     /// No path under `/_argot/` reaches the origin.
     Unknown,
 }
@@ -33,6 +36,7 @@ impl Endpoint {
         Some(match path.strip_prefix("/_argot/")? {
             "worker.js" => Self::Loader,
             "worker/main.js" => Self::Worker,
+            _ if path == PROBE => Self::Probe,
             _ => download_at(path).map_or(Self::Unknown, Self::Dictionary),
         })
     }
@@ -51,6 +55,7 @@ impl Endpoint {
                 record.part = Some(Part::Worker);
                 (worker::respond(route, matches!(self, Self::Loader), request), Base::NotSought)
             }
+            Self::Probe => (probe(offer), Base::NotSought),
             Self::Unknown => return Err(Failure::NotFound),
         };
         if !matches!(*request.method(), Method::GET | Method::HEAD) {
@@ -58,6 +63,14 @@ impl Endpoint {
         }
         Ok((response, Dictionaries { base, ..Dictionaries::default() }))
     }
+}
+
+fn probe(offer: &Offer) -> Response<Body> {
+    let mut response = Response::default();
+    *response.status_mut() = StatusCode::NO_CONTENT;
+    response.headers_mut().insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));
+    coding::offer_to_decode(response.headers_mut(), offer);
+    response
 }
 
 /// A dictionary, and the one that it may be sent as a delta from.

@@ -22,7 +22,7 @@ use crate::{
     coding::{Encoders, Offer, Policy},
     files::{self, Files},
     http::{Body, Target},
-    library::{Bases, Credits, Library, VersionStore},
+    library::{Bases, Credits, Histories, Library, Owners, VersionStore},
     memory::{Allowance, Footprint, Shares},
     observe::{AccessLog, Meter, Metrics, RouteMetrics},
     origin::{Connector, Origin},
@@ -41,6 +41,7 @@ pub(crate) struct Shared {
     pub(crate) encoders: Arc<Encoders>,
     pub(crate) version_store: Arc<VersionStore>,
     pub(crate) bases: Arc<Bases>,
+    pub(crate) histories: Arc<Histories>,
     pub(crate) credits: Arc<Credits>,
     pub(crate) rates: Arc<Rates>,
     pub(crate) file_reader: Arc<files::Reader>,
@@ -79,6 +80,7 @@ pub(crate) struct Route {
     pub(crate) action: Action,
     pub(crate) rules: Option<Arc<Rules>>,
     pub(crate) library: Library,
+    pub(crate) owners: Owners,
     pub(crate) cache: Option<Rc<RouteCache>>,
     pub(crate) meter: Option<Rc<Meter>>,
     loader: worker::Loader,
@@ -107,9 +109,10 @@ impl Route {
                 name: config.name.clone(),
             })
         });
+        let owners = Owners::new(config.name.as_str(), &shared.histories);
         let action = match &route.action {
             SharedAction::Origin(connector) => {
-                Action::Origin(Origin::new(connector, policy(&config), meter.clone()))
+                Action::Origin(Origin::new(connector, policy(&config), owners.clone(), meter.clone()))
             }
             SharedAction::Files(root) => {
                 let versions = route.library.versions.clone();
@@ -122,6 +125,7 @@ impl Route {
             action,
             rules: route.rules.clone(),
             library: route.library.clone(),
+            owners,
             cache,
             meter,
             loader: worker::Loader::default(),
@@ -162,7 +166,10 @@ impl Route {
         let headers = request.headers();
         let mut offer = Offer::read(request.method(), headers, target.secure).under(policy(&self.config));
         (offer.https, offer.is_from_unwanted_worker) = (target.https, is_from_unwanted_worker);
-        if offer.follows_links || offer.id.is_some() && Endpoint::at(target.path.path()).is_some() {
+        if offer.follows_links
+            || offer.makes_call
+            || offer.id.is_some() && Endpoint::at(target.path.path()).is_some()
+        {
             offer.by_address = self.library.credits.key((
                 address(headers),
                 headers.get(header::USER_AGENT),

@@ -11,7 +11,7 @@ use crate::{
     cache::{Cache, Partition},
     coding::Encoders,
     files,
-    library::{Bases, History, SharedTrained, VersionStore, Versions},
+    library::{Bases, Histories, History, SharedTrained, VersionStore, Versions},
     memory::{Allowance, Footprint, Shares},
     observe::{AccessLog, Metrics},
     origin::Connector,
@@ -78,6 +78,7 @@ pub(super) fn keep_fixed_settings(new: &mut Config, running: &Config) -> Vec<&'s
         limits.connections,
         limits.encoder_memory,
         limits.history_memory,
+        limits.api_history_memory,
         limits.upload_space,
         log.format
     );
@@ -115,6 +116,7 @@ fn start(config: Config) -> Result<Shared, StartError> {
         encoders,
         version_store,
         bases,
+        histories: Histories::new(shares.api_history),
         credits,
         store,
         access_log,

@@ -4,11 +4,11 @@ mod choices;
 mod index;
 mod parse;
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, PoisonError};
 
 pub(crate) use self::index::Index;
 use self::parse::Parser;
-use super::{Addition, MAX_BASE, Run, Sources, range::Writer};
+use super::{Addition, MAX_BASE, Run, Shared, Sources, range::Writer};
 
 pub(crate) struct ChangeEncoder {
     run: Run,
@@ -16,7 +16,7 @@ pub(crate) struct ChangeEncoder {
     number: u64,
     /// A copy of the owner's, which takes in this body as it goes.
     index: Index,
-    shared: Arc<Mutex<Index>>,
+    shared: Arc<Shared>,
     /// The sources that the body may well start as, the latest first.
     latest: Vec<usize>,
 }
@@ -24,14 +24,14 @@ pub(crate) struct ChangeEncoder {
 impl ChangeEncoder {
     pub(crate) fn new(sources: &Sources) -> Self {
         let mut index = {
-            let mut shared = sources.index.lock().unwrap_or_else(PoisonError::into_inner);
+            let mut shared = sources.shared.index.lock().unwrap_or_else(PoisonError::into_inner);
             shared.catch_up(sources);
             shared.clone()
         };
         index.begin(sources.number);
         let latest =
             sources.bases.iter().rev().take(32).map(|(number, _)| (sources.number - number) as usize);
-        let (run, shared) = (Run::new(sources), Arc::clone(&sources.index));
+        let (run, shared) = (Run::new(sources), Arc::clone(&sources.shared));
         Self { run, number: sources.number, index, shared, latest: latest.collect() }
     }
 
@@ -52,7 +52,7 @@ impl ChangeEncoder {
     /// Leaves its index to the owner's next encoder, unless another has been first.
     pub(crate) fn finish(mut self) -> Addition {
         self.index.close(self.run.window.position());
-        let mut shared = self.shared.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut shared = self.shared.index.lock().unwrap_or_else(PoisonError::into_inner);
         if shared.is_behind(&self.index) {
             *shared = self.index;
         }

@@ -103,7 +103,7 @@ fn rows(route: &RouteSnapshot, names_route: bool) -> Vec<Row> {
 
 fn responses(area: &AreaReading, kind: Kind) -> Traffic {
     let uses_it = |coding| match kind {
-        Kind::Argot => coding == Coding::Argot,
+        Kind::Argot => matches!(coding, Coding::Argot | Coding::Argot2),
         Kind::Raw => matches!(coding, Coding::Dcb | Coding::Dcz),
     };
     area.codings.iter().filter(|(coding, _)| coding.is_some_and(uses_it)).map(|&(_, traffic)| traffic).sum()

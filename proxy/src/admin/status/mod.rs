@@ -3,6 +3,7 @@
 mod chart;
 mod dictionaries;
 mod health;
+mod link;
 mod reasons;
 mod saving;
 mod timeline;
@@ -52,6 +53,7 @@ fn page(snapshot: &Snapshot, timeline: &Timeline) -> String {
 <header><h1>Argot</h1><p class="state {tone}">{state}</p><p class="faint">{version} · up for {uptime}</p></header>
 <main>
 {problems}
+{link}
 <section class="saving"><div>{summary}{advice}</div><div>{chart}</div></section>
 {figures}
 <section><h2>Dictionaries</h2>{dictionaries}</section>
@@ -65,6 +67,7 @@ Every response counts, also those that nothing could shrink, such as images. <a 
         version = env!("CARGO_PKG_VERSION"),
         uptime = duration(snapshot.started.elapsed().unwrap_or_default()),
         problems = health::list(&problems),
+        link = link::section(snapshot),
         summary = saving.summary(),
         advice = saving::advice(snapshot, saving),
         chart = chart::draw(&timeline.bars(saving)),

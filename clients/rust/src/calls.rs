@@ -1,0 +1,113 @@
+//! Sends the middleware's requests as calls of `argot2`, coded where the site takes that.
+
+use std::sync::Arc;
+
+use bytes::Bytes;
+use http::{Extensions, Method, StatusCode};
+use http_body_util::Full;
+use reqwest::{Body, Request, Response};
+use reqwest_middleware::{Error, Next, Result};
+
+use crate::{
+    Options,
+    history::{Answer, Call, PROBE, Takers, Terms, identity, may_code_request},
+    owners::Owners,
+};
+
+/// A longer body is coded away from the runtime's own threads.
+const MAX_INLINE: usize = 16 << 10;
+
+pub(crate) struct Calls {
+    owners: Arc<Owners>,
+    takers: Takers,
+}
+
+impl Calls {
+    pub(crate) fn new(options: &Options) -> Self {
+        let terms = Terms { is_public: false, weighs_links: options.weigh_links };
+        Self { owners: Arc::new(Owners::new(options.max_history_size, terms)), takers: Takers::default() }
+    }
+
+    /// Sends a request that has its `Accept-Encoding`.
+    pub(crate) async fn make(
+        &self,
+        mut request: Request,
+        extensions: &mut Extensions,
+        next: Next<'_>,
+    ) -> Result<(Response, Option<Answer>)> {
+        let site = request.url().origin().ascii_serialization().into_bytes();
+        let identity = identity(&[&site], request.headers());
+        let Some(owner) = self.owners.get(identity) else {
+            return Ok((next.run(request, extensions).await?, None));
+        };
+
+        let mut spare = self.copy_if_codable(&request, &site, extensions, &next).await;
+        loop {
+            let mut call = owner.call(request.headers_mut());
+            if spare.is_some() {
+                (call, request) = code(call, request).await?;
+            }
+            let method = request.method().clone();
+            let mut response = next.clone().run(request, extensions).await?;
+            self.takers.note(&site, response.headers(), call.is_coded());
+            let must_repeat = call.is_refused(response.status(), response.headers())
+                || call.is_coded() && redirects_body(&method, response.status());
+            if let Some(plain) = spare.take().filter(|_| must_repeat) {
+                call.give_up();
+                request = plain;
+                continue;
+            }
+            let owners = Arc::clone(&self.owners);
+            let answer = call.answer(response.headers_mut(), move || drop(owners.get(identity)));
+            return Ok((response, answer));
+        }
+    }
+
+    /// A copy of the request, to send if it is refused.
+    async fn copy_if_codable(
+        &self,
+        request: &Request,
+        site: &[u8],
+        extensions: &mut Extensions,
+        next: &Next<'_>,
+    ) -> Option<Request> {
+        let length = request.body()?.as_bytes()?.len() as u64;
+        if !matches!(*request.method(), Method::POST | Method::PUT)
+            || !may_code_request(request.headers(), length)
+        {
+            return None;
+        }
+        let ask = async {
+            let mut probe = Request::new(Method::GET, request.url().join(PROBE).ok()?);
+            *probe.timeout_mut() = request.timeout().copied();
+            let mut response = next.clone().run(probe, extensions).await.ok()?;
+            (response.url().origin() == request.url().origin())
+                .then(|| std::mem::take(response.headers_mut()))
+        };
+        self.takers.takes(site, length, ask).await.then(|| request.try_clone())?
+    }
+}
+
+async fn code(mut call: Call, mut request: Request) -> Result<(Call, Request)> {
+    let is_short = request.body().and_then(Body::as_bytes).is_none_or(|content| content.len() <= MAX_INLINE);
+    let work = move || {
+        let body = request.body_mut().take();
+        let frame = body
+            .as_ref()
+            .and_then(Body::as_bytes)
+            .and_then(|content| call.code(content, request.headers_mut()));
+        // Wrapped, it is one that reqwest does not send on to where a redirect leads, which may be no Argot.
+        *request.body_mut() = frame.map(|frame| Body::wrap(Full::new(Bytes::from(frame)))).or(body);
+        (call, request)
+    };
+    if is_short { Ok(work()) } else { tokio::task::spawn_blocking(work).await.map_err(Error::middleware) }
+}
+
+/// Whether the server has not acted on the request, and asks for it elsewhere. Only the plain one can be sent on.
+fn redirects_body(method: &Method, status: StatusCode) -> bool {
+    match status {
+        StatusCode::TEMPORARY_REDIRECT | StatusCode::PERMANENT_REDIRECT => true,
+        StatusCode::MOVED_PERMANENTLY | StatusCode::FOUND => method == Method::PUT,
+        _ => false,
+    }
+}

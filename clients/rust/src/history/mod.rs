@@ -1,0 +1,225 @@
+//! The near side of `argot2` in HTTP. `docs/format/history.md` is the specification. It makes no request itself.
+
+mod identity;
+mod takers;
+
+use argot_dictionaries::{
+    ArgotDictionary, Coding, Decoder,
+    history::{KeptField, MAX_BASE, Near, NearCall, Sources, WhenWhole},
+};
+use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
+use http::{
+    HeaderMap, HeaderName, HeaderValue, StatusCode,
+    header::{self, ACCEPT_ENCODING, CACHE_CONTROL, CONTENT_ENCODING, CONTENT_LENGTH},
+};
+
+pub use self::{
+    identity::{identity, may_name_user},
+    takers::{PROBE, Takers},
+};
+use crate::headers;
+
+/// Names the owner.
+pub static ARGOT_HISTORY: HeaderName = HeaderName::from_static("argot-history");
+/// Numbers the call, and claims earlier ones.
+pub static ARGOT_CALL: HeaderName = HeaderName::from_static("argot-call");
+/// Says what the far side keeps of the call.
+pub static ARGOT_KEPT: HeaderName = HeaderName::from_static("argot-kept");
+
+/// A shorter request would save less than its `Content-Encoding` and its frame cost.
+const MIN_REQUEST: u64 = 48;
+
+/// What an owner asks of the far side.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Terms {
+    /// Only what is the same for everyone may be kept.
+    pub is_public: bool,
+    /// It fetches a dictionary only once that pays, so it need not be linked to one that loses to its history.
+    pub weighs_links: bool,
+}
+
+/// The history of one client with one set of credentials. Clones share it.
+#[derive(Clone)]
+pub struct Owner {
+    /// The value of `Argot-History`.
+    field: HeaderValue,
+    near: Near,
+}
+
+/// A call that has not been answered.
+pub struct Call {
+    near: NearCall,
+    is_coded: bool,
+}
+
+/// What the body of a response may draw on, and whether it joins the history.
+pub struct Answer {
+    sources: Sources,
+    joining: Option<WhenWhole>,
+}
+
+impl Terms {
+    /// Splits the value of `Argot-History` into a token and these. Words that are not known are passed over.
+    pub fn read(field: &HeaderValue) -> Option<(&str, Self)> {
+        let mut words = field.to_str().ok()?.split(' ');
+        let token = words
+            .next()
+            .filter(|token| URL_SAFE_NO_PAD.decode(token).is_ok_and(|bytes| bytes.len() == 12))?;
+        let has = |word| words.clone().any(|found| found == word);
+        Some((token, Self { is_public: has("public"), weighs_links: has("weighs") }))
+    }
+}
+
+impl Owner {
+    /// Nothing if the system gives no random numbers.
+    pub fn new(terms: Terms) -> Option<Self> {
+        let mut token = [0; 12];
+        getrandom::fill(&mut token).ok()?;
+        let words = [(terms.is_public, " public"), (terms.weighs_links, " weighs")];
+        let field = words
+            .into_iter()
+            .filter(|&(is_said, _)| is_said)
+            .fold(URL_SAFE_NO_PAD.encode(token), |field, (_, word)| field + word);
+        Some(Self { field: field.try_into().ok()?, near: Near::default() })
+    }
+
+    /// Makes a call of a request that has its `Accept-Encoding`.
+    pub fn call(&self, request: &mut HeaderMap) -> Call {
+        let near = self.near.begin();
+        let others = headers::members(request, ACCEPT_ENCODING);
+        let codings = [Coding::Argot2.token()].into_iter().chain(others).collect::<Vec<_>>().join(", ");
+        for (name, value) in [(&ACCEPT_ENCODING, codings), (&ARGOT_CALL, near.field().to_string())] {
+            request.insert(name, value.try_into().expect("tokens and numbers are visible ASCII"));
+        }
+        request.insert(&ARGOT_HISTORY, self.field.clone());
+        Call { near, is_coded: false }
+    }
+
+    /// About the bytes that it takes.
+    pub fn memory(&self) -> usize {
+        self.near.memory()
+    }
+}
+
+impl Call {
+    /// The frame to send in place of the request's `content`, if that is better. It takes time in step with the content.
+    pub fn code(&mut self, content: &[u8], request: &mut HeaderMap) -> Option<Vec<u8>> {
+        let frame = self.near.encode_request(content)?;
+        request.insert(CONTENT_ENCODING, HeaderValue::from_static(Coding::Argot2.token()));
+        request.insert(CONTENT_LENGTH, frame.len().into());
+        self.is_coded = true;
+        Some(frame)
+    }
+
+    /// Whether the request was coded and has not been understood. A server that is no Argot may be behind the same name.
+    pub fn is_refused(&self, status: StatusCode, response: &HeaderMap) -> bool {
+        self.is_coded
+            && match kept(response) {
+                Some(kept) => kept == KeptField::Refused,
+                None => matches!(status, StatusCode::BAD_REQUEST | StatusCode::UNSUPPORTED_MEDIA_TYPE),
+            }
+    }
+
+    /// Whether the request's body went in `argot2`.
+    pub fn is_coded(&self) -> bool {
+        self.is_coded
+    }
+
+    /// The request is to be sent again as it was, in a new call.
+    pub fn give_up(self) {
+        self.near.refused();
+    }
+
+    /// Takes out of a response's head what was meant for this call. Nothing if the far side takes no part. `when_kept`
+    /// is called once the history has grown.
+    pub fn answer(
+        self,
+        response: &mut HeaderMap,
+        when_kept: impl FnOnce() + Send + Sync + 'static,
+    ) -> Option<Answer> {
+        let KeptField::By(instance, keeps) = kept(response)? else { return None };
+        response.remove(&ARGOT_KEPT);
+        remove_last(response, ACCEPT_ENCODING, Coding::Argot2.token());
+        if response.get(CONTENT_ENCODING).is_some_and(|coding| coding == Coding::Argot2.token()) {
+            remove_last(response, CACHE_CONTROL, "no-store");
+        }
+        let (sources, call) = self.near.answered(instance, keeps);
+        let joining = match call {
+            Some(call) => Some(WhenWhole::new(|body| {
+                call.keep(body);
+                when_kept();
+            })),
+            None => {
+                when_kept();
+                None
+            }
+        };
+        Some(Answer { sources, joining })
+    }
+}
+
+impl Answer {
+    pub(crate) fn decoder(self, held: &[ArgotDictionary], limit: u64) -> Decoder {
+        Decoder::with_history(held, &self.sources, self.joining, limit)
+    }
+
+    /// For a body in another coding: what to give its content to, if it joins the history.
+    pub fn joining(self) -> Option<WhenWhole> {
+        self.joining
+    }
+}
+
+/// Whether a request with this head, and a body of this `length`, may gain by being coded.
+pub fn may_code_request(request: &HeaderMap, length: u64) -> bool {
+    const PACKED: [&str; 6] =
+        ["image/", "audio/", "video/", "application/zip", "application/gzip", "application/grpc"];
+    let kind = request.get(header::CONTENT_TYPE).and_then(|kind| kind.to_str().ok()).unwrap_or_default();
+    let is_packed =
+        PACKED.iter().any(|start| kind.get(..start.len()).is_some_and(|it| it.eq_ignore_ascii_case(start)));
+    (MIN_REQUEST..=MAX_BASE as u64).contains(&length)
+        && !is_packed
+        && [CONTENT_ENCODING, header::EXPECT, header::UPGRADE].iter().all(|name| !request.contains_key(name))
+}
+
+fn kept(response: &HeaderMap) -> Option<KeptField> {
+    KeptField::parse(response.get(&ARGOT_KEPT)?.as_bytes())
+}
+
+/// The far side adds a line, which something between may have joined to the one before.
+fn remove_last(response: &mut HeaderMap, name: HeaderName, member: &str) {
+    let mut lines: Vec<_> = response.get_all(&name).iter().cloned().collect();
+    let Some(last) = lines.pop() else { return };
+    let Some(rest) = last.as_bytes().strip_suffix(member.as_bytes()) else { return };
+    let rest = rest.trim_ascii_end().strip_suffix(b",").and_then(|rest| HeaderValue::from_bytes(rest).ok());
+    response.remove(&name);
+    for line in lines.into_iter().chain(rest) {
+        response.append(&name, line);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_what_the_far_side_added_is_removed() {
+        for (lines, expected) in [
+            (&["no-store"][..], &[][..]),
+            (&["no-store", "no-store"], &["no-store"]),
+            (&["private, max-age=5, no-store"], &["private, max-age=5"]),
+            (&["max-age=5"], &["max-age=5"]),
+        ] {
+            let mut response = lines.iter().map(|line| (CACHE_CONTROL, line.parse().unwrap())).collect();
+            remove_last(&mut response, CACHE_CONTROL, "no-store");
+            assert_eq!(response.get_all(CACHE_CONTROL).iter().collect::<Vec<_>>(), expected);
+        }
+    }
+
+    #[test]
+    fn terms_are_read_back_and_a_token_must_be_long_enough() {
+        let owner = Owner::new(Terms { is_public: true, weighs_links: false }).unwrap();
+        let (token, terms) = Terms::read(&owner.field).unwrap();
+        assert_eq!((token.len(), terms.is_public, terms.weighs_links), (16, true, false));
+        assert!(Terms::read(&HeaderValue::from_static("short public")).is_none());
+    }
+}
