@@ -43,7 +43,7 @@ pub struct Route {
     /// Compresses even the responses that say `Cache-Control: no-transform`.
     #[serde(default)]
     pub ignore_no_transform: bool,
-    /// Which pages a browser's next page may be coded against; `public` by default, except behind a CDN.
+    /// Which earlier pages and API calls a body may be coded against; `public` by default, except behind a CDN.
     #[serde(default, deserialize_with = "some_in_any_case")]
     pub history: Option<History>,
     /// When a client is linked to a trained dictionary; `when-it-pays` by default.
@@ -142,14 +142,14 @@ impl Route {
     }
 }
 
-/// Which pages become bases.
+/// Which bodies are kept, for later ones to be coded against.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum History {
     /// Those that are the same for everyone.
     #[default]
     Public,
-    /// Also those that were made for one client, for that client alone.
+    /// Also those that were made for one client, and the bodies of requests, for that client alone.
     Private,
     /// None.
     Off,

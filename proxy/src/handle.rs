@@ -141,7 +141,7 @@ async fn respond(
         origin.prepare(&mut request, target, &client.peer)?;
         // Again, as a rule has the last word over the forwarding headers, and over what `Connection` names.
         route.change_request(request.headers_mut());
-        if !request.body().is_end_stream() && route.config.buffer_uploads && uploads::is_ordinary(&request) {
+        if !request.body().is_whole() && route.config.buffer_uploads && uploads::is_ordinary(&request) {
             let patience = shared.config.timeouts.client;
             Box::pin(uploads::take_in(&mut request, &shared.upload_space, patience, offer.is_signed)).await?;
         }

@@ -114,7 +114,7 @@ fn a_bad_body_is_an_error_and_leaves_no_file() {
         (body.clone(), "", "give it with -D or --store"),
         (body.clone(), "--store empty", "the store lists none"),
         (body, "-D site.dict", "site.dict is"),
-        (site.unseen_page(100), "", "not a body in argot, dcb or dcz"),
+        (site.unseen_page(100), "", "not a body in argot, argot2, dcb or dcz"),
         (Vec::new(), "", "empty"),
     ] {
         site.write("page.argot", content);

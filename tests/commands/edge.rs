@@ -30,14 +30,31 @@ fn on_its_defaults_an_edge_fetches_each_size_once_that_pays() {
     let far = site.start(&format!("serve --origin {} --listen 127.0.0.1:0 --store store", origin.url));
     let link = Link::to(&far.stderr.word_after("listening on ").0);
     let edge = edge(&site, &link.url);
-    let browse = |url: &str, fields| {
-        link.count(|| UNSEEN.for_each(|number| drop(request(&format!("{url}/{number}.html"), fields))))
+    // A signed-in reader has no history by default.
+    let fields = [("accept-encoding", "br"), ("cookie", "id=1")];
+    let browse = |url: &str| {
+        link.count(|| UNSEEN.for_each(|number| drop(request(&format!("{url}/{number}.html"), &fields))))
     };
-    let in_brotli = browse(&link.url, &[("accept-encoding", "br")]);
+    let in_brotli = browse(&link.url);
     // Over HTTP/1.1 each response spells its links out.
-    assert!(browse(&edge.url, &[]) < in_brotli + 450 * UNSEEN.len());
-    until(|| browse(&edge.url, &[]) < in_brotli * 3 / 4);
+    assert!(browse(&edge.url) < in_brotli + 450 * UNSEEN.len());
+    until(|| browse(&edge.url) < in_brotli * 3 / 4);
     assert!(edge.process.terminate().stderr.contains("fetched a dictionary"));
+}
+
+#[test]
+fn an_edge_whose_history_does_better_is_not_linked_to_a_dictionary() {
+    let site = Site::new();
+    site.run("train train --store store --budget 16KiB").succeeded();
+    let origin = Origin::start(site.path("test"));
+    let far = site.start(&format!("serve --origin {} --listen 127.0.0.1:0 --store store", origin.url));
+    let link = Link::to(&far.stderr.word_after("listening on ").0);
+    let edge = edge(&site, &link.url);
+    let poll =
+        |url: &str| link.count(|| drop(request(&format!("{url}/100.html"), &[("accept-encoding", "argot")])));
+    poll(&edge.url);
+    let (in_history, linked) = (poll(&edge.url), poll(&link.url) - site.unseen_page(100).len());
+    assert!(in_history < linked, "{in_history}, {linked}");
 }
 
 #[test]
@@ -187,7 +204,7 @@ fn a_far_side_that_is_no_argot_works_and_sees_none_of_the_clients_dictionaries()
     ];
     let response = request(&edge.url, &offer);
     let seen = str::from_utf8(response.body()).unwrap();
-    assert!(seen.contains("accept-encoding: argot, br, zstd, gzip\n"), "{seen}");
+    assert!(seen.contains("accept-encoding: argot2, argot, br, zstd, gzip\n"), "{seen}");
     assert!(!seen.contains(&hash) && !seen.contains("argot-accept"), "{seen}");
     let etag = "W/\"a~s.edge\"";
     assert_eq!((header(&response, "etag"), header(&response, "link")), (etag, ""));

@@ -89,7 +89,8 @@ impl Pages {
     pub(super) async fn compare_codings(&self, front: &Url) -> Result<Table> {
         let mut table = Table::new(["coding", "bytes", "of brotli", "download", "pages to repay it"]);
         let brotli: usize = self.0.iter().map(|page| page.brotli).sum();
-        for &coding in Coding::ALL.iter().rev() {
+        // What argot2 makes of a page depends on those before it, so it has no place in this table.
+        for &coding in Coding::ALL.iter().rev().filter(|&&coding| coding != Coding::Argot2) {
             let visitor = Visitor::new(&[coding])?;
             // The first page brings the dictionary.
             visitor.read(front, &self.0[0]).await?;

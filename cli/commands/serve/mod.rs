@@ -64,11 +64,11 @@ pub(crate) struct Serve {
     /// A PEM file of the authorities that may vouch for an https origin [default: the system's]
     #[arg(long, value_name = "FILE")]
     origin_authorities: Option<PathBuf>,
-    /// The origin is another Argot: ask it for the argot coding, and decode that for clients
+    /// The origin is another Argot: use the argot codings on the link to it, and decode them for clients
     #[arg(long)]
     edge: bool,
-    /// Which pages a browser's next page may be coded against [default: public, except behind a CDN]
-    #[arg(long, value_name = "PAGES", ignore_case = true, value_parser = one_of(HISTORIES))]
+    /// Which earlier pages and API calls a body may be coded against [default: public, except behind a CDN]
+    #[arg(long, value_name = "KIND", ignore_case = true, value_parser = one_of(HISTORIES))]
     history: Option<History>,
     /// When a client is linked to a trained dictionary
     #[arg(long, value_name = "WHEN", default_value = "when-it-pays", ignore_case = true, value_parser = one_of(ADVERTISING))]

@@ -6,6 +6,7 @@ use std::{
     time::{Duration, Instant, SystemTime},
 };
 
+use argot_dictionaries::Coding;
 use http::{HeaderMap, header::CONTENT_LENGTH};
 use tokio::sync::Semaphore;
 use url::Url;
@@ -106,7 +107,7 @@ impl Negotiator {
     pub(crate) fn wants(&self, kind: Kind, url: &Url) -> bool {
         let codings = &self.options().codings;
         match kind {
-            Kind::Argot => codings.iter().any(offer::takes_argot),
+            Kind::Argot => codings.contains(&Coding::Argot),
             Kind::Raw => codings.iter().any(offer::takes_raw) && offer::is_secure(url),
         }
     }

@@ -32,7 +32,7 @@ impl Offer {
     /// `dictionaries` are those that suit the request, the oldest first.
     pub(crate) fn new(codings: &[Coding], dictionaries: &[Arc<Dictionary>]) -> Self {
         let argots = dictionaries.iter().rev().filter_map(|held| match &held.content {
-            Content::Argot(dictionary) if codings.iter().any(takes_argot) => Some(dictionary.clone()),
+            Content::Argot(dictionary) if codings.contains(&Coding::Argot) => Some(dictionary.clone()),
             _ => None,
         });
         let argot = argots.take(MOST_LISTED).collect();
@@ -128,10 +128,6 @@ impl Offer {
         };
         Some(Decoder::new(&method, limit))
     }
-}
-
-pub(crate) fn takes_argot(coding: &Coding) -> bool {
-    matches!(coding, Coding::Argot | Coding::Argot2)
 }
 
 pub(crate) fn takes_raw(coding: &Coding) -> bool {

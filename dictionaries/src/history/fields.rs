@@ -134,7 +134,7 @@ impl Keeps {
     const WORDS: [(Self, &str); 4] = [
         (Self { request: false, response: false }, ""),
         (Self { request: true, response: false }, " request"),
-        (Self { request: false, response: true }, " all"),
+        (Self { request: false, response: true }, " response"),
         (Self { request: true, response: true }, " both"),
     ];
 }

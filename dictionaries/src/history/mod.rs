@@ -18,6 +18,8 @@ mod calls;
 mod far;
 mod fields;
 mod near;
+#[cfg(all(test, feature = "encode"))]
+mod simulation;
 
 pub use self::{
     far::{Far, FarCall},

@@ -4,6 +4,7 @@ mod access_log;
 mod addresses;
 mod browser;
 mod cache;
+mod calls;
 mod dictionaries;
 mod endings;
 mod files;

@@ -13,7 +13,7 @@ const SHORT_BITS: u32 = 12;
 const LONG_KEY: usize = 24;
 const LONG_BITS: u32 = 13;
 /// The least distance between samples. It grows in a long body, which would otherwise leave room only for its end.
-const STRIDE: usize = 24;
+const STRIDE: usize = 16;
 /// A word that goes on for this long has a start in it.
 const LONGEST_WORD: usize = 16;
 /// About as much text as the short table can hold.
