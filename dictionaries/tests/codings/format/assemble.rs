@@ -2,11 +2,15 @@
 
 use std::collections::VecDeque;
 
+use super::format_2::steps;
 use super::plain::{
+    Seen, changes,
     dictionary::{Dictionary, PLAIN},
     frame::crc32,
+    history::History,
     messages,
     phrases::Run,
+    renames::Renames,
     table::{END, ESCAPE, Steps, Table},
 };
 
@@ -20,12 +24,25 @@ pub(super) enum Segment {
     Random(Vec<usize>, u64),
     /// The same with answers, for whole values.
     Messages(Vec<usize>),
+    /// The bits of some steps. The end is filled in.
+    Changes(Vec<bool>),
+    /// A list of renames, and the phrases or messages of the draft.
+    Renamed(Vec<u8>, Box<Segment>),
 }
 
 pub(super) fn frame(dictionary: Option<&Dictionary>, segments: &[Segment]) -> Vec<u8> {
+    frame_with(None, dictionary, segments)
+}
+
+/// With a history, the frame is in format 2.
+pub(super) fn frame_with(
+    history: Option<&History>,
+    dictionary: Option<&Dictionary>,
+    segments: &[Segment],
+) -> Vec<u8> {
     let mut crc = dictionary.map_or(0, |dictionary| crc32(0, &dictionary.hash));
     let (mut frame, mut run, mut previous, mut total) = (Vec::new(), None, None, 0);
-    let mut messages_run = None;
+    let (mut messages_run, mut changes_run) = (None, history.map(changes::Run::new));
     for (index, segment) in segments.iter().enumerate() {
         let mut scripted = |script: &[usize], seed, random_steps| {
             let dictionary = dictionary.unwrap();
@@ -33,7 +50,11 @@ pub(super) fn frame(dictionary: Option<&Dictionary>, segments: &[Segment]) -> Ve
             let content = run.get_or_insert_with(|| Run::new(dictionary)).segment(&mut script);
             (1, script.payload(), content.unwrap_or_default())
         };
-        let (kind, payload, content) = match segment {
+        let (list, segment) = match segment {
+            Segment::Renamed(list, draft) => (Some(list), &**draft),
+            _ => (None, segment),
+        };
+        let (mut kind, mut payload, mut content) = match segment {
             Segment::Coded(kind, payload, content) => (*kind, payload.clone(), content.clone()),
             Segment::Phrases(script) => scripted(script, 0, 0),
             Segment::Random(script, seed) => scripted(script, *seed, seed % 40),
@@ -44,14 +65,27 @@ pub(super) fn frame(dictionary: Option<&Dictionary>, segments: &[Segment]) -> Ve
                 let content = run.segment(&mut script);
                 (3, script.payload(), content.unwrap_or_default())
             }
+            Segment::Changes(bits) => {
+                let mut script = steps::Script::new(bits);
+                let content = changes_run.as_mut().unwrap().segment(&mut script);
+                (5, script.payload(), content.unwrap_or_default())
+            }
+            Segment::Renamed(..) => panic!("a draft has no renames of its own"),
         };
         run.take_if(|_| kind != 1 && kind != 4);
         messages_run.take_if(|_| kind != 3 && kind != 4);
+        if let Some(list) = list {
+            let renames = Renames::read(&mut &list[..], &mut Seen::new());
+            content =
+                renames.and_then(|renames| renames.restore(&content, &mut Seen::new())).unwrap_or_default();
+            (kind, payload) = (if kind == 1 { 6 } else { 7 }, [&list[..], &payload].concat());
+        }
 
         let is_last = index + 1 == segments.len();
         let (tag, start) = (kind + 8 * u8::from(is_last), frame.len());
         if index == 0 {
-            frame.push(0xA0 + 16 * u8::from(dictionary.is_some()) + tag);
+            let format = if history.is_some() { 0xC0 } else { 0xA0 };
+            frame.push(format + 16 * u8::from(dictionary.is_some()) + tag);
             frame.extend(dictionary.iter().flat_map(|dictionary| &dictionary.hash[..2]));
         }
         let has_tag = previous.replace(tag).is_some_and(|previous| previous != tag);

@@ -8,16 +8,22 @@ use super::{
     recipes, records,
 };
 
-fn path(file: &str) -> PathBuf {
+pub(super) fn path(file: &str) -> PathBuf {
     PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("tests/golden").join(file)
 }
 
-fn error_in(name: &str) -> &str {
+pub(super) fn error_in(name: &str) -> &str {
     name.split('.').next().unwrap()
 }
 
-/// A file that exists is never rewritten: what format 1 once meant, it must always mean.
-fn check(file: &str, bytes: &[u8]) {
+pub(super) fn specification() -> String {
+    let parts = fs::read_dir(path("../../../docs/format")).unwrap().map(|entry| entry.unwrap().path());
+    let pages = parts.chain([path("../../../docs/format.md")]);
+    pages.map(|page| fs::read_to_string(page).unwrap()).collect()
+}
+
+/// A file that exists is never rewritten: what a format once meant, it must always mean.
+pub(super) fn check(file: &str, bytes: &[u8]) {
     let path = path(file);
     if !path.exists() && std::env::var_os("ARGOT_ADD_GOLDEN").is_some() {
         fs::create_dir_all(path.parent().unwrap()).unwrap();
@@ -62,10 +68,13 @@ fn both_decoders_do_what_the_manifest_says() {
         check(&file, &bytes);
         lists[3].push(format!(r#"{{ "file": "{file}", "error": "{error}" }}"#));
     }
-    let keys = ["dictionaries", "frames", "badDictionaries", "badFrames"];
+    check_manifest("manifest.json", ["dictionaries", "frames", "badDictionaries", "badFrames"], lists);
+}
+
+pub(super) fn check_manifest<const N: usize>(file: &str, keys: [&str; N], lists: [Vec<String>; N]) {
     let member = |(key, list): (_, Vec<String>)| format!("  \"{key}\": [\n    {}\n  ]", list.join(",\n    "));
     let members: Vec<_> = keys.into_iter().zip(lists).map(member).collect();
-    check("manifest.json", format!("{{\n{}\n}}\n", members.join(",\n")).as_bytes());
+    check(file, format!("{{\n{}\n}}\n", members.join(",\n")).as_bytes());
 }
 
 #[test]
@@ -97,10 +106,7 @@ fn the_frames_use_every_feature() {
 
 #[test]
 fn the_specification_has_the_examples_and_every_error() {
-    let parts = fs::read_dir(path("../../../docs/format")).unwrap().map(|entry| entry.unwrap().path());
-    let pages = parts.chain([path("../../../docs/format.md")]);
-    let page: String = pages.map(|page| fs::read_to_string(page).unwrap()).collect();
-    let decoders = Decoders::new();
+    let (page, decoders) = (specification(), Decoders::new());
     let example = &recipes::frames(&decoders.plain)[0].1;
     assert_eq!(decoders.agree(example).unwrap(), b"<p>Hello world world</p>");
     let messages = &messages::frames(&decoders.plain)[0].1;

@@ -116,6 +116,11 @@ pub(super) fn frames(held: &[Dictionary]) -> Files {
     ]
 }
 
+/// A list of one value, which is spelled out.
+pub(super) fn in_a_list(value: &str) -> Segment {
+    Messages(script![list(), bare(value), NONE])
+}
+
 pub(super) fn bad_frames(held: &[Dictionary]) -> Files {
     let bad = |script: Script| frame(Some(&held[2]), &[Messages(script)]);
     let after = |source: &str, script: Script| bad(script![list(), bare(source), script]);

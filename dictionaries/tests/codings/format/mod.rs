@@ -2,6 +2,7 @@
 
 mod assemble;
 mod events;
+mod format_2;
 mod generated;
 mod golden;
 mod messages;
@@ -61,6 +62,7 @@ fn frame_error_name(error: DecodeError) -> &'static str {
     match error {
         DecodeError::WrongDictionary => "wrong-dictionary",
         DecodeError::UnknownVersion => "unknown-version",
+        DecodeError::MissingHistory => "missing-history",
         DecodeError::CutOff => "cut-off",
         DecodeError::TrailingBytes => "trailing-bytes",
         DecodeError::Damaged(reason) => match reason {
@@ -88,6 +90,9 @@ fn frame_error_name(error: DecodeError) -> &'static str {
             "a message is of no known format" => "unknown-format",
             "a new field has no place in its format" => "misplaced-field",
             "messages are over a limit" => "over-limit",
+            "changes follow a segment of another kind" => "late-changes",
+            "a copy is outside its source" | "a number cannot be changed so" => "bad-changes",
+            _ if reason.contains("rename") => "bad-renames",
             _ => "bad-zstd",
         },
         other => panic!("{other}"),

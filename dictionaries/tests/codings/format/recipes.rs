@@ -303,10 +303,10 @@ pub(super) fn file_of_columns(parts: &[(usize, &[u8])]) -> Vec<u8> {
     [b"\x89argot\x01".to_vec(), lengths, columns.concat()].concat()
 }
 
-fn stored(content: &str) -> Segment {
+pub(super) fn stored(content: &str) -> Segment {
     Coded(0, content.into(), content.into())
 }
 
-fn zstd(payload: &[u8], content: &str) -> Segment {
+pub(super) fn zstd(payload: &[u8], content: &str) -> Segment {
     Coded(2, payload.into(), content.into())
 }

@@ -2,17 +2,35 @@
 
 use super::{
     Result, Seen,
+    bits::Payload,
+    changes,
     dictionary::{Dictionary, PLAIN},
-    little_endian, messages, phrases, records, require,
+    history::{Body, History},
+    little_endian, messages, phrases, records,
+    renames::Renames,
+    require,
     table::{Reader, Steps},
     take, varint, zstd,
 };
 
 pub(crate) fn decode(held: &[Dictionary], frame: &[u8], seen: &mut Seen) -> Result<Vec<u8>> {
+    decode_body(held, None, frame, seen).map(|body| body.bytes)
+}
+
+/// A decoder for format 2 if it is given a history, and otherwise for format 1.
+pub(crate) fn decode_body(
+    held: &[Dictionary],
+    history: Option<&History>,
+    frame: &[u8],
+    seen: &mut Seen,
+) -> Result<Body> {
+    let (format, last_kind) = if history.is_some() { (6, 7) } else { (5, 4) };
+    let tag =
+        |tag: u8| require(tag < 16 && tag % 8 <= last_kind, "unknown-kind").map(|()| (tag % 8, tag >= 8));
     let mut rest = frame;
     let first = take(&mut rest, 1, "cut-off")?[0];
-    require(first >> 5 != 6, "unknown-version")?;
-    require(first >> 5 == 5, "not-a-frame")?;
+    require(first >> 5 != format + 1, "unknown-version")?;
+    require(first >> 5 == format, "not-a-frame")?;
     let mut dictionary = None;
     if first & 16 != 0 {
         let prefix = take(&mut rest, 2, "cut-off")?;
@@ -23,6 +41,7 @@ pub(crate) fn decode(held: &[Dictionary], frame: &[u8], seen: &mut Seen) -> Resu
     let mut crc = dictionary.map_or(0, |dictionary| crc32(0, &dictionary.hash));
     let (mut unchecked, mut content) = (frame, Vec::new());
     let (mut phrases_run, mut zstd_run, mut messages_run) = (None, None, None);
+    let (mut changes_run, mut is_all_changes) = (history.map(changes::Run::new), true);
     loop {
         let size = varint(&mut rest, "cut-off", "long-segment")?;
         if size % 2 == 1 {
@@ -30,12 +49,21 @@ pub(crate) fn decode(held: &[Dictionary], frame: &[u8], seen: &mut Seen) -> Resu
             seen.insert("retag".into());
         }
         require(size / 2 <= if kind == 4 { 1_048_576 } else { 132_096 }, "long-segment")?;
-        let payload = take(&mut rest, size / 2, "cut-off")?;
+        let mut payload = take(&mut rest, size / 2, "cut-off")?;
+        seen.insert(format!("segment {kind}"));
+        if is_all_changes && kind != 5 && !content.is_empty() {
+            seen.insert("another kind after changes".into());
+        }
+        is_all_changes &= kind == 5;
+        let (kind, renames) = match kind {
+            6 => (1, Some(Renames::read(&mut payload, seen)?)),
+            7 => (3, Some(Renames::read(&mut payload, seen)?)),
+            _ => (kind, None),
+        };
         phrases_run.take_if(|_| kind != 1 && kind != 4);
         zstd_run.take_if(|_| kind != 2 && kind != 4);
         messages_run.take_if(|_| kind != 3 && kind != 4);
-        seen.insert(format!("segment {kind}"));
-        let segment = match kind {
+        let mut segment = match kind {
             0 => payload.to_vec(),
             1 => {
                 let dictionary = dictionary.ok_or("no-dictionary")?;
@@ -55,9 +83,19 @@ pub(crate) fn decode(held: &[Dictionary], frame: &[u8], seen: &mut Seen) -> Resu
                 segment
             }
             4 => records::segment(payload, seen)?,
+            5 => {
+                let run = changes_run.as_mut().filter(|_| is_all_changes).ok_or("late-changes")?;
+                let segment = run.segment(&mut Payload::new(payload))?;
+                seen.append(&mut run.seen);
+                seen.extend(dictionary.map(|_| "changes with a dictionary".into()));
+                segment
+            }
             _ => zstd_run.get_or_insert_with(zstd::Run::default).segment(payload)?,
         };
         require(kind == 4 || segment.len() <= 131_072, "long-segment")?;
+        if let Some(renames) = renames {
+            segment = renames.restore(&segment, seen)?;
+        }
         require(is_last || !segment.is_empty(), "empty-segment")?;
 
         crc = crc32(crc32(crc, &unchecked[..unchecked.len() - rest.len()]), &segment);
@@ -69,7 +107,10 @@ pub(crate) fn decode(held: &[Dictionary], frame: &[u8], seen: &mut Seen) -> Resu
         }
         unchecked = rest;
         if is_last {
-            return require(rest.is_empty(), "trailing-bytes").map(|()| content);
+            require(rest.is_empty(), "trailing-bytes")?;
+            return Ok(changes_run
+                .filter(|_| is_all_changes)
+                .map_or(Body::plain(content), changes::Run::into_body));
         }
     }
 }
@@ -84,9 +125,4 @@ pub(crate) fn crc32(crc: u32, bytes: &[u8]) -> u32 {
         }
     }
     !register
-}
-
-fn tag(tag: u8) -> Result<(u8, bool)> {
-    require(tag < 16 && tag % 8 <= 4, "unknown-kind")?;
-    Ok((tag % 8, tag >= 8))
 }

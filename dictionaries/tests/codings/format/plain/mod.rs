@@ -1,12 +1,16 @@
 //! A slow decoder that follows `docs/format.md` section by section, and shares no code with the crate.
 
+pub(super) mod bits;
+pub(super) mod changes;
 pub(super) mod dictionary;
 mod digits;
 pub(super) mod frame;
+pub(super) mod history;
 pub(super) mod messages;
 pub(super) mod phrases;
 pub(super) mod questions;
 pub(super) mod records;
+pub(super) mod renames;
 pub(super) mod table;
 mod zstd;
 
