@@ -5,14 +5,20 @@ use super::{
     recipes::{
         ORDER,
         Recipe::{self, Frame, WithDictionary},
-        limits, longest_run,
+        empty_payload, limits, longest_run,
     },
     steps::{Steps, bytes, changed, copy, far, later, learned, length, marks, near, primed},
 };
 use crate::format::{
-    assemble::Segment::{Coded, Phrases},
-    plain::changes::{ALIGNED, RESUMED, SOUGHT},
-    recipes::{HELLO, stored},
+    assemble::{
+        Segment::{Coded, Phrases},
+        varint,
+    },
+    plain::{
+        changes::{ALIGNED, RESUMED, SOUGHT},
+        table,
+    },
+    recipes::{HELLO, pieces, stored},
     records,
 };
 
@@ -24,6 +30,8 @@ pub(super) fn headers() -> Vec<(&'static str, Vec<u8>)> {
         ("unknown-kind", vec![0xC0, 1, 0x18]),
         ("wrong-dictionary", vec![0xDD, 0, 0, 0]),
         ("cut-off", vec![0xCD, 4, 0]),
+        ("trailing-bytes", [&include_bytes!("../../../golden/format-2/kinds/0.frame")[..], &[0]].concat()),
+        ("long-segment.payload", [vec![0xCD], varint(2 * 132_097)].concat()),
     ]
 }
 
@@ -49,6 +57,7 @@ fn alone() -> Vec<(&'static str, Recipe)> {
     vec![
         ("late-changes.stored", Frame(vec![stored("a"), a()])),
         ("late-changes.records", Frame(vec![a(), records::example(), later(&[bytes("b")])])),
+        ("wrong-checksum", Frame(vec![Coded(5, empty_payload(), "a".into())])),
         ("empty-segment", Frame(vec![primed(&[]), later(&[bytes("a")])])),
         ("missing-history.model", Frame(vec![learned(&[bytes("a")])])),
         ("missing-history.source", steps(&[far(1, 0, length(1))])),
@@ -96,9 +105,11 @@ fn after_plain() -> Vec<(&'static str, Recipe)> {
 
 fn renames() -> Vec<(&'static str, Recipe)> {
     let bad = |draft: &str, renames: &[_]| WithDictionary(vec![renamed(spelled(draft), renames)]);
+    let long_word = Phrases(vec![HELLO, pieces(4, 1), 0, table::AGAIN, 33, 32_758]);
     let many: Vec<_> =
         (0..257).map(|index| (0, if index == 0 { style(WORD, 0, 1) } else { AGAIN })).collect();
     vec![
+        ("long-segment.draft", WithDictionary(vec![renamed(long_word, &[(0, to_text(WORD, "a"))])])),
         ("no-dictionary", Frame(vec![Coded(6, vec![0xA1, 0x80, 1], Vec::new())])),
         ("bad-renames.no-list", WithDictionary(vec![Coded(6, Vec::new(), Vec::new())])),
         ("bad-renames.cut-short", WithDictionary(vec![Coded(7, vec![0xE3, 0xA4, 0x8D], Vec::new())])),

@@ -1,6 +1,9 @@
 //! Holds the two decoders to the same answers in format 2, each with its own history.
 
 mod bad_frames;
+mod bodies;
+mod encoded;
+mod generated;
 mod golden;
 mod lists;
 mod random_steps;

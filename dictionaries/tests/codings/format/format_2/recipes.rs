@@ -201,7 +201,7 @@ fn kinds() -> Vec<Recipe> {
     ]
 }
 
-fn empty_payload() -> Vec<u8> {
+pub(super) fn empty_payload() -> Vec<u8> {
     let frame = frame_with(Some(&History::default()), None, &[primed(&[])]);
     frame[2..frame.len() - 4].into()
 }

@@ -27,7 +27,7 @@ pub(crate) trait Bits {
     fn decode(&mut self, chance: u64) -> usize;
 }
 
-pub(super) struct Payload<'a> {
+pub(crate) struct Payload<'a> {
     low: u64,
     high: u64,
     value: u64,
@@ -35,7 +35,7 @@ pub(super) struct Payload<'a> {
 }
 
 impl<'a> Payload<'a> {
-    pub(super) fn new(payload: &'a [u8]) -> Self {
+    pub(crate) fn new(payload: &'a [u8]) -> Self {
         let mut decoder = Self { low: 0, high: (1 << 32) - 1, value: 0, rest: payload };
         (0..4).for_each(|_| decoder.take_byte());
         decoder
