@@ -23,7 +23,7 @@ use crate::format::{
 };
 
 /// Whole files, which need no history. A name is an error, and then perhaps a dot and a detail.
-pub(super) fn headers() -> Vec<(&'static str, Vec<u8>)> {
+pub(super) fn files() -> Vec<(&'static str, Vec<u8>)> {
     vec![
         ("not-a-frame.format-1", include_bytes!("../../../golden/frames/stored.frame").into()),
         ("unknown-version", vec![0xE8, 0]),
@@ -35,8 +35,10 @@ pub(super) fn headers() -> Vec<(&'static str, Vec<u8>)> {
     ]
 }
 
-/// Each may name a history, with its own number in that.
-pub(super) fn recipes() -> Vec<(&'static str, Option<(&'static str, usize)>, Recipe)> {
+/// The name of a golden history, and a frame's number after its bodies.
+type After = (&'static str, usize);
+
+pub(super) fn recipes() -> Vec<(&'static str, Option<After>, Recipe)> {
     let alone = alone().into_iter().chain(renames()).map(|(name, recipe)| (name, None, recipe));
     let after_plain = after_plain().into_iter().map(|(name, recipe)| (name, Some(("plain", 3)), recipe));
     let others = [

@@ -74,7 +74,7 @@ fn both_decoders_do_what_the_manifest_says() {
     let sound =
         histories.iter().map(|(name, bodies)| history_item(name, replay_all(&decoders, bodies).1)).collect();
     let mut bad = Vec::new();
-    for (name, frame) in bad_frames::headers() {
+    for (name, frame) in bad_frames::files() {
         bad.push(bad_item(&mut Receivers::new(&decoders), name, &frame, None));
     }
     for (name, history, recipe) in bad_frames::recipes() {
