@@ -2,7 +2,11 @@
 
 use std::sync::LazyLock;
 
-use argot_dictionaries::{ArgotDictionary, Level, Method, internal::FrameEncoder};
+use argot_dictionaries::{
+    ArgotDictionary, DecodeError, Level, Method,
+    history::{Addition, Sources},
+    internal::{FrameDecoder, FrameEncoder},
+};
 
 /// The dictionary of most golden frames, which are where the fuzzer starts from.
 pub static DICTIONARY: LazyLock<ArgotDictionary> =
@@ -32,6 +36,20 @@ pub fn assert_round_trip(
     }
     encoder.finish(rest, &mut frame);
     assert_eq!(Method::Argot(Some(dictionary.clone())).decode(&frame, LIMIT).as_deref(), Ok(content));
+}
+
+/// The content of a frame in format 2, and what it adds to a history.
+pub fn decode_for_history(
+    held: &[ArgotDictionary],
+    sources: &Sources,
+    mut frame: &[u8],
+) -> Result<(Vec<u8>, Addition), DecodeError> {
+    let (mut decoder, mut content) = (FrameDecoder::with_history(held, sources, true), Vec::new());
+    while !frame.is_empty() {
+        frame = &frame[decoder.decode(frame, &mut content)?..];
+    }
+    let addition = decoder.take_addition();
+    decoder.finish().map(|()| (content, addition.expect("a short body joins the history")))
 }
 
 fn golden(file: &[u8]) -> ArgotDictionary {
