@@ -111,7 +111,7 @@ impl<'a> Parser<'a> {
             *self.searched.insert((start, found))
         });
         let choice = match at.checked_sub(found.at).filter(|_| found.gain > 0) {
-            Some(0) => found,
+            // It is named anew, as a step since the search may have put the cursors in another order.
             Some(passed) => {
                 self.choices().addressed(at, found.step.from.plus(passed), found.step.length - passed)
             }

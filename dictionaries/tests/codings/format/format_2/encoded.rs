@@ -195,3 +195,16 @@ fn json_with_renamed_keys_goes_as_renames() {
         }
     }
 }
+
+#[test]
+fn a_copy_that_is_found_ahead_of_time_outlasts_a_change_of_cursors() {
+    let (decoders, random) = (Decoders::new(), &mut Rng::with_seed(1));
+    let mut link = Link { step: 200, ..Link::new(&decoders, None, Level::Live) };
+    let (one, two) = ("the first body starts with these words, ", "and the second with quite different ones");
+    let (short, rest) = ("klmnopq ", "Then it goes on for a good while longer");
+    link.send(format!("{one}{short}{:300}", "").as_bytes(), false, random);
+    link.send(format!("{two}XXXX;{rest}{:300}", "").as_bytes(), false, random);
+    // `rest` is found near the first cursor, and then `short` puts another first.
+    let frame = link.send([one, two, short, rest].concat().as_bytes(), false, random);
+    assert!(frame.len() < 30, "{} bytes", frame.len());
+}
