@@ -3,13 +3,13 @@ import { readFileSync } from "node:fs";
 import { decode, Dictionary } from "../dist/index.js";
 
 const [file, ...frames] = process.argv.slice(2).map((path) => readFileSync(path));
-const options = { dictionaries: [await Dictionary.parse(file)] };
+const dictionaries = [await Dictionary.parse(file)];
 
 /** Decodes every frame, and gives the speed in MB/s of content. */
 async function pass() {
   const start = performance.now();
   let bytes = 0;
-  for (const frame of frames) bytes += (await decode(frame, options)).length;
+  for (const frame of frames) bytes += (await decode(frame, { dictionaries, coding: frame[0] >> 5 === 6 ? "argot2" : "argot" })).length;
   return bytes / 1000 / (performance.now() - start);
 }
 

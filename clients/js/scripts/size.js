@@ -1,8 +1,16 @@
-// Fails if what a page must load passes 15 KB with gzip. zstd is loaded apart, when a frame needs it.
+// Fails if what a page must load passes its budget with gzip. zstd is loaded apart, when a frame needs it.
 import { gzipSync } from "node:zlib";
 import { buildSync } from "esbuild";
 
-const options = { entryPoints: ["dist/index.js"], bundle: true, minify: true, format: "esm", external: ["fzstd"], write: false };
-const size = gzipSync(buildSync(options).outputFiles[0].contents, { level: 9 }).length;
-console.log(`${size} bytes, minified and with gzip`);
-if (size > 15000) process.exitCode = 1;
+function size(...external) {
+  const options = { entryPoints: ["dist/index.js"], bundle: true, minify: true, format: "esm", external: ["fzstd", ...external], write: false };
+  return gzipSync(buildSync(options).outputFiles[0].contents, { level: 9 }).length;
+}
+
+const whole = size();
+const core = size("./dist/argot2/*");
+for (const [part, bytes, budget] of [["argot", core, 15000], ["argot2", whole - core, 8000]]) {
+  console.log(`${part}: ${bytes} bytes of ${budget}`);
+  if (bytes > budget) process.exitCode = 1;
+}
+console.log(`${whole} bytes in all, minified and with gzip`);

@@ -73,7 +73,7 @@ export class Content {
   }
 }
 
-export function grown<T extends Uint8Array | Uint16Array | Float64Array>(array: T, length: number): T {
+export function grown<T extends Uint8Array | Uint16Array | Int32Array | Float64Array>(array: T, length: number): T {
   const larger = new (array.constructor as new (length: number) => T)(length);
   larger.set(array);
   return larger;

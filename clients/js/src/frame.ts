@@ -8,7 +8,7 @@ import { plainModel } from "./plain.js";
 import { decodeRecords } from "./records.js";
 import { type Zstd, ZstdRun } from "./zstd.js";
 
-export interface DecodeOptions {
+export interface FrameOptions {
   /** The dictionaries that a frame may name. */
   dictionaries?: readonly Dictionary[];
   /** The most bytes of content, 256 MiB by default. An endless event stream needs `Infinity`. */
@@ -20,20 +20,30 @@ export interface DecodeOptions {
 /** Gives the next bytes of a frame, or nothing at their end. */
 export type Source = () => Promise<Uint8Array | undefined> | Uint8Array | undefined;
 
+/** Gives the content of a segment of one of format 1's kinds. */
+export type DecodeSegment = (kind: number, payload: Uint8Array) => Promise<Uint8Array>;
+
+/** What format 2 adds to one frame. It is passed in, so that the service worker is built without it. */
+export interface Extension {
+  segment(kind: number, payload: Uint8Array, decodeSegment: DecodeSegment): Promise<Uint8Array>;
+}
+
 const STORED = 0, PHRASES = 1, ZSTD = 2, RECORDS = 4;
 const LAST = 8;
 const PAYLOAD_LIMIT = 132096;
 const CHECKSUM_INTERVAL = 262144;
 
 /** Yields the content of each segment, and reads no further until it is asked for the next. */
-export async function* decodeFrame(source: Source, options: DecodeOptions): AsyncGenerator<Uint8Array, undefined> {
+export async function* decodeFrame(source: Source, options: FrameOptions, extension?: Extension): AsyncGenerator<Uint8Array, undefined> {
   const { dictionaries = [], maxSize = 268435456, loadZstd = () => import("fzstd") } = options;
   const input = new Input(source);
   const header = await input.take(1);
-  if (header[0] >> 5 !== 5) refuse(header[0] >> 5 === 6 ? "unknown-version" : "not-a-frame");
+  const formatsAhead = (header[0] >> 5) - (extension ? 6 : 5);
+  if (formatsAhead) refuse(formatsAhead === 1 ? "unknown-version" : "not-a-frame");
+  const checkedTag = (tag: number): number => ((tag & ~LAST) > (extension ? 7 : RECORDS) ? refuse("unknown-kind") : tag);
   let tag = checkedTag(header[0] & 15);
   let crc = crc32(0, header);
-  let dictionary;
+  let dictionary: Dictionary | undefined;
   if (header[0] & 16) {
     const prefix = await input.take(2);
     dictionary = dictionaries.find(({ hash }) => hash[0] === prefix[0] && hash[1] === prefix[1]) ?? refuse("wrong-dictionary");
@@ -47,7 +57,19 @@ export async function* decodeFrame(source: Source, options: DecodeOptions): Asyn
 
   let zstd: Zstd | undefined;
   let run: { segment(payload: Uint8Array): Uint8Array } | undefined;
-  let runKind;
+  let runKind: number | undefined;
+  const decodeSegment: DecodeSegment = async (kind, payload) => {
+    if (kind === RECORDS) return decodeRecords(payload, (zstd ??= await loadZstd()));
+    if (!run || kind !== runKind) {
+      runKind = kind;
+      if (kind === STORED) run = STORED_RUN;
+      else if (kind === PHRASES) run = new Phrases(dictionary?.model ?? refuse("no-dictionary"));
+      else if (kind === ZSTD) run = new ZstdRun((zstd ??= await loadZstd()));
+      else run = new Messages(dictionary?.model ?? plainModel());
+    }
+    return run.segment(payload);
+  };
+
   let total = 0;
   do {
     let size = 0;
@@ -61,18 +83,7 @@ export async function* decodeFrame(source: Source, options: DecodeOptions): Asyn
     if (size >> 1 > (kind === RECORDS ? RECORDS_LIMIT : PAYLOAD_LIMIT)) refuse("long-segment");
     const payload = await take(size >> 1);
 
-    let content;
-    if (kind === RECORDS) content = decodeRecords(payload, (zstd ??= await loadZstd()));
-    else {
-      if (!run || kind !== runKind) {
-        runKind = kind;
-        if (kind === STORED) run = STORED_RUN;
-        else if (kind === PHRASES) run = new Phrases(dictionary?.model ?? refuse("no-dictionary"));
-        else if (kind === ZSTD) run = new ZstdRun((zstd ??= await loadZstd()));
-        else run = new Messages(dictionary?.model ?? plainModel());
-      }
-      content = run.segment(payload);
-    }
+    const content = await (extension?.segment(kind, payload, decodeSegment) ?? decodeSegment(kind, payload));
     if (!content.length && tag < LAST) refuse("empty-segment");
     const checked = tag >= LAST || (total % CHECKSUM_INTERVAL) + content.length >= CHECKSUM_INTERVAL;
     if ((total += content.length) > maxSize) refuse("too-large");
@@ -86,10 +97,6 @@ export async function* decodeFrame(source: Source, options: DecodeOptions): Asyn
 const STORED_RUN = {
   segment: (payload: Uint8Array) => (payload.length > SEGMENT_LIMIT ? refuse("long-segment") : new Uint8Array(payload)),
 };
-
-function checkedTag(tag: number): number {
-  return (tag & ~LAST) > RECORDS ? refuse("unknown-kind") : tag;
-}
 
 class Input {
   private chunk = EMPTY;

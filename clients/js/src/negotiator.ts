@@ -1,9 +1,9 @@
 import { concat } from "./bytes.js";
 import { DICTIONARY_LIMIT } from "./columns.js";
-import { DecoderStream } from "./decode.js";
 import { Dictionary } from "./dictionary.js";
-import type { DecodeOptions } from "./frame.js";
+import type { FrameOptions } from "./frame.js";
 import { byteSequence, hex, lifetime, linkedDictionary } from "./headers.js";
+import { decodingStream } from "./stream.js";
 import { type Tallies, weigh } from "./weighing.js";
 
 export interface StoredDictionary {
@@ -21,7 +21,7 @@ export interface DictionaryStorage {
   delete(url: string): Promise<unknown>;
 }
 
-export interface FetchOptions extends Omit<DecodeOptions, "dictionaries"> {
+export interface NegotiatorOptions extends Omit<FrameOptions, "dictionaries"> {
   /** Without it, dictionaries are in memory only. */
   storage?: DictionaryStorage;
   /** For all origins together: 16 by default, and at most 32. The least recently offered go first. */
@@ -64,7 +64,7 @@ export class Negotiator {
   private readonly retries = new Map<string, number>();
   private readonly loaded: Promise<void>;
 
-  constructor(private readonly options: FetchOptions = {}) {
+  constructor(private readonly options: NegotiatorOptions = {}) {
     this.loaded = this.quietly(() => this.load());
   }
 
@@ -109,7 +109,7 @@ export class Negotiator {
     const headers = new Headers(response.headers);
     headers.delete("content-encoding");
     headers.delete("content-length");
-    const body = response.body.pipeThrough(new DecoderStream({ ...this.options, dictionaries }));
+    const body = response.body.pipeThrough(decodingStream({ ...this.options, dictionaries }));
     const { status, statusText, url, redirected } = response;
     const decoded = new Response(body, { status, statusText, headers });
     return Object.defineProperties(decoded, { url: { value: url }, redirected: { value: redirected, configurable: true } });

@@ -18,6 +18,7 @@ const record = (i) => Buffer.from(Uint32Array.of(1000 + 7 * i, 5e6 - 300 * i + b
 const INPUTS = {
   page: page(300),
   json: JSON.stringify(many(100, item)),
+  "renamed json": JSON.stringify(many(100, item)).replaceAll('"price"', '"unit_price"').replaceAll('"owner"', '"Owner"'),
   "indented json": JSON.stringify(many(30, item), null, 2),
   events: many(1500, (i) => `data: ${JSON.stringify(item(i))}\n\n`).join(""),
   records: Buffer.concat(many(4000, record)),
@@ -38,10 +39,10 @@ const dictionaries = [await Dictionary.parse(readFileSync(file))];
 
 for (const [name, input] of Object.entries(INPUTS)) {
   test(`${name} from the encoder`, async () => {
-    for (const level of ["live", "best"]) {
+    for (const [coding, level] of [["argot", "live"], ["argot", "best"], ["argot2", "live"], ["argot2", "best"]]) {
       for (const dictionary of [[], ["-D", file]]) {
-        const args = ["encode", "--level", level, ...dictionary, ...(name === "events" ? ["--flush-events"] : [])];
-        assert.ok(Buffer.from(input).equals(await decode(argot(args, input), { dictionaries })), args.join(" "));
+        const args = ["encode", "--coding", coding, "--level", level, ...dictionary, ...(name === "events" ? ["--flush-events"] : [])];
+        assert.ok(Buffer.from(input).equals(await decode(argot(args, input), { coding, dictionaries })), args.join(" "));
       }
     }
   });

@@ -49,7 +49,7 @@ test("a later request offers the linked dictionary and is decoded", async (t) =>
   assert.equal(response.url, `${url}/`);
   assert.equal(response.headers.get("content-encoding"), null);
   assert.equal(seen.at(-1)["argot-dictionaries"], ids[0]);
-  assert.match(seen.at(-1)["accept-encoding"], /^argot,/);
+  assert.match(seen.at(-1)["accept-encoding"], /^argot2, argot,/);
 });
 
 test("with weighLinks, the small size is fetched once it would have paid, and not before", async (t) => {

@@ -17,9 +17,9 @@ const TYPED_PROGRAM = `
   import type { DecodeOptions, DictionaryStorage, FetchOptions, StoredDictionary, Zstd } from "argot-client";
   declare const storage: DictionaryStorage, loadZstd: () => Zstd;
   const stored: StoredDictionary[] = await storage.load();
-  const fetching: FetchOptions = { storage, loadZstd, onError: (error) => error instanceof ArgotError && error.code };
+  const fetching: FetchOptions = { storage, loadZstd, history: false, onError: (error) => error instanceof ArgotError && error.code };
   const response: Response = await createFetch(fetching)("https://shop.example/");
-  const decoding: DecodeOptions = { dictionaries: [await Dictionary.parse(stored[0].bytes)] };
+  const decoding: DecodeOptions = { coding: "argot2", dictionaries: [await Dictionary.parse(stored[0].bytes)] };
   new Response(response.body?.pipeThrough(new DecoderStream(decoding)));
   await decode(await response.arrayBuffer(), decoding);
   // @ts-expect-error: it is internal.

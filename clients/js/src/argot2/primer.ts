@@ -1,0 +1,18 @@
+/** `dictionaries/src/changes/primer.bin`, in base64. */
+export const PRIMER: string =
+  "IRuruJytaIp2K9uGB/fT4mJxuC5EaK+kFrioRM968N3ajvTsiUQRa31vsJzU4/lgYuC10Rdxwbfw86IqXicHj+H+AYB6lTMpjo05PLM0m9q71962ev3SgWoc" +
+  "wuUpgGofqqVkSnHXV0fW3Ns3F3U9/BnS99EZhkuiH/hAcqWinn36ObkQ1oWmUb18PesQCErLpQDGCLABXZlbkvwRIQn9TO3rl9XwVhnVGbwB0j2Dqy2Dr7GA" +
+  "W9hvoOQ0dGA/tV8D2MYICupRBdlbHWqyVHmb1L8sg0XPmWXayNVJyRUJJRvminIU3z+4wK9KYtzuFdqgW7YASWEgapqkb5lgsQ+0vsVO7pUqMmpr5pxlJQY3" +
+  "hkeRHy2EZPONDard/eTeeyrkxHNrdjijzbmMrVwjrJH4S5VsNVv95qxKzO7Iv/hJUzs/ZsgIoqCSIwzOe9Zv9/sndInGdjc2Oi3tpDWR9/AX/Zf+5R6fKjgA" +
+  "HBAeC9VTWSYur5CCCYo8YDomxgHGVrUiGWsCUVD8P66e/dRn0sOCBTxOA0gBy21pzYHDkzIKeP+9j1V3OOF87sJTxykOM4N+x9n7oK+8vByZw+bh8tPHFgxV" +
+  "hDinGG+a/hYdMvz4TY2LBDTuLc0N3f1VaoP58jBbCKSYhFHc0TpCvUU/6460wc8oCxZRF6r10jtTwbl2UvBQHdlQ2YWw8GHlFy8P4xt34PgJtoRrbZMgPsSO" +
+  "l7svkvCErC9uLiGdR6Fk0XWsiKQK9wwZxRxxGc44+TvKRfUe4XYwhdVpqPtIjiykmki2pSqRgEoTcOf9eFXdhYReJZg0209qra6p2gVqtu/9MjqMhgZypcER" +
+  "oNmdRqUXHUI38KQ1x4wRhcaU6gjxkTOd3LFjg2RsD++dTkVBVnSMhvYv5/M1xp9eG5HIVca+6o3ESqOGg0esJyTQYBZ46Wb+HWLDfC33N7jIv9X/tzJ99uok" +
+  "0kOB/vHMrFro2UYvZeYjATY32viN2ZY2dWgTIwsqqdBBmJcnz9yS0pggk2CzlDvA42MwDd5Qz1pLj38GdmCZ00OuBeygeu9gowApv3kIH1R5s1kIzQVZBaXW" +
+  "l7cYX1e+GOXePw1fDckVL768RG++rZYGz1Pq6NPe2+o45lRWYpUE4h/6o3oeg8OP43utxNZCfUF/JObnsP3EzhM9v61pGZ0P0Tl9LCQVbyMfWYkYt6bz6kmS" +
+  "WzCRYkQprKnuht4DWA1zHzWbNHgLbuRRhP3dzcqMpRJbrcVwVpOTDrABljKzrgVNRCf57uXitOkmoqHaeYBqc63RDFGKAMNoehZFzyRJk7LLZbIUWQNmdmPU" +
+  "Y0wDNLDPpxEyHfvdJDLJjBIsa9nlka+xBjRcI7qg9mdjHq+VmAHIX+cx6/S+j/4qQ3poy3/LnHeMYW+9V1cv/+3IMm6GDHQpSpb2LfT16MxmzneXe23vBkn+" +
+  "LWSKP8KTMLUZoCHozda7cDstetw/xmPUmQ8gQ2LBKiVWc25ydA0opl1rjvsvIt5bOEY7evJ4abNWuzD6qcoeVl/EY6KlOkALJvnvt4z1zQk28r5EOw0LKQYu" +
+  "n5fHZ3ab+aI3SuxpqOt8K1vLC9Eri8UnNKAGHzSmLCFy+7j5Z0npslxm4t0vKLKLhSOObYSkL/iNSmxQ8p9VSVJQZb/EgvmGRSVEpS5R5i7thwdIm4Senvtr" +
+  "GClxcFGOkwh5eG4iSAbu/JqGTDsViglbsRiOHo2dJvmgpdqTYUJs4uOE2CoukbXnzK81Zl61+WJdVTLyDtjevg7ZB9Y9Nvzp9029JinfQradQQOOC7rWO77S" +
+  "uArkos5apSIeYW6+35FXWyBfdy0rIhjZHuQyWZsM/89Swh6Mb4ZagHdTDGDOblbFyCQ=";
