@@ -162,7 +162,7 @@ test("each step of a redirect is a call in its own origin's history", async (t) 
 });
 
 test("a page uses its history only where no cache or redirect can interfere", async (t) => {
-  const { url, calls } = await imitation(t, (response, request) => response.writeHead(200, request.url === "/argot" ? { vary: "Argot-Accept" } : {}).end());
+  const { url, calls } = await imitation(t, (response, request) => response.writeHead(200, request.url === "/argot" ? { "cache-status": "argot; fwd=method" } : {}).end());
   globalThis.location = new URL(url);
   t.after(() => delete globalThis.location);
   const fetch = createFetch();

@@ -16,7 +16,8 @@ export class ArgotPaths {
   }
 
   note(url: string, { headers, redirected }: Response): void {
-    if (redirected || !/argot-accept/i.test(headers.get("vary") ?? "")) return;
+    const isArgot = /(^|,)\s*argot;/.test(headers.get("cache-status") ?? "") || /argot-accept/i.test(headers.get("vary") ?? "");
+    if (redirected || !isArgot) return;
     if (this.paths.size >= MOST_PATHS) this.paths.clear();
     this.paths.add(new URL(url).pathname);
   }
