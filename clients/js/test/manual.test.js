@@ -12,11 +12,13 @@ test("the manual's example fetches a page through the proxy", async (t) => {
   assert.equal(stdout, `${CONTENT}${site.tag}\n`);
 });
 
-test("the proxy's responses come in argot once its dictionary has arrived", async (t) => {
-  const site = await Site.start(t);
-  const fetch = createFetch();
-  await until("a page is in argot", async () => {
-    assert.equal(await (await fetch(`${site.url}/page`)).text(), CONTENT + site.tag);
-    return site.codings("/page").includes("argot");
+for (const [history, coding] of [[false, "argot"], [true, "argot2"]]) {
+  test(`the proxy's responses come in ${coding} once its dictionary has arrived`, async (t) => {
+    const site = await Site.start(t);
+    const fetch = createFetch({ history });
+    await until(`a page is in ${coding}`, async () => {
+      assert.equal(await (await fetch(`${site.url}/page`)).text(), CONTENT + site.tag);
+      return site.seen("/page").some(({ request, response }) => request["argot-dictionaries"] && response["content-encoding"] === coding);
+    });
   });
-});
+}
