@@ -3,7 +3,6 @@
 use std::{net::IpAddr, rc::Rc, time::Instant};
 
 use http::{HeaderMap, Method, Request, Response, StatusCode, Uri, header};
-use http_body::Body as _;
 
 use crate::{
     cache::Demands,

@@ -12,7 +12,7 @@ import { listen } from "./site.js";
 
 const TEXT = '{"price":12.5,"name":"a thing"}';
 const FRAME = argot(["encode", "--coding", "argot2"], TEXT);
-const KEPT = { "argot-kept": "7 all" };
+const KEPT = { "argot-kept": "7 response" };
 const CODED = { ...KEPT, "content-encoding": "argot2" };
 
 function keep(call, instance, length = 10) {

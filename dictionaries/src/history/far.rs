@@ -5,13 +5,13 @@ use std::sync::{Arc, Mutex};
 use super::{
     CallField, Instance, Keeps, KeptField,
     calls::{self, Bodies, InFlight},
-    fields::Claim,
+    fields::{Claim, REACH},
     lock,
 };
 use crate::changes::{Addition, Model, Shared, Sources};
 
-/// A call that has not been claimed after this many others is taken as abandoned.
-const PATIENCE: u64 = 64;
+/// A call that has not been claimed this many calls after its end is taken as abandoned.
+const PATIENCE: u64 = 128;
 /// The one that was claimed last, the one before it for a request that was overtaken, and a new one.
 const MOST_MODELS: usize = 3;
 
@@ -22,11 +22,18 @@ pub struct Far(Arc<Mutex<State>>);
 struct State {
     instance: Instance,
     seen: Seen,
-    /// By number, each with the latest call that has claimed it.
-    calls: Vec<(Bodies, Option<u64>)>,
+    /// By number.
+    calls: Vec<(Bodies, Standing)>,
     /// By the number of the call that left each.
     models: Vec<(u64, Arc<Model>)>,
     shared: Arc<Shared>,
+}
+
+/// Whether the near side holds a call, by the numbers of later ones.
+#[derive(Clone, Copy)]
+enum Standing {
+    AwaitedUntil(u64),
+    ClaimedBy(u64),
 }
 
 /// The latest numbers that have come, so that none stands for two calls.
@@ -61,14 +68,23 @@ impl Far {
         let (number, instance) = (*number, state.instance);
         let (mut flight, claim) =
             (InFlight::new(number, &state.shared), claims.iter().find(|claim| claim.instance == instance));
-        for (call, claimed_by) in &mut state.calls {
-            if claim.is_some_and(|claim| claim.calls.contains(&call.number)) {
-                *claimed_by = Some(number).max(*claimed_by);
+        let may_be_cut = claim.is_some_and(Claim::may_be_cut);
+        state.calls.retain_mut(|(call, standing)| {
+            let is_claimed = claim.is_some_and(|claim| claim.calls.contains(&call.number));
+            if is_claimed {
                 flight.earlier.push(call.clone());
             }
-        }
-        // What the near side has claimed and claims no more, it has dropped.
-        state.calls.retain(|(call, claimed_by)| claimed_by.unwrap_or(call.number + PATIENCE) >= number);
+            match *standing {
+                Standing::ClaimedBy(later) if later > number => true,
+                _ if is_claimed => {
+                    *standing = Standing::ClaimedBy(number);
+                    true
+                }
+                // What the near side has claimed and claims no more, it has dropped.
+                Standing::ClaimedBy(_) => may_be_cut && number - call.number <= REACH,
+                Standing::AwaitedUntil(last) => number <= last,
+            }
+        });
         flight.model = claim.and_then(|claim| state.claim_model(claim, number));
 
         let is_addressee = claims.first().is_some_and(|claim| claim.instance == instance);
@@ -156,9 +172,9 @@ impl FarCall {
         if !self.has_room() {
             return;
         }
-        let (State { calls, models, .. }, number) = (&mut *lock(&self.far.0), self.flight.own.number);
-        calls
-            .insert(calls.partition_point(|(call, _)| call.number < number), (self.flight.own.clone(), None));
+        let (State { calls, models, seen, .. }, number) = (&mut *lock(&self.far.0), self.flight.own.number);
+        let call = (self.flight.own.clone(), Standing::AwaitedUntil(seen.highest + PATIENCE));
+        calls.insert(calls.partition_point(|(call, _)| call.number < number), call);
         if let Some(model) = self.flight.learned.take().filter(|_| self.learns) {
             // Those between the first two and this one were never claimed.
             models.truncate(MOST_MODELS - 1);

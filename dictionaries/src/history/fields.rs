@@ -80,6 +80,11 @@ impl Claim {
         Self { instance, model: model.filter(is_in_reach), calls }
     }
 
+    /// Whether older calls may have been left out for lack of room.
+    pub(super) fn may_be_cut(&self) -> bool {
+        stretches(&self.calls).count() >= MOST_STRETCHES - 1
+    }
+
     fn parse(text: &str, call: u64) -> Option<Self> {
         let mut parts = text.split('.');
         let before = |back: u64| call.checked_sub(back).filter(|_| back <= REACH);

@@ -133,9 +133,14 @@ impl NearCall {
     pub fn refused(self) {
         let mut state = lock(&self.near.0);
         let latest = state.latest;
-        let backoff = if self.drew_on_history { &mut state.from_history } else { &mut state.coding };
-        backoff.calls = REACH.min(4 * backoff.calls + 1);
-        backoff.until = latest + backoff.calls;
+        // A lost history is soon made good. Whatever refuses a frame that stands alone is likely to last.
+        let (backoff, least) =
+            if self.drew_on_history { (&mut state.from_history, 1) } else { (&mut state.coding, 16) };
+        // Those that were in flight together count as one.
+        if self.field.number > backoff.until {
+            backoff.calls = REACH.min(4 * backoff.calls + least);
+            backoff.until = latest + backoff.calls;
+        }
     }
 
     /// Takes the head of the response. Returns what a frame in it may draw on, and the call if that waits for the body.

@@ -235,12 +235,11 @@ fn no_body_is_wrong_and_no_request_arrives_twice() {
 #[test]
 fn parallel_calls_to_one_far_side_stay_small() {
     // A request is refused only if two rounds of others overtake it, which happens often here.
-    for (parallel, most_refused, most) in [(1, 0, 0.012), (8, 20, 0.06), (40, 20, 0.12)] {
+    for (parallel, most_refused, most) in [(1, 0, 0.006), (8, 20, 0.03), (40, 20, 0.06)] {
         let world = World::run(1, Weather { far_sides: 1, parallel, ..Weather::default() }, 1000);
-        println!("{} {}", world.refused, world.share());
         assert!(world.answered == 1000 && world.refused <= most_refused, "{parallel}: {}", world.refused);
         assert!(world.share() < most, "{parallel}: {}", world.share());
-        assert!(world.near.memory() < 600 << 10 && world.far[0].memory() < 900 << 10);
+        assert!(world.near.memory() < 600 << 10 && world.far[0].memory() < 1100 << 10);
     }
 }
 

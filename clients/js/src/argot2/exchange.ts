@@ -7,7 +7,7 @@ import type { Call, History } from "./history.js";
 import { ownerOf, type Owners } from "./owners.js";
 import { restated, watched } from "./response.js";
 
-const KEPT = /^(\d{1,3})(?: (all)| request)?$/;
+const KEPT = /^(\d{1,3})(?: (response))?$/;
 const NO_INSTANCE = -1;
 const WITHOUT_CONTENT = [204, 205, 304];
 
@@ -43,7 +43,7 @@ export class HistoryExchange {
     const instance = kept ? Number(kept[1]) : NO_INSTANCE;
     const sources = call.answered(instance);
     const hasContent = response.body !== null && !WITHOUT_CONTENT.includes(response.status);
-    const joins = hasContent && kept?.[2] === "all";
+    const joins = hasContent && kept?.[2] !== undefined;
     const isCoded = response.headers.get("content-encoding")?.trim().toLowerCase() === "argot2";
     if (!joins) call.end();
     if (!isCoded && !response.headers.has("argot-kept")) return response;

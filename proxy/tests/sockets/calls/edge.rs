@@ -126,9 +126,9 @@ async fn a_binary_type_of_an_apis_own_gains_and_an_image_is_left_alone() {
 #[tokio::test]
 async fn a_body_that_came_in_brotli_joins_the_history() {
     // Words of brotli's own dictionary, which `argot2` lacks.
-    let words = "international government university development environment organization ".repeat(2);
+    let words = "<!DOCTYPE html><html><head><meta http-equiv=\"Content-Type\" content=\"text/html; charset=utf-8\"><script type=\"text/javascript\">document.getElementById(";
     let origin = serve(move |_| {
-        let response = Response::builder().header("content-type", "text/plain").body(words.clone().into());
+        let response = Response::builder().header("content-type", "text/plain").body(words.into());
         async { response.ok() }
     });
     let far = proxy(origin.await, "").await;
@@ -136,7 +136,7 @@ async fn a_body_that_came_in_brotli_joins_the_history() {
     let edge = edge(link.address, "").await;
     edge.get("/", "").await;
     assert_eq!(link.last().codings()[1], "br");
-    assert!(edge.get("/", "").await.body().starts_with(b"international"));
+    assert!(edge.get("/", "").await.body().starts_with(b"<!DOCTYPE"));
     assert!(link.last().sizes()[1] < 16);
 }
 

@@ -12,7 +12,7 @@ const CALLS: u64 = 600;
 /// Room for four of the six owners.
 const CRAMPED: &str = "history = 'private'\n[limits]\napi_history_memory = '1MiB'";
 
-#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+#[tokio::test]
 async fn every_body_is_right_and_each_post_reaches_the_origin_once() {
     let api = Api::start().await;
     let mut proxies = vec![proxy(api.address, PRIVATE).await, proxy(api.address, CRAMPED).await];
