@@ -82,7 +82,11 @@ async fn find_route(
     record.note_route(&route.config.name, route.meter.clone());
     let admitted = route.rules.as_ref().map_or(Ok(()), |rules| {
         let address = client.address(request.headers(), shared);
-        rules.admit(&mut request, address, record.began)
+        rules.admit(
+            &mut request,
+            address,
+            Some(record.began).filter(|_| !matches!(endpoint, Some(Endpoint::Probe))),
+        )
     });
     route.change_request(request.headers_mut());
     let mut offer = route.read_offer(&mut request, &target, |headers| client.address(headers, shared));

@@ -7,15 +7,15 @@ use http::{Extensions, Method, StatusCode};
 use http_body_util::Full;
 use reqwest::{Body, Request, Response};
 use reqwest_middleware::{Error, Next, Result};
+use url::Position;
 
 use crate::{
     Options,
-    history::{Answer, Call, PROBE, Takers, Terms, identity, may_code_request},
+    history::{
+        Answer, Call, Destination, MAX_INLINE, Owner, PROBE, Takers, Terms, identity, may_code_request,
+    },
     owners::Owners,
 };
-
-/// A longer body is coded away from the runtime's own threads.
-const MAX_INLINE: usize = 16 << 10;
 
 pub(crate) struct Calls {
     owners: Arc<Owners>,
@@ -35,31 +35,36 @@ impl Calls {
         extensions: &mut Extensions,
         next: Next<'_>,
     ) -> Result<(Response, Option<Answer>)> {
-        let site = request.url().origin().ascii_serialization().into_bytes();
-        let identity = identity(&[&site], request.headers());
-        let Some(owner) = self.owners.get(identity) else {
+        let site = request.url().origin().ascii_serialization();
+        let identity = identity(&[site.as_bytes()], request.headers());
+        let Some(owner) = self.owners.get(identity).filter(Owner::is_worth_a_call) else {
             return Ok((next.run(request, extensions).await?, None));
         };
 
-        let mut spare = self.copy_if_codable(&request, &site, extensions, &next).await;
+        let to = Destination::new(&site, request.url().path());
+        let mut spare = self.copy_if_codable(&request, &to, extensions, &next).await;
         loop {
             let mut call = owner.call(request.headers_mut());
             if spare.is_some() {
                 (call, request) = code(call, request).await?;
             }
-            let method = request.method().clone();
             let mut response = next.clone().run(request, extensions).await?;
-            self.takers.note(&site, response.headers(), call.is_coded());
-            let must_repeat = call.is_refused(response.status(), response.headers())
-                || call.is_coded() && redirects_body(&method, response.status());
-            if let Some(plain) = spare.take().filter(|_| must_repeat) {
-                call.give_up();
+            let (status, headers) = (response.status(), response.headers());
+            // After a redirect that reqwest has followed, the origin has acted, and the response is another request's.
+            let plain = spare.take().filter(|plain| call.is_coded() && is_answered_by(plain, &response));
+            if response.url().origin().ascii_serialization() == site {
+                self.takers.note(&to, headers, plain.is_some());
+            }
+            if let Some(plain) =
+                plain.filter(|it| call.is_refused(status, headers) || redirects_body(it.method(), status))
+            {
+                call.give_up(headers);
                 request = plain;
                 continue;
             }
             let owners = Arc::clone(&self.owners);
-            let answer = call.answer(response.headers_mut(), move || drop(owners.get(identity)));
-            return Ok((response, answer));
+            let answer = call.answer(status, response.headers_mut(), move || owners.reweigh(identity));
+            return Ok((response, Some(answer)));
         }
     }
 
@@ -67,7 +72,7 @@ impl Calls {
     async fn copy_if_codable(
         &self,
         request: &Request,
-        site: &[u8],
+        to: &Destination,
         extensions: &mut Extensions,
         next: &Next<'_>,
     ) -> Option<Request> {
@@ -84,7 +89,7 @@ impl Calls {
             (response.url().origin() == request.url().origin())
                 .then(|| std::mem::take(response.headers_mut()))
         };
-        self.takers.takes(site, length, ask).await.then(|| request.try_clone())?
+        self.takers.takes(to, length, ask).await.then(|| request.try_clone())?
     }
 }
 
@@ -101,6 +106,10 @@ async fn code(mut call: Call, mut request: Request) -> Result<(Call, Request)> {
         (call, request)
     };
     if is_short { Ok(work()) } else { tokio::task::spawn_blocking(work).await.map_err(Error::middleware) }
+}
+
+fn is_answered_by(request: &Request, response: &Response) -> bool {
+    request.url()[..Position::AfterQuery] == response.url()[..Position::AfterQuery]
 }
 
 /// Whether the server has not acted on the request, and asks for it elsewhere. Only the plain one can be sent on.

@@ -59,8 +59,8 @@ pub mod internal {
         download::Download,
         headers::remove_advertisements,
         history::{
-            ARGOT_CALL, ARGOT_HISTORY, ARGOT_KEPT, Answer, Call, Owner, PROBE, Takers, Terms, identity,
-            may_code_request, may_name_user,
+            ARGOT_CALL, ARGOT_HISTORY, ARGOT_KEPT, Answer, Call, Destination, MAX_INLINE, Owner, PROBE,
+            Takers, Terms, identity, is_packed, may_code_request, may_name_user,
         },
         negotiator::Negotiator,
         offer::Offer,

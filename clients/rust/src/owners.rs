@@ -2,7 +2,7 @@
 
 use std::{collections::VecDeque, sync::Mutex};
 
-use argot_dictionaries::DictionaryHash;
+use argot_dictionaries::{DictionaryHash, history::Gauge};
 
 use crate::{
     history::{Owner, Terms},
@@ -21,12 +21,22 @@ impl Owners {
         Self { held: Mutex::default(), most_bytes, terms }
     }
 
-    /// The one with this identity, or a new one. It is weighed again, and others make room.
+    /// The one with this identity, or a new one.
     pub(crate) fn get(&self, identity: DictionaryHash) -> Option<Owner> {
+        self.renew(identity, || Owner::new(self.terms, Gauge::default()))
+    }
+
+    /// For a history that has grown, unless it has been dropped meanwhile.
+    pub(crate) fn reweigh(&self, identity: DictionaryHash) {
+        self.renew(identity, || None);
+    }
+
+    /// Makes an owner the most recently used, and weighs it. Others make room.
+    fn renew(&self, identity: DictionaryHash, new: impl FnOnce() -> Option<Owner>) -> Option<Owner> {
         let mut held = lock(&self.held);
         let known =
             held.iter().rposition(|(known, ..)| *known == identity).and_then(|index| held.remove(index));
-        let owner = known.map(|(_, owner, _)| owner).or_else(|| Owner::new(self.terms))?;
+        let owner = known.map(|(_, owner, _)| owner).or_else(new)?;
         held.push_back((identity, owner.clone(), owner.memory()));
         let mut total: usize = held.iter().map(|&(.., size)| size).sum();
         while total > self.most_bytes

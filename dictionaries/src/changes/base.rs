@@ -1,5 +1,7 @@
 //! An earlier body, as a source of copies.
 
+use super::gauge::Counted;
+
 /// The most content in a run of changes, and in a base.
 pub const MAX_BASE: usize = 4 << 20;
 
@@ -9,6 +11,8 @@ pub(crate) struct Base {
     pub(crate) bytes: Vec<u8>,
     /// In order. A body that came in another way than as changes has none.
     pub(super) marks: Vec<Mark>,
+    /// Present once it has joined a history.
+    pub(super) counted: Option<Counted>,
 }
 
 /// A place where a copy has ended, in this body or in one that it was copied from.
@@ -18,7 +22,7 @@ pub(super) struct Mark(u32);
 impl Base {
     pub(super) fn new(mut bytes: Vec<u8>) -> Self {
         bytes.shrink_to_fit();
-        Self { bytes, marks: Vec::new() }
+        Self { bytes, ..Self::default() }
     }
 
     /// The number of marks up to and including `offset`.

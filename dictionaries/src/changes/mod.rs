@@ -14,6 +14,7 @@
 
 mod base;
 mod encode;
+mod gauge;
 mod model;
 mod number;
 mod range;
@@ -23,16 +24,16 @@ mod window;
 
 use std::{
     panic::AssertUnwindSafe,
-    sync::{Arc, Mutex, atomic::AtomicBool},
+    sync::{Arc, Mutex, MutexGuard, PoisonError, atomic::AtomicBool},
 };
 
-pub use self::base::MAX_BASE;
 pub(crate) use self::{
     base::Base,
     encode::{ChangeEncoder, Index},
     model::Model,
     run::Run,
 };
+pub use self::{base::MAX_BASE, gauge::Gauge};
 
 /// What both sides hold of their history, as one frame may draw on it.
 #[derive(Clone, Default)]
@@ -49,15 +50,18 @@ pub struct Sources {
 #[derive(Default)]
 pub(crate) struct Shared {
     index: Mutex<Index>,
+    pub(crate) gauge: Gauge,
     /// A frame has not decoded, so the two sides may not hold the same.
     pub(crate) has_failed: AtomicBool,
 }
 
 /// What a body adds to a history.
 pub struct Addition {
-    pub(crate) base: Base,
+    base: Base,
     /// Present if all of it came as changes.
-    pub(crate) model: Option<Arc<Model>>,
+    model: Option<Arc<Model>>,
+    /// Its encoder's, which has it indexed already.
+    index: Option<Index>,
 }
 
 /// Takes a body into a history, once a coder has come to its end. It is dropped if the body fails or is too long.
@@ -75,6 +79,32 @@ impl WhenWhole {
     }
 }
 
+impl Shared {
+    pub(crate) fn new(gauge: Gauge) -> Arc<Self> {
+        Arc::new(Self { gauge, ..Self::default() })
+    }
+
+    /// Takes a body apart as it joins. Its index goes to the owner's next encoder, unless another body's has been first.
+    pub(crate) fn admit(
+        &self,
+        Addition { mut base, model, index }: Addition,
+    ) -> (Arc<Base>, Option<Arc<Model>>) {
+        if let Some(index) = index {
+            let mut shared = self.index();
+            if shared.is_behind(&index) {
+                *shared = index;
+            }
+        }
+        base.counted = Some(self.gauge.count(base.memory()));
+        (Arc::new(base), model)
+    }
+
+    /// Whatever a panic has left in it, an index only gives places to compare.
+    fn index(&self) -> MutexGuard<'_, Index> {
+        self.index.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
 impl Sources {
     /// Whether there is no earlier body.
     pub fn is_empty(&self) -> bool {
@@ -83,8 +113,9 @@ impl Sources {
 
     /// Adds the body that these were for, and makes them for the one whose number is `step` higher.
     #[cfg(feature = "internal")]
-    pub fn advance(&mut self, Addition { base, model }: Addition, step: u64) {
-        self.bases.push((self.number, Arc::new(base)));
+    pub fn advance(&mut self, addition: Addition, step: u64) {
+        let (base, model) = self.shared.admit(addition);
+        self.bases.push((self.number, base));
         (self.number, self.model) = (self.number + step, model.or(self.model.take()));
     }
 
@@ -102,6 +133,6 @@ impl Addition {
 
     /// For a body that came in another way than as changes.
     pub fn plain(content: Vec<u8>) -> Self {
-        Self { base: Base::new(content), model: None }
+        Self { base: Base::new(content), model: None, index: None }
     }
 }

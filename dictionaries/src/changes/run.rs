@@ -85,7 +85,7 @@ impl Run {
         let mut base = self.window.own;
         base.bytes.shrink_to_fit();
         base.marks.shrink_to_fit();
-        Addition { base, model: self.model }
+        Addition { base, model: self.model, index: None }
     }
 
     pub(super) fn segment<C: Coder>(&mut self, mut coder: C) -> Result<Segment<'_, C>, DecodeError> {

@@ -33,6 +33,8 @@ pub(super) struct Selector {
     messages: Option<MessageEncoder>,
     zstd: Option<ZstdEncoder>,
     repeats: Repeats,
+    /// The body has outgrown its run of changes. Its client would get brotli without a history, and must not lose.
+    pub(super) follows_changes: bool,
     /// Whether the body started as JSON or events do.
     may_have_messages: Option<bool>,
     longest_segment: usize,
@@ -50,6 +52,7 @@ impl Selector {
             messages: None,
             zstd: None,
             repeats: Repeats::default(),
+            follows_changes: false,
             may_have_messages: None,
             longest_segment: 0,
             since_switch: 0,
@@ -165,7 +168,10 @@ impl Selector {
             }
             _ => {
                 if self.zstd.is_none() {
-                    self.zstd = ZstdEncoder::new(level, is_last.then_some(content.len()));
+                    self.zstd = match self.follows_changes && level == Level::Live && !is_last {
+                        true => ZstdEncoder::rivalling_brotli(),
+                        false => ZstdEncoder::new(level, is_last.then_some(content.len())),
+                    };
                 }
                 Some(Coded { payload: self.zstd.as_mut()?.encode(content)?, from_long_phrases: 0 })
             }

@@ -51,6 +51,7 @@ impl Stream {
                 self.joining.add(changes.written());
                 self.others =
                     Others::new(self.others.dictionary.as_ref(), self.others.level, changes.writer, false);
+                self.others.selector.follows_changes = true;
                 self.write(rest, if rest.len() == content.len() { tables } else { &[] }, is_last, output);
             }
             Some(_) => {

@@ -76,12 +76,14 @@ impl InFlight {
         Sources { number: sources.number + 1, model: self.learned.clone().or(sources.model), ..sources }
     }
 
-    pub(super) fn add_request(&mut self, Addition { base, model }: Addition) {
-        (self.own.request, self.learned) = (Some(Arc::new(base)), model);
+    pub(super) fn add_request(&mut self, request: Addition) {
+        let (base, model) = self.shared.admit(request);
+        (self.own.request, self.learned) = (Some(base), model);
     }
 
-    pub(super) fn add_response(&mut self, Addition { base, model }: Addition) {
-        (self.own.response, self.learned) = (Some(Arc::new(base)), model.or(self.learned.take()));
+    pub(super) fn add_response(&mut self, response: Addition) {
+        let (base, model) = self.shared.admit(response);
+        (self.own.response, self.learned) = (Some(base), model.or(self.learned.take()));
     }
 }
 

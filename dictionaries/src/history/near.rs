@@ -9,7 +9,7 @@ use super::{
     lock,
 };
 use crate::{
-    changes::{Addition, Model, Shared, Sources},
+    changes::{Addition, Gauge, Model, Shared, Sources},
     frame::ChangeStream,
 };
 
@@ -61,6 +61,11 @@ pub struct NearCall {
 }
 
 impl Near {
+    /// An empty history, with its bodies counted.
+    pub fn with_gauge(gauge: Gauge) -> Self {
+        Self(Arc::new(Mutex::new(State { shared: Shared::new(gauge), ..State::default() })))
+    }
+
     /// Gives a call the next number.
     pub fn begin(&self) -> NearCall {
         let state = &mut *lock(&self.0);
@@ -169,6 +174,9 @@ impl NearCall {
 
     fn join(&mut self) {
         let (Some(instance), number) = (self.instance, self.field.number) else { return };
+        if !self.flight.shared.gauge.has_room() {
+            return;
+        }
         let State { calls, sides, latest, .. } = &mut *lock(&self.near.0);
         let known = sides.iter().position(|side| side.instance == instance).map(|index| sides.remove(index));
         let mut model = known.and_then(|side| side.model);

@@ -275,3 +275,24 @@ fn a_history_that_has_gone_wrong_fails_one_call_and_is_dropped() {
     assert_eq!(exchange(text, text), None);
     assert_eq!(exchange(text, text).unwrap(), text);
 }
+
+#[test]
+fn bodies_that_only_calls_in_flight_hold_count_against_the_limit() {
+    let gauge = Gauge::new(1500);
+    // An owner makes one call and begins another, and is then evicted.
+    let leave_waiting = || {
+        let (near, far) = (Near::default(), Far::with_gauge(Instance::new(7), gauge.clone()));
+        let call = near.begin();
+        let (KeptField::By(instance, keeps), _, far_call) = far.begin(call.field()).answer(true) else {
+            panic!("a GET is never refused");
+        };
+        far_call?.keep(Addition::plain(vec![0; 1000]));
+        call.answered(instance, keeps).1?.keep(Addition::plain(vec![0; 1000]));
+        Some(far.begin(near.begin().field()))
+    };
+    let waiting = leave_waiting().unwrap();
+    assert!(!waiting.request_sources().is_empty());
+    assert!(leave_waiting().unwrap().request_sources().is_empty());
+    drop(waiting);
+    assert!(!leave_waiting().unwrap().request_sources().is_empty());
+}

@@ -29,6 +29,11 @@ impl ZstdEncoder {
         Self::start(&[CParameter::CompressionLevel(level)], length)
     }
 
+    /// For a long run that would otherwise be sent in brotli, whose `live` level this one matches.
+    pub(crate) fn rivalling_brotli() -> Option<Self> {
+        Self::start(&[CParameter::CompressionLevel(7)], None)
+    }
+
     /// For `length` bytes of a records segment's columns.
     pub(crate) fn for_columns(level: Level, length: usize) -> Option<Self> {
         let level = match level {

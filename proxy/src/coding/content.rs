@@ -1,5 +1,6 @@
 //! What a response's head says about whether its body may be coded.
 
+use argot_client::internal::is_packed;
 use http::{HeaderMap, HeaderValue, Response, StatusCode, header};
 
 use super::Policy;
@@ -22,7 +23,7 @@ pub(crate) struct Content {
     no_transform: bool,
     /// It is binary, and nothing but perhaps its type keeps it from being coded.
     binary: bool,
-    /// The same for any type that is not known to be compressed, or that a client reads in messages of its own.
+    /// The same for a message of any type that is not known to be compressed.
     is_unpacked: bool,
     pub(crate) not_modified: bool,
     /// It is an event stream, and so may stay open for as long as its page does.
@@ -51,7 +52,7 @@ impl Content {
         let mut compressible = content.not_modified;
         (content.is_untyped, content.is_partial) =
             (content.not_modified, status == StatusCode::PARTIAL_CONTENT);
-        let (mut coded, mut signed, mut packed) = (false, false, false);
+        let [mut coded, mut signed, mut packed, mut is_file] = [false; 4];
         for (name, line) in headers {
             match *name {
                 header::CONTENT_TYPE => {
@@ -80,7 +81,11 @@ impl Content {
                 header::ACCESS_CONTROL_ALLOW_ORIGIN => {
                     content.allow_origin = fields::only(headers, name.clone()).cloned()
                 }
-                _ => signed |= signature::seals_response(name.as_str()),
+                header::ACCEPT_RANGES | header::CONTENT_DISPOSITION => is_file = true,
+                _ => {
+                    signed |= signature::seals_response(name.as_str());
+                    is_file |= fields::is_checksum(name.as_str());
+                }
             }
         }
         let obstacles = [
@@ -92,7 +97,9 @@ impl Content {
         ];
         let has_only_type =
             obstacles.iter().all(|&(applies, reason)| !applies || reason == Reason::ContentType);
-        (content.binary, content.is_unpacked) = (content.binary && has_only_type, !packed && has_only_type);
+        content.binary &= has_only_type;
+        // A coding would cost a binary download its length, its ranges and its checksum.
+        content.is_unpacked = has_only_type && (compressible || !packed && !is_file);
         content.untouchable = obstacles.into_iter().find_map(|(applies, reason)| applies.then_some(reason));
         content
     }
@@ -129,23 +136,6 @@ impl Content {
     pub(super) fn may_repeat(&self, policy: Policy) -> bool {
         self.is_unpacked && !matches!(self.obstacle(policy), Some(Reason::NoTransform | Reason::Partial))
     }
-}
-
-fn is_packed(essence: &[u8]) -> bool {
-    const STARTS: [&str; 7] = [
-        "image/",
-        "audio/",
-        "video/",
-        "font/",
-        "multipart/x-mixed",
-        "application/grpc",
-        "application/connect+",
-    ];
-    const ENDS: [&str; 7] = ["zip", "/pdf", "/zstd", "/x-xz", "/x-bzip2", "-compressed", "archive"];
-    let is =
-        |part: Option<&[u8]>, text: &str| part.is_some_and(|it| it.eq_ignore_ascii_case(text.as_bytes()));
-    STARTS.iter().any(|start| is(essence.get(..start.len()), start))
-        || ENDS.iter().any(|end| is(essence.get(essence.len().saturating_sub(end.len())..), end))
 }
 
 /// Whether a type shrinks, and whether it is binary and not known to be compressed already.

@@ -54,7 +54,7 @@ pub(crate) struct Offer {
     /// Each coding with its weight, the best first.
     ranked: [(u16, Coding); PREFERENCE.len()],
     pub(super) argot: ArgotOffer,
-    /// It has `Argot-Call`, and so may be part of a history.
+    /// It has some part of a call of `argot2`, which must not reach the origin.
     pub(crate) makes_call: bool,
     pub(super) accepts_argot2: bool,
     /// From `Available-Dictionary`.
@@ -154,7 +154,8 @@ impl Offer {
                     script_accepts_argot2 |= fields::has_member(line, Coding::Argot2.token());
                     takes_redirects |= fields::has_member(line, "redirects");
                 }
-                "argot-call" => makes_call = true,
+                "argot-call" | "argot-history" => makes_call = true,
+                "content-encoding" => makes_call |= fields::has_member(line, Coding::Argot2.token()),
                 "argot-dictionaries" => dictionaries.add(line),
                 "service-worker-navigation-preload" => preload.add(line),
                 "available-dictionary" => available.add(line),

@@ -82,7 +82,7 @@ pub(super) async fn live_method(
 /// More than this is coded on another thread: it would hold this one up for about a millisecond or longer.
 pub(super) fn max_inline(coding: Coding) -> usize {
     match coding {
-        Coding::Argot2 => 16 << 10,
+        Coding::Argot2 => argot_client::internal::MAX_INLINE,
         Coding::Dcb => 32 << 10,
         Coding::Zstd | Coding::Dcz => 128 << 10,
         _ => 64 << 10,

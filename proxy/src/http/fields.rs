@@ -101,10 +101,13 @@ pub(crate) fn remove_where(headers: &mut HeaderMap, unwanted: impl Fn(&str) -> b
 /// Removes the headers or trailers that hold only for the bytes that the origin sent.
 pub(crate) fn remove_plain_facts(fields: &mut HeaderMap) {
     remove_where(fields, |name| {
-        matches!(name, "content-length" | "content-encoding" | "accept-ranges")
-            || matches!(name, "content-digest" | "repr-digest" | "digest" | "content-md5" | "x-goog-hash")
-            || name.starts_with("x-amz-checksum-")
+        matches!(name, "content-length" | "content-encoding" | "accept-ranges") || is_checksum(name)
     });
+}
+
+pub(crate) fn is_checksum(name: &str) -> bool {
+    matches!(name, "content-digest" | "repr-digest" | "digest" | "content-md5" | "x-goog-hash")
+        || name.starts_with("x-amz-checksum-")
 }
 
 /// Removes the field `name` if it lists `token`.

@@ -2,14 +2,17 @@
 
 use std::time::Duration;
 
-use argot_client::internal::{Answer, Call, PROBE, Takers, Terms, identity, may_code_request};
+use argot_client::internal::{
+    Answer, Call, Destination, MAX_INLINE, Owner, PROBE, Takers, Terms, identity, may_code_request,
+};
 use argot_config::{Advertise, History};
 use argot_dictionaries::DictionaryHash;
-use http::{HeaderMap, Method, Request, Response, Uri, header};
+use http::{HeaderValue, Method, Request, Response, Uri, header};
 use tokio::sync::OwnedSemaphorePermit;
 
 use super::{Origin, edge::addressing};
 use crate::{
+    coding::{CallersToken, Policy},
     http::{Body, Failure, fields::X_FORWARDED_FOR, with_body},
     listen::Peer,
     memory,
@@ -19,8 +22,6 @@ use crate::{
 
 /// A body that takes longer to arrive is passed on as it comes.
 const PATIENCE: Duration = Duration::from_secs(1);
-/// A longer body is coded on another thread.
-const MAX_INLINE: usize = 16 << 10;
 /// A body is held as it came, in the encoder with its marks, and as a frame.
 const COST_OF_A_BYTE: u64 = 4;
 
@@ -31,13 +32,28 @@ pub(super) struct Caller(DictionaryHash);
 impl Caller {
     /// For a request that has its forwarding headers. Nothing if another site has had a browser send it, as that site
     /// could choose the text that is coded against a secret.
-    pub(super) fn of(request: &HeaderMap, peer: &Peer) -> Option<Self> {
-        if request.get_all("sec-fetch-site").iter().any(|site| site != "same-origin" && site != "none") {
+    pub(super) fn of(request: &Request<Body>, peer: &Peer, policy: Policy) -> Option<Self> {
+        let headers = request.headers();
+        let is_foreign =
+            headers.get_all("sec-fetch-site").iter().any(|site| site != "same-origin" && site != "none");
+        if is_foreign || policy.history == Some(History::Off) {
             return None;
         }
-        let lines = [&header::HOST, &X_FORWARDED_FOR].into_iter().flat_map(|name| request.get_all(name));
-        let whose: Vec<_> = lines.chain([&peer.address]).map(|line| line.as_bytes()).collect();
-        Some(Self(identity(&whose, request)))
+        let lines = [&header::HOST, &X_FORWARDED_FOR].into_iter().flat_map(|name| headers.get_all(name));
+        let token = request.extensions().get().map(|CallersToken(token)| token);
+        let mut whose: Vec<_> =
+            lines.chain([&peer.address]).chain(token).map(HeaderValue::as_bytes).collect();
+        // After a reload that has changed them, every client begins again.
+        let terms = format!("{:?}", terms(policy));
+        whose.push(terms.as_bytes());
+        Some(Self(identity(&whose, headers)))
+    }
+}
+
+fn terms(policy: Policy) -> Terms {
+    Terms {
+        is_public: policy.history != Some(History::Private),
+        weighs_links: policy.advertise == Advertise::WhenItPays,
     }
 }
 
@@ -48,23 +64,20 @@ pub(super) async fn send(
     mut request: Request<Body>,
     crossing: &Crossing,
 ) -> Result<(Response<Body>, Option<Answer>), Failure> {
-    let history = origin.policy.history.unwrap_or(History::Public);
-    let terms = Terms {
-        is_public: history == History::Public,
-        weighs_links: origin.policy.advertise == Advertise::WhenItPays,
-    };
+    let terms = terms(origin.policy);
     // A connection that has been signed in stands for a user whom no header names.
-    let caller = request.extensions().get().copied().filter(|_| history != History::Off && !origin.is_tied());
-    let Some((Caller(identity), owner)) =
-        caller.and_then(|caller: Caller| Some((caller, origin.owners.near(caller.0, terms)?)))
-    else {
+    let identity = request.extensions().get().map(|&Caller(identity)| identity).filter(|_| !origin.is_tied());
+    let owner =
+        identity.and_then(|identity| origin.owners.near(identity, terms)).filter(Owner::is_worth_a_call);
+    let Some((identity, owner)) = identity.zip(owner) else {
         crossing.watch_plain(request.body_mut());
         return Ok((origin.deliver(request).await?, None));
     };
 
-    let site = request.headers().get(header::HOST).map_or_else(Vec::new, |host| host.as_bytes().into());
+    let host = request.headers().get(header::HOST).and_then(|host| host.to_str().ok());
+    let to = Destination::new(host.unwrap_or_default(), request.uri().path());
     let room =
-        if terms.is_public { None } else { read_if_codable(origin, takers, &site, &mut request).await? };
+        if terms.is_public { None } else { read_if_codable(origin, takers, &to, &mut request).await? };
     let mut spare = room.is_some().then(|| with_body(&request, Body::Whole(request.body().start().clone())));
     crossing.watch_plain(request.body_mut());
     loop {
@@ -77,14 +90,15 @@ pub(super) async fn send(
         crossing.watch_coded(request.body_mut());
 
         let mut response = origin.deliver(request).await?;
-        takers.note(&site, response.headers(), call.is_coded());
+        takers.note(&to, response.headers(), call.is_coded());
         if let Some(plain) = spare.take().filter(|_| call.is_refused(response.status(), response.headers())) {
-            call.give_up();
+            call.give_up(response.headers());
             request = plain;
             continue;
         }
-        let answer = call.answer(response.headers_mut(), origin.owners.reweigher(identity));
-        return Ok((response, answer));
+        let answer =
+            call.answer(response.status(), response.headers_mut(), origin.owners.reweigher(identity));
+        return Ok((response, Some(answer)));
     }
 }
 
@@ -92,7 +106,7 @@ pub(super) async fn send(
 async fn read_if_codable(
     origin: &Origin,
     takers: &Takers,
-    site: &[u8],
+    to: &Destination,
     request: &mut Request<Body>,
 ) -> Result<Option<OwnedSemaphorePermit>, Failure> {
     let is_ordinary =
@@ -107,7 +121,7 @@ async fn read_if_codable(
         (*probe.uri_mut(), *probe.headers_mut()) = (Uri::from_static(PROBE), addressing(request.headers()));
         Some(origin.shared.deliver(probe).await.ok()?.into_parts().0.headers)
     };
-    if !takers.takes(site, length, ask).await {
+    if !takers.takes(to, length, ask).await {
         return Ok(None);
     }
     let Some(room) = origin.owners.reserve(COST_OF_A_BYTE * length) else { return Ok(None) };

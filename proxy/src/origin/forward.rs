@@ -65,7 +65,7 @@ impl Origin {
         }
 
         if self.edge.is_some()
-            && let Some(caller) = Caller::of(headers, peer)
+            && let Some(caller) = Caller::of(request, peer, self.policy)
         {
             request.extensions_mut().insert(caller);
         }

@@ -69,7 +69,7 @@ fn probe(offer: &Offer) -> Response<Body> {
     let mut response = Response::default();
     *response.status_mut() = StatusCode::NO_CONTENT;
     response.headers_mut().insert(header::CACHE_CONTROL, HeaderValue::from_static("no-store"));
-    coding::offer_to_decode(response.headers_mut(), offer);
+    coding::answer_probe(response.headers_mut(), offer);
     response
 }
 

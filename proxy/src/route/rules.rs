@@ -57,12 +57,13 @@ impl Rules {
             .then(|| Arc::new(Self { route: Arc::clone(route), rates: Arc::clone(rates), error_pages })))
     }
 
-    /// Refuses a request from `client`, or has its body fail if that turns out too long.
+    /// Refuses a request from `client`, or has its body fail if that turns out too long. One that an edge makes of its
+    /// own accord has no `time`, and takes nothing of the rate.
     pub(crate) fn admit(
         &self,
         request: &mut Request<Body>,
         client: IpAddr,
-        now: Instant,
+        time: Option<Instant>,
     ) -> Result<(), Failure> {
         let route = &self.route;
         let narrowest = |ranges: &[Network]| {
@@ -72,7 +73,7 @@ impl Rules {
         if allowed.map_or(denied.is_some(), |allowed| allowed <= denied) {
             return Err(Failure::Denied);
         }
-        if let Some(rate) = route.rate {
+        if let Some((rate, now)) = route.rate.zip(time) {
             let counted = self.rates.count(&route.name, rate, client, now);
             counted.map_err(|wait| Failure::TooMany(wait.as_secs_f64().ceil() as u64))?;
         }

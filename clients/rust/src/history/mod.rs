@@ -1,21 +1,28 @@
 //! The near side of `argot2` in HTTP. `docs/format/history.md` is the specification. It makes no request itself.
 
+mod content;
 mod identity;
 mod takers;
 
+use std::sync::{
+    Arc,
+    atomic::{AtomicU32, Ordering::Relaxed},
+};
+
 use argot_dictionaries::{
     ArgotDictionary, Coding, Decoder,
-    history::{KeptField, MAX_BASE, Near, NearCall, Sources, WhenWhole},
+    history::{Gauge, KeptField, Near, NearCall, Sources, WhenWhole},
 };
 use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
 use http::{
     HeaderMap, HeaderName, HeaderValue, StatusCode,
-    header::{self, ACCEPT_ENCODING, CACHE_CONTROL, CONTENT_ENCODING, CONTENT_LENGTH},
+    header::{ACCEPT_ENCODING, CACHE_CONTROL, CONTENT_ENCODING, CONTENT_LENGTH},
 };
 
 pub use self::{
+    content::{is_packed, may_code_request},
     identity::{identity, may_name_user},
-    takers::{PROBE, Takers},
+    takers::{Destination, PROBE, Takers},
 };
 use crate::headers;
 
@@ -26,8 +33,10 @@ pub static ARGOT_CALL: HeaderName = HeaderName::from_static("argot-call");
 /// Says what the far side keeps of the call.
 pub static ARGOT_KEPT: HeaderName = HeaderName::from_static("argot-kept");
 
-/// A shorter request would save less than its `Content-Encoding` and its frame cost.
-const MIN_REQUEST: u64 = 48;
+/// A longer request is best coded away from a thread that has others to serve.
+pub const MAX_INLINE: usize = 16 << 10;
+/// After this many calls in a row that the far side has taken no part in, most requests go without the headers.
+const MOST_IGNORED: u32 = 4;
 
 /// What an owner asks of the far side.
 #[derive(Clone, Copy, Debug, Default)]
@@ -44,11 +53,14 @@ pub struct Owner {
     /// The value of `Argot-History`.
     field: HeaderValue,
     near: Near,
+    /// The requests since the far side last took part.
+    ignored: Arc<AtomicU32>,
 }
 
 /// A call that has not been answered.
 pub struct Call {
     near: NearCall,
+    ignored: Arc<AtomicU32>,
     is_coded: bool,
 }
 
@@ -72,7 +84,7 @@ impl Terms {
 
 impl Owner {
     /// Nothing if the system gives no random numbers.
-    pub fn new(terms: Terms) -> Option<Self> {
+    pub fn new(terms: Terms, gauge: Gauge) -> Option<Self> {
         let mut token = [0; 12];
         getrandom::fill(&mut token).ok()?;
         let words = [(terms.is_public, " public"), (terms.weighs_links, " weighs")];
@@ -80,7 +92,15 @@ impl Owner {
             .into_iter()
             .filter(|&(is_said, _)| is_said)
             .fold(URL_SAFE_NO_PAD.encode(token), |field, (_, word)| field + word);
-        Some(Self { field: field.try_into().ok()?, near: Near::default() })
+        Some(Self { field: field.try_into().ok()?, near: Near::with_gauge(gauge), ignored: Arc::default() })
+    }
+
+    /// Whether to make a call of the next request. A far side that takes no part is asked less and less often.
+    pub fn is_worth_a_call(&self) -> bool {
+        self.ignored.load(Relaxed) < MOST_IGNORED || {
+            let ignored = self.ignored.fetch_add(1, Relaxed).wrapping_add(1);
+            ignored.is_power_of_two() || ignored.is_multiple_of(256)
+        }
     }
 
     /// Makes a call of a request that has its `Accept-Encoding`.
@@ -92,7 +112,7 @@ impl Owner {
             request.insert(name, value.try_into().expect("tokens and numbers are visible ASCII"));
         }
         request.insert(&ARGOT_HISTORY, self.field.clone());
-        Call { near, is_coded: false }
+        Call { near, ignored: Arc::clone(&self.ignored), is_coded: false }
     }
 
     /// About the bytes that it takes.
@@ -126,23 +146,39 @@ impl Call {
     }
 
     /// The request is to be sent again as it was, in a new call.
-    pub fn give_up(self) {
-        self.near.refused();
+    pub fn give_up(self, response: &HeaderMap) {
+        // Where a route takes no coded requests, `Takers` keeps them away, and the owner's others may go on.
+        if takers::says_so(response) {
+            self.near.refused();
+        }
     }
 
-    /// Takes out of a response's head what was meant for this call. Nothing if the far side takes no part. `when_kept`
-    /// is called once the history has grown.
+    /// Takes out of a response's head what was meant for this call. `when_kept` is called once
+    /// the history has grown.
     pub fn answer(
         self,
+        status: StatusCode,
         response: &mut HeaderMap,
         when_kept: impl FnOnce() + Send + Sync + 'static,
-    ) -> Option<Answer> {
-        let KeptField::By(instance, keeps) = kept(response)? else { return None };
+    ) -> Answer {
+        let kept = kept(response);
         response.remove(&ARGOT_KEPT);
         remove_last(response, ACCEPT_ENCODING, Coding::Argot2.token());
         if response.get(CONTENT_ENCODING).is_some_and(|coding| coding == Coding::Argot2.token()) {
             remove_last(response, CACHE_CONTROL, "no-store");
         }
+        let Some(KeptField::By(instance, keeps)) = kept else {
+            // A far side says nothing with its own errors.
+            if !status.is_client_error()
+                && !status.is_server_error()
+                && self.ignored.load(Relaxed) < MOST_IGNORED
+            {
+                self.ignored.fetch_add(1, Relaxed);
+            }
+            // If something between removes the header, nothing is ever claimed, and so every frame stands alone.
+            return Answer { sources: Sources::default(), joining: None };
+        };
+        self.ignored.store(0, Relaxed);
         let (sources, call) = self.near.answered(instance, keeps);
         let joining = match call {
             Some(call) => Some(WhenWhole::new(|body| {
@@ -154,7 +190,7 @@ impl Call {
                 None
             }
         };
-        Some(Answer { sources, joining })
+        Answer { sources, joining }
     }
 }
 
@@ -167,18 +203,6 @@ impl Answer {
     pub fn joining(self) -> Option<WhenWhole> {
         self.joining
     }
-}
-
-/// Whether a request with this head, and a body of this `length`, may gain by being coded.
-pub fn may_code_request(request: &HeaderMap, length: u64) -> bool {
-    const PACKED: [&str; 6] =
-        ["image/", "audio/", "video/", "application/zip", "application/gzip", "application/grpc"];
-    let kind = request.get(header::CONTENT_TYPE).and_then(|kind| kind.to_str().ok()).unwrap_or_default();
-    let is_packed =
-        PACKED.iter().any(|start| kind.get(..start.len()).is_some_and(|it| it.eq_ignore_ascii_case(start)));
-    (MIN_REQUEST..=MAX_BASE as u64).contains(&length)
-        && !is_packed
-        && [CONTENT_ENCODING, header::EXPECT, header::UPGRADE].iter().all(|name| !request.contains_key(name))
 }
 
 fn kept(response: &HeaderMap) -> Option<KeptField> {
@@ -217,7 +241,7 @@ mod tests {
 
     #[test]
     fn terms_are_read_back_and_a_token_must_be_long_enough() {
-        let owner = Owner::new(Terms { is_public: true, weighs_links: false }).unwrap();
+        let owner = Owner::new(Terms { is_public: true, weighs_links: false }, Gauge::default()).unwrap();
         let (token, terms) = Terms::read(&owner.field).unwrap();
         assert_eq!((token.len(), terms.is_public, terms.weighs_links), (16, true, false));
         assert!(Terms::read(&HeaderValue::from_static("short public")).is_none());

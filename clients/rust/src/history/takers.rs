@@ -5,56 +5,78 @@ use std::{collections::VecDeque, sync::Mutex};
 use argot_dictionaries::Coding;
 use http::{HeaderMap, header::ACCEPT_ENCODING};
 
+use super::ARGOT_KEPT;
 use crate::{headers, negotiator::lock};
 
 /// A GET of this asks a site that has not said.
 pub const PROBE: &str = "/_argot/history";
 /// Asking costs a round trip, which a shorter request would not repay.
 const WORTH_ASKING: u64 = 1 << 10;
-const MOST_SITES: usize = 256;
+const MOST_ANSWERS: usize = 256;
 
-/// Each site with its answer, the latest last.
+/// The answers of sites, and of parts of them. The latest is last.
 #[derive(Default)]
-pub struct Takers(Mutex<VecDeque<(Vec<u8>, bool)>>);
+pub struct Takers(Mutex<VecDeque<(String, bool)>>);
+
+/// Where a request goes. The routes of a site may differ, and mostly do so by the first segment of their paths.
+pub struct Destination {
+    site: String,
+    part: String,
+}
+
+impl Destination {
+    /// `site` is a host or an origin.
+    pub fn new(site: &str, path: &str) -> Self {
+        Self { site: site.into(), part: format!("{site} {}", path.split('/').nth(1).unwrap_or_default()) }
+    }
+}
 
 impl Takers {
-    /// Whether `site` takes a coded request. If that is not known and the request's `length` is worth it, `ask` is to
-    /// give the head of the response to a GET of [`PROBE`].
+    /// Whether a coded request may go `to` there. If that is not known and the request's `length` is worth it, `ask` is
+    /// to give the head of the response to a GET of [`PROBE`].
     pub async fn takes(
         &self,
-        site: &[u8],
+        to: &Destination,
         length: u64,
         ask: impl Future<Output = Option<HeaderMap>>,
     ) -> bool {
-        let known = lock(&self.0).iter().find(|(known, _)| known == site).map(|&(_, takes)| takes);
+        let known = self.get(&to.part).or_else(|| self.get(&to.site));
         if known.is_some() || length < WORTH_ASKING {
             return known == Some(true);
         }
         let takes = ask.await.as_ref().is_some_and(says_so);
-        self.set(site, takes);
+        self.set(&to.site, takes);
         takes
     }
 
-    /// Takes the head of any response. One that says nothing counts only if its request `was_coded`, as routes differ.
-    pub fn note(&self, site: &[u8], response: &HeaderMap, was_coded: bool) {
-        let takes = says_so(response);
-        if takes || was_coded {
-            self.set(site, takes);
+    /// Takes the head of any response. One that says nothing counts only if its request `was_coded`.
+    pub fn note(&self, to: &Destination, response: &HeaderMap, was_coded: bool) {
+        if says_so(response) {
+            self.set(&to.site, true);
+            lock(&self.0).retain(|(name, _)| *name != to.part);
+        } else if was_coded {
+            self.set(&to.part, false);
         }
     }
 
-    fn set(&self, site: &[u8], takes: bool) {
-        let mut sites = lock(&self.0);
-        match sites.iter_mut().find(|(known, _)| known == site) {
+    fn get(&self, name: &str) -> Option<bool> {
+        lock(&self.0).iter().find(|(known, _)| known == name).map(|&(_, takes)| takes)
+    }
+
+    fn set(&self, name: &str, takes: bool) {
+        let mut answers = lock(&self.0);
+        match answers.iter_mut().find(|(known, _)| known == name) {
             Some(known) => known.1 = takes,
-            None => sites.push_back((site.into(), takes)),
+            None => answers.push_back((name.into(), takes)),
         }
-        if sites.len() > MOST_SITES {
-            sites.pop_front();
+        if answers.len() > MOST_ANSWERS {
+            answers.pop_front();
         }
     }
 }
 
-fn says_so(response: &HeaderMap) -> bool {
-    headers::members(response, ACCEPT_ENCODING).any(|coding| coding == Coding::Argot2.token())
+/// Without `Argot-Kept`, which something between may remove, a refusal could not be told from the origin's answer.
+pub(super) fn says_so(response: &HeaderMap) -> bool {
+    response.contains_key(&ARGOT_KEPT)
+        && headers::members(response, ACCEPT_ENCODING).any(|coding| coding == Coding::Argot2.token())
 }

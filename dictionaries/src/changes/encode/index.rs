@@ -67,7 +67,7 @@ impl Index {
     }
 
     /// Whether it has taken in no body since `later` was copied from it to code one.
-    pub(super) fn is_behind(&self, later: &Self) -> bool {
+    pub(crate) fn is_behind(&self, later: &Self) -> bool {
         later.bodies.last().is_some_and(|&(first, _)| first == self.end)
     }
 

@@ -4,11 +4,9 @@ mod choices;
 mod index;
 mod parse;
 
-use std::sync::{Arc, PoisonError};
-
 pub(crate) use self::index::Index;
 use self::parse::Parser;
-use super::{Addition, MAX_BASE, Run, Shared, Sources, range::Writer};
+use super::{Addition, MAX_BASE, Run, Sources, range::Writer};
 
 pub(crate) struct ChangeEncoder {
     run: Run,
@@ -16,7 +14,6 @@ pub(crate) struct ChangeEncoder {
     number: u64,
     /// A copy of the owner's, which takes in this body as it goes.
     index: Index,
-    shared: Arc<Shared>,
     /// The sources that the body may well start as, the latest first.
     latest: Vec<usize>,
 }
@@ -24,15 +21,14 @@ pub(crate) struct ChangeEncoder {
 impl ChangeEncoder {
     pub(crate) fn new(sources: &Sources) -> Self {
         let mut index = {
-            let mut shared = sources.shared.index.lock().unwrap_or_else(PoisonError::into_inner);
+            let mut shared = sources.shared.index();
             shared.catch_up(sources);
             shared.clone()
         };
         index.begin(sources.number);
         let latest =
             sources.bases.iter().rev().take(32).map(|(number, _)| (sources.number - number) as usize);
-        let (run, shared) = (Run::new(sources), Arc::clone(&sources.shared));
-        Self { run, number: sources.number, index, shared, latest: latest.collect() }
+        Self { run: Run::new(sources), number: sources.number, index, latest: latest.collect() }
     }
 
     /// The content so far.
@@ -49,13 +45,8 @@ impl ChangeEncoder {
         Parser::new(segment, content, &mut self.index, self.number, &self.latest).run()
     }
 
-    /// Leaves its index to the owner's next encoder, unless another has been first.
     pub(crate) fn finish(mut self) -> Addition {
         self.index.close(self.run.window.position());
-        let mut shared = self.shared.index.lock().unwrap_or_else(PoisonError::into_inner);
-        if shared.is_behind(&self.index) {
-            *shared = self.index;
-        }
-        self.run.finish()
+        Addition { index: Some(self.index), ..self.run.finish() }
     }
 }

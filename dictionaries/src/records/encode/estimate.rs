@@ -3,6 +3,7 @@
 use std::sync::LazyLock;
 
 use super::{COUNTED, SEARCHED};
+use crate::prefix::common_prefix;
 
 const SLOT_BITS: u32 = 13;
 const SHORTEST_MATCH: usize = 5;
@@ -61,7 +62,7 @@ impl Estimator {
                 }
                 offset = place - seen;
             }
-            let end = place + common_length(&bytes[place..], &bytes[place - offset..]);
+            let end = place + common_prefix(&bytes[place..], &bytes[place - offset..]);
             while place > anchor.max(offset) && bytes[place - 1] == bytes[place - 1 - offset] {
                 place -= 1;
             }
@@ -128,16 +129,4 @@ fn count(bytes: &[u8], counts: &mut [u32; 256]) {
 
 fn word_at(bytes: &[u8], place: usize) -> Option<u64> {
     Some(u64::from_le_bytes(*bytes.get(place..)?.first_chunk()?))
-}
-
-fn common_length(a: &[u8], b: &[u8]) -> usize {
-    let mut length = 0;
-    for (a, b) in a.as_chunks().0.iter().zip(b.as_chunks().0) {
-        let unlike = u64::from_le_bytes(*a) ^ u64::from_le_bytes(*b);
-        if unlike != 0 {
-            return length + unlike.trailing_zeros() as usize / 8;
-        }
-        length += 8;
-    }
-    length
 }

@@ -11,11 +11,11 @@ use argot_client::internal::{ARGOT_CALL, ARGOT_HISTORY, ARGOT_KEPT, Terms};
 use argot_config::History;
 use argot_dictionaries::{
     Coding, DictionaryHash,
-    history::{CallField, FarCall, KeptField},
+    history::{CallField, FarCall, Instance, Keeps, KeptField},
 };
 use http::{HeaderMap, HeaderValue, Request, Response, header};
 
-use super::{Encoders, Offer, Policy, offer::Site};
+use super::{Content, Encoders, Offer, Policy, history, offer::Site};
 use crate::{
     http::{Body, Failure, fields},
     library::Owners,
@@ -31,6 +31,10 @@ pub(crate) struct Call {
     /// For its request's body, until that has joined the history.
     memory: Option<Charge>,
 }
+
+/// The `Argot-History` that a request came with. It tells the clients of an edge in front apart.
+#[derive(Clone)]
+pub(crate) struct CallersToken(pub(crate) HeaderValue);
 
 /// What a request's body may cost.
 pub(crate) struct Bounds {
@@ -51,17 +55,21 @@ impl Call {
     ) -> Result<Option<Box<Self>>, Failure> {
         let mut call = Self::open(request.headers(), offer, owners);
         let headers = request.headers_mut();
-        headers.remove(&ARGOT_HISTORY);
+        let token = headers.remove(&ARGOT_HISTORY);
         headers.remove(&ARGOT_CALL);
         if fields::lists(headers, header::CONTENT_ENCODING, Coding::Argot2.token()) {
             let taker = call.as_deref_mut().filter(|_| takes_requests(offer.policy));
             request::decode(request, taker, encoders, bounds).await?;
         }
+        if let Some(token) = token {
+            request.extensions_mut().insert(CallersToken(token));
+        }
         Ok(call)
     }
 
     fn open(request: &HeaderMap, offer: &Offer, owners: &Owners) -> Option<Box<Self>> {
-        let is_off = offer.policy.history.map_or(offer.through_cdn, |history| history == History::Off);
+        // The response may yet show that it is meant for a CDN.
+        let is_off = history::setting(offer, &Content::default()) == History::Off;
         // Another site could choose the text that is coded against a secret.
         let is_foreign = offer.site == Site::Other && request.contains_key("sec-fetch-site");
         if is_off || is_foreign || !offer.policy.compress || !offer.accepts_argot2 {
@@ -80,8 +88,15 @@ impl Call {
     }
 }
 
+/// Answers the question whether the route decodes requests.
+pub(crate) fn answer_probe(response: &mut HeaderMap, offer: &Offer) {
+    let nothing = KeptField::By(Instance::new(0), Keeps { request: false, response: false });
+    fields::set(response, ARGOT_KEPT.clone(), nothing.to_string());
+    offer_to_decode(response, offer);
+}
+
 /// Says so if the route decodes requests (RFC 7694).
-pub(crate) fn offer_to_decode(response: &mut HeaderMap, offer: &Offer) {
+fn offer_to_decode(response: &mut HeaderMap, offer: &Offer) {
     if takes_requests(offer.policy) {
         response.append(header::ACCEPT_ENCODING, HeaderValue::from_static(Coding::Argot2.token()));
     }

@@ -13,7 +13,7 @@ use http::Response;
 use super::{Call, link, offer_to_decode};
 use crate::{
     coding::{
-        Advertisement, Encoders, head,
+        Advertisement, Encoders, head, history,
         memory::estimate,
         plan::Plan,
         stream,
@@ -54,8 +54,7 @@ impl Call {
         record: &mut Record,
     ) {
         let (offer, content) = (plan.offer, plan.content);
-        let setting =
-            offer.policy.history.unwrap_or(if content.is_for_cdn { History::Off } else { History::Public });
+        let setting = history::setting(offer, content);
         if setting == History::Off {
             return encoders.apply(plan, response, conditions, record).await;
         }
@@ -76,11 +75,11 @@ impl Call {
                 None
             }
         };
+        // A first body leaves marks and a model for the next, but one from the cache has been coded already.
+        let teaches = joining.is_some() && !matches!(response.body(), Body::Shared(_));
         // With a history it is as quick as an ordinary coding, and a busy link needs it most.
         let is_worth_it = match sources.is_empty() {
-            true => {
-                !plan.is_hurried && (joining.is_some() || length.is_some_and(|length| length <= MAX_ALONE))
-            }
+            true => !plan.is_hurried && (teaches || length.is_some_and(|length| length <= MAX_ALONE)),
             false => !plan.is_hurried || plan.variant.is_some(),
         };
         let attempt = Attempt { plan, encoders, sources, dictionary: argot_dictionary(plan).await };
@@ -133,10 +132,11 @@ impl Attempt<'_> {
             record.note_whole(area, Coding::Argot2, body.start());
             *body = Body::Whole(frame.into());
         } else {
-            if body.start().len() >= MIN_TRIED {
+            // A stream is judged by its start, unless it is of a type that shrinks and has a history to draw on.
+            let shrinks = self.plan.offer.may_code(self.plan.content);
+            let is_sure = shrinks && (!self.sources.is_empty() || body.start().len() < MIN_TRIED);
+            if !is_sure {
                 self.smaller_frame(body).await?;
-            } else if self.plan.variant.is_none() && !self.plan.offer.may_code(self.plan.content) {
-                return None;
             }
             let encoder = Encoder::with_history(self.dictionary.as_ref(), &self.sources, joining.take());
             record.note_stream(area, Coding::Argot2, body);

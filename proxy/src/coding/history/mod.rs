@@ -88,7 +88,7 @@ pub(super) fn check_base(offer: &Offer, content: &Content, base: Option<&Diction
 }
 
 /// Every base would be one more variant of each page in a CDN's cache.
-fn setting(offer: &Offer, content: &Content) -> History {
+pub(super) fn setting(offer: &Offer, content: &Content) -> History {
     let is_behind_cdn = offer.through_cdn || content.is_for_cdn;
     offer.policy.history.unwrap_or(if is_behind_cdn { History::Off } else { History::Public })
 }

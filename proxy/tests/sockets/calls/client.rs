@@ -79,3 +79,15 @@ async fn a_redirect_of_a_coded_request_works_wherever_it_leads() {
         }
     }
 }
+
+#[tokio::test]
+async fn a_post_is_not_repeated_for_what_its_redirect_leads_to() {
+    let api = Api::start().await;
+    let far = proxy(api.address, PRIVATE).await;
+    let strict = serve(async |_| Response::builder().status(400).body(Bytes::new()).ok()).await;
+    let request = middleware(Options::default()).client().post(format!("http://{}/1/0", far.address));
+    let request =
+        request.header("answer-status", "303").header("answer-location", format!("http://{strict}/"));
+    assert_eq!(request.body(list(2, 0)).send().await.unwrap().status(), 400);
+    assert_eq!(api.take().len(), 1);
+}

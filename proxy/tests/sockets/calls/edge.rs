@@ -165,3 +165,69 @@ async fn an_event_stream_stays_live_and_draws_on_earlier_calls() {
     let carried = metric(&edge, "argot_link_carried_bytes_total{route=\"default\",kind=\"response\"}").await;
     assert!(carried < event.len() as u64 * 2 / 3, "{carried}");
 }
+
+#[tokio::test]
+async fn a_header_that_is_lost_on_the_link_breaks_nothing() {
+    for lost in ["argot-history", "argot-call", "argot-kept"] {
+        let chain = Chain::start(PRIVATE, PRIVATE).await;
+        // The probe has no such field, so the first is a GET, whose answer is never heard.
+        for version in 0..3 {
+            chain.call(chain.get(1, version).header("x-lose", lost)).await;
+        }
+        if lost != "argot-kept" {
+            chain.call(chain.post(1, 3).header("x-lose", lost)).await;
+            assert!(*chain.api.take().pop().unwrap().body() == list(101, 3), "{lost}");
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_far_side_that_takes_no_part_is_seldom_sent_the_headers() {
+    let chain = Chain::start("", "history = 'off'").await;
+    let mut calls = 0;
+    for _ in 0..40 {
+        calls +=
+            usize::from(chain.call(chain.get(1, 0)).await.1.request.headers().contains_key("argot-call"));
+    }
+    assert_eq!(calls, 7);
+}
+
+#[tokio::test]
+async fn a_route_that_takes_no_coded_requests_does_not_stop_its_neighbours() {
+    let api = Api::start().await;
+    let other =
+        format!("[[route]]\nname = 'other'\npath = '/2'\norigin.addresses = ['http://{}']", api.address);
+    let chain = Chain::start(PRIVATE, "").await;
+    let far = proxy(api.address, &format!("{PRIVATE}{other}")).await;
+    chain.link.lead_to(far.address);
+    let mut refusals = 0;
+    for version in 0..12 {
+        chain.post(2, version).send().await.unwrap().bytes().await.unwrap();
+        refusals += chain.link.take().iter().filter(|it| it.response.status() == 415).count();
+        assert_eq!(chain.call(chain.post(1, version)).await.1.codings()[0], "argot2", "{version}");
+    }
+    assert_eq!(refusals, 1);
+}
+
+#[tokio::test]
+async fn the_probe_takes_nothing_of_a_clients_rate() {
+    let chain = Chain::start(PRIVATE, &format!("{PRIVATE}rate = {{ requests = 2, per = '1h' }}")).await;
+    for version in 0..2 {
+        assert_eq!(chain.call(chain.post(1, version)).await.1.codings()[0], "argot2");
+    }
+}
+
+#[tokio::test]
+async fn a_binary_download_keeps_its_length_ranges_and_checksum() {
+    let chain = Chain::start("", "").await;
+    for (name, value) in
+        [("accept-ranges", "bytes"), ("content-md5", "AA=="), ("content-disposition", "attachment")]
+    {
+        let asked = chain.get(1, 0).header("answer-content-type", "application/x-thing");
+        let (headers, _) = chain.call(asked.header(format!("answer-{name}"), value)).await;
+        assert_eq!(
+            (text(&headers, name), text(&headers, "content-length")),
+            (value, &*list(1, 0).len().to_string())
+        );
+    }
+}

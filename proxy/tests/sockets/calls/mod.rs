@@ -12,6 +12,7 @@ use std::{
     sync::{Arc, Mutex},
 };
 
+use argot_config::Config;
 use bytes::Bytes;
 use http::{HeaderMap, Request, Response};
 use http_body_util::{BodyExt, Full};
@@ -124,11 +125,15 @@ impl Link {
     async fn to(far: SocketAddr) -> Self {
         let (far, crossed) = (Arc::new(Mutex::new(far)), Arc::<Mutex<Vec<_>>>::default());
         let state = (Arc::clone(&far), Arc::clone(&crossed), plain_client());
-        let address = serve(move |request| {
+        let address = serve(move |mut request: Request<Bytes>| {
             let (far, crossed, client) = state.clone();
             async move {
                 let far = *far.lock().unwrap();
-                let response = forward(&client, far, &request).await?;
+                // A request can name a field that is lost on the link, in either direction.
+                let lost = text(request.headers(), "x-lose").to_owned();
+                request.headers_mut().remove(&lost);
+                let mut response = forward(&client, far, &request).await?;
+                response.headers_mut().remove(&lost);
                 crossed.lock().unwrap().push(Crossed { request, response: response.clone() });
                 Some(response)
             }
@@ -161,9 +166,13 @@ fn plain_client() -> Client {
     argot_client::http_client().tls_certs_only([]).redirect(Policy::none()).build().unwrap()
 }
 
-async fn proxy(origin: SocketAddr, keys: &str) -> Running {
+fn config_for(origin: SocketAddr, keys: &str) -> Config {
     let route = format!("[[route]]\norigin.addresses = ['http://{origin}']\n{keys}");
-    Running::start(Folder::new().config_with("admin.address = '127.0.0.1:0'", &route)).await
+    Folder::new().config_with("admin.address = '127.0.0.1:0'", &route)
+}
+
+async fn proxy(origin: SocketAddr, keys: &str) -> Running {
+    Running::start(config_for(origin, keys)).await
 }
 
 async fn edge(far: SocketAddr, keys: &str) -> Running {

@@ -103,3 +103,26 @@ async fn behind_a_cdn_there_is_no_history_unless_the_route_names_it() {
         }
     }
 }
+
+#[tokio::test]
+async fn a_reload_that_forbids_private_history_holds_for_present_clients() {
+    let chain = Chain::start(PRIVATE, PRIVATE).await;
+    let private = |seed, version| chain.get(seed, version).header("answer-cache-control", "private");
+    assert!(repeats(&chain, private(1, 0), private(1, 1)).await);
+    chain.edge.reloader.reload(config_for(chain.link.address, "origin.edge = true")).await.unwrap();
+    assert!(!repeats(&chain, private(2, 0), private(2, 1)).await);
+}
+
+#[cfg(target_os = "linux")]
+#[tokio::test]
+async fn an_edge_keeps_the_clients_of_an_edge_in_front_apart() {
+    let chain = Chain::start(PRIVATE, PRIVATE).await;
+    let front = edge(chain.edge.address, PRIVATE).await;
+    for address in ["127.0.0.2", "127.0.0.3"] {
+        let client = argot_client::http_client().tls_certs_only([]).local_address(address.parse().ok());
+        let response =
+            client.build().unwrap().get(format!("http://{}/1/0", front.address)).send().await.unwrap();
+        assert!(response.bytes().await.unwrap() == list(1, 0));
+        assert!(chain.link.last().sizes()[1] > 1000);
+    }
+}
