@@ -150,7 +150,7 @@ pub(crate) fn unflushed<'a>(contents: &[&'a [u8]]) -> Vec<Response<'a>> {
     contents.iter().map(|&content| vec![content]).collect()
 }
 
-fn zstd_error(code: usize) -> anyhow::Error {
+pub(crate) fn zstd_error(code: usize) -> anyhow::Error {
     anyhow!("zstd: {}", zstd_safe::get_error_name(code))
 }
 

@@ -1,6 +1,6 @@
 //! Times work by the processor time of its thread, which other programs disturb less than the clock's.
 
-use std::time::Duration;
+use std::{ops::AddAssign, time::Duration};
 
 use anyhow::Result;
 use rustix::time::{ClockId, clock_gettime};
@@ -44,6 +44,29 @@ impl Fastest {
 
     pub(crate) fn seconds(self) -> f64 {
         self.time.as_secs_f64()
+    }
+}
+
+/// The sum of the times of steps that have other work between them.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Stopwatch(Duration);
+
+impl Stopwatch {
+    pub(crate) fn time<T>(&mut self, step: impl FnOnce() -> Result<T>) -> Result<T> {
+        let start = thread_time()?;
+        let result = step()?;
+        self.0 += thread_time()? - start;
+        Ok(result)
+    }
+
+    pub(crate) fn seconds(self) -> f64 {
+        self.0.as_secs_f64()
+    }
+}
+
+impl AddAssign for Stopwatch {
+    fn add_assign(&mut self, other: Self) {
+        self.0 += other.0;
     }
 }
 

@@ -33,6 +33,7 @@ const QUEUED_PACKETS: usize = 256;
 
 pub(crate) struct Link {
     pub(crate) address: SocketAddr,
+    up: Arc<Direction>,
     down: Arc<Direction>,
     connections: Arc<Mutex<Vec<Arc<Connection>>>>,
 }
@@ -59,8 +60,12 @@ impl Link {
         let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, 0)).await?;
         let [up, down] = rates.map(|rate| Arc::new(Direction::new(rate, round_trip)));
         let connections = Arc::<Mutex<Vec<_>>>::default();
-        let link =
-            Self { address: listener.local_addr()?, down: down.clone(), connections: connections.clone() };
+        let link = Self {
+            address: listener.local_addr()?,
+            up: up.clone(),
+            down: down.clone(),
+            connections: connections.clone(),
+        };
         tokio::spawn(async move {
             while let Ok((client, _)) = listener.accept().await {
                 let counts = Arc::<Connection>::default();
@@ -69,6 +74,11 @@ impl Link {
             }
         });
         Ok(link)
+    }
+
+    /// All bytes that clients have sent.
+    pub(crate) fn sent(&self) -> u64 {
+        self.up.traffic().bytes
     }
 
     /// All bytes that the server has sent.

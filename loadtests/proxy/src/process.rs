@@ -3,15 +3,19 @@
 use std::{
     env,
     fs::File,
+    net::SocketAddr,
     os::unix::{fs::FileExt, process::CommandExt},
     path::{Path, PathBuf},
     process::{Child, Command, Stdio},
-    time::Duration,
+    time::{Duration, Instant},
 };
 
 use anyhow::{Context, Result, ensure};
 use rustix::process::{Pid, Signal, kill_process, kill_process_group};
-use tokio::time::{sleep, timeout};
+use tokio::{
+    net::TcpStream,
+    time::{sleep, timeout},
+};
 
 use crate::usage::Usage;
 
@@ -32,6 +36,17 @@ impl Process {
         let log = tempfile::tempfile()?;
         command.process_group(0).stdin(input).stdout(log.try_clone()?).stderr(log.try_clone()?);
         Ok(Self { child: command.spawn().with_context(|| format!("cannot start {name}"))?, name, log })
+    }
+
+    /// Starts a server, and waits until it takes connections at `address`.
+    pub(crate) async fn listening(command: &mut Command, address: SocketAddr) -> Result<Self> {
+        let (mut process, started) = (Self::start(command, Stdio::null())?, Instant::now());
+        while TcpStream::connect(address).await.is_err() {
+            process.ensure_running()?;
+            ensure!(started.elapsed() < PATIENCE, "{} does not listen", process.name);
+            sleep(Duration::from_millis(10)).await;
+        }
+        Ok(process)
     }
 
     pub(crate) fn log(&self) -> Result<String> {

@@ -41,6 +41,24 @@ pub(super) fn features(collection: &Path) -> Result<Vec<File>> {
     Ok(numbered("feature", "json", list(&File::read(collection)?.content, "features")?))
 }
 
+/// The lines of a CSV file, after its heading.
+pub(super) fn rows(table: &Path) -> Result<Vec<File>> {
+    Ok(numbered("row", "csv", String::from_utf8(File::read(table)?.content)?.lines().skip(1)))
+}
+
+/// The text of each plain `<p>` in a page, without its tags.
+pub(super) fn paragraphs(page: &str) -> impl Iterator<Item = String> {
+    let text = |(markup, _): (&str, &str)| {
+        let pieces = markup.split('<').map(|piece| piece.split_once('>').map_or(piece, |(_, text)| text));
+        pieces.collect::<String>().split_whitespace().collect::<Vec<_>>().join(" ")
+    };
+    page.split("<p>")
+        .skip(1)
+        .filter_map(|rest| rest.split_once("</p>"))
+        .map(text)
+        .filter(|text| !text.is_empty())
+}
+
 /// The event streams in the cassettes of VCR.py under `folder`.
 pub(super) fn recorded_streams(folder: &Path) -> Result<Vec<File>> {
     let mut streams = Vec::new();
@@ -146,6 +164,12 @@ mod tests {
         let object = br#"{"items": [ {"z": 1.50, "a": "x \" y\\" }, [ 1,
             2 ] ]}"#;
         assert_eq!(list(object, "items").unwrap(), [r#"{"z":1.50,"a":"x \" y\\"}"#, "[1,2]"]);
+    }
+
+    #[test]
+    fn paragraphs_lose_their_tags() {
+        let page = "<h1>Title</h1><p>\n  Use <a href=\"x\">an\n index</a>. </p><p> </p><p>Done</p>";
+        assert_eq!(paragraphs(page).collect::<Vec<_>>(), ["Use an index.", "Done"]);
     }
 
     #[test]

@@ -44,6 +44,16 @@ pub(crate) struct Collection {
     pub(crate) files: Vec<File>,
 }
 
+/// What an API's calls are composed of, each in the order of its source.
+pub(crate) struct Items {
+    /// GeoJSON features, the newest first.
+    pub(crate) earthquakes: Vec<String>,
+    pub(crate) github: Vec<String>,
+    pub(crate) paragraphs: Vec<String>,
+    /// Lines of a time, a pressure, a temperature and a wind speed, with commas between them.
+    pub(crate) weather: Vec<String>,
+}
+
 impl Data {
     /// Whole responses: pages and JSON.
     pub(crate) fn pages(&self) -> Result<Vec<Corpus>> {
@@ -78,6 +88,20 @@ impl Data {
         self.collections(sources::SETS)
     }
 
+    /// These are always of the public data.
+    pub(crate) fn items(&self) -> Result<Items> {
+        let texts = |source| -> Result<Vec<String>> {
+            self.read(source)?.into_iter().map(|file| Ok(String::from_utf8(file.content)?)).collect()
+        };
+        let pages = texts(&sources::POSTGRESQL_MANUAL)?;
+        Ok(Items {
+            earthquakes: texts(&sources::EARTHQUAKES)?,
+            github: texts(&sources::GITHUB_API)?,
+            paragraphs: pages.iter().flat_map(|page| extract::paragraphs(page)).collect(),
+            weather: texts(&sources::WEATHER)?,
+        })
+    }
+
     /// The title and the folder of a site that is far larger than a corpus, if this run has one.
     pub(crate) fn large_site(&self) -> Result<Option<(&str, PathBuf)>> {
         if self.quick || self.is_own() {
@@ -96,7 +120,8 @@ impl Data {
     pub(crate) fn credits(&self) -> Result<Table> {
         let mut table = Table::new(&["Data", "What it is", "Package", "Licence"], &[]);
         let corpora = [sources::PAGES, sources::STREAMS].into_iter().flat_map(|kind| self.taken(kind));
-        let others = [sources::TABLES, sources::RELEASES, sources::SETS].map(|kind| self.taken(kind));
+        let others = [sources::TABLES, sources::RELEASES, sources::SETS, &[sources::WEATHER]]
+            .map(|kind| self.taken(kind));
         for source in corpora.map(|(source, _)| source).chain(others.into_iter().flatten()) {
             let versions =
                 source.packages.iter().map(|package| Ok(package.obtain(&self.packages())?.version));

@@ -27,17 +27,7 @@ pub(super) struct Source {
 pub(super) const SITES: usize = 4;
 
 pub(super) const PAGES: &[(Source, Split)] = &[
-    (
-        Source {
-            title: "PostgreSQL manual",
-            credit: "HTML, by the PostgreSQL Global Development Group",
-            licence: "PostgreSQL",
-            packages: &[Debian("postgresql-doc-15")],
-            path: "usr/share/doc/postgresql-doc-15/html",
-            read: extract::pages,
-        },
-        Split::Name,
-    ),
+    (POSTGRESQL_MANUAL, Split::Name),
     (PYTHON_MANUAL, Split::Name),
     (
         Source {
@@ -61,17 +51,7 @@ pub(super) const PAGES: &[(Source, Split)] = &[
         },
         Split::Name,
     ),
-    (
-        Source {
-            title: "GitHub API",
-            credit: "JSON from all endpoints, recorded over years for PyGithub's tests",
-            licence: "LGPL-3.0",
-            packages: &[PyPi("pygithub", "2.10.0")],
-            path: "tests/ReplayData",
-            read: extract::replayed_bodies,
-        },
-        Split::Name,
-    ),
+    (GITHUB_API, Split::Name),
     (
         Source {
             title: "GitHub webhooks",
@@ -83,17 +63,7 @@ pub(super) const PAGES: &[(Source, Split)] = &[
         },
         Split::Name,
     ),
-    (
-        Source {
-            title: "Earthquakes",
-            credit: "A week of the US Geological Survey's GeoJSON feed, one feature a response",
-            licence: "Public domain",
-            packages: VEGA,
-            path: "data/earthquakes.json",
-            read: extract::features,
-        },
-        Split::Name,
-    ),
+    (EARTHQUAKES, Split::Name),
 ];
 
 pub(super) const PYTHON_MANUAL: Source = Source {
@@ -103,6 +73,42 @@ pub(super) const PYTHON_MANUAL: Source = Source {
     packages: &[Debian("python3.11-doc")],
     path: "usr/share/doc/python3.11/html",
     read: extract::pages,
+};
+
+pub(super) const POSTGRESQL_MANUAL: Source = Source {
+    title: "PostgreSQL manual",
+    credit: "HTML, by the PostgreSQL Global Development Group",
+    licence: "PostgreSQL",
+    packages: &[Debian("postgresql-doc-15")],
+    path: "usr/share/doc/postgresql-doc-15/html",
+    read: extract::pages,
+};
+
+pub(super) const GITHUB_API: Source = Source {
+    title: "GitHub API",
+    credit: "JSON from all endpoints, recorded over years for PyGithub's tests",
+    licence: "LGPL-3.0",
+    packages: &[PyPi("pygithub", "2.10.0")],
+    path: "tests/ReplayData",
+    read: extract::replayed_bodies,
+};
+
+pub(super) const EARTHQUAKES: Source = Source {
+    title: "Earthquakes",
+    credit: "A week of the US Geological Survey's GeoJSON feed, one feature a response",
+    licence: "Public domain",
+    packages: VEGA,
+    path: "data/earthquakes.json",
+    read: extract::features,
+};
+
+pub(super) const WEATHER: Source = Source {
+    title: "Weather",
+    credit: "Seattle's hourly normals, by the US National Oceanic and Atmospheric Administration",
+    licence: "US government work",
+    packages: VEGA,
+    path: "data/seattle-weather-hourly-normals.csv",
+    read: extract::rows,
 };
 
 pub(super) const STREAMS: &[(Source, Split)] = &[

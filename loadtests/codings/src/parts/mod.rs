@@ -1,6 +1,7 @@
 //! The parts of a run. Each gives its tables in Markdown, and `docs/benchmarks.md` has its method.
 
 mod ablation;
+mod calls;
 mod codings;
 mod drift;
 mod footprint;
@@ -29,6 +30,7 @@ pub(crate) enum Part {
     Footprint,
     Javascript,
     Sets,
+    Calls,
 }
 
 impl Part {
@@ -46,6 +48,7 @@ impl Part {
             Self::Footprint => footprint::measure(bench),
             Self::Javascript => javascript::measure(bench),
             Self::Sets => sets::measure(bench),
+            Self::Calls => calls::measure(bench),
         }
     }
 }

@@ -3,7 +3,9 @@
 mod counts;
 mod files;
 mod latency;
+mod owners;
 mod page_load;
+mod prometheus;
 mod ranges;
 mod slow_readers;
 mod soak;
@@ -37,6 +39,10 @@ pub(crate) enum Part {
     SlowReaders,
     /// Small ranges of large bodies in the store
     Ranges,
+    /// Every byte of Prometheus's scrapes, through an edge and without one
+    Prometheus,
+    /// Memory for the histories of a thousand owners
+    Owners,
 }
 
 impl Part {
@@ -52,6 +58,8 @@ impl Part {
             Self::Soak => soak::run(rig).await,
             Self::SlowReaders => slow_readers::run(rig).await,
             Self::Ranges => ranges::run(rig).await,
+            Self::Prometheus => prometheus::run(rig).await,
+            Self::Owners => owners::run(rig).await,
         }
     }
 }

@@ -8,16 +8,14 @@ mod nginx;
 use std::{
     net::{Ipv4Addr, SocketAddr, TcpListener},
     path::PathBuf,
-    process::{Command, Stdio},
-    time::{Duration, Instant},
+    process::Command,
 };
 
-use anyhow::{Result, ensure};
+use anyhow::Result;
 use argot_dictionaries::Coding;
-use tokio::{net::TcpStream, time::sleep};
 
 use crate::{
-    process::{self, PATIENCE, Process},
+    process::{self, Process},
     rig::{Protocol, Rig},
 };
 
@@ -68,7 +66,7 @@ pub(crate) struct Settings {
     pub(crate) threads: usize,
     /// For Argot: a folder inside the rig's.
     pub(crate) store: String,
-    /// More configuration: tables for Argot, or directives for nginx's `server`.
+    /// More configuration: keys of the route and then tables for Argot, or directives for nginx's `server`.
     pub(crate) extra: String,
     /// A program to run the server in, and its arguments.
     pub(crate) wrapper: Vec<String>,
@@ -107,6 +105,11 @@ impl Place {
     }
 }
 
+/// A port on loopback that nothing listens on.
+pub(crate) fn free_address() -> Result<SocketAddr> {
+    Ok(TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?.local_addr()?)
+}
+
 pub(crate) struct Server {
     pub(crate) program: Program,
     pub(crate) place: Place,
@@ -143,13 +146,7 @@ impl Server {
             let server = std::mem::replace(&mut command, Command::new(wrapper));
             command.args(arguments).arg(server.get_program()).args(server.get_args());
         }
-        let mut process = Process::start(command.current_dir(&place.folder), Stdio::null())?;
-        let started = Instant::now();
-        while TcpStream::connect(place.secure).await.is_err() {
-            process.ensure_running()?;
-            ensure!(started.elapsed() < PATIENCE, "{} does not listen", program.name());
-            sleep(Duration::from_millis(10)).await;
-        }
+        let process = Process::listening(command.current_dir(&place.folder), place.secure).await?;
         Ok(Self { program, place, process })
     }
 
