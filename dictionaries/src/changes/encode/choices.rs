@@ -160,11 +160,7 @@ impl Choices<'_> {
     fn matching(&self, at: usize, from: Place) -> usize {
         let ((source, offset), rest) = (self.source(from), &self.text[at..]);
         let is_earlier = from.source > 0 || from.offset < self.start + at;
-        if is_earlier && source.get(offset).is_some_and(|first| Some(first) == rest.first()) {
-            common_prefix(&source[offset..], rest)
-        } else {
-            0
-        }
+        common_prefix(source.get(offset..).filter(|_| is_earlier).unwrap_or_default(), rest)
     }
 
     /// The bytes that a place is in, and its offset in them. Within the segment, a copy may reach into itself.

@@ -1,12 +1,15 @@
 //! Finds where in earlier content the bytes at hand have been.
 //!
 //! Its size is fixed, so that an owner's is cheap to keep and to copy. Two things make so small an index do. It holds
-//! only *starts*, which are mostly the first letters of words; a copy that is found there is then extended backwards.
+//! only [starts](super::starts); a copy that is found there is then extended backwards.
 //! And it has two tables: one of every start of recent new text, and one of a sample of all text, by a longer key.
 
 use std::ops::Range;
 
-use super::super::{MAX_BASE, Sources, window::Place};
+use super::{
+    super::{MAX_BASE, Sources, window::Place},
+    starts::{BLOCK, next_start, starts},
+};
 
 const SHORT_KEY: usize = 6;
 const SHORT_BITS: u32 = 12;
@@ -14,8 +17,6 @@ const LONG_KEY: usize = 24;
 const LONG_BITS: u32 = 13;
 /// The least distance between samples. It grows in a long body, which would otherwise leave room only for its end.
 const STRIDE: usize = 16;
-/// A word that goes on for this long has a start in it.
-const LONGEST_WORD: usize = 16;
 /// About as much text as the short table can hold.
 const RECENT: usize = 64 << 10;
 /// An entry is an address in 24 bits, over 8 more of the hash.
@@ -74,15 +75,11 @@ impl Index {
     /// Adds every start in a `range` of `text`, which lies `offset` bytes into the body.
     #[inline]
     pub(super) fn add_starts(&mut self, text: &[u8], range: Range<usize>, offset: usize) {
-        // They are gathered first, as whether a byte is one would be a branch that cannot be predicted.
-        let mut starts = [0; 64];
-        for first in (range.start.max(1)..range.end).step_by(starts.len() - 1) {
-            let (end, mut count) = (range.end.min(first + starts.len() - 1), 0);
-            for (at, pair) in (first..).zip(text[first - 1..end].windows(2)) {
-                starts[count % 64] = at;
-                count += usize::from(is_start(pair[0], pair[1]));
-            }
-            for &start in &starts[..count] {
+        for block in range.clone().step_by(BLOCK) {
+            let mut found = starts(text, block) % (1 << BLOCK.min(range.end - block));
+            while found != 0 {
+                let start = block + found.trailing_zeros() as usize;
+                found &= found - 1;
                 if let Some((slot, check)) = short_hash(&text[start..]) {
                     self.short[slot] = [self.entry(offset + start, check), self.short[slot][0]];
                 }
@@ -122,33 +119,6 @@ impl Index {
     fn entry(&self, offset: usize, check: u32) -> u32 {
         ((self.end + offset) as u32) << 8 | check
     }
-}
-
-/// The first start from `at` on, or the end of the text.
-#[inline]
-pub(super) fn next_start(text: &[u8], at: usize) -> usize {
-    let Some(rest) = at.checked_sub(1).and_then(|before| text.get(before..)) else {
-        return at.min(text.len());
-    };
-    let found = rest.windows(2).take(LONGEST_WORD).position(|pair| is_start(pair[0], pair[1]));
-    text.len().min(at + found.unwrap_or(LONGEST_WORD))
-}
-
-/// A byte is a start unless it goes on a word or a run of punctuation, or follows a word. So most binary bytes are.
-#[inline]
-fn is_start(before: u8, byte: u8) -> bool {
-    const PUNCTUATION: u8 = 1;
-    static CLASSES: [u8; 256] = {
-        let (mut classes, mut byte) = ([0; 256], 0u8);
-        while byte < 128 {
-            classes[byte as usize] =
-                if byte.is_ascii_alphanumeric() { 2 } else { byte.is_ascii_punctuation() as u8 };
-            byte += 1;
-        }
-        classes
-    };
-    let (before, byte) = (CLASSES[usize::from(before)], CLASSES[usize::from(byte)]);
-    (before == 0) | (before == PUNCTUATION) & (byte != PUNCTUATION)
 }
 
 #[inline]

@@ -3,6 +3,7 @@
 mod choices;
 mod index;
 mod parse;
+mod starts;
 
 pub(crate) use self::index::Index;
 use self::parse::Parser;

@@ -8,7 +8,8 @@ use super::{
         window::Place,
     },
     choices::{Choice, Choices},
-    index::{Index, next_start},
+    index::Index,
+    starts::next_start,
 };
 
 /// A copy of this length at a cursor is taken without a search.
