@@ -11,8 +11,9 @@ use argot_dictionaries::{
 };
 use argot_fuzz::decode_for_history;
 
-const TOKENS: [&str; 16] =
-    ["1", "2", "3", "7", "0", "64", "255", "p", "/7.0", "/7.1", "/8.2", ".1", ".2", ".0", " both", " request"];
+const TOKENS: [&str; 16] = [
+    "1", "2", "3", "7", "0", "64", "255", "p", "/7.0", "/7.1", "/8.2", ".1", ".2", ".0", " both", " request",
+];
 const LARGEST_BODY: usize = 64 << 10;
 /// Twice the room for four of the largest calls, one more call, three models, and a little for each of those.
 const MOST_GROWTH: usize = (2 * 4 + 1) * 2 * LARGEST_BODY + 3 * (64 << 10) + 4096;

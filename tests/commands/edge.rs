@@ -30,6 +30,19 @@ fn on_its_defaults_an_edge_fetches_each_size_once_that_pays() {
     let far = site.start(&format!("serve --origin {} --listen 127.0.0.1:0 --store store", origin.url));
     let link = Link::to(&far.stderr.word_after("listening on ").0);
     let edge = edge(&site, &link.url);
+    // A page that is read again does better in a history, so only a client that does not weigh is linked.
+    for (token, is_linked) in [("0000000000000001 weighs", false), ("0000000000000002", true)] {
+        let call = |field: &str| {
+            let fields =
+                [("accept-encoding", "argot2, argot, br"), ("argot-history", token), ("argot-call", field)];
+            request(&format!("{}/100.html", link.url), &fields)
+        };
+        let first = call("1");
+        let again = call(&format!("2/{}.0.1", header(&first, "argot-kept").trim_end_matches(" response")));
+        assert!(again.body().len() < 32);
+        assert_eq!(header(&again, "link").contains("argot-dictionary"), is_linked);
+    }
+
     // A signed-in reader has no history by default.
     let fields = [("accept-encoding", "br"), ("cookie", "id=1")];
     let browse = |url: &str| {
@@ -40,21 +53,6 @@ fn on_its_defaults_an_edge_fetches_each_size_once_that_pays() {
     assert!(browse(&edge.url) < in_brotli + 450 * UNSEEN.len());
     until(|| browse(&edge.url) < in_brotli * 3 / 4);
     assert!(edge.process.terminate().stderr.contains("fetched a dictionary"));
-}
-
-#[test]
-fn an_edge_whose_history_does_better_is_not_linked_to_a_dictionary() {
-    let site = Site::new();
-    site.run("train train --store store --budget 16KiB").succeeded();
-    let origin = Origin::start(site.path("test"));
-    let far = site.start(&format!("serve --origin {} --listen 127.0.0.1:0 --store store", origin.url));
-    let link = Link::to(&far.stderr.word_after("listening on ").0);
-    let edge = edge(&site, &link.url);
-    let poll =
-        |url: &str| link.count(|| drop(request(&format!("{url}/100.html"), &[("accept-encoding", "argot")])));
-    poll(&edge.url);
-    let (in_history, linked) = (poll(&edge.url), poll(&link.url) - site.unseen_page(100).len());
-    assert!(in_history < linked, "{in_history}, {linked}");
 }
 
 #[test]

@@ -22,7 +22,12 @@
 
 #![cfg_attr(
     not(feature = "internal"),
-    allow(dead_code, unreachable_pub, reason = "some items serve only the module `internal`")
+    allow(
+        dead_code,
+        unreachable_pub,
+        unused_imports,
+        reason = "some items serve only the module `internal`"
+    )
 )]
 
 mod body;

@@ -24,6 +24,7 @@ pub(super) fn measure(bench: &Bench) -> Result<String> {
         &["Corpus"],
         &[
             "Misspelt: argot-live",
+            "argot2-live",
             "dcb-5",
             "argot-live, of dcb-5",
             "Foreign: argot-live, of gzip-5",
@@ -38,9 +39,11 @@ pub(super) fn measure(bench: &Bench) -> Result<String> {
         let edited: Vec<_> = pages.iter().map(|page| misspelt(page, &template)).collect();
         let edited: Vec<_> = edited.iter().map(Vec::as_slice).collect();
         let (argot, dcb) = (trained.argot(), Method::Dcb(trained.raw.clone()));
+        let argot2 = Method::Argot2(Some(trained.dictionary.clone()));
         let (argot_after, dcb_after) = (size(&argot, &edited)?, size(&dcb, &edited)?);
         let mut cells = vec![
             change(argot_after / size(&argot, &pages)?),
+            change(size(&argot2, &edited)? / size(&argot2, &pages)?),
             change(dcb_after / size(&dcb, &pages)?),
             ratio(argot_after / dcb_after),
         ];
