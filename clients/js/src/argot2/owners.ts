@@ -3,7 +3,7 @@ import { History } from "./history.js";
 const MEMORY_LIMIT = 64 << 20;
 /** About what an owner takes beside its name and what its history holds. */
 const OWNER_OVERHEAD = 1024;
-const CREDENTIAL = /auth|cookie|credential|key|secret|session|token|user/;
+const CREDENTIAL = /auth|cert|cookie|credential|email|identity|jwt|key|password|principal|secret|session|token|user/;
 
 interface Entry {
   history: History;
