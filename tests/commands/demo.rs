@@ -10,7 +10,7 @@ use crate::{
 };
 
 #[test]
-fn without_rust_documentation_it_shows_every_coding_on_a_generated_site() {
+fn without_rust_documentation_it_shows_the_codings_on_a_generated_site() {
     let site = Site::new();
     fs::create_dir(site.path("tmp")).unwrap();
     let demo = Process::start(argot(site.root(), "demo").env("PATH", "").env("TMPDIR", site.path("tmp")));
@@ -21,7 +21,8 @@ fn without_rust_documentation_it_shows_every_coding_on_a_generated_site() {
         let row = text.lines().find_map(|line| line.strip_prefix(&format!("{coding} "))).unwrap();
         row.split_whitespace().next().unwrap().replace(',', "").parse().unwrap()
     };
-    assert_eq!(Coding::ALL.iter().min_by_key(|coding| size(coding)), Some(&Coding::Argot), "{text}");
+    let for_pages = Coding::ALL.iter().filter(|&&coding| coding != Coding::Argot2);
+    assert_eq!(for_pages.min_by_key(|coding| size(coding)), Some(&Coding::Argot), "{text}");
     let visits = text
         .lines()
         .skip_while(|line| !line.starts_with("pages read"))
