@@ -60,9 +60,10 @@ impl Stream {
             }
             None => {
                 let length = output.len() - start;
-                // Without a dictionary or records there is only zstd, which wins only where nothing does well.
+                // Records are slow to plan, and are not tried on a table that has shrunk eightfold. Without them or a
+                // dictionary there is only zstd, which wins only where nothing does well.
                 let has_rival = self.others.dictionary.is_some()
-                    || !tables.is_empty()
+                    || !tables.is_empty() && length > content.len() / 8
                     || is_last && length > content.len();
                 if !has_begun && has_rival {
                     let mut rival = Vec::new();
