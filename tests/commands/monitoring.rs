@@ -66,13 +66,14 @@ fn the_manual_lists_every_metric_and_alert_and_queries_name_no_others() {
     assert_eq!(request(&format!("{}/metrics", proxy.admin), &[]).status(), 401);
     let metrics = proxy.metrics();
     let bare = proxy.site.start(
-        "serve --origin http://127.0.0.1:1 --listen 127.0.0.1:0 --admin 127.0.0.1:0 \
+        "serve --origin http://127.0.0.1:1 --edge --listen 127.0.0.1:0 --admin 127.0.0.1:0 \
          --domain a.example --listen-http 127.0.0.1:0 --acme-directory https://127.0.0.1:1/",
     );
     let at_start = request(&(bare.stderr.word_after("admin at ").0 + "/metrics"), &[]).into_body();
     let (at_start, mut served) = (families(str::from_utf8(&at_start).unwrap()), families(&metrics));
     assert!(at_start.keys().eq(served.keys()));
-    served.extend(at_start.into_iter().filter(|(name, _)| name.starts_with("argot_certificate")));
+    let needs_bare = |name: &str| name.starts_with("argot_certificate") || name.starts_with("argot_link");
+    served.extend(at_start.into_iter().filter(|(name, _)| needs_bare(name)));
     let rows = MANUAL.lines().filter(|line| line.starts_with("| `argot_")).map(|row| {
         let cells: Vec<_> = row.split('|').map(|cell| cell.trim_matches([' ', '`'])).collect();
         (cells[1], (cells[2], cells[3].split(", ").filter(|label| !label.is_empty()).collect()))
