@@ -140,8 +140,9 @@ pub(super) async fn run(rig: &Rig) -> Result<String> {
     ))
 }
 
+/// Its visitors keep no history. The part `owners` loads `argot2`.
 fn codings() -> impl Iterator<Item = Option<Coding>> {
-    Coding::ALL.iter().copied().map(Some).chain([None])
+    Coding::ALL.iter().copied().filter(|&coding| coding != Coding::Argot2).map(Some).chain([None])
 }
 
 /// The store is too small for all large bodies, so they are evicted and fetched again. Each reload changes a value.
