@@ -54,7 +54,8 @@ impl Display {
                 (format!("learning: {:.0}%", done * 100.0), "{spinner} {msg:14} {bar:40} {elapsed}")
             }
             Progress::Measuring => ("measuring the held-out samples".to_owned(), "{spinner} {msg}"),
-            Progress::Warning(_) if self.warnings == Warnings::Hide => return,
+            Progress::Note(_) | Progress::Warning(_) if self.warnings == Warnings::Hide => return,
+            Progress::Note(note) => return self.bar.suspend(|| output::note(note)),
             Progress::Warning(warning) => {
                 return self.bar.suspend(|| output::note(format_args!("warning: {warning}")));
             }

@@ -19,11 +19,11 @@ use crate::{
 
 /// Learn a site's dictionaries
 ///
-/// Prints what they save on samples that it held out. Dictionaries are public: train only on what anyone may read.
+/// Prints how much they save on test samples that were left out of training. Dictionaries are public: train only on what anyone may read.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES, group = clap::ArgGroup::new("destination").required(true))]
 pub(crate) struct Train {
-    /// A URL to crawl, a sitemap, a folder, a HAR or WARC file, or a file of URLs
+    /// A URL to crawl, a sitemap or feed, a folder, a HAR, WARC or WACZ file, or a list of URLs
     #[arg(value_name = "SOURCE", required_unless_present = "areas")]
     sources: Vec<Source>,
     /// Make the samples of SOURCE an area with this name; may be repeated
@@ -35,16 +35,16 @@ pub(crate) struct Train {
     /// Write NAME.argot and NAME.dict
     #[arg(long, value_name = "NAME", group = "destination")]
     out: Option<PathBuf>,
-    /// The most that each dictionary may cost to download, such as 64KiB or 1MB
+    /// Maximum download size of each dictionary, such as 64KiB or 1MB
     #[arg(long, value_name = "SIZE", default_value_t)]
     budget: Budget,
     /// The route that the dictionaries belong to; the default is that of `argot serve --origin`
     #[arg(long, value_name = "NAME", default_value_t, conflicts_with = "out")]
     route: RouteName,
-    /// Take no text of 12 bytes or more that fewer samples than this have
+    /// Put text of 12 bytes or more in a dictionary only if this many samples contain it
     #[arg(long, value_name = "N", default_value_t)]
     min_samples: MinSamples,
-    /// Publish even what is not clearly better than the current dictionaries
+    /// Publish even if the new dictionaries are not clearly better than the current ones
     #[arg(long, conflicts_with = "out")]
     force: bool,
     /// Print the report as JSON

@@ -2,13 +2,13 @@
 
 use std::{
     num::{NonZeroU32, NonZeroUsize},
-    path::PathBuf,
+    path::{Path, PathBuf},
     time::Duration,
 };
 
 use anyhow::{Context, Result};
 use argot_config::{Config, HostPattern, Learn, OriginUrl, Route};
-use argot_trainer::{Budget, Limits, Options, Rate, Source, SourceOptions};
+use argot_trainer::{Budget, Invocation, Limits, Options, Rate, Source, SourceOptions};
 use percent_encoding::{NON_ALPHANUMERIC, percent_encode};
 use serde::{Deserialize, Serialize};
 
@@ -20,6 +20,7 @@ pub(crate) struct Job {
     /// Only the proxy reads it.
     #[serde(skip)]
     pub(super) authorities: Option<PathBuf>,
+    pub(super) invocation: Invocation,
     pub(super) crawl: Crawl,
 }
 
@@ -37,21 +38,25 @@ pub(super) struct Crawl {
     budget: usize,
     pages: Option<NonZeroUsize>,
     rate: Option<NonZeroU32>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    skip_private: bool,
 }
 
 impl Job {
     /// One for each route that learns. Settings that the trainer would refuse are an error here.
-    pub(crate) fn all(config: &Config) -> Result<Vec<Self>> {
+    /// Without a `file`, the configuration came from flags.
+    pub(crate) fn all(config: &Config, file: Option<&Path>) -> Result<Vec<Self>> {
+        let invocation = if file.is_some() { Invocation::LearnKeys } else { Invocation::LearnFlags };
         let learning = config.routes.iter().filter_map(|route| Some((route, route.learn.as_ref()?)));
         let jobs = learning.map(|(route, learn)| {
-            let job = Self::new(route, learn, config);
+            let job = Self::new(route, learn, config, invocation);
             job.crawl.for_trainer().with_context(|| format!("the route `{}` cannot learn", route.name))?;
             Ok(job)
         });
         jobs.collect()
     }
 
-    fn new(route: &Route, learn: &Learn, config: &Config) -> Self {
+    fn new(route: &Route, learn: &Learn, config: &Config, invocation: Invocation) -> Self {
         let mut addresses: Vec<_> = addresses_of(route).map(ToString::to_string).collect();
         addresses.sort_unstable();
         let crawl = Crawl {
@@ -63,9 +68,10 @@ impl Job {
             budget: learn.budget,
             pages: learn.pages,
             rate: learn.rate,
+            skip_private: learn.skip_private,
         };
         let authorities = route.origin.as_ref().and_then(|origin| origin.authorities.clone());
-        Self { route: route.name.to_string(), every: learn.every, authorities, crawl }
+        Self { route: route.name.to_string(), every: learn.every, authorities, invocation, crawl }
     }
 
     /// Proxies that describe their work alike take turns at it, and changed settings make it due at once.
@@ -79,6 +85,10 @@ impl Crawl {
     pub(super) fn place(&self) -> String {
         let folder = self.folder.as_ref().map(|folder| folder.display().to_string());
         folder.or_else(|| self.addresses.first().cloned()).unwrap_or_default()
+    }
+
+    pub(super) fn budget(&self) -> Budget {
+        Budget::new(self.budget).unwrap_or_default()
     }
 
     pub(super) fn try_next_address(&mut self) {
@@ -96,16 +106,16 @@ impl Crawl {
                 (start.collect::<Result<_, _>>()?, address.socket().map(PathBuf::from))
             }
         };
-        let limits = Limits::default();
         let options = Options {
             budget: Budget::new(self.budget)?,
-            limits: Limits { pages: self.pages.map_or(limits.pages, usize::from), ..limits },
+            limits: Limits::with_pages(self.pages),
             sources: SourceOptions {
                 exclude: self.exclude.iter().map(|pattern| pattern.parse()).collect::<Result<_, _>>()?,
                 host: self.host.as_deref().map(str::parse).transpose()?,
                 socket,
                 stay_in_folder: true,
                 outside_client: true,
+                skip_private: self.skip_private,
                 rate: self.rate.map(|rate| Rate::new(rate.get().into())).transpose()?,
                 ..SourceOptions::default()
             },
@@ -168,7 +178,7 @@ mod tests {
         config.routes.push(route("account", "a.example", "/my/a$"));
         config.routes.push(route("elsewhere", "b.example", "/docs"));
 
-        let [Job { crawl, .. }] = &Job::all(&config).unwrap()[..] else { panic!("one route learns") };
+        let [Job { crawl, .. }] = &Job::all(&config, None).unwrap()[..] else { panic!("one route learns") };
         assert_eq!(crawl.host.as_deref(), Some("https://a.example"));
         assert_eq!(crawl.exclude, ["/my/a%24$", "/my/a%24/", "/my/a%24?"]);
         assert_eq!(crawl.for_trainer().unwrap().1.budget, Budget::default());

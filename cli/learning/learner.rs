@@ -1,14 +1,17 @@
 //! When one route trains.
 
-use std::{path::PathBuf, sync::Arc, time::Duration};
+use std::{path::PathBuf, sync::Arc, thread, time::Duration};
 
 use argot_proxy::{TrainingMeter, TrainingOutcome};
 use argot_store::{Schedule, Turn};
-use tokio::{sync::Semaphore, time::sleep};
+use argot_trainer::MemoryPlan;
+use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 
 use super::{
-    Job, process,
+    Job,
+    machine::Machine,
+    process,
     training::{Account, Failure, Learnt, Retry},
 };
 use crate::output::one_line;
@@ -23,18 +26,18 @@ pub(super) struct Learner {
     pub(super) job: Job,
     pub(super) store: PathBuf,
     pub(super) schedule: Schedule,
-    pub(super) machine: Arc<Semaphore>,
+    pub(super) machine: Arc<Machine>,
     pub(super) meter: TrainingMeter,
     pub(super) stop: CancellationToken,
 }
 
 impl Learner {
     pub(super) async fn run(mut self) {
-        let (mut failures, mut last_cause) = (0, String::new());
+        let (mut failures, mut last_cause, mut halvings) = (0, String::new(), 0);
         loop {
-            let wait = match self.take_turn().await {
+            let wait = match self.take_turn(halvings).await {
                 Ok(wait) => {
-                    (failures, last_cause) = (0, String::new());
+                    (failures, last_cause, halvings) = (0, String::new(), 0);
                     wait
                 }
                 Err(Failure { cause, retry }) => {
@@ -44,6 +47,7 @@ impl Learner {
                         tracing::warn!(route = %self.job.route, "cannot learn, and will try again: {}", one_line(&cause));
                     }
                     (failures, last_cause) = (failures.saturating_add(1), cause);
+                    halvings += u32::from(matches!(retry, Retry::Smaller));
                     self.job.crawl.try_next_address();
                     wait
                 }
@@ -55,8 +59,9 @@ impl Learner {
     }
 
     /// Trains if that is due and no other proxy is at it. Returns how long to wait before asking again.
-    async fn take_turn(&self) -> Result<Duration, Failure> {
-        let Some(_machine) = self.stop.run_until_cancelled(self.machine.acquire()).await else {
+    /// It plans for half the memory once for each of the `halvings`.
+    async fn take_turn(&self, halvings: u32) -> Result<Duration, Failure> {
+        let Some(_crawl) = self.stop.run_until_cancelled(self.machine.crawls.acquire()).await else {
             return Ok(Duration::ZERO);
         };
         match self.schedule.claim(self.job.every).await.map_err(Failure::soon)? {
@@ -70,7 +75,7 @@ impl Learner {
         let result = tokio::select! {
             biased;
             () = self.stop.cancelled() => None,
-            result = self.train() => Some(result),
+            result = self.train(halvings) => Some(result),
             _ = self.schedule.keep(|error| {
                 tracing::warn!(route = %self.job.route, "cannot tell other proxies that this one is learning: {error}");
             }) => None,
@@ -81,11 +86,18 @@ impl Learner {
         ended.map(|()| Duration::ZERO).map_err(Failure::later)
     }
 
-    async fn train(&self) -> Result<(), Failure> {
+    async fn train(&self, halvings: u32) -> Result<(), Failure> {
         let route = &self.job.route;
         tracing::debug!(%route, "learning from {}", self.job.crawl.place());
+        let memory = self.machine.memory_for_training().unbounded_shr(halvings);
+        let cores = thread::available_parallelism().map_or(1, usize::from);
+        let plan = MemoryPlan::new(memory, self.job.crawl.budget(), cores);
+        if !plan.fits {
+            let remedy = self.job.invocation.more_memory();
+            tracing::warn!(%route, "learning from very few samples, and may pass the memory limit even so; {remedy}");
+        }
         let training = self.meter.begin(route);
-        let account = process::run(&self.job, &self.store).await;
+        let account = process::run(&self.job, plan, &self.store, &self.machine).await;
         training.end(match &account {
             Ok(Account { result: Ok(Learnt { has_published: true, .. }), .. }) => TrainingOutcome::Published,
             Ok(Account { result: Ok(_), .. }) => TrainingOutcome::Unchanged,
@@ -110,7 +122,7 @@ impl Learner {
 fn delay(retry: Retry, failures: u32, every: Duration) -> Duration {
     let doubled = |first: Duration| first.saturating_mul(2_u32.saturating_pow(failures));
     let delay = match retry {
-        Retry::Soon => doubled(Duration::from_secs(1)).min(MINUTE),
+        Retry::Soon | Retry::Smaller => doubled(Duration::from_secs(1)).min(MINUTE),
         Retry::Later => doubled(MINUTE),
         Retry::OnSchedule => every,
     };

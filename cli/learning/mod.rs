@@ -5,6 +5,7 @@
 
 mod job;
 mod learner;
+mod machine;
 mod process;
 mod training;
 
@@ -13,13 +14,13 @@ use std::{path::PathBuf, sync::Arc, time::Duration};
 use anyhow::Result;
 use argot_config::Route;
 use argot_dictionaries::DictionaryHash;
-use argot_proxy::TrainingMeter;
+use argot_proxy::{Proxy, TrainingMeter};
 use argot_store::Store;
-use tokio::{sync::Semaphore, task::JoinSet, time::timeout};
+use tokio::{task::JoinSet, time::timeout};
 use tokio_util::sync::{CancellationToken, DropGuard};
 
-use self::learner::Learner;
 pub(crate) use self::{job::Job, training::Training};
+use self::{learner::Learner, machine::Machine};
 
 /// For handing turns back. If the store takes longer, they lapse by themselves.
 const STOP_PATIENCE: Duration = Duration::from_secs(1);
@@ -31,21 +32,20 @@ pub(crate) struct Learning {
     /// Dropping a guard stops that job's learner.
     jobs: Vec<(Job, DropGuard)>,
     learners: JoinSet<()>,
-    /// One route trains at a time, which bounds the memory.
-    machine: Arc<Semaphore>,
+    machine: Arc<Machine>,
     meter: TrainingMeter,
 }
 
 impl Learning {
-    pub(crate) fn new(store: Option<PathBuf>, meter: TrainingMeter) -> Result<Self> {
+    pub(crate) fn new(store: Option<PathBuf>, proxy: &Proxy) -> Result<Self> {
         let store =
             store.map(|location| Store::open(&location).map(|store| (location, store))).transpose()?;
         Ok(Self {
             store,
             jobs: Vec::new(),
             learners: JoinSet::new(),
-            machine: Arc::new(Semaphore::new(1)),
-            meter,
+            machine: Arc::new(Machine::new(proxy.memory_limit())),
+            meter: proxy.training_meter(),
         })
     }
 

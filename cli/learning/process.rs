@@ -2,18 +2,20 @@
 
 use std::{
     env, io,
-    io::{BufReader, Write},
+    io::{BufRead, BufReader, Write},
     path::{Path, PathBuf},
-    process::{Child, Command, Stdio},
+    process::{Child, ChildStdin, ChildStdout, Command, Stdio},
     thread,
 };
 
 use anyhow::{Context, Result};
+use argot_trainer::MemoryPlan;
 use tokio::task::spawn_blocking;
 
 use super::{
     Job,
-    training::{Account, Failure},
+    machine::Machine,
+    training::{Account, Failure, Message, Order, Retry},
 };
 use crate::output::with_causes;
 
@@ -21,13 +23,68 @@ use crate::output::with_causes;
 struct Running(Option<Child>);
 
 /// Dropping the future ends the training, which leaves the store as it was.
-pub(super) async fn run(job: &Job, store: &Path) -> Result<Account, Failure> {
-    converse(job, store).await.map_err(|error| Failure::later(with_causes(error.as_ref())))
+pub(super) async fn run(
+    job: &Job,
+    plan: MemoryPlan,
+    store: &Path,
+    machine: &Machine,
+) -> Result<Account, Failure> {
+    let later = |error: anyhow::Error| Failure::later(with_causes(error.as_ref()));
+    let mut child = start(job, plan, store).map_err(later)?;
+    let (pipes, counted) = (child.stdin.take().zip(child.stdout.take()), machine.count(child.id()));
+    let _running = Running(Some(child));
+    let (input, output) = pipes.context("the training process has no pipes").map_err(later)?;
+    let order = Order { job: job.clone(), sample_bytes: plan.sample_bytes };
+    tokio::select! {
+        account = converse(&order, input, output, machine) => account.map_err(later),
+        // There is no smaller training to fall back on if the plan does not fit.
+        () = counted.must_give_way(), if plan.fits => Err(Failure {
+            cause: format!(
+                "training reached the memory limit, and will take fewer samples; to avoid that, {}",
+                job.invocation.more_memory()
+            ),
+            retry: Retry::Smaller,
+        }),
+    }
 }
 
-async fn converse(job: &Job, store: &Path) -> Result<Account> {
+/// The input stays open throughout: the process takes its end for the end of the proxy.
+async fn converse(
+    order: &Order,
+    mut input: ChildStdin,
+    output: ChildStdout,
+    machine: &Machine,
+) -> Result<Account> {
+    let (mut line, mut output, mut _processor) =
+        (serde_json::to_string(order)?, BufReader::new(output), None);
+    loop {
+        let exchange = spawn_blocking(move || {
+            let mut answer = String::new();
+            writeln!(input, "{line}")
+                .and_then(|()| output.read_line(&mut answer))
+                .map(|_| (answer, input, output))
+        });
+        let ended = || {
+            let pages = order.job.invocation.setting("pages");
+            format!("the training process ended early; if the machine ran out of memory, lower {pages}")
+        };
+        (line, input, output) = exchange.await?.ok().with_context(ended)?;
+        match serde_json::from_str(&line).ok().with_context(ended)? {
+            Message::Collected => _processor = Some(machine.processor.acquire().await?),
+            Message::Ended(account) => return Ok(account),
+        }
+        line.clear();
+    }
+}
+
+fn start(job: &Job, plan: MemoryPlan, store: &Path) -> Result<Child> {
     let mut command = Command::new(program().context("cannot find this program's file")?);
     command.args(["background-training", "--"]).arg(store).stdin(Stdio::piped()).stdout(Stdio::piped());
+    // Left to itself, the allocator keeps half as much again as training uses.
+    command.env("MIMALLOC_PURGE_DELAY", "0");
+    if env::var_os("RAYON_NUM_THREADS").is_none() {
+        command.env("RAYON_NUM_THREADS", plan.threads.to_string());
+    }
     // The proxy too goes straight to its origin.
     for name in ["ALL_PROXY", "HTTP_PROXY", "HTTPS_PROXY"] {
         command.env_remove(name).env_remove(name.to_lowercase());
@@ -38,19 +95,7 @@ async fn converse(job: &Job, store: &Path) -> Result<Account> {
         let bundle = env::var_os("AWS_CA_BUNDLE").map(PathBuf::from).or(openssl_probe::probe().cert_file);
         command.envs(bundle.map(|file| ("AWS_CA_BUNDLE", file)));
     }
-    let mut child = command.spawn().context("cannot start a training process")?;
-    let pipes = child.stdin.take().zip(child.stdout.take());
-    let (_running, line) = (Running(Some(child)), serde_json::to_string(job)? + "\n");
-    let (mut input, output) = pipes.context("the training process has no pipes")?;
-    let answer = spawn_blocking(move || {
-        // The input stays open: the process takes its end for the end of the proxy.
-        input.write_all(line.as_bytes())?;
-        serde_json::from_reader(BufReader::new(output)).map_err(io::Error::from)
-    });
-    answer
-        .await?
-        .ok()
-        .context("the training process ended early; if it ran out of memory, allow fewer `pages`")
+    command.spawn().context("cannot start a training process")
 }
 
 /// On Linux, a program can still be run after an upgrade has replaced its file.

@@ -1,4 +1,4 @@
-//! The training process: it reads a job from standard input, and gives an account of it on standard output.
+//! The training process. It reads an [`Order`] from standard input and writes [`Message`]s, each a line of JSON.
 
 use std::{
     fmt::Display,
@@ -7,23 +7,41 @@ use std::{
     process,
     sync::mpsc::{self, SyncSender},
     thread,
+    time::Duration,
 };
 
 use anyhow::{Context, Result};
 use argot_store::{Store, StoreError};
 use argot_trainer::{Progress, TrainError};
 use serde::{Deserialize, Serialize};
+use tokio::sync::oneshot;
 
 use super::Job;
 use crate::output;
 
-/// A site with many dead links must not flood the proxy's log.
-const MAX_REMARKS: usize = 10;
+/// A flawed site must not flood the proxy's log. This leaves room after the ten dead links that a crawl names.
+const MAX_REMARKS: usize = 16;
+/// A route without dictionaries gains more from having them soon than from the last few samples.
+const FIRST_CRAWL: Duration = Duration::from_secs(45);
 
 /// Train once, for the `argot serve` that started this process
 #[derive(clap::Args)]
 pub(crate) struct Training {
     store: PathBuf,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Order {
+    pub(super) job: Job,
+    /// What there is memory for.
+    pub(super) sample_bytes: usize,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) enum Message {
+    /// It has its samples, and learns from them once the proxy answers with an empty line.
+    Collected,
+    Ended(Account),
 }
 
 #[derive(Serialize, Deserialize)]
@@ -51,6 +69,8 @@ pub(super) struct Failure {
 pub(super) enum Retry {
     /// Trying costs next to nothing.
     Soon,
+    /// It ran out of memory, so the next try takes less.
+    Smaller,
     /// Trying may cost a whole crawl.
     Later,
     /// Only a change to the site can help.
@@ -62,8 +82,12 @@ impl Training {
         give_way();
         let mut line = String::new();
         io::stdin().read_line(&mut line)?;
-        let job: Job = serde_json::from_str(&line).context("this is no job; use `argot serve --learn`")?;
-        thread::Builder::new().spawn(|| {
+        let order = serde_json::from_str(&line).context("this is no job; use `argot serve --learn`")?;
+        let (give_turn, turn) = oneshot::channel();
+        thread::Builder::new().spawn(move || {
+            if io::stdin().read_line(&mut line).is_ok_and(|length| length > 0) {
+                let _ = give_turn.send(());
+            }
             // The input ends when the proxy does, however that happens.
             let _ = io::copy(&mut io::stdin(), &mut io::sink());
             process::exit(1);
@@ -71,26 +95,34 @@ impl Training {
 
         let (sender, receiver) = mpsc::sync_channel(MAX_REMARKS);
         let mut warnings = Vec::new();
-        let result = self.train(&job, sender, &mut warnings).await;
-        output::write_json(&Account { remarks: receiver.try_iter().collect(), warnings, result })
+        let result = self.train(&order, turn, sender, &mut warnings).await;
+        Message::Ended(Account { remarks: receiver.try_iter().collect(), warnings, result }).send()
     }
 
     async fn train(
         &self,
-        job: &Job,
+        Order { job, sample_bytes }: &Order,
+        turn: oneshot::Receiver<()>,
         remarks: SyncSender<String>,
         warnings: &mut Vec<String>,
     ) -> Result<Learnt, Failure> {
-        let (sources, options) = job.crawl.for_trainer().map_err(Failure::later)?;
+        let (sources, mut options) = job.crawl.for_trainer().map_err(Failure::later)?;
         let store = Store::open(&self.store).map_err(Failure::soon)?;
         // A store that cannot be used should fail now, not after the crawl.
-        store.catalogue().await.map_err(Failure::soon)?;
+        let catalogue = store.catalogue().await.map_err(Failure::soon)?;
+        let is_first = catalogue.routes.get(&job.route).is_none_or(|route| route.current.is_empty());
+        options.limits.hurry_after = (is_first && options.limits.stops_early).then_some(FIRST_CRAWL);
+        options.limits.bytes = options.limits.bytes.min(*sample_bytes);
+        options.sources.invocation = job.invocation;
         let progress = move |step| {
-            if let Progress::Warning(warning) = step {
-                let _ = remarks.try_send(warning);
+            if let Progress::Note(remark) | Progress::Warning(remark) = step {
+                let _ = remarks.try_send(remark);
             }
         };
-        let outcome = argot_trainer::train(&sources, &options, progress).await?;
+        let samples = argot_trainer::collect(&sources, &options, progress).await?;
+        Message::Collected.send().map_err(Failure::later)?;
+        turn.await.map_err(Failure::later)?;
+        let outcome = samples.learn().await?;
         let suspects = outcome.report.areas.iter().flat_map(|area| &area.suspects);
         warnings.extend(suspects.map(|suspect| format!("in a new dictionary, {suspect}")));
 
@@ -99,6 +131,12 @@ impl Training {
             warnings.push(format!("cannot prune: {error}"));
         }
         Ok(Learnt { samples: outcome.report.samples, has_published: publication.changed })
+    }
+}
+
+impl Message {
+    fn send(&self) -> Result<()> {
+        output::write(serde_json::to_string(self)? + "\n")
     }
 }
 

@@ -23,16 +23,18 @@ pub struct Learn {
     pub start: NonEmpty<String>,
     /// The site's public name, such as `https://example.com`; by default the route's first host.
     pub host: Option<String>,
-    /// What is never fetched, as in robots.txt: `/admin`, `*?sort=`, `*.xml$`.
+    /// URLs that are never fetched, as robots.txt patterns: `/admin`, `*?sort=`, `*.xml$`.
     pub exclude: Vec<String>,
-    /// The most that each dictionary may cost to download.
+    /// The maximum download size of each dictionary.
     #[serde(with = "units::size")]
     #[schemars(with = "units::Size")]
     pub budget: usize,
-    /// The most pages to take from each crawl; 2,000 by default.
+    /// Take up to this many pages from each crawl. By default it stops when more would hardly help, or at 2,000.
     pub pages: Option<NonZeroUsize>,
-    /// The most requests a second; by default 20, or any number to a loopback address.
+    /// The maximum requests per second; by default 20, or no limit on a loopback address.
     pub rate: Option<NonZeroU32>,
+    /// Skip pages that set a cookie or are marked `private` or `no-store`.
+    pub skip_private: bool,
 }
 
 impl Default for Learn {
@@ -45,6 +47,7 @@ impl Default for Learn {
             budget: 128 << 10,
             pages: None,
             rate: None,
+            skip_private: false,
         }
     }
 }

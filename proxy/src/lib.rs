@@ -36,5 +36,6 @@ mod task;
 mod tls;
 
 pub use admin::TrainingMeter;
+pub use memory::resident_bytes_of;
 pub use observe::{Training, TrainingOutcome};
 pub use server::{Proxy, Reloaded, Reloader, StartError};

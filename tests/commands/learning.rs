@@ -170,6 +170,51 @@ fn learning_follows_reloads() {
 }
 
 #[test]
+fn a_slow_route_holds_up_no_other() {
+    let (site, silent) = (Site::new(), TcpListener::bind("127.0.0.1:0").unwrap());
+    let origin = Origin::start(site.path("train"));
+    let route = |name: &str, origin: &str| {
+        let learn = "learn = { start = ['/index.html'], budget = '2KiB' }";
+        format!("[[route]]\nname = '{name}'\nhosts = ['{name}']\norigin.addresses = ['{origin}']\n{learn}\n")
+    };
+    let mut file = "store = 'store'\n[[listener]]\naddress = '127.0.0.1:0'\n".to_owned();
+    file += &route("slow", &format!("http://{}", silent.local_addr().unwrap()));
+    site.write("a.toml", &file);
+    let mut proxy = Watched::start(&site, "--config a.toml");
+    let _unanswered = next_request(&silent);
+
+    site.write("a.toml", file + &route("quick", &origin.url));
+    proxy.process.signal("HUP");
+    proxy.wait_for("published new dictionaries", 1);
+    assert!(!proxy.log.contains("cannot learn"), "{}", proxy.log);
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn little_memory_means_fewer_samples() {
+    let site = Site::new();
+    for number in 0..40 {
+        let pages = (0..100).flat_map(|part| site.unseen_page(100 + (number + part) % 10));
+        site.write(
+            &format!("large/{number}.html"),
+            pages.chain(number.to_string().bytes()).collect::<Vec<_>>(),
+        );
+    }
+    let route = "[[route]]\nfiles = 'large'\nlearn.budget = '2KiB'";
+    site.write(
+        "a.toml",
+        format!("store = 's'\nlimits.memory = '64MiB'\n[[listener]]\naddress = '127.0.0.1:0'\n{route}"),
+    );
+    let mut proxy = Watched::start(&site, "--config a.toml");
+    proxy.wait_for("sampled 1", 1);
+    assert!(
+        proxy.log.contains("few samples") && proxy.log.contains("raise `limits.memory`"),
+        "{}",
+        proxy.log
+    );
+}
+
+#[test]
 fn a_folder_is_learnt_without_what_is_not_served_and_so_is_an_origin_on_a_socket() {
     let site = Site::new();
     let secret =

@@ -28,13 +28,15 @@ pub enum TrainError {
     /// The sources hold too little to learn from.
     #[error(
         "training needs at least {MIN_SAMPLES} different samples but found {found} and skipped {skipped}; \
-         give more pages or another source"
+         {remedy}"
     )]
     TooFewSamples {
         /// How many samples were usable.
         found: usize,
         /// What was left out, and why.
         skipped: Skipped,
+        /// What would give more.
+        remedy: String,
     },
     /// The sources with one label hold too little to learn from.
     #[error(

@@ -17,6 +17,8 @@ pub enum Progress {
     },
     /// The held-out samples are being coded for the report.
     Measuring,
+    /// One line for the operator that calls for no action.
+    Note(String),
     /// One line for the operator: an entry is broken, or a limit was reached. Training goes on.
     Warning(String),
 }

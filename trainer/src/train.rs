@@ -4,7 +4,9 @@ use std::{collections::BTreeMap, panic, sync::Arc};
 
 use crate::{
     Area, Budget, Limits, MinSamples, Progress, Report, Source, SourceOptions, TrainError, area, areas,
-    progress::Observer, samples::Collection, sources,
+    progress::Observer,
+    samples::{Collection, Collector},
+    sources,
 };
 
 /// How to train.
@@ -47,10 +49,36 @@ pub async fn train(
     options: &Options,
     progress: impl Fn(Progress) + Send + Sync + 'static,
 ) -> Result<Outcome, TrainError> {
+    collect(sources, options, progress).await?.learn().await
+}
+
+/// The first half of [`train()`], which mostly waits for the sources and takes little memory.
+pub async fn collect(
+    sources: &[Source],
+    options: &Options,
+    progress: impl Fn(Progress) + Send + Sync + 'static,
+) -> Result<Samples, TrainError> {
     let observer: Observer = Arc::new(progress);
-    let collector = sources::read(sources, options.limits, &options.sources, observer.clone()).await?;
-    let options = options.clone();
-    unblock(move || learn_areas(collector.finish()?, &options, &observer)).await
+    let collector =
+        sources::read(sources, options.limits, options.budget, &options.sources, observer.clone()).await?;
+    Ok(Samples { collector, options: options.clone(), observer })
+}
+
+/// What the sources gave.
+pub struct Samples {
+    collector: Collector,
+    options: Options,
+    observer: Observer,
+}
+
+impl Samples {
+    /// The second half of [`train()`], which takes the processor and the memory.
+    pub async fn learn(self) -> Result<Outcome, TrainError> {
+        let Self { collector, options, observer } = self;
+        let SourceOptions { invocation, skip_private, .. } = options.sources;
+        let remedy = move |skipped: &_| invocation.more_samples(skipped, skip_private);
+        unblock(move || learn_areas(collector.finish(remedy)?, &options, &observer)).await
+    }
 }
 
 /// Runs slow work off the runtime's threads.

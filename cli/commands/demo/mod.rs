@@ -142,7 +142,7 @@ fn rust_documentation() -> Option<PathBuf> {
 }
 
 async fn learn(site: &Site, origin: &Url, kept_back: &[String]) -> Result<Outcome> {
-    let limits = Limits { pages: CRAWL_PAGES, bytes: CRAWL_BYTES, ..Limits::default() };
+    let limits = Limits { pages: CRAWL_PAGES, stops_early: false, bytes: CRAWL_BYTES, ..Limits::default() };
     let mut options = Options { limits, one_area: true, ..Options::default() };
     options.sources.exclude =
         kept_back.iter().map(|path| format!("{path}$").parse()).collect::<Result<_, _>>()?;

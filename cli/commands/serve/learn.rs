@@ -8,9 +8,9 @@ use argot_trainer::{Budget, Exclude, InvalidOption, PublicHost};
 #[derive(Clone, clap::Args)]
 #[command(next_help_heading = "Learning")]
 pub(super) struct LearnFlags {
-    /// Crawl the origin and train in the background, now and then on a schedule
+    /// Crawl the origin and train dictionaries in the background, at startup and then on a schedule
     ///
-    /// Dictionaries are public, so do not use it if the origin shows this machine more than it shows everyone.
+    /// Dictionaries are public, so do not use this if the origin shows this machine pages that the public cannot see.
     /// Without --store, they are kept in ./argot-store, or with --files in ./.argot-store.
     #[arg(long)]
     learn: bool,
@@ -23,15 +23,18 @@ pub(super) struct LearnFlags {
     /// The site's public name, such as https://example.com [default: the origin's]
     #[arg(long, value_name = "HOST", requires = "learn", value_parser = checked::<PublicHost>)]
     learn_host: Option<String>,
-    /// Never fetch what matches this, as in robots.txt: /admin, *?sort=; it may be repeated
+    /// Never fetch URLs that match this robots.txt pattern, such as /admin or '*?sort='; may be repeated
     #[arg(long, value_name = "PATTERN", requires = "learn", value_parser = checked::<Exclude>)]
     learn_exclude: Vec<String>,
-    /// The most that each dictionary may cost to download
+    /// Maximum download size of each dictionary
     #[arg(long, value_name = "SIZE", requires = "learn", default_value_t)]
     learn_budget: Budget,
-    /// The most pages to take from each crawl [default: 2000]
+    /// Take up to this many pages from each crawl [default: until more would hardly help, at most 2000]
     #[arg(long, value_name = "N", requires = "learn")]
     learn_pages: Option<NonZeroUsize>,
+    /// Skip pages that set a cookie or are marked private or no-store
+    #[arg(long, requires = "learn")]
+    learn_skip_private: bool,
 }
 
 impl LearnFlags {
@@ -45,6 +48,7 @@ impl LearnFlags {
         learn.exclude.clone_from(&self.learn_exclude);
         learn.budget = self.learn_budget.bytes();
         learn.pages = self.learn_pages;
+        learn.skip_private = self.learn_skip_private;
         self.learn.then_some(learn)
     }
 }

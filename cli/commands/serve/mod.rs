@@ -110,7 +110,7 @@ impl Serve {
     pub(crate) async fn run(self) -> Result<()> {
         let (stop, mut reloads) = (signals::stop()?, reloads::requests()?);
         let (config, warnings) = self.config()?;
-        let jobs = Job::all(&config)?;
+        let jobs = Job::all(&config, self.config.as_deref())?;
         let log = Log::start(&config.log);
         warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
         let files = rlimit::increase_nofile_limit(u64::MAX);
@@ -136,7 +136,7 @@ impl Serve {
                 output::one_line(store.display())
             );
         }
-        let mut learning = Learning::new(config.store.clone(), proxy.training_meter())?;
+        let mut learning = Learning::new(config.store.clone(), &proxy)?;
         learning.follow(jobs);
 
         let reloader = proxy.reloader();
@@ -224,7 +224,7 @@ impl Serve {
         // Off this thread, which goes on accepting while the file is read.
         let arguments = self.clone();
         let (config, warnings) = tokio::task::spawn_blocking(move || arguments.config()).await??;
-        let jobs = Job::all(&config)?;
+        let jobs = Job::all(&config, self.config.as_deref())?;
         let reloaded = reloader.reload(config.clone()).await?;
         learning.follow(jobs);
         log.set_level(config.log.level);

@@ -14,26 +14,29 @@ pub(super) struct SourceFlags {
     /// The site's public name, when the URL to crawl is the origin's private address
     #[arg(long, value_name = "NAME")]
     host: Option<PublicHost>,
-    /// Name a client on the internet in the forwarding headers, for an origin that trusts this machine
+    /// Send a public client address in X-Forwarded-For, for an origin that trusts this machine
     #[arg(long)]
     outside_client: bool,
-    /// The most pages to take from each crawl
-    #[arg(long, value_name = "N", default_value = Limits::default().pages.to_string())]
-    pages: NonZeroUsize,
-    /// The most requests a second [default: 20, and no limit on a loopback address]
+    /// Take up to this many pages from each crawl [default: until more would hardly help, at most 2000]
+    #[arg(long, value_name = "N")]
+    pages: Option<NonZeroUsize>,
+    /// Maximum requests per second [default: 20, and no limit on a loopback address]
     #[arg(long, value_name = "N")]
     rate: Option<Rate>,
-    /// The most requests in flight
+    /// Maximum number of concurrent requests
     #[arg(long, value_name = "N", default_value_t = Limits::default().connections as u8)]
     #[arg(value_parser = clap::value_parser!(u8).range(1..=64))]
     connections: u8,
-    /// The longest that each crawl takes
+    /// Time limit for each crawl
     #[arg(long, value_name = "DURATION", value_parser = parse_duration)]
     #[arg(default_value = humantime::format_duration(Limits::default().time).to_string())]
     crawl_time: Duration,
-    /// Also learn from responses with credentials, Set-Cookie, private or no-store
+    /// Also learn from requests with credentials, and from archived responses with Set-Cookie, private or no-store
     #[arg(long)]
     allow_private: bool,
+    /// Skip crawled pages that set a cookie or are marked private or no-store
+    #[arg(long, conflicts_with = "allow_private")]
+    skip_private: bool,
     /// Save the samples as a WARC, such as site.warc.gz, to train on again offline
     #[arg(long, value_name = "FILE")]
     save: Option<PathBuf>,
@@ -42,10 +45,9 @@ pub(super) struct SourceFlags {
 impl SourceFlags {
     pub(super) fn limits(&self) -> Limits {
         Limits {
-            pages: self.pages.get(),
             time: self.crawl_time,
             connections: self.connections.into(),
-            ..Limits::default()
+            ..Limits::with_pages(self.pages)
         }
     }
 
@@ -56,6 +58,7 @@ impl SourceFlags {
             outside_client: self.outside_client,
             rate: self.rate,
             allow_private: self.allow_private,
+            skip_private: self.skip_private,
             save: self.save.clone(),
             ..SourceOptions::default()
         }

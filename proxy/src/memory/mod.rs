@@ -10,6 +10,7 @@ mod shares;
 mod system;
 mod thread;
 
+pub use self::system::resident_bytes_of;
 pub(crate) use self::{
     allowance::{Allowance, Charge, exact},
     footprint::{Footprint, Headroom},

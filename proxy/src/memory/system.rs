@@ -1,9 +1,14 @@
 //! The system's part in memory. Only Linux is asked.
 
-use std::{fs, path::Path};
+use std::{fmt::Display, fs, path::Path};
 
 pub(crate) fn resident_bytes() -> Option<usize> {
-    kibibytes(&fs::read_to_string("/proc/self/status").ok()?, "VmRSS:")
+    resident_bytes_of("self")
+}
+
+/// The resident memory of the process with this id, as `limits.memory` counts it.
+pub fn resident_bytes_of(process: impl Display) -> Option<usize> {
+    kibibytes(&fs::read_to_string(format!("/proc/{process}/status")).ok()?, "VmRSS:")
 }
 
 /// In transparent huge pages, the parts of buffers that are never touched take memory too, which triples it.

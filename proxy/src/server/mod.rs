@@ -148,6 +148,11 @@ impl Proxy {
         TrainingMeter(self.admin.as_ref().map(|admin| Arc::downgrade(&admin.observed)).unwrap_or_default())
     }
 
+    /// `limits.memory`, or its default on this machine.
+    pub fn memory_limit(&self) -> usize {
+        self.setup.shared.footprint.limit()
+    }
+
     /// The means to change the configuration while the proxy [runs](Self::run).
     pub fn reloader(&self) -> Reloader {
         self.reloader.clone()

@@ -5,7 +5,7 @@
 
 use rayon::prelude::*;
 
-use super::vocabulary::Vocabulary;
+use crate::estimate::Vocabulary;
 
 const CLUSTERS: usize = 16;
 /// So many seeds are drawn at random. The others are the samples least like any seed, to find small areas.

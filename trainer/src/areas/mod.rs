@@ -1,23 +1,22 @@
 //! Finds the areas among the samples.
 //!
 //! A group of samples is split in two for as long as that pays. [`traits`] and [`clusters`] propose splits,
-//! [`vocabulary`] estimates what each is worth without learning a dictionary, and [`layout`] works out how
+//! [`Vocabulary`] estimates what each is worth without learning a dictionary, and [`layout`] works out how
 //! the proxy would tell the parts apart. A split that it could not follow is not made.
 
 mod clusters;
 mod layout;
 mod patterns;
 mod traits;
-mod vocabulary;
 
 use std::collections::BTreeMap;
 
 pub(crate) use layout::{Plan, route};
 use rayon::prelude::*;
-use vocabulary::Vocabulary;
 
 use crate::{
     Options, TrainError,
+    estimate::Vocabulary,
     samples::{MIN_SAMPLES, Sample},
 };
 

@@ -15,6 +15,9 @@ use crate::{Progress, TrainError, progress::Observer};
 pub(crate) const MIN_SAMPLES: usize = 8;
 /// Only this much of a longer body is a sample. A dictionary helps most at a response's start.
 pub(crate) const MAX_SAMPLE_BYTES: usize = 1 << 20;
+/// Where there is little room, one sample takes at most this part of it, though it may always have so many bytes.
+const LARGEST_PART: usize = 32;
+const SHORTEST_CUT: usize = 16 << 10;
 /// Further broken entries are only counted, as a site may have thousands of dead links.
 const MAX_BROKEN_WARNINGS: usize = 10;
 
@@ -50,6 +53,7 @@ pub(crate) struct Collection {
 /// Takes in what the sources find.
 pub(crate) struct Collector {
     reservoir: Reservoir,
+    longest_sample: usize,
     skipped: Skipped,
     partial: bool,
     source: usize,
@@ -64,6 +68,7 @@ impl Collector {
     pub(crate) fn new(max_bytes: usize, observer: Observer) -> Self {
         Self {
             reservoir: Reservoir::new(max_bytes),
+            longest_sample: (max_bytes / LARGEST_PART).clamp(SHORTEST_CUT, MAX_SAMPLE_BYTES),
             skipped: Skipped::default(),
             partial: false,
             source: 0,
@@ -92,7 +97,9 @@ impl Collector {
         self.reservoir.samples()
     }
 
-    pub(crate) fn add(&mut self, sample: Sample) {
+    pub(crate) fn add(&mut self, mut sample: Sample) {
+        sample.body.truncate(self.longest_sample);
+        sample.body.shrink_to_fit();
         if sample.body.is_empty() {
             self.skip(SkipReason::Empty);
         } else if looks_compressed(&sample.body) {
@@ -134,7 +141,8 @@ impl Collector {
         self.warn(warning);
     }
 
-    pub(crate) fn finish(mut self) -> Result<Collection, TrainError> {
+    /// If there are too few samples, `remedy` says what would give more.
+    pub(crate) fn finish(mut self, remedy: impl Fn(&Skipped) -> String) -> Result<Collection, TrainError> {
         let (kept, bytes) = (self.reservoir.count(), self.reservoir.bytes());
         if self.reservoir.left_out() > 0 {
             let all = self.offered + self.unread;
@@ -149,9 +157,17 @@ impl Collector {
         copies::remove(&mut samples);
         skipped.add(SkipReason::Copy, with_copies - samples.len());
         if samples.len() < MIN_SAMPLES {
-            return Err(TrainError::TooFewSamples { found: samples.len(), skipped });
+            return Err(TrainError::TooFewSamples {
+                found: samples.len(),
+                remedy: remedy(&skipped),
+                skipped,
+            });
         }
         Ok(Collection { samples, skipped, partial })
+    }
+
+    pub(crate) fn note(&self, text: String) {
+        (self.observer)(Progress::Note(text));
     }
 
     pub(crate) fn warn(&self, text: &str) {
@@ -189,9 +205,9 @@ mod tests {
             collector.add(Sample { path: "/".into(), body, ..Sample::default() });
         }
         assert_eq!(
-            collector.finish().err().unwrap().to_string(),
+            collector.finish(|_| "give more".into()).err().unwrap().to_string(),
             "training needs at least 8 different samples but found 2 and skipped 3 \
-             (1 the same as another, 1 empty, 1 incompressible); give more pages or another source"
+             (1 the same as another, 1 empty, 1 incompressible); give more"
         );
     }
 

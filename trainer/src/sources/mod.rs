@@ -23,7 +23,7 @@ use std::{
 pub use options::{Exclude, InvalidOption, Limits, PublicHost, Rate, SourceOptions};
 use url::Url;
 
-use crate::{TrainError, progress::Observer, samples::Collector, train::unblock};
+use crate::{Budget, TrainError, progress::Observer, samples::Collector, train::unblock};
 
 /// Where samples come from. Text that starts with a scheme and `://` parses as a site, the name of a file as that,
 /// and other text as a folder.
@@ -42,6 +42,7 @@ pub enum Source {
 pub(crate) async fn read(
     sources: &[Source],
     limits: Limits,
+    budget: Budget,
     options: &SourceOptions,
     observer: Observer,
 ) -> Result<Collector, TrainError> {
@@ -52,8 +53,10 @@ pub(crate) async fn read(
     let mut collector = Collector::new(limits.bytes, observer);
     for (index, source) in sources.iter().enumerate() {
         collector.begin(index);
-        collector =
-            source.read(limits, options, collector).await.map_err(|reason| source.unreadable(reason))?;
+        collector = source
+            .read(limits, budget, options, collector)
+            .await
+            .map_err(|reason| source.unreadable(reason))?;
     }
     // With nothing to save, an earlier file is worth more than an empty one.
     let Some((draft, path)) = draft.zip(options.save.clone()).filter(|_| collector.offered() > 0) else {
@@ -78,13 +81,14 @@ impl Source {
     async fn read(
         &self,
         limits: Limits,
+        budget: Budget,
         options: &SourceOptions,
         mut collector: Collector,
     ) -> Result<Collector, String> {
         let owned = options.clone();
         match self.clone() {
             Self::Site(start) => {
-                crawl::read(start, limits, options, &mut collector).await.map(|()| collector)
+                crawl::read(start, limits, budget, options, &mut collector).await.map(|()| collector)
             }
             Self::Folder(root) => {
                 unblock(move || folder::read(&root, &owned, &mut collector).map(|()| collector)).await

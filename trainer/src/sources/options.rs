@@ -1,29 +1,49 @@
 //! What to take from the sources, and how to ask for it.
 
-use std::{fmt, path::PathBuf, str::FromStr, time::Duration};
+use std::{fmt, num::NonZeroUsize, path::PathBuf, str::FromStr, time::Duration};
 
 use percent_encoding::percent_decode_str;
 use regex::{Regex, RegexBuilder};
 use url::Url;
 
 use super::response::is_http;
+use crate::Invocation;
 
 /// How much to take from the sources. Reaching a limit is a warning, and training goes on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Limits {
     /// The most samples from each crawl. The default is 2,000.
     pub pages: usize,
+    /// Whether a crawl that follows links takes fewer when more would hardly help. By default it does.
+    pub stops_early: bool,
     /// The most bytes of samples from all sources together. The default is 100 MB.
     pub bytes: usize,
     /// The longest that each crawl takes. The default is five minutes.
     pub time: Duration,
+    /// After this time a crawl stops as soon as it has enough for a first dictionary.
+    pub hurry_after: Option<Duration>,
     /// The most requests in flight in a crawl. The default is 4.
     pub connections: usize,
 }
 
+impl Limits {
+    /// The defaults, except that a crawl goes on to any number of pages that the operator has chosen.
+    pub fn with_pages(pages: Option<NonZeroUsize>) -> Self {
+        let usual = Self::default();
+        pages.map_or(usual, |pages| Self { pages: pages.get(), stops_early: false, ..usual })
+    }
+}
+
 impl Default for Limits {
     fn default() -> Self {
-        Self { pages: 2000, bytes: 100_000_000, time: Duration::from_secs(300), connections: 4 }
+        Self {
+            pages: 2000,
+            stops_early: true,
+            bytes: 100_000_000,
+            time: Duration::from_secs(300),
+            hurry_after: None,
+            connections: 4,
+        }
     }
 }
 
@@ -42,9 +62,13 @@ pub struct SourceOptions {
     pub outside_client: bool,
     /// How fast a crawl may ask. The default is 20 requests a second, and no limit on a loopback address.
     pub rate: Option<Rate>,
-    /// Whether to take responses to requests with credentials, and those that set a cookie or are `private` or
-    /// `no-store`.
+    /// Whether to take responses to requests with credentials, and recorded ones that set a cookie or are `private`
+    /// or `no-store`.
     pub allow_private: bool,
+    /// Whether a crawl leaves out the pages that set a cookie or are `private` or `no-store`, as an archive does.
+    pub skip_private: bool,
+    /// In whose flags or keys a message names its remedy.
+    pub invocation: Invocation,
     /// Where to save the samples as a WARC, from which training repeats offline. A name in `.gz` is gzipped.
     pub save: Option<PathBuf>,
 }

@@ -6,7 +6,7 @@ use url::{Position, Url};
 use super::{SourceOptions, media};
 use crate::{
     SkipReason,
-    samples::{Collector, MAX_SAMPLE_BYTES, Sample},
+    samples::{Collector, Sample},
 };
 
 pub(super) const MAX_URL_BYTES: usize = 2048;
@@ -41,11 +41,22 @@ pub(super) struct Response {
 }
 
 impl Response {
-    /// Adds it as a sample, or counts why not.
+    /// Adds a recorded response as a sample, or counts why not.
     pub(super) fn offer(self, options: &SourceOptions, collector: &mut Collector) {
-        let Self { url, headers, mut body, private_request } = self;
-        let private =
-            private_request.or(has_user(&url).then_some(SkipReason::Credentials)).or(withheld(&headers));
+        let withheld = withheld(&self.headers);
+        self.offer_unless(withheld, options, collector);
+    }
+
+    /// The same for a response that the crawler got without credentials, as anyone could. Applications mark every page
+    /// as private and give every visitor a cookie, so that says nothing here.
+    pub(super) fn offer_fetched(self, options: &SourceOptions, collector: &mut Collector) {
+        let withheld = withheld(&self.headers).filter(|_| options.skip_private);
+        self.offer_unless(withheld, options, collector);
+    }
+
+    fn offer_unless(self, withheld: Option<SkipReason>, options: &SourceOptions, collector: &mut Collector) {
+        let Self { url, headers, body, private_request } = self;
+        let private = private_request.or(has_user(&url).then_some(SkipReason::Credentials)).or(withheld);
         let path = path_and_query(&url);
         if options.excludes(path) {
             collector.skip(SkipReason::Excluded);
@@ -54,8 +65,6 @@ impl Response {
         } else if let Some(reason) = private.filter(|_| !options.allow_private) {
             collector.skip(reason);
         } else {
-            body.truncate(MAX_SAMPLE_BYTES);
-            body.shrink_to_fit();
             let label = |name| {
                 let text = headers.get(name)?.to_str().ok()?.trim();
                 (text.len() <= MAX_LABEL_BYTES).then(|| text.to_owned())

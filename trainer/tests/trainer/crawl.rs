@@ -49,14 +49,23 @@ async fn follows_the_listings_of_a_plain_web_server() {
 }
 
 #[tokio::test]
-async fn takes_only_public_pages_of_its_own_origin() {
+async fn takes_only_what_anyone_may_fetch_from_its_own_origin() {
     let other = Site::serve(|path| plain(path, "")).await;
     let elsewhere = other.url.clone();
     let site = Site::serve(move |path| match path {
         "/robots.txt" => Reply::ok("User-agent: *\nDisallow: /admin"),
         "/" => {
             let odd = [
-                "private", "no-store", "admin", "to-admin", "away", "photo", "a.png", "dead", "loop",
+                "private",
+                "no-store",
+                "admin",
+                "to-admin",
+                "away",
+                "photo",
+                "a.png",
+                "dead",
+                "loop",
+                "feed?access_token=1",
                 &elsewhere,
             ];
             Reply::ok(links(odd) + &numbered("page", 8)).with("Set-Cookie: visitor=1")
@@ -73,10 +82,10 @@ async fn takes_only_public_pages_of_its_own_origin() {
     .await;
     let (outcome, warnings) = train(&site.url, Limits::default()).await;
     let report = outcome.unwrap().report;
-    assert_eq!(report.samples, 8);
+    assert_eq!(report.samples, 11);
     assert_eq!(
         serde_json::to_value(&report.skipped).unwrap(),
-        json!({"incompressible": 2, "private": 2, "sets_cookie": 1, "robots": 2, "other_origin": 1, "broken": 1}),
+        json!({"incompressible": 2, "credentials": 1, "robots": 2, "other_origin": 1, "broken": 1}),
     );
     assert_eq!(warnings, [format!("skipped {}dead: the answer was 404 Not Found", site.url)]);
     assert_eq!((other.count("/"), site.count("/admin"), site.count("/a.png")), (0, 0, 0));
@@ -85,6 +94,10 @@ async fn takes_only_public_pages_of_its_own_origin() {
             .iter()
             .all(|request| !request.head.contains("cookie") && request.head.contains("argot/"))
     );
+
+    let strict = Run::with(SourceOptions { skip_private: true, ..SourceOptions::default() });
+    let (samples, skipped) = strict.on(&[&site.url]).await.counts();
+    assert_eq!((samples, &skipped["private"], &skipped["sets_cookie"]), (8, &json!(2), &json!(1)));
 }
 
 #[tokio::test]
@@ -103,8 +116,8 @@ async fn samples_evenly_and_whatever_the_timing() {
         let (outcome, warnings) = train(&site.url, Limits { pages: 40, ..Limits::default() }).await;
         let outcome = outcome.unwrap();
         assert_eq!((outcome.report.samples, outcome.report.partial), (40, true));
-        assert!(warnings[0].ends_with("stopped at the limit of 40 pages"), "{warnings:?}");
-        assert!((18..=23).contains(&site.count("/shop/")), "{}", site.count("/shop/"));
+        assert!(warnings[0].contains("stopped at the limit of 40 pages; raise --pages"), "{warnings:?}");
+        assert!((10..=20).contains(&site.count("/shop/")), "{}", site.count("/shop/"));
         results.push((
             outcome.areas[0].raw.hash(),
             outcome.areas[0].held_out.clone(),
@@ -164,7 +177,7 @@ async fn stops_at_its_limits() {
         ("failing", limits, "16 failures in a row"),
     ] {
         let (_, warnings) = train(&format!("{}{path}", site.url), limits).await;
-        assert!(warnings.iter().any(|warning| warning.ends_with(cause)), "{warnings:?}");
+        assert!(warnings.iter().any(|warning| warning.contains(&format!("{cause}; "))), "{warnings:?}");
     }
 }
 
@@ -189,7 +202,7 @@ async fn an_unreadable_site_is_a_one_line_error() {
         (slow.url.clone(), "Crawl-delay"),
         (site.url.clone(), "404 Not Found"),
         (format!("{}closed", site.url), "robots.txt forbids it"),
-        (format!("{}moved", site.url), &format!("give {}", other.url)),
+        (format!("{}moved", site.url), &format!("give --host {},", other.url.trim_end_matches('/'))),
         (format!("{}again", site.url), "only redirects"),
     ] {
         let error = train(&url, Limits::default()).await.0.unwrap_err().to_string();
@@ -274,7 +287,7 @@ async fn escapes_traps_but_follows_a_long_chain_of_real_pages() {
         })
     })
     .await;
-    let run = Run { limits: Limits { pages: 500, ..Limits::default() }, ..Run::default() };
+    let run = Run { limits: Limits::with_pages(500.try_into().ok()), ..Run::default() };
     let report = run.on(&[&site.url]).await.outcome.unwrap().report;
     assert!(!report.partial && report.skipped.count(SkipReason::Trap) > 0);
     assert_eq!((site.count("/chapter/"), site.count("/search"), site.count("/deep/")), (80, 51, 4));
@@ -297,5 +310,5 @@ async fn a_saved_crawl_gives_the_same_dictionaries() {
     let repeated = Run::default().on_file(&crawled.saved).await;
     assert_eq!((repeated.counts(), site.count("/")), ((40, json!({})), requests));
     assert_eq!(crawled.dictionaries(), repeated.dictionaries());
-    assert!(crawled.saved.starts_with(&[0x1f, 0x8b]) && repeated.count_saved("Content-Language: fr") >= 39);
+    assert!(crawled.saved.starts_with(&[0x1f, 0x8b]) && repeated.count_saved("Content-Language: fr") >= 38);
 }

@@ -1,5 +1,6 @@
 //! The trainer through its public interface, on real folders and sockets.
 
+mod applications;
 mod archives;
 mod areas;
 mod coding;

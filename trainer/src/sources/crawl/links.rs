@@ -25,28 +25,53 @@ pub(super) struct Links {
     pub(super) urls: Vec<Url>,
     /// Whether the page is a web server's list of a folder or a sitemap, and so not the site's own text.
     pub(super) is_listing: bool,
+    pub(super) wishes: Wishes,
+}
+
+/// What a page asks of search engines, in `<meta name="robots">` or `X-Robots-Tag`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) struct Wishes {
+    pub(super) noindex: bool,
+    pub(super) nofollow: bool,
+}
+
+impl Wishes {
+    fn add(&mut self, list: &str) {
+        let has = |wish: &str| list.split(',').any(|word| word.trim().eq_ignore_ascii_case(wish));
+        self.noindex |= has("noindex") || has("none");
+        self.nofollow |= has("nofollow") || has("none");
+    }
 }
 
 impl Links {
     pub(super) fn of(headers: &HeaderMap, body: &[u8], page: &Url) -> Self {
         if sitemap::is_sitemap(body) {
             let listed = sitemap::parse(body, Some(page), MAX_LISTED).unwrap_or_default();
-            return Self { urls: [listed.pages, listed.sitemaps].concat(), is_listing: true };
+            return Self {
+                urls: [listed.pages, listed.sitemaps].concat(),
+                is_listing: true,
+                ..Self::default()
+            };
         }
         let text = charset::to_text(headers, body);
         match media_type(headers).as_str() {
             // Many an API calls its JSON something else.
             name if name.contains("json") || !name.contains("script") && is_json(&text) => Self {
                 urls: json_references(&text).filter_map(|text| page.join(&text).ok()).collect(),
-                is_listing: false,
+                ..Self::default()
             },
-            "text/html" | "application/xhtml+xml" | "" => Self::of_html(&text, page),
+            "text/html" | "application/xhtml+xml" | "" => {
+                let mut links = Self::of_html(&text, page);
+                let lists = headers.get_all("x-robots-tag").iter().filter_map(|list| list.to_str().ok());
+                lists.for_each(|list| links.wishes.add(list));
+                links
+            }
             _ => Self::default(),
         }
     }
 
     fn of_html(html: &str, page: &Url) -> Self {
-        let mut json = String::new();
+        let (mut json, mut wishes) = (String::new(), Wishes::default());
         let (mut references, mut base, mut title) = (Vec::new(), None, String::new());
         let settings = Settings::new()
             .append_element_content_handler(element!(
@@ -58,6 +83,10 @@ impl Links {
             ))
             .append_element_content_handler(element!("base[href]", |element| {
                 base = base.take().or_else(|| attribute(element, "href"));
+                Ok(())
+            }))
+            .append_element_content_handler(element!("meta[name=robots i]", |element| {
+                wishes.add(&attribute(element, "content").unwrap_or_default());
                 Ok(())
             }))
             .append_element_content_handler(text!("script[type*=json]", |chunk| {
@@ -80,7 +109,7 @@ impl Links {
         let is_listing = LISTING_TITLES.iter().any(|start| title.trim_start().starts_with(start));
         let urls = references.iter().filter_map(|reference| base.join(reference).ok());
         // A listing's queries only sort it another way.
-        Self { urls: urls.filter(|url| !is_listing || url.query().is_none()).collect(), is_listing }
+        Self { urls: urls.filter(|url| !is_listing || url.query().is_none()).collect(), is_listing, wishes }
     }
 }
 

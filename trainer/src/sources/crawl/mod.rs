@@ -1,12 +1,16 @@
 //! Polite fetching from one origin at a time.
 
+mod appeal;
 mod fetch;
 mod frontier;
 mod links;
 mod origin;
 mod pace;
 mod robots;
+mod saturation;
+mod section;
 mod sitemaps;
+mod stop;
 mod traps;
 mod visit;
 
@@ -17,7 +21,7 @@ use url::Url;
 use visit::Start;
 
 use super::{Limits, SourceOptions, file::Listed};
-use crate::samples::Collector;
+use crate::{Budget, samples::Collector};
 
 /// Keeps the arithmetic on instants from overflowing.
 const LONGEST_WAIT: Duration = Duration::from_secs(365 * 24 * 60 * 60);
@@ -26,10 +30,11 @@ const LONGEST_WAIT: Duration = Duration::from_secs(365 * 24 * 60 * 60);
 pub(super) async fn read(
     start: Url,
     limits: Limits,
+    budget: Budget,
     options: &SourceOptions,
     collector: &mut Collector,
 ) -> Result<(), String> {
-    visit::run(&start.clone(), Start::At(start), limits, options, collector).await
+    visit::run(&start.clone(), Start::At(start, budget), limits, options, collector).await
 }
 
 /// Fetches what a file lists. Its origins share the limits, and it is an error only if none of them can be read.

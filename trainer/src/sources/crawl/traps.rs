@@ -30,7 +30,7 @@ static DATED: LazyLock<Regex> =
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) struct Suspicion {
     /// It had no new words.
-    stale: bool,
+    pub(super) stale: bool,
     /// Its family, if its URL had a query or ended in a date.
     generated: Option<u64>,
 }

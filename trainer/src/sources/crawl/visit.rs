@@ -1,40 +1,51 @@
 //! One visit to one origin: `robots.txt`, the first URL, the sitemaps, and then the pages.
 //!
-//! Requests overlap, but their answers are taken in the order of asking, and a new request starts only
+//! Requests overlap, but their answers are taken in the order of asking, and a new URL is chosen only
 //! when one is taken. So the timing of the origin has no say in which pages become samples.
 
+use std::iter;
+
 use futures_util::{StreamExt, stream::FuturesOrdered};
-use tokio::time::{Instant, timeout, timeout_at};
+use tokio::{
+    sync::Semaphore,
+    time::{Instant, timeout, timeout_at},
+};
 use url::Url;
 
 use super::{
     LONGEST_WAIT,
+    appeal::Referrer,
     fetch::{Answer, Failure, Fetcher, MAX_REDIRECTS, MAX_RETRY_AFTER, Page, Want},
-    frontier::Frontier,
-    links::Links,
+    frontier::{Frontier, Link, Standing},
+    links::{Links, Wishes},
     origin::Origin,
     robots::Robots,
+    saturation::{Saturation, Trace},
     sitemaps::Sitemaps,
+    stop::{MAX_FAILURES_IN_A_ROW, Stop},
     traps::{Suspicion, Traps},
 };
 use crate::{
-    Limits, SkipReason, SourceOptions,
+    Budget, Limits, SkipReason, SourceOptions,
     samples::{Collector, MIN_SAMPLES},
     sources::{
         file::Listed,
         media,
-        response::{Response, path_and_query},
+        response::{Response, path_and_query, private_request},
     },
 };
 
 /// Bounds a crawl that meets mostly dead links, redirects or copies.
 const REQUESTS_PER_PAGE: usize = 10;
-/// After this many failures in a row the origin is in trouble, and is left alone.
-const MAX_FAILURES_IN_A_ROW: usize = 16;
+/// So that a slow page leaves no connection idle, URLs are chosen ahead: one for so many answers, up to a limit.
+const ANSWERS_PER_AHEAD: usize = 8;
+const MAX_AHEAD: usize = 16;
+/// A crawl that is in a hurry still takes this many.
+const FEWEST_IN_A_HURRY: usize = 32;
 
 pub(super) enum Start {
-    /// A page to follow links from, or a sitemap.
-    At(Url),
+    /// A page to follow links from, or a sitemap, and the budget that the samples must be enough for.
+    At(Url, Budget),
     Listed(Listed),
 }
 
@@ -46,16 +57,18 @@ pub(super) async fn run(
     options: &SourceOptions,
     collector: &mut Collector,
 ) -> Result<(), String> {
-    const SILENCE: &str = "it did not answer within the time limit";
-    let deadline = Instant::now() + limits.time.min(LONGEST_WAIT);
+    const SILENCE: &str = "it did not answer within the time limit; check the URL and the server";
+    let began = Instant::now();
+    let deadline = began + limits.time.min(LONGEST_WAIT);
     let origin = Origin::new(address, options);
     let mut fetcher = Fetcher::new(&origin, options.rate).await?;
     let robots = timeout_at(deadline, Robots::fetch(&fetcher)).await.map_err(|_| SILENCE)??;
     if robots.delay() > limits.time / MIN_SAMPLES as u32 {
         return Err(format!(
             "the Crawl-delay in its robots.txt allows too few pages in {:?}; \
-             shorten it for the agent \"argot\", or raise --crawl-time",
-            limits.time
+             shorten it for the agent \"argot\", or {}",
+            limits.time,
+            options.invocation.use_train_flag("a longer --crawl-time"),
         ));
     }
     fetcher.rest_between_requests(robots.delay().min(LONGEST_WAIT));
@@ -66,19 +79,22 @@ pub(super) async fn run(
         options,
         frontier: Frontier::default(),
         sitemaps: Sitemaps::default(),
-        traps: None,
+        following: None,
+        began,
         offered_before: collector.offered(),
         collector,
         failures_in_a_row: 0,
         has_named_other_origin: false,
     };
     match start {
-        Start::At(url) => timeout_at(deadline, visit.begin_at(url)).await.map_err(|_| SILENCE)??,
+        Start::At(url, budget) => {
+            timeout_at(deadline, visit.begin_at(url, budget)).await.map_err(|_| SILENCE)??
+        }
         Start::Listed(listed) => visit.queue(listed),
     }
     let rest = async {
         let sitemaps = async {
-            if visit.traps.is_some() && visit.sitemaps.unread() == 0 {
+            if visit.following.is_some() && visit.sitemaps.unread() == 0 {
                 visit.look_for_sitemap().await;
             }
             visit.read_sitemaps().await;
@@ -89,10 +105,8 @@ pub(super) async fn run(
         }
         visit.read_pages().await
     };
-    let stop =
-        timeout_at(deadline, rest).await.unwrap_or_else(|_| Some(format!("the limit of {:?}", limits.time)));
-    if let Some(cause) = stop {
-        visit.collector.stop_short(&format!("sampled only a part of {address}: stopped at {cause}"));
+    if let Some(stop) = timeout_at(deadline, rest).await.unwrap_or(Some(Stop::Time)) {
+        stop.tell(address, limits, options.invocation, visit.collector);
     }
     Ok(())
 }
@@ -105,59 +119,76 @@ struct Visit<'a> {
     frontier: Frontier,
     sitemaps: Sitemaps,
     /// Present if links are followed, which they are not from a list or a sitemap.
-    traps: Option<Traps>,
+    following: Option<Following>,
+    began: Instant,
     collector: &'a mut Collector,
     offered_before: usize,
     failures_in_a_row: usize,
     has_named_other_origin: bool,
 }
 
+struct Following {
+    traps: Traps,
+    saturation: Saturation,
+    /// What the first page asks, it asks for the whole site, such as a test copy. That singles out no page.
+    site_wishes: Wishes,
+}
+
 impl Visit<'_> {
     /// Until the first URL has led to a page, a failure is the source's and not one entry's.
-    async fn begin_at(&mut self, mut target: Url) -> Result<(), String> {
-        let origin = self.fetcher.origin;
+    async fn begin_at(&mut self, mut target: Url, budget: Budget) -> Result<(), String> {
+        let (origin, invocation) = (self.fetcher.origin, self.options.invocation);
+        let (elsewhere, name) = (invocation.start_elsewhere(), |url: &Url| {
+            invocation.name_the_host(&url.origin().ascii_serialization())
+        });
         for _ in 0..=MAX_REDIRECTS {
             let url = origin.own(&target).ok_or_else(|| {
-                format!(
-                    "it redirects to another origin; give {target} to crawl that one, or its name as --host"
-                )
+                let remedy = name(&target);
+                format!("it redirects to {target}; if that is the site's public name, {remedy}, or else {elsewhere}")
             })?;
             if !self.robots.allow(&url) {
-                return Err(
-                    "its robots.txt forbids it; allow the agent \"argot\" there, or train on a folder".into(),
-                );
+                return Err(format!(
+                    "its robots.txt forbids it; allow the agent \"argot\" there, or {elsewhere}"
+                ));
             } else if self.options.excludes(path_and_query(&url)) {
-                return Err(format!("an exclude pattern matches {url}; start at another page"));
+                return Err(format!("an exclude pattern matches {url}; {elsewhere}"));
             }
             self.frontier.pass_over(&url);
-            match self.fetcher.get(&url, Want::Sitemap).await.map_err(|failure| failure.to_string())? {
+            let explain = |failure| match failure {
+                Failure::Status(_) if !failure.is_trouble() => format!("{failure}; {elsewhere}"),
+                _ => failure.to_string(),
+            };
+            match self.fetcher.get(&url, Want::Sitemap).await.map_err(explain)? {
                 Answer::Redirect(next)
                     if next.scheme() != url.scheme() && origin.own(&next).as_ref() == Some(&url) =>
                 {
-                    return Err(format!(
-                        "it redirects to itself; give --host {}",
-                        next.origin().ascii_serialization()
-                    ));
+                    return Err(format!("it redirects to itself; {}", name(&next)));
                 }
                 Answer::Redirect(next) => target = next,
-                Answer::Incompressible => return Err("it is neither a page nor a sitemap".into()),
+                Answer::Incompressible => {
+                    return Err(format!("it is neither a page nor a sitemap; {elsewhere}"));
+                }
                 Answer::Page(page) => {
                     match self.sitemaps.parse(&url, &page.body) {
                         Some(listed) => self.queue(listed),
-                        None => self.begin_following_links(url, page),
+                        None => self.begin_following_links(url, page, budget),
                     }
                     return Ok(());
                 }
             }
         }
-        Err("it gave no page, only redirects".into())
+        Err(format!("it gave no page, only redirects; {elsewhere}"))
     }
 
-    fn begin_following_links(&mut self, url: Url, page: Page) {
-        self.traps = Some(Traps::new(self.limits.pages));
+    fn begin_following_links(&mut self, url: Url, page: Page, budget: Budget) {
+        self.following = Some(Following {
+            traps: Traps::new(self.limits.pages),
+            saturation: Saturation::new(budget),
+            site_wishes: Links::of(&page.headers, &page.body, &url).wishes,
+        });
         let named = self.robots.sitemaps(&url);
         self.queue(Listed { pages: Vec::new(), sitemaps: named });
-        self.take_page(url, page);
+        self.take_page(&Link { url, standing: Standing::Listed, suspicion: Suspicion::default() }, page);
     }
 
     fn queue(&mut self, listed: Listed) {
@@ -165,7 +196,7 @@ impl Visit<'_> {
             self.own_listed(url).into_iter().for_each(|url| self.sitemaps.push(url));
         }
         for url in &listed.pages {
-            self.own_listed(url).into_iter().for_each(|url| self.frontier.push(url, Suspicion::default()));
+            self.own_listed(url).into_iter().for_each(|url| self.frontier.list(url));
         }
     }
 
@@ -175,8 +206,9 @@ impl Visit<'_> {
             self.collector.skip(SkipReason::OtherOrigin);
             if !std::mem::replace(&mut self.has_named_other_origin, true) {
                 let other = url.origin().ascii_serialization();
+                let remedy = self.options.invocation.name_the_host(&other);
                 self.collector.warn(&format!(
-                    "skipped what is listed at {other}; if that is this site's public name, give --host {other}"
+                    "skipped what is listed at {other}; if that is this site's public name, {remedy}"
                 ));
             }
         }
@@ -222,50 +254,62 @@ impl Visit<'_> {
     }
 
     /// Returns what stopped the crawl, if there was more to fetch.
-    async fn read_pages(&mut self) -> Option<String> {
+    async fn read_pages(&mut self) -> Option<Stop> {
         let connections = if self.robots.delay().is_zero() { self.limits.connections.max(1) } else { 1 };
-        let (fetcher, mut in_flight) = (self.fetcher, FuturesOrdered::new());
+        let (fetcher, idle) = (self.fetcher, &Semaphore::new(connections));
+        let mut in_flight = FuturesOrdered::new();
         for answered in 0.. {
+            let ahead = (answered / ANSWERS_PER_AHEAD).min(MAX_AHEAD);
             // No more are asked for than could become samples.
-            let wanted = self.limits.pages.saturating_sub(self.taken()).clamp(1, connections);
+            let wanted = self.limits.pages.saturating_sub(self.taken()).clamp(1, connections + ahead);
             while in_flight.len() < wanted
-                && let Some((url, suspicion)) = self.next_url()
+                && let Some(link) = self.next_link()
             {
-                in_flight.push_back(async move { (fetcher.get(&url, Want::Page).await, url, suspicion) });
+                in_flight.push_back(async move {
+                    let _connection = idle.acquire().await;
+                    (fetcher.get(&link.url, Want::Page).await, link)
+                });
             }
-            if let Some(cause) = self.limit_reached(answered).filter(|_| !in_flight.is_empty()) {
-                return Some(cause);
+            if !in_flight.is_empty()
+                && let Some(stop) = self.reason_to_stop(answered).await
+            {
+                return Some(stop);
             }
-            let (answer, url, suspicion) = in_flight.next().await?;
+            let (answer, link) = in_flight.next().await?;
             let is_trouble = answer.as_ref().is_err_and(Failure::is_trouble);
             self.failures_in_a_row = if is_trouble { self.failures_in_a_row + 1 } else { 0 };
+            let (mut is_rewarding, mut bytes) = (false, 0);
             match answer {
-                Ok(Answer::Page(page)) => self.take_page(url, page),
+                Ok(Answer::Page(page)) => {
+                    (bytes, is_rewarding) = (page.body.len(), self.take_page(&link, page))
+                }
                 Ok(Answer::Incompressible) => self.collector.skip(SkipReason::Incompressible),
                 Ok(Answer::Redirect(target)) => match fetcher.origin.own(&target) {
-                    Some(target) => self.frontier.push(target, suspicion),
+                    Some(target) => is_rewarding = self.frontier.redirect(&link, target),
                     None => self.collector.skip(SkipReason::OtherOrigin),
                 },
-                Err(Failure::Busy(wait)) if wait > MAX_RETRY_AFTER => {
-                    return Some(format!("its request to wait for {wait:?}"));
-                }
-                Err(failure) => self.collector.skip_broken(url.as_str(), &failure.to_string()),
+                Err(Failure::Busy(wait)) if wait > MAX_RETRY_AFTER => return Some(Stop::Busy(wait)),
+                Err(failure) => self.collector.skip_broken(link.url.as_str(), &failure.to_string()),
             }
+            self.frontier.note_answer(&link, is_rewarding, bytes);
         }
         None
     }
 
-    fn next_url(&mut self) -> Option<(Url, Suspicion)> {
+    fn next_link(&mut self) -> Option<Link> {
         loop {
-            let (url, suspicion) = self.frontier.pop()?;
-            if let Some(reason) = self.refusal(&url) {
+            let link = self.frontier.pop()?;
+            let is_trap = |following: &mut Following| {
+                self.frontier.is_spent(&link) || !following.traps.admit(&link.url, link.suspicion)
+            };
+            if let Some(reason) = self.refusal(&link.url) {
                 self.collector.skip(reason);
-            } else if media::is_compressed_name(url.path()) {
+            } else if media::is_compressed_name(link.url.path()) {
                 self.collector.skip(SkipReason::Incompressible);
-            } else if self.traps.as_mut().is_some_and(|traps| !traps.admit(&url, suspicion)) {
+            } else if self.following.as_mut().is_some_and(is_trap) {
                 self.collector.skip(SkipReason::Trap);
             } else {
-                return Some((url, suspicion));
+                return Some(link);
             }
         }
     }
@@ -281,34 +325,56 @@ impl Visit<'_> {
         self.collector.offered() - self.offered_before
     }
 
-    fn limit_reached(&self, requests: usize) -> Option<String> {
-        let Limits { pages, bytes, .. } = self.limits;
-        if self.taken() >= pages {
-            Some(format!("the limit of {pages} pages"))
+    async fn reason_to_stop(&mut self, requests: usize) -> Option<Stop> {
+        let (Limits { pages, stops_early, hurry_after, .. }, taken) = (self.limits, self.taken());
+        if taken >= pages {
+            Some(Stop::Pages)
         } else if self.collector.is_full() {
-            Some(format!("the limit of {bytes} bytes"))
+            Some(Stop::Bytes)
         } else if requests >= pages.saturating_mul(REQUESTS_PER_PAGE) {
-            Some(format!("the limit of {requests} requests"))
+            Some(Stop::Requests(requests))
         } else if self.failures_in_a_row >= MAX_FAILURES_IN_A_ROW {
-            Some(format!("{MAX_FAILURES_IN_A_ROW} failures in a row"))
+            Some(Stop::Failures)
+        } else if taken >= FEWEST_IN_A_HURRY && hurry_after.is_some_and(|time| self.began.elapsed() >= time) {
+            Some(Stop::Hurry(taken))
         } else {
-            None
+            let following = self.following.as_mut().filter(|_| stops_early)?;
+            following.saturation.is_reached().await.then_some(Stop::Enough(taken))
         }
     }
 
-    /// A page that is no sample still leads on: many a home page sets a cookie.
-    fn take_page(&mut self, url: Url, Page { headers, body }: Page) {
-        let links = Links::of(&headers, &body, &url);
-        if let Some(traps) = &mut self.traps {
-            let suspicion = if links.is_listing { Suspicion::default() } else { traps.judge(&url, &body) };
-            for link in links.urls.iter().filter_map(|link| self.fetcher.origin.own(link)) {
-                self.frontier.push(link, suspicion);
+    /// Returns whether it was worth the request: it leads to new pages, or is a sample of what readers come for.
+    fn take_page(&mut self, link: &Link, Page { headers, mut body }: Page) -> bool {
+        let (url, is_view) = (&link.url, link.standing == Standing::View);
+        let links = Links::of(&headers, &body, url);
+        let (mut leads_on, mut is_sought) = (false, !is_view);
+        if let Some(Following { traps, site_wishes, .. }) = &mut self.following {
+            let suspicion = if links.is_listing { Suspicion::default() } else { traps.judge(url, &body) };
+            // A list that is filtered or sorted another way has nothing new to say.
+            is_sought &= !(suspicion.stale && url.query_pairs().count() > 1);
+            is_sought &= !links.wishes.noindex || site_wishes.noindex;
+            if !links.wishes.nofollow || site_wishes.nofollow {
+                let referrer = Referrer::new(url, is_view);
+                let own = links.urls.iter().filter_map(|link| self.fetcher.origin.own(link));
+                leads_on =
+                    self.frontier.follow(own.map(|link| (referrer.judge(&link), link)).collect(), suspicion);
             }
         }
         if links.is_listing {
             self.collector.skip(SkipReason::Listing);
-        } else {
-            Response { url, headers, body, private_request: None }.offer(self.options, self.collector);
+            return leads_on;
         }
+        if let Some(following) = self.following.as_ref().filter(|_| self.limits.stops_early) {
+            body.truncate(following.saturation.longest_sample());
+        }
+        let (taken, trace) = (self.taken(), Trace::of(&body));
+        let private_request = private_request("GET", url, iter::empty());
+        Response { url: url.clone(), headers, body, private_request }
+            .offer_fetched(self.options, self.collector);
+        let is_sample = self.taken() > taken;
+        if let Some(following) = self.following.as_mut().filter(|_| is_sample) {
+            following.saturation.add(trace);
+        }
+        leads_on || is_sample && is_sought
     }
 }

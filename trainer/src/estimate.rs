@@ -7,7 +7,10 @@
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use crate::samples::{Sample, shingles_of};
+use crate::{
+    Budget,
+    samples::{Sample, shingles_of},
+};
 
 /// A split must repay its extra download within this many responses.
 const RESPONSES_TO_REPAY: f64 = 20.0;
@@ -15,36 +18,40 @@ const RESPONSES_TO_REPAY: f64 = 20.0;
 const TOLERANCE: f64 = 0.02;
 /// Parts are unrelated if the other's dictionary finds less than this share of what their own finds.
 const UNRELATED: f64 = 0.4;
-/// About what a dictionary of the default budget holds. Areas belong to the site, and do not vary with the budget.
-const DICTIONARY_SHINGLES: f64 = 256_000.0;
+/// About how many a dictionary holds for each byte of its download.
+const SHINGLES_PER_BYTE: f64 = 256_000.0 / 131_072.0;
 /// Shingles are thinned to about this many in all.
 const MAX_SHINGLES: usize = 2 << 20;
 /// Only the start of a longer sample is looked at.
 const MAX_LENGTH: usize = 64 << 10;
 
 /// The shingles of a group of samples.
-pub(super) struct Vocabulary {
+pub(crate) struct Vocabulary {
     /// For each sample, the numbers of its shingles that another has too.
-    pub(super) shared: Vec<Vec<u32>>,
+    pub(crate) shared: Vec<Vec<u32>>,
     /// For each sample, how many shingles it has in all.
     lengths: Vec<usize>,
     /// For each numbered shingle, how many samples have it.
-    pub(super) counts: Vec<u32>,
+    pub(crate) counts: Vec<u32>,
     /// How many shingles a dictionary holds.
     capacity: f64,
 }
 
 impl Vocabulary {
-    pub(super) fn of(samples: &[&Sample]) -> Self {
-        let texts: Vec<_> =
-            samples.iter().map(|sample| &sample.body[..sample.body.len().min(MAX_LENGTH)]).collect();
-        let bytes: usize = texts.iter().map(|text| text.len()).sum();
+    /// Areas belong to the site, so this takes the default budget whatever the operator's is.
+    pub(crate) fn of(samples: &[&Sample]) -> Self {
+        let bytes: usize = samples.iter().map(|sample| sample.body.len().min(MAX_LENGTH)).sum();
         let one_in = (bytes / MAX_SHINGLES + 1).next_power_of_two();
-        let shingles: Vec<_> = texts.par_iter().map(|text| shingles_of(text, one_in as u64)).collect();
+        let shingles: Vec<_> =
+            samples.par_iter().map(|sample| shingles_of_start(&sample.body, one_in)).collect();
+        Self::new(&shingles, one_in, Budget::default())
+    }
 
+    /// Takes the [shingles](shingles_of_start) of each sample.
+    pub(crate) fn new(shingles: &[impl AsRef<[u64]> + Sync], one_in: usize, budget: Budget) -> Self {
         // A shingle gets its number when a second sample has it.
         let (mut numbers, mut counts) = (FxHashMap::<u64, Option<u32>>::default(), Vec::new());
-        for &shingle in shingles.iter().flatten() {
+        for &shingle in shingles.iter().flat_map(AsRef::as_ref) {
             let count = |number: &mut Option<u32>| {
                 let number = *number.get_or_insert_with(|| {
                     counts.push(1);
@@ -57,12 +64,25 @@ impl Vocabulary {
         Self {
             shared: shingles
                 .par_iter()
-                .map(|own| own.iter().filter_map(|key| numbers[key]).collect())
+                .map(|own| own.as_ref().iter().filter_map(|key| numbers[key]).collect())
                 .collect(),
-            lengths: shingles.iter().map(Vec::len).collect(),
+            lengths: shingles.iter().map(|own| own.as_ref().len()).collect(),
             counts,
-            capacity: DICTIONARY_SHINGLES / one_in as f64,
+            capacity: SHINGLES_PER_BYTE * budget.bytes() as f64 / one_in as f64,
         }
+    }
+
+    /// By what share responses are smaller with a dictionary of all samples than with one of the earlier half.
+    pub(crate) fn gain_of_later_half(&self) -> f64 {
+        let earlier = self.counts_among(0..self.shared.len() / 2);
+        let [half, whole] = [&earlier, &self.counts].map(|counts| Dictionary::of(counts, self.capacity));
+        let [mut with_half, mut with_whole] = [self.lengths.iter().sum::<usize>() as f64; 2];
+        for (&count, &early) in self.counts.iter().zip(&earlier) {
+            with_half -= f64::from(early) * half.holds(early.saturating_sub(1));
+            with_half -= f64::from(count - early) * half.holds(early);
+            with_whole -= f64::from(count) * whole.holds(count - 1);
+        }
+        (with_half - with_whole) / with_half.max(1.0)
     }
 
     /// What it is worth to give `part` of the samples one dictionary and the rest another, if that pays.
@@ -70,11 +90,8 @@ impl Vocabulary {
     /// What only one part uses is downloaded either way, so the extra download is what both dictionaries hold.
     /// Each part must repay that with what its own dictionary saves over the other's. Related parts learn from
     /// each other's samples, so they must also be no worse off than with one dictionary for both.
-    pub(super) fn worth_of_split(&self, part: &[usize]) -> Option<f64> {
-        let mut inside = vec![0; self.counts.len()];
-        part.iter()
-            .flat_map(|&sample| &self.shared[sample])
-            .for_each(|&shingle| inside[shingle as usize] += 1);
+    pub(crate) fn worth_of_split(&self, part: &[usize]) -> Option<f64> {
+        let inside = self.counts_among(part.iter().copied());
         let outside: Vec<_> = self.counts.iter().zip(&inside).map(|(all, inside)| all - inside).collect();
         let length: usize = part.iter().map(|&sample| self.lengths[sample]).sum();
         let sides = [
@@ -103,6 +120,17 @@ impl Vocabulary {
         }
         Some(worth)
     }
+
+    fn counts_among(&self, samples: impl Iterator<Item = usize>) -> Vec<u32> {
+        let mut counts = vec![0; self.counts.len()];
+        samples.flat_map(|sample| &self.shared[sample]).for_each(|&shingle| counts[shingle as usize] += 1);
+        counts
+    }
+}
+
+/// Thinned to one in `one_in`, a power of two.
+pub(crate) fn shingles_of_start(body: &[u8], one_in: usize) -> Vec<u64> {
+    shingles_of(&body[..body.len().min(MAX_LENGTH)], one_in as u64)
 }
 
 /// Holds every shingle that more than `least` samples have, and a `share` of those that just so many have.
