@@ -1,5 +1,5 @@
 //! The messages segment: JSON as a format, a mask of the fields that differ from an earlier message,
-//! and their values. `docs/messages.md` explains why it is built this way.
+//! and their values. `docs/coding.md` explains why it is built this way.
 
 mod decode;
 mod digits;

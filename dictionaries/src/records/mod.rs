@@ -1,4 +1,4 @@
-//! The records segment: fixed-length records, coded by groups of columns. `docs/records.md` has the method.
+//! The records segment: fixed-length records, coded by groups of columns. `docs/coding.md` has the method.
 
 mod decode;
 mod difference;
