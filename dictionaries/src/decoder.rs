@@ -6,7 +6,7 @@ use std::{
 };
 
 use crate::{
-    ArgotDictionary, Method,
+    ArgotDictionary, DecodeError, Method,
     changes::{Shared, Sources, WhenWhole},
     frame::FrameDecoder,
     standard::{Header, brotli, gzip, zstd},
@@ -54,7 +54,7 @@ impl Decoder {
             Method::Brotli => brotli::Decoder::new(None).map(Stream::Brotli),
             Method::Gzip => Ok(Stream::Gzip(gzip::Decoder::new())),
         };
-        Self { header: Header::of(method), stream, history: None, decoded: 0, limit }
+        Self { header: method.header(), stream, history: None, decoded: 0, limit }
     }
 
     /// Starts a body in the `argot` coding, which may name any of the dictionaries that are `held`.
@@ -141,37 +141,15 @@ impl fmt::Debug for Decoder {
     }
 }
 
-/// Why a body could not be decoded.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-pub enum DecodeError {
-    /// The body names another dictionary.
-    #[error("the body was encoded with another dictionary")]
-    WrongDictionary,
-    /// The body is an argot frame of a later format.
-    #[error("the body is in a later format than this release reads; upgrade Argot")]
-    UnknownVersion,
-    /// The body breaks its coding's rules, or fails its checksum. The wording of the reason may change.
-    #[error("the body is damaged: {0}")]
-    Damaged(&'static str),
-    /// The input ended before the body did.
-    #[error("the body is cut off")]
-    CutOff,
-    /// The body ended before the input did.
-    #[error("other bytes follow the end of the body")]
-    TrailingBytes,
-    /// The content is longer than the caller allows.
-    #[error("the body decodes to more than the limit of {limit} bytes")]
-    TooLarge {
-        /// The most that was allowed.
-        limit: u64,
-    },
-    /// A compression library ran out of memory.
-    #[error("there is not enough memory to decode the body")]
-    OutOfMemory,
-    /// The body is in `argot2`, and draws on an earlier one that the decoder does not hold.
-    #[error("the body was coded against earlier ones, and only the client that holds those can decode it")]
-    MissingHistory,
+impl Method {
+    /// Decodes a whole body of at most `limit` decoded bytes.
+    pub fn decode(&self, mut body: &[u8], limit: u64) -> Result<Vec<u8>, DecodeError> {
+        let mut decoder = Decoder::new(self, limit);
+        let mut content = Vec::new();
+        while decoder.advance(&mut body, &mut content)? {}
+        decoder.finish()?;
+        Ok(content)
+    }
 }
 
 enum Stream {

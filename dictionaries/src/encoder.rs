@@ -3,7 +3,7 @@
 use std::fmt;
 
 use crate::{
-    ArgotDictionary, Level, Method,
+    ArgotDictionary, EncodeError, Level, Method,
     changes::{Sources, WhenWhole},
     frame::FrameEncoder,
     standard::{Header, Operation, brotli, gzip, zstd},
@@ -46,7 +46,7 @@ impl Encoder {
             Method::Brotli => Library::Brotli(brotli::Encoder::new(None, level, length)?),
             Method::Gzip => Library::Gzip(gzip::Encoder::new(level)),
         };
-        Ok(Self(Stream::Standard(Standard { header: Header::of(method), library: Ok(library) })))
+        Ok(Self(Stream::Standard(Standard { header: method.header(), library: Ok(library) })))
     }
 
     /// Starts a body in `argot2`.
@@ -110,12 +110,23 @@ impl fmt::Debug for Encoder {
     }
 }
 
-/// A compression library gave up: memory ran out, or the content did not have the stated length.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("the {library} encoder failed: {reason}")]
-pub struct EncodeError {
-    pub(crate) library: &'static str,
-    pub(crate) reason: &'static str,
+impl Method {
+    /// Indexes the dictionary now, so that the first body does not wait for it.
+    pub fn prepare(&self, level: Level) {
+        match self {
+            Self::Argot(dictionary) => _ = dictionary.as_ref().map(ArgotDictionary::codebook),
+            Self::Argot2(dictionary) => _ = dictionary.as_ref().map(|it| (it.codebook(), it.vocabulary())),
+            // Starting an encoder builds the index. If that fails, so will the first body, which reports it.
+            _ => drop(Encoder::new(self, level, None)),
+        }
+    }
+
+    /// Encodes a whole body.
+    pub fn encode(&self, level: Level, content: &[u8]) -> Result<Vec<u8>, EncodeError> {
+        let mut body = Vec::new();
+        Encoder::new(self, level, Some(content.len() as u64))?.finish(content, &mut body)?;
+        Ok(body)
+    }
 }
 
 enum Stream {

@@ -41,6 +41,7 @@ mod coding;
 mod decoder;
 #[cfg(feature = "encode")]
 mod encoder;
+mod error;
 mod frame;
 mod hash;
 #[doc(hidden)]
@@ -53,18 +54,21 @@ mod method;
 mod phrases;
 mod pool;
 mod prefix;
-mod raw_dictionary;
 mod records;
 mod renames;
+mod segment;
 mod standard;
 mod varint;
 mod zstd_segment;
 
 pub use argot_dictionary::{ArgotDictionary, DictionaryError};
 pub use coding::{Coding, Level};
-pub use decoder::{DecodeError, Decoder};
+pub use decoder::Decoder;
 #[cfg(feature = "encode")]
-pub use encoder::{EncodeError, Encoder};
+pub use encoder::Encoder;
+pub use error::DecodeError;
+#[cfg(feature = "encode")]
+pub use error::EncodeError;
 pub use hash::{DictionaryHash, InvalidHash};
 pub use method::Method;
-pub use raw_dictionary::RawDictionary;
+pub use standard::RawDictionary;

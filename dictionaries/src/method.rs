@@ -1,8 +1,6 @@
 //! A coding together with its dictionary.
 
-use crate::{ArgotDictionary, Coding, DecodeError, Decoder, RawDictionary};
-#[cfg(feature = "encode")]
-use crate::{EncodeError, Encoder, Level};
+use crate::{ArgotDictionary, Coding, RawDictionary, standard::Header};
 
 /// All that it takes to encode or decode a body: a coding, and the dictionary if it has one.
 #[derive(Clone, Debug)]
@@ -38,32 +36,12 @@ impl Method {
         }
     }
 
-    /// Decodes a whole body of at most `limit` decoded bytes.
-    pub fn decode(&self, mut body: &[u8], limit: u64) -> Result<Vec<u8>, DecodeError> {
-        let mut decoder = Decoder::new(self, limit);
-        let mut content = Vec::new();
-        while decoder.advance(&mut body, &mut content)? {}
-        decoder.finish()?;
-        Ok(content)
-    }
-}
-
-#[cfg(feature = "encode")]
-impl Method {
-    /// Indexes the dictionary now, so that the first body does not wait for it.
-    pub fn prepare(&self, level: Level) {
+    /// What its bodies have before the compressed stream.
+    pub(crate) fn header(&self) -> Option<Header> {
         match self {
-            Self::Argot(dictionary) => _ = dictionary.as_ref().map(ArgotDictionary::codebook),
-            Self::Argot2(dictionary) => _ = dictionary.as_ref().map(|it| (it.codebook(), it.vocabulary())),
-            // Starting an encoder builds the index. If that fails, so will the first body, which reports it.
-            _ => drop(Encoder::new(self, level, None)),
+            Self::Dcb(dictionary) => Some(Header::dcb(dictionary.hash())),
+            Self::Dcz(dictionary) => Some(Header::dcz(dictionary.hash())),
+            _ => None,
         }
-    }
-
-    /// Encodes a whole body.
-    pub fn encode(&self, level: Level, content: &[u8]) -> Result<Vec<u8>, EncodeError> {
-        let mut body = Vec::new();
-        Encoder::new(self, level, Some(content.len() as u64))?.finish(content, &mut body)?;
-        Ok(body)
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::{
     messages::{Format, Prior},
-    phrases::{Context, Symbol, Transform, Weight},
+    phrases::{Context, Lexicon, Symbol, Transform, Weight},
 };
 
 /// The contents of an argot dictionary: what a trainer fills in and a file holds.
@@ -28,9 +28,9 @@ impl Contents {
     /// The most phrases.
     pub const MAX_PHRASES: usize = 60_000;
     /// The longest phrase.
-    pub const MAX_PHRASE_LENGTH: usize = 4096;
+    pub const MAX_PHRASE_LENGTH: usize = Lexicon::MAX_PHRASE_LENGTH;
     /// The most bytes in all phrases together.
-    pub const MAX_TEXT: usize = 4 << 20;
+    pub const MAX_TEXT: usize = Lexicon::MAX_TEXT;
     /// The most contexts.
     pub const MAX_CONTEXTS: usize = 30_000;
     /// The most symbols that all contexts together list.
@@ -41,26 +41,14 @@ impl Contents {
         Symbol::phrase(256).index() + self.phrases.len()
     }
 
-    /// How common each phrase is, as far as the weights tell.
-    #[cfg(feature = "encode")]
-    pub fn phrase_usage(&self) -> Vec<u64> {
-        let mut usage: Vec<_> =
-            self.weights[Symbol::phrase(0).index()..].iter().map(|weight| weight.mass()).collect();
-        for (symbol, weight) in self.contexts.iter().flat_map(|(_, listed)| listed) {
-            if let Some(number) = symbol.as_phrase() {
-                usage[number] += weight.mass();
-            }
-        }
-        usage
-    }
-
     /// The group of `symbol`. A symbol that is in no group stands for itself in the root table.
     pub fn group_of(&self, symbol: Symbol) -> Symbol {
-        match (symbol.as_phrase(), symbol.as_copy()) {
-            (Some(byte @ ..256), _) => Symbol::phrase_group(byte as u8),
-            (Some(number), _) => Symbol::phrase_group(self.phrases[number - 256][0]),
-            (_, Some((source, _))) => Symbol::copy_group(source),
-            _ => symbol.as_spelling().map_or(symbol, |(alphabet, _)| Symbol::spelling_group(alphabet)),
-        }
+        self.lexicon().group_of(symbol)
+    }
+
+    /// All but the formats and the priors.
+    pub fn lexicon(&self) -> Lexicon<'_> {
+        let Self { phrases, transforms, weights, numbers, contexts, .. } = self;
+        Lexicon { phrases, transforms, weights, numbers, contexts }
     }
 }

@@ -61,7 +61,7 @@ impl ArgotDictionary {
         Self(Arc::new(Shared {
             hash: DictionaryHash::of(&file),
             file,
-            model: Arc::new(Model::new(contents)),
+            model: Arc::new(Model::new(contents.lexicon())),
             agreement: Agreement::new(&contents.formats, &contents.priors),
             #[cfg(feature = "encode")]
             format_index: FormatIndex::new(&contents.formats),
@@ -103,12 +103,17 @@ impl ArgotDictionary {
 
     #[cfg(feature = "encode")]
     pub(crate) fn codebook(&self) -> &Codebook {
-        self.0.codebook.get_or_init(|| Codebook::of_model(Arc::clone(&self.0.model), &self.contents()))
+        self.0
+            .codebook
+            .get_or_init(|| Codebook::of_model(Arc::clone(&self.0.model), self.contents().lexicon()))
     }
 
     #[cfg(feature = "encode")]
     pub(crate) fn vocabulary(&self) -> &Vocabulary {
-        self.0.vocabulary.get_or_init(|| Vocabulary::new(&self.contents()))
+        self.0.vocabulary.get_or_init(|| {
+            let contents = self.contents();
+            Vocabulary::new(contents.lexicon(), &contents.formats)
+        })
     }
 
     #[cfg(feature = "encode")]

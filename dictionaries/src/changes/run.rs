@@ -11,7 +11,7 @@ use super::{
     step::{Kind, Step},
     window::{CURSORS, Place, Window},
 };
-use crate::{DecodeError, frame::MAX_SEGMENT};
+use crate::{DecodeError, segment::MAX_SEGMENT};
 
 const TOO_LONG: DecodeError = DecodeError::Damaged("a segment is too long");
 const OUTSIDE: DecodeError = DecodeError::Damaged("a copy is outside its source");

@@ -1,9 +1,10 @@
 //! Writes the changes segments that a frame in format 2 may start with.
 
-use super::{Format, Kind, MAX_PAYLOAD, MAX_SEGMENT, Tag, writer::Writer};
+use super::{Format, Kind, MAX_PAYLOAD, Tag, writer::Writer};
 use crate::{
     ArgotDictionary,
     changes::{Addition, ChangeEncoder, Sources},
+    segment::MAX_SEGMENT,
 };
 
 pub(crate) struct ChangeStream {

@@ -1,8 +1,6 @@
 //! Decodes a frame.
 
-use super::{
-    Checksum, FORMAT_MASK, Format, HAS_DICTIONARY, Kind, MAX_SEGMENT, TAG_MASK, Tag, joining::Joining,
-};
+use super::{Checksum, FORMAT_MASK, Format, HAS_DICTIONARY, Kind, TAG_MASK, Tag, joining::Joining};
 use crate::{
     ArgotDictionary, DecodeError,
     changes::{self, Addition, Sources},
@@ -10,6 +8,7 @@ use crate::{
     phrases::PhraseDecoder,
     records::{self, Layout},
     renames::Renames,
+    segment::MAX_SEGMENT,
     varint::{self, VarintError},
     zstd_segment::ZstdDecoder,
 };
@@ -305,11 +304,14 @@ impl Reader {
             }
             Kind::Messages => {
                 let dictionary = self.dictionary.as_ref().unwrap_or_else(|| ArgotDictionary::plain());
+                let (model, agreement) = (dictionary.model(), dictionary.agreement());
                 let mut decoder = match std::mem::replace(&mut self.run, Run::Stored) {
                     Run::Messages(decoder) => decoder,
-                    _ => MessageDecoder::new(dictionary),
+                    _ => MessageDecoder::new(model, agreement),
                 };
-                output.extend_from_slice(decoder.decode(dictionary, payload).map_err(DecodeError::Damaged)?);
+                output.extend_from_slice(
+                    decoder.decode(model, agreement, payload).map_err(DecodeError::Damaged)?,
+                );
                 self.run = Run::Messages(decoder);
             }
             Kind::Zstd => {

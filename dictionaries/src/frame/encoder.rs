@@ -1,10 +1,11 @@
 //! Encodes a frame.
 
-use super::{MAX_SEGMENT, stream::Stream};
+use super::stream::Stream;
 use crate::{
     ArgotDictionary, Level,
     changes::{Addition, Sources},
     records::{self, MAX_RECORDS_SEGMENT, Table},
+    segment::MAX_SEGMENT,
 };
 
 /// How much of a body level `best` codes both ways before it settles on one.

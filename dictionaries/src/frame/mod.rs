@@ -17,10 +17,8 @@ pub use decoder::FrameDecoder;
 #[cfg(feature = "encode")]
 pub use encoder::FrameEncoder;
 
-use crate::{ArgotDictionary, DecodeError, records::MAX_RECORDS_SEGMENT};
+use crate::{ArgotDictionary, DecodeError, records::MAX_RECORDS_SEGMENT, segment::MAX_SEGMENT};
 
-/// The most content in one segment, unless it is of records.
-pub(crate) const MAX_SEGMENT: usize = 128 << 10;
 /// The longest payload, with room for the headers that zstd puts on content that it cannot shrink.
 const MAX_PAYLOAD: usize = MAX_SEGMENT + 1024;
 /// A checksum follows each segment that takes the content to or past a multiple of this.

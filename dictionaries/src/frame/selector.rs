@@ -5,12 +5,13 @@
 //! favourite shows signs of that, the others are tried on the same content, and the smallest wins. The
 //! losers are tried again less and less often, so a long body pays for one coder and not for three.
 
-use super::{Kind, MAX_SEGMENT};
+use super::Kind;
 use crate::{
     ArgotDictionary, Level,
     messages::{MessageEncoder, has_events, looks_like_messages},
     phrases::{Coded, PhraseEncoder},
     records::{self, Repeats},
+    segment::MAX_SEGMENT,
     zstd_segment::ZstdEncoder,
 };
 
@@ -162,9 +163,13 @@ impl Selector {
             }
             Kind::Messages => {
                 let dictionary = self.dictionary.as_ref().unwrap_or_else(|| ArgotDictionary::plain());
-                self.messages
-                    .get_or_insert_with(|| MessageEncoder::new(dictionary, level))
-                    .encode(dictionary, content)
+                let (book, agreement) = (dictionary.codebook(), dictionary.agreement());
+                self.messages.get_or_insert_with(|| MessageEncoder::new(book, agreement, level)).encode(
+                    book,
+                    agreement,
+                    dictionary.format_index(),
+                    content,
+                )
             }
             _ => {
                 if self.zstd.is_none() {

@@ -1,13 +1,12 @@
 //! Turns windows of content into segments.
 
-use super::{
-    ChangeStream, Format, Kind, MAX_SEGMENT, Tag, joining::Joining, selector::Selector, writer::Writer,
-};
+use super::{ChangeStream, Format, Kind, Tag, joining::Joining, selector::Selector, writer::Writer};
 use crate::{
     ArgotDictionary, Level,
     changes::{Addition, Sources},
     records::Table,
     renames::{self, Draft},
+    segment::MAX_SEGMENT,
 };
 
 /// The segments of one frame. In format 2 it starts with changes, if those are the smallest for its first window.
@@ -131,7 +130,7 @@ impl Others {
     /// The segment with the dictionary's own names in it, if that has a payload shorter than `to_beat`.
     fn renamed(&mut self, segment: &[u8], is_last: bool, to_beat: usize) -> Option<(Tag, Vec<u8>)> {
         let dictionary = self.dictionary.as_ref().filter(|_| std::mem::take(&mut self.may_rename))?;
-        let Draft { content, renames } = renames::find(dictionary, segment)?;
+        let Draft { content, renames } = renames::find(dictionary.vocabulary(), segment)?;
         let mut selector = Selector::new(Some(dictionary), self.level);
         let (kind, payload) = selector.code(&content, is_last);
         (matches!(kind, Kind::Phrases | Kind::Messages) && renames.len() + payload.len() < to_beat).then(

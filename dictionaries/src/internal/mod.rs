@@ -18,8 +18,8 @@ pub use crate::{
         looks_like_messages, shapes,
     },
     phrases::{
-        Alphabet, BIT, Case, Codebook, Context, Cost, Length, MAX_TABLE_ENTRIES, NumberTable, Piece, Source,
-        Symbol, Tail, Transform, VALUE_END, Weight,
+        Alphabet, BIT, Case, Codebook, Context, Cost, Length, Lexicon, MAX_TABLE_ENTRIES, NumberTable, Piece,
+        Source, Symbol, Tail, Transform, VALUE_END, Weight,
     },
     pool::release_unused_coders,
     prefix::common_prefix,

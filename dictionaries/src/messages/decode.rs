@@ -10,11 +10,10 @@ use super::{
     question::{Action, Choice, Mode, Question, Site, Topic},
 };
 use crate::{
-    ArgotDictionary,
     buckets::Buckets,
-    frame::MAX_SEGMENT,
     phrases::{Context, Fault, Model, PhraseDecoder, Reader},
     pool::Pool,
+    segment::MAX_SEGMENT,
 };
 
 thread_local! {
@@ -31,8 +30,7 @@ pub(crate) struct MessageDecoder {
 }
 
 impl MessageDecoder {
-    pub(crate) fn new(dictionary: &ArgotDictionary) -> Self {
-        let (model, agreement) = (dictionary.model(), dictionary.agreement());
+    pub(crate) fn new(model: &Model, agreement: &Agreement) -> Self {
         let mut memory = Pool::take(&IDLE).unwrap_or_else(|| Box::new(Memory::new()));
         memory.restart(agreement);
         Self { memory, phrases: PhraseDecoder::new(model) }
@@ -47,8 +45,12 @@ impl MessageDecoder {
     }
 
     /// Returns the content of the next segment.
-    pub(crate) fn decode(&mut self, dictionary: &ArgotDictionary, payload: &[u8]) -> Result<&[u8], Fault> {
-        let (model, agreement) = (dictionary.model(), dictionary.agreement());
+    pub(crate) fn decode(
+        &mut self,
+        model: &Model,
+        agreement: &Agreement,
+        payload: &[u8],
+    ) -> Result<&[u8], Fault> {
         let Self { memory, phrases } = self;
         memory.start_segment(agreement);
         let start = memory.content.len();

@@ -6,7 +6,7 @@ use super::{
     odds::Odds,
     question::Site,
 };
-use crate::frame::MAX_SEGMENT;
+use crate::segment::MAX_SEGMENT;
 
 /// The most values that are remembered: one for each field of each object, and one for each list.
 const MAX_VALUES: usize = 1 << 18;

@@ -16,7 +16,7 @@ use super::{
     symbol::{Length, Source, Symbol},
     tables::TableId,
 };
-use crate::{buckets::Buckets, frame::MAX_SEGMENT, pool::Pool};
+use crate::{buckets::Buckets, pool::Pool, segment::MAX_SEGMENT};
 
 thread_local! {
     static IDLE: Pool<Box<PhraseDecoder>> = const { Pool::new() };

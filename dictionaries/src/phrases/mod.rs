@@ -8,6 +8,7 @@ mod decode;
 #[cfg(feature = "encode")]
 mod encode;
 mod history;
+mod lexicon;
 mod model;
 mod number;
 mod rankings;
@@ -25,6 +26,7 @@ pub(crate) use decode::{Fault, PhraseDecoder};
 pub use encode::{BIT, Codebook, Cost, Piece};
 #[cfg(feature = "encode")]
 pub(crate) use encode::{Coded, PhraseEncoder};
+pub use lexicon::Lexicon;
 pub(crate) use model::Model;
 pub use number::NumberTable;
 pub(crate) use rans::Reader;

@@ -4,12 +4,12 @@ use rustc_hash::FxHashMap;
 
 use super::{
     context::{Context, Tail},
+    lexicon::Lexicon,
     symbol::Symbol,
     tables::{TableId, Tables},
     transform::Transform,
     weight::Weight,
 };
-use crate::argot_dictionary::Contents;
 
 /// How many bytes may be read or written past the end of a piece, so that short ones move whole.
 pub(crate) const OVERRUN: usize = 32;
@@ -85,14 +85,13 @@ pub(crate) struct Model {
 }
 
 impl Model {
-    /// `contents` must keep the rules that [`Contents::from_file`] checks.
-    pub(crate) fn new(contents: &Contents) -> Self {
+    pub(crate) fn new(lexicon: Lexicon) -> Self {
         let mut model = Self {
             text: Vec::new(),
-            phrases: Vec::with_capacity(256 + contents.phrases.len() + 1),
+            phrases: Vec::with_capacity(256 + lexicon.phrases.len() + 1),
             stretches: Vec::new(),
-            transforms: contents.transforms.clone(),
-            tables: tables_of(contents),
+            transforms: lexicon.transforms.to_vec(),
+            tables: tables_of(lexicon),
             by_byte: [TableId::ROOT; 256],
             start: State::default(),
             after: vec![TableId::NONE; Symbol::phrase(0).index()],
@@ -100,11 +99,11 @@ impl Model {
             tails: FxHashMap::default(),
             fields: FxHashMap::default(),
             first_after: TableId::of_context(
-                contents.contexts.partition_point(|(context, _)| *context < Context::After(Symbol(0))),
+                lexicon.contexts.partition_point(|(context, _)| *context < Context::After(Symbol(0))),
             ),
         };
-        model.add_phrases(contents);
-        model.link_contexts(contents);
+        model.add_phrases(lexicon);
+        model.link_contexts(lexicon);
         model
     }
 
@@ -176,9 +175,9 @@ impl Model {
         &self.text[phrase.offset as usize..][..phrase.length as usize]
     }
 
-    fn add_phrases(&mut self, contents: &Contents) {
+    fn add_phrases(&mut self, lexicon: Lexicon) {
         let bytes: Vec<u8> = (0..=u8::MAX).collect();
-        for phrase in bytes.chunks(1).chain(contents.phrases.iter().map(Vec::as_slice)) {
+        for phrase in bytes.chunks(1).chain(lexicon.phrases.iter().map(Vec::as_slice)) {
             let place = (self.text.len() as u32) << 8 | u32::from(phrase[phrase.len() - 1]);
             self.text.extend_from_slice(phrase);
             self.stretches.resize(self.text.len().div_ceil(1 << STRETCH_BITS), self.phrases.len() as u16);
@@ -190,8 +189,8 @@ impl Model {
     }
 
     /// Works out once which contexts follow each phrase, so that coding one needs no hash.
-    fn link_contexts(&mut self, contents: &Contents) {
-        for (&(context, _), id) in contents.contexts.iter().zip((0..).map(TableId::of_context)) {
+    fn link_contexts(&mut self, lexicon: Lexicon) {
+        for (&(context, _), id) in lexicon.contexts.iter().zip((0..).map(TableId::of_context)) {
             match context {
                 Context::Byte(byte) => self.by_byte[usize::from(byte)] = id,
                 Context::Tail { order, hash } => {
@@ -225,20 +224,20 @@ impl Model {
 }
 
 /// The tables in the order that [`TableId`] expects.
-fn tables_of(contents: &Contents) -> Tables {
+fn tables_of(lexicon: Lexicon) -> Tables {
     let mut homes = vec![Vec::new(); Symbol::END.index()];
     // A symbol that no dictionary has, so that decoding it fails.
     homes[TableId::NONE.index()].push((Symbol(u16::MAX), Weight::default()));
-    for (symbol, &weight) in (0..).map(Symbol).zip(&contents.weights).skip(Symbol::ANCHORED.index()) {
+    for (symbol, &weight) in (0..).map(Symbol).zip(lexicon.weights).skip(Symbol::ANCHORED.index()) {
         let is_grouped = symbol >= Symbol::FIRST_GROUPED;
-        let home = if is_grouped { TableId::of_group(contents.group_of(symbol)) } else { TableId::ROOT };
+        let home = if is_grouped { TableId::of_group(lexicon.group_of(symbol)) } else { TableId::ROOT };
         homes[home.index()].push((symbol, weight));
     }
-    let numbers = contents.numbers.iter().map(|weights| (0..).map(Symbol).zip(weights.clone()).collect());
+    let numbers = lexicon.numbers.iter().map(|weights| (0..).map(Symbol).zip(weights.clone()).collect());
 
     let mut tables = Tables::default();
     homes.into_iter().chain(numbers).for_each(|listed| tables.push(&listed));
-    contents.contexts.iter().for_each(|(_, listed)| tables.push(listed));
+    lexicon.contexts.iter().for_each(|(_, listed)| tables.push(listed));
     tables
 }
 

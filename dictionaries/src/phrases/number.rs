@@ -1,7 +1,7 @@
 //! The tables in which the buckets of numbers are coded.
 
 use super::history::{MAX_DISTANCE, RANKS};
-use crate::frame::MAX_SEGMENT;
+use crate::segment::MAX_SEGMENT;
 
 /// One of the tables in which the buckets of numbers are coded.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -8,7 +8,7 @@ use super::{
     name_map::NameMap,
     names::{Scope, words},
 };
-use crate::frame::MAX_SEGMENT;
+use crate::segment::MAX_SEGMENT;
 
 pub(super) const MAX_RENAMES: usize = 256;
 const COUNT_ORDER: u32 = 1;

@@ -1,36 +1,33 @@
 use super::{
-    Draft, Renames,
+    Draft, Renames, Vocabulary,
     edit::{Edit, Joints, Letters},
     find,
     list::Rename,
     names::{Scope, is_in_word, words},
 };
 use crate::{
-    ArgotDictionary,
-    argot_dictionary::Contents,
-    frame::MAX_SEGMENT,
     messages::{Field, Format, Punctuation},
-    phrases::{NumberTable, Weight},
+    phrases::{Lexicon, Symbol, Weight},
+    segment::MAX_SEGMENT,
 };
 
 const USER: &str = r#"{"id":7,"user_name":"ann","home:city":"Oslo","created_at":1,"note":"an id"}"#;
 const PAGE: &str =
     r#"<nav class="site-menu"><a href="/contact">Contact the editors</a></nav><main class="text">"#;
 
-fn dictionary() -> ArgotDictionary {
+fn vocabulary() -> Vocabulary {
     let keys = ["id", "user_name", "home:city", "created_at", "note"];
-    let mut contents = Contents {
-        phrases: vec![PAGE.into()],
-        formats: vec![Format {
-            punctuation: Punctuation::of_parts(["{", ":", ",", "}"].map(Vec::from)),
-            fields: keys.map(|key| Field { key: key.into(), rarity: 0 }).into(),
-            fan_out: 2,
-        }],
-        numbers: NumberTable::all().map(|table| vec![Weight(0); table.buckets()]).collect(),
-        ..Contents::default()
+    let format = Format {
+        punctuation: Punctuation::of_parts(["{", ":", ",", "}"].map(Vec::from)),
+        fields: keys.map(|key| Field { key: key.into(), rarity: 0 }).into(),
+        fan_out: 2,
     };
-    contents.weights = vec![Weight(0); contents.symbols()];
-    ArgotDictionary::parse(contents.to_file()).unwrap()
+    vocabulary_of(&[PAGE.into()], &[format])
+}
+
+fn vocabulary_of(phrases: &[Vec<u8>], formats: &[Format]) -> Vocabulary {
+    let weights = &vec![Weight(0); Symbol::phrase(256 + phrases.len()).index()];
+    Vocabulary::new(Lexicon { phrases, transforms: &[], weights, numbers: &[], contexts: &[] }, formats)
 }
 
 fn restored(mut list: &[u8], draft: &[u8]) -> Result<Vec<u8>, &'static str> {
@@ -45,7 +42,7 @@ fn list(place: usize, scope: Scope, edit: Edit) -> Vec<u8> {
 
 #[test]
 fn finds_the_old_names() {
-    let dictionary = dictionary();
+    let vocabulary = vocabulary();
     for (original, changes) in [
         (USER, &[("user_name", "userName"), ("created_at", "createdAt")][..]),
         (USER, &[("user_name", "login"), ("home:city", "town")]),
@@ -54,9 +51,9 @@ fn finds_the_old_names() {
         (PAGE, &[("editors", "editor"), ("menu", "MENU")]),
         (PAGE, &[("Contact", "Ask")]),
     ] {
-        assert!(find(&dictionary, original.as_bytes()).is_none());
+        assert!(find(&vocabulary, original.as_bytes()).is_none());
         let content = changes.iter().fold(original.to_owned(), |text, (old, new)| text.replace(old, new));
-        let draft = find(&dictionary, content.as_bytes()).expect(&content);
+        let draft = find(&vocabulary, content.as_bytes()).expect(&content);
         assert_eq!(String::from_utf8_lossy(&draft.content), original);
         assert_eq!(restored(&draft.renames, &draft.content).unwrap(), content.as_bytes());
     }
@@ -119,9 +116,9 @@ fn neither_content_nor_draft_outgrows_a_segment() {
     assert_eq!(restored(&longer, &[&draft, &b" "[..]].concat()), Err("the renames make a segment too long"));
 
     let mut content = USER.replace("user_name", "user").into_bytes();
-    assert!(find(&dictionary(), &content).is_some());
+    assert!(find(&vocabulary(), &content).is_some());
     content.resize(MAX_SEGMENT, b' ');
-    assert!(find(&dictionary(), &content).is_none());
+    assert!(find(&vocabulary(), &content).is_none());
 }
 
 /// The samples, with pieces of them and stray bytes put in at random.
@@ -138,11 +135,11 @@ fn jumble(random: &mut fastrand::Rng) -> Vec<u8> {
 
 #[test]
 fn every_draft_restores_to_its_content() {
-    let (dictionary, mut random, mut drafts) = (dictionary(), fastrand::Rng::with_seed(1), 0);
+    let (vocabulary, mut random, mut drafts) = (vocabulary(), fastrand::Rng::with_seed(1), 0);
     for _ in 0..3000 {
         let content = jumble(&mut random);
-        assert!(find(ArgotDictionary::plain(), &content).is_none());
-        if let Some(Draft { content: draft, renames }) = find(&dictionary, &content) {
+        assert!(find(&vocabulary_of(&[], &[]), &content).is_none());
+        if let Some(Draft { content: draft, renames }) = find(&vocabulary, &content) {
             assert_eq!(restored(&renames, &draft).unwrap(), content);
             drafts += 1;
         }

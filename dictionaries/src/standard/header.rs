@@ -1,6 +1,6 @@
 //! The start of a dcb or dcz body: a magic number and the dictionary's hash (RFC 9842, sections 4 and 5).
 
-use crate::{DecodeError, DictionaryHash, Method};
+use crate::{DecodeError, DictionaryHash};
 
 pub(crate) const DCB_MAGIC: &[u8] = b"\xffDCB";
 /// Also the start of a skippable zstd frame of 32 bytes.
@@ -14,14 +14,12 @@ pub(crate) struct Header {
 }
 
 impl Header {
-    /// The header of bodies in `method`, if they have one.
-    pub(crate) fn of(method: &Method) -> Option<Self> {
-        let (magic, dictionary) = match method {
-            Method::Dcb(dictionary) => (DCB_MAGIC, dictionary),
-            Method::Dcz(dictionary) => (DCZ_MAGIC, dictionary),
-            _ => return None,
-        };
-        Some(Self { magic, hash: dictionary.hash(), checked: 0 })
+    pub(crate) fn dcb(hash: DictionaryHash) -> Self {
+        Self { magic: DCB_MAGIC, hash, checked: 0 }
+    }
+
+    pub(crate) fn dcz(hash: DictionaryHash) -> Self {
+        Self { magic: DCZ_MAGIC, hash, checked: 0 }
     }
 
     #[cfg(feature = "encode")]

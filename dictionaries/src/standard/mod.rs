@@ -1,10 +1,12 @@
-//! The codings that others have specified, each over its usual library.
+//! The codings that others have specified, each over its usual library, and the dictionary of dcb and dcz.
 
 pub(crate) mod brotli;
+mod dictionary;
 pub(crate) mod gzip;
 mod header;
 pub(crate) mod zstd;
 
+pub use dictionary::RawDictionary;
 pub(crate) use header::{DCB_MAGIC, DCZ_MAGIC, Header};
 
 /// The most content that one call of a decoder appends.

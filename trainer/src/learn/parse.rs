@@ -63,7 +63,7 @@ impl Padded {
 
 impl<'a> Parse<'a> {
     pub(super) fn new(contents: &'a Contents, samples: &'a [Padded]) -> Self {
-        let book = Codebook::new(contents);
+        let book = Codebook::new(contents.lexicon());
         let parse = |Padded { text, fields, id }: &'a Padded| ParsedSample {
             text,
             fields,

@@ -103,7 +103,7 @@ fn best_is_never_larger_than_live() {
 
 #[test]
 fn the_parsers_use_every_kind_of_piece() {
-    let book = Codebook::new(&Contents::from_file(DICTIONARY.bytes()).unwrap());
+    let book = Codebook::new(Contents::from_file(DICTIONARY.bytes()).unwrap().lexicon());
     let kinds: [fn(&Piece) -> bool; 7] = [
         |piece| piece.symbol.as_copy().is_some(),
         |piece| piece.symbol.as_spelling().is_some(),
@@ -185,7 +185,7 @@ fn a_full_segment_may_end_with_a_piece_that_its_transform_shortens() {
     let mut contents = Contents::from_file(DICTIONARY.bytes()).unwrap();
     contents.transforms = vec![Transform { cut_front: 3, ..Transform::default() }];
     let dictionary = ArgotDictionary::parse(contents.to_file()).unwrap();
-    let book = Codebook::new(&contents);
+    let book = Codebook::new(contents.lexicon());
     let ends_transformed = |content: &Vec<u8>| {
         book.parse(content, &[], Level::Live)
             .last()

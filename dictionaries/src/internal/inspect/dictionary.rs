@@ -114,7 +114,8 @@ fn contexts_by_kind(contents: &Contents) -> Vec<ContextKindReport> {
 }
 
 fn top_phrases(contents: &Contents) -> Vec<String> {
-    let mut phrases: Vec<_> = contents.phrases.iter().zip(contents.phrase_usage().split_off(256)).collect();
+    let mut phrases: Vec<_> =
+        contents.phrases.iter().zip(contents.lexicon().phrase_usage().split_off(256)).collect();
     phrases.retain(|(phrase, _)| phrase.len() >= SHORTEST_TOP_PHRASE);
     phrases.sort_by_key(|&(phrase, usage)| Reverse(usage.saturating_mul(phrase.len() as u64)));
     phrases.iter().take(TOP_PHRASES).map(|(phrase, _)| escape(phrase)).collect()

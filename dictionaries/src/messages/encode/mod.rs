@@ -20,8 +20,8 @@ use self::{
 };
 use super::{Agreement, memory::Memory};
 use crate::{
-    ArgotDictionary, Level,
-    phrases::{Coded, PhraseEncoder, VALUE_END},
+    Level,
+    phrases::{Codebook, Coded, PhraseEncoder, VALUE_END},
     pool::Pool,
 };
 
@@ -58,18 +58,21 @@ pub(crate) struct MessageEncoder {
 }
 
 impl MessageEncoder {
-    pub(crate) fn new(dictionary: &ArgotDictionary, level: Level) -> Self {
-        Self {
-            writer: Writer::new(dictionary.agreement()),
-            phrases: PhraseEncoder::new(dictionary.codebook(), level),
-        }
+    pub(crate) fn new(book: &Codebook, agreement: &Agreement, level: Level) -> Self {
+        Self { writer: Writer::new(agreement), phrases: PhraseEncoder::new(book, level) }
     }
 
     /// Fails on content that is over a limit or has [`VALUE_END`], and the run cannot then go on.
-    pub(crate) fn encode(&mut self, dictionary: &ArgotDictionary, content: &[u8]) -> Option<Coded> {
+    pub(crate) fn encode(
+        &mut self,
+        book: &Codebook,
+        agreement: &Agreement,
+        index: &FormatIndex,
+        content: &[u8],
+    ) -> Option<Coded> {
         self.phrases.start_segment();
-        let mut payload = Payload { book: dictionary.codebook(), phrases: &mut self.phrases };
-        self.writer.write(dictionary.agreement(), dictionary.format_index(), content, &mut payload)?;
+        let mut payload = Payload { book, phrases: &mut self.phrases };
+        self.writer.write(agreement, index, content, &mut payload)?;
         Some(self.phrases.end_segment())
     }
 

@@ -9,7 +9,6 @@ use super::{
 };
 use crate::{
     buckets::Buckets,
-    frame::MAX_SEGMENT,
     messages::{
         Agreement,
         format::{Formats, Span},
@@ -17,6 +16,7 @@ use crate::{
         odds::{AMOUNT_BUCKETS, ANSWERS},
         question::{Action, Mode, Question, Site, Topic},
     },
+    segment::MAX_SEGMENT,
 };
 
 /// About what a copy costs in the phrase coder.

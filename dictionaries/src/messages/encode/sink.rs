@@ -2,13 +2,13 @@
 
 use super::{FormatIndex, Writer};
 use crate::{
-    frame::MAX_SEGMENT,
     messages::{
         Agreement, Format, Mask, Prior,
         odds::{Counts, SLOT_BITS},
         question::{Question, Site},
     },
     phrases::{Codebook, Context, PhraseEncoder, VALUE_END},
+    segment::MAX_SEGMENT,
 };
 
 pub(super) trait Sink {

@@ -7,14 +7,12 @@ use super::{
     routes::Routes,
     words::{Words, WordsBuilder},
 };
-use crate::{
-    argot_dictionary::Contents,
-    phrases::{
-        context::Tail,
-        model::{Model, State},
-        symbol::Symbol,
-        tables::TableId,
-    },
+use crate::phrases::{
+    Lexicon,
+    context::Tail,
+    model::{Model, State},
+    symbol::Symbol,
+    tables::TableId,
 };
 
 /// How many phrases are indexed under each transform. A transform and a rare phrase together cost
@@ -31,14 +29,14 @@ pub struct Codebook {
 }
 
 impl Codebook {
-    /// Prepares `contents`, which must keep the rules that [`Contents::from_file`] checks.
-    pub fn new(contents: &Contents) -> Self {
-        Self::of_model(Arc::new(Model::new(contents)), contents)
+    /// Indexes the phrases.
+    pub fn new(lexicon: Lexicon) -> Self {
+        Self::of_model(Arc::new(Model::new(lexicon)), lexicon)
     }
 
-    pub(crate) fn of_model(model: Arc<Model>, contents: &Contents) -> Self {
+    pub(crate) fn of_model(model: Arc<Model>, lexicon: Lexicon) -> Self {
         let routes = Routes::new(&model);
-        let usage = contents.phrase_usage();
+        let usage = lexicon.phrase_usage();
         Self {
             words: index_words(&model, &routes, &usage),
             fragments: Fragments::new(&model, &usage),

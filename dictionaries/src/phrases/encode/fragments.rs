@@ -10,7 +10,7 @@ use super::{
     piece::{Piece, Place},
     words::Found,
 };
-use crate::argot_dictionary::Contents;
+use crate::phrases::Lexicon;
 use crate::phrases::{
     model::{Model, OVERRUN, Phrase, State},
     number::NumberTable,
@@ -78,7 +78,7 @@ pub(super) fn piece_from(
     least: usize,
 ) -> Option<Piece> {
     let limit = (text.len() - OVERRUN).min((model.text_length() - offset) as usize);
-    let common = common_length(&model.text[offset as usize..], text, limit.min(Contents::MAX_PHRASE_LENGTH));
+    let common = common_length(&model.text[offset as usize..], text, limit.min(Lexicon::MAX_PHRASE_LENGTH));
     if common <= least {
         return None;
     }

@@ -26,7 +26,7 @@ use self::{
     step::{Step, StepList, Steps},
 };
 use super::{VALUE_END, cpu::with_best_instructions, symbol::Symbol};
-use crate::{Level, frame::MAX_SEGMENT, pool::Pool};
+use crate::{Level, pool::Pool, segment::MAX_SEGMENT};
 
 thread_local! {
     static IDLE: Pool<Box<PhraseEncoder>> = const { Pool::new() };

@@ -7,13 +7,13 @@ use super::{
     pairs::Pairs,
 };
 use crate::{
-    frame::MAX_SEGMENT,
     renames::{
         bits::BitWriter,
         edit::{Edit, Joints, Letters},
         list::{Rename, Renames},
         names::words,
     },
+    segment::MAX_SEGMENT,
 };
 
 /// Content in a dictionary's own words.

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::likeness::{plain_hash, stems};
-use crate::argot_dictionary::Contents;
+use crate::messages::Format;
 
 /// These bound the work for each key of the content.
 const MAX_KEYS_PER_STEM: usize = 16;
@@ -30,9 +30,9 @@ pub(super) struct Field {
 }
 
 impl KeyIndex {
-    pub(super) fn new(contents: &Contents) -> Self {
+    pub(super) fn new(formats: &[Format]) -> Self {
         let mut index = Self::default();
-        for (number, format) in contents.formats.iter().enumerate() {
+        for (number, format) in formats.iter().enumerate() {
             let fields = format.fields.iter().enumerate().map(|(place, field)| {
                 let key = index.number(&field.key);
                 let places = &mut index.keys[key].places;

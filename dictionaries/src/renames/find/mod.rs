@@ -16,7 +16,7 @@ use key_index::KeyIndex;
 use pairs::Pairs;
 use word_index::WordIndex;
 
-use crate::{ArgotDictionary, argot_dictionary::Contents};
+use crate::{messages::Format, phrases::Lexicon};
 
 /// The names that a dictionary knows.
 pub(crate) struct Vocabulary {
@@ -25,14 +25,13 @@ pub(crate) struct Vocabulary {
 }
 
 impl Vocabulary {
-    pub(crate) fn new(contents: &Contents) -> Self {
-        Self { words: WordIndex::new(contents), keys: KeyIndex::new(contents) }
+    pub(crate) fn new(lexicon: Lexicon, formats: &[Format]) -> Self {
+        Self { words: WordIndex::new(lexicon, formats), keys: KeyIndex::new(formats) }
     }
 }
 
 /// Proposes a draft that restores to `content` exactly. Only coding both shows whether it is the smaller.
-pub(crate) fn find(dictionary: &ArgotDictionary, content: &[u8]) -> Option<Draft> {
-    let vocabulary = dictionary.vocabulary();
+pub(crate) fn find(vocabulary: &Vocabulary, content: &[u8]) -> Option<Draft> {
     let census = Census::new(&vocabulary.words, content);
     let mut pairs = Pairs::default();
     keys::pair(&vocabulary.keys, &census, content, &mut pairs);

@@ -6,8 +6,8 @@ use rustc_hash::FxHashMap;
 
 use super::likeness::stems;
 use crate::{
-    argot_dictionary::Contents,
-    phrases::Symbol,
+    messages::Format,
+    phrases::{Lexicon, Symbol},
     renames::names::{ends_key, words},
 };
 
@@ -45,11 +45,11 @@ impl Use {
 }
 
 impl WordIndex {
-    pub(super) fn new(contents: &Contents) -> Self {
+    pub(super) fn new(lexicon: Lexicon, formats: &[Format]) -> Self {
         let mut index = Self::default();
-        let usage = &contents.phrase_usage()[256..];
-        let bodies = bodies(contents, usage);
-        let mut by_worth: Vec<_> = contents.phrases.iter().zip(usage).collect();
+        let usage = &lexicon.phrase_usage()[256..];
+        let bodies = bodies(lexicon, formats, usage);
+        let mut by_worth: Vec<_> = lexicon.phrases.iter().zip(usage).collect();
         by_worth.sort_by_key(|&(phrase, usage)| Reverse(usage.saturating_mul(phrase.len() as u64)));
         let mut uses = Vec::new();
         for (phrase, usage) in by_worth {
@@ -74,7 +74,7 @@ impl WordIndex {
                 }
             }
         }
-        for field in contents.formats.iter().flat_map(|format| &format.fields) {
+        for field in formats.iter().flat_map(|format| &format.fields) {
             for range in names(&field.key) {
                 index.add(&field.key[range], 0);
             }
@@ -98,14 +98,14 @@ impl WordIndex {
 }
 
 /// About how many samples the dictionary was trained on, on the scale of `usage`.
-fn bodies(contents: &Contents, usage: &[u64]) -> u64 {
-    if !contents.formats.is_empty() {
+fn bodies(lexicon: Lexicon, formats: &[Format], usage: &[u64]) -> u64 {
+    if !formats.is_empty() {
         // Messages leave no count of their bodies. A low guess does best, as repeated values use no phrases.
         return (usage.iter().sum::<u64>() / 1000).max(1);
     }
-    let listed = contents.contexts.iter().flat_map(|(_, listed)| listed);
+    let listed = lexicon.contexts.iter().flat_map(|(_, listed)| listed);
     let ends = listed.filter(|(symbol, _)| *symbol == Symbol::END).map(|(_, weight)| weight.mass());
-    contents.weights[Symbol::END.index()].mass() + ends.sum::<u64>()
+    lexicon.weights[Symbol::END.index()].mass() + ends.sum::<u64>()
 }
 
 fn names(text: &[u8]) -> impl Iterator<Item = Range<usize>> {

@@ -64,15 +64,13 @@ fn end_of(bytes: &[u8], most: usize) -> &[u8] {
 
 #[cfg(test)]
 mod tests {
-    use super::*;
-    use crate::{Decoder, Method};
+    use super::{super::Decoder, *};
 
     #[test]
     fn streams_that_take_turns_each_decode_after_every_piece() {
         let mut random = fastrand::Rng::with_seed(1);
         for _ in 0..40 {
-            let mut streams =
-                [(); 2].map(|()| (FrugalEncoder::default(), Decoder::new(&Method::Gzip, 1 << 30)));
+            let mut streams = [(); 2].map(|()| (FrugalEncoder::default(), Decoder::new()));
             for left in (0..random.usize(1..12)).rev() {
                 for (encoder, decoder) in &mut streams {
                     let length = [0, 1, 300, WINDOW, 5 * WINDOW][random.usize(..5)];
@@ -81,11 +79,17 @@ mod tests {
                     let operation = if left == 0 { Operation::Finish } else { Operation::Write };
                     encoder.run(operation, &piece, &mut coded).unwrap();
                     let mut rest = &coded[..];
-                    while decoder.advance(&mut rest, &mut decoded).unwrap() {}
+                    loop {
+                        let before = (rest.len(), decoded.len());
+                        rest = &rest[decoder.decode(rest, &mut decoded).unwrap()..];
+                        if (rest.len(), decoded.len()) == before {
+                            break;
+                        }
+                    }
                     assert!(decoded == piece);
                 }
             }
-            streams.into_iter().for_each(|(_, decoder)| decoder.finish().unwrap());
+            assert!(streams.iter().all(|(_, decoder)| decoder.has_ended()));
         }
     }
 

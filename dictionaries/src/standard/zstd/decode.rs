@@ -101,10 +101,17 @@ mod tests {
     #[test]
     #[cfg(feature = "encode")]
     fn a_context_that_is_used_again_has_forgotten_its_body_and_dictionary() {
+        use crate::{
+            Level,
+            standard::{Operation, zstd::Encoder},
+        };
+
         let text = b"A decoder must not remember this, once its body has been cut off.";
         let dictionary = RawDictionary::new(text.to_vec());
-        let dcz = crate::Method::Dcz(dictionary.clone()).encode(crate::Level::Live, text).unwrap();
-        let frame = &dcz[40..];
+        let (mut encoder, mut frame) =
+            (Encoder::new(Some(&dictionary), Level::Live, None).unwrap(), Vec::new());
+        encoder.run(Operation::Finish, text, &mut frame).unwrap();
+        let frame = &frame[..];
         let decode = |dictionary, input| {
             let (mut decoder, mut output) = (Decoder::new(dictionary).unwrap(), Vec::new());
             decoder.decode(input, &mut output).map(|_| (decoder.finish(), output))

@@ -7,8 +7,8 @@ use super::{
     word::{ALIGNMENT, Address, HEAD, Word},
 };
 use crate::{
-    argot_dictionary::Contents,
     phrases::{
+        Lexicon,
         encode::{
             matching::{mix, word_at},
             perfect::PerfectMap,
@@ -22,7 +22,7 @@ use crate::{
 };
 
 /// With no more text than this, every address fits a node of the trie.
-const MOST_TEXT: usize = Contents::MAX_TEXT + (1 << 20);
+const MOST_TEXT: usize = Lexicon::MAX_TEXT + (1 << 20);
 const _: () = assert!(MOST_TEXT + ((HEAD + ALIGNMENT) << u16::BITS) <= ALIGNMENT << (u32::BITS - DEPTH_BITS));
 
 pub(in crate::phrases::encode) struct WordsBuilder {

@@ -17,13 +17,11 @@ use super::{
     perfect::{Narrow, PerfectMap, Wide},
     piece::Piece,
 };
-use crate::{
-    argot_dictionary::Contents,
-    phrases::{
-        cpu::{self, CACHE_LINE},
-        model::{OVERRUN, State},
-        symbol::Symbol,
-    },
+use crate::phrases::{
+    Lexicon,
+    cpu::{self, CACHE_LINE},
+    model::{OVERRUN, State},
+    symbol::Symbol,
 };
 
 /// The texts that one piece can stand for: the phrases, and some of them transformed.
@@ -59,7 +57,7 @@ pub(super) struct Probe {
 }
 
 const LONG: usize = 8;
-const DEPTH_BITS: u32 = Contents::MAX_PHRASE_LENGTH.ilog2();
+const DEPTH_BITS: u32 = Lexicon::MAX_PHRASE_LENGTH.ilog2();
 /// More would push the other indexes out of the cache.
 const MOST_SWEPT: usize = 640 << 10;
 

@@ -2,9 +2,9 @@
 
 use std::{fmt, sync::Arc};
 
-use crate::DictionaryHash;
 #[cfg(feature = "encode")]
-use crate::standard::{brotli, zstd};
+use super::{brotli, zstd};
+use crate::DictionaryHash;
 
 /// Any bytes, used as the text that precedes a body (RFC 9842's type `raw`).
 ///
@@ -36,12 +36,12 @@ impl RawDictionary {
     }
 
     #[cfg(feature = "encode")]
-    pub(crate) fn brotli_index(&self) -> &brotli::Index {
+    pub(super) fn brotli_index(&self) -> &brotli::Index {
         &self.0.brotli
     }
 
     #[cfg(feature = "encode")]
-    pub(crate) fn zstd_indexes(&self) -> &zstd::Indexes {
+    pub(super) fn zstd_indexes(&self) -> &zstd::Indexes {
         &self.0.zstd
     }
 }
