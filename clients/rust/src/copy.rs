@@ -12,11 +12,7 @@ use http::{Response as Message, StatusCode};
 use http_body::{Frame, SizeHint};
 use reqwest::{Body, Response};
 
-use crate::{
-    FetchError, Transfer, body,
-    dictionary::{Kind, Terms},
-    negotiator::Negotiator,
-};
+use crate::{FetchError, Transfer, body, dictionary::Terms, headers::Kind, negotiator::Negotiator};
 
 /// The same response. If it has a valid `Use-As-Dictionary`, reading it to its end keeps its content.
 pub(crate) fn keep_if_dictionary(mut response: Response, negotiator: &Negotiator) -> Response {

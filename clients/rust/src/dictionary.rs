@@ -8,7 +8,22 @@ use serde::{Deserialize, Serialize};
 use url::Url;
 use urlpattern::{UrlPattern, UrlPatternInit, UrlPatternMatchInput};
 
-use crate::{FetchError, headers};
+use crate::{
+    FetchError,
+    headers::{self, Kind, Usage},
+};
+
+/// A dictionary that the client now holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Fetched {
+    /// Its hash.
+    pub hash: DictionaryHash,
+    /// Its size in bytes.
+    pub size: usize,
+    /// Its size on the wire.
+    pub received: u64,
+}
 
 pub(crate) struct Dictionary {
     pub(crate) terms: Terms,
@@ -24,34 +39,9 @@ pub(crate) struct Terms {
     pub(crate) usage: Usage,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) enum Usage {
-    /// For every URL of the origin, in place of the dictionary with the hash `replaces`.
-    Argot { replaces: Option<[u8; 32]> },
-    /// For the URLs that match `pattern`. The `id`, unless empty, is sent back with the hash.
-    Raw { pattern: String, id: String },
-}
-
 pub(crate) enum Content {
     Argot(ArgotDictionary),
     Raw(RawDictionary, Box<UrlPattern>),
-}
-
-/// The kinds of dictionary that a response can advertise.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Kind {
-    Argot,
-    Raw,
-}
-
-impl Kind {
-    /// The `rel` of the links that advertise it.
-    pub(crate) fn relation(self) -> &'static str {
-        match self {
-            Self::Argot => "argot-dictionary",
-            Self::Raw => "compression-dictionary",
-        }
-    }
 }
 
 impl Terms {

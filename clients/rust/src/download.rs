@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use argot_dictionaries::{ArgotDictionary, DecodeError, Decoder, DictionaryHash};
+use argot_dictionaries::{ArgotDictionary, DecodeError, Decoder};
 use http::{HeaderMap, Method, Response, StatusCode};
 use http_body::Body;
 use http_body_util::{BodyExt, LengthLimitError, Limited};
@@ -10,37 +10,38 @@ use tokio::{sync::OwnedSemaphorePermit, time::timeout};
 use url::Url;
 
 use crate::{
-    Error, FetchError,
-    dictionary::{Kind, Terms, Usage},
-    headers,
+    Error, FetchError, Fetched,
+    dictionary::Terms,
+    headers::{self, Kind, Usage},
     negotiator::Negotiator,
     offer::Offer,
 };
 
 const TIMEOUT: Duration = Duration::from_secs(30);
 
-/// A dictionary that the client now holds.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Fetched {
-    /// Its hash.
-    pub hash: DictionaryHash,
-    /// Its size in bytes.
-    pub size: usize,
-    /// Its size on the wire.
-    pub received: u64,
-}
-
 /// A dictionary that is to be fetched.
 #[must_use]
 pub struct Download {
-    pub(crate) negotiator: Negotiator,
-    pub(crate) url: Url,
-    pub(crate) kind: Kind,
-    pub(crate) _permit: OwnedSemaphorePermit,
+    negotiator: Negotiator,
+    url: Url,
+    kind: Kind,
+    _permit: OwnedSemaphorePermit,
 }
 
 impl Download {
+    /// The dictionaries to fetch, of those that the `response` from `url` advertises.
+    pub fn advertised(negotiator: &Negotiator, url: &Url, response: &HeaderMap) -> Vec<Self> {
+        let mut downloads = Vec::new();
+        for kind in [Kind::Argot, Kind::Raw] {
+            for url in negotiator.due(kind, url, response) {
+                if let Some(_permit) = negotiator.begin_fetch(&url) {
+                    downloads.push(Self { negotiator: negotiator.clone(), url, kind, _permit });
+                }
+            }
+        }
+        downloads
+    }
+
     /// Where it is: on the origin that advertised it.
     pub fn url(&self) -> &Url {
         &self.url

@@ -6,17 +6,42 @@ use http::{
     HeaderMap, HeaderName, HeaderValue,
     header::{AGE, CACHE_CONTROL, DATE, EXPIRES, LINK},
 };
+use serde::{Deserialize, Serialize};
 use sfv::{ListEntry, Parser};
 use url::Url;
-
-use crate::dictionary::{Kind, Usage};
 
 const LONGEST_LIFETIME: u64 = 365 * 24 * 60 * 60;
 /// RFC 9842, section 2.1.3. Patterns are held to the same length.
 const LONGEST_ID: usize = 1024;
 
 /// The relation of the smallest size of an argot dictionary.
-pub(crate) const SMALL: &str = "argot-small-dictionary";
+pub(crate) const SMALL_RELATION: &str = "argot-small-dictionary";
+
+/// The kinds of dictionary that a response can advertise.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Kind {
+    Argot,
+    Raw,
+}
+
+impl Kind {
+    /// The `rel` of the links that advertise it.
+    pub(crate) fn relation(self) -> &'static str {
+        match self {
+            Self::Argot => "argot-dictionary",
+            Self::Raw => "compression-dictionary",
+        }
+    }
+}
+
+/// Which requests may offer a dictionary.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Usage {
+    /// For every URL of the origin, in place of the dictionary with the hash `replaces`.
+    Argot { replaces: Option<[u8; 32]> },
+    /// For the URLs that match `pattern`. The `id`, unless empty, is sent back with the hash.
+    Raw { pattern: String, id: String },
+}
 
 pub(crate) struct Link {
     pub(crate) url: Url,
@@ -35,7 +60,7 @@ pub(crate) struct Price {
 /// Removes the links to dictionaries, for a response that is passed on to a client which cannot fetch them.
 pub fn remove_advertisements(headers: &mut HeaderMap) {
     let advertises = |link: &str| {
-        [Kind::Argot.relation(), Kind::Raw.relation(), SMALL]
+        [Kind::Argot.relation(), Kind::Raw.relation(), SMALL_RELATION]
             .iter()
             .any(|relation| target(link, relation).is_some())
     };

@@ -52,7 +52,7 @@ mod tests {
     use std::time::{Duration, UNIX_EPOCH};
 
     use super::*;
-    use crate::dictionary::{Terms, Usage};
+    use crate::{dictionary::Terms, headers::Usage};
 
     fn at(seconds: u64) -> SystemTime {
         UNIX_EPOCH + Duration::from_secs(seconds)

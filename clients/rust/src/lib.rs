@@ -40,6 +40,7 @@ mod error;
 mod headers;
 mod held;
 mod history;
+mod lock;
 mod middleware;
 mod negotiator;
 mod offer;
@@ -50,7 +51,7 @@ mod weighing;
 
 pub use argot_dictionaries::{Coding, DecodeError, DictionaryError, DictionaryHash};
 pub use body::Transfer;
-pub use download::Fetched;
+pub use dictionary::Fetched;
 pub use error::{Error, FetchError};
 pub use middleware::ArgotMiddleware;
 pub use options::Options;

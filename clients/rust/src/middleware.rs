@@ -12,8 +12,8 @@ use reqwest_middleware::{ClientBuilder, ClientWithMiddleware, Middleware, Next};
 use url::Url;
 
 use crate::{
-    Error, FetchError, Options, body, calls::Calls, copy, history::Answer, negotiator::Negotiator,
-    offer::Offer,
+    Error, FetchError, Options, body, calls::Calls, copy, download::Download, history::Answer,
+    negotiator::Negotiator, offer::Offer,
 };
 
 /// Negotiates codings, keeps dictionaries and decodes responses. Clones share the dictionaries and the history.
@@ -74,7 +74,7 @@ impl Middleware for ArgotMiddleware {
         };
         // The caller's client may follow redirects elsewhere. Dictionaries stay with their origin.
         let offer = if response.url().origin() == origin { offer } else { Offer::new(&options.codings, &[]) };
-        for download in self.negotiator.follow(response.url(), response.headers()) {
+        for download in Download::advertised(&self.negotiator, response.url(), response.headers()) {
             let (http, url) = (self.http.clone(), download.url().clone());
             tokio::spawn(
                 download.run(move |method, headers| send(http.clone(), method, url.clone(), headers)),

@@ -2,22 +2,22 @@
 
 use std::{
     collections::VecDeque,
-    sync::{Arc, Mutex, MutexGuard, PoisonError},
+    sync::{Arc, Mutex},
     time::{Duration, Instant, SystemTime},
 };
 
 use argot_dictionaries::Coding;
 use http::{HeaderMap, header::CONTENT_LENGTH};
-use tokio::sync::Semaphore;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use url::Url;
 
 use crate::{
     Error, FetchError, Fetched, Options,
-    dictionary::{Dictionary, Kind, Terms},
+    dictionary::{Dictionary, Terms},
     disk::Disk,
-    download::Download,
-    headers,
+    headers::{self, Kind},
     held::Held,
+    lock::lock,
     offer::{self, Offer},
     weighing::Tallies,
 };
@@ -66,35 +66,22 @@ impl Negotiator {
         Offer::new(&self.options().codings, &lock(&self.0.held).suiting(url, SystemTime::now()))
     }
 
-    /// The dictionaries to fetch, of those that the `response` from `url` advertises.
-    pub fn follow(&self, url: &Url, response: &HeaderMap) -> Vec<Download> {
-        let wanted = [Kind::Argot, Kind::Raw].into_iter().filter(|&kind| self.wants(kind, url));
-        let links =
-            wanted.flat_map(|kind| self.due(kind, url, response).into_iter().map(move |link| (kind, link)));
-        let begin = |(kind, url)| {
-            let permit = self.0.fetches.clone().try_acquire_owned().ok()?;
-            self.begin_attempt(&url).then(|| Download {
-                negotiator: self.clone(),
-                url,
-                kind,
-                _permit: permit,
-            })
-        };
-        links.filter_map(begin).collect()
-    }
-
-    fn due(&self, kind: Kind, url: &Url, response: &HeaderMap) -> Vec<Url> {
+    /// The dictionaries of this `kind` that are worth fetching now, of those that the `response` from `url` advertises.
+    pub(crate) fn due(&self, kind: Kind, url: &Url, response: &HeaderMap) -> Vec<Url> {
+        if !self.wants(kind, url) {
+            return Vec::new();
+        }
         let mut links = headers::links(response, kind.relation(), url);
         if links.is_empty() || kind == Kind::Raw || !self.options().weigh_links {
             return links.into_iter().map(|link| link.url).collect();
         }
-        links.extend(headers::links(response, headers::SMALL, url));
+        links.extend(headers::links(response, headers::SMALL_RELATION, url));
         let length = headers::members(response, CONTENT_LENGTH).next().and_then(|length| length.parse().ok());
         let holds_any = !self.offer(url).argot.is_empty();
         lock(&self.0.tallies).weigh(links, length, holds_any).into_iter().collect()
     }
 
-    /// Waits until every [`Download`] so far has ended.
+    /// Waits until every fetch so far has ended.
     pub async fn settle(&self) {
         drop(self.0.fetches.acquire_many(MOST_FETCHES).await);
     }
@@ -140,18 +127,19 @@ impl Negotiator {
         (self.options().observer)(url, outcome);
     }
 
-    /// Records that `url` is about to be fetched, unless it is held or was tried lately.
-    fn begin_attempt(&self, url: &Url) -> bool {
+    /// A permit to fetch `url`, unless it is held or was tried lately, or too many fetches are under way.
+    pub(crate) fn begin_fetch(&self, url: &Url) -> Option<OwnedSemaphorePermit> {
+        let permit = Arc::clone(&self.0.fetches).try_acquire_owned().ok()?;
         let mut attempts = lock(&self.0.attempts);
         attempts.retain(|(_, began)| began.elapsed() < RETRY_AFTER);
         if attempts.iter().any(|(tried, _)| tried == url) || self.has(url) {
-            return false;
+            return None;
         }
         if attempts.len() == MOST_REMEMBERED_ATTEMPTS {
             attempts.pop_front();
         }
         attempts.push_back((url.clone(), Instant::now()));
-        true
+        Some(permit)
     }
 
     fn has(&self, source: &Url) -> bool {
@@ -164,9 +152,4 @@ impl Negotiator {
             gone.iter().for_each(|dictionary| disk.remove(dictionary));
         }
     }
-}
-
-/// No update under these locks can be left half done, so a panic elsewhere does not spoil them.
-pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

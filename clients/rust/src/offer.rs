@@ -9,8 +9,8 @@ use url::{Host, Url};
 
 use crate::{
     Error,
-    dictionary::{Content, Dictionary, Usage},
-    headers,
+    dictionary::{Content, Dictionary},
+    headers::{self, Usage},
     history::Answer,
 };
 

@@ -6,7 +6,7 @@ use argot_dictionaries::{DictionaryHash, history::Gauge};
 
 use crate::{
     history::{Owner, Terms},
-    negotiator::lock,
+    lock::lock,
 };
 
 pub(crate) struct Owners {

@@ -82,7 +82,7 @@ impl Edge {
             }
         };
         down.watch_coded(response.body_mut());
-        for download in self.negotiator.follow(&self.site, response.headers()) {
+        for download in Download::advertised(&self.negotiator, &self.site, response.headers()) {
             fetch(download, origin, addressing.clone());
         }
         argot_client::internal::remove_advertisements(response.headers_mut());

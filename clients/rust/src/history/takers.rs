@@ -6,7 +6,7 @@ use argot_dictionaries::Coding;
 use http::{HeaderMap, header::ACCEPT_ENCODING};
 
 use super::ARGOT_KEPT;
-use crate::{headers, negotiator::lock};
+use crate::{headers, lock::lock};
 
 /// A GET of this asks a site that has not said.
 pub const PROBE: &str = "/_argot/history";
