@@ -4,9 +4,10 @@ use std::{fs, path::Path};
 
 use anyhow::{Context, Result};
 
+use crate::parts::PLOT;
+
 const PAGE: &str = "docs/benchmarks.md";
 const IMAGES: &str = "docs/images";
-pub(crate) const PLOT: &str = "codings.svg";
 const PLOTS: [(&str, &str); 2] =
     [("visits.svg", "Bytes so far against pages read"), (PLOT, "Size against speed")];
 

@@ -3,11 +3,11 @@
 use anyhow::{Context, Result, ensure};
 use argot_dictionaries::{Coding, Method};
 use base64::{Engine, prelude::BASE64_STANDARD};
-use bytes::Bytes;
 use futures_util::future::Either;
-use http::{HeaderMap, StatusCode, header::CONTENT_ENCODING};
+use http::{StatusCode, header::CONTENT_ENCODING};
 
 use crate::{
+    answer::Answer,
     corpus::Page,
     http3,
     rig::{Protocol, Rig},
@@ -18,21 +18,6 @@ use crate::{
 pub(crate) struct Case {
     pub(crate) cached: bool,
     pub(crate) method: Option<Method>,
-}
-
-/// A response as it travelled.
-pub(crate) struct Answer {
-    pub(crate) status: StatusCode,
-    pub(crate) headers: HeaderMap,
-    pub(crate) body: Bytes,
-}
-
-impl Answer {
-    pub(crate) async fn to(request: reqwest::RequestBuilder) -> Result<Self> {
-        let mut response = request.send().await?;
-        let (status, headers) = (response.status(), std::mem::take(response.headers_mut()));
-        Ok(Self { status, headers, body: response.bytes().await? })
-    }
 }
 
 impl Case {
@@ -98,7 +83,7 @@ impl Case {
         for page in rig.pages.iter().chain(&rig.pages) {
             let url = server.place.url(protocol, &self.path(page));
             let answer = match &client {
-                Either::Left(client) => client.get(&url, self).await,
+                Either::Left(client) => client.get(&url, self.headers()).await,
                 Either::Right(client) => Answer::to(self.request(client, url)).await,
             };
             let checked = answer.and_then(|answer| self.check(page, &answer));
@@ -118,6 +103,8 @@ impl Case {
 
 #[cfg(test)]
 mod tests {
+    use http::HeaderMap;
+
     use super::*;
 
     #[test]

@@ -11,10 +11,7 @@ use h3::client::SendRequest;
 use http::Request;
 use quinn::{ClientConfig, Endpoint, crypto::rustls::QuicClientConfig};
 
-use crate::{
-    case::{Answer, Case},
-    rig::Rig,
-};
+use crate::{answer::Answer, rig::Rig};
 
 /// h3 reports an empty DATA frame as the end of a body, and Caddy sends some within gzip. Only the true end repeats.
 const MAX_EMPTY_FRAMES: usize = 4;
@@ -46,11 +43,9 @@ impl Client {
         Ok(Self { quic, requests })
     }
 
-    pub(crate) async fn get(&self, url: &str, case: &Case) -> Result<Answer> {
-        let request = case
-            .headers()
-            .into_iter()
-            .fold(Request::get(url), |request, (name, value)| request.header(name, value));
+    pub(crate) async fn get(&self, url: &str, headers: Vec<(&str, String)>) -> Result<Answer> {
+        let request =
+            headers.into_iter().fold(Request::get(url), |request, (name, value)| request.header(name, value));
         let mut stream = self.requests.clone().send_request(request.body(())?).await?;
         stream.finish().await?;
         let (head, mut body) = (stream.recv_response().await?.into_parts().0, Vec::new());

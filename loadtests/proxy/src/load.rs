@@ -137,7 +137,7 @@ impl<'a> Trial<'a> {
                 let pages = rig.pages.iter().cycle().skip(rig.pages.len() * stream / IN_FLIGHT);
                 for page in pages.take_while(|_| Instant::now() < end) {
                     let url = self.server.place.url(self.protocol, &self.case.path(page));
-                    totals.failed += u64::from(client.get(&url, self.case).await?.status != 200);
+                    totals.failed += u64::from(client.get(&url, self.case.headers()).await?.status != 200);
                     totals.responses += 1;
                 }
                 anyhow::Ok(totals)

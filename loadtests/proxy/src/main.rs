@@ -1,5 +1,6 @@
 //! Measures the `argot` binary as a running proxy, beside its peers. Everything listens on loopback.
 
+mod answer;
 mod case;
 mod chromium;
 mod corpus;

@@ -5,13 +5,13 @@ use std::fs;
 use anyhow::Result;
 use argot_dictionaries::Level::{Best, Live};
 
+use super::PLOT;
 use crate::{
     bench::Bench,
     coder::{Figures, unflushed},
     data::{Corpus, contents},
     lineup::{Entry, Family, Lineup, Trainer},
     plot::{self, Series},
-    report::PLOT,
     table::{Table, geometric_mean, greatest_bold, least_bold, ratio, rough, whole},
 };
 

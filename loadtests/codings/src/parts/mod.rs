@@ -16,6 +16,9 @@ use anyhow::Result;
 
 use crate::bench::Bench;
 
+/// The file that the part `codings` draws.
+pub(crate) const PLOT: &str = "codings.svg";
+
 #[derive(Clone, Copy, clap::ValueEnum)]
 pub(crate) enum Part {
     Data,

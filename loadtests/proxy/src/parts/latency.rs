@@ -14,7 +14,8 @@ use tokio::{
 };
 
 use crate::{
-    case::{Answer, Case},
+    answer::Answer,
+    case::Case,
     report::{Table, count, milliseconds},
     rig::{Protocol, Rig},
     servers::{Program, Server, Settings},
