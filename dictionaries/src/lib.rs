@@ -34,6 +34,7 @@
     )
 )]
 
+mod allowance;
 mod argot_dictionary;
 mod buckets;
 mod changes;

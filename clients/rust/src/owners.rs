@@ -2,7 +2,7 @@
 
 use std::{collections::VecDeque, sync::Mutex};
 
-use argot_dictionaries::{DictionaryHash, history::Gauge};
+use argot_dictionaries::{DictionaryHash, history::Allowance};
 
 use crate::{
     history::{Owner, Terms},
@@ -23,7 +23,7 @@ impl Owners {
 
     /// The one with this identity, or a new one.
     pub(crate) fn get(&self, identity: DictionaryHash) -> Option<Owner> {
-        self.renew(identity, || Owner::new(self.terms, Gauge::default()))
+        self.renew(identity, || Owner::new(self.terms, Allowance::default()))
     }
 
     /// For a history that has grown, unless it has been dropped meanwhile.

@@ -1,6 +1,6 @@
 //! An earlier body, as a source of copies.
 
-use super::gauge::Counted;
+use crate::allowance::Charge;
 
 /// The most content in a run of changes, and in a base.
 pub const MAX_BASE: usize = 4 << 20;
@@ -12,7 +12,7 @@ pub(crate) struct Base {
     /// In order. A body that came in another way than as changes has none.
     pub(super) marks: Vec<Mark>,
     /// Present once it has joined a history.
-    pub(super) counted: Option<Counted>,
+    pub(super) charge: Option<Charge>,
 }
 
 /// A place where a copy has ended, in this body or in one that it was copied from.

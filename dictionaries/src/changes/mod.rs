@@ -14,7 +14,6 @@
 
 mod base;
 mod encode;
-mod gauge;
 mod model;
 mod number;
 mod range;
@@ -27,13 +26,14 @@ use std::{
     sync::{Arc, Mutex, MutexGuard, PoisonError, atomic::AtomicBool},
 };
 
+pub use self::base::MAX_BASE;
 pub(crate) use self::{
     base::Base,
     encode::{ChangeEncoder, Index},
     model::Model,
     run::Run,
 };
-pub use self::{base::MAX_BASE, gauge::Gauge};
+use crate::allowance::Allowance;
 
 /// What both sides hold of their history, as one frame may draw on it.
 #[derive(Clone, Default)]
@@ -50,7 +50,8 @@ pub struct Sources {
 #[derive(Default)]
 pub(crate) struct Shared {
     index: Mutex<Index>,
-    pub(crate) gauge: Gauge,
+    /// Shared with other owners. It also counts the bodies that a history has dropped and a call in flight still holds.
+    pub(crate) allowance: Allowance,
     /// A frame has not decoded, so the two sides may not hold the same.
     pub(crate) has_failed: AtomicBool,
 }
@@ -80,8 +81,8 @@ impl WhenWhole {
 }
 
 impl Shared {
-    pub(crate) fn new(gauge: Gauge) -> Arc<Self> {
-        Arc::new(Self { gauge, ..Self::default() })
+    pub(crate) fn new(allowance: Allowance) -> Arc<Self> {
+        Arc::new(Self { allowance, ..Self::default() })
     }
 
     /// Takes a body apart as it joins. Its index goes to the owner's next encoder, unless another body's has been first.
@@ -95,7 +96,7 @@ impl Shared {
                 *shared = index;
             }
         }
-        base.counted = Some(self.gauge.count(base.memory()));
+        base.charge = Some(self.allowance.take(base.memory()));
         (Arc::new(base), model)
     }
 

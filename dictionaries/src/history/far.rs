@@ -8,7 +8,10 @@ use super::{
     fields::{Claim, REACH},
     lock,
 };
-use crate::changes::{Addition, Gauge, Model, Shared, Sources};
+use crate::{
+    allowance::Allowance,
+    changes::{Addition, Model, Shared, Sources},
+};
 
 /// A call that has not been claimed this many calls after its end is taken as abandoned.
 const PATIENCE: u64 = 128;
@@ -58,12 +61,12 @@ pub struct FarCall {
 impl Far {
     /// An empty history.
     pub fn new(instance: Instance) -> Self {
-        Self::with_gauge(instance, Gauge::default())
+        Self::within(instance, Allowance::default())
     }
 
-    /// The same, with its bodies counted.
-    pub fn with_gauge(instance: Instance, gauge: Gauge) -> Self {
-        let ((seen, calls, models), shared) = (Default::default(), Shared::new(gauge));
+    /// The same, with its bodies counted. While the `allowance` is overdrawn, no call is kept.
+    pub fn within(instance: Instance, allowance: Allowance) -> Self {
+        let ((seen, calls, models), shared) = (Default::default(), Shared::new(allowance));
         Self(Arc::new(Mutex::new(State { instance, seen, calls, models, shared })))
     }
 
@@ -171,7 +174,7 @@ impl FarCall {
         let state = lock(&self.far.0);
         let bodies = || state.calls.iter().map(|(call, _)| call);
         bodies().map(Bodies::memory).sum::<usize>() < 2 * calls::room(bodies())
-            && state.shared.gauge.has_room()
+            && !state.shared.allowance.is_overdrawn()
     }
 
     fn join(&mut self) {

@@ -26,7 +26,10 @@ pub use self::{
     fields::{CallField, Instance, Keeps, KeptField},
     near::{Near, NearCall},
 };
-pub use crate::changes::{Addition, Gauge, MAX_BASE, Sources, WhenWhole};
+pub use crate::{
+    allowance::Allowance,
+    changes::{Addition, MAX_BASE, Sources, WhenWhole},
+};
 
 /// No update under these locks can be left half done, so a panic elsewhere does not spoil them.
 fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {

@@ -9,7 +9,8 @@ use super::{
     lock,
 };
 use crate::{
-    changes::{Addition, Gauge, Model, Shared, Sources},
+    allowance::Allowance,
+    changes::{Addition, Model, Shared, Sources},
     frame::ChangeStream,
 };
 
@@ -61,9 +62,9 @@ pub struct NearCall {
 }
 
 impl Near {
-    /// An empty history, with its bodies counted.
-    pub fn with_gauge(gauge: Gauge) -> Self {
-        Self(Arc::new(Mutex::new(State { shared: Shared::new(gauge), ..State::default() })))
+    /// An empty history, with its bodies counted. While the `allowance` is overdrawn, no call is kept.
+    pub fn within(allowance: Allowance) -> Self {
+        Self(Arc::new(Mutex::new(State { shared: Shared::new(allowance), ..State::default() })))
     }
 
     /// Gives a call the next number.
@@ -174,7 +175,7 @@ impl NearCall {
 
     fn join(&mut self) {
         let (Some(instance), number) = (self.instance, self.field.number) else { return };
-        if !self.flight.shared.gauge.has_room() {
+        if self.flight.shared.allowance.is_overdrawn() {
             return;
         }
         let State { calls, sides, latest, .. } = &mut *lock(&self.near.0);

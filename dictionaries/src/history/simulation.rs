@@ -278,10 +278,10 @@ fn a_history_that_has_gone_wrong_fails_one_call_and_is_dropped() {
 
 #[test]
 fn bodies_that_only_calls_in_flight_hold_count_against_the_limit() {
-    let gauge = Gauge::new(1500);
+    let allowance = Allowance::new(1500);
     // An owner makes one call and begins another, and is then evicted.
     let leave_waiting = || {
-        let (near, far) = (Near::default(), Far::with_gauge(Instance::new(7), gauge.clone()));
+        let (near, far) = (Near::default(), Far::within(Instance::new(7), allowance.clone()));
         let call = near.begin();
         let (KeptField::By(instance, keeps), _, far_call) = far.begin(call.field()).answer(true) else {
             panic!("a GET is never refused");

@@ -10,6 +10,7 @@ use crate::{
     standard::{brotli, gzip, zstd},
 };
 pub use crate::{
+    allowance::{Allowance, Charge},
     argot_dictionary::Contents,
     buckets::Buckets,
     frame::{FrameDecoder, FrameEncoder},

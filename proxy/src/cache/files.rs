@@ -36,7 +36,7 @@ impl RouteCache {
     /// It hashes the content, which is too slow for a serving thread.
     pub(crate) fn keep_file(&self, path: &Path, state: HeaderValue, content: Vec<u8>) -> Arc<Variants> {
         let (key, memory) = (key(path), &self.cache.memory);
-        let body = memory.body(key.hash, memory.room.hold(content));
+        let body = memory.body(key.hash, memory::hold(&memory.room, content));
         body.hash();
         memory.insert(Arc::new(Stored {
             scope: Scope { partition: self.partition, host: None },

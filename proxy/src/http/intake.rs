@@ -65,7 +65,7 @@ impl Body {
         let stated = length.unwrap_or(0).try_into().unwrap_or(usize::MAX);
         match intake.make_room(stated, stated) {
             Err(cause) => keep(Err(cause)),
-            Ok(()) if self.is_whole() => keep(Ok(room.hold(self.start().to_vec()))),
+            Ok(()) if self.is_whole() => keep(Ok(memory::hold(room, self.start().to_vec()))),
             Ok(()) => {
                 intake.source = mem::take(self);
                 let intake = Some(spawn_local(intake.run(keep)));
@@ -94,7 +94,7 @@ impl Intake {
         let mut bytes = Bytes::new();
         taken.send_modify(|taken| {
             if let Taken::Growing(copy) = taken {
-                bytes = self.room.hold(mem::take(copy));
+                bytes = memory::hold(&self.room, mem::take(copy));
             }
             *taken = Taken::Final { bytes: bytes.clone(), is_all: matches!(outcome, Ok(None)) };
         });

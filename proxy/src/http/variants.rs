@@ -10,7 +10,7 @@ use argot_dictionaries::{Coding, DictionaryHash};
 use bytes::Bytes;
 use tokio::time::Instant;
 
-use crate::memory::Allowance;
+use crate::memory::{self, Allowance};
 
 /// Of a body's variants that use a dictionary. The oldest makes way, which is how those of retired ones go.
 const MAX_WITH_DICTIONARY: usize = 16;
@@ -50,7 +50,7 @@ impl Variant {
 impl Variants {
     /// One of the proxy's own files, which are few.
     pub(crate) fn own(plain: Bytes) -> Arc<Self> {
-        Self::new(plain, Allowance::new(usize::MAX), || {})
+        Self::new(plain, Allowance::default(), || {})
     }
 
     /// Its variants count against `room`. `on_growth` tells its owner that the [size](Self::size) is to be counted again.
@@ -119,7 +119,7 @@ impl Variants {
     /// Puts `coded` in the slot, unless that has something smaller.
     pub(crate) fn improve(&self, slot: &Slot, coded: Vec<u8>) {
         if slot.bytes().is_none_or(|old| coded.len() < old.len()) {
-            slot.bytes.store(Some(Arc::new(self.room.hold(coded))));
+            slot.bytes.store(Some(Arc::new(memory::hold(&self.room, coded))));
         }
     }
 }

@@ -6,12 +6,12 @@ use std::{sync::Arc, time::Duration};
 use argot_client::internal::{Owner, Terms};
 use argot_dictionaries::{
     DictionaryHash,
-    history::{Addition, Far, Gauge, Instance, MAX_BASE, WhenWhole},
+    history::{Addition, Far, Instance, MAX_BASE, WhenWhole},
 };
 use moka::{policy::EvictionPolicy, sync::Cache};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
-use crate::http::Body;
+use crate::{http::Body, memory::Allowance};
 
 /// How long a history stays after its last call.
 const LIFETIME: Duration = Duration::from_secs(60 * 60);
@@ -21,7 +21,7 @@ pub(crate) struct Histories {
     /// By route and identity.
     owners: Cache<(Arc<str>, DictionaryHash), Side>,
     /// Their bodies, and those that only calls in flight still hold, which may be half as much again.
-    gauge: Gauge,
+    allowance: Allowance,
     /// For bodies that are still arriving.
     room: Arc<Semaphore>,
 }
@@ -54,7 +54,7 @@ impl Histories {
             .weigher(move |_, side| weigh(side).try_into().unwrap_or(u32::MAX));
         Arc::new(Self {
             owners: owners.build(),
-            gauge: Gauge::new(memory.saturating_add(memory / 2)),
+            allowance: Allowance::new(memory.saturating_add(memory / 2)),
             room: Arc::new(Semaphore::new(room.min(Semaphore::MAX_PERMITS))),
         })
     }
@@ -74,9 +74,9 @@ impl Owners {
     /// A caller's history, which is begun if need be.
     pub(crate) fn far(&self, identity: DictionaryHash) -> Option<Far> {
         let new = || {
-            Some(Side::Far(Far::with_gauge(
+            Some(Side::Far(Far::within(
                 Instance::new(getrandom::u32().ok()?),
-                self.histories.gauge.clone(),
+                self.histories.allowance.clone(),
             )))
         };
         if let Side::Far(far) = self.get(identity, new)? { Some(far) } else { None }
@@ -85,7 +85,7 @@ impl Owners {
     /// The same for an edge's client.
     pub(crate) fn near(&self, identity: DictionaryHash, terms: Terms) -> Option<Owner> {
         if let Side::Near(owner) =
-            self.get(identity, || Owner::new(terms, self.histories.gauge.clone()).map(Side::Near))?
+            self.get(identity, || Owner::new(terms, self.histories.allowance.clone()).map(Side::Near))?
         {
             Some(owner)
         } else {

@@ -4,15 +4,17 @@
 //! shrink as requests grow in number. Whatever those two miss shows in the [`Footprint`], which is the system's own
 //! count. As its [`Headroom`] goes, the proxy takes on less.
 
-mod allowance;
 mod footprint;
+mod held;
 mod shares;
 mod system;
 mod thread;
 
+pub(crate) use argot_dictionaries::internal::{Allowance, Charge};
+
 pub(crate) use self::{
-    allowance::{Allowance, Charge, exact},
     footprint::{Footprint, Headroom},
+    held::{exact, hold},
     shares::Shares,
     system::{refuse_huge_pages, resident_bytes},
     thread::{LONGEST_STEP, Place, Transfer, adopt, helper_trim, is_tight, step},

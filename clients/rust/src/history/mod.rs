@@ -11,7 +11,7 @@ use std::sync::{
 
 use argot_dictionaries::{
     ArgotDictionary, Coding, Decoder,
-    history::{Gauge, KeptField, Near, NearCall, Sources, WhenWhole},
+    history::{Allowance, KeptField, Near, NearCall, Sources, WhenWhole},
 };
 use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
 use http::{
@@ -84,7 +84,7 @@ impl Terms {
 
 impl Owner {
     /// Nothing if the system gives no random numbers.
-    pub fn new(terms: Terms, gauge: Gauge) -> Option<Self> {
+    pub fn new(terms: Terms, allowance: Allowance) -> Option<Self> {
         let mut token = [0; 12];
         getrandom::fill(&mut token).ok()?;
         let words = [(terms.is_public, " public"), (terms.weighs_links, " weighs")];
@@ -92,7 +92,7 @@ impl Owner {
             .into_iter()
             .filter(|&(is_said, _)| is_said)
             .fold(URL_SAFE_NO_PAD.encode(token), |field, (_, word)| field + word);
-        Some(Self { field: field.try_into().ok()?, near: Near::with_gauge(gauge), ignored: Arc::default() })
+        Some(Self { field: field.try_into().ok()?, near: Near::within(allowance), ignored: Arc::default() })
     }
 
     /// Whether to make a call of the next request. A far side that takes no part is asked less and less often.
@@ -241,7 +241,7 @@ mod tests {
 
     #[test]
     fn terms_are_read_back_and_a_token_must_be_long_enough() {
-        let owner = Owner::new(Terms { is_public: true, weighs_links: false }, Gauge::default()).unwrap();
+        let owner = Owner::new(Terms { is_public: true, weighs_links: false }, Allowance::default()).unwrap();
         let (token, terms) = Terms::read(&owner.field).unwrap();
         assert_eq!((token.len(), terms.is_public, terms.weighs_links), (16, true, false));
         assert!(Terms::read(&HeaderValue::from_static("short public")).is_none());

@@ -57,7 +57,7 @@ pub(super) async fn decode(
 
     request.headers_mut().remove(header::CONTENT_ENCODING);
     request.headers_mut().insert(header::CONTENT_LENGTH, content.len().into());
-    *request.body_mut() = Body::Whole(encoders.memory.hold(content));
+    *request.body_mut() = Body::Whole(memory::hold(&encoders.memory, content));
     Ok(())
 }
 
