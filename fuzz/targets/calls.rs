@@ -42,13 +42,14 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
             begun.push(call);
         }
         if action & 4 == 0 && !begun.is_empty() {
-            let (kept, sources, call) = begun.remove(usize::from(size) % begun.len()).answer(action & 8 == 0);
+            let (kept, sources, joining) =
+                begun.remove(usize::from(size) % begun.len()).answer(action & 8 == 0, || {});
             assert_eq!(KeptField::parse(kept.to_string().as_bytes()), Some(kept));
-            answered.extend(call.map(|call| (call, sources)));
+            answered.extend(joining.map(|joining| (joining, sources)));
         }
         if action & 16 == 0 && !answered.is_empty() {
-            let (call, sources) = answered.remove(usize::from(size) % answered.len());
-            call.keep(body(&sources, size));
+            let (joining, sources) = answered.remove(usize::from(size) % answered.len());
+            joining.call(body(&sources, size));
         }
         assert!(far.memory() <= *WHEN_EMPTY + MOST_GROWTH);
     }

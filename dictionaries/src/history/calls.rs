@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::Keeps;
-use crate::changes::{Addition, Base, Index, Model, Shared, Sources};
+use crate::changes::{Addition, Base, Index, Model, Shared, Sources, WhenWhole};
 
 /// The bytes of bodies that an owner's history holds, unless its calls are large.
 const USUAL_ROOM: usize = 384 << 10;
@@ -85,6 +85,26 @@ impl InFlight {
         let (base, model) = self.shared.admit(response);
         (self.own.response, self.learned) = (Some(base), model.or(self.learned.take()));
     }
+}
+
+/// Has a call `join` its history as `keeps` says: once the response is whole, at once with its request alone, or never.
+/// `when_settled` follows in each case, unless the response fails.
+pub(super) fn settle(
+    keeps: Keeps,
+    join: impl FnOnce(Option<Addition>) + Send + Sync + 'static,
+    when_settled: impl FnOnce() + Send + Sync + 'static,
+) -> Option<WhenWhole> {
+    if keeps.response {
+        return Some(WhenWhole::new(|response| {
+            join(Some(response));
+            when_settled();
+        }));
+    }
+    if keeps.request {
+        join(None);
+    }
+    when_settled();
+    None
 }
 
 /// How many bytes of bodies a history with these calls may hold. There is room for a few of the largest.

@@ -10,7 +10,7 @@ use super::{
 };
 use crate::{
     allowance::Allowance,
-    changes::{Addition, Model, Shared, Sources},
+    changes::{Addition, Model, Shared, Sources, WhenWhole},
 };
 
 /// A call that has not been claimed this many calls after its end is taken as abandoned.
@@ -150,22 +150,21 @@ impl FarCall {
     }
 
     /// Decides what is kept, given whether the response `may_join`. Returns that, what a frame in the response may draw
-    /// on, and the call if it waits for the body.
-    pub fn answer(mut self, may_join: bool) -> (KeptField, Sources, Option<Self>) {
+    /// on, and what takes its body if that is kept. `when_settled` is the moment to weigh the history again.
+    pub fn answer(
+        mut self,
+        may_join: bool,
+        when_settled: impl FnOnce() + Send + Sync + 'static,
+    ) -> (KeptField, Sources, Option<WhenWhole>) {
         let may_keep = self.is_new && self.has_room();
         let keeps =
             Keeps { request: may_keep && self.flight.own.has_request(), response: may_keep && may_join };
         let sources = self.flight.answer(keeps);
-        if keeps.request && !keeps.response {
-            self.join();
-        }
-        (KeptField::By(self.instance, keeps), sources, keeps.response.then_some(self))
-    }
-
-    /// Takes the whole body of the response.
-    pub fn keep(mut self, response: Addition) {
-        self.flight.add_response(response);
-        self.join();
+        (
+            KeptField::By(self.instance, keeps),
+            sources,
+            calls::settle(keeps, |response| self.join(response), when_settled),
+        )
     }
 
     /// There is as much room again as on the near side, for calls that it has yet to claim. Were older ones to make way,
@@ -177,7 +176,10 @@ impl FarCall {
             && !state.shared.allowance.is_overdrawn()
     }
 
-    fn join(&mut self) {
+    fn join(mut self, response: Option<Addition>) {
+        if let Some(response) = response {
+            self.flight.add_response(response);
+        }
         if !self.has_room() {
             return;
         }

@@ -10,7 +10,7 @@ use super::{
 };
 use crate::{
     allowance::Allowance,
-    changes::{Addition, Model, Shared, Sources},
+    changes::{Addition, Model, Shared, Sources, WhenWhole},
     frame::ChangeStream,
 };
 
@@ -149,8 +149,14 @@ impl NearCall {
         }
     }
 
-    /// Takes the head of the response. Returns what a frame in it may draw on, and the call if that waits for the body.
-    pub fn answered(mut self, instance: Instance, keeps: Keeps) -> (Sources, Option<Self>) {
+    /// Takes the head of the response. Returns what a frame in it may draw on, and what takes its body if that is kept.
+    /// `when_settled` is the moment to weigh the history again.
+    pub fn answered(
+        mut self,
+        instance: Instance,
+        keeps: Keeps,
+        when_settled: impl FnOnce() + Send + Sync + 'static,
+    ) -> (Sources, Option<WhenWhole>) {
         if self.flight.own.has_request() {
             let state = &mut *lock(&self.near.0);
             let backoff = if self.drew_on_history { &mut state.from_history } else { &mut state.coding };
@@ -161,19 +167,13 @@ impl NearCall {
             claim.map(|index| self.claimed.swap_remove(index)).unwrap_or_default();
         (self.claimed, self.instance) = (Vec::new(), Some(instance));
         let sources = self.flight.answer(keeps);
-        if keeps.request && !keeps.response {
-            self.join();
+        (sources, calls::settle(keeps, |response| self.join(response), when_settled))
+    }
+
+    fn join(mut self, response: Option<Addition>) {
+        if let Some(response) = response {
+            self.flight.add_response(response);
         }
-        (sources, keeps.response.then_some(self))
-    }
-
-    /// Takes the whole body of the response.
-    pub fn keep(mut self, response: Addition) {
-        self.flight.add_response(response);
-        self.join();
-    }
-
-    fn join(&mut self) {
         let (Some(instance), number) = (self.instance, self.field.number) else { return };
         if self.flight.shared.allowance.is_overdrawn() {
             return;

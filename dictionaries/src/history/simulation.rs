@@ -170,7 +170,7 @@ impl World {
     /// Some responses may not join, and some go in another coding.
     fn respond(&mut self, far: FarCall) -> (KeptField, Vec<u8>, Option<Vec<u8>>) {
         let content = self.document();
-        let (kept, sources, joining) = far.answer(!self.happens(self.weather.losses));
+        let (kept, sources, joining) = far.answer(!self.happens(self.weather.losses), || {});
         let mut frame = (!self.happens(self.weather.losses)).then(Vec::new);
         let addition = match &mut frame {
             Some(frame) => {
@@ -178,8 +178,8 @@ impl World {
             }
             None => Some(Addition::plain(content.clone())),
         };
-        if let Some(call) = joining {
-            call.keep(addition.unwrap());
+        if let Some(joining) = joining {
+            joining.call(addition.unwrap());
         }
         (KeptField::parse(kept.to_string().as_bytes()).unwrap(), content, frame)
     }
@@ -190,8 +190,7 @@ impl World {
             self.refused += 1;
             return self.flights.push(Flight::Sent { id, call: self.near.begin(), frame: None });
         };
-        let (sources, joining) = call.answered(instance, keeps);
-        let joining = joining.map(|call| WhenWhole::new(|body| call.keep(body)));
+        let (sources, joining) = call.answered(instance, keeps, || {});
         (self.plain, self.sent) =
             (self.plain + content.len(), self.sent + frame.as_ref().unwrap_or(&content).len());
         match frame {
@@ -256,17 +255,18 @@ fn a_history_that_has_gone_wrong_fails_one_call_and_is_dropped() {
     let (near, far) = (Near::default(), Far::new(Instance::new(7)));
     let exchange = |sent: &[u8], received: &[u8]| {
         let call = near.begin();
-        let (KeptField::By(instance, keeps), far_sources, far_call) = far.begin(call.field()).answer(true)
+        let (KeptField::By(instance, keeps), far_sources, far_joining) =
+            far.begin(call.field()).answer(true, || {})
         else {
             panic!("a GET is never refused");
         };
         let mut frame = Vec::new();
         FrameEncoder::with_history(None, Level::Live, &far_sources).finish(sent, &mut frame);
-        let (sources, call) = call.answered(instance, keeps);
+        let (sources, joining) = call.answered(instance, keeps, || {});
         let content = decode(&frame, &sources, None);
         if content.is_some() {
-            far_call.unwrap().keep(Addition::plain(sent.into()));
-            call.unwrap().keep(Addition::plain(received.into()));
+            far_joining.unwrap().call(Addition::plain(sent.into()));
+            joining.unwrap().call(Addition::plain(received.into()));
         }
         content
     };
@@ -283,11 +283,12 @@ fn bodies_that_only_calls_in_flight_hold_count_against_the_limit() {
     let leave_waiting = || {
         let (near, far) = (Near::default(), Far::within(Instance::new(7), allowance.clone()));
         let call = near.begin();
-        let (KeptField::By(instance, keeps), _, far_call) = far.begin(call.field()).answer(true) else {
+        let (KeptField::By(instance, keeps), _, far_joining) = far.begin(call.field()).answer(true, || {})
+        else {
             panic!("a GET is never refused");
         };
-        far_call?.keep(Addition::plain(vec![0; 1000]));
-        call.answered(instance, keeps).1?.keep(Addition::plain(vec![0; 1000]));
+        far_joining?.call(Addition::plain(vec![0; 1000]));
+        call.answered(instance, keeps, || {}).1?.call(Addition::plain(vec![0; 1000]));
         Some(far.begin(near.begin().field()))
     };
     let waiting = leave_waiting().unwrap();

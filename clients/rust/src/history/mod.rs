@@ -153,13 +153,13 @@ impl Call {
         }
     }
 
-    /// Takes out of a response's head what was meant for this call. `when_kept` is called once
-    /// the history has grown.
+    /// Takes out of a response's head what was meant for this call. `when_settled` is the moment to weigh the history
+    /// again.
     pub fn answer(
         self,
         status: StatusCode,
         response: &mut HeaderMap,
-        when_kept: impl FnOnce() + Send + Sync + 'static,
+        when_settled: impl FnOnce() + Send + Sync + 'static,
     ) -> Answer {
         let kept = kept(response);
         response.remove(&ARGOT_KEPT);
@@ -179,17 +179,7 @@ impl Call {
             return Answer { sources: Sources::default(), joining: None };
         };
         self.ignored.store(0, Relaxed);
-        let (sources, call) = self.near.answered(instance, keeps);
-        let joining = match call {
-            Some(call) => Some(WhenWhole::new(|body| {
-                call.keep(body);
-                when_kept();
-            })),
-            None => {
-                when_kept();
-                None
-            }
-        };
+        let (sources, joining) = self.near.answered(instance, keeps, when_settled);
         Answer { sources, joining }
     }
 }

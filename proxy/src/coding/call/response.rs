@@ -62,19 +62,9 @@ impl Call {
         let is_fit = offer.may_code_in_call(content)
             && length.is_none_or(|length| (1..=MAX_BASE as u64).contains(&length));
         let is_allowed = content.is_for_anyone || setting == History::Private && !self.terms.is_public;
-        let (kept, sources, call) = self.far.answer(is_fit && is_allowed && !memory::is_tight());
+        let may_join = is_fit && is_allowed && !memory::is_tight();
+        let (kept, sources, mut joining) = self.far.answer(may_join, self.owners.reweigher(self.identity));
 
-        let reweigh = self.owners.reweigher(self.identity);
-        let mut joining = match call {
-            Some(call) => Some(WhenWhole::new(|body| {
-                call.keep(body);
-                reweigh();
-            })),
-            None => {
-                reweigh();
-                None
-            }
-        };
         // A first body leaves marks and a model for the next, but one from the cache has been coded already.
         let teaches = joining.is_some() && !matches!(response.body(), Body::Shared(_));
         // With a history it is as quick as an ordinary coding, and a busy link needs it most.
@@ -128,7 +118,9 @@ impl Attempt<'_> {
         let area = if self.sources.is_empty() { self.plan.label(None) } else { Some(AreaLabel::HISTORY) };
         if body.is_whole() {
             let (frame, addition) = self.smaller_frame(body).await?;
-            joining.take().zip(addition).into_iter().for_each(|(joining, addition)| joining.call(addition));
+            if let Some((joining, addition)) = joining.take().zip(addition) {
+                joining.call(addition);
+            }
             record.note_whole(area, Coding::Argot2, body.start());
             *body = Body::Whole(frame.into());
         } else {

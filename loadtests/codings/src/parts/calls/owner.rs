@@ -57,18 +57,18 @@ impl Owner {
 
 fn respond(near: NearCall, far: FarCall, content: &[u8], cost: &mut Cost) -> Result<()> {
     let (kept, frame) = cost.encoding.time(|| {
-        let ((kept, sources, far), mut frame) = (far.answer(true), Vec::new());
+        let ((kept, sources, joining), mut frame) = (far.answer(true, || {}), Vec::new());
         let addition =
             FrameEncoder::with_history(None, Level::Live, &sources).finish_for_history(content, &mut frame);
-        let (far, addition) = far.zip(addition).context("the far side does not keep a response")?;
-        far.keep(addition);
+        let (joining, addition) = joining.zip(addition).context("the far side does not keep a response")?;
+        joining.call(addition);
         Ok((kept, frame))
     })?;
     let KeptField::By(instance, keeps) = kept else { bail!("a request is refused") };
     let decoded = cost.decoding.time(|| {
-        let (sources, near) = near.answered(instance, keeps);
+        let (sources, joining) = near.answered(instance, keeps, || {});
         let (decoded, addition) = decode(&frame, &sources)?;
-        near.context("the near side does not keep a response")?.keep(addition);
+        joining.context("the near side does not keep a response")?.call(addition);
         Ok(decoded)
     })?;
     ensure!(decoded == content, "a response decodes to other content");
