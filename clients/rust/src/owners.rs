@@ -1,6 +1,9 @@
 //! The histories that the middleware keeps: one for each origin and set of credentials.
 
-use std::{collections::VecDeque, sync::Mutex};
+use std::{
+    collections::{BTreeMap, HashMap},
+    sync::Mutex,
+};
 
 use argot_dictionaries::{DictionaryHash, history::Allowance};
 
@@ -10,10 +13,25 @@ use crate::{
 };
 
 pub(crate) struct Owners {
-    /// Each with its identity and its size when that was last taken. The most recently used is last.
-    held: Mutex<VecDeque<(DictionaryHash, Owner, usize)>>,
+    held: Mutex<Held>,
     most_bytes: usize,
     terms: Terms,
+}
+
+#[derive(Default)]
+struct Held {
+    entries: HashMap<DictionaryHash, Entry>,
+    /// Their identities by `last_use`, so the least recently used is first.
+    by_use: BTreeMap<u64, DictionaryHash>,
+    /// The sum of their sizes.
+    bytes: usize,
+}
+
+struct Entry {
+    owner: Owner,
+    /// As it was when last weighed.
+    size: usize,
+    last_use: u64,
 }
 
 impl Owners {
@@ -34,16 +52,56 @@ impl Owners {
     /// Makes an owner the most recently used, and weighs it. Others make room.
     fn renew(&self, identity: DictionaryHash, new: impl FnOnce() -> Option<Owner>) -> Option<Owner> {
         let mut held = lock(&self.held);
-        let known =
-            held.iter().rposition(|(known, ..)| *known == identity).and_then(|index| held.remove(index));
-        let owner = known.map(|(_, owner, _)| owner).or_else(new)?;
-        held.push_back((identity, owner.clone(), owner.memory()));
-        let mut total: usize = held.iter().map(|&(.., size)| size).sum();
-        while total > self.most_bytes
-            && let Some((.., size)) = held.pop_front()
+        let owner = held.remove(identity).or_else(new)?;
+        held.add(identity, owner.clone());
+        while held.bytes > self.most_bytes
+            && let Some((_, oldest)) = held.by_use.pop_first()
         {
-            total -= size;
+            held.remove(oldest);
         }
         Some(owner)
+    }
+}
+
+impl Held {
+    fn add(&mut self, identity: DictionaryHash, owner: Owner) {
+        let size = owner.memory();
+        let last_use = self.by_use.last_key_value().map_or(0, |(latest, _)| latest + 1);
+        self.entries.insert(identity, Entry { owner, size, last_use });
+        self.by_use.insert(last_use, identity);
+        self.bytes += size;
+    }
+
+    fn remove(&mut self, identity: DictionaryHash) -> Option<Owner> {
+        let Entry { owner, size, last_use } = self.entries.remove(&identity)?;
+        self.by_use.remove(&last_use);
+        self.bytes -= size;
+        Some(owner)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use http::HeaderMap;
+
+    use super::*;
+    use crate::history::ARGOT_HISTORY;
+
+    #[test]
+    fn the_least_recently_used_makes_room() {
+        let size = Owner::new(Terms::default(), Allowance::default()).unwrap().memory();
+        let owners = Owners::new(2 * size, Terms::default());
+        let token = |name: &[u8]| {
+            let mut request = HeaderMap::new();
+            owners.get(DictionaryHash::of(name)).unwrap().call(&mut request);
+            request[&ARGOT_HISTORY].clone()
+        };
+        let (a, b) = (token(b"a"), token(b"b"));
+        assert_eq!(token(b"a"), a);
+        let c = token(b"c");
+        // One that has been dropped does not come back for being weighed.
+        owners.reweigh(DictionaryHash::of(b"b"));
+        assert_eq!([token(b"a"), token(b"c")], [a, c]);
+        assert_ne!(token(b"b"), b);
     }
 }

@@ -43,9 +43,8 @@ impl Caller {
         let token = request.extensions().get().map(|CallersToken(token)| token);
         let mut whose: Vec<_> =
             lines.chain([&peer.address]).chain(token).map(HeaderValue::as_bytes).collect();
-        // After a reload that has changed them, every client begins again.
-        let terms = format!("{:?}", terms(policy));
-        whose.push(terms.as_bytes());
+        // After a reload that has changed the terms, every client begins again.
+        whose.push(terms(policy).words().as_bytes());
         Some(Self(identity(&whose, headers)))
     }
 }

@@ -80,6 +80,16 @@ impl Terms {
         let has = |word| words.clone().any(|found| found == word);
         Some((token, Self { is_public: has("public"), weighs_links: has("weighs") }))
     }
+
+    /// What follows the token in `Argot-History`.
+    pub fn words(self) -> &'static str {
+        match (self.is_public, self.weighs_links) {
+            (false, false) => "",
+            (false, true) => " weighs",
+            (true, false) => " public",
+            (true, true) => " public weighs",
+        }
+    }
 }
 
 impl Owner {
@@ -87,11 +97,7 @@ impl Owner {
     pub fn new(terms: Terms, allowance: Allowance) -> Option<Self> {
         let mut token = [0; 12];
         getrandom::fill(&mut token).ok()?;
-        let words = [(terms.is_public, " public"), (terms.weighs_links, " weighs")];
-        let field = words
-            .into_iter()
-            .filter(|&(is_said, _)| is_said)
-            .fold(URL_SAFE_NO_PAD.encode(token), |field, (_, word)| field + word);
+        let field = URL_SAFE_NO_PAD.encode(token) + terms.words();
         Some(Self { field: field.try_into().ok()?, near: Near::within(allowance), ignored: Arc::default() })
     }
 
