@@ -189,16 +189,17 @@ async fn respond(
         return Ok(response);
     }
 
+    let mut content = Content::of(&response);
     if offer.makes_call {
         coding::remove_foreign_answer(response.headers_mut());
+        content.note_call(response.headers());
     }
-
-    // Keep it as a version, if it is fit for one.
-    let mut content = Content::of(&response);
     if offer.follows_links || offer.names_page() || call.is_some() {
         content
             .note_audience(response.headers(), demands.is_for_anyone(response.headers(), offer.names_user));
     }
+
+    // Keep it as a version, if it is fit for one.
     let is_compressible = offer.may_code(&content);
     library.keep(&mut response, target, record.began, is_compressible, |headers| demands.is_public(headers));
 

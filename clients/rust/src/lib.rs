@@ -41,6 +41,7 @@ mod headers;
 mod held;
 mod history;
 mod lock;
+mod media_type;
 mod middleware;
 mod negotiator;
 mod offer;
@@ -66,8 +67,9 @@ pub mod internal {
         headers::remove_advertisements,
         history::{
             ARGOT_CALL, ARGOT_HISTORY, ARGOT_KEPT, Answer, Call, Destination, MAX_INLINE, Owner, PROBE,
-            Takers, Terms, identity, is_packed, may_code_request, may_name_user,
+            Takers, Terms, identity, may_code_request, may_name_user,
         },
+        media_type::MediaType,
         negotiator::Negotiator,
         offer::Offer,
     };

@@ -1,9 +1,9 @@
 //! What a response's head says about whether its body may be coded.
 
-use argot_client::internal::is_packed;
+use argot_client::internal::MediaType;
 use http::{HeaderMap, HeaderValue, Response, StatusCode, header};
 
-use super::Policy;
+use super::{Policy, media_types::classify};
 use crate::{
     http::{FullHead, directives::Directives, fields, signature},
     observe::Reason,
@@ -21,10 +21,12 @@ pub(crate) struct Content {
     /// It is a 304 that does not say what kind of body it stands for.
     pub(super) is_untyped: bool,
     no_transform: bool,
-    /// It is binary, and nothing but perhaps its type keeps it from being coded.
+    /// Nothing but perhaps its type keeps it from being coded.
+    is_otherwise_codable: bool,
+    /// Its type is binary, and not known to be compressed.
     binary: bool,
-    /// The same for a message of any type that is not known to be compressed.
-    is_unpacked: bool,
+    /// It is neither compressed nor a download, whatever its type. This is found out only for a call.
+    is_message: bool,
     pub(crate) not_modified: bool,
     /// It is an event stream, and so may stay open for as long as its page does.
     pub(crate) endless: bool,
@@ -52,21 +54,17 @@ impl Content {
         let mut compressible = content.not_modified;
         (content.is_untyped, content.is_partial) =
             (content.not_modified, status == StatusCode::PARTIAL_CONTENT);
-        let [mut coded, mut signed, mut packed, mut is_file] = [false; 4];
+        let (mut coded, mut signed) = (false, false);
         for (name, line) in headers {
             match *name {
                 header::CONTENT_TYPE => {
-                    let essence =
-                        line.as_bytes().split(|&byte| byte == b';').next().unwrap_or_default().trim_ascii();
-                    (compressible, content.binary) = classify(essence);
-                    (content.is_untyped, packed) = (false, !compressible && is_packed(essence));
+                    let media_type = MediaType::read(line);
+                    (compressible, content.binary) = classify(media_type);
                     // Several ranges hide the type of their body.
-                    compressible |=
-                        content.is_partial && essence.eq_ignore_ascii_case(b"multipart/byteranges");
-                    content.endless = essence.eq_ignore_ascii_case(b"text/event-stream");
-                    content.is_html = [&b"text/html"[..], b"application/xhtml+xml"]
-                        .iter()
-                        .any(|it| essence.eq_ignore_ascii_case(it));
+                    compressible |= content.is_partial && media_type.is("multipart/byteranges");
+                    content.is_untyped = false;
+                    content.endless = media_type.is("text/event-stream");
+                    content.is_html = media_type.is("text/html") || media_type.is("application/xhtml+xml");
                 }
                 header::CONTENT_LENGTH if !content.not_modified && !content.is_partial => {
                     content.length = fields::number(line.as_bytes());
@@ -81,11 +79,7 @@ impl Content {
                 header::ACCESS_CONTROL_ALLOW_ORIGIN => {
                     content.allow_origin = fields::only(headers, name.clone()).cloned()
                 }
-                header::ACCEPT_RANGES | header::CONTENT_DISPOSITION => is_file = true,
-                _ => {
-                    signed |= signature::seals_response(name.as_str());
-                    is_file |= fields::is_checksum(name.as_str());
-                }
+                _ => signed |= signature::seals_response(name.as_str()),
             }
         }
         let obstacles = [
@@ -95,11 +89,8 @@ impl Content {
             (coded, Reason::AlreadyCoded),
             (content.length.is_some_and(|length| length < MIN_LENGTH), Reason::TooSmall),
         ];
-        let has_only_type =
+        content.is_otherwise_codable =
             obstacles.iter().all(|&(applies, reason)| !applies || reason == Reason::ContentType);
-        content.binary &= has_only_type;
-        // A coding would cost a binary download its length, its ranges and its checksum.
-        content.is_unpacked = has_only_type && (compressible || !packed && !is_file);
         content.untouchable = obstacles.into_iter().find_map(|(applies, reason)| applies.then_some(reason));
         content
     }
@@ -109,6 +100,17 @@ impl Content {
         self.is_for_cdn = Directives::of(response).s_maxage.is_some()
             || response.keys().any(|name| fields::instructs_cdn(name.as_str()));
         self.is_for_anyone = is_for_anyone;
+    }
+
+    /// Adds what only a call of `argot2` needs to know.
+    pub(crate) fn note_call(&mut self, response: &HeaderMap) {
+        // A coding would cost a binary download its length, its ranges and its checksum.
+        let is_download = response.keys().any(|name| {
+            matches!(*name, header::ACCEPT_RANGES | header::CONTENT_DISPOSITION)
+                || fields::is_checksum(name.as_str())
+        });
+        let mut types = response.get_all(header::CONTENT_TYPE).iter().map(MediaType::read);
+        self.is_message = !is_download && !types.next_back().is_some_and(MediaType::is_packed);
     }
 
     /// Why no client may have it coded. `AlreadyCoded` means that it could be, once decoded.
@@ -129,86 +131,19 @@ impl Content {
 
     /// Whether argot is worth trying on it with no dictionary.
     pub(super) fn may_hold_records(&self, policy: Policy) -> bool {
-        self.binary && !matches!(self.obstacle(policy), Some(Reason::NoTransform | Reason::Partial))
+        self.binary && self.is_codable_but_for_type(policy)
     }
 
     /// Whether it may be much like an earlier body. An API can have a binary type of its own.
     pub(super) fn may_repeat(&self, policy: Policy) -> bool {
-        self.is_unpacked && !matches!(self.obstacle(policy), Some(Reason::NoTransform | Reason::Partial))
+        (self.untouchable.is_none() || self.is_message) && self.is_codable_but_for_type(policy)
+    }
+
+    fn is_codable_but_for_type(&self, policy: Policy) -> bool {
+        self.is_otherwise_codable
+            && !matches!(self.obstacle(policy), Some(Reason::NoTransform | Reason::Partial))
     }
 }
-
-/// Whether a type shrinks, and whether it is binary and not known to be compressed already.
-fn classify(essence: &[u8]) -> (bool, bool) {
-    let is =
-        |part: Option<&[u8]>, text: &str| part.is_some_and(|it| it.eq_ignore_ascii_case(text.as_bytes()));
-    let starts = |prefix: &str| is(essence.get(..prefix.len()), prefix);
-    let ends = |suffix: &&str| is(essence.get(essence.len().saturating_sub(suffix.len())..), suffix);
-    if starts("text/") {
-        return (true, false);
-    }
-    // gRPC and Connect streams compress each message themselves, and their clients undo no content coding.
-    let shrinks = !starts("application/grpc") && !starts("application/connect+") && SUBTYPES.iter().any(ends);
-    (shrinks, starts("model/") && !shrinks && !ends(&"+zip") || BINARY_SUBTYPES.iter().any(ends))
-}
-
-const SUBTYPES: &[&str] = &[
-    "json",
-    "/xml",
-    "+xml",
-    "javascript",
-    "ecmascript",
-    "/jsonl",
-    "/json-seq",
-    "/x-jsonlines",
-    "yaml",
-    "/toml",
-    "/csv",
-    "/sql",
-    "/graphql",
-    "/rtf",
-    "/wasm",
-    "/x-sh",
-    "/x-www-form-urlencoded",
-    "mpegurl",
-    "cbor",
-    "msgpack",
-    "protobuf",
-    "ttf",
-    "/otf",
-    "/vnd.ms-fontobject",
-    "/bmp",
-    "/x-icon",
-    "/vnd.microsoft.icon",
-];
-
-const BINARY_SUBTYPES: &[&str] = &[
-    "/octet-stream",
-    "/gltf-buffer",
-    "/sla",
-    "stl",
-    "ply",
-    "dbf",
-    "dbase",
-    "/vnd.shp",
-    "/vnd.las",
-    "/vnd.ms-excel",
-    "sqlite3",
-    "netcdf",
-    "hdf5",
-    "fits",
-    "/x-npy",
-    "/dicom",
-    "/vnd.apache.arrow.file",
-    "/vnd.apache.arrow.stream",
-    "/x-tar",
-    "/wasm",
-    "wav",
-    "wave",
-    "aiff",
-    "bmp",
-    "/tiff",
-];
 
 #[cfg(test)]
 mod tests {
@@ -235,6 +170,25 @@ mod tests {
         ] {
             let content = Content::read(StatusCode::from_u16(status).unwrap(), &fields::parse(headers));
             assert_eq!(content.obstacle(Policy::default()), expected, "{status} {headers}");
+        }
+    }
+
+    #[test]
+    fn a_call_codes_messages_of_any_type_but_no_binary_downloads() {
+        for (headers, expected) in [
+            ("content-type: application/x-thrift", true),
+            ("", true),
+            ("content-type: image/svg+xml\naccept-ranges: bytes", true),
+            ("content-type: image/png", false),
+            ("content-type: application/x-thrift\ncontent-disposition: attachment", false),
+            ("content-type: application/x-thrift\ncontent-md5: AA==", false),
+            ("content-type: application/x-thrift\ncontent-encoding: gzip", false),
+            ("content-type: application/x-thrift\ncache-control: no-transform", false),
+        ] {
+            let response = fields::parse(headers);
+            let mut content = Content::read(StatusCode::OK, &response);
+            content.note_call(&response);
+            assert_eq!(content.may_repeat(Policy::default()), expected, "{headers}");
         }
     }
 }

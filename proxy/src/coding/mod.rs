@@ -13,6 +13,7 @@ mod head;
 mod history;
 mod link;
 mod load;
+mod media_types;
 mod memory;
 mod offer;
 mod plan;

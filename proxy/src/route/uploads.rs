@@ -10,6 +10,7 @@ use std::{
     time::Duration,
 };
 
+use argot_client::internal::MediaType;
 use bytes::{Bytes, BytesMut};
 use futures_util::{StreamExt, TryStreamExt, stream};
 use http::{Request, header};
@@ -37,13 +38,12 @@ struct Spool {
 
 /// Whether the request's body is one that its client sends whole, before it reads the response.
 pub(crate) fn is_ordinary(request: &Request<Body>) -> bool {
-    let media_type = request.headers().get(header::CONTENT_TYPE).map_or(&[][..], |line| line.as_bytes());
-    let essence = media_type.split(|&byte| byte == b';').next().unwrap_or_default().trim_ascii();
+    let media_type = MediaType::of(request.headers());
     // Microsoft's RPC over HTTP states a length for a stream.
-    let is_stream = essence.starts_with(b"application/grpc")
+    let is_stream = media_type.starts_with("application/grpc")
         || request.headers().contains_key(header::UPGRADE)
         || request.method() == "RPC_IN_DATA";
-    let is_document = || DOCUMENT_TYPES.iter().any(|known| essence.eq_ignore_ascii_case(known.as_bytes()));
+    let is_document = || DOCUMENT_TYPES.iter().any(|known| media_type.is(known));
     !is_stream && (request.body().length().is_some() || is_document())
 }
 

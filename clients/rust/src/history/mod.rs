@@ -20,7 +20,7 @@ use http::{
 };
 
 pub use self::{
-    content::{is_packed, may_code_request},
+    content::may_code_request,
     identity::{identity, may_name_user},
     takers::{Destination, PROBE, Takers},
 };
