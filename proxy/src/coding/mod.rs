@@ -17,6 +17,7 @@ mod media_types;
 mod memory;
 mod offer;
 mod plan;
+mod policy;
 mod recode;
 mod resumption;
 mod stream;
@@ -34,7 +35,8 @@ pub(crate) use self::{
     content::Content,
     head::{is_variant_label, prepare_request},
     history::Revalidation,
-    offer::{Offer, Policy},
+    offer::Offer,
     plan::plan,
+    policy::Policy,
     resumption::Resumption,
 };

@@ -1,52 +1,28 @@
 //! What a request says about the codings and dictionaries that its client can use.
 
+mod browser;
+mod dictionaries;
+
 use std::cmp::Reverse;
 
 use argot_client::internal::may_name_user;
-use argot_config::{Advertise, History};
 use argot_dictionaries::{Coding, DictionaryHash};
-use http::{HeaderMap, HeaderValue, Method, header};
-use sfv::{BareItem, Item, List, ListEntry, Parser};
+use http::{HeaderMap, HeaderValue, Method};
 
+pub(super) use self::browser::{Initiator, Site};
+use self::{
+    browser::{Destination, is_chromium},
+    dictionaries::{ArgotOffer, held, parse_available},
+};
 use super::{
-    Content,
-    vary::Vary,
-    weights::{FULL_WEIGHT, PREFERENCE, Weights},
+    Content, Policy,
+    weights::{PREFERENCE, Weights},
 };
 use crate::{
     http::{etag, fields, signature},
     library::{DictionaryId, ReaderKey},
     observe::Reason,
 };
-
-/// The most dictionaries that a client may list.
-const MAX_HELD: usize = 32;
-/// The first version of Chromium that uses dictionaries.
-const FIRST_CHROMIUM: u32 = 130;
-
-/// What a route lets the proxy do to its content.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Policy {
-    pub(crate) compress: bool,
-    /// Some applications put `no-transform` on every response. A client's is always obeyed.
-    pub(crate) ignore_no_transform: bool,
-    /// Absent if the route leaves it to the default.
-    pub(crate) history: Option<History>,
-    pub(crate) advertise: Advertise,
-    pub(crate) worker: bool,
-}
-
-impl Default for Policy {
-    fn default() -> Self {
-        Self {
-            compress: true,
-            ignore_no_transform: false,
-            history: None,
-            advertise: Advertise::default(),
-            worker: true,
-        }
-    }
-}
 
 /// All that negotiation needs of a request, which itself goes on to the origin.
 #[derive(Debug)]
@@ -87,53 +63,10 @@ pub(crate) struct Offer {
     pub(crate) through_cdn: bool,
     /// The service worker asks, and wants to see a redirect for itself.
     pub(crate) takes_redirects: bool,
-    /// It asks, on a route that has it turned off.
+    /// The service worker asks, on a route that has it turned off.
     pub(crate) is_from_unwanted_worker: bool,
     /// It asks for one of the proxy's own files, which hold no secret and are always coded.
     pub(super) is_for_own_file: bool,
-}
-
-/// The argot coding can be offered in three ways. The first header that speaks of it counts.
-#[derive(Debug)]
-pub(super) struct ArgotOffer {
-    weight: u16,
-    /// The headers that were read for the weight.
-    pub(super) weight_from: Vary,
-    pub(super) held: Result<Vec<DictionaryHash>, Reason>,
-    pub(super) held_from: Vary,
-}
-
-/// What `Sec-Fetch-Site` says of where a request began.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Site {
-    SameOrigin,
-    /// With the user, as when they type an address.
-    None,
-    /// On another site, or the client does not say.
-    Other,
-}
-
-/// What `Sec-Fetch-Dest` says that a response is for.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Destination {
-    Window,
-    Frame,
-    Asset,
-    /// A script's own request, or the client does not say.
-    Other,
-}
-
-/// Who made the request, as far as RFC 9842, section 9.3.3 cares.
-#[derive(Debug)]
-pub(super) enum Initiator {
-    /// The site itself, or a client that is no browser.
-    SameOrigin,
-    /// Another site, which only sends the user here.
-    Navigation,
-    /// A script of this origin, which may read the response if the response says so.
-    Cors(Option<HeaderValue>),
-    /// Another site, which may not read the response.
-    Opaque,
 }
 
 impl Offer {
@@ -201,11 +134,7 @@ impl Offer {
                 && !is_early
                 && matches!(preload, Field::Absent),
             is_for_asset: destination == Destination::Asset,
-            site: match site.once().map(HeaderValue::as_bytes) {
-                Some(b"same-origin") => Site::SameOrigin,
-                Some(b"none") => Site::None,
-                _ => Site::Other,
-            },
+            site: Site::read(site),
             through_cdn,
             takes_redirects,
             names_user: (is_page_load || id.is_some() || makes_call)
@@ -309,59 +238,7 @@ impl Offer {
     }
 }
 
-impl ArgotOffer {
-    fn read(
-        weights: &Weights,
-        argot_accept: bool,
-        preload: Field<'_>,
-        held: impl FnOnce() -> Result<Vec<DictionaryHash>, Reason>,
-    ) -> Self {
-        let mut weight_from = Vary::ACCEPT_ENCODING;
-        let held_from = Vary::ARGOT_DICTIONARIES;
-        if weights.listed(Coding::Argot).is_some() {
-            return Self { weight: weights.of(Coding::Argot), weight_from, held: held(), held_from };
-        }
-        weight_from |= Vary::ARGOT_ACCEPT;
-        if argot_accept {
-            return Self { weight: FULL_WEIGHT, weight_from, held: held(), held_from };
-        }
-        weight_from |= Vary::PRELOAD;
-        let list: List = preload.once().and_then(|line| Parser::new(line).parse().ok()).unwrap_or_default();
-        let (weight, held) = match list.split_first() {
-            Some((first, rest)) if is_argot_token(first) => (FULL_WEIGHT, hashes(rest)),
-            _ => (0, Err(Reason::NotHeld)),
-        };
-        Self { weight, weight_from, held, held_from: Vary::PRELOAD }
-    }
-}
-
-impl Destination {
-    fn read(line: &HeaderValue) -> Self {
-        match line.as_bytes() {
-            b"document" => Self::Window,
-            b"iframe" | b"frame" => Self::Frame,
-            b"script" | b"style" | b"image" | b"font" | b"audio" | b"video" => Self::Asset,
-            _ => Self::Other,
-        }
-    }
-}
-
-impl Initiator {
-    fn read(site: Field<'_>, mode: Field<'_>, headers: &HeaderMap) -> Self {
-        match (site, mode) {
-            (Field::Absent, _) => Self::SameOrigin,
-            (Field::Once(site), _) if site == "same-origin" => Self::SameOrigin,
-            (Field::Repeated, _) => Self::Opaque,
-            (_, Field::Absent) => Self::Navigation,
-            (_, Field::Once(mode)) if mode == "navigate" || mode == "same-origin" => Self::Navigation,
-            (_, Field::Once(mode)) if mode == "cors" => {
-                Self::Cors(fields::only(headers, header::ORIGIN).cloned())
-            }
-            _ => Self::Opaque,
-        }
-    }
-}
-
+/// A header that should have one line.
 #[derive(Clone, Copy)]
 enum Field<'a> {
     Absent,
@@ -377,53 +254,4 @@ impl<'a> Field<'a> {
     fn once(self) -> Option<&'a HeaderValue> {
         if let Self::Once(line) = self { Some(line) } else { None }
     }
-}
-
-/// `Argot-Dictionaries` is a list, and so may be split over several lines.
-fn held(field: Field<'_>, headers: &HeaderMap) -> Result<Vec<DictionaryHash>, Reason> {
-    let list = match field {
-        Field::Absent => return Err(Reason::NotHeld),
-        Field::Once(line) => Parser::new(line).parse::<List>(),
-        Field::Repeated => {
-            let lines: Vec<_> =
-                headers.get_all("argot-dictionaries").iter().map(HeaderValue::as_bytes).collect();
-            Parser::new(&lines.join(&b","[..])).parse()
-        }
-    };
-    hashes(&list.map_err(|_| Reason::MalformedOffer)?)
-}
-
-fn hashes(entries: &[ListEntry]) -> Result<Vec<DictionaryHash>, Reason> {
-    let hash_of = |entry| bare_item(entry).and_then(hash).ok_or(Reason::MalformedOffer);
-    match entries.len() {
-        0 => Err(Reason::NotHeld),
-        1..=MAX_HELD => entries.iter().map(hash_of).collect(),
-        _ => Err(Reason::MalformedOffer),
-    }
-}
-
-fn parse_available(line: &HeaderValue) -> Option<DictionaryHash> {
-    hash(&Parser::new(line).parse::<Item>().ok()?.bare_item)
-}
-
-fn hash(item: &BareItem) -> Option<DictionaryHash> {
-    <[u8; 32]>::try_from(item.as_byte_sequence()?).ok().map(DictionaryHash::from)
-}
-
-fn is_argot_token(entry: &ListEntry) -> bool {
-    bare_item(entry).and_then(BareItem::as_token).is_some_and(|token| token.as_str() == Coding::Argot.token())
-}
-
-fn bare_item(entry: &ListEntry) -> Option<&BareItem> {
-    if let ListEntry::Item(item) = entry { Some(&item.bare_item) } else { None }
-}
-
-/// Other browsers download a linked dictionary too, and then never use it.
-fn is_chromium(headers: &HeaderMap) -> bool {
-    let version = |name, marker| {
-        let (_, rest) = headers.get(name)?.to_str().ok()?.split_once(marker)?;
-        rest.split(|c: char| !c.is_ascii_digit()).next()?.parse::<u32>().ok()
-    };
-    version("sec-ch-ua", "\"Chromium\";v=\"").or_else(|| version("user-agent", "Chrome/"))
-        >= Some(FIRST_CHROMIUM)
 }
