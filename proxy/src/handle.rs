@@ -6,7 +6,7 @@ use http::{HeaderMap, Method, Request, Response, StatusCode, Uri, header};
 
 use crate::{
     cache::Demands,
-    coding::{self, Advertisement, Bounds, Call, Content, Offer, Resumption, Revalidation},
+    coding::{self, Advertisement, BodyLimits, Call, Content, Offer, Resumption, Revalidation},
     http::{Body, Conditions, Failure, Fetched, Target, forwarded},
     library::Dictionaries,
     listen::Peer,
@@ -137,8 +137,8 @@ async fn respond(
     let dictionaries = library.resolve(offer.raw_dictionary(), offer.id).await;
     let mut call = None;
     if offer.makes_call {
-        let bounds = Bounds { length: route.config.max_body, patience: shared.config.timeouts.client };
-        call = Box::pin(Call::take(&mut request, offer, &route.owners, encoders, bounds)).await?;
+        let limits = BodyLimits { length: route.config.max_body, patience: shared.config.timeouts.client };
+        call = Box::pin(Call::take(&mut request, offer, &route.owners, encoders, limits)).await?;
     }
     if let Action::Origin(origin) = &route.action {
         origin.prepare(&mut request, target, &client.peer)?;

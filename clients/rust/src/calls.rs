@@ -12,20 +12,24 @@ use url::Position;
 use crate::{
     Options,
     history::{
-        Answer, Call, Destination, MAX_INLINE, Owner, PROBE, Takers, Terms, identity, may_code_request,
+        Answer, Call, CallTerms, Destination, MAX_INLINE, Owner, PROBE, RequestSupport, identity,
+        may_code_request,
     },
     owners::Owners,
 };
 
 pub(crate) struct Calls {
     owners: Arc<Owners>,
-    takers: Takers,
+    support: RequestSupport,
 }
 
 impl Calls {
     pub(crate) fn new(options: &Options) -> Self {
-        let terms = Terms { is_public: false, weighs_links: options.weigh_links };
-        Self { owners: Arc::new(Owners::new(options.max_history_size, terms)), takers: Takers::default() }
+        let terms = CallTerms { is_public: false, weighs_links: options.weigh_links };
+        Self {
+            owners: Arc::new(Owners::new(options.max_history_size, terms)),
+            support: RequestSupport::default(),
+        }
     }
 
     /// Sends a request that has its `Accept-Encoding`.
@@ -42,18 +46,18 @@ impl Calls {
         };
 
         let to = Destination::new(&site, request.url().path());
-        let mut spare = self.copy_if_codable(&request, &to, extensions, &next).await;
+        let mut plain_copy = self.copy_if_codable(&request, &to, extensions, &next).await;
         loop {
             let mut call = owner.call(request.headers_mut());
-            if spare.is_some() {
+            if plain_copy.is_some() {
                 (call, request) = code(call, request).await?;
             }
             let mut response = next.clone().run(request, extensions).await?;
             let (status, headers) = (response.status(), response.headers());
             // After a redirect that reqwest has followed, the origin has acted, and the response is another request's.
-            let plain = spare.take().filter(|plain| call.is_coded() && is_answered_by(plain, &response));
+            let plain = plain_copy.take().filter(|plain| call.is_coded() && is_answered_by(plain, &response));
             if response.url().origin().ascii_serialization() == site {
-                self.takers.note(&to, headers, plain.is_some());
+                self.support.note(&to, headers, plain.is_some());
             }
             if let Some(plain) =
                 plain.filter(|it| call.is_refused(status, headers) || redirects_body(it.method(), status))
@@ -89,7 +93,7 @@ impl Calls {
             (response.url().origin() == request.url().origin())
                 .then(|| std::mem::take(response.headers_mut()))
         };
-        self.takers.takes(to, length, ask).await.then(|| request.try_clone())?
+        self.support.is_offered(to, length, ask).await.then(|| request.try_clone())?
     }
 }
 
@@ -101,7 +105,7 @@ async fn code(mut call: Call, mut request: Request) -> Result<(Call, Request)> {
             .as_ref()
             .and_then(Body::as_bytes)
             .and_then(|content| call.code(content, request.headers_mut()));
-        // Wrapped, it is one that reqwest does not send on to where a redirect leads, which may be no Argot.
+        // reqwest does not resend a wrapped body after a redirect, which may lead to a server that is not Argot.
         *request.body_mut() = frame.map(|frame| Body::wrap(Full::new(Bytes::from(frame)))).or(body);
         (call, request)
     };

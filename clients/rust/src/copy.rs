@@ -41,7 +41,7 @@ pub(crate) fn keep_for_history(mut response: Response, joining: Option<WhenWhole
     .into()
 }
 
-/// It is no stream, so that a stated length stays known.
+/// A body of its own, as a wrapped stream would lose its stated length.
 struct Joining {
     body: Body,
     /// Absent once the content has grown too large.

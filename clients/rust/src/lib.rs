@@ -66,8 +66,8 @@ pub mod internal {
         download::Download,
         headers::remove_advertisements,
         history::{
-            ARGOT_CALL, ARGOT_HISTORY, ARGOT_KEPT, Answer, Call, Destination, MAX_INLINE, Owner, PROBE,
-            Takers, Terms, identity, may_code_request, may_name_user,
+            ARGOT_CALL, ARGOT_HISTORY, ARGOT_KEPT, Answer, Call, CallTerms, Destination, MAX_INLINE, Owner,
+            PROBE, RequestSupport, identity, may_code_request, may_name_user,
         },
         media_type::MediaType,
         negotiator::Negotiator,

@@ -8,14 +8,14 @@ use std::{
 use argot_dictionaries::{DictionaryHash, history::Allowance};
 
 use crate::{
-    history::{Owner, Terms},
+    history::{CallTerms, Owner},
     lock::lock,
 };
 
 pub(crate) struct Owners {
     held: Mutex<Held>,
     most_bytes: usize,
-    terms: Terms,
+    terms: CallTerms,
 }
 
 #[derive(Default)]
@@ -35,7 +35,7 @@ struct Entry {
 }
 
 impl Owners {
-    pub(crate) fn new(most_bytes: usize, terms: Terms) -> Self {
+    pub(crate) fn new(most_bytes: usize, terms: CallTerms) -> Self {
         Self { held: Mutex::default(), most_bytes, terms }
     }
 
@@ -89,8 +89,8 @@ mod tests {
 
     #[test]
     fn the_least_recently_used_makes_room() {
-        let size = Owner::new(Terms::default(), Allowance::default()).unwrap().memory();
-        let owners = Owners::new(2 * size, Terms::default());
+        let size = Owner::new(CallTerms::default(), Allowance::default()).unwrap().memory();
+        let owners = Owners::new(2 * size, CallTerms::default());
         let token = |name: &[u8]| {
             let mut request = HeaderMap::new();
             owners.get(DictionaryHash::of(name)).unwrap().call(&mut request);

@@ -14,8 +14,8 @@ use crate::{
     frame::ChangeStream,
 };
 
-/// A call that learns, such as an endless stream, keeps others from it for only this many calls.
-const LONGEST_LESSON: u64 = 64;
+/// One call learns at a time. If it has not ended after this many others, as a stream may not, another takes over.
+const LEARNER_PATIENCE: u64 = 64;
 
 /// One owner's history on the near side. Clones share it.
 #[derive(Clone, Default)]
@@ -76,7 +76,7 @@ impl Near {
         }
         state.latest += 1;
         let number = state.latest;
-        let learns = state.learner.is_none_or(|learner| number - learner > LONGEST_LESSON);
+        let learns = state.learner.is_none_or(|learner| number - learner > LEARNER_PATIENCE);
         if learns {
             state.learner = Some(number);
         }

@@ -1,3 +1,5 @@
+//! Decodes zstd segments.
+
 use zstd_safe::{DCtx, DParameter, InBuffer, OutBuffer};
 
 use super::{MAGIC, WINDOW_BITS};

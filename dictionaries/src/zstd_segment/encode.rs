@@ -1,3 +1,5 @@
+//! Encodes zstd segments.
+
 use zstd_safe::{
     CCtx, CParameter, InBuffer, OutBuffer, ResetDirective, Strategy, zstd_sys::ZSTD_EndDirective,
 };

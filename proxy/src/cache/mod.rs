@@ -3,19 +3,19 @@
 //! It is handed a way to fetch, and knows nothing else of origins. It keeps plain content, and knows nothing of
 //! codings. A request is [looked up](lookup), then [revalidated](revalidate) or fetched, and then [stored](fill).
 
-mod change;
 mod files;
 mod fill;
+mod invalidation;
 mod key;
 mod large;
 mod lookup;
-mod marks;
 mod memory;
 mod pieces;
 mod request;
 mod revalidate;
 mod rules;
 mod stored;
+mod url_set;
 
 use std::{io, sync::Arc, time::Duration};
 
@@ -32,7 +32,7 @@ pub(crate) use self::{
     request::{Fetch, RouteCache},
     rules::Demands,
 };
-use self::{large::LargeBodies, marks::Marks, memory::Memory};
+use self::{large::LargeBodies, memory::Memory, url_set::UrlSet};
 use crate::{
     library::VersionStore,
     memory::{Footprint, Shares},
@@ -52,11 +52,11 @@ pub(crate) struct Cache {
     flights: Flights<u64>,
     /// URLs whose last response was of no use to others. No one queues for these. They are
     /// kept apart from the responses so that any number of them displaces nothing.
-    unshared: Marks,
+    unshared: UrlSet,
     /// Those whose last response was of use. They are worth a longer wait.
-    shared: Marks,
+    shared: UrlSet,
     /// Those whose last range was not kept, so that a request for another does not lead.
-    unkept_ranges: Marks,
+    unkept_ranges: UrlSet,
     largest_body: usize,
 }
 
@@ -83,9 +83,9 @@ impl Cache {
             memory,
             versions,
             flights: Flights::default(),
-            unshared: Marks::new(),
-            shared: Marks::new(),
-            unkept_ranges: Marks::new(),
+            unshared: UrlSet::new(),
+            shared: UrlSet::new(),
+            unkept_ranges: UrlSet::new(),
             largest_body: shares.largest_body,
         }))
     }

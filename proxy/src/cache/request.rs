@@ -7,7 +7,7 @@ use futures_util::future::LocalBoxFuture;
 use http::{Extensions, HeaderMap, HeaderValue, Method, Request, StatusCode, Uri, header};
 use http_body::Body as _;
 
-use super::{Cache, Demands, Key, Partition, change::Change, key::Scope, memory::Asked};
+use super::{Cache, Demands, Key, Partition, invalidation::Invalidation, key::Scope, memory::Asked};
 use crate::{
     http::{Body, Failure, Fetched, Target, fields},
     observe::{Outcome, Record},
@@ -62,8 +62,8 @@ impl RouteCache {
     ) -> Fetched {
         let key = Key::new(target.url());
         let (mut response, outcome) = if !request.method().is_safe() {
-            let change = Change::begin(&self.cache, key);
-            (change.settle(fetch(request).await)?, Outcome::Method)
+            let invalidation = Invalidation::begin(&self.cache, key);
+            (invalidation.settle(fetch(request).await)?, Outcome::Method)
         } else if !demands.bypass && request.body().is_end_stream() {
             let scope = Scope { partition: self.partition, host: target.host.clone() };
             let http::request::Parts { uri, headers, extensions, .. } = request.into_parts().0;

@@ -8,7 +8,7 @@ use http::Response;
 
 use super::{
     Encoders, Offer,
-    history::{NewBase, Standing},
+    history::{Eligibility, NewBase},
     link,
     offer::Site,
     plan::Plan,
@@ -20,7 +20,7 @@ use crate::{
 };
 
 /// A size must save this much of what it is expected to, on the page at hand.
-const PROOF: f64 = 1.0 / 3.0;
+const MIN_SHARE_OF_EXPECTED: f64 = 1.0 / 3.0;
 
 /// A browser's credit at the start of a page load.
 pub(super) struct Account {
@@ -36,7 +36,7 @@ pub(super) struct Account {
 
 impl Account {
     /// Nothing unless a browser is loading a page, and could earn a raw dictionary by it.
-    pub(super) fn open(plan: &Plan<'_>, standing: Standing, credits: &Arc<Credits>) -> Option<Self> {
+    pub(super) fn open(plan: &Plan<'_>, eligibility: Eligibility, credits: &Arc<Credits>) -> Option<Self> {
         let (offer, content, area) = (plan.offer, plan.content, plan.area?);
         // A CDN would give one reader's link to all.
         let may_be_shared = content.is_for_cdn || offer.through_cdn && content.is_for_anyone;
@@ -56,7 +56,7 @@ impl Account {
             || credits.key((offer.by_address, named)),
             |id| credits.key_of(id, offer.by_address),
         );
-        let is_eligible = matches!(standing, Standing::Eligible(_));
+        let is_eligible = matches!(eligibility, Eligibility::Eligible(_));
         let credit = match offer.id {
             Some(id) => credits.get(key).unwrap_or(id.credit),
             // It is about to get an id. What the address has earned is not its own.
@@ -81,7 +81,7 @@ impl Account {
     ) -> Option<DictionaryHash> {
         let (offer, ladder, holding) = (plan.offer, &self.ladder, self.reader.holding);
         let is_first_page = self.is_anonymous && offer.site != Site::SameOrigin;
-        // One who names a page and is not sent a delta has lost it just now, and will have another.
+        // The proxy has lost the base that the browser names, and this page will take its place.
         let is_between_bases = offer.names_page() && self.is_eligible && matches!(holding, Holding::Nothing);
         if plan.is_hurried || is_first_page || is_between_bases {
             return None;
@@ -90,8 +90,8 @@ impl Account {
         let is_proven = ladder.has_replaced(holding) || {
             // The reader's pages may be unlike the samples. Boxed, as it is rare and would enlarge every request's future.
             let with_it = Variant { coding: Coding::Dcb, dictionary: Some(rung.hash) };
-            let saving = Box::pin(encoders.try_against(plan, page.body().start(), with_it)).await;
-            saving.is_none_or(|saving| saving >= PROOF * ladder.saving(holding, rung))
+            let saving = Box::pin(encoders.saving_with(plan, page.body().start(), with_it)).await;
+            saving.is_none_or(|saving| saving >= MIN_SHARE_OF_EXPECTED * ladder.saving(holding, rung))
         };
         // An address pays when it is linked, or everyone there would be. A browser with an id pays as it downloads.
         if self.is_anonymous || !is_proven {

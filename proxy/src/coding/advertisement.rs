@@ -5,7 +5,7 @@ use http::{HeaderMap, HeaderValue, Response, header};
 use super::{
     Encoders, Offer,
     account::Account,
-    history::{self, NewBase, Standing},
+    history::{self, Eligibility, NewBase},
     link::{has_price, link},
     plan::Plan,
 };
@@ -33,8 +33,8 @@ impl Advertisement {
         encoders: &Encoders,
         record: &mut Record,
     ) -> Self {
-        let standing = history::standing(plan, response);
-        let mut account = Account::open(plan, standing, &library.credits);
+        let eligibility = history::eligibility(plan, response);
+        let mut account = Account::open(plan, eligibility, &library.credits);
         let due = match &mut account {
             Some(account) => account.due(plan, response, encoders).await,
             None => None,
@@ -42,13 +42,13 @@ impl Advertisement {
         let link = link(plan, response, due);
         let (page, credit) = (response.body_mut(), account.as_ref().map(Account::credit));
         let mut base = None;
-        match standing {
-            Standing::Eligible(freshness) => base = NewBase::keep(plan, page, freshness, library, credit),
-            Standing::Private => record.note_part(plan.label(plan.variant), Part::PrivatePages, page),
-            Standing::Ineligible if plan.offer.is_kept_from_coding(plan.content) => {
+        match eligibility {
+            Eligibility::Eligible(freshness) => base = NewBase::keep(plan, page, freshness, library, credit),
+            Eligibility::Private => record.note_part(plan.label(plan.variant), Part::PrivatePages, page),
+            Eligibility::Ineligible if plan.offer.is_kept_from_coding(plan.content) => {
                 record.note_part(plan.label(None), Part::Untransformed, page);
             }
-            Standing::Ineligible => {}
+            Eligibility::Ineligible => {}
         }
         Self { link, is_earned: due.is_some(), base, account }
     }

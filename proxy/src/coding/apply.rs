@@ -24,7 +24,7 @@ use crate::{
     task::{self, Flights, Pressure},
 };
 
-/// Less of a page tells too little of the rest.
+/// A shorter start of a page tells too little of the rest.
 const MIN_TRIED: usize = 2 << 10;
 
 /// What all threads and routes share for coding. It outlasts reloads.
@@ -68,10 +68,7 @@ impl Encoders {
             (load.pressure, load.is_short_of_memory) = (task::pressure(is_bulk), memory::is_tight());
             load.is_streamed = !body.is_whole();
             if load.is_streamed || body.start().len() > LARGE {
-                // Event streams stop sooner, so that they never leave pages without an encoder.
-                let kept_back = if content.endless { self.memory.limit() / 2 } else { 0 };
-                let free = self.memory.free().saturating_sub(kept_back);
-                load.free_memory = Some(if load.is_short_of_memory { 0 } else { free });
+                load.free_memory = Some(if load.is_short_of_memory { 0 } else { self.free_for(content) });
             }
         }
         if let Body::Shared(shared) = body {
@@ -82,6 +79,12 @@ impl Encoders {
             }
         }
         load
+    }
+
+    /// The memory that an encoder may take. Event streams get only half, so that they never leave pages without any.
+    pub(super) fn free_for(&self, content: &Content) -> usize {
+        let kept_back = if content.endless { self.memory.limit() / 2 } else { 0 };
+        self.memory.free().saturating_sub(kept_back)
     }
 
     /// Codes the body, and makes the head true of it. If an encoder fails at once, the body goes as it is.
@@ -109,7 +112,7 @@ impl Encoders {
     }
 
     /// The share by which `other` would make `plain` smaller than the plan's variant does, if that can be told.
-    pub(super) async fn try_against(&self, plan: &Plan<'_>, plain: &Bytes, other: Variant) -> Option<f64> {
+    pub(super) async fn saving_with(&self, plan: &Plan<'_>, plain: &Bytes, other: Variant) -> Option<f64> {
         let size = async |Variant { coding, dictionary }| {
             let dictionary = dictionary.and_then(|hash| plan.dictionaries.get(hash));
             Some(encode(plain, coding, dictionary, Level::Live, &self.stopwatch).await?.len() as f64)

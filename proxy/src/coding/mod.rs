@@ -31,7 +31,7 @@ pub(crate) use self::{
     advertisement::Advertisement,
     apply::{Encoders, read_ahead},
     area::find_area,
-    call::{Bounds, Call, CallersToken, answer_probe, explain_refusal, remove_foreign_answer},
+    call::{BodyLimits, Call, CallersToken, answer_probe, explain_refusal, remove_foreign_answer},
     content::Content,
     head::{is_variant_label, prepare_request},
     history::Revalidation,

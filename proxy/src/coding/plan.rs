@@ -30,7 +30,7 @@ pub(crate) struct Plan<'a> {
     pub(super) content: &'a Content,
     pub(super) dictionaries: &'a Dictionaries,
     pub(super) area: Option<&'a Area>,
-    /// Work is queueing or memory is short, so nothing is done that can be left.
+    /// Work is queueing or memory is short, so optional work is skipped.
     pub(super) is_hurried: bool,
     /// There is no memory for an encoder, so a stream gets the `gzip` that needs none.
     pub(super) is_frugal: bool,
@@ -139,8 +139,8 @@ impl Plan<'_> {
         };
     }
 
-    /// Has a dictionary tried as a delta from what its client holds, a page against one that the cache has ready, and
-    /// binary content for records.
+    /// There are three trials: a dictionary's file as a delta from what the client holds, a cached variant in place of
+    /// a delta between pages, and `argot` for binary content that may be records.
     fn choose_trial(&mut self, load: &Load) {
         let (offer, content, speaks_argot) = (self.offer, self.content, self.offer.accepts(Coding::Argot));
         // A 304 seldom repeats its type, and must not narrow the `Vary` of a body in argot.

@@ -29,7 +29,7 @@ pub(crate) struct Dictionary {
     pub(crate) download: Option<Arc<Variants>>,
     /// Each with a mark that its `live` index has been built.
     methods: Vec<(Method, OnceCell<()>)>,
-    /// Present if it is a base of [history](super::History).
+    /// Present if it is a base of [history](super::RouteBases).
     pub(crate) page: Option<Page>,
 }
 

@@ -20,7 +20,7 @@ use http::HeaderValue;
 pub(crate) use self::{
     credits::{Credits, ReaderKey},
     dictionary::{Dictionary, Page},
-    history::{Bases, History},
+    history::{Bases, RouteBases},
     id::{DictionaryId, Source, Stamp, Token},
     owners::{Histories, Owners},
     trained::{
@@ -38,7 +38,7 @@ pub(crate) const DOWNLOADS: &str = "/_argot/dictionaries/";
 pub(crate) struct Library {
     pub(crate) trained: SharedTrained,
     pub(crate) versions: Option<Arc<Versions>>,
-    pub(crate) history: Option<History>,
+    pub(crate) history: Option<RouteBases>,
     pub(crate) credits: Arc<Credits>,
 }
 

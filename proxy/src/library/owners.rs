@@ -3,7 +3,7 @@
 
 use std::{sync::Arc, time::Duration};
 
-use argot_client::internal::{Owner, Terms};
+use argot_client::internal::{CallTerms, Owner};
 use argot_dictionaries::{
     DictionaryHash,
     history::{Addition, Far, Instance, MAX_BASE, WhenWhole},
@@ -83,7 +83,7 @@ impl Owners {
     }
 
     /// The same for an edge's client.
-    pub(crate) fn near(&self, identity: DictionaryHash, terms: Terms) -> Option<Owner> {
+    pub(crate) fn near(&self, identity: DictionaryHash, terms: CallTerms) -> Option<Owner> {
         if let Side::Near(owner) =
             self.get(identity, || Owner::new(terms, self.histories.allowance.clone()).map(Side::Near))?
         {

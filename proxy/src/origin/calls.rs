@@ -3,7 +3,8 @@
 use std::time::Duration;
 
 use argot_client::internal::{
-    Answer, Call, Destination, MAX_INLINE, Owner, PROBE, Takers, Terms, identity, may_code_request,
+    Answer, Call, CallTerms, Destination, MAX_INLINE, Owner, PROBE, RequestSupport, identity,
+    may_code_request,
 };
 use argot_config::{Advertise, History};
 use argot_dictionaries::DictionaryHash;
@@ -25,7 +26,7 @@ const PATIENCE: Duration = Duration::from_secs(1);
 /// A body is held as it came, in the encoder with its marks, and as a frame.
 const COST_OF_A_BYTE: u64 = 4;
 
-/// Whose a request is: one client address, with one set of credentials.
+/// Who has made a request: one client address, with one set of credentials.
 #[derive(Clone, Copy)]
 pub(super) struct Caller(DictionaryHash);
 
@@ -41,16 +42,16 @@ impl Caller {
         }
         let lines = [&header::HOST, &X_FORWARDED_FOR].into_iter().flat_map(|name| headers.get_all(name));
         let token = request.extensions().get().map(|CallersToken(token)| token);
-        let mut whose: Vec<_> =
+        let mut known: Vec<_> =
             lines.chain([&peer.address]).chain(token).map(HeaderValue::as_bytes).collect();
         // After a reload that has changed the terms, every client begins again.
-        whose.push(terms(policy).words().as_bytes());
-        Some(Self(identity(&whose, headers)))
+        known.push(terms(policy).words().as_bytes());
+        Some(Self(identity(&known, headers)))
     }
 }
 
-fn terms(policy: Policy) -> Terms {
-    Terms {
+fn terms(policy: Policy) -> CallTerms {
+    CallTerms {
         is_public: policy.history != Some(History::Private),
         weighs_links: policy.advertise == Advertise::WhenItPays,
     }
@@ -59,7 +60,7 @@ fn terms(policy: Policy) -> Terms {
 /// Sends a request that has its `Accept-Encoding`, as a call if its caller may have a history.
 pub(super) async fn send(
     origin: &Origin,
-    takers: &Takers,
+    support: &RequestSupport,
     mut request: Request<Body>,
     crossing: &Crossing,
 ) -> Result<(Response<Body>, Option<Answer>), Failure> {
@@ -76,21 +77,24 @@ pub(super) async fn send(
     let host = request.headers().get(header::HOST).and_then(|host| host.to_str().ok());
     let to = Destination::new(host.unwrap_or_default(), request.uri().path());
     let room =
-        if terms.is_public { None } else { read_if_codable(origin, takers, &to, &mut request).await? };
-    let mut spare = room.is_some().then(|| with_body(&request, Body::Whole(request.body().start().clone())));
+        if terms.is_public { None } else { read_if_codable(origin, support, &to, &mut request).await? };
+    let mut plain_copy =
+        room.is_some().then(|| with_body(&request, Body::Whole(request.body().start().clone())));
     crossing.watch_plain(request.body_mut());
     loop {
         let mut call = owner.call(request.headers_mut());
         let frame;
-        (call, frame) = if spare.is_some() { code(call, &mut request).await? } else { (call, None) };
+        (call, frame) = if plain_copy.is_some() { code(call, &mut request).await? } else { (call, None) };
         if let Some(frame) = frame {
             *request.body_mut() = Body::Whole(frame.into());
         }
         crossing.watch_coded(request.body_mut());
 
         let mut response = origin.deliver(request).await?;
-        takers.note(&to, response.headers(), call.is_coded());
-        if let Some(plain) = spare.take().filter(|_| call.is_refused(response.status(), response.headers())) {
+        support.note(&to, response.headers(), call.is_coded());
+        if let Some(plain) =
+            plain_copy.take().filter(|_| call.is_refused(response.status(), response.headers()))
+        {
             call.give_up(response.headers());
             request = plain;
             continue;
@@ -104,7 +108,7 @@ pub(super) async fn send(
 /// Makes the body whole, and gives the room that it takes, if it is to be coded.
 async fn read_if_codable(
     origin: &Origin,
-    takers: &Takers,
+    support: &RequestSupport,
     to: &Destination,
     request: &mut Request<Body>,
 ) -> Result<Option<OwnedSemaphorePermit>, Failure> {
@@ -120,7 +124,7 @@ async fn read_if_codable(
         (*probe.uri_mut(), *probe.headers_mut()) = (Uri::from_static(PROBE), addressing(request.headers()));
         Some(origin.shared.deliver(probe).await.ok()?.into_parts().0.headers)
     };
-    if !takers.takes(to, length, ask).await {
+    if !support.is_offered(to, length, ask).await {
         return Ok(None);
     }
     let Some(room) = origin.owners.reserve(COST_OF_A_BYTE * length) else { return Ok(None) };

@@ -6,7 +6,7 @@ use std::rc::Rc;
 
 use argot_client::{
     FetchError, Options,
-    internal::{Answer, Download, Negotiator, Takers},
+    internal::{Answer, Download, Negotiator, RequestSupport},
 };
 use argot_config::{Advertise, OriginUrl};
 use argot_dictionaries::Coding;
@@ -39,7 +39,7 @@ pub(super) struct Edge {
     /// They are all kept under this one origin. Were they kept by `Host`, each name that a client made up
     /// would cost a download.
     site: Url,
-    takers: Takers,
+    support: RequestSupport,
 }
 
 impl Edge {
@@ -52,7 +52,7 @@ impl Edge {
         Self {
             negotiator: Negotiator::new(options).expect("there is no cache folder to fail"),
             site: Url::parse("http://far.invalid/").expect("it is a URL"),
-            takers: Takers::default(),
+            support: RequestSupport::default(),
         }
     }
 
@@ -75,7 +75,7 @@ impl Edge {
         let [up, down] =
             [Part::LinkRequests, Part::LinkResponses].map(|part| Crossing::new(origin.meter.as_ref(), part));
         let (mut response, mut answer) = match offer {
-            Some(_) => calls::send(origin, &self.takers, request, &up).await?,
+            Some(_) => calls::send(origin, &self.support, request, &up).await?,
             None => {
                 up.watch_plain(request.body_mut());
                 (origin.deliver(request).await?, None)

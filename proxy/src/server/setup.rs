@@ -11,7 +11,7 @@ use crate::{
     cache::{Cache, Partition},
     coding::Encoders,
     files,
-    library::{Bases, Histories, History, SharedTrained, VersionStore, Versions},
+    library::{Bases, Histories, RouteBases, SharedTrained, VersionStore, Versions},
     memory::{Allowance, Footprint, Shares},
     observe::{AccessLog, Metrics},
     origin::Connector,
@@ -163,7 +163,7 @@ fn share_route(
     };
     let mut library = old.map(|old| old.library.clone()).unwrap_or_default();
     library.versions = Versions::of(route, &shared.version_store, library.versions.as_ref());
-    library.history = Some(History::new(route.name.as_str(), &shared.bases));
+    library.history = Some(RouteBases::new(route.name.as_str(), &shared.bases));
     library.credits = Arc::clone(&shared.credits);
     let partition =
         old.filter(|old| stores_alike(&old.config, route)).map_or_else(Partition::new, |old| old.partition);

@@ -3,7 +3,7 @@
 use argot_dictionaries::DictionaryHash;
 use http::HeaderMap;
 
-/// Credentials come under any name, and these words are in most.
+/// Whether a header of this `name` may hold credentials. They come under any name, but most have one of these words.
 pub fn may_name_user(name: &str) -> bool {
     const WORDS: [&str; 13] = [
         "auth",
@@ -23,14 +23,14 @@ pub fn may_name_user(name: &str) -> bool {
     !matches!(name, "user-agent" | "sec-fetch-user") && WORDS.iter().any(|word| name.contains(word))
 }
 
-/// A hash of `whose` a request is otherwise known to be, and of all in it that may be credentials.
-pub fn identity(whose: &[&[u8]], request: &HeaderMap) -> DictionaryHash {
+/// A hash of the request's likely credentials, and of what else is `known` of its sender.
+pub fn identity(known: &[&[u8]], request: &HeaderMap) -> DictionaryHash {
     let is_credential = |name: &str| name == "cookie" || may_name_user(name) && !name.contains("idempotency");
     let mut fields: Vec<_> = request.iter().filter(|(name, _)| is_credential(name.as_str())).collect();
     fields.sort_by_key(|(name, _)| name.as_str());
     let fields = fields.into_iter().flat_map(|(name, value)| [name.as_str().as_bytes(), value.as_bytes()]);
     // No part has a line feed.
-    DictionaryHash::of(&whose.iter().copied().chain(fields).collect::<Vec<_>>().join(&b'\n'))
+    DictionaryHash::of(&known.iter().copied().chain(fields).collect::<Vec<_>>().join(&b'\n'))
 }
 
 #[cfg(test)]

@@ -2,7 +2,7 @@
 
 mod content;
 mod identity;
-mod takers;
+mod support;
 
 use std::sync::{
     Arc,
@@ -22,7 +22,7 @@ use http::{
 pub use self::{
     content::may_code_request,
     identity::{identity, may_name_user},
-    takers::{Destination, PROBE, Takers},
+    support::{Destination, PROBE, RequestSupport},
 };
 use crate::headers;
 
@@ -40,7 +40,7 @@ const MOST_IGNORED: u32 = 4;
 
 /// What an owner asks of the far side.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Terms {
+pub struct CallTerms {
     /// Only what is the same for everyone may be kept.
     pub is_public: bool,
     /// It fetches a dictionary only once that pays, so it need not be linked to one that loses to its history.
@@ -70,7 +70,7 @@ pub struct Answer {
     joining: Option<WhenWhole>,
 }
 
-impl Terms {
+impl CallTerms {
     /// Splits the value of `Argot-History` into a token and these. Words that are not known are passed over.
     pub fn read(field: &HeaderValue) -> Option<(&str, Self)> {
         let mut words = field.to_str().ok()?.split(' ');
@@ -94,7 +94,7 @@ impl Terms {
 
 impl Owner {
     /// Nothing if the system gives no random numbers.
-    pub fn new(terms: Terms, allowance: Allowance) -> Option<Self> {
+    pub fn new(terms: CallTerms, allowance: Allowance) -> Option<Self> {
         let mut token = [0; 12];
         getrandom::fill(&mut token).ok()?;
         let field = URL_SAFE_NO_PAD.encode(token) + terms.words();
@@ -137,7 +137,7 @@ impl Call {
         Some(frame)
     }
 
-    /// Whether the request was coded and has not been understood. A server that is no Argot may be behind the same name.
+    /// Whether the request was coded and has not been understood. Another server than Argot may answer for the same host.
     pub fn is_refused(&self, status: StatusCode, response: &HeaderMap) -> bool {
         self.is_coded
             && match kept(response) {
@@ -153,8 +153,8 @@ impl Call {
 
     /// The request is to be sent again as it was, in a new call.
     pub fn give_up(self, response: &HeaderMap) {
-        // Where a route takes no coded requests, `Takers` keeps them away, and the owner's others may go on.
-        if takers::says_so(response) {
+        // A route that decodes no requests is noted in `RequestSupport`, so the owner need not hold back on the others.
+        if support::offers_to_decode(response) {
             self.near.refused();
         }
     }
@@ -237,9 +237,10 @@ mod tests {
 
     #[test]
     fn terms_are_read_back_and_a_token_must_be_long_enough() {
-        let owner = Owner::new(Terms { is_public: true, weighs_links: false }, Allowance::default()).unwrap();
-        let (token, terms) = Terms::read(&owner.field).unwrap();
+        let owner =
+            Owner::new(CallTerms { is_public: true, weighs_links: false }, Allowance::default()).unwrap();
+        let (token, terms) = CallTerms::read(&owner.field).unwrap();
         assert_eq!((token.len(), terms.is_public, terms.weighs_links), (16, true, false));
-        assert!(Terms::read(&HeaderValue::from_static("short public")).is_none());
+        assert!(CallTerms::read(&HeaderValue::from_static("short public")).is_none());
     }
 }

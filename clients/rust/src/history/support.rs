@@ -16,7 +16,7 @@ const MOST_ANSWERS: usize = 256;
 
 /// The answers of sites, and of parts of them. The latest is last.
 #[derive(Default)]
-pub struct Takers(Mutex<VecDeque<(String, bool)>>);
+pub struct RequestSupport(Mutex<VecDeque<(String, bool)>>);
 
 /// Where a request goes. The routes of a site may differ, and mostly do so by the first segment of their paths.
 pub struct Destination {
@@ -31,10 +31,10 @@ impl Destination {
     }
 }
 
-impl Takers {
+impl RequestSupport {
     /// Whether a coded request may go `to` there. If that is not known and the request's `length` is worth it, `ask` is
     /// to give the head of the response to a GET of [`PROBE`].
-    pub async fn takes(
+    pub async fn is_offered(
         &self,
         to: &Destination,
         length: u64,
@@ -44,14 +44,14 @@ impl Takers {
         if known.is_some() || length < WORTH_ASKING {
             return known == Some(true);
         }
-        let takes = ask.await.as_ref().is_some_and(says_so);
-        self.set(&to.site, takes);
-        takes
+        let is_offered = ask.await.as_ref().is_some_and(offers_to_decode);
+        self.set(&to.site, is_offered);
+        is_offered
     }
 
     /// Takes the head of any response. One that says nothing counts only if its request `was_coded`.
     pub fn note(&self, to: &Destination, response: &HeaderMap, was_coded: bool) {
-        if says_so(response) {
+        if offers_to_decode(response) {
             self.set(&to.site, true);
             lock(&self.0).retain(|(name, _)| *name != to.part);
         } else if was_coded {
@@ -60,14 +60,14 @@ impl Takers {
     }
 
     fn get(&self, name: &str) -> Option<bool> {
-        lock(&self.0).iter().find(|(known, _)| known == name).map(|&(_, takes)| takes)
+        lock(&self.0).iter().find(|(known, _)| known == name).map(|&(_, is_offered)| is_offered)
     }
 
-    fn set(&self, name: &str, takes: bool) {
+    fn set(&self, name: &str, is_offered: bool) {
         let mut answers = lock(&self.0);
         match answers.iter_mut().find(|(known, _)| known == name) {
-            Some(known) => known.1 = takes,
-            None => answers.push_back((name.into(), takes)),
+            Some(known) => known.1 = is_offered,
+            None => answers.push_back((name.into(), is_offered)),
         }
         if answers.len() > MOST_ANSWERS {
             answers.pop_front();
@@ -76,7 +76,7 @@ impl Takers {
 }
 
 /// Without `Argot-Kept`, which something between may remove, a refusal could not be told from the origin's answer.
-pub(super) fn says_so(response: &HeaderMap) -> bool {
+pub(super) fn offers_to_decode(response: &HeaderMap) -> bool {
     response.contains_key(&ARGOT_KEPT)
         && headers::members(response, ACCEPT_ENCODING).any(|coding| coding == Coding::Argot2.token())
 }

@@ -6,7 +6,7 @@ use wide::u8x16;
 const LONGEST_TRIED: usize = 128;
 const LONGEST: usize = 32 << 10;
 /// How many bytes the first look at a place takes in.
-pub(super) const GLANCE: usize = 256;
+const GLANCE: usize = 256;
 /// How many bytes a length is judged on.
 pub(super) const SPAN: usize = 2048;
 /// Fewer records than this gain nothing.

@@ -1,3 +1,5 @@
+//! Decodes br and dcb.
+
 use std::{
     ptr::{NonNull, null_mut},
     slice,

@@ -1,3 +1,5 @@
+//! Encodes br and dcb.
+
 use std::{
     ptr::{NonNull, null_mut},
     slice,

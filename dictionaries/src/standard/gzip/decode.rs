@@ -1,3 +1,5 @@
+//! Decodes gzip.
+
 use flate2::{Decompress, FlushDecompress, Status};
 
 use super::WINDOW_BITS;

@@ -1,3 +1,5 @@
+//! Encodes gzip.
+
 use flate2::{Compress, Compression, FlushCompress, Status};
 
 use super::WINDOW_BITS;

@@ -1,3 +1,5 @@
+//! Decodes zstd and dcz.
+
 use zstd_safe::{DCtx, DParameter, InBuffer, OutBuffer, ResetDirective, zstd_sys::ZSTD_ErrorCode};
 
 use super::PORTABLE_WINDOW_BITS;

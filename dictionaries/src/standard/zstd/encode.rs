@@ -1,3 +1,5 @@
+//! Encodes zstd and dcz.
+
 use zstd_safe::zstd_sys::{ZSTD_EndDirective, ZSTD_cParameter, ZSTD_dictAttachPref_e};
 
 use super::{

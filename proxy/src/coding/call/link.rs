@@ -14,8 +14,8 @@ use crate::{
     library::Credits,
 };
 
-/// What the dictionary must have saved an address before that is linked. The smallest costs about as much.
-const PROOF: u32 = 4 << 10;
+/// The bytes that a dictionary would have saved a caller before it is linked. Its smallest size costs about as much.
+const MIN_SAVED: u32 = 4 << 10;
 
 /// Whether the area's dictionary does better on `plain` than what is `sent`, and has done so often enough.
 pub(super) async fn is_earned(
@@ -34,5 +34,5 @@ pub(super) async fn is_earned(
     let saving = with_it.map_or(0, |coded| sent.start().len().saturating_sub(coded.len()));
     let key = credits.key((plan.offer.by_address, dictionary.hash));
     credits.add(key, saving as u32);
-    saving > 0 && credits.get(key) >= Some(PROOF)
+    saving > 0 && credits.get(key) >= Some(MIN_SAVED)
 }

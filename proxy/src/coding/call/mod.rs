@@ -7,7 +7,7 @@ mod response;
 
 use std::time::Duration;
 
-use argot_client::internal::{ARGOT_CALL, ARGOT_HISTORY, ARGOT_KEPT, Terms};
+use argot_client::internal::{ARGOT_CALL, ARGOT_HISTORY, ARGOT_KEPT, CallTerms};
 use argot_config::History;
 use argot_dictionaries::{
     Coding, DictionaryHash,
@@ -27,7 +27,7 @@ pub(crate) struct Call {
     far: FarCall,
     owners: Owners,
     identity: DictionaryHash,
-    terms: Terms,
+    terms: CallTerms,
     /// For its request's body, until that has joined the history.
     memory: Option<Charge>,
 }
@@ -37,7 +37,7 @@ pub(crate) struct Call {
 pub(crate) struct CallersToken(pub(crate) HeaderValue);
 
 /// What a request's body may cost.
-pub(crate) struct Bounds {
+pub(crate) struct BodyLimits {
     /// The route's `max_body`.
     pub(crate) length: Option<usize>,
     /// How long its client may pause.
@@ -51,15 +51,15 @@ impl Call {
         offer: &Offer,
         owners: &Owners,
         encoders: &Encoders,
-        bounds: Bounds,
+        limits: BodyLimits,
     ) -> Result<Option<Box<Self>>, Failure> {
         let mut call = Self::open(request.headers(), offer, owners);
         let headers = request.headers_mut();
         let token = headers.remove(&ARGOT_HISTORY);
         headers.remove(&ARGOT_CALL);
         if fields::lists(headers, header::CONTENT_ENCODING, Coding::Argot2.token()) {
-            let taker = call.as_deref_mut().filter(|_| takes_requests(offer.policy));
-            request::decode(request, taker, encoders, bounds).await?;
+            let decoding_call = call.as_deref_mut().filter(|_| takes_requests(offer.policy));
+            request::decode(request, decoding_call, encoders, limits).await?;
         }
         if let Some(token) = token {
             request.extensions_mut().insert(CallersToken(token));
@@ -75,7 +75,7 @@ impl Call {
         if is_off || is_foreign || !offer.policy.compress || !offer.accepts_argot2 {
             return None;
         }
-        let (token, terms) = Terms::read(fields::only(request, ARGOT_HISTORY.clone())?)?;
+        let (token, terms) = CallTerms::read(fields::only(request, ARGOT_HISTORY.clone())?)?;
         let field = CallField::parse(fields::only(request, ARGOT_CALL.clone())?.as_bytes())?;
         // So a token that has leaked is of no use alone. Other credentials may be a gateway's, and new each time.
         let credentials =

@@ -10,7 +10,7 @@ use http::{Request, header};
 use http_body_util::BodyExt;
 use tokio::{sync::oneshot, time::timeout};
 
-use super::{Bounds, Call};
+use super::{BodyLimits, Call};
 use crate::{
     coding::Encoders,
     http::{Body, Failure},
@@ -30,13 +30,13 @@ pub(super) async fn decode(
     request: &mut Request<Body>,
     call: Option<&mut Call>,
     encoders: &Encoders,
-    bounds: Bounds,
+    limits: BodyLimits,
 ) -> Result<(), Failure> {
     let mut budget = Budget::new(&encoders.memory);
     // A refusal before the end could be lost with the connection.
     let (mut frame, mut length) = (Some(Vec::new()), 0);
     while let Some(piece) =
-        timeout(bounds.patience, request.body_mut().frame()).await.map_err(|_| Failure::UploadTimeout)?
+        timeout(limits.patience, request.body_mut().frame()).await.map_err(|_| Failure::UploadTimeout)?
     {
         let data = piece?.into_data().unwrap_or_default();
         length += data.len();
@@ -48,7 +48,7 @@ pub(super) async fn decode(
     }
     let (call, frame) = call.zip(frame).filter(|_| !memory::is_tight()).ok_or(Failure::Undecoded)?;
 
-    let (sources, limit) = (call.far.request_sources(), bounds.length.unwrap_or(MAX_BASE).min(MAX_BASE));
+    let (sources, limit) = (call.far.request_sources(), limits.length.unwrap_or(MAX_BASE).min(MAX_BASE));
     // However short the frame is, its content may take long.
     let decoded = in_bulk(move || decode_within(&frame, &sources, limit, budget)).await?;
     let (content, addition) = decoded.ok_or(Failure::Undecoded)?;

@@ -66,10 +66,10 @@ impl Call {
         let (kept, sources, mut joining) = self.far.answer(may_join, self.owners.reweigher(self.identity));
 
         // A first body leaves marks and a model for the next, but one from the cache has been coded already.
-        let teaches = joining.is_some() && !matches!(response.body(), Body::Shared(_));
+        let helps_next_call = joining.is_some() && !matches!(response.body(), Body::Shared(_));
         // With a history it is as quick as an ordinary coding, and a busy link needs it most.
         let is_worth_it = match sources.is_empty() {
-            true => !plan.is_hurried && (teaches || length.is_some_and(|length| length <= MAX_ALONE)),
+            true => !plan.is_hurried && (helps_next_call || length.is_some_and(|length| length <= MAX_ALONE)),
             false => !plan.is_hurried || plan.variant.is_some(),
         };
         let attempt = Attempt { plan, encoders, sources, dictionary: argot_dictionary(plan).await };
@@ -103,8 +103,8 @@ impl Attempt<'_> {
             return Some(memory.take(0));
         }
         let needed = estimate(self.variant(), self.plan.dictionaries, body.length()) + self.sources.memory();
-        let kept_back = if self.plan.content.endless { memory.limit() / 2 } else { 0 };
-        (!memory::is_tight() && needed + kept_back <= memory.free()).then(|| memory.take(needed))
+        (!memory::is_tight() && needed <= self.encoders.free_for(self.plan.content))
+            .then(|| memory.take(needed))
     }
 
     /// Codes the body and takes `joining`, unless the plan does better.

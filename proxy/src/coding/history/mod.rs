@@ -34,18 +34,16 @@ pub(super) struct NewBase {
     lifetime: Option<Duration>,
 }
 
-/// What a response is to history.
+/// Whether a response can become a base.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Standing {
-    /// It can be a base.
+pub(super) enum Eligibility {
     Eligible(Freshness),
     /// It would be with `history = "private"`.
     Private,
     Ineligible,
 }
 
-/// Whether the response can be a base.
-pub(super) fn standing(plan: &Plan<'_>, response: &Response<Body>) -> Standing {
+pub(super) fn eligibility(plan: &Plan<'_>, response: &Response<Body>) -> Eligibility {
     let (offer, content, headers) = (plan.offer, plan.content, response.headers());
     let is_page = || {
         let is_download =
@@ -64,11 +62,13 @@ pub(super) fn standing(plan: &Plan<'_>, response: &Response<Body>) -> Standing {
         && (offer.available.is_err() || offer.names_page())
         && !headers.contains_key(&fields::USE_AS_DICTIONARY);
     let freshness = is_fit.then(|| Freshness::of(headers, SystemTime::now()));
-    let Some(freshness) = freshness.filter(|it| it.lasts(MIN_LIFETIME)) else { return Standing::Ineligible };
+    let Some(freshness) = freshness.filter(|it| it.lasts(MIN_LIFETIME)) else {
+        return Eligibility::Ineligible;
+    };
     match setting(offer, content) {
-        History::Off => Standing::Ineligible,
-        History::Public if !content.is_for_anyone => Standing::Private,
-        _ => Standing::Eligible(freshness),
+        History::Off => Eligibility::Ineligible,
+        History::Public if !content.is_for_anyone => Eligibility::Private,
+        _ => Eligibility::Eligible(freshness),
     }
 }
 
@@ -87,14 +87,14 @@ pub(super) fn check_base(offer: &Offer, content: &Content, base: Option<&Diction
     if has_secret && offer.site == Site::Other { Err(Reason::CrossOrigin) } else { Ok(()) }
 }
 
-/// Every base would be one more variant of each page in a CDN's cache.
+/// The route's `history`. Behind a CDN it is off by default, as every base would add a variant of each page to that cache.
 pub(super) fn setting(offer: &Offer, content: &Content) -> History {
     let is_behind_cdn = offer.through_cdn || content.is_for_cdn;
     offer.policy.history.unwrap_or(if is_behind_cdn { History::Off } else { History::Public })
 }
 
 impl NewBase {
-    /// Keeps an [eligible](Standing::Eligible) page, unless its reader does better to stay with the base that they have.
+    /// Keeps an [eligible](Eligibility::Eligible) page, unless its reader does better to stay with the base that they have.
     /// They have a `credit` if they can earn a trained dictionary.
     pub(super) fn keep(
         plan: &Plan<'_>,

@@ -28,7 +28,7 @@ pub(crate) struct Bases {
 
 /// The bases of one route.
 #[derive(Clone)]
-pub(crate) struct History {
+pub(crate) struct RouteBases {
     route: Arc<str>,
     bases: Arc<Bases>,
 }
@@ -75,7 +75,7 @@ impl Bases {
     }
 }
 
-impl History {
+impl RouteBases {
     pub(crate) fn new(route: &str, bases: &Arc<Bases>) -> Self {
         Self { route: route.into(), bases: Arc::clone(bases) }
     }

@@ -6,9 +6,9 @@ use super::Key;
 
 const SLOTS: usize = 1 << 16;
 
-pub(super) struct Marks(Box<[AtomicU64]>);
+pub(super) struct UrlSet(Box<[AtomicU64]>);
 
-impl Marks {
+impl UrlSet {
     pub(super) fn new() -> Self {
         Self((0..SLOTS).map(|_| AtomicU64::new(0)).collect())
     }
@@ -17,10 +17,10 @@ impl Marks {
         self.slot(key).load(Relaxed) == key.hash.short()
     }
 
-    pub(super) fn set(&self, key: &Key, is_marked: bool) {
+    pub(super) fn set(&self, key: &Key, is_member: bool) {
         // Reading first spares the other threads' copies of the cache line.
-        if self.has(key) != is_marked {
-            self.slot(key).store(if is_marked { key.hash.short() } else { 0 }, Relaxed);
+        if self.has(key) != is_member {
+            self.slot(key).store(if is_member { key.hash.short() } else { 0 }, Relaxed);
         }
     }
 

@@ -7,13 +7,13 @@ use crate::http::{Failure, Fetched};
 
 /// If it is dropped without an answer, the origin may have acted or not. So what is stored goes stale, but no
 /// client can have it deleted by hanging up.
-pub(super) struct Change<'a> {
+pub(super) struct Invalidation<'a> {
     cache: &'a Cache,
     key: Key,
     is_settled: bool,
 }
 
-impl<'a> Change<'a> {
+impl<'a> Invalidation<'a> {
     pub(super) fn begin(cache: &'a Cache, key: Key) -> Self {
         Self { cache, key, is_settled: false }
     }
@@ -40,7 +40,7 @@ impl<'a> Change<'a> {
     }
 }
 
-impl Drop for Change<'_> {
+impl Drop for Invalidation<'_> {
     fn drop(&mut self) {
         if !self.is_settled {
             self.cache.expire(&self.key);
