@@ -46,7 +46,7 @@ impl Decoder {
         let stream = match method {
             Method::Argot(dictionary) => return Self::argot(dictionary.as_slice(), limit),
             Method::Argot2(dictionary) => {
-                return Self::with_history(dictionary.as_slice(), &Sources::default(), None, limit);
+                return Self::argot2(dictionary.as_slice(), &Sources::default(), None, limit);
             }
             Method::Dcb(dictionary) => brotli::Decoder::new(Some(dictionary)).map(Stream::Brotli),
             Method::Dcz(dictionary) => zstd::Decoder::new(Some(dictionary)).map(Stream::Zstd),
@@ -64,8 +64,18 @@ impl Decoder {
     }
 
     /// Starts a body in the `argot2` coding.
+    #[cfg(feature = "history")]
     #[doc(hidden)]
     pub fn with_history(
+        held: &[ArgotDictionary],
+        sources: &Sources,
+        when_whole: Option<WhenWhole>,
+        limit: u64,
+    ) -> Self {
+        Self::argot2(held, sources, when_whole, limit)
+    }
+
+    fn argot2(
         held: &[ArgotDictionary],
         sources: &Sources,
         when_whole: Option<WhenWhole>,

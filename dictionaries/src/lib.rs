@@ -22,7 +22,7 @@
 //! | Feature | Adds |
 //! | --- | --- |
 //! | `encode` | `Encoder`, `Method::encode` and `Method::prepare`. Without it, only the decoders are built. |
-//! | `internal` | What Argot's own programs need. It is outside the promise of compatibility: leave it off. |
+//! | `history`, `internal` | What Argot's own crates need. They are outside the promise of compatibility: leave them off. |
 
 #![cfg_attr(
     not(feature = "internal"),
@@ -30,7 +30,7 @@
         dead_code,
         unreachable_pub,
         unused_imports,
-        reason = "some items serve only the module `internal`"
+        reason = "some items serve only the modules `history` and `internal`"
     )
 )]
 
@@ -45,6 +45,7 @@ mod encoder;
 mod error;
 mod frame;
 mod hash;
+#[cfg(feature = "history")]
 #[doc(hidden)]
 pub mod history;
 #[cfg(feature = "internal")]
