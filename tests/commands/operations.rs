@@ -40,7 +40,7 @@ fn validate_tells_of_a_size_that_would_not_be_given() {
     };
     assert_eq!(validate("limits.memory = '128MiB'").succeeded().stderr, "");
     let warning = validate("limits.memory = '8GiB'\ncache.largest_body = '2GiB'").succeeded().stderr;
-    assert!(warning.starts_with("warning: `cache.largest_body` counts as 256.0 MiB"), "{warning}");
+    assert!(warning.starts_with("warning: `cache.largest_body` is reduced to 256.0 MiB"), "{warning}");
     validate("limits.memory = 128").failed_with("a.toml:1: this is too little to serve with");
 }
 

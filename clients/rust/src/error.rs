@@ -10,7 +10,7 @@ use http::StatusCode;
 #[non_exhaustive]
 pub enum Error {
     /// The cache folder cannot be made, read or written.
-    #[error("cannot keep dictionaries in {}", folder.display())]
+    #[error("cannot use {} as the cache folder for dictionaries", folder.display())]
     #[non_exhaustive]
     Cache {
         /// The folder.
@@ -40,7 +40,7 @@ pub enum FetchError {
     #[error(transparent)]
     Transport(Box<dyn std::error::Error + Send + Sync>),
     /// The download took longer than this.
-    #[error("it did not arrive within {0:?}")]
+    #[error("the download timed out after {0:?}")]
     TooSlow(Duration),
     /// The response cannot be read, or the cache folder cannot be written.
     #[error(transparent)]

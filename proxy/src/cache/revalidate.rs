@@ -62,7 +62,10 @@ impl CacheRequest {
                     () = flight.end() => {}
                     () = response.into_body().drain() => {}
                 },
-                Err(failure) => tracing::warn!("cannot refresh a stale response: {}", failure.in_full()),
+                Err(failure) => tracing::warn!(
+                    "cannot revalidate a stale cached response in the background: {}",
+                    failure.in_full()
+                ),
             }
         });
     }
@@ -83,7 +86,7 @@ impl CacheRequest {
             && let Ok(Some(answer)) = self.serve(stale, Outcome::StaleOnError).await
         {
             let cause = fetched.map_or_else(|failure| failure.in_full(), |_| format!("it answered {status}"));
-            tracing::warn!("using a stale response, as the origin failed: {cause}");
+            tracing::warn!("serving a stale cached response because the origin failed: {cause}");
             self.set_unshared(true);
             return Ok(Revalidated::Kept(answer));
         }

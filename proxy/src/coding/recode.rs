@@ -126,6 +126,8 @@ fn has_room(footprint: &Footprint, body: &Variants, dictionary: Option<&Arc<Dict
 fn lower_priority() {
     #[cfg(target_os = "linux")]
     if let Err(error) = rustix::process::setpriority_process(Some(rustix::thread::gettid()), 19) {
-        tracing::warn!("cannot lower the priority of background coding: {error}");
+        tracing::warn!(
+            "cannot lower the priority of background compression, so it may slow requests down: {error}"
+        );
     }
 }

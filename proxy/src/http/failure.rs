@@ -14,9 +14,9 @@ pub(crate) enum Failure {
     BadTarget,
     #[error("the request's body is malformed or cut off")]
     BadUpload,
-    #[error("the request's body stopped arriving")]
+    #[error("timed out waiting for the request's body")]
     UploadTimeout,
-    #[error("the request's body is larger than this site takes")]
+    #[error("the request's body is larger than this site allows")]
     TooLarge,
     #[error("the request's body cannot be decoded here; send it again without its argot2 coding")]
     Undecoded,
@@ -25,19 +25,19 @@ pub(crate) enum Failure {
     /// It has the seconds until another will be taken.
     #[error("your address has made too many requests; try again shortly")]
     TooMany(u64),
-    #[error("the file is not the one that If-Match names")]
+    #[error("the file's ETag does not match If-Match")]
     Unmatched,
-    #[error("a file cannot be read")]
+    #[error("cannot read the file")]
     File(#[source] io::Error),
     #[error("there is nothing at this address")]
     NotFound,
     #[error("this host is not served here")]
     UnknownHost,
-    #[error("the path can be read in several ways; send it without dot segments or odd separators")]
+    #[error("the path is ambiguous; send it without dot segments or unusual separators")]
     AmbiguousPath,
     #[error("this address takes only GET and HEAD")]
     ReadOnly,
-    #[error("this is a reverse proxy, which opens no tunnel to another host")]
+    #[error("this is a reverse proxy, which does not support CONNECT")]
     Connect,
     #[error("the only transfer coding supported is chunked")]
     TransferCoding,
@@ -47,17 +47,17 @@ pub(crate) enum Failure {
     Unreachable(#[source] io::Error),
     #[error("the origin's response is malformed or cut off")]
     BadResponse(#[source] Box<dyn Error + Send + Sync>),
-    #[error("the origin took too long")]
+    #[error("the origin timed out")]
     OriginTimeout,
-    #[error("the body changed at the origin while it was being sent; ask again")]
+    #[error("the body changed at the origin while it was being sent; retry the request")]
     Changed,
-    #[error("the store has lost the rest of the body; ask again")]
+    #[error("the rest of the cached body is missing from the store; retry the request")]
     LostBody,
-    #[error("the request says only-if-cached, and nothing that suits it is stored")]
+    #[error("the request says only-if-cached, and the cache has no matching response")]
     NotStored,
-    #[error("the proxy has no memory for another request; try again shortly")]
+    #[error("the proxy is at its memory limit; try again shortly")]
     NoMemory,
-    #[error("cannot encode the response")]
+    #[error("cannot compress the response")]
     Encoder(#[source] Box<dyn Error + Send + Sync>),
 }
 

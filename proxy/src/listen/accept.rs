@@ -63,7 +63,9 @@ impl Admission {
                 Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => {}
                 Err(error) => {
                     // Most likely there are no file descriptors left, and trying at once would spin.
-                    tracing::warn!("cannot accept a connection: {error}");
+                    tracing::warn!(
+                        "cannot accept a connection: {error}; if there are too many open files, raise `ulimit -n` or lower `limits.connections`"
+                    );
                     sleep(Duration::from_millis(100)).await;
                 }
             }

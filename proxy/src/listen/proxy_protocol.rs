@@ -22,8 +22,7 @@ pub(super) async fn read_client(stream: &mut Rewound<impl AsyncRead + Unpin>) ->
             }
             Err(Error::BufferTooShort) => {}
             Err(_) => {
-                let fault =
-                    "it has no PROXY header; have the load balancer send one, or remove `proxy_protocol`";
+                let fault = "the connection has no PROXY protocol header; have the load balancer send one, or remove `proxy_protocol`";
                 return Err(io::Error::new(io::ErrorKind::InvalidData, fault));
             }
         }

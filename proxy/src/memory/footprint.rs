@@ -104,7 +104,7 @@ impl Footprint {
             {
                 let limit = self.limit / MIB;
                 tracing::warn!(
-                    "holding back new clients, as all {limit} MiB are in use; raise `limits.memory`"
+                    "holding back new clients because the memory limit of {limit} MiB has been reached; raise `limits.memory`"
                 );
                 warned = Some(Instant::now());
             }

@@ -91,7 +91,7 @@ impl Shares {
             sizes.into_iter().filter(|&(_, chosen, usual, given, _)| chosen != usual && given < chosen);
         let sentences = unmet.map(|(key, _, _, given, bound)| {
             let given = given as f64 / MIB as f64;
-            format!("`{key}` counts as {given:.1} MiB, as `{bound}` has no room for more; raise that, or lower this")
+            format!("`{key}` is reduced to {given:.1} MiB to fit within `{bound}`; raise `{bound}` or lower `{key}`")
         });
         sentences.collect()
     }
@@ -126,7 +126,13 @@ mod tests {
 
         config.limits.memory = Some(128 * MIB);
         let told = Shares::of(&config).shortfalls(&config);
-        assert!(told[0].starts_with("`cache.size` counts as 32.0 MiB, as `limits.memory`"), "{told:?}");
-        assert!(told[1].starts_with("`cache.largest_body` counts as 32.0 MiB, as `cache.size`"), "{told:?}");
+        assert!(
+            told[0].starts_with("`cache.size` is reduced to 32.0 MiB to fit within `limits.memory`"),
+            "{told:?}"
+        );
+        assert!(
+            told[1].starts_with("`cache.largest_body` is reduced to 32.0 MiB to fit within `cache.size`"),
+            "{told:?}"
+        );
     }
 }

@@ -44,7 +44,9 @@ async fn repeat(checks: Weak<Checks>, address: Arc<Address>) {
             Ok(status) if status.is_success() || status.is_redirection() => {
                 address.record(Event::CheckPassed);
             }
-            Ok(status) => address.record_failure(Event::CheckFailed, &format!("its check gives {status}")),
+            Ok(status) => {
+                address.record_failure(Event::CheckFailed, &format!("its health check returned {status}"))
+            }
             Err(failure) => address.record_failure(Event::CheckFailed, &failure.in_full()),
         }
         sleep(config.interval).await;

@@ -80,7 +80,7 @@ pub(super) async fn exchange(
             return from_http1(response, lease).map_err(ExchangeError::Failed);
         }
         Some(Ok(Answer::Http2((response, _)))) if response.headers().len() > fields::MAX_HTTP2_FIELDS => {
-            return Err(ExchangeError::Failed(Failure::BadResponse("it has too many fields".into())));
+            return Err(ExchangeError::Failed(Failure::BadResponse("it has too many headers".into())));
         }
         Some(Ok(Answer::Http2((response, duplex)))) => return Ok(from_http2(response, duplex, lease)),
         Some(Err(error)) => error,

@@ -108,8 +108,9 @@ impl Origin {
         forward::finish(&mut response);
         if response.status() == StatusCode::SWITCHING_PROTOCOLS {
             let upgrades = upgrade.zip(response.extensions_mut().remove::<OnUpgrade>());
-            let (client, origin) =
-                upgrades.ok_or_else(|| Failure::BadResponse("it is a 101, unasked".into()))?;
+            let (client, origin) = upgrades.ok_or_else(|| {
+                Failure::BadResponse("it has the status 101, but the request asked for no upgrade".into())
+            })?;
             spawn_local(tunnel::relay(client, origin, self.pause));
         }
         Ok(response)

@@ -118,7 +118,7 @@ impl Spool {
             let folder = std::env::temp_dir();
             tracing::warn!(
                 ?folder,
-                "passing uploads on as they come, as they cannot be kept: {error}; name another folder in TMPDIR"
+                "cannot buffer uploads in the temporary folder, so they are streamed to the origin: {error}; set TMPDIR to a writable folder with free space"
             );
         }
         written.is_ok()

@@ -63,10 +63,10 @@ fn proxies_serve_on_while_the_store_is_down_or_slow_and_catch_up() {
     b.relay.set(Mode::Stalled);
     let new = fleet.bucket.train(GOOD);
     let fetch_first = || assert!(*request(&format!("{}/app.1.0.0.js", a.url), &[]).body() == first);
-    let log = a.process.stderr.word_after("serving on with the dictionaries already loaded").1;
+    let log = a.process.stderr.word_after("the dictionaries already loaded stay in use").1;
     assert!(!log.contains("retry"), "{log}");
     fetch_first();
-    a.process.stderr.word_after("making deltas only from the versions in memory");
+    a.process.stderr.word_after("only against the file versions that are in memory");
     for proxy in [a, b] {
         assert!(holders.iter().all(|holder| holder.fetch(site, &proxy.url)));
         assert_eq!(advertised(&proxy.url, "/100.html").as_ref(), Some(&old[0]));

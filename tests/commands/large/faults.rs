@@ -86,7 +86,7 @@ fn a_disk_that_takes_no_more_fails_no_request() {
     limited.args(["-c", script, env!("CARGO_BIN_EXE_argot")]).current_dir(shop.folder.path());
     shop.kill_and_start(&mut limited);
     shop.check(0..LENGTH);
-    shop.proxy.stderr.word_after("storing no large bodies");
+    shop.proxy.stderr.word_after("so large bodies are not cached");
     scattered(10, 2 * MIB, LENGTH).for_each(|range| drop(shop.check(range)));
 
     shop.kill_and_restart();

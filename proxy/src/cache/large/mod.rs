@@ -226,14 +226,18 @@ impl LargeBodies {
 
     fn set_unreadable(&self, failure: &StoreFailure) {
         if self.is_readable.swap(false, Relaxed) {
-            tracing::warn!("serving large bodies from the origin, and hearing of no purges: {failure}");
+            tracing::warn!(
+                "cannot read the store, so large bodies come from the origin and purges on other proxies are not seen: {failure}"
+            );
         }
     }
 
     fn set_unwritable(&self, failure: &StoreFailure) {
         let previous = self.write_failed.lock().replace(Instant::now());
         if previous.is_none_or(|time| time.elapsed() > 2 * WRITE_TIMEOUT) {
-            tracing::warn!("storing no large bodies or purges for now: {failure}");
+            tracing::warn!(
+                "cannot write to the store, so large bodies are not cached and purges do not reach other proxies yet: {failure}"
+            );
         }
     }
 
@@ -256,9 +260,9 @@ type Attempt<T> = Result<T, StoreFailure>;
 enum StoreFailure {
     #[error(transparent)]
     Store(#[from] StoreError),
-    #[error("the store did not answer in {0:?}")]
+    #[error("the store timed out after {0:?}")]
     Slow(Duration),
-    #[error("the store has yet to recover from an earlier failure")]
+    #[error("the store is not being used because it failed a moment ago")]
     LeftAlone,
     #[error("too many reads are waiting for the store")]
     Crowded,

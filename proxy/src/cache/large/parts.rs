@@ -65,7 +65,9 @@ impl PartFetcher {
                     return Err(Failure::Changed);
                 }
                 if !sent.contains(&range.start) {
-                    return Err(Failure::BadResponse("it is not the range that was asked for".into()));
+                    return Err(Failure::BadResponse(
+                        "its Content-Range is not the range that was requested".into(),
+                    ));
                 }
                 Ok(Part::new(origin, sent, status == StatusCode::OK))
             }
@@ -73,7 +75,7 @@ impl PartFetcher {
                 self.tier.remove(&self.body).await;
                 Err(Failure::Changed)
             }
-            _ => Err(Failure::BadResponse(format!("it answered {status} to a range").into())),
+            _ => Err(Failure::BadResponse(format!("it answered a Range request with {status}").into())),
         }
     }
 }
@@ -94,8 +96,9 @@ impl Part {
                 self.range.start += length;
                 return Ok(self.unread.split_to(length as usize));
             }
-            let frame =
-                self.origin.frame().await.ok_or_else(|| Failure::BadResponse("it ends early".into()))?;
+            let frame = self.origin.frame().await.ok_or_else(|| {
+                Failure::BadResponse("its body ended before the requested range did".into())
+            })?;
             self.unread = frame?.into_data().unwrap_or_default();
         }
     }

@@ -157,7 +157,9 @@ impl LargeBodies {
             Err(StoreFailure::Store(StoreError::Body(damage))) => {
                 _ = self.recover(body, &manifest, damage, PATIENCE).await
             }
-            Err(failure) => tracing::warn!("leaving a large body in runs: {failure}"),
+            Err(failure) => tracing::warn!(
+                "cannot join the parts of a large cached body in the store, so it is served from the parts: {failure}"
+            ),
         }
     }
 
@@ -181,7 +183,10 @@ impl LargeBodies {
         }
         // Only the path is logged, since a query may hold a secret.
         let url = seen.head.url.split('?').next().unwrap_or_default();
-        tracing::warn!(?url, "removing a large body, to fetch it again: {damage}");
+        tracing::warn!(
+            ?url,
+            "a large cached body is damaged in the store, so it is deleted and will be fetched again: {damage}"
+        );
         self.remove(body).await;
         false
     }

@@ -119,7 +119,7 @@ impl LargeBodies {
                 outbox.purges.insert(purge.clone(), time);
             } else if !std::mem::replace(&mut outbox.has_overflowed, true) {
                 tracing::warn!(
-                    "other proxies will miss some invalidations, as {MAX_UNSENT} are waiting for the store"
+                    "{MAX_UNSENT} cache invalidations are waiting for the store, so further ones will not reach other proxies; check that the store is writable"
                 );
             }
         });
@@ -166,7 +166,7 @@ impl LargeBodies {
         }
         if may_have_missed {
             tracing::warn!(
-                "emptying the cache in memory, as purges may have been missed while the store was away"
+                "clearing the memory cache, because purges may have been missed while the store was unreachable"
             );
             self.memory.purge(&Purge::Prefix(String::new()));
             versions.forget(&Purge::Prefix(String::new()));
@@ -176,7 +176,7 @@ impl LargeBodies {
         if began.elapsed() > PATIENCE {
             self.set_unreadable(&StoreFailure::Slow(PATIENCE));
         } else if !self.is_readable.swap(true, Relaxed) {
-            tracing::info!("the store answers again");
+            tracing::info!("the store is reachable again");
         }
         true
     }

@@ -43,7 +43,9 @@ pub(super) struct Problems {
 
 impl Problems {
     pub(super) fn note_outage(&mut self, error: &StoreError) {
-        self.lines.insert(format!("serving on with the dictionaries already loaded: {error}"));
+        self.lines.insert(format!(
+            "cannot read the catalogue, so the dictionaries already loaded stay in use: {error}"
+        ));
         self.is_outage = true;
     }
 }
@@ -74,9 +76,9 @@ impl Loader {
         self.leave_out_oldest(&mut route, problems);
         for Area { name, pattern, .. } in &route.current {
             if let Err(fault) = Pattern::parse(pattern) {
-                problems
-                    .lines
-                    .insert(format!("skipping the area {name:?} for its pattern {pattern:?}: {fault}"));
+                problems.lines.insert(format!(
+                    "skipping the area {name:?} because its URL pattern {pattern:?} is invalid: {fault}"
+                ));
             }
         }
 
@@ -98,7 +100,7 @@ impl Loader {
     fn leave_out_oldest(&self, route: &mut Route, problems: &mut Problems) {
         if let Some(&(_, fitting)) = self.too_large.as_ref().filter(|(known, _)| known == route) {
             route.retiring.truncate(fitting);
-            problems.lines.insert("a route's oldest retiring dictionaries are not used; raise `limits.memory`, or publish less often".into());
+            problems.lines.insert("a route's dictionaries do not all fit in memory, so the oldest retiring ones are not used; raise `limits.memory`, or publish less often".into());
         }
     }
 

@@ -104,7 +104,9 @@ impl Watcher {
         let now = Instant::now();
         self.routes.send_replace(routes);
         if has_new && !self.polls.one_since(now, self.patience).await {
-            tracing::warn!("the store is slow, so serving begins before its dictionaries are loaded");
+            tracing::warn!(
+                "the store is slow to answer, so requests get ordinary compression until its dictionaries have loaded"
+            );
         }
     }
 }

@@ -126,10 +126,12 @@ impl VersionStore {
     pub(super) async fn attempt<T>(&self, work: impl Future<Output = Result<T, StoreError>>) -> Option<T> {
         let outcome = match timeout(STORE_TIMEOUT, work).await {
             Ok(outcome) => outcome.map_err(|error| error.to_string()),
-            Err(_) => Err(format!("the store did not answer in {STORE_TIMEOUT:?}")),
+            Err(_) => Err(format!("the store timed out after {STORE_TIMEOUT:?}")),
         };
         if let (false, Err(cause)) = (self.has_warned.swap(outcome.is_err(), Relaxed), &outcome) {
-            tracing::warn!("making deltas only from the versions in memory: {cause}");
+            tracing::warn!(
+                "cannot use the store, so deltas are made only against the file versions that are in memory: {cause}"
+            );
         }
         outcome.ok()
     }

@@ -74,7 +74,7 @@ pub(super) async fn serve<F: Future<Output = Response<Recorded>> + 'static>(
                 let answer = stream::answer(resolver, ending, Place::take(), Rc::clone(&session));
                 let limit = multiplexed::longest_sleep(&session.timeouts);
                 requests.spawn_local(async move {
-                    let outcome = unless_forgotten(limit, answer).await.unwrap_or_else(|| Err("it stood still".into()));
+                    let outcome = unless_forgotten(limit, answer).await.unwrap_or_else(|| Err("it timed out".into()));
                     outcome.inspect_err(|error| tracing::debug!("the stream ended early: {error}")).is_ok()
                 });
             }
