@@ -22,7 +22,7 @@
 //! | Feature | Adds |
 //! | --- | --- |
 //! | `encode` | `Encoder`, `Method::encode` and `Method::prepare`. Without it, only the decoders are built. |
-//! | `history`, `internal` | What Argot's own crates need. They are outside the promise of compatibility: leave them off. |
+//! | `history`, `internal` | For Argot's own crates, and outside the promise of compatibility: leave them off. |
 
 #![cfg_attr(
     not(feature = "internal"),

@@ -64,8 +64,8 @@ impl InFlight {
         }
     }
 
-    /// Hands over all that the response may draw on. That includes the request only if it is kept: after a redirect, the
-    /// far side that answers may never have seen it.
+    /// Hands over all that the response may draw on. That includes the request only if it is kept: after a redirect,
+    /// the far side that answers may never have seen it.
     pub(super) fn answer(&mut self, keeps: Keeps) -> Sources {
         if !keeps.request {
             (self.own.request, self.learned) = (None, None);

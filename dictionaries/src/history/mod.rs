@@ -9,8 +9,8 @@
 //!   the response. A response draws only on them, so it can always be decoded.
 //! - Each response says [what was kept](KeptField). A request draws only on that. If the far side has lost it since,
 //!   the request is refused before anything acts on it, and is sent again as it was.
-//! - A far side's history has a random number, its *instance*, and a claim is for one instance. So what one proxy kept is
-//!   never taken for what another kept under the same number, as when a load balancer has tried both.
+//! - A far side's history has a random number, its *instance*, and a claim is for one instance. So what one proxy
+//!   kept is never taken for what another kept under the same number, as when a load balancer has tried both.
 //!
 //! There is no I/O here, and no clock.
 

@@ -137,7 +137,7 @@ impl Call {
         Some(frame)
     }
 
-    /// Whether the request was coded and has not been understood. Another server than Argot may answer for the same host.
+    /// Whether the request was coded and not understood. The server that answers for this host may not be Argot.
     pub fn is_refused(&self, status: StatusCode, response: &HeaderMap) -> bool {
         self.is_coded
             && match kept(response) {

@@ -14,7 +14,7 @@ use crate::{
     library::Credits,
 };
 
-/// The bytes that a dictionary would have saved a caller before it is linked. Its smallest size costs about as much.
+/// A dictionary is linked once it would have saved a caller this much. Its smallest size costs about the same.
 const MIN_SAVED: u32 = 4 << 10;
 
 /// Whether the area's dictionary does better on `plain` than what is `sent`, and has done so often enough.

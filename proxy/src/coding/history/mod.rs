@@ -87,14 +87,14 @@ pub(super) fn check_base(offer: &Offer, content: &Content, base: Option<&Diction
     if has_secret && offer.site == Site::Other { Err(Reason::CrossOrigin) } else { Ok(()) }
 }
 
-/// The route's `history`. Behind a CDN it is off by default, as every base would add a variant of each page to that cache.
+/// The route's `history`. It is off by default behind a CDN, where every base would add a variant of each page.
 pub(super) fn setting(offer: &Offer, content: &Content) -> History {
     let is_behind_cdn = offer.through_cdn || content.is_for_cdn;
     offer.policy.history.unwrap_or(if is_behind_cdn { History::Off } else { History::Public })
 }
 
 impl NewBase {
-    /// Keeps an [eligible](Eligibility::Eligible) page, unless its reader does better to stay with the base that they have.
+    /// Keeps an [eligible](Eligibility::Eligible) page, unless the base that its reader has is the better one.
     /// They have a `credit` if they can earn a trained dictionary.
     pub(super) fn keep(
         plan: &Plan<'_>,
