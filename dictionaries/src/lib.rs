@@ -22,7 +22,7 @@
 //! | Feature | Adds |
 //! | --- | --- |
 //! | `encode` | `Encoder`, `Method::encode` and `Method::prepare`. Without it, only the decoders are built. |
-//! | `internal` | What Argot's own programs need. It is outside the promise of compatibility: leave it off. |
+//! | `history`, `internal` | For Argot's own crates, and outside the promise of compatibility: leave them off. |
 
 #![cfg_attr(
     not(feature = "internal"),
@@ -30,10 +30,11 @@
         dead_code,
         unreachable_pub,
         unused_imports,
-        reason = "some items serve only the module `internal`"
+        reason = "some items serve only the modules `history` and `internal`"
     )
 )]
 
+mod allowance;
 mod argot_dictionary;
 mod buckets;
 mod changes;
@@ -41,8 +42,10 @@ mod coding;
 mod decoder;
 #[cfg(feature = "encode")]
 mod encoder;
+mod error;
 mod frame;
 mod hash;
+#[cfg(feature = "history")]
 #[doc(hidden)]
 pub mod history;
 #[cfg(feature = "internal")]
@@ -53,18 +56,21 @@ mod method;
 mod phrases;
 mod pool;
 mod prefix;
-mod raw_dictionary;
 mod records;
 mod renames;
+mod segment;
 mod standard;
 mod varint;
 mod zstd_segment;
 
 pub use argot_dictionary::{ArgotDictionary, DictionaryError};
 pub use coding::{Coding, Level};
-pub use decoder::{DecodeError, Decoder};
+pub use decoder::Decoder;
 #[cfg(feature = "encode")]
-pub use encoder::{EncodeError, Encoder};
+pub use encoder::Encoder;
+pub use error::DecodeError;
+#[cfg(feature = "encode")]
+pub use error::EncodeError;
 pub use hash::{DictionaryHash, InvalidHash};
 pub use method::Method;
-pub use raw_dictionary::RawDictionary;
+pub use standard::RawDictionary;

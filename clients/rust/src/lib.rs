@@ -40,6 +40,8 @@ mod error;
 mod headers;
 mod held;
 mod history;
+mod lock;
+mod media_type;
 mod middleware;
 mod negotiator;
 mod offer;
@@ -50,7 +52,7 @@ mod weighing;
 
 pub use argot_dictionaries::{Coding, DecodeError, DictionaryError, DictionaryHash};
 pub use body::Transfer;
-pub use download::Fetched;
+pub use dictionary::Fetched;
 pub use error::{Error, FetchError};
 pub use middleware::ArgotMiddleware;
 pub use options::Options;
@@ -64,9 +66,10 @@ pub mod internal {
         download::Download,
         headers::remove_advertisements,
         history::{
-            ARGOT_CALL, ARGOT_HISTORY, ARGOT_KEPT, Answer, Call, Destination, MAX_INLINE, Owner, PROBE,
-            Takers, Terms, identity, is_packed, may_code_request, may_name_user,
+            ARGOT_CALL, ARGOT_HISTORY, ARGOT_KEPT, Answer, Call, CallTerms, Destination, MAX_INLINE, Owner,
+            PROBE, RequestSupport, identity, may_code_request, may_name_user,
         },
+        media_type::MediaType,
         negotiator::Negotiator,
         offer::Offer,
     };

@@ -9,12 +9,13 @@ use super::{
     lock,
 };
 use crate::{
-    changes::{Addition, Gauge, Model, Shared, Sources},
+    allowance::Allowance,
+    changes::{Addition, Model, Shared, Sources, WhenWhole},
     frame::ChangeStream,
 };
 
-/// A call that learns, such as an endless stream, keeps others from it for only this many calls.
-const LONGEST_LESSON: u64 = 64;
+/// One call learns at a time. If it has not ended after this many others, as a stream may not, another takes over.
+const LEARNER_PATIENCE: u64 = 64;
 
 /// One owner's history on the near side. Clones share it.
 #[derive(Clone, Default)]
@@ -61,9 +62,9 @@ pub struct NearCall {
 }
 
 impl Near {
-    /// An empty history, with its bodies counted.
-    pub fn with_gauge(gauge: Gauge) -> Self {
-        Self(Arc::new(Mutex::new(State { shared: Shared::new(gauge), ..State::default() })))
+    /// An empty history, with its bodies counted. While the `allowance` is overdrawn, no call is kept.
+    pub fn within(allowance: Allowance) -> Self {
+        Self(Arc::new(Mutex::new(State { shared: Shared::new(allowance), ..State::default() })))
     }
 
     /// Gives a call the next number.
@@ -75,7 +76,7 @@ impl Near {
         }
         state.latest += 1;
         let number = state.latest;
-        let learns = state.learner.is_none_or(|learner| number - learner > LONGEST_LESSON);
+        let learns = state.learner.is_none_or(|learner| number - learner > LEARNER_PATIENCE);
         if learns {
             state.learner = Some(number);
         }
@@ -148,8 +149,14 @@ impl NearCall {
         }
     }
 
-    /// Takes the head of the response. Returns what a frame in it may draw on, and the call if that waits for the body.
-    pub fn answered(mut self, instance: Instance, keeps: Keeps) -> (Sources, Option<Self>) {
+    /// Takes the head of the response. Returns what a frame in it may draw on, and what takes its body if that is kept.
+    /// `when_settled` is the moment to weigh the history again.
+    pub fn answered(
+        mut self,
+        instance: Instance,
+        keeps: Keeps,
+        when_settled: impl FnOnce() + Send + Sync + 'static,
+    ) -> (Sources, Option<WhenWhole>) {
         if self.flight.own.has_request() {
             let state = &mut *lock(&self.near.0);
             let backoff = if self.drew_on_history { &mut state.from_history } else { &mut state.coding };
@@ -160,21 +167,15 @@ impl NearCall {
             claim.map(|index| self.claimed.swap_remove(index)).unwrap_or_default();
         (self.claimed, self.instance) = (Vec::new(), Some(instance));
         let sources = self.flight.answer(keeps);
-        if keeps.request && !keeps.response {
-            self.join();
+        (sources, calls::settle(keeps, |response| self.join(response), when_settled))
+    }
+
+    fn join(mut self, response: Option<Addition>) {
+        if let Some(response) = response {
+            self.flight.add_response(response);
         }
-        (sources, keeps.response.then_some(self))
-    }
-
-    /// Takes the whole body of the response.
-    pub fn keep(mut self, response: Addition) {
-        self.flight.add_response(response);
-        self.join();
-    }
-
-    fn join(&mut self) {
         let (Some(instance), number) = (self.instance, self.field.number) else { return };
-        if !self.flight.shared.gauge.has_room() {
+        if self.flight.shared.allowance.is_overdrawn() {
             return;
         }
         let State { calls, sides, latest, .. } = &mut *lock(&self.near.0);

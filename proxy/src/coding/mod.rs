@@ -13,9 +13,11 @@ mod head;
 mod history;
 mod link;
 mod load;
+mod media_types;
 mod memory;
 mod offer;
 mod plan;
+mod policy;
 mod recode;
 mod resumption;
 mod stream;
@@ -29,11 +31,12 @@ pub(crate) use self::{
     advertisement::Advertisement,
     apply::{Encoders, read_ahead},
     area::find_area,
-    call::{Bounds, Call, CallersToken, answer_probe, explain_refusal, remove_foreign_answer},
+    call::{BodyLimits, Call, CallersToken, answer_probe, explain_refusal, remove_foreign_answer},
     content::Content,
     head::{is_variant_label, prepare_request},
     history::Revalidation,
-    offer::{Offer, Policy},
+    offer::Offer,
     plan::plan,
+    policy::Policy,
     resumption::Resumption,
 };

@@ -2,7 +2,7 @@
 
 mod content;
 mod identity;
-mod takers;
+mod support;
 
 use std::sync::{
     Arc,
@@ -11,7 +11,7 @@ use std::sync::{
 
 use argot_dictionaries::{
     ArgotDictionary, Coding, Decoder,
-    history::{Gauge, KeptField, Near, NearCall, Sources, WhenWhole},
+    history::{Allowance, KeptField, Near, NearCall, Sources, WhenWhole},
 };
 use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
 use http::{
@@ -20,9 +20,9 @@ use http::{
 };
 
 pub use self::{
-    content::{is_packed, may_code_request},
+    content::may_code_request,
     identity::{identity, may_name_user},
-    takers::{Destination, PROBE, Takers},
+    support::{Destination, PROBE, RequestSupport},
 };
 use crate::headers;
 
@@ -40,7 +40,7 @@ const MOST_IGNORED: u32 = 4;
 
 /// What an owner asks of the far side.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Terms {
+pub struct CallTerms {
     /// Only what is the same for everyone may be kept.
     pub is_public: bool,
     /// It fetches a dictionary only once that pays, so it need not be linked to one that loses to its history.
@@ -70,7 +70,7 @@ pub struct Answer {
     joining: Option<WhenWhole>,
 }
 
-impl Terms {
+impl CallTerms {
     /// Splits the value of `Argot-History` into a token and these. Words that are not known are passed over.
     pub fn read(field: &HeaderValue) -> Option<(&str, Self)> {
         let mut words = field.to_str().ok()?.split(' ');
@@ -80,19 +80,25 @@ impl Terms {
         let has = |word| words.clone().any(|found| found == word);
         Some((token, Self { is_public: has("public"), weighs_links: has("weighs") }))
     }
+
+    /// What follows the token in `Argot-History`.
+    pub fn words(self) -> &'static str {
+        match (self.is_public, self.weighs_links) {
+            (false, false) => "",
+            (false, true) => " weighs",
+            (true, false) => " public",
+            (true, true) => " public weighs",
+        }
+    }
 }
 
 impl Owner {
     /// Nothing if the system gives no random numbers.
-    pub fn new(terms: Terms, gauge: Gauge) -> Option<Self> {
+    pub fn new(terms: CallTerms, allowance: Allowance) -> Option<Self> {
         let mut token = [0; 12];
         getrandom::fill(&mut token).ok()?;
-        let words = [(terms.is_public, " public"), (terms.weighs_links, " weighs")];
-        let field = words
-            .into_iter()
-            .filter(|&(is_said, _)| is_said)
-            .fold(URL_SAFE_NO_PAD.encode(token), |field, (_, word)| field + word);
-        Some(Self { field: field.try_into().ok()?, near: Near::with_gauge(gauge), ignored: Arc::default() })
+        let field = URL_SAFE_NO_PAD.encode(token) + terms.words();
+        Some(Self { field: field.try_into().ok()?, near: Near::within(allowance), ignored: Arc::default() })
     }
 
     /// Whether to make a call of the next request. A far side that takes no part is asked less and less often.
@@ -131,7 +137,7 @@ impl Call {
         Some(frame)
     }
 
-    /// Whether the request was coded and has not been understood. A server that is no Argot may be behind the same name.
+    /// Whether the request was coded and not understood. The server that answers for this host may not be Argot.
     pub fn is_refused(&self, status: StatusCode, response: &HeaderMap) -> bool {
         self.is_coded
             && match kept(response) {
@@ -147,19 +153,19 @@ impl Call {
 
     /// The request is to be sent again as it was, in a new call.
     pub fn give_up(self, response: &HeaderMap) {
-        // Where a route takes no coded requests, `Takers` keeps them away, and the owner's others may go on.
-        if takers::says_so(response) {
+        // A route that decodes no requests is noted in `RequestSupport`, so the owner need not hold back on the others.
+        if support::offers_to_decode(response) {
             self.near.refused();
         }
     }
 
-    /// Takes out of a response's head what was meant for this call. `when_kept` is called once
-    /// the history has grown.
+    /// Takes out of a response's head what was meant for this call. `when_settled` is the moment to weigh the history
+    /// again.
     pub fn answer(
         self,
         status: StatusCode,
         response: &mut HeaderMap,
-        when_kept: impl FnOnce() + Send + Sync + 'static,
+        when_settled: impl FnOnce() + Send + Sync + 'static,
     ) -> Answer {
         let kept = kept(response);
         response.remove(&ARGOT_KEPT);
@@ -179,17 +185,7 @@ impl Call {
             return Answer { sources: Sources::default(), joining: None };
         };
         self.ignored.store(0, Relaxed);
-        let (sources, call) = self.near.answered(instance, keeps);
-        let joining = match call {
-            Some(call) => Some(WhenWhole::new(|body| {
-                call.keep(body);
-                when_kept();
-            })),
-            None => {
-                when_kept();
-                None
-            }
-        };
+        let (sources, joining) = self.near.answered(instance, keeps, when_settled);
         Answer { sources, joining }
     }
 }
@@ -241,9 +237,10 @@ mod tests {
 
     #[test]
     fn terms_are_read_back_and_a_token_must_be_long_enough() {
-        let owner = Owner::new(Terms { is_public: true, weighs_links: false }, Gauge::default()).unwrap();
-        let (token, terms) = Terms::read(&owner.field).unwrap();
+        let owner =
+            Owner::new(CallTerms { is_public: true, weighs_links: false }, Allowance::default()).unwrap();
+        let (token, terms) = CallTerms::read(&owner.field).unwrap();
         assert_eq!((token.len(), terms.is_public, terms.weighs_links), (16, true, false));
-        assert!(Terms::read(&HeaderValue::from_static("short public")).is_none());
+        assert!(CallTerms::read(&HeaderValue::from_static("short public")).is_none());
     }
 }

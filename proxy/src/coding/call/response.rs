@@ -62,24 +62,14 @@ impl Call {
         let is_fit = offer.may_code_in_call(content)
             && length.is_none_or(|length| (1..=MAX_BASE as u64).contains(&length));
         let is_allowed = content.is_for_anyone || setting == History::Private && !self.terms.is_public;
-        let (kept, sources, call) = self.far.answer(is_fit && is_allowed && !memory::is_tight());
+        let may_join = is_fit && is_allowed && !memory::is_tight();
+        let (kept, sources, mut joining) = self.far.answer(may_join, self.owners.reweigher(self.identity));
 
-        let reweigh = self.owners.reweigher(self.identity);
-        let mut joining = match call {
-            Some(call) => Some(WhenWhole::new(|body| {
-                call.keep(body);
-                reweigh();
-            })),
-            None => {
-                reweigh();
-                None
-            }
-        };
         // A first body leaves marks and a model for the next, but one from the cache has been coded already.
-        let teaches = joining.is_some() && !matches!(response.body(), Body::Shared(_));
+        let helps_next_call = joining.is_some() && !matches!(response.body(), Body::Shared(_));
         // With a history it is as quick as an ordinary coding, and a busy link needs it most.
         let is_worth_it = match sources.is_empty() {
-            true => !plan.is_hurried && (teaches || length.is_some_and(|length| length <= MAX_ALONE)),
+            true => !plan.is_hurried && (helps_next_call || length.is_some_and(|length| length <= MAX_ALONE)),
             false => !plan.is_hurried || plan.variant.is_some(),
         };
         let attempt = Attempt { plan, encoders, sources, dictionary: argot_dictionary(plan).await };
@@ -113,8 +103,8 @@ impl Attempt<'_> {
             return Some(memory.take(0));
         }
         let needed = estimate(self.variant(), self.plan.dictionaries, body.length()) + self.sources.memory();
-        let kept_back = if self.plan.content.endless { memory.limit() / 2 } else { 0 };
-        (!memory::is_tight() && needed + kept_back <= memory.free()).then(|| memory.take(needed))
+        (!memory::is_tight() && needed <= self.encoders.free_for(self.plan.content))
+            .then(|| memory.take(needed))
     }
 
     /// Codes the body and takes `joining`, unless the plan does better.
@@ -128,7 +118,9 @@ impl Attempt<'_> {
         let area = if self.sources.is_empty() { self.plan.label(None) } else { Some(AreaLabel::HISTORY) };
         if body.is_whole() {
             let (frame, addition) = self.smaller_frame(body).await?;
-            joining.take().zip(addition).into_iter().for_each(|(joining, addition)| joining.call(addition));
+            if let Some((joining, addition)) = joining.take().zip(addition) {
+                joining.call(addition);
+            }
             record.note_whole(area, Coding::Argot2, body.start());
             *body = Body::Whole(frame.into());
         } else {
