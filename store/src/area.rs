@@ -16,7 +16,7 @@ pub struct Area {
     /// The argot dictionary, in its largest size.
     #[serde(with = "hex")]
     pub argot: DictionaryHash,
-    /// The same of the raw dictionary, for dcb and dcz. Areas that URLs cannot tell apart have the same one.
+    /// The hash of the raw dictionary, for dcb and dcz. Areas with the same URLs share one.
     #[serde(with = "hex")]
     pub raw: DictionaryHash,
     /// When it was published, in seconds of Unix time.

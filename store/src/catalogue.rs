@@ -63,7 +63,7 @@ impl Catalogue {
 
     pub(crate) fn parse(generation: u64, file: &[u8]) -> Result<Self, String> {
         let file = file.strip_prefix("\u{feff}".as_bytes()).unwrap_or(file);
-        let damaged = |error| format!("{error}; delete it to go back to the generation before");
+        let damaged = |error| format!("{error}; delete this file to go back to the previous generation");
         // The version comes first, since a later one may lay its routes out in any way.
         let File::<serde::de::IgnoredAny> { version, .. } = serde_json::from_slice(file).map_err(damaged)?;
         if version != VERSION {

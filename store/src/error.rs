@@ -34,14 +34,16 @@ pub enum StoreError {
     #[error("cannot publish a dictionary of {0} bytes; a store takes from 1 byte to 100 MiB")]
     Size(usize),
     /// The dictionary was revoked.
-    #[error("the dictionary {0} is revoked for good; remove or exclude what leaked, and train again")]
+    #[error(
+        "the dictionary {0} is revoked and cannot be published again; remove or exclude what leaked, and train again"
+    )]
     Revoked(DictionaryHash),
-    /// No listed dictionary's hash begins so.
+    /// No listed dictionary's hash has this prefix.
     #[error(
         "no dictionary here begins with {0}; check the store and the route with `argot dictionaries list`"
     )]
     Unknown(HashPrefix),
-    /// The hashes of several dictionaries begin so.
+    /// The hashes of several dictionaries have this prefix.
     #[error("several dictionaries begin with {0}; give more digits")]
     Ambiguous(HashPrefix),
     /// Nothing was ever published for the route.
@@ -54,7 +56,7 @@ pub enum StoreError {
     },
     /// A route has no publication to return to.
     #[error(
-        "the route `{0}` has no earlier publication that is still whole; train again to replace this one"
+        "the route `{0}` has no earlier publication whose dictionaries are all still available; train again instead"
     )]
     NothingEarlier(String),
     /// A large body cannot be read or written.
@@ -62,18 +64,18 @@ pub enum StoreError {
     Body(#[from] BodyError),
     /// The server overwrites an object that it was asked only to create.
     #[error(
-        "the store {0} ignores conditional writes, so writers would undo each other's work; use a server that has them, \
-         or set ARGOT_SINGLE_WRITER=true if one proxy alone uses the store"
+        "the store {0} ignores conditional writes, so proxies could overwrite each other's changes; use a server that \
+         supports them, or set ARGOT_SINGLE_WRITER=true if only one proxy uses the store"
     )]
     Unconditional(String),
     /// Other writers took every generation that this one tried.
-    #[error("the store keeps changing under other writers; try again")]
+    #[error("other processes kept writing to the store at the same time; try again")]
     Contended,
 }
 
 fn route_remedy(known: &[String]) -> String {
     match known {
         [] => "check that it is the right store".into(),
-        _ => format!("name one of {}", known[..known.len().min(20)].join(", ")),
+        _ => format!("name one of {} with --route", known[..known.len().min(20)].join(", ")),
     }
 }

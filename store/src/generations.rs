@@ -35,7 +35,7 @@ impl Generations<'_> {
         // A request whose answer was lost is sent again, and then meets what it wrote itself.
         let is_ours = self.store.create(&key, file.clone()).await?
             || !self.store.is_local() && self.store.read(&key).await? == Some(file);
-        // A writer that is very late finds its number free again, as that generation has been removed.
+        // A very slow writer can find its number free, because that generation has already been pruned.
         Ok(is_ours && self.numbers().await?.iter().filter(|&&other| other > number).count() < KEPT)
     }
 
@@ -87,7 +87,7 @@ mod tests {
         assert_eq!(generations.newest().await.unwrap(), Some((17, "17".into())));
     }
 
-    /// A link to nothing is what a file looks like that is deleted just after its name was read.
+    /// A file that is deleted just after it was listed looks like a dangling link.
     #[cfg(unix)]
     #[tokio::test]
     async fn a_generation_that_goes_during_a_listing_is_still_seen() {

@@ -32,7 +32,7 @@ const CONCURRENT_READS: usize = 16;
 /// What one proxy has to tell.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct News {
-    /// Responses that were asked for before each time are not to be used.
+    /// Responses that were requested before each of these times must not be used.
     pub purges: Vec<(Purge, SystemTime)>,
     /// Those of them that remove versions too, as an operator's do.
     pub versions: Vec<Purge>,

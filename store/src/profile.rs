@@ -46,7 +46,8 @@ pub struct Head<'a> {
 pub struct FirstBytes(Box<[u8; BUCKETS]>);
 
 impl Profile {
-    /// How ill the start of a body fits. Of a [shortlist](Head::shortlist), the first with the least wins.
+    /// How badly the start of a body fits. In a [shortlist](Head::shortlist), the first area with the lowest value
+    /// wins.
     pub fn misfit(&self, body: &[u8]) -> u32 {
         let cost =
             |FirstBytes(costs): &FirstBytes| buckets(body).map(|bucket| u32::from(costs[bucket])).sum();
@@ -55,7 +56,7 @@ impl Profile {
 }
 
 impl<'a> Head<'a> {
-    /// The areas that only the body can choose among, in their given order. Most often there is one.
+    /// The candidate areas, in their given order. Usually there is one; otherwise the body decides.
     ///
     /// The host counts first and then the longest pattern, as in a browser; after them, type and language.
     pub fn shortlist<'b, A>(&self, areas: &'b [A], describe: fn(&A) -> (&Pattern, &Profile)) -> Vec<&'b A> {

@@ -15,7 +15,7 @@ use crate::{
 
 /// A younger dictionary that is not listed may be part of a publication under way.
 const GRACE: Duration = Duration::from_secs(60 * 60);
-/// No schedule waits this long, so one that has been left alone for longer has no proxy.
+/// No schedule has an interval this long, so one that has not changed for longer is no longer in use.
 const ABANDONED: Duration = Duration::from_secs(366 * 24 * 60 * 60);
 
 /// What pruning removes.

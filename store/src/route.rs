@@ -41,7 +41,7 @@ pub struct RetiringArea {
 struct Publication {
     /// The [`id`] of each.
     areas: Vec<String>,
-    /// A rollback has left it behind, so only one that names it returns to it.
+    /// It was rolled back, so a later rollback returns to it only when given its hash.
     withdrawn: bool,
 }
 
@@ -115,7 +115,7 @@ impl Route {
     }
 }
 
-/// The same for areas between which a client could tell no difference.
+/// Equal for areas that look the same to a client.
 fn id(area: &Area) -> String {
     let identity = format!("{}\n{}\n{}\n{}", area.name, area.pattern, area.argot, area.raw);
     DictionaryHash::of(identity.as_bytes()).to_string()[..16].into()

@@ -61,11 +61,15 @@ fn parse(url: &str) -> Result<(&str, Key), &'static str> {
         return Err("name a folder or s3://bucket/prefix; a server's address goes in AWS_ENDPOINT_URL");
     };
     if rest.contains(['@', '?']) {
-        return Err("it takes no keys or options; write s3://bucket/prefix, and set the AWS variables");
+        return Err(
+            "the URL cannot contain credentials or options; write s3://bucket/prefix, and set the AWS_ variables",
+        );
     }
     let (bucket, prefix) = rest.split_once('/').unwrap_or((rest, ""));
     if !is_name(bucket) {
-        return Err("it names no bucket; write s3://bucket/prefix, with any server in AWS_ENDPOINT_URL");
+        return Err(
+            "the bucket name is missing or invalid; write s3://bucket/prefix, and put a custom server in AWS_ENDPOINT_URL",
+        );
     }
     let prefix =
         Key::parse(prefix).map_err(|_| "its prefix has a part that is empty, `.` or `..`; leave that out")?;
@@ -93,7 +97,7 @@ fn configure(variables: impl Iterator<Item = (String, String)>) -> Result<Amazon
                 return Err(format!("{name} is not a region; write one such as eu-west-1"));
             }
             Setting::AccessKeyId | Setting::Token if !value.bytes().all(|byte| byte.is_ascii_graphic()) => {
-                return Err(format!("{name} has a character that no key has; copy it again"));
+                return Err(format!("{name} contains an invalid character; copy it again"));
             }
             _ => {}
         }
@@ -101,7 +105,9 @@ fn configure(variables: impl Iterator<Item = (String, String)>) -> Result<Amazon
     }
     let has = |setting| builder.get_config_value(&setting).is_some();
     if has(Setting::AccessKeyId) != has(Setting::SecretAccessKey) {
-        return Err("half of a key is set; set both AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY".into());
+        return Err(
+            "the credentials are incomplete; set both AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY".into()
+        );
     }
     Ok(builder)
 }

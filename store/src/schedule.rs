@@ -15,8 +15,8 @@ use crate::{
 
 pub(crate) const SCHEDULES: &str = "schedules";
 
-/// When some work was last done, and whether anyone is at it. It saves effort, and is no lock:
-/// a worker that stalls for longer than [`LEASE`](Self::LEASE) gets company.
+/// When some work was last done, and whether anyone is doing it now. It avoids duplicate work but is not a lock: if a
+/// worker stalls for longer than [`LEASE`](Self::LEASE), another may start.
 #[derive(Clone, Debug)]
 pub struct Schedule {
     store: Store,
@@ -41,7 +41,7 @@ struct State {
 }
 
 impl Store {
-    /// The schedule of all who describe their `work` in the same words.
+    /// The schedule shared by everyone who passes the same `work`.
     pub fn schedule(&self, work: &str) -> Schedule {
         let name = DictionaryHash::of(work.as_bytes()).to_string();
         Schedule { store: self.clone(), folder: format!("{SCHEDULES}/{}", &name[..16]) }

@@ -65,7 +65,8 @@ impl Store {
         if folder.is_file() {
             return Err(refuse("it is a file; name a folder".into()));
         }
-        let resolved = resolve(folder).map_err(|error| refuse(error.to_string()))?;
+        let resolved = resolve(folder)
+            .map_err(|error| refuse(format!("{error}; name a folder that this user can access")))?;
         let prefix = Key::from_absolute_path(&resolved).map_err(|error| refuse(error.to_string()))?;
         let objects = PrefixStore::new(LocalFileSystem::new().with_fsync(true), prefix);
         Ok(Self::new(objects, Some(resolved), &location))
@@ -92,18 +93,18 @@ impl Store {
         self.folder.is_some()
     }
 
-    /// The newest generation of the catalogue, less the areas that have a revoked dictionary.
+    /// The newest generation of the catalogue, without the areas that have a revoked dictionary.
     pub async fn catalogue(&self) -> Result<Catalogue, StoreError> {
         Ok(self.catalogue_as_written().await?.without_revoked())
     }
 
-    /// Whether the catalogue has moved on from `generation`, in one request of the cheapest kind. It is for those who
-    /// ask often: the answer is no again once the next generation has been pruned.
+    /// Whether the generation after `generation` exists, in one cheap request. Callers must ask often, because the
+    /// answer becomes `false` again once that generation is pruned.
     pub async fn has_generation_after(&self, generation: u64) -> Result<bool, StoreError> {
         Ok(self.look_at(&self.generations().key(generation.saturating_add(1))).await?.is_some())
     }
 
-    /// The dictionary with this hash. A lost or damaged download is made afresh, at the quick level.
+    /// The dictionary with this hash. If its compressed copy is missing or damaged, one is made at the quick level.
     pub async fn dictionary(&self, hash: DictionaryHash) -> Result<StoredDictionary, StoreError> {
         let [file_key, download_key] = dictionary_keys(hash);
         let file = self.read(&file_key).await?.ok_or(StoreError::Missing(hash))?;
@@ -143,7 +144,7 @@ impl Store {
             });
         }
         let before = self.catalogue().await?;
-        // A small size may come out just as one that was revoked with its area. The area does without it.
+        // A small size can be identical to one that was revoked earlier. The area is then published without it.
         for sizes in described.iter_mut().flat_map(|area| [&mut area.argot_sizes, &mut area.raw_sizes]) {
             for hash in Vec::from_iter(sizes.smaller().filter(|hash| before.revoked.contains_key(hash))) {
                 sizes.list.retain(|size| size.hash != hash);
@@ -152,7 +153,7 @@ impl Store {
         }
         before.refuse_revoked(files.keys().copied())?;
         for (&hash, file) in &files {
-            // A left-over copy is written afresh, since its age would invite pruning.
+            // An existing unlisted copy is rewritten, or its age could get it pruned.
             self.write_dictionary(hash, file, before.dictionaries().all(|listed| listed != hash)).await?;
         }
         let catalogue = self
@@ -210,7 +211,8 @@ impl Store {
         Generations { store: self, folder: "catalogue", suffix: ".json" }
     }
 
-    /// Replaces damaged objects, and sound ones if `afresh`. That is safe, as the name fixes the content.
+    /// Replaces damaged objects, and intact ones too if `afresh`. That is safe, because the name is the content's
+    /// hash.
     async fn write_dictionary(
         &self,
         hash: DictionaryHash,

@@ -18,7 +18,7 @@ const VERSIONS: &str = "versions";
 const URLS: &str = "version-urls";
 /// For each route. It keeps a listing short.
 const MAX_VERSIONS: usize = 4096;
-/// For each version, as clients can make up any number. Past it, one note stands for every URL.
+/// The limit for each version, since clients can invent any number of URLs. Beyond it, one note stands for all URLs.
 const MAX_URLS: usize = 8;
 const ANY_URL: &str = "any";
 /// An object's age decides its eviction, so one that is still served is written afresh after this many seconds.
@@ -86,7 +86,7 @@ impl Store {
 
     /// Leaves the versions other than `newest` no more than `room`, and deletes the notes of all that are gone.
     async fn make_room(&self, route: &str, newest: DictionaryHash, room: u64) -> Result<(), StoreError> {
-        // Notes are written after their versions, so none of these is of one that is still to come.
+        // Notes are written after their versions, so none of these belongs to a version that is yet to be written.
         let notes = self.notes(route).await?;
         let mut others = self.version_objects(route).await?;
         others.retain(|&(hash, _)| hash != newest);

@@ -1,4 +1,4 @@
-//! Taking a publication back: gently by a rollback, or for good by revoking it.
+//! Undoing a publication: reversibly with a rollback, or permanently by revoking it.
 
 use std::collections::BTreeSet;
 
@@ -35,10 +35,10 @@ impl Store {
         .await
     }
 
-    /// Bars these dictionaries for good, on every route, along with those learned from the same samples.
-    /// Returns all that are barred by this.
+    /// Permanently revokes these dictionaries on every route, along with those learned from the same samples.
+    /// Returns every dictionary that this revokes.
     pub async fn revoke(&self, prefixes: &[HashPrefix]) -> Result<BTreeSet<DictionaryHash>, StoreError> {
-        // With the areas that are revoked already, so that a second try finishes what an interrupted one began.
+        // Areas that are already revoked are included, so that a retry finishes what an interrupted run began.
         let catalogue = self.catalogue_as_written().await?;
         let known: Vec<_> = catalogue.dictionaries().chain(catalogue.revoked.keys().copied()).collect();
         let find = |prefix: &HashPrefix| prefix.find(known.iter().copied());

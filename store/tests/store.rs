@@ -84,7 +84,7 @@ async fn errors_name_the_file_and_the_remedy() {
     let generation = folder.path().join("catalogue/0000000002.json");
     fs::write(&generation, "{").unwrap();
     let error = store.publish(DEFAULT_ROUTE, areas("two")).await.unwrap_err().to_string();
-    assert!(error.contains("0000000002.json") && error.contains("delete it"), "{error}");
+    assert!(error.contains("0000000002.json") && error.contains("delete this file"), "{error}");
     assert!(Store::open(generation).unwrap_err().to_string().contains("name a folder"));
 }
 

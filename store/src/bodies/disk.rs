@@ -1,4 +1,4 @@
-//! What a store on disk has and no listing shows: empty folders, and the files of writes that a crash cut short.
+//! Cleaning up what listings of a store on disk do not show: empty folders, and partial files left by a crash.
 
 use std::{
     fs::{self, File},
@@ -10,8 +10,8 @@ use super::{edition::WHOLE, sweep::is_past_grace};
 /// From the folder of all bodies to that of an edition's runs.
 const DEPTH: usize = 4;
 
-/// Locks an edition's folder until it is dropped or the process dies. An unfinished join is as large as its
-/// body, and this lets it be deleted as soon as no one is at it. Where there are no locks, its age tells.
+/// Locks an edition's folder until it is dropped or the process dies. An unfinished join is as large as its body, and
+/// the lock lets it be deleted as soon as it is abandoned. Without file locks, its age decides.
 pub(super) fn announce_join(edition: &Path) -> Option<File> {
     File::open(edition).ok().filter(|folder| folder.try_lock_shared().is_ok())
 }

@@ -38,7 +38,7 @@ impl UrlHash {
         hex::encode(self.0)
     }
 
-    /// It has every body of the URL, so that a purge need list no others.
+    /// It contains every body of the URL, so a purge has to list only this folder.
     pub(super) fn folder(&self) -> String {
         format!("{BODIES}/{}", self.to_hex())
     }

@@ -55,8 +55,8 @@ impl Store {
         Ok(listed.into_iter().filter(|(_, body)| !body.is_removed()).map(|(key, _)| key).collect())
     }
 
-    /// Deletes left-overs. If the bodies then take more than `limit` bytes, removes those that were written
-    /// or `used` longest ago, until a tenth of it is free. It is safe while other proxies serve or sweep.
+    /// Deletes leftovers. If the bodies still take more than `limit` bytes, removes the least recently written or
+    /// `used` until a tenth of the limit is free. It is safe while other proxies serve or sweep.
     pub async fn sweep(&self, limit: u64, used: &HashMap<BodyKey, SystemTime>) -> Result<Swept, StoreError> {
         let mut bodies: Vec<_> = self.list_bodies(BODIES).await?.into_iter().collect();
         for (key, body) in &mut bodies {

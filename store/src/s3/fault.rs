@@ -59,13 +59,13 @@ impl Fault {
             (_, "NoSuchBucket") => "create the bucket, or check its name",
             (304 | 404 | 412 | 416, _) => return None,
             (300..=399, _) | (_, "AuthorizationHeaderMalformed") => "set AWS_REGION to the bucket's region",
-            (_, "RequestTimeTooSkewed") => "set this machine's clock",
+            (_, "RequestTimeTooSkewed") => "correct this machine's clock",
             (_, "ExpiredToken" | "InvalidToken") => "renew AWS_SESSION_TOKEN",
             (_, "InvalidAccessKeyId" | "SignatureDoesNotMatch") => {
                 "check AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY"
             }
             (401 | 403, _) => "check that the credentials may list the bucket, and get, put and delete in it",
-            (501, _) => "use a server that has conditional writes",
+            (501, _) => "use a server that supports conditional writes",
             // 409 is not "it exists", but a race with a write that may yet fail.
             (408 | 409 | 429 | 500.., _) | (_, "RequestTimeout") => {
                 kind = HttpErrorKind::Request;

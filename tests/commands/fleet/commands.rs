@@ -79,9 +79,9 @@ fn a_bucket_that_cannot_be_used_is_explained_without_secrets() {
         (&open.relay(), "s3://other", "404 NoSuchBucket; create the bucket"),
         (&locked.relay(), STORE, "check AWS_ACCESS_KEY_ID"),
         (&down, STORE, "check AWS_ENDPOINT_URL"),
-        (&down, "s3://", "it names no bucket"),
+        (&down, "s3://", "the bucket name is missing"),
         (&down, "gs://bucket", "name a folder or s3://bucket/prefix"),
-        (&down, &format!("s3://dummy:{SECRET}@bucket"), "it takes no keys"),
+        (&down, &format!("s3://dummy:{SECRET}@bucket"), "cannot contain credentials"),
     ] {
         for command in ["dictionaries list", "train train"] {
             let failed =
