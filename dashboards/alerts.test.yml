@@ -15,12 +15,12 @@ tests:
         eval_time: 20m
         exp_alerts:
           - exp_labels: { job: j, instance: a, severity: critical }
-            exp_annotations: { summary: "a cannot be scraped. Check that Argot runs, and that the token is right." }
+            exp_annotations: { summary: "a cannot be scraped. Check that Argot is running and that the admin token is correct." }
       - alertname: ArgotDown
         eval_time: 2d
         exp_alerts:
           - exp_labels: { job: j, instance: a, severity: critical }
-            exp_annotations: { summary: "a cannot be scraped. Check that Argot runs, and that the token is right." }
+            exp_annotations: { summary: "a cannot be scraped. Check that Argot is running and that the admin token is correct." }
 
   - name: errors and overload
     interval: 1m
@@ -46,12 +46,12 @@ tests:
         eval_time: 28m
         exp_alerts:
           - exp_labels: { instance: a, reason: busy, severity: warning }
-            exp_annotations: { summary: "a takes cheaper codings (busy). Add proxies, or raise its limits." }
+            exp_annotations: { summary: "a is overloaded and is compressing less (busy). Add proxies, or raise its limits." }
       - alertname: ArgotConnectionsNearLimit
         eval_time: 28m
         exp_alerts:
           - exp_labels: { instance: a, severity: warning }
-            exp_annotations: { summary: "a is near limits.connections. Raise it, or add proxies." }
+            exp_annotations: { summary: "a has used over 90% of limits.connections. Raise that limit, or add proxies." }
 
   - name: certificates that fail, and one that is renewed at the second try
     interval: 1m
@@ -65,12 +65,12 @@ tests:
         eval_time: 36m
         exp_alerts:
           - exp_labels: { instance: a, name: failing.example, severity: warning }
-            exp_annotations: { summary: "a cannot get a certificate for failing.example. Its status page says why." }
+            exp_annotations: { summary: "a cannot get a certificate for failing.example. See its status page." }
       - alertname: ArgotCertificateExpiring
         eval_time: 36m
         exp_alerts:
           - exp_labels: { instance: a, name: failing.example, severity: critical }
-            exp_annotations: { summary: "a has no certificate for failing.example that lasts another day. Its log says why." }
+            exp_annotations: { summary: "a has no certificate for failing.example, or it expires within a day. See its log." }
 
   - name: outages that last, and blips
     interval: 1m
@@ -93,7 +93,7 @@ tests:
         eval_time: 28m
         exp_alerts:
           - exp_labels: { instance: a, severity: warning }
-            exp_annotations: { summary: "a cannot read the store, and hears of no new dictionaries. Its log says why." }
+            exp_annotations: { summary: "a cannot read the store, so it will not load new dictionaries. See its log." }
       - alertname: ArgotStoreFailing
         eval_time: 28m
         exp_alerts:
@@ -112,7 +112,7 @@ tests:
         eval_time: 4h
         exp_alerts:
           - exp_labels: { route: shop, severity: warning }
-            exp_annotations: { summary: "Trainings for shop fail. The log says why." }
+            exp_annotations: { summary: "Dictionary training for shop keeps failing. See the proxy's log." }
 
   - name: a saving of 70% falls to 40% after two days, and a training restores it after four
     interval: 1h
@@ -141,7 +141,7 @@ tests:
         exp_alerts:
           - exp_labels: { route: shop, area: "/*", coding: argot, severity: warning }
             exp_annotations:
-              summary: "The argot saving in /* of shop is a fifth below its usual best. The site has changed, so train again."
+              summary: "The argot saving in /* of shop is over 20% below its recent best. The site has probably changed, so train again."
       - { alertname: ArgotSavingDecaying, eval_time: 5d, exp_alerts: [] }
 
   - name: downloads that are never paid for
@@ -159,4 +159,4 @@ tests:
         eval_time: 30h
         exp_alerts:
           - exp_labels: { route: shop, severity: warning }
-            exp_annotations: { summary: "The dictionaries of shop cost more than they save. Lower the budget, or publish less often." }
+            exp_annotations: { summary: "The dictionaries of shop cost more to download than they save. Lower the budget, or train less often." }

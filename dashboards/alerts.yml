@@ -2,7 +2,7 @@
 groups:
   - name: argot
     rules:
-      # A target is known to be Argot by its metrics, or, once those are a day old, by this alert itself.
+      # A target counts as Argot if it had Argot's metrics in the last day, or if this alert has fired for it since.
       - alert: ArgotDown
         expr: |
           up == 0 and on (job, instance)
@@ -10,7 +10,7 @@ groups:
         for: 2m
         labels: { severity: critical }
         annotations:
-          summary: "{{ $labels.instance }} cannot be scraped. Check that Argot runs, and that the token is right."
+          summary: "{{ $labels.instance }} cannot be scraped. Check that Argot is running and that the admin token is correct."
 
       - alert: ArgotServerErrors
         expr: |
@@ -33,7 +33,7 @@ groups:
         for: 5m
         labels: { severity: warning }
         annotations:
-          summary: "{{ $labels.instance }} cannot read the store, and hears of no new dictionaries. Its log says why."
+          summary: "{{ $labels.instance }} cannot read the store, so it will not load new dictionaries. See its log."
 
       - alert: ArgotStoreFailing
         expr: rate(argot_store_failures_total[15m]) > 0.1 * rate(argot_store_requests_total[15m])
@@ -49,29 +49,29 @@ groups:
         for: 15m
         labels: { severity: warning }
         annotations:
-          summary: "{{ $labels.instance }} takes cheaper codings ({{ $labels.reason }}). Add proxies, or raise its limits."
+          summary: "{{ $labels.instance }} is overloaded and is compressing less ({{ $labels.reason }}). Add proxies, or raise its limits."
 
       - alert: ArgotConnectionsNearLimit
         expr: argot_connections > 0.9 * argot_connections_limit
         for: 5m
         labels: { severity: warning }
         annotations:
-          summary: "{{ $labels.instance }} is near limits.connections. Raise it, or add proxies."
+          summary: "{{ $labels.instance }} has used over 90% of limits.connections. Raise that limit, or add proxies."
 
       - alert: ArgotCertificateFailing
         expr: argot_certificate_failing == 1
         for: 30m
         labels: { severity: warning }
         annotations:
-          summary: "{{ $labels.instance }} cannot get a certificate for {{ $labels.name }}. Its status page says why."
+          summary: "{{ $labels.instance }} cannot get a certificate for {{ $labels.name }}. See its status page."
 
-      # Even a certificate of six days is renewed with two left.
+      # Even a six-day certificate is renewed two days before it expires.
       - alert: ArgotCertificateExpiring
         expr: argot_certificate_expiry_timestamp_seconds - time() < 86400
         for: 10m
         labels: { severity: critical }
         annotations:
-          summary: "{{ $labels.instance }} has no certificate for {{ $labels.name }} that lasts another day. Its log says why."
+          summary: "{{ $labels.instance }} has no certificate for {{ $labels.name }}, or it expires within a day. See its log."
 
   # These read a day or more of samples, so they run less often.
   - name: argot-dictionaries
@@ -84,9 +84,9 @@ groups:
         for: 1h
         labels: { severity: warning }
         annotations:
-          summary: "Trainings for {{ $labels.route }} fail. The log says why."
+          summary: "Dictionary training for {{ $labels.route }} keeps failing. See the proxy's log."
 
-      # The share of gzip's bytes that a dictionary coding has saved, where a day had the traffic to tell.
+      # The saving of a dictionary coding against gzip, for areas with over 10 MB of traffic in a day.
       - record: route_area_coding:argot_saving:ratio_rate1d
         expr: |
           1 - sum by (job, route, area, coding) (increase(argot_response_sent_bytes_total{coding=~"argot|dcb|dcz", area!~"\\((none|version|history)\\)"}[1d]))
@@ -100,8 +100,8 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: >-
-            The {{ $labels.coding }} saving in {{ $labels.area }} of {{ $labels.route }} is a fifth below its usual best.
-            The site has changed, so train again.
+            The {{ $labels.coding }} saving in {{ $labels.area }} of {{ $labels.route }} is over 20% below its recent best.
+            The site has probably changed, so train again.
 
       - alert: ArgotDownloadsOutweighSaving
         expr: |
@@ -110,4 +110,4 @@ groups:
         for: 1d
         labels: { severity: warning }
         annotations:
-          summary: "The dictionaries of {{ $labels.route }} cost more than they save. Lower the budget, or publish less often."
+          summary: "The dictionaries of {{ $labels.route }} cost more to download than they save. Lower the budget, or train less often."
