@@ -13,14 +13,15 @@ use crate::{InvalidValue, value::written_as_text};
 #[serde(deny_unknown_fields, default)]
 #[non_exhaustive]
 pub struct Acme {
-    /// Where the certificate authority may write about the account.
+    /// A contact address for the account at the certificate authority.
     pub email: Option<Email>,
-    /// The certificate authority's directory; Let's Encrypt's by default. Using it accepts its terms of service.
+    /// The ACME directory URL of the certificate authority. The default is Let's Encrypt. By using it you accept the
+    /// authority's terms of service.
     pub directory: Directory,
-    /// A PEM file of the authorities that may vouch for a private directory; the system's by default.
+    /// A PEM file of CA certificates to trust for a private `directory`. The default is the system's.
     pub authorities: Option<PathBuf>,
-    /// Where accounts and keys are kept: a folder, or `s3://bucket/prefix`. By default it is the proxy's `store`, or
-    /// else systemd's state directory, or else the folder `.argot-keys` beside this file.
+    /// Where the ACME account and private keys are kept: a folder, or `s3://bucket/prefix`. The default is the
+    /// top-level `store` if set, then systemd's state directory, then `.argot-keys` next to this file.
     pub store: Option<PathBuf>,
 }
 

@@ -6,46 +6,52 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::{
-    Acme, HostPattern, Limits, Listener, Log, Network, NonEmpty, OriginUrl, Route, Timeouts, listener, units,
+    Acme, HostPattern, Limits, Listener, Log, Network, NonEmpty, OriginUrl, Route, Source, Timeouts,
+    listener, units,
 };
 
-/// How an Argot proxy runs.
+/// The configuration of an Argot proxy.
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Config {
-    /// The threads that serve requests; one for each processor by default.
+    /// The number of worker threads. The default is one for each CPU.
     #[schemars(range(max = 1024))]
     pub threads: Option<NonZeroUsize>,
-    /// Where dictionaries are published and large bodies are cached: a folder, or `s3://bucket/prefix`.
-    /// Without a store there are only codings that need no dictionary.
+    /// Where trained dictionaries and large cached bodies are kept: a folder, or `s3://bucket/prefix`. Without a
+    /// store, there are no trained dictionaries.
     pub store: Option<PathBuf>,
-    /// The peers whose `Forwarded` and `X-Forwarded-*` headers are believed; none by default.
+    /// The load balancers or CDNs in front, such as `10.0.0.0/8`, whose `Forwarded` and `X-Forwarded-*` headers are
+    /// trusted. The default is none.
     #[serde(default)]
     pub trusted_proxies: Vec<Network>,
-    /// Where clients connect; `127.0.0.1:8080` by default.
+    /// The addresses to listen on. The default is `127.0.0.1:8080`.
     #[serde(rename = "listener", default)]
     pub listeners: NonEmpty<Listener>,
     /// How certificates are obtained for the listeners that have `acme = true`.
     #[serde(default)]
     pub acme: Acme,
-    /// The listener for operators; off by default.
+    /// The listener for the status page and metrics. It is off by default.
     pub admin: Option<Admin>,
-    /// The cache of responses, which all routes share.
+    /// The response cache, which all routes share.
     #[serde(default)]
     pub cache: Cache,
-    /// The most that clients may take.
+    /// Limits on memory, connections and header sizes.
     #[serde(default)]
     pub limits: Limits,
-    /// How long each wait may last.
+    /// Timeouts for clients and origins.
     #[serde(default)]
     pub timeouts: Timeouts,
     /// What is logged, and where.
     #[serde(default)]
     pub log: Log,
-    /// Where requests go. The most specific host wins, and then the longest path.
+    /// How requests are handled. The route with the most specific host is chosen, and then the one with the longest
+    /// path.
     #[serde(rename = "route")]
     pub routes: NonEmpty<Route>,
+    /// Whether these settings came from flags or from a file.
+    #[serde(skip)]
+    pub source: Source,
 }
 
 impl Config {
@@ -68,6 +74,7 @@ impl Config {
             timeouts: Timeouts::default(),
             log: Log::default(),
             routes: NonEmpty::new(route),
+            source: Source::File,
         }
     }
 
@@ -88,15 +95,15 @@ impl Config {
     }
 }
 
-/// The listener for operators: the status page, metrics, probes and purges.
+/// The listener for the status page, metrics, health probes and cache purges.
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Admin {
-    /// An address and a port, such as `127.0.0.1:9180`. Off loopback it needs a token.
+    /// An address and a port, such as `127.0.0.1:9180`. Any address but loopback needs a token.
     #[serde(deserialize_with = "listener::address")]
     pub address: SocketAddr,
-    /// A file that holds the token that operators must show; by default `ARGOT_ADMIN_TOKEN` holds it, if that is set.
+    /// A file that contains the admin token. By default the token is read from `ARGOT_ADMIN_TOKEN`, if that is set.
     pub token_file: Option<PathBuf>,
 }
 
@@ -107,12 +114,12 @@ impl Admin {
     }
 }
 
-/// The cache of responses.
+/// The response cache.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
 #[non_exhaustive]
 pub struct Cache {
-    /// The most memory that it takes; 0 turns it off.
+    /// The size of the memory cache. 0 turns the cache off.
     #[serde(with = "units::size")]
     #[schemars(with = "units::Size")]
     pub size: usize,
@@ -120,11 +127,12 @@ pub struct Cache {
     #[serde(with = "units::size")]
     #[schemars(with = "units::Size")]
     pub largest_body: usize,
-    /// The most that large bodies take in the store, over all the proxies that share it; 0 keeps none there.
+    /// The most space that large bodies may use in the store, in total for all proxies that share it. With 0, large
+    /// bodies are not cached.
     #[serde(with = "units::size")]
     #[schemars(with = "units::Size")]
     pub store_size: usize,
-    /// The pieces that a large body is compressed in: a power of two from 4KiB to 4MiB.
+    /// Large bodies are compressed in blocks of this size. It must be a power of two from 4KiB to 4MiB.
     #[serde(with = "units::size")]
     #[schemars(with = "units::Size")]
     pub block_size: usize,

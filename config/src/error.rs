@@ -4,6 +4,11 @@ use std::{io, path::Path};
 
 /// How much of the line at fault is quoted, in characters.
 const MAX_QUOTED: usize = 80;
+/// In TOML, a key that is added at the end of a file belongs to the last table.
+const TOP_LEVEL_KEYS: [&str; 3] = ["threads", "store", "trusted_proxies"];
+/// Keys of a route's `origin` that are easily written on the route itself.
+const ORIGIN_KEYS: [&str; 6] =
+    ["addresses", "protocol", "authorities", "rewrite_urls", "health_check", "edge"];
 
 /// Why a file cannot be used. It prints as one line: the file, the line, the fault and its remedy.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -54,11 +59,14 @@ pub(crate) fn reword(message: &str) -> String {
         "a boolean" => "true or false, without quotes",
         "a string" | "path string" => "text, in \"quotes\"",
         "a map" => "a table, such as { key = \"value\" }",
+        "struct Origin" => "origin.addresses = [\"http://127.0.0.1:3000\"]",
+        "struct Rate" => "rate = { requests = 100, per = \"1s\" }",
+        "struct HealthCheck" => "health_check = { path = \"/health\" }",
         _ if expected.starts_with("a nonzero") => "a whole number above 0, without quotes",
         _ if expected.starts_with("struct") => "a table, headed in [single brackets]",
         _ => expected,
     };
-    format!("this is the wrong kind of value; write {remedy}")
+    format!("this value has the wrong type; write {remedy}")
 }
 
 /// `rest` reads like ``siz`, expected `size` or `largest_body` ``.
@@ -66,9 +74,15 @@ fn unknown(what: &str, rest: &str) -> String {
     let (found, expected) = rest.rsplit_once("`, expected ").unwrap_or((rest, ""));
     let found: String = found.chars().take(MAX_QUOTED).collect();
     let known: Vec<_> = expected.split('`').skip(1).step_by(2).collect();
+    if what == "key" && TOP_LEVEL_KEYS.contains(&found.as_str()) {
+        return format!("`{found}` is a top-level key; move it to the top of the file, above every [table]");
+    }
+    if known.contains(&"redirect") && ORIGIN_KEYS.contains(&found.as_str()) {
+        return format!("unknown key `{found}`; did you mean `origin.{found}`?");
+    }
     let scores = known.iter().map(|name| (strsim::jaro_winkler(&found.to_lowercase(), name), name));
     match scores.max_by(|a, b| a.0.total_cmp(&b.0)) {
         Some((0.8.., nearest)) => format!("unknown {what} `{found}`; did you mean `{nearest}`?"),
-        _ => format!("unknown {what} `{found}`; here it can be {}", known.join(", ")),
+        _ => format!("unknown {what} `{found}`; expected one of {}", known.join(", ")),
     }
 }

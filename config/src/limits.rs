@@ -1,4 +1,4 @@
-//! The limits on what clients may take, and on waiting.
+//! Limits and timeouts.
 
 use std::{num::NonZeroU32, time::Duration};
 
@@ -7,40 +7,43 @@ use serde::Deserialize;
 
 use crate::units;
 
-/// The most that clients may take.
+/// Limits on memory, connections and header sizes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
 #[non_exhaustive]
 pub struct Limits {
-    /// The memory of the whole process, 32MiB or more. By default four fifths of the container's or the machine's.
+    /// The memory limit of the whole process, at least 32MiB. The default is 80% of the container's limit, or of the
+    /// machine's memory.
     #[serde(deserialize_with = "units::size::optional", skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Option<units::Size>")]
     pub memory: Option<usize>,
-    /// Open connections, over all listeners. Further clients wait to be accepted.
+    /// The most client connections that may be open, over all listeners. Further clients wait to be accepted.
     pub connections: NonZeroU32,
-    /// Requests in flight on one HTTP/2 or HTTP/3 connection.
+    /// The most concurrent requests on one HTTP/2 or HTTP/3 connection.
     pub streams: NonZeroU32,
-    /// The head of a request, from 8KiB to 1MiB.
+    /// The largest total size of a request's headers, from 8KiB to 1MiB. Larger ones get 431.
     #[serde(with = "units::size")]
     #[schemars(with = "units::Size")]
     pub header_size: usize,
-    /// The head of a response, from 8KiB to 1MiB. It may always be as long as a request's.
+    /// The largest total size of the headers of an origin's response, from 8KiB to 1MiB. It is never less than
+    /// `header_size`. Larger ones give a 502.
     #[serde(with = "units::size")]
     #[schemars(with = "units::Size")]
     pub response_header_size: usize,
-    /// Memory for the encoders of streamed and large bodies, over all threads.
+    /// Memory for compressing streamed and large bodies, in total for all worker threads.
     #[serde(with = "units::size")]
     #[schemars(with = "units::Size")]
     pub encoder_memory: usize,
-    /// Memory for the pages that are kept as bases, with their indexes, over all routes.
+    /// Memory for earlier pages that are kept as dictionaries for browsers, in total for all routes.
     #[serde(with = "units::size")]
     #[schemars(with = "units::Size")]
     pub history_memory: usize,
-    /// Memory for the earlier calls of programs and edges, which `argot2` draws on, over all routes.
+    /// Memory for earlier API calls that `argot2` uses as dictionaries for programs and edges, in total for all
+    /// routes.
     #[serde(with = "units::size")]
     #[schemars(with = "units::Size")]
     pub api_history_memory: usize,
-    /// Space in the temporary folder for uploads that are being taken in. Past it, they are passed on as they come.
+    /// Disk space in the temporary folder for buffered uploads. When it is full, uploads are streamed to the origin.
     #[serde(with = "units::size")]
     #[schemars(with = "units::Size")]
     pub upload_space: usize,
@@ -62,36 +65,37 @@ impl Default for Limits {
     }
 }
 
-/// The limits on waiting. A transfer that keeps moving may take any time.
+/// Timeouts for clients and origins. A transfer that keeps making progress never times out.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
 #[non_exhaustive]
 pub struct Timeouts {
-    /// To find the origin and connect to it, TLS included.
+    /// The timeout for connecting to the origin, including DNS and the TLS handshake.
     #[serde(with = "units::duration")]
     #[schemars(with = "units::Time")]
     pub connect: Duration,
-    /// For the origin to take more of a request, or to begin its response.
+    /// How long to wait for the origin to start its response, or to read more of an upload.
     #[serde(with = "units::duration")]
     #[schemars(with = "units::Time")]
     pub response: Duration,
-    /// For more of the origin's body, or for traffic in a tunnel.
+    /// The longest pause in the origin's response body, or in a tunnel such as a WebSocket.
     #[serde(with = "units::duration")]
     #[schemars(with = "units::Time")]
     pub pause: Duration,
-    /// For a client to finish its TLS handshake, or to send or take more of a body.
+    /// How long to wait for a client to finish its TLS handshake, or to send or read more of a body.
     #[serde(with = "units::duration")]
     #[schemars(with = "units::Time")]
     pub client: Duration,
-    /// For a client's next request head.
+    /// The keep-alive timeout for clients: how long to wait for the headers of the next request.
     #[serde(with = "units::duration")]
     #[schemars(with = "units::Time")]
     pub idle: Duration,
-    /// The same for a client that sends `X-Forwarded-For`, if it is longer. It must outlast a load balancer's own.
+    /// The keep-alive timeout for load balancers, which are recognised by `X-Forwarded-For` or `Forwarded`. Set it
+    /// above the load balancer's own idle timeout. It is never less than `idle`.
     #[serde(with = "units::duration")]
     #[schemars(with = "units::Time")]
     pub balancer_idle: Duration,
-    /// For requests in flight to finish at shutdown.
+    /// How long requests in progress may take to finish at shutdown.
     #[serde(with = "units::duration")]
     #[schemars(with = "units::Time")]
     pub drain: Duration,

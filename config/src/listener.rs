@@ -1,4 +1,4 @@
-//! Where clients connect, and which of them are believed.
+//! Listeners, and ranges of client addresses.
 
 use std::{
     fmt,
@@ -16,28 +16,32 @@ use crate::{
     value::{socket_path, written_as_text},
 };
 
-/// An address at which clients connect.
+/// An address to listen on.
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Listener {
-    /// An address and a port, such as `0.0.0.0:443`, or `unix:/run/argot/argot.sock`. Port 0 takes any free one.
+    /// An address and a port, such as `0.0.0.0:443`, or a socket, such as `unix:/run/argot/argot.sock`. Port 0 picks
+    /// a free port.
     pub address: ListenAddress,
-    /// Declares that clients connect by TLS to something in front, so dcb and dcz may be used.
+    /// Treats requests as HTTPS because a load balancer or CDN in front terminates TLS. Except on localhost, dcb and
+    /// dcz are only used over HTTPS.
     #[serde(default)]
     pub behind_tls: bool,
-    /// With any, the listener speaks TLS. A client gets the first that has the name it asks for, or else the first.
+    /// Serves HTTPS with these certificates. A client gets the first one that matches the name it asks for (SNI), or
+    /// else the first in the list.
     #[serde(default)]
     pub certificates: Vec<Certificate>,
-    /// Speaks TLS, with a certificate obtained by ACME for each of the routes' hosts that `certificates` lacks.
+    /// Serves HTTPS with certificates that are obtained and renewed automatically, for every host of the routes that
+    /// `certificates` does not cover.
     #[serde(default)]
     pub acme: bool,
-    /// Also speaks HTTP/3, on the same port of UDP. It needs TLS, and is on by default with `acme`.
+    /// Also serves HTTP/3, on the same port number over UDP. It needs TLS, and is on by default with `acme`.
     pub http3: Option<bool>,
-    /// Connections from `trusted_proxies` begin with the PROXY protocol's header, in version 1 or 2.
+    /// Expects a PROXY protocol header, version 1 or 2, on connections from `trusted_proxies`.
     #[serde(default)]
     pub proxy_protocol: bool,
-    /// Answers each request with a redirect to the same URL in https.
+    /// Redirects every request to the same URL on HTTPS.
     #[serde(default)]
     pub redirect_to_https: bool,
 }
@@ -56,12 +60,12 @@ impl Listener {
         }
     }
 
-    /// Whether it ends TLS itself.
+    /// Whether it terminates TLS itself.
     pub fn has_tls(&self) -> bool {
         self.acme || !self.certificates.is_empty()
     }
 
-    /// Whether it is to speak HTTP/3. What sends the PROXY protocol is taken to pass no UDP on.
+    /// Whether it serves HTTP/3. A load balancer that sends the PROXY protocol is assumed not to forward UDP.
     pub fn has_http3(&self) -> bool {
         self.http3.unwrap_or(self.acme && !self.proxy_protocol && self.address.tcp().is_some())
     }
@@ -114,12 +118,12 @@ impl fmt::Display for ListenAddress {
     }
 }
 
-/// Two PEM files, which may be the same one.
+/// A certificate and its key, as PEM files. Both may be in the same file.
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Certificate {
-    /// The certificate, followed by any intermediate ones.
+    /// The certificate, followed by any intermediate certificates.
     pub chain: PathBuf,
     /// Its private key, not encrypted.
     pub key: PathBuf,
@@ -158,7 +162,7 @@ impl FromStr for Network {
 pub fn parse_address(text: &str) -> Result<SocketAddr, InvalidValue> {
     let address = text.to_socket_addrs().ok().and_then(|mut addresses| addresses.next());
     address.ok_or(InvalidValue(
-        "this cannot be listened on",
+        "this is not an address to listen on",
         "give an address and a port, such as 127.0.0.1:8080 or [::]:8080",
     ))
 }

@@ -12,18 +12,18 @@ use crate::value::{any_case, each_in_any_case, some_in_any_case};
 #[serde(deny_unknown_fields, default)]
 #[non_exhaustive]
 pub struct Log {
-    /// How much goes to standard error; `info` by default.
+    /// How much to log on standard error. The default is `info`.
     #[serde(deserialize_with = "any_case")]
     pub level: LogLevel,
-    /// The form of both logs; `text` by default.
+    /// The format of the error log and the access log. The default is `text`.
     #[serde(deserialize_with = "any_case")]
     pub format: LogFormat,
-    /// A file that gets a line for each request, or `-` for standard output; off by default.
+    /// The file for the access log, or `-` for standard output. There is no access log by default.
     pub access: Option<PathBuf>,
-    /// The form of the access log, if that is not `format`.
+    /// The format of the access log, if it should differ from `format`.
     #[serde(deserialize_with = "some_in_any_case")]
     pub access_format: Option<AccessFormat>,
-    /// What the access log has besides its usual fields.
+    /// Extra fields for the access log, such as `user_agent`.
     #[serde(deserialize_with = "each_in_any_case")]
     pub access_fields: Vec<AccessField>,
 }
@@ -32,9 +32,9 @@ pub struct Log {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum LogLevel {
-    /// What the operator must put right.
+    /// Problems that the operator has to fix.
     Error,
-    /// Failures that the proxy works around, such as an origin's.
+    /// Failures that the proxy can work around, such as an origin that is down.
     Warn,
     /// Reloads and new dictionaries.
     #[default]
@@ -43,7 +43,7 @@ pub enum LogLevel {
     Debug,
 }
 
-/// The form of a line in a log.
+/// The format of log lines.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum LogFormat {
@@ -54,7 +54,7 @@ pub enum LogFormat {
     Json,
 }
 
-/// The form of a line in the access log.
+/// The format of access log lines.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum AccessFormat {
@@ -62,7 +62,7 @@ pub enum AccessFormat {
     Text,
     /// One JSON object.
     Json,
-    /// Apache's and nginx's combined format, which has the referrer and the user agent.
+    /// The combined format of Apache and nginx, which includes the referrer and the user agent.
     Combined,
 }
 
@@ -75,7 +75,7 @@ impl From<LogFormat> for AccessFormat {
     }
 }
 
-/// What the access log leaves out unless it is asked for.
+/// An optional field of the access log.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum AccessField {
@@ -84,6 +84,6 @@ pub enum AccessField {
     /// The request's `Referer`.
     #[serde(alias = "referer")]
     Referrer,
-    /// The queries of the request and of its referrer, which may hold secrets.
+    /// The query strings of the request and of its referrer. They may contain secrets.
     Query,
 }

@@ -16,25 +16,30 @@ use crate::{
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Origin {
-    /// One URL or more. Requests are shared among them.
+    /// One or more URLs, such as `http://127.0.0.1:3000`. Requests are load-balanced across them.
     pub addresses: NonEmpty<OriginUrl>,
-    /// The version of HTTP to speak; `auto` by default.
+    /// The HTTP version to use with the origin. The default is `auto`.
     #[serde(default, deserialize_with = "any_case")]
     pub protocol: Protocol,
-    /// A PEM file of the authorities that may vouch for an https address, or of its own certificate; the system's by default.
+    /// A PEM file of CA certificates to trust for an https origin, or its self-signed certificate. The default is the
+    /// system's CAs.
     pub authorities: Option<PathBuf>,
-    /// What it gets as `Host`; by default `client` for an http address, and `origin` for an https one.
+    /// The `Host` header to send to the origin. The default is `client` (the client's own header) for an http
+    /// address, and `origin` (the host in the address) for an https one.
     pub host: Option<OriginHost>,
-    /// Where `Host` is not the client's, gives `Origin`, `Referer` and `Destination` the same name.
+    /// When the origin gets a different `Host` than the client sent, also rewrites the host in the `Origin`,
+    /// `Referer` and `Destination` headers, so that CSRF checks pass.
     #[serde(default = "on")]
     pub rewrite_urls: bool,
-    /// How long an unused connection is kept; by default 1s, or what the origin's `Keep-Alive` allows, and 30s in HTTP/2.
+    /// How long an idle keep-alive connection to the origin stays open. The default is 1s, or as long as the origin's
+    /// `Keep-Alive` header allows, or 30s for HTTP/2.
     #[serde(default, deserialize_with = "some_duration")]
     #[schemars(with = "Option<units::Time>")]
     pub idle: Option<Duration>,
-    /// A request that tells whether an address is fit to serve; none by default.
+    /// An active health check for each address, such as `{ path = "/health" }`. There is none by default.
     pub health_check: Option<HealthCheck>,
-    /// The origin is another Argot: ask it for the `argot` coding, and decode that for clients.
+    /// Makes this route an edge: the origin is another Argot. Traffic between the two uses the argot codings, and is
+    /// decoded for clients.
     #[serde(default)]
     pub edge: bool,
 }
@@ -55,7 +60,7 @@ impl Origin {
     }
 }
 
-/// The version of HTTP that is spoken to an origin.
+/// The HTTP version to use with an origin.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
@@ -69,12 +74,12 @@ pub enum Protocol {
     Http2,
 }
 
-/// A GET that is sent to each address again and again.
+/// A GET request that is sent to each address at regular intervals.
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct HealthCheck {
-    /// What to ask for, such as `/health`.
+    /// The path to request, such as `/health`.
     #[serde(deserialize_with = "request_path")]
     #[schemars(with = "String")]
     pub path: PathAndQuery,

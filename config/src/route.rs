@@ -1,92 +1,95 @@
-//! Which requests go where.
+//! A route's settings.
 
-use std::{
-    collections::BTreeMap,
-    fmt,
-    net::{IpAddr, Ipv6Addr},
-    path::PathBuf,
-    str::FromStr,
-};
+use std::{collections::BTreeMap, fmt, path::PathBuf, str::FromStr};
 
 use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::{
-    ErrorStatus, HeaderRules, InvalidValue, Learn, Network, NonEmpty, Origin, OriginUrl, Rate, Redirect,
-    Versions, units,
-    value::{any_case, on, some_in_any_case, written_as_text},
+    ErrorStatus, HeaderRules, HostPattern, InvalidValue, Learn, Network, NonEmpty, Origin, OriginUrl,
+    PathPrefix, Rate, Redirect, Versions, units,
+    value::{any_case, is_name_byte, on, some_in_any_case, written_as_text},
 };
 
-/// Some hosts and paths, and what serves them: one of `origin`, `files` and `redirect`.
+/// A set of hosts and a path, and how their requests are served. Give it exactly one of `origin`, `files` and
+/// `redirect`.
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Route {
-    /// Names the route in logs and to `argot train --route`; `default` if left out.
+    /// The name of the route in logs, metrics and `argot train --route`. The default is `default`.
     #[serde(default)]
     pub name: RouteName,
-    /// The hosts that it serves; any by default.
+    /// The hosts that the route serves, such as `example.com` or `*.example.com`. The default is any host.
     #[serde(default)]
     pub hosts: Vec<HostPattern>,
-    /// It serves this path and all below it; `/` by default. The origin gets the whole path.
+    /// The path prefix that the route serves, such as `/api`. The default is `/`. The prefix is not removed from
+    /// requests to the origin.
     #[serde(default)]
     pub path: PathPrefix,
-    /// Turn this off for pages that mix secrets with reflected input.
+    /// Compresses responses. Turn it off for pages that contain both secrets and text from the request (the BREACH
+    /// attack).
     #[serde(default = "on")]
     pub compress: bool,
-    /// Whether its responses may be cached.
+    /// Caches responses that the origin allows a shared cache to store.
     #[serde(default = "on")]
     pub cache: bool,
-    /// Caches responses that state no lifetime, by guessing one. Only for an origin that is the same for everyone.
+    /// Also caches responses that have no `max-age` or `Expires`, for a guessed time. Use it only if the origin sends
+    /// everyone the same content.
     #[serde(default)]
     pub guess_lifetimes: bool,
-    /// Compresses even the responses that say `Cache-Control: no-transform`.
+    /// Compresses responses even if the origin sends `Cache-Control: no-transform`.
     #[serde(default)]
     pub ignore_no_transform: bool,
-    /// Which earlier pages and API calls a body may be coded against; `public` by default, except behind a CDN.
+    /// Which earlier pages and API calls are used as dictionaries for later ones. The default is `public`, or `off`
+    /// behind a CDN.
     #[serde(default, deserialize_with = "some_in_any_case")]
     pub history: Option<History>,
-    /// When a client is linked to a trained dictionary; `when-it-pays` by default.
+    /// When to tell a client to download a trained dictionary. The default is `when-it-pays`.
     #[serde(default, deserialize_with = "any_case")]
     pub advertise: Advertise,
-    /// Turn this off to remove the service worker from browsers.
+    /// Serves the service worker. Turn it off to uninstall the worker from browsers that have it.
     #[serde(default = "on")]
     pub worker: bool,
-    /// The servers that its requests go to.
+    /// The servers to send requests to.
     pub origin: Option<Origin>,
-    /// A folder whose files it serves. The route's `path` stands for the folder.
+    /// A folder of static files to serve. With `path = "/static"` and `files = "public"`, /static/a.css is
+    /// public/a.css.
     pub files: Option<PathBuf>,
-    /// A page in `files` that answers for every page that is not there, as a single-page application needs.
+    /// A page in `files`, such as `index.html`, to serve when the requested page does not exist. Single-page
+    /// applications need this.
     pub fallback: Option<PathBuf>,
-    /// Where it sends clients with a 308, keeping their path and query. A path here replaces the route's own.
+    /// Redirects every request with a 308, for example to `https://example.com`, keeping the path and query. If the
+    /// target has a path, it replaces the route's `path`.
     pub redirect: Option<Redirect>,
-    /// The client addresses that it serves; all by default. Others get 403.
+    /// The client addresses to serve, such as `10.0.0.0/8`. All others get 403. By default every address is allowed.
     pub allow: Option<NonEmpty<Network>>,
-    /// Client addresses that get 403, unless a narrower range in `allow` has them.
+    /// Client addresses that get 403, unless they are also in a narrower range in `allow`.
     #[serde(default)]
     pub deny: Vec<Network>,
-    /// How many requests each client address may make; any number by default. Further ones get 429.
+    /// A rate limit for each client address, such as `{ requests = 100, per = "1s" }`. Requests over the limit get
+    /// 429. There is no limit by default.
     pub rate: Option<Rate>,
-    /// The largest upload; any by default. A larger one gets 413.
+    /// The largest request body, such as `100MiB`. Larger uploads get 413. There is no limit by default.
     #[serde(default, deserialize_with = "units::size::optional", skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Option<units::Size>")]
     pub max_body: Option<usize>,
-    /// Takes an upload in before the origin is asked, so that slow clients cannot hold its workers.
+    /// Buffers uploads before sending them to the origin, so that slow clients cannot tie up its workers.
     #[serde(default = "on")]
     pub buffer_uploads: bool,
-    /// Changes to each request's headers.
+    /// Headers to set or remove on each request.
     #[serde(default)]
     pub request_headers: HeaderRules,
-    /// Changes to each response's headers.
+    /// Headers to set or remove on each response.
     #[serde(default)]
     pub response_headers: HeaderRules,
-    /// Files to send in place of the proxy's own error messages, by status.
+    /// Custom pages for the proxy's own errors, by status code, such as `{ 502 = "down.html" }`.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     #[schemars(with = "BTreeMap<String, PathBuf>")]
     pub error_pages: BTreeMap<ErrorStatus, PathBuf>,
-    /// Trains its dictionaries in the background; off by default.
+    /// Crawls the origin and trains dictionaries in the background. It is off by default.
     pub learn: Option<Learn>,
-    /// Sends a new version of a file as a delta from the old one; on by default.
+    /// Sends a new version of a file as a delta against the version that the client has. It is on by default.
     #[serde(default)]
     pub versions: Versions,
 }
@@ -142,27 +145,27 @@ impl Route {
     }
 }
 
-/// Which bodies are kept, for later ones to be coded against.
+/// Which earlier bodies are used as dictionaries for later ones.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum History {
-    /// Those that are the same for everyone.
+    /// Only responses that are the same for everyone.
     #[default]
     Public,
-    /// Also those that were made for one client, and the bodies of requests, for that client alone.
+    /// Also a client's personalised responses and its request bodies, for that client only.
     Private,
     /// None.
     Off,
 }
 
-/// When a client is linked to a trained dictionary.
+/// When to tell a client to download a trained dictionary.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Advertise {
-    /// To each size once its use so far shows that it will repay the download.
+    /// When the client has used the site enough for the download to pay off. Larger sizes follow as its use grows.
     #[default]
     WhenItPays,
-    /// To the largest size at once.
+    /// On the first page, and at the largest size.
     Always,
 }
 
@@ -191,7 +194,7 @@ impl FromStr for RouteName {
     fn from_str(text: &str) -> Result<Self, InvalidValue> {
         let remedy = "use up to 64 letters, digits, dots, hyphens and underscores";
         let is_name = (1..=64).contains(&text.len()) && text.bytes().all(is_name_byte);
-        is_name.then(|| Self(text.into())).ok_or(InvalidValue("this cannot name a route", remedy))
+        is_name.then(|| Self(text.into())).ok_or(InvalidValue("this is not a valid route name", remedy))
     }
 }
 
@@ -199,115 +202,4 @@ impl fmt::Display for RouteName {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.0)
     }
-}
-
-/// The hosts of a route. Names are in lower case, with no dot at the end.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-#[non_exhaustive]
-pub enum HostPattern {
-    /// One name or IP address.
-    Exact(String),
-    /// `*.example.com`: every name below this one, at any depth.
-    Below(String),
-    /// `*`
-    Any,
-}
-
-written_as_text!(HostPattern, "A host such as `example.com`, or `*.example.com` for every name below it.");
-
-impl HostPattern {
-    /// Its name, unless it is a wildcard or an IP address.
-    pub fn domain(&self) -> Option<&str> {
-        match self {
-            Self::Exact(name) if name.trim_matches(['[', ']']).parse::<IpAddr>().is_err() => Some(name),
-            _ => None,
-        }
-    }
-
-    /// Whether it has every host that `other` has.
-    pub(crate) fn includes(&self, other: &Self) -> bool {
-        match (self, other) {
-            (Self::Any, _) => true,
-            (Self::Below(parent), Self::Exact(name) | Self::Below(name)) if self != other => {
-                name.strip_suffix(parent.as_str()).is_some_and(|start| start.ends_with('.'))
-            }
-            _ => self == other,
-        }
-    }
-}
-
-impl fmt::Display for HostPattern {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Exact(name) => f.write_str(name),
-            Self::Below(name) => write!(f, "*.{name}"),
-            Self::Any => f.write_str("every host"),
-        }
-    }
-}
-
-impl FromStr for HostPattern {
-    type Err = InvalidValue;
-
-    fn from_str(text: &str) -> Result<Self, InvalidValue> {
-        let text = text.strip_suffix('.').unwrap_or(text).to_ascii_lowercase();
-        let is_name =
-            |name: &str| name.split('.').all(|label| !label.is_empty() && label.bytes().all(is_name_byte));
-        if let Ok(address) = text.trim_matches(['[', ']']).parse::<Ipv6Addr>() {
-            return Ok(Self::Exact(format!("[{address}]")));
-        }
-        let remedy = match text.strip_prefix("*.") {
-            Some(parent) if is_name(parent) => return Ok(Self::Below(parent.into())),
-            None if is_name(&text) => return Ok(Self::Exact(text)),
-            None if text == "*" => return Ok(Self::Any),
-            _ if !text.is_ascii() => "write an international name in its xn-- form",
-            _ if text.contains([':', '/']) => "leave out the scheme, the port and the path",
-            _ => "write one like example.com or *.example.com",
-        };
-        Err(InvalidValue("this is not a host name", remedy))
-    }
-}
-
-/// The path of a route, as whole segments: `/api` covers `/api` and `/api/users`, but not `/apiary`.
-#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct PathPrefix(Vec<Vec<u8>>);
-
-written_as_text!(PathPrefix, "A path such as `/api`, which covers `/api/users` but not `/apiary`.");
-
-impl PathPrefix {
-    /// The segments, percent-decoded. None is empty, `.` or `..`, and `/` has none at all.
-    pub fn segments(&self) -> &[Vec<u8>] {
-        &self.0
-    }
-}
-
-impl FromStr for PathPrefix {
-    type Err = InvalidValue;
-
-    fn from_str(text: &str) -> Result<Self, InvalidValue> {
-        let refuse = |remedy| Err(InvalidValue("this cannot be a route's path", remedy));
-        if !text.starts_with('/') {
-            return refuse("begin it with a slash");
-        }
-        if text.contains(['*', '?', '#']) {
-            return refuse("write a plain prefix such as /api, which covers everything below it");
-        }
-        let segments = text.split('/').filter(|segment| !segment.is_empty());
-        let segments: Vec<Vec<u8>> =
-            segments.map(|segment| percent_encoding::percent_decode_str(segment).collect()).collect();
-        let is_doubtful = |segment: &Vec<u8>| {
-            matches!(&segment[..], b"." | b"..") || segment.iter().any(|byte| b"/\\;".contains(byte))
-        };
-        if segments.iter().any(is_doubtful) {
-            return refuse("leave out dot segments, semicolons, backslashes and encoded slashes");
-        }
-        if segments.first().is_some_and(|first| first == b"_argot") {
-            return refuse("choose another, as the proxy itself serves /_argot");
-        }
-        Ok(Self(segments))
-    }
-}
-
-fn is_name_byte(byte: u8) -> bool {
-    byte.is_ascii_alphanumeric() || b"-._".contains(&byte)
 }

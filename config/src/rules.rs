@@ -8,15 +8,15 @@ use serde::Deserialize;
 
 use crate::{InvalidValue, units, value::written_as_text};
 
-/// Changes to the headers of a request or of a response.
+/// Headers to set or remove.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
 #[non_exhaustive]
 pub struct HeaderRules {
-    /// Headers and their values, which replace any that were there.
+    /// Headers to set, such as `{ X-Frame-Options = "DENY" }`. Existing values are replaced.
     #[schemars(with = "BTreeMap<String, String>")]
     pub set: BTreeMap<FieldName, FieldValue>,
-    /// Headers to take out.
+    /// The names of headers to remove.
     pub remove: Vec<FieldName>,
 }
 
@@ -34,7 +34,7 @@ pub struct FieldName {
     pub(crate) written: String,
 }
 
-written_as_text!(FieldName, "A header's name, in any letter case.");
+written_as_text!(FieldName, "A header name. Case does not matter.");
 
 impl FieldName {
     /// The name in lower case.
@@ -61,7 +61,7 @@ impl FromStr for FieldName {
     fn from_str(text: &str) -> Result<Self, InvalidValue> {
         let parsed: HeaderName = text.trim().parse().map_err(|_| {
             InvalidValue(
-                "this is not a header's name",
+                "this is not a valid header name",
                 "write one like X-Frame-Options, with no colon or space",
             )
         })?;
@@ -70,7 +70,7 @@ impl FromStr for FieldName {
             "content-encoding" => "remove the rule, or use `compress = false`",
             "connection" | "keep-alive" | "proxy-connection" | "te" | "upgrade" | "expect"
             | "content-length" | "content-range" | "transfer-encoding" => {
-                "remove the rule, as upgrades and bodies pass without it"
+                "remove the rule: WebSockets and uploads work without it"
             }
             _ => return Ok(Self { parsed, written: text.into() }),
         };
@@ -82,7 +82,7 @@ impl FromStr for FieldName {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct FieldValue(HeaderValue);
 
-written_as_text!(FieldValue, "A header's value.");
+written_as_text!(FieldValue, "A header value.");
 
 impl FieldValue {
     /// The value, without white space around it.
@@ -97,16 +97,16 @@ impl FromStr for FieldValue {
     fn from_str(text: &str) -> Result<Self, InvalidValue> {
         if has_variable(text) {
             return Err(InvalidValue(
-                "there are no variables",
-                "write the value itself, or remove the rule: an origin always gets X-Forwarded-For, -Host and -Proto",
+                "there are no variables in header values",
+                "write a fixed value, or remove the rule: the origin always gets X-Forwarded-For, -Host and -Proto",
             ));
         }
         let value = HeaderValue::from_bytes(text.trim().as_bytes());
-        value.map(Self).map_err(|_| InvalidValue("this is not a header's value", "write it on one line"))
+        value.map(Self).map_err(|_| InvalidValue("this is not a valid header value", "write it on one line"))
     }
 }
 
-/// Whether it is a variable of nginx's, or has one of those that are common there or in Caddy.
+/// Whether the text is an nginx variable, or contains one that is common in nginx or Caddy.
 fn has_variable(text: &str) -> bool {
     const COMMON: &str =
         "$host $http_ $proxy_ $remote_ $request_ $scheme $server_ {client_ip} {host {http. {remote {scheme}";
@@ -115,14 +115,14 @@ fn has_variable(text: &str) -> bool {
     text.strip_prefix('$').is_some_and(is_name) || COMMON.split(' ').any(|start| text.contains(start))
 }
 
-/// How many requests one client address may make. They may all come at once.
+/// A rate limit for each client address. The whole allowance may be used in one burst.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Rate {
-    /// The number of requests.
+    /// The number of requests allowed in each period.
     pub requests: NonZeroU32,
-    /// The time that they are allowed in.
+    /// The length of the period.
     #[serde(with = "units::duration", default = "one_second")]
     #[schemars(with = "units::Time")]
     pub per: Duration,
@@ -157,9 +157,7 @@ impl FromStr for ErrorStatus {
 
     fn from_str(text: &str) -> Result<Self, InvalidValue> {
         let status = text.parse().ok().filter(|status: &StatusCode| (400..600).contains(&status.as_u16()));
-        status
-            .map(Self)
-            .ok_or(InvalidValue("this is not the status of an error", "write one from 400 to 599"))
+        status.map(Self).ok_or(InvalidValue("this is not an error status", "write one from 400 to 599"))
     }
 }
 
@@ -178,12 +176,12 @@ impl FromStr for Redirect {
     type Err = InvalidValue;
 
     fn from_str(text: &str) -> Result<Self, InvalidValue> {
-        let refuse = |remedy| InvalidValue("this cannot be redirected to", remedy);
+        let refuse = |remedy| InvalidValue("this is not a valid redirect target", remedy);
         let (text, malformed) =
             (text.trim(), refuse("write a URL like https://example.com, or a path like /new"));
         if text.contains(['?', '#', '$', '{']) {
             return Err(refuse(
-                "leave out queries and variables, as each request keeps its own path and query",
+                "leave out the query and any variables: each request keeps its own path and query",
             ));
         }
         let url: Uri = text.parse().ok().filter(|_| text.is_ascii()).ok_or(malformed)?;

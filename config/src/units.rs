@@ -50,7 +50,11 @@ impl JsonSchema for Size {
 /// Never zero, and never so long that adding it to the present could overflow.
 pub(crate) struct Time(Duration);
 
-written_as_text!(Time, "A duration such as `500ms`, `30s` or `10m`.");
+written_as_text!(
+    Time,
+    "A duration such as `500ms`, `30s` or `10m`.",
+    "a duration in quotes, such as \"30s\""
+);
 
 impl FromStr for Time {
     type Err = InvalidValue;

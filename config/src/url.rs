@@ -73,7 +73,7 @@ impl FromStr for OriginUrl {
             return Err(invalid("the URL cannot have a user name or password"));
         }
         if uri.path() != "/" || uri.query().is_some() {
-            return Err(invalid("the URL cannot have a path, as each request keeps its own"));
+            return Err(invalid("the URL cannot have a path, because requests are forwarded with their own"));
         }
         let name = authority.host();
         let port = match authority.port_u16() {
@@ -96,7 +96,7 @@ impl fmt::Display for OriginUrl {
     }
 }
 
-/// What an origin gets as `Host`.
+/// The `Host` header to send to an origin.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum OriginHost {

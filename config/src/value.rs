@@ -88,6 +88,11 @@ pub(crate) fn each_in_any_case<'de, D: Deserializer<'de>, T: Deserialize<'de>>(
     names.into_iter().map(|name| any_case(name.into_deserializer())).collect()
 }
 
+/// Whether a route's name or a label of a host name may contain it.
+pub(crate) fn is_name_byte(byte: u8) -> bool {
+    byte.is_ascii_alphanumeric() || b"-._".contains(&byte)
+}
+
 /// The path of `unix:PATH`, if the text has that form.
 pub(crate) fn socket_path(text: &str) -> Option<Result<PathBuf, InvalidValue>> {
     let (_, path) = text.trim().split_once(':').filter(|(scheme, _)| scheme.eq_ignore_ascii_case("unix"))?;
@@ -104,6 +109,9 @@ pub(crate) fn socket_path(text: &str) -> Option<Result<PathBuf, InvalidValue>> {
 /// Makes a type that has `FromStr` a string in the file and in the schema.
 macro_rules! written_as_text {
     ($type:ident, $description:literal) => {
+        written_as_text!($type, $description, "a string");
+    };
+    ($type:ident, $description:literal, $expected:literal) => {
         impl<'de> serde::Deserialize<'de> for $type {
             fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
                 // Parsed inside the visitor, so that an error points at the item and not at its list.
@@ -112,7 +120,7 @@ macro_rules! written_as_text {
                     type Value = $type;
 
                     fn expecting(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-                        f.write_str("a string")
+                        f.write_str($expected)
                     }
 
                     fn visit_str<E: serde::de::Error>(self, text: &str) -> Result<$type, E> {

@@ -7,18 +7,19 @@ use serde::Deserialize;
 
 use crate::{InvalidValue, units, value::written_as_text};
 
-/// A public file is kept, so that its next version can be sent as a delta.
+/// Public files are kept in the store, so that the next version of each can be sent as a delta.
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, default)]
 #[non_exhaustive]
 pub struct Versions {
-    /// The most that the route's versions take in the store; 0 turns deltas off.
+    /// The most space that the route's file versions may use in the store. 0 turns deltas off.
     #[serde(with = "units::size")]
     #[schemars(with = "units::Size")]
     pub size: usize,
-    /// Whether files with a hash or a version in their name are recognised.
+    /// Recognises versions by a hash or version number in the file name, as in `app.3f2a9c1b.js`.
     pub by_name: bool,
-    /// All paths that match one pattern are versions of one file. The first that matches counts.
+    /// Patterns such as `/builds/*/app.js`. All paths that match a pattern are versions of one file. The first
+    /// matching pattern is used.
     pub patterns: Vec<PathPattern>,
 }
 
@@ -53,7 +54,7 @@ impl FromStr for PathPattern {
             _ if !text.bytes().all(|byte| byte.is_ascii_graphic()) => "percent-encode it, as in a URL",
             _ => return Ok(Self(text.into())),
         };
-        Err(InvalidValue("this is not a pattern of paths", remedy))
+        Err(InvalidValue("this is not a valid path pattern", remedy))
     }
 }
 

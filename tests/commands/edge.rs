@@ -242,7 +242,7 @@ fn an_edge_that_may_not_compress_is_refused() {
     site.write("argot.toml", format!("[[route]]\n{origin}\n"));
     site.run("validate argot.toml").succeeded();
     site.write("argot.toml", format!("[[route]]\ncompress = false\n{origin}\n"));
-    site.run("validate argot.toml").failed_with("remove one of them");
+    site.run("validate argot.toml").failed_with("`origin.edge` needs compression");
 }
 
 fn edge(site: &Site, far: &str) -> Proxy {

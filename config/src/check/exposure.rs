@@ -1,20 +1,20 @@
-//! Finding what a route's `files` would serve, and must not.
+//! Finding private files that a route's `files` would make public.
 
 use std::path::{Component, Path, PathBuf};
 
 use crate::Config;
 
-/// A store, a key, a token or a log that lies in a folder of files.
+/// A store, key, token or log that is inside a folder of static files.
 #[derive(Debug, PartialEq, Eq)]
 pub struct Exposure<'a> {
-    /// The place of the route among the routes.
+    /// The index of the route.
     pub route: usize,
     /// What it would serve.
     pub path: &'a Path,
 }
 
 impl Config {
-    /// The first, if there is any. A file that has one is refused.
+    /// The first such file, if any. A configuration that has one is rejected.
     pub fn exposure(&self) -> Option<Exposure<'_>> {
         let stores =
             self.store.iter().chain(self.acme_store()).filter(|it| !it.to_string_lossy().contains("://"));
@@ -31,7 +31,7 @@ impl Config {
     }
 }
 
-/// For a path within a folder of files.
+/// Whether a path relative to a folder of static files would be served.
 pub(super) fn is_served(path: &Path) -> bool {
     path.strip_prefix(".well-known").unwrap_or(path).components().all(|part| match part {
         Component::Normal(name) => !name.as_encoded_bytes().starts_with(b"."),
@@ -39,7 +39,7 @@ pub(super) fn is_served(path: &Path) -> bool {
     })
 }
 
-/// Without links, as far as it exists yet.
+/// The path with symbolic links resolved, as far as it exists.
 fn real(path: &Path) -> PathBuf {
     let path = std::path::absolute(path).unwrap_or_else(|_| path.into());
     let resolve = |start: &Path| Some(start.canonicalize().ok()?.join(path.strip_prefix(start).ok()?));

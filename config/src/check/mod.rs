@@ -1,4 +1,4 @@
-//! What must hold of a configuration beyond each value's type.
+//! Checks on a configuration that the types of its values cannot express.
 
 mod exposure;
 mod listeners;
@@ -22,13 +22,13 @@ pub(crate) struct Finding {
 
 pub(crate) fn check(config: &Config) -> Result<(), Finding> {
     if config.threads.is_some_and(|threads| threads.get() > 1024) {
-        return broken("threads", "this is too many threads; ask for up to 1024");
+        return broken("threads", "this is too many worker threads; the maximum is 1024");
     }
     if config.limits.connections.get() > 100_000_000 {
-        return broken("limits.connections", "this is too many connections; allow up to 100000000");
+        return broken("limits.connections", "this is too many connections; the maximum is 100000000");
     }
     if config.limits.memory.is_some_and(|memory| memory < 32 << 20) {
-        return broken("limits.memory", "this is too little to serve with; give \"32MiB\" or more");
+        return broken("limits.memory", "this is too little memory; the minimum is \"32MiB\"");
     }
     let Limits { header_size, response_header_size, .. } = config.limits;
     for (key, size) in
@@ -48,7 +48,7 @@ pub(crate) fn check(config: &Config) -> Result<(), Finding> {
     routes::check(config)?;
     config.exposure().map_or(Ok(()), |Exposure { route, path }| {
         let message = format!(
-            "anyone could download {}; move it out of this folder, or serve one below",
+            "anyone could download {}; move it out of this folder, or serve a subfolder",
             path.display()
         );
         broken(format!("route.{route}.files"), message)
@@ -61,7 +61,7 @@ pub(crate) fn warnings(config: &Config) -> Vec<Finding> {
 }
 
 impl Finding {
-    /// The same, with a key that was given from the table at `outer` on.
+    /// Prefixes the key with that of the table around it.
     fn within(self, outer: String) -> Self {
         Self { key: format!("{outer}.{}", self.key), ..self }
     }
@@ -71,7 +71,7 @@ fn check_socket_path(key: impl Into<String>, path: &Path) -> Result<(), Finding>
     if path.as_os_str().len() > MAX_SOCKET_PATH {
         return broken(
             key,
-            format!("a socket's path can have {MAX_SOCKET_PATH} bytes; choose a shorter one"),
+            format!("a socket path is limited to {MAX_SOCKET_PATH} bytes; choose a shorter one"),
         );
     }
     Ok(())

@@ -1,4 +1,4 @@
-//! What must hold of the routes.
+//! Checks on the routes.
 
 use std::{
     collections::{HashMap, HashSet},
@@ -23,8 +23,9 @@ pub(super) fn check(config: &Config) -> Result<(), Finding> {
         check_one(route, config).map_err(|fault| fault.within(format!("route.{index}")))?;
         for host in route.host_patterns() {
             if let Some(other) = served.insert((host, &route.path), name).filter(|&other| other != name) {
-                let message =
-                    format!("the route `{other}` already has this path on {host}; change `hosts` or `path`");
+                let message = format!(
+                    "the route `{other}` already serves this path on {host}; change `hosts` or `path`"
+                );
                 return broken(format!("route.{index}.hosts"), message);
             }
         }
@@ -32,13 +33,12 @@ pub(super) fn check(config: &Config) -> Result<(), Finding> {
     Ok(())
 }
 
-/// The key at fault is given from the route on.
+/// The key in an error is relative to the route.
 fn check_one(route: &Route, config: &Config) -> Result<(), Finding> {
     match (&route.origin, &route.files, &route.redirect) {
         (Some(origin), None, None) => {
             if origin.edge && !route.compress {
-                let message =
-                    "an edge asks for coded bodies, which `compress = false` forbids; remove one of them";
+                let message = "`origin.edge` needs compression; remove it, or remove `compress = false`";
                 return broken("origin.edge", message);
             }
             for path in origin.addresses.iter().filter_map(|address| address.socket()) {
@@ -48,23 +48,24 @@ fn check_one(route: &Route, config: &Config) -> Result<(), Finding> {
         (None, Some(folder), None) => check_files(folder, route.fallback.as_deref())?,
         (None, None, Some(redirect)) => check_redirect(redirect, route, config)?,
         (None, None, None) => {
-            let message =
-                "nothing serves this route; add origin.addresses = [\"http://…\"], `files` or `redirect`";
+            let message = "this route has nothing to serve; add origin.addresses = [\"http://…\"], `files` or `redirect`";
             return broken("origin", message);
         }
         (.., redirect) => {
-            let message =
-                "a route has only one of `origin`, `files` and `redirect`; give the other a route of its own";
+            let message = "a route can have only one of `origin`, `files` and `redirect`; move the other to a separate route";
             return broken(if redirect.is_some() { "redirect" } else { "files" }, message);
         }
     }
     if route.fallback.is_some() && route.files.is_none() {
-        return broken("fallback", "a fallback page is one of a route's files; add `files`, or remove it");
+        return broken(
+            "fallback",
+            "`fallback` only works with static files; add `files`, or remove `fallback`",
+        );
     }
     if route.max_body == Some(0) {
         return broken(
             "max_body",
-            "this would refuse every upload; remove it to allow any size, or give a size",
+            "this would reject every upload; remove it to allow any size, or give a size such as \"100MiB\"",
         );
     }
     check_headers("request_headers", &route.request_headers)?;
@@ -91,11 +92,11 @@ fn check_one(route: &Route, config: &Config) -> Result<(), Finding> {
 }
 
 fn check_files(folder: &Path, fallback: Option<&Path>) -> Result<(), Finding> {
-    // Entering it is all that is needed, and it may be closed to listing.
+    // The folder only has to be searchable, not listable.
     if let Err(error) = folder.join(".").metadata() {
         return broken(
             "files",
-            format!("cannot use {}: {error}; name a folder that this user may enter", folder.display()),
+            format!("cannot use {}: {error}; name a folder that this user can access", folder.display()),
         );
     }
     let Some(fallback) = fallback else { return Ok(()) };
@@ -104,7 +105,10 @@ fn check_files(folder: &Path, fallback: Option<&Path>) -> Result<(), Finding> {
     {
         return broken(
             "fallback",
-            format!("{} has no such page to serve; name one in it, like index.html", folder.display()),
+            format!(
+                "the fallback page is not in {}; give a path relative to that folder, like index.html",
+                folder.display()
+            ),
         );
     }
     Ok(())
@@ -118,7 +122,7 @@ fn length_of(file: &Path) -> io::Result<u64> {
     Ok(File::open(file)?.metadata()?.len())
 }
 
-/// Refuses one that the same route would be asked for again.
+/// Rejects a redirect that leads back to its own route.
 fn check_redirect(redirect: &Redirect, route: &Route, config: &Config) -> Result<(), Finding> {
     let host = redirect.site.split_once("://").and_then(|(_, host)| host.parse::<HostPattern>().ok());
     let path = redirect.path.as_ref().map_or(Ok(route.path.clone()), |path| path.parse::<PathPrefix>());
@@ -130,8 +134,7 @@ fn check_redirect(redirect: &Redirect, route: &Route, config: &Config) -> Result
     let is_nearer =
         |other: &Route| serves(other) && other.path.segments().len() > route.path.segments().len();
     if serves(route) && !config.routes.iter().any(is_nearer) {
-        let message = "clients would come back to this route for ever; name another host or path, or use \
-                       `redirect_to_https` on the listener";
+        let message = "this redirect would loop forever; name another host or path, or use `redirect_to_https` on the listener";
         return broken("redirect", message);
     }
     Ok(())
@@ -150,7 +153,7 @@ fn check_learning(route: &Route, config: &Config) -> Result<(), Finding> {
     if config.store.is_none() {
         return broken(
             "learn",
-            "learning needs somewhere to publish; add `store = \"store\"` at the top of the file",
+            "learning needs a store for its dictionaries; add `store = \"store\"` at the top of the file",
         );
     }
     if route.redirect.is_some() {
@@ -162,7 +165,7 @@ fn check_learning(route: &Route, config: &Config) -> Result<(), Finding> {
     if !route.path.segments().is_empty() {
         return broken(
             "learn",
-            "a crawl would not keep to this route's `path`; use `argot train --route` for it",
+            "`learn` only works on a route whose `path` is /; remove it, and use `argot train --route` instead",
         );
     }
     if !(1000..=4 << 20).contains(&learn.budget) {

@@ -27,8 +27,8 @@ pub(super) fn find(config: &Config) -> impl Iterator<Item = Finding> {
             let (name, other) = (&route.name, &winner.name);
             if hosts.iter().any(|own| own.includes(host)) {
                 return Some(format!(
-                    "the route `{name}` gets no request for {host}, as hosts count before paths and the route `{other}` \
-                     takes them all; add \"{host}\" to its `hosts`"
+                    "the route `{name}` gets no request for {host}, because routes are matched by host first and \
+                     the route `{other}` is more specific; add \"{host}\" to the `hosts` of `{name}`"
                 ));
             }
             (protects && is_same_site(winner, route)).then(|| {
