@@ -14,7 +14,7 @@ const VARIABLE: &str = "ARGOT_ADMIN_TOKEN";
 const MIN_LENGTH: usize = 16;
 const MAX_LENGTH: usize = 1024;
 
-/// The secret that operators show. It has no `Debug`, so it cannot reach a log.
+/// The admin token. It has no `Debug`, so it cannot reach a log.
 pub(crate) struct Token(Vec<u8>);
 
 impl Token {
@@ -63,8 +63,8 @@ impl Token {
     }
 }
 
-/// Without a token the listener is on loopback, where a web page could still reach it by pointing its own name
-/// there. So `Host` must be a name that nobody else can own.
+/// Without a token the listener is on loopback, where a web page could still reach it by DNS rebinding. So `Host`
+/// must be `localhost` or an IP address.
 pub(super) fn check(token: Option<&Token>, headers: &HeaderMap) -> Result<(), Refusal> {
     if let Some(token) = token {
         return (token.is_shown_in(headers) == Some(true)).then_some(()).ok_or(Refusal::Unauthorized);

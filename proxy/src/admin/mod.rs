@@ -73,13 +73,13 @@ impl Admin {
         listener.set_nonblocking(true)?;
         let (address, listener) = (listener.local_addr()?, TcpListener::from_std(listener)?);
         let (observed, timeline, mut tasks) = (Arc::new(observed), Arc::default(), JoinSet::new());
-        tasks.spawn(keep_history(Arc::clone(&observed), Arc::clone(&timeline)));
+        tasks.spawn(record_timeline(Arc::clone(&observed), Arc::clone(&timeline)));
         tasks.spawn(serve(listener, Arc::clone(&observed), timeline));
         Ok(Self { address, observed, _tasks: tasks })
     }
 }
 
-async fn keep_history(observed: Arc<Observed>, timeline: Arc<Timeline>) -> Infallible {
+async fn record_timeline(observed: Arc<Observed>, timeline: Arc<Timeline>) -> Infallible {
     let mut ticks = interval(Timeline::TICK);
     loop {
         ticks.tick().await;

@@ -6,19 +6,21 @@ use super::{Reply, TEXT, reply};
 
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 pub(super) enum Refusal {
-    #[error("there is nothing at this address; try /, /metrics, /healthz, /readyz or POST /purge")]
+    #[error("not found; try /, /metrics, /healthz, /readyz or POST /purge")]
     NotFound,
-    #[error("this address takes only {0}")]
+    #[error("method not allowed; use {0}")]
     Method(&'static str),
-    #[error("show the admin token, as `Authorization: Bearer TOKEN` or as the password of any user")]
+    #[error("send the admin token as `Authorization: Bearer TOKEN`, or as the password with any user name")]
     Unauthorized,
-    #[error("without a token, the admin listener answers only to localhost or an IP address")]
+    #[error("the Host header must be localhost or an IP address, unless the admin listener has a token")]
     ForeignHost,
-    #[error("a web page may not purge the cache; send the request without Origin and Sec-Fetch-Site")]
+    #[error(
+        "purge requests from browsers are refused; send it without Origin and Sec-Fetch-Site, for example with curl"
+    )]
     FromPage,
     #[error("say what to purge: /purge?url=URL, /purge?prefix=URL or /purge?all")]
     NothingNamed,
-    #[error("give the whole URL as clients ask for it, such as https://example.com/docs/")]
+    #[error("give the full public URL, such as https://example.com/docs/")]
     BadUrl,
     #[error("the request was interrupted; try again")]
     Interrupted,

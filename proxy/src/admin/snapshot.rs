@@ -3,6 +3,7 @@
 use std::{collections::BTreeMap, sync::Arc, time::SystemTime};
 
 use arc_swap::{ArcSwap, ArcSwapOption};
+use argot_config::Route;
 use argot_store::Store;
 use parking_lot::Mutex;
 use tokio::sync::Semaphore;
@@ -18,11 +19,11 @@ use crate::{
 /// The name for requests that no route takes. No route can have it.
 const UNROUTED: &str = "(none)";
 
-/// The parts of a proxy that are read.
+/// The parts of a proxy that the admin listener reads.
 pub(crate) struct Observed {
     pub(crate) shared: ArcSwap<Shared>,
     pub(crate) token: ArcSwapOption<Token>,
-    /// The watcher's own, which makes requests beside the shared one's.
+    /// The watcher's handle on the store, whose requests are counted apart from those of `shared`.
     pub(crate) watched_store: Option<(Store, Polls)>,
     /// One for each connection that may be open.
     pub(crate) slots: Arc<Semaphore>,
@@ -45,7 +46,7 @@ pub(super) struct Snapshot {
     pub(super) routes: Vec<RouteSnapshot>,
     /// Unknown while draining, which takes the free slots.
     pub(super) connections: Option<u64>,
-    /// Of the names whose certificates come by ACME.
+    /// One for each domain that gets its certificate by ACME.
     pub(super) certificates: Vec<Standing>,
     /// Absent without a store.
     pub(super) is_store_up: Option<bool>,
@@ -61,11 +62,12 @@ pub(super) struct RouteSnapshot {
     /// Whether each address of its origin is up.
     pub(super) addresses: BTreeMap<String, bool>,
     pub(super) trainings: Trainings,
-    pub(super) is_edge: bool,
+    /// Absent for the requests that no route took.
+    pub(super) config: Option<Arc<Route>>,
 }
 
 impl Observed {
-    /// Its time grows with the number of routes, so it is not for a thread that accepts connections.
+    /// It takes longer the more routes there are, so do not call it on the thread that accepts connections.
     pub(super) fn read(&self) -> Snapshot {
         let (shared, phase) = (self.shared.load_full(), *self.phase.lock());
         let routes = shared.routes.iter().filter_map(RouteSnapshot::of);
@@ -99,11 +101,19 @@ impl Observed {
 impl Snapshot {
     /// The routes of the configuration.
     pub(super) fn configured(&self) -> impl Iterator<Item = &RouteSnapshot> + Clone {
-        self.routes.iter().filter(|route| route.name != UNROUTED)
+        self.routes.iter().filter(|route| route.config.is_some())
     }
 }
 
 impl RouteSnapshot {
+    pub(super) fn is(&self, condition: impl Fn(&Route) -> bool) -> bool {
+        self.config.as_deref().is_some_and(condition)
+    }
+
+    pub(super) fn is_edge(&self) -> bool {
+        self.is(|route| route.origin.as_ref().is_some_and(|origin| origin.edge))
+    }
+
     pub(super) fn total(&self, value: impl Fn(&AreaReading) -> u64) -> u64 {
         self.areas.iter().map(value).sum()
     }
@@ -122,8 +132,7 @@ impl RouteSnapshot {
             Self::new(route.config.name.as_str(), route.metrics.as_ref()?, route.library.trained.load_full());
         let health = route.connector().into_iter().flat_map(|connector| connector.health());
         let addresses = health.map(|(url, is_up)| (url.to_string(), is_up)).collect();
-        let is_edge = route.config.origin.as_ref().is_some_and(|origin| origin.edge);
-        Some(Self { addresses, is_edge, ..this })
+        Some(Self { addresses, config: Some(Arc::clone(&route.config)), ..this })
     }
 
     fn new(name: &str, metrics: &RouteMetrics, dictionaries: Arc<Trained>) -> Self {
@@ -134,7 +143,7 @@ impl RouteSnapshot {
             dictionaries,
             addresses: BTreeMap::new(),
             trainings: metrics.trainings(),
-            is_edge: false,
+            config: None,
         }
     }
 }

@@ -96,7 +96,7 @@ fn write(output: impl Write, messages: &Receiver<Message>, dropped: &AtomicU64) 
         }
         was_failing = result.is_err();
         if let lines @ 1.. = dropped.swap(0, Relaxed) {
-            tracing::warn!(lines, "the access log is too slow, and lines were dropped");
+            tracing::warn!(lines, "dropped access log lines, because they could not be written fast enough");
         }
         thread::sleep(GATHERING);
     }

@@ -1,7 +1,7 @@
 //! Estimating what would have been sent otherwise, by coding a sample of the bodies on a thread of its own.
 //!
-//! A sample gives a ratio and is then dropped, but for a route's last private page, which the next is coded against.
-//! None ever reaches the trainer or the store.
+//! Samples are dropped once they have given a ratio. The exception is a route's last private page, which the next one
+//! is encoded against. No sample ever reaches the trainer or the store.
 
 use std::{
     io,
@@ -19,8 +19,8 @@ use super::{AreaLabel, Part, RouteMetrics, counts::Class};
 const MAX_SAMPLE: usize = 256 << 10;
 /// Further samples are not taken.
 const MAX_WAITING: usize = 64;
-/// The bytes that are sampled in a second, reckoned over about a minute. A budget of time would run out on a
-/// busy machine, where the thread mostly waits for a processor.
+/// The bytes sampled per second, averaged over about a minute. A budget of time would run out on a busy machine,
+/// where the thread mostly waits for a CPU.
 const RATE: f64 = (512 << 10) as f64;
 /// A shorter sample costs as much as one of this length.
 const MIN_COST: usize = 4 << 10;
@@ -29,7 +29,7 @@ const RECKONING: Duration = Duration::from_secs(60);
 const MAX_STRIDE: u64 = 4 << 20;
 /// After the first this many streams, one in this many is sampled.
 const STREAM_STRIDE: u64 = 16;
-/// What each new sample leaves of the weight of those before it.
+/// The factor by which each new sample reduces the weight of earlier ones.
 const FADING: f64 = 63.0 / 64.0;
 
 /// The thread ends when the last clone is gone.
@@ -41,7 +41,7 @@ struct Budget {
     paid_at: Instant,
 }
 
-/// The responses that a sample speaks for.
+/// The responses that a sample represents.
 #[derive(Clone)]
 pub(super) struct Subject {
     pub(super) route: Arc<RouteMetrics>,
@@ -49,7 +49,7 @@ pub(super) struct Subject {
     pub(super) class: Class,
 }
 
-/// What else a body could have been sent in.
+/// A coding that the actual size is compared with.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Rival {
     Gzip,
@@ -64,7 +64,7 @@ struct Sample {
     weight: u64,
 }
 
-/// Is shown a stream before it is coded. It counts the bytes, and may keep the first for a sample.
+/// Watches a stream before it is encoded. It counts the bytes, and may keep the first ones as a sample.
 #[derive(Default)]
 pub(super) struct Tap {
     length: u64,
@@ -82,8 +82,9 @@ pub(super) struct Estimate {
     reported: u64,
 }
 
-/// The weight of a body of `length` bytes that follows `before` others, if it is to be sampled. It is if it
-/// crosses a multiple of the stride, so its chance is in proportion to its length. At first all do.
+/// Decides whether to sample a body of `length` bytes that comes after `before` bytes of traffic, and returns its
+/// weight if so. A body is sampled when it crosses a multiple of the stride, so its chance is proportional to its
+/// length. The stride starts small, so the first bodies are all sampled.
 pub(super) fn weigh(before: u64, length: u64) -> Option<u64> {
     let stride = (before / 64).min(MAX_STRIDE).next_power_of_two();
     (before ^ before.wrapping_add(length) >= stride).then_some(stride.max(length))

@@ -2,18 +2,20 @@
 
 use std::{io, net::SocketAddr, path::PathBuf};
 
-use argot_config::ListenAddress;
+use argot_config::{Config, ListenAddress};
 use argot_store::StoreError;
 
 /// Why a proxy cannot start with a configuration, or take it in a reload. It prints as one line.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum StartError {
-    /// The address is taken, or is not this machine's.
-    #[error("cannot listen on {address}: {}", explain(address, cause))]
+    /// The address is in use, or is not this machine's.
+    #[error("cannot listen on {address}: {}", explain(address, setting, cause))]
     Listen {
         /// The address asked for.
         address: ListenAddress,
+        /// The flag or key that sets it.
+        setting: &'static str,
         /// What the system said.
         cause: io::Error,
     },
@@ -29,17 +31,22 @@ pub enum StartError {
     #[error("cannot use ACME: {0}")]
     Acme(String),
     /// The system gives no random numbers.
-    #[error("cannot make the keys of session tickets: {0}")]
+    #[error("cannot generate keys for TLS session tickets: {0}")]
     Tickets(String),
     /// A route has no origin, files or redirect.
-    #[error("nothing serves the route `{0}`; give it an `origin`, `files` or a `redirect`")]
+    #[error("the route `{0}` has nothing to serve; give it an `origin`, `files` or a `redirect`")]
     NoAction(String),
     /// A route's error page cannot be read.
     #[error("cannot read the error page {0}; name a file that this user may read")]
     ErrorPage(io::Error),
-    /// There is nothing to verify an https origin against.
-    #[error("cannot verify an https origin: {0}")]
-    Authorities(String),
+    /// The CA certificates for an https origin cannot be loaded.
+    #[error("cannot verify an https origin: {cause}; give {setting} a PEM file of CA certificates")]
+    Authorities {
+        /// What is wrong.
+        cause: String,
+        /// The flag or key that names their file.
+        setting: &'static str,
+    },
     /// The access log cannot be opened.
     #[error("cannot open the access log {}: {cause}; name a file that this user may write", file.display())]
     AccessLog {
@@ -50,12 +57,14 @@ pub enum StartError {
     },
     /// The admin listener would be open to other machines.
     #[error(
-        "the admin listener on {address} needs a token, as it is not on loopback; put one in ARGOT_ADMIN_TOKEN, \
-         or in a file named by `admin.token_file` or --admin-token-file"
+        "the admin listener on {address} needs a token, because it is not on loopback; set ARGOT_ADMIN_TOKEN, or \
+         give {setting} a file that contains the token"
     )]
     NoAdminToken {
         /// The address asked for.
         address: SocketAddr,
+        /// The flag or key that names the token's file.
+        setting: &'static str,
     },
     /// The admin listener's token cannot be used.
     #[error("cannot use the admin token in {place}: {fault}")]
@@ -69,22 +78,47 @@ pub enum StartError {
     #[error(transparent)]
     Store(#[from] StoreError),
     /// The system refused a thread or its runtime.
-    #[error("cannot start a serving thread: {0}; ask for fewer threads")]
+    #[error("cannot start a thread: {0}; use fewer worker threads, or raise `ulimit -u`")]
     Thread(io::Error),
     /// A reload came after the proxy had begun to stop.
     #[error("the proxy is stopping")]
     Stopping,
 }
 
-fn explain(address: &ListenAddress, error: &io::Error) -> String {
+impl StartError {
+    pub(super) fn listener(config: &Config, (address, cause): (ListenAddress, io::Error)) -> Self {
+        // With flags, only `--domain` adds a second listener.
+        let flag = if config.listeners[0].address == address { "--listen" } else { "--listen-http" };
+        Self::Listen { address, setting: config.source.pick(flag, "`listener.address`"), cause }
+    }
+
+    pub(super) fn admin(config: &Config, address: SocketAddr, cause: io::Error) -> Self {
+        Self::Listen {
+            address: address.into(),
+            setting: config.source.pick("--admin", "`admin.address`"),
+            cause,
+        }
+    }
+}
+
+fn explain(address: &ListenAddress, setting: &str, error: &io::Error) -> String {
     match error.kind() {
         io::ErrorKind::AddrInUse if address.tcp().is_none() => {
-            "the path is in use; stop what is listening there, or choose another".into()
+            format!("the path is in use; stop the program that is using it, or choose another with {setting}")
         }
-        _ if address.tcp().is_none() => format!("{error}; choose a path in a folder that this user may write"),
-        io::ErrorKind::AddrInUse => "the port is in use; stop what is using it, or choose another".into(),
-        io::ErrorKind::AddrNotAvailable => "it is not an address of this machine; choose one that is".into(),
-        io::ErrorKind::PermissionDenied => "permission denied; choose a port above 1023, or allow lower ones with `setcap cap_net_bind_service=+ep`".into(),
+        _ if address.tcp().is_none() => {
+            format!("{error}; give {setting} a path in a folder that this user may write")
+        }
+        io::ErrorKind::AddrInUse => {
+            format!("the port is in use; stop the program that is using it, or choose another with {setting}")
+        }
+        io::ErrorKind::AddrNotAvailable => {
+            format!("it is not an address of this machine; give {setting} one that is, or 0.0.0.0 for all")
+        }
+        io::ErrorKind::PermissionDenied => format!(
+            "permission denied; allow ports below 1024 with `sudo setcap cap_net_bind_service=+ep $(which argot)`, \
+             or choose a higher one with {setting}"
+        ),
         _ => error.to_string(),
     }
 }

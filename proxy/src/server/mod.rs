@@ -75,7 +75,7 @@ impl Proxy {
         let watcher = store.map(|store| Watcher::start(store, setup.shared.shares.retiring_dictionaries));
         let (config, listeners) = (&setup.shared.config, Listeners::default());
         setup.shared.shares.shortfalls(config).iter().for_each(|shortfall| tracing::warn!("{shortfall}"));
-        let sockets = listeners.bind(config).map_err(cannot_listen)?;
+        let sockets = listeners.bind(config).map_err(|fault| StartError::listener(config, fault))?;
         let slots = Arc::new(Semaphore::new(config.limits.connections.get() as usize));
         let observed = || Observed {
             shared: ArcSwap::new(Arc::clone(&setup.shared)),
@@ -87,7 +87,7 @@ impl Proxy {
         };
         let admin = config.admin.as_ref().map(|admin| {
             Admin::bind(admin.address, observed())
-                .map_err(|cause| cannot_listen((admin.address.into(), cause)))
+                .map_err(|cause| StartError::admin(config, admin.address, cause))
         });
         let admin = admin.transpose()?;
         if let Some(watcher) = &watcher {
@@ -143,12 +143,12 @@ impl Proxy {
         self.admin.as_ref().map(|admin| admin.address)
     }
 
-    /// The means to count trainings among the proxy's metrics.
+    /// A handle for counting trainings in the proxy's metrics.
     pub fn training_meter(&self) -> TrainingMeter {
         TrainingMeter(self.admin.as_ref().map(|admin| Arc::downgrade(&admin.observed)).unwrap_or_default())
     }
 
-    /// The means to change the configuration while the proxy [runs](Self::run).
+    /// A handle for changing the configuration while the proxy [runs](Self::run).
     pub fn reloader(&self) -> Reloader {
         self.reloader.clone()
     }
@@ -159,8 +159,9 @@ impl Proxy {
         self.setup.shared.footprint.trim_with(trim);
     }
 
-    /// Serves until `shutdown` completes, then lets requests in flight finish. The caller's runtime only
-    /// accepts connections, sorts packets of QUIC, reloads, renews certificates and watches files. Dropping the future stops the proxy at once.
+    /// Serves until `shutdown` completes, then lets requests in progress finish. The caller's runtime only accepts
+    /// connections, dispatches QUIC packets, reloads, renews certificates and watches files. Dropping the future
+    /// stops the proxy at once.
     pub async fn run(mut self, shutdown: impl Future<Output = ()>) {
         let (footprint, cache) =
             (Arc::clone(&self.setup.shared.footprint), Arc::clone(&self.setup.shared.cache));
@@ -175,7 +176,10 @@ impl Proxy {
         let shared = &self.setup.shared;
         let Config { limits, timeouts, .. } = shared.config;
         if timeout(timeouts.drain, self.slots.acquire_many(limits.connections.get())).await.is_err() {
-            tracing::warn!("closing connections that did not finish in {:?}", timeouts.drain);
+            tracing::warn!(
+                "closing the connections that are still open after the drain timeout of {:?}",
+                timeouts.drain
+            );
         }
         let patience = timeouts.drain.min(LAST_WRITES);
         let _ = tokio::join!(shared.version_store.flush(patience), timeout(patience, shared.cache.flush()));
@@ -213,7 +217,8 @@ impl Proxy {
         let previous = Arc::clone(&self.setup);
         let reading = spawn_blocking(move || Setup::new(config, Some(&previous.shared)));
         let setup = Arc::new(reading.await.map_err(|error| StartError::Thread(error.into()))??);
-        let sockets = self.listeners.bind(&setup.shared.config).map_err(cannot_listen)?;
+        let config = &setup.shared.config;
+        let sockets = self.listeners.bind(config).map_err(|fault| StartError::listener(config, fault))?;
 
         // Nothing has changed so far, and nothing can fail from here on.
         if let Some(watcher) = &self.watcher {
@@ -253,8 +258,4 @@ impl Reloader {
         self.0.send((config, report)).await.map_err(|_| StartError::Stopping)?;
         outcome.await.map_err(|_| StartError::Stopping)?
     }
-}
-
-fn cannot_listen((address, cause): (ListenAddress, std::io::Error)) -> StartError {
-    StartError::Listen { address, cause }
 }

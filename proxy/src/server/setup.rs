@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use argot_config::{Config, RouteName};
+use argot_config::{Config, RouteName, Source};
 use argot_store::Store;
 
 use super::StartError;
@@ -31,7 +31,8 @@ impl Setup {
     /// The `previous` cache and encoders are kept, and so are the dictionaries, versions and metrics of each route
     /// that keeps its name.
     pub(super) fn new(config: Config, previous: Option<&Shared>) -> Result<Self, StartError> {
-        let admin_token = config.admin.as_ref().map(read_token).transpose()?.flatten().map(Arc::new);
+        let admin_token = config.admin.as_ref().map(|admin| read_token(admin, config.source));
+        let admin_token = admin_token.transpose()?.flatten().map(Arc::new);
         let mut shared = match previous {
             Some(previous) => Shared { config, routes: Vec::new(), ..previous.clone() },
             None => start(config)?,
@@ -58,7 +59,7 @@ impl Setup {
     }
 }
 
-/// Gives the settings that only a restart can change their `running` values, and names those that differed.
+/// Resets the settings that need a restart to their `running` values, and returns the keys that had changed.
 pub(super) fn keep_fixed_settings(new: &mut Config, running: &Config) -> Vec<&'static str> {
     let mut changed = Vec::new();
     macro_rules! keep {
@@ -82,7 +83,7 @@ pub(super) fn keep_fixed_settings(new: &mut Config, running: &Config) -> Vec<&'s
         limits.upload_space,
         log.format
     );
-    // The keys were to be in a `store` that has yet to take effect.
+    // The keys would go into a new `store`, but that only takes effect after a restart.
     if new.acme_store().is_none() {
         new.acme.store.clone_from(&running.acme.store);
     }
@@ -155,7 +156,9 @@ fn share_route(
             let may_stay = previous.map(limits) == Some(limits(shared)) && origin.authorities.is_none();
             let new = || Connector::new(origin, route.advertise, &shared.config).map(Arc::new);
             let kept = old.filter(|old| may_stay && *old.config == *route).and_then(SharedRoute::connector);
-            SharedAction::Origin(kept.cloned().map_or_else(new, Ok).map_err(StartError::Authorities)?)
+            let setting = shared.config.source.pick("--origin-authorities", "`origin.authorities`");
+            let connector = kept.cloned().map_or_else(new, Ok);
+            SharedAction::Origin(connector.map_err(|cause| StartError::Authorities { cause, setting })?)
         }
         (_, Some(folder), _) => SharedAction::Files(folder.clone()),
         (.., Some(to)) => SharedAction::Redirect(to.clone()),
@@ -174,7 +177,7 @@ fn share_route(
     Ok(SharedRoute { config, action, rules, library, partition, metrics })
 }
 
-/// Whether what one route has cached holds for the other.
+/// Whether responses cached for one route are still valid for the other.
 fn stores_alike(one: &argot_config::Route, other: &argot_config::Route) -> bool {
     let covers = |a: &[_], b: &[_]| b.iter().all(|address| a.contains(address));
     let [ours, theirs] =
@@ -188,11 +191,12 @@ fn stores_alike(one: &argot_config::Route, other: &argot_config::Route) -> bool 
         && one.guess_lifetimes == other.guess_lifetimes
 }
 
-/// Only a listener on loopback may have none.
-fn read_token(admin: &argot_config::Admin) -> Result<Option<Token>, StartError> {
+/// Only a listener on loopback may be without a token.
+fn read_token(admin: &argot_config::Admin, source: Source) -> Result<Option<Token>, StartError> {
     match Token::read(admin).map_err(|(place, fault)| StartError::AdminToken { place, fault })? {
         None if !admin.address.ip().to_canonical().is_loopback() => {
-            Err(StartError::NoAdminToken { address: admin.address })
+            let setting = source.pick("--admin-token-file", "`admin.token_file`");
+            Err(StartError::NoAdminToken { address: admin.address, setting })
         }
         token => Ok(token),
     }

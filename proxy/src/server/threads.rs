@@ -29,7 +29,7 @@ pub(super) struct ServingThread {
 type Reload = (Arc<Shared>, oneshot::Sender<()>);
 
 impl ServingThread {
-    /// It is one of so many `threads`.
+    /// `threads` is the total number of serving threads.
     pub(super) async fn start(shared: Arc<Shared>, threads: usize) -> io::Result<Self> {
         let ((connections, accepted), (reloads, reloaded)) = (mpsc::unbounded_channel(), mpsc::channel(1));
         let (report, started) = oneshot::channel();

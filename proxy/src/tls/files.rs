@@ -1,4 +1,4 @@
-//! Certificates that follow their files.
+//! Certificates that are reloaded when their files change.
 
 use std::{
     hash::{BuildHasher, BuildHasherDefault, DefaultHasher},
@@ -36,7 +36,7 @@ pub(crate) struct CertificateError {
 #[derive(Debug)]
 pub(crate) struct Pairs(Vec<Pair>);
 
-/// A chain and its key, which follow their files.
+/// A certificate chain and its key.
 #[derive(Debug)]
 struct Pair {
     files: Certificate,
@@ -69,7 +69,7 @@ impl Pairs {
             match pair.renew() {
                 Ok(false) => {}
                 Ok(true) => tracing::info!(file = ?pair.files.chain, "loaded a new certificate"),
-                Err(error) => tracing::warn!("serving on with the certificate already loaded: {error}"),
+                Err(error) => tracing::warn!("keeping the certificate that is already loaded: {error}"),
             }
         }
     }
@@ -94,7 +94,7 @@ impl Pair {
         Ok(Self { files: files.clone(), key: load(files, &texts)?.into(), seen: seen.into() })
     }
 
-    /// Files are tried once they read the same twice running: a chain may look whole before it is.
+    /// Files are loaded only after two reads in a row agree, because a half-written chain can look complete.
     fn renew(&self) -> Result<bool, CertificateError> {
         let texts = Texts::read(&self.files);
         let now = texts.as_ref().map_or(0, Texts::fingerprint);
@@ -140,7 +140,7 @@ fn load(files: &Certificate, texts: &Texts) -> Result<Arc<CertifiedKey>, Certifi
         let fault = match error {
             rustls::Error::InconsistentKeys(_) => {
                 format!(
-                    "it is not the key of the first certificate in {}; name that key",
+                    "it does not match the first certificate in {}; give the private key of that certificate",
                     files.chain.display()
                 )
             }
@@ -163,8 +163,8 @@ fn read(file: &Path) -> Result<String, CertificateError> {
 
 fn not_pem(file: &Path, what: &str, error: &pem::Error) -> CertificateError {
     let fault = match error {
-        pem::Error::NoItemsFound => format!("it holds no {what}; name a PEM file that does"),
-        _ => format!("it is damaged or cut off; name a whole PEM file that holds the {what}"),
+        pem::Error::NoItemsFound => format!("it contains no {what}; name a PEM file that does"),
+        _ => format!("it is damaged or cut off; name a complete PEM file that contains the {what}"),
     };
     unusable(file, fault)
 }

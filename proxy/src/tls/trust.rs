@@ -1,6 +1,9 @@
-//! Which certificates an https origin, or an ACME directory, may show.
+//! Verifying the certificate of an https origin or of an ACME directory.
 
-use std::{path::Path, sync::Arc};
+use std::{
+    path::Path,
+    sync::{Arc, Once},
+};
 
 use rustls::{
     CertificateError, ClientConfig, DigitallySignedStruct, Error, RootCertStore, SignatureScheme,
@@ -15,16 +18,28 @@ use rustls::{
 
 use super::provider;
 
-/// Takes what the authorities vouch for, and also a certificate that the operator has named itself. `openssl req -x509`
-/// marks a self-signed one as an authority, which rustls would refuse from a server.
+/// Accepts certificates signed by the trusted CAs, and also any certificate that is itself in the operator's file.
+/// `openssl req -x509` marks a self-signed certificate as a CA, which rustls would not accept from a server.
 #[derive(Debug)]
 struct Verifier {
     authorities: Arc<WebPkiServerVerifier>,
     named: Vec<CertificateDer<'static>>,
+    /// Logged for the first certificate that is not trusted, because rustls's own error suggests no remedy.
+    remedy: Option<&'static str>,
+    warned: Once,
 }
 
-/// `authorities` is a PEM file. Without one, the system's are used.
+/// For an origin. `authorities` is a PEM file. Without one, the system's CAs are used.
 pub(crate) fn client_config(authorities: Option<&Path>) -> Result<ClientConfig, String> {
+    let remedy = "if it is self-signed or from a private CA, give that certificate to --origin-authorities, or to \
+                  `origin.authorities` in a configuration file";
+    verifying(authorities, Some(remedy))
+}
+
+pub(super) fn verifying(
+    authorities: Option<&Path>,
+    remedy: Option<&'static str>,
+) -> Result<ClientConfig, String> {
     let read = |file| {
         let certificates =
             CertificateDer::pem_file_iter(file).and_then(Iterator::collect::<Result<Vec<_>, _>>);
@@ -37,8 +52,8 @@ pub(crate) fn client_config(authorities: Option<&Path>) -> Result<ClientConfig, 
     );
     if roots.is_empty() {
         return Err(match authorities {
-            Some(file) => format!("{} holds no certificate in PEM form", file.display()),
-            None => "no certificate authority is installed; name a PEM file in SSL_CERT_FILE".into(),
+            Some(file) => format!("{} contains no PEM certificate", file.display()),
+            None => "this system has no CA certificates installed".into(),
         });
     }
     let provider = Arc::new(provider());
@@ -46,6 +61,8 @@ pub(crate) fn client_config(authorities: Option<&Path>) -> Result<ClientConfig, 
     let verifier = Verifier {
         authorities: verifier.map_err(|error| error.to_string())?,
         named: named.unwrap_or_default(),
+        remedy,
+        warned: Once::new(),
     };
     Ok(ClientConfig::builder_with_provider(provider)
         .with_safe_default_protocol_versions()
@@ -72,6 +89,13 @@ impl ServerCertVerifier for Verifier {
             Err(Error::InvalidCertificate(Other(_) | UnknownIssuer | NotValidForNameContext { .. }))
         );
         if !is_excused || !self.named.iter().any(|named| named == certificate) {
+            if let (Err(Error::InvalidCertificate(Other(_) | UnknownIssuer)), Some(remedy)) =
+                (&verdict, self.remedy)
+            {
+                self.warned.call_once(|| {
+                    tracing::warn!("the certificate of {} is not trusted; {remedy}", name.to_str())
+                });
+            }
             return verdict;
         }
         match verify_server_name(&ParsedCertificate::try_from(certificate)?, name) {

@@ -112,7 +112,7 @@ async fn the_name_chooses_the_certificate_and_a_reload_renews_it() {
 
     fs::copy(folder.path("a.key"), folder.path("b.key")).unwrap();
     let error = proxy.reloader.reload(config).await.unwrap_err().to_string();
-    assert!(error.contains("b.key") && error.contains("not the key of"), "{error}");
+    assert!(error.contains("b.key") && error.contains("does not match"), "{error}");
     assert!(serves("www.b.example", &renewed).await);
 }
 

@@ -2,7 +2,7 @@
 
 use std::{fs, num::NonZeroUsize, time::Duration};
 
-use argot_config::{Admin, Config};
+use argot_config::{Admin, Config, Learn, Source};
 use argot_dictionaries::{Level, Method};
 use argot_proxy::TrainingOutcome;
 use tokio::time::sleep;
@@ -223,7 +223,7 @@ async fn the_status_page_tells_what_to_do_and_keeps_names_as_text() {
     let (site, mut named) = (Site::new().await, area("/*", &[1]));
     let proxy = Running::start(watched(site.config.clone())).await;
     let empty = proxy.ask_admin("GET /", "").await;
-    for text in ["default-src 'none'", ">Working<", "Nothing has been sent yet", "has no dictionaries yet"] {
+    for text in ["default-src 'none'", ">Working<", "Nothing has been sent yet", "no trained dictionaries"] {
         assert!(empty.contains(text), "{text} in {empty}");
     }
 
@@ -235,7 +235,7 @@ async fn the_status_page_tells_what_to_do_and_keeps_names_as_text() {
     let page = proxy.ask_admin("GET /", "").await;
     for text in [
         "&lt;script&gt;&quot;",
-        "costs more than it saves",
+        "more bytes</b> than brotli",
         "not_held",
         "first page",
         "<rect class=\"downloads\"",
@@ -302,7 +302,90 @@ async fn the_saving_is_against_brotli_and_tells_what_a_setting_would_add() {
     assert!((possible("setting=ignore_no_transform").await / lost - 1.0).abs() < 0.02);
     assert!(possible("setting=private_history").await > signed_in.spent as f64 / 2.0);
     let page = proxy.ask_admin("GET /", "").await;
-    for text in ["costs more than it saves", "--history private", "--ignore-no-transform", "Earlier pages"] {
+    for text in
+        ["more bytes</b> than brotli", "history = \"private\"", "ignore_no_transform = true", "Earlier pages"]
+    {
         assert!(page.contains(text), "{text} in {page}");
     }
+}
+
+#[tokio::test]
+async fn an_origin_that_forbids_compression_needs_attention_until_that_is_ignored() {
+    let mut config = watched(articles().await);
+    config.source = Source::Flags;
+    let proxy = Running::start(config.clone()).await;
+    bounded(async {
+        // The estimate is made on another thread.
+        while !proxy.ask_admin("GET /", "").await.contains("Most bytes are sent uncompressed") {
+            Browser::default().click(&proxy, "/1", "x-answer: cache-control: no-transform").await;
+        }
+    })
+    .await;
+    expect_page(&proxy, &[">Needs attention<", "--ignore-no-transform"], &["ignore_no_transform"]).await;
+
+    config.routes[0].ignore_no_transform = true;
+    proxy.reloader.reload(config).await.unwrap();
+    expect_page(&proxy, &[">Working<"], &["--ignore-no-transform"]).await;
+}
+
+#[tokio::test]
+async fn the_status_page_suggests_learning_in_the_terms_that_the_proxy_was_started_with() {
+    let (folder, mut config) = (Folder::new(), watched(articles().await));
+    for (source, store, expected, unexpected) in [
+        (Source::Flags, None, "--learn", "[route.learn]"),
+        (Source::File, None, "set <code>store</code> and add <code>[route.learn]", "--learn"),
+        (Source::File, Some(folder.path("store")), "--route default", "set <code>store"),
+    ] {
+        (config.source, config.store) = (source, store);
+        expect_page(&without_dictionary(config.clone()).await, &[expected], &[unexpected]).await;
+    }
+}
+
+#[tokio::test]
+async fn the_status_page_does_not_suggest_learning_to_a_route_that_learns() {
+    let (folder, mut config) = (Folder::new(), watched(articles().await));
+    (config.source, config.store) = (Source::Flags, Some(folder.path("store")));
+    config.routes[0].learn = Some(Learn::default());
+    let (proxy, advice) = (without_dictionary(config).await, ["--learn", "argot train"]);
+    expect_page(&proxy, &["Learning is on"], &advice).await;
+    let training = proxy.trainings.begin("default");
+    expect_page(&proxy, &["is learning now"], &advice).await;
+    training.end(TrainingOutcome::Failed);
+    expect_page(&proxy, &["The last training failed. The log has the cause"], &advice).await;
+}
+
+#[tokio::test]
+async fn each_route_without_dictionaries_gets_its_own_advice() {
+    let (folder, mut config) = (Folder::new(), watched(articles().await));
+    config.store = Some(folder.path("store"));
+    let mut api = config.routes[0].clone();
+    (api.name, api.path) = ("api".parse().unwrap(), "/api".parse().unwrap());
+    config.routes.push(api);
+    config.routes[0].learn = Some(Learn::default());
+    let expected = ["<b>default:</b> Learning is on", "<b>api:</b> To train some, run", "--route api"];
+    expect_page(&without_dictionary(config).await, &expected, &["[route.learn]", "--learn"]).await;
+}
+
+#[tokio::test]
+async fn an_edge_says_what_it_counts_and_does_not_suggest_learning() {
+    let mut config = watched(articles().await);
+    config.source = Source::Flags;
+    config.routes[0].origin.as_mut().unwrap().edge = true;
+    let expected = ["This counts bodies only", "trained on the far proxy"];
+    expect_page(&without_dictionary(config).await, &expected, &["--learn", "argot train"]).await;
+}
+
+/// A proxy whose status page has `no_dictionary` among its reasons.
+async fn without_dictionary(config: Config) -> Running {
+    let proxy = Running::start(config).await;
+    proxy.get("/1", "accept-encoding: gzip").await;
+    expect(&proxy, "responses_without_dictionary_total", "reason=no_dictionary", 1).await;
+    proxy
+}
+
+async fn expect_page(proxy: &Running, expected: &[&str], unexpected: &[&str]) {
+    let page = proxy.ask_admin("GET /", "").await;
+    let (_, page) = page.split_once("</style>").unwrap();
+    expected.iter().for_each(|text| assert!(page.contains(text), "no {text} in {page}"));
+    unexpected.iter().for_each(|text| assert!(!page.contains(text), "{text} in {page}"));
 }

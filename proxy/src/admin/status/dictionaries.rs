@@ -8,7 +8,9 @@ use std::{
 use argot_dictionaries::Coding;
 
 use super::{
+    remedies,
     saving::Saving,
+    table,
     words::{count, duration, escaped, percent, size},
 };
 use crate::{
@@ -16,9 +18,9 @@ use crate::{
     observe::{AreaLabel, AreaReading, Kind, Traffic},
 };
 
-/// The most used are shown.
+/// Only the most used are shown.
 const MAX_ROWS: usize = 100;
-const COLUMNS: [&str; 6] = ["Age", "Size", "Downloads", "Responses", "Of brotli’s size", "Saved"];
+const COLUMNS: [&str; 6] = ["Age", "Size", "Downloads", "Responses", "Size against brotli", "Saved"];
 
 struct Row {
     /// In HTML, as are the next three.
@@ -33,8 +35,13 @@ struct Row {
 pub(super) fn table(snapshot: &Snapshot) -> String {
     let has_several_routes = snapshot.shared.routes.len() > 1;
     let mut rows: Vec<_> = snapshot.configured().flat_map(|route| rows(route, has_several_routes)).collect();
+    let mut notice = String::new();
+    if snapshot.configured().all(|route| route.dictionaries.areas.current.is_empty()) {
+        let remedy = remedies::no_dictionaries(snapshot, snapshot.configured());
+        notice = format!("<p class=\"empty\">This proxy has no trained dictionaries. {remedy}</p>");
+    }
     if rows.is_empty() {
-        return format!("<p class=\"empty\">{}</p>", why_none(snapshot));
+        return notice;
     }
     rows.sort_by_key(|row| Reverse(row.responses.count));
     let more = if rows.len() > MAX_ROWS {
@@ -43,22 +50,10 @@ pub(super) fn table(snapshot: &Snapshot) -> String {
         String::new()
     };
     format!(
-        "<table><thead><tr><th>Area{}<tbody>\n{}</table>\
-         <p class=\"note\">Use is counted by area, so it includes smaller sizes, and the dictionaries that these replaced.{more}</p>",
-        COLUMNS.map(|name| format!("<th>{name}")).concat(),
-        rows.iter().take(MAX_ROWS).map(Row::html).collect::<String>(),
+        "{notice}{}<p class=\"note\">Figures are for the whole area, including its smaller and earlier dictionaries. \
+         Saved is against brotli, after subtracting downloads.{more}</p>",
+        table::html("Area", COLUMNS, rows.iter().take(MAX_ROWS).map(Row::cells)),
     )
-}
-
-fn why_none(snapshot: &Snapshot) -> &'static str {
-    if snapshot.configured().any(|route| route.trainings.running > 0) {
-        "The first dictionaries are being trained now. Until then, browsers have their earlier pages."
-    } else if snapshot.is_store_up.is_some() {
-        "The store has no dictionaries yet. Make some with <code>argot train URL --store STORE</code>, or serve with \
-         <code>--learn</code>."
-    } else {
-        "There is no store, so browsers have only their earlier pages. Serve with <code>--learn</code> to train dictionaries."
-    }
 }
 
 fn rows(route: &RouteSnapshot, names_route: bool) -> Vec<Row> {
@@ -110,7 +105,7 @@ fn responses(area: &AreaReading, kind: Kind) -> Traffic {
 }
 
 impl Row {
-    fn html(&self) -> String {
+    fn cells(&self) -> (String, [String; COLUMNS.len()]) {
         let saving = Saving::new(self.responses, self.downloads);
         let values = [
             self.age.clone(),
@@ -120,11 +115,6 @@ impl Row {
             percent(saving.sent, saving.brotli),
             format!("<b class=\"{}\">{}</b>", saving.tone(), size(saving.net())),
         ];
-        let cells: String = COLUMNS
-            .iter()
-            .zip(values)
-            .map(|(name, value)| format!("<td data-name=\"{name}\">{value}"))
-            .collect();
-        format!("<tr><th><bdi>{}</bdi><small>{}</small>{cells}\n", self.name, self.detail)
+        (format!("<bdi>{}</bdi><small>{}</small>", self.name, self.detail), values)
     }
 }

@@ -2,7 +2,11 @@
 
 use std::time::SystemTime;
 
-use super::words::{count, duration, escaped, percent};
+use super::{
+    remedies,
+    saving::{self, Saving},
+    words::{count, duration, escaped, percent},
+};
 use crate::{
     admin::snapshot::{Phase, Snapshot},
     observe::{Counts, Outcome, STATUSES, TrainingOutcome},
@@ -38,14 +42,21 @@ pub(super) fn problems(snapshot: &Snapshot, earlier: Errors) -> Vec<String> {
     if failed >= FEW_ERRORS && failed > requests / 20 {
         let share = percent(failed, requests);
         problems.push(format!(
-            "<b>{share} of recent requests got a server error.</b> Check the origin, and the log."
+            "<b>{share} of recent requests got a server error.</b> Check the origin and the proxy’s log."
         ));
     }
     if snapshot.is_store_up == Some(false) && snapshot.phase != Phase::Starting {
         problems.push(
-            "<b>The store cannot be read.</b> The proxy serves on with the dictionaries that it has. The log says why."
+            "<b>The store cannot be read.</b> The proxy keeps using the dictionaries that it has loaded. The log \
+             has the cause."
                 .into(),
         );
+    }
+    if saving::lost_to_no_transform(snapshot) > Saving::of(snapshot).spent() / 2 {
+        problems.push(format!(
+            "<b>Most bytes are sent uncompressed</b>, because the origin sends <code>Cache-Control: no-transform</code>. {}",
+            remedies::ignore_no_transform(snapshot.shared.config.source)
+        ));
     }
     for Standing { name, expires, fault } in &snapshot.certificates {
         let (name, cause) = (escaped(name), fault.as_deref().map(escaped));
@@ -54,7 +65,7 @@ pub(super) fn problems(snapshot: &Snapshot, earlier: Errors) -> Vec<String> {
             (Some(left), Some(cause)) => {
                 let left = duration(left);
                 problems.push(format!(
-                    "<b>The certificate for {name} cannot be renewed</b>, and has {left} left: {cause}."
+                    "<b>The certificate for {name} cannot be renewed</b>, and expires in {left}: {cause}."
                 ));
             }
             (None, cause) => {
@@ -66,13 +77,15 @@ pub(super) fn problems(snapshot: &Snapshot, earlier: Errors) -> Vec<String> {
     for route in snapshot.configured() {
         for (address, _) in route.addresses.iter().filter(|&(_, &is_up)| !is_up) {
             let address = escaped(address);
+            let setting = snapshot.shared.config.source.pick("--origin", "origin.addresses");
             problems.push(format!(
-                "<b>The origin {address} is down.</b> Check that it runs, and can be reached from here."
+                "<b>The origin {address} is down.</b> Check that it is running, and that the scheme and port in \
+                 <code>{setting}</code> are right. The log has the cause."
             ));
         }
         if route.trainings.last == Some(TrainingOutcome::Failed) {
             problems.push(format!(
-                "<b>The last training for the route {} failed.</b> It will be tried again. The log says why.",
+                "<b>The last training for the route {} failed.</b> It will be retried. The log has the cause.",
                 escaped(&route.name)
             ));
         }
@@ -103,8 +116,8 @@ pub(super) fn figures(snapshot: &Snapshot) -> String {
     let hits = total(snapshot, |counts| hits.iter().map(|&hit| counts.cache[hit as usize].get()).sum());
     let figures = [
         ("Requests", count(requests)),
-        ("Held a dictionary", percent(total(snapshot, |counts| counts.holding_dictionary.get()), requests)),
-        ("From the cache", percent(hits, requests)),
+        ("Had a dictionary", percent(total(snapshot, |counts| counts.holding_dictionary.get()), requests)),
+        ("Cache hits", percent(hits, requests)),
         ("Server errors", percent(failed, requests)),
     ];
     let figures = figures.map(|(name, value)| format!("<div><dt>{name}<dd>{value}</div>"));

@@ -5,7 +5,9 @@ mod dictionaries;
 mod health;
 mod link;
 mod reasons;
+mod remedies;
 mod saving;
+mod table;
 mod timeline;
 mod words;
 
@@ -17,7 +19,10 @@ use http::{HeaderValue, StatusCode, header};
 
 pub(super) use self::timeline::Timeline;
 use self::{saving::Saving, words::duration};
-use crate::admin::{Reply, reply, snapshot::Snapshot};
+use crate::admin::{
+    Reply, reply,
+    snapshot::{RouteSnapshot, Snapshot},
+};
 
 const STYLE: &str = include_str!("style.css");
 
@@ -40,6 +45,7 @@ pub(super) fn respond(snapshot: &Snapshot, timeline: &Timeline) -> Reply {
 fn page(snapshot: &Snapshot, timeline: &Timeline) -> String {
     let saving = Saving::of(snapshot);
     let problems = health::problems(snapshot, timeline.earlier_errors());
+    let is_edge = snapshot.configured().any(RouteSnapshot::is_edge);
     let (tone, state) = health::state(snapshot, &problems);
     format!(
         r#"<!doctype html>
@@ -54,20 +60,21 @@ fn page(snapshot: &Snapshot, timeline: &Timeline) -> String {
 <main>
 {problems}
 {link}
-<section class="saving"><div>{summary}{advice}</div><div>{chart}</div></section>
+<section class="saving"><div><h2>{heading}</h2>{summary}{advice}</div><div>{chart}</div></section>
 {figures}
 <section><h2>Dictionaries</h2>{dictionaries}</section>
 <section><h2>Why a dictionary was not used</h2>{reasons}</section>
 </main>
-<footer><p>The figures are this proxy’s since it started, and count bodies only. The brotli figure is an estimate: a
-sample of real bodies is coded in the background, and the ratio is applied to others of the same area and coding.
-Every response counts, also those that nothing could shrink, such as images. <a href="metrics">All metrics</a></p></footer>
+<footer><p>Figures are for this proxy since it started. They count bodies only, not headers or TLS. The brotli figure
+is an estimate: a sample of real bodies is compressed in the background, and its ratio is applied to similar responses.
+Every response counts, including those that cannot be compressed, such as images. <a href="metrics">All metrics</a></p></footer>
 </html>
 "#,
         version = env!("CARGO_PKG_VERSION"),
         uptime = duration(snapshot.started.elapsed().unwrap_or_default()),
         problems = health::list(&problems),
-        link = link::section(snapshot),
+        link = if is_edge { link::section(snapshot) } else { String::new() },
+        heading = if is_edge { "Saved on the client side" } else { "Saved against brotli" },
         summary = saving.summary(),
         advice = saving::advice(snapshot, saving),
         chart = chart::draw(&timeline.bars(saving)),

@@ -4,7 +4,10 @@ use std::cmp::Reverse;
 
 use strum::VariantArray;
 
-use super::words::{count, percent};
+use super::{
+    remedies::{self, set},
+    words::{count, percent},
+};
 use crate::{admin::snapshot::Snapshot, observe::Reason};
 
 const MAX_REASONS: usize = 5;
@@ -15,12 +18,12 @@ pub(super) fn list(snapshot: &Snapshot) -> String {
     let mut reasons: Vec<_> = Reason::VARIANTS.iter().map(|&reason| (reason, times(reason))).collect();
     reasons.retain(|&(_, times)| times > 0);
     if reasons.is_empty() {
-        return "<p class=\"empty\">No response has gone without one so far.</p>".into();
+        return "<p class=\"empty\">No response has been sent without a dictionary so far.</p>".into();
     }
     reasons.sort_by_key(|&(_, times)| Reverse(times));
     let total: u64 = reasons.iter().map(|&(_, times)| times).sum();
     let items = reasons.iter().take(MAX_REASONS).map(|&(reason, times)| {
-        let (cause, remedy) = explain(reason);
+        let (cause, remedy) = explain(reason, snapshot);
         format!(
             "<li><div><b>{share}</b> <span class=\"faint\">{times}</span>\
              <svg aria-hidden=\"true\"><rect class=\"track\" width=\"100%\"/><rect width=\"{width:.1}%\"/></svg></div>\
@@ -35,91 +38,118 @@ pub(super) fn list(snapshot: &Snapshot) -> String {
 }
 
 /// The cause and the remedy, in HTML.
-fn explain(reason: Reason) -> (&'static str, &'static str) {
+fn explain(reason: Reason, snapshot: &Snapshot) -> (&'static str, String) {
+    let source = snapshot.shared.config.source;
+    let mut affected = snapshot.configured().filter(|route| route.counts.reasons[reason as usize].get() > 0);
+    let fixed = |cause, remedy: &str| (cause, remedy.to_owned());
     match reason {
-        Reason::Disabled => (
-            "The route does not compress",
-            "Remove <code>compress = false</code>, unless its pages mix secrets with reflected input.",
+        Reason::Disabled => fixed(
+            "Compression is off for the route",
+            "Remove <code>compress = false</code>, unless its pages contain both secrets and text from the request.",
         ),
         Reason::NoBody => {
-            ("There was no body", "Nothing to do: these are answers to HEAD, 304s and the like.")
+            fixed("There was no body", "Nothing to do. These are 304s, answers to HEAD and the like.")
         }
-        Reason::Partial => {
-            ("The client asked for a range", "Nothing to do: a range counts the origin’s own bytes.")
-        }
+        Reason::Partial => fixed(
+            "The client asked for a range",
+            "Nothing to do. A range refers to the origin’s bytes, so it is sent unchanged.",
+        ),
         Reason::NoTransform => (
-            "The request or the response said no-transform",
-            "If the origin says so without need, set <code>ignore_no_transform = true</code> on the route.",
+            "The request or the response had Cache-Control: no-transform",
+            if affected.all(|route| route.is(|route| route.ignore_no_transform)) {
+                "Nothing to do. The proxy is already set to ignore it in responses.".into()
+            } else {
+                remedies::ignore_no_transform(source)
+            },
         ),
-        Reason::Signed => {
-            ("The request or the response was signed", "Nothing to do: a coding would break the signature.")
-        }
-        Reason::AlreadyCoded => (
-            "The origin used a coding that Argot cannot undo",
-            "Turn compression off at the origin, or have it obey <code>Accept-Encoding</code>.",
+        Reason::Signed => fixed(
+            "The request or the response was signed",
+            "Nothing to do. Compression would break the signature.",
         ),
-        Reason::ContentType => (
-            "The content does not shrink",
-            "Nothing to do for images, video and archives. For text, have the origin send its <code>Content-Type</code>.",
+        Reason::AlreadyCoded => fixed(
+            "The origin sent a Content-Encoding that Argot cannot decode",
+            "Turn off compression at the origin, or make it respect <code>Accept-Encoding</code>.",
+        ),
+        Reason::ContentType => fixed(
+            "The content type is not compressible",
+            "This is normal for images, video and archives. For text, check that the origin sends a \
+             <code>Content-Type</code>.",
         ),
         Reason::TooSmall => {
-            ("The body was too small", "Nothing to do: a coding’s own header would outweigh the saving.")
+            fixed("The body was too small", "Nothing to do. Compression would make it larger.")
         }
-        Reason::NoDictionary => (
-            "The route has no dictionary",
-            "Serve with <code>--learn</code>, or run <code>argot train</code> with this proxy’s store and route.",
-        ),
-        Reason::NotAccepted => (
+        Reason::NoDictionary => {
+            ("The route had no trained dictionary", remedies::no_dictionaries(snapshot, affected))
+        }
+        Reason::NotAccepted => fixed(
             "The client did not ask for a dictionary coding",
-            "Chrome and Edge do once they hold a dictionary. Other browsers need the service worker, and programs a \
-             client library.",
+            "Chrome and Edge ask for one once they have a dictionary. Other browsers need the service worker, and \
+             programs need a client library.",
         ),
-        Reason::NotHeld => (
-            "The client held no dictionary yet",
-            "This is normal on a first page, and for scripts and styles. If it stays high, check that a CDN in front \
-             passes the dictionary headers.",
+        Reason::NotHeld => fixed(
+            "The client had no dictionary yet",
+            "This is normal on a first page, and for scripts and style sheets. If it stays high, check that any CDN \
+             in front forwards <code>Available-Dictionary</code> and <code>Argot-Dictionaries</code>.",
         ),
-        Reason::MalformedOffer => (
+        Reason::MalformedOffer => fixed(
             "The client’s list of dictionaries was malformed",
-            "Look for something in front that repeats or rewrites <code>Available-Dictionary</code> or \
+            "Check whether a proxy in front repeats or rewrites <code>Available-Dictionary</code> or \
              <code>Argot-Dictionaries</code>.",
         ),
-        Reason::UnknownDictionary => (
+        Reason::UnknownDictionary => fixed(
             "The client’s dictionary is not in the store",
-            "This passes after a revocation. If it lasts, give every proxy of the site the same store.",
+            "This is normal for a while after a dictionary is revoked. If it continues, give all of the site’s \
+             proxies the same store.",
         ),
         Reason::LostBase => (
-            "The client’s last page was no longer here",
-            "This is normal after a restart or an hour’s pause. If it stays high, raise \
-             <code>limits.history_memory</code>, or have the load balancer keep each client on one proxy.",
+            "The client’s previous page was no longer in memory",
+            format!(
+                "This is normal after a restart, or when a client returns after an hour. If it stays high, turn on \
+                 sticky sessions in any load balancer, or {} to a larger size.",
+                set(source, None, "limits.history_memory")
+            ),
         ),
-        Reason::NoGain => (
-            "The client’s last page was of no help",
-            "Nothing to do: the cache had a smaller copy in an ordinary coding.",
+        Reason::NoGain => fixed(
+            "The client’s previous page did not help",
+            "Nothing to do. The cache had a smaller copy that needs no dictionary.",
         ),
-        Reason::AmbiguousPrefix => (
-            "Two of the client’s dictionaries have hashes that begin alike",
-            "This is a rare accident, which ends when either is replaced.",
+        Reason::AmbiguousPrefix => fixed(
+            "Two of the client’s dictionaries have the same hash prefix",
+            "Nothing to do. This is rare, and stops when either dictionary is replaced.",
         ),
-        Reason::OtherArea => (
-            "The client held only another area’s dictionary",
+        Reason::OtherArea => fixed(
+            "The client only had the dictionary of another area",
             "It is offered the right one. If this stays high, train on more of the site’s pages.",
         ),
         Reason::Insecure => (
-            "The connection was not known to be secure",
-            "Serve HTTPS, or set <code>behind_tls</code> if TLS ends in front of the proxy.",
+            "The request did not use HTTPS",
+            format!(
+                "If a load balancer or CDN in front terminates TLS, {}. Otherwise, serve HTTPS with <code>{}</code>.",
+                set(source, Some("--behind-tls"), "listener.behind_tls = true"),
+                source.pick("--domain", "listener.acme = true"),
+            ),
         ),
-        Reason::CrossOrigin => (
-            "Another site’s page asked, and may not read the response",
-            "For public files, send <code>Access-Control-Allow-Origin</code> and load them with <code>crossorigin</code>.",
+        Reason::CrossOrigin => fixed(
+            "The request was cross-origin, without CORS",
+            "For public files, send <code>Access-Control-Allow-Origin</code> and load them with the \
+             <code>crossorigin</code> attribute.",
         ),
-        Reason::Busy => ("Work was queueing", "Add threads or proxies, or let more responses be cached."),
+        Reason::Busy => (
+            "The proxy was overloaded",
+            format!(
+                "Let more responses be cached, or add proxies. If there are idle CPUs, raise <code>{}</code>.",
+                source.pick("--threads", "threads")
+            ),
+        ),
         Reason::EncoderMemory => (
-            "There was no memory for another encoder",
-            "Raise <code>limits.memory</code>, or <code>limits.encoder_memory</code> if that is not reached.",
+            "There was not enough memory to compress it",
+            format!(
+                "To allow more, {} to a larger size, and <code>limits.memory</code> if the process is near that limit.",
+                set(source, None, "limits.encoder_memory")
+            ),
         ),
         Reason::EncoderFailed => {
-            ("The encoder failed", "This is a bug in Argot. Please report it, with the log.")
+            fixed("The encoder failed", "This is a bug in Argot. Please report it, and include the log.")
         }
     }
 }

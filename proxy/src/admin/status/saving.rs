@@ -1,10 +1,12 @@
 //! What was sent, against what brotli would have sent.
 
-use super::words::{count, percent, size};
-use crate::{
-    admin::snapshot::Snapshot,
-    observe::{AreaReading, Traffic},
+use argot_config::History;
+
+use super::{
+    remedies,
+    words::{count, percent, size},
 };
+use crate::{admin::snapshot::Snapshot, observe::Traffic};
 
 /// Every response, and the dictionaries and worker scripts that were sent. All but the last are in bytes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -70,25 +72,26 @@ impl Saving {
         let difference = percent(self.brotli.abs_diff(self.spent()), self.brotli);
         let verdict = match self.net() {
             _ if self.brotli == 0 => "Nothing has been sent yet. Send some traffic through the proxy.".into(),
-            0.0 => "As much was sent as brotli would have.".into(),
+            0.0 => "The same as brotli would have sent.".into(),
             ..0.0 if self.sent < self.brotli => format!(
-                "<b>{difference} more</b> than brotli: so far, this costs more than it saves. At this rate, another {} responses will pay for the dictionaries.",
+                "<b>{difference} more bytes</b> than brotli, because dictionary downloads have not paid off yet. \
+                 At this rate, they will after another {} responses.",
                 count((-self.net() * self.responses as f64 / (self.brotli - self.sent) as f64).ceil() as u64),
             ),
             ..0.0 => format!(
-                "<b>{difference} more</b> than brotli: so far, this costs more than it saves. The reasons below may tell why."
+                "<b>{difference} more bytes</b> than brotli would have sent. The reasons below may explain why."
             ),
             _ => format!(
-                "<b>{difference} fewer bytes</b> than brotli would have sent, counting every download."
+                "<b>{difference} fewer bytes</b> than brotli would have sent, including dictionary downloads."
             ),
         };
         let bytes = |bytes: u64| size(bytes as f64);
         format!(
-            r#"<h2>Saved against brotli</h2><p class="headline {tone}">{net}</p><p>{verdict}</p>
-<dl class="ledger"><div><dt><i class="key"></i>Before coding<dd>{plain}</div>
+            r#"<p class="headline {tone}">{net}</p><p>{verdict}</p>
+<dl class="ledger"><div><dt><i class="key"></i>Uncompressed<dd>{plain}</div>
 <div><dt><i class="key brotli"></i>With brotli, estimated<dd>{brotli}</div>
 <div><dt><i class="key sent"></i>Responses sent<dd>{sent}</div>
-<div><dt><i class="key downloads"></i>Downloads sent<dd>{downloads}</div></dl>"#,
+<div><dt><i class="key downloads"></i>Dictionaries and worker<dd>{downloads}</div></dl>"#,
             tone = self.tone(),
             net = size(self.net()),
             plain = bytes(self.plain),
@@ -99,28 +102,39 @@ impl Saving {
     }
 }
 
-/// What a change of settings would add, in HTML. One that would add under a hundredth is not worth a look.
+/// The settings that are off and would save more than 1%, in HTML.
 pub(super) fn advice(snapshot: &Snapshot, saving: Saving) -> String {
-    let total =
-        |value: fn(&AreaReading) -> u64| snapshot.configured().map(|route| route.total(value)).sum::<u64>();
+    let source = snapshot.shared.config.source;
     let settings = [
         (
-            total(|area| area.lost_to_no_transform),
-            "<code>ignore_no_transform = true</code> (<code>--ignore-no-transform</code>)",
-            "The origin says <code>no-transform</code>, so these responses go uncoded.",
+            lost_to_no_transform(snapshot),
+            "Compressing responses marked <code>no-transform</code>",
+            remedies::ignore_no_transform(source),
         ),
         (
-            total(|area| area.lost_to_public_history),
-            "<code>history = \"private\"</code> (<code>--history private</code>)",
-            "Pages that are made for one client are not kept as dictionaries now.",
+            lost_to_public_history(snapshot),
+            "Using each client’s personalised pages as its dictionaries",
+            format!("To turn that on, {}.", remedies::private_history(source)),
         ),
     ];
     let worthwhile = settings.into_iter().filter(|&(bytes, ..)| bytes > saving.spent() / 100);
-    let lines = worthwhile.map(|(bytes, setting, cause)| {
+    let lines = worthwhile.map(|(bytes, change, remedy)| {
         let (share, bytes) = (percent(bytes, saving.spent()), size(bytes as f64));
-        format!("<p class=\"note\">{setting} would have saved about <b>{bytes}</b> more, {share} of what was sent. {cause}</p>")
+        format!("<p class=\"note\">{change} would have saved about <b>{bytes}</b>, or {share} of what was sent. {remedy}</p>")
     });
     lines.collect()
+}
+
+/// Counts outlast a reload, so routes that have since turned the setting on are left out.
+pub(super) fn lost_to_no_transform(snapshot: &Snapshot) -> u64 {
+    let routes = snapshot.configured().filter(|route| route.is(|route| !route.ignore_no_transform));
+    routes.map(|route| route.total(|area| area.lost_to_no_transform)).sum()
+}
+
+fn lost_to_public_history(snapshot: &Snapshot) -> u64 {
+    let routes =
+        snapshot.configured().filter(|route| route.is(|route| route.history != Some(History::Private)));
+    routes.map(|route| route.total(|area| area.lost_to_public_history)).sum()
 }
 
 #[cfg(test)]
@@ -134,7 +148,7 @@ mod tests {
         assert!(summary(250).contains("good\">500\u{a0}B</p><p><b>50% fewer"), "{}", summary(250));
         assert!(summary(950).contains("owing\">−200\u{a0}B</p><p><b>20% more"), "{}", summary(950));
         assert!(
-            summary(950).contains("costs more than it saves. At this rate, another 3 responses"),
+            summary(950).contains("not paid off yet. At this rate, they will after another 3 responses"),
             "{}",
             summary(950)
         );

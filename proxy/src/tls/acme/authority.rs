@@ -7,7 +7,7 @@ use std::{
     time::Duration,
 };
 
-use argot_config::Config;
+use argot_config::{Config, Source};
 use argot_store::{AcmeAccount, AcmeRecords, IssuedCertificate, Store, StoreError};
 use instant_acme::{
     Account, AuthorizationStatus, ChallengeType, Identifier, Key, NewOrder, Order, OrderStatus, RetryPolicy,
@@ -36,39 +36,51 @@ pub(super) struct Authority {
     registering: Mutex<()>,
 }
 
-/// All of a configuration that has a say in orders.
+/// The parts of a configuration that affect orders.
 #[derive(PartialEq, Eq)]
 pub(super) struct Settings {
     acme: argot_config::Acme,
     store: PathBuf,
     has_plain_listener: bool,
+    pub(super) source: Source,
 }
 
-/// Why there is no new certificate, and the remedy.
+/// Why there is no new certificate.
 #[derive(Debug, thiserror::Error)]
 pub(super) enum Fault {
     #[error(transparent)]
     Store(#[from] StoreError),
-    #[error(
-        "the certificate authority cannot be reached: {0}; check the network, `acme.directory` and `acme.authorities`"
-    )]
+    #[error("the certificate authority cannot be reached: {0}")]
     Unreachable(String),
-    #[error(
-        "the certificate authority could not verify the name: {0}; point its DNS at this proxy, and open port 443 or 80"
-    )]
+    #[error("the certificate authority could not verify the name: {0}")]
     Unproven(String),
-    #[error("the certificate authority refused: {0}; mend that, and reload to try again at once")]
+    #[error("the certificate authority refused: {0}")]
     Refused(String),
-    #[error(
-        "the certificate authority has refused another proxy that shares the store; its log has the remedy"
-    )]
+    #[error("the certificate authority refused another proxy that shares the store")]
     RefusedElsewhere,
+}
+
+impl Fault {
+    pub(super) fn with_remedy(&self, source: Source) -> String {
+        let remedy = match self {
+            Self::Store(error) => return error.to_string(),
+            Self::Unreachable(_) => source.pick(
+                "check the network, and for a private CA check --acme-directory and --acme-authorities",
+                "check the network, and for a private CA check `acme.directory` and `acme.authorities`",
+            ),
+            Self::Unproven(_) => "point its DNS at this proxy, and open port 443 or 80",
+            Self::Refused(_) => source
+                .pick("fix that, then restart to retry at once", "fix that, then reload to retry at once"),
+            Self::RefusedElsewhere => "see the log of that proxy",
+        };
+        format!("{self}; {remedy}")
+    }
 }
 
 impl Settings {
     pub(super) fn of(config: &Config, store: &Path) -> Self {
         let has_plain_listener = config.listeners.iter().any(|listener| !listener.has_tls());
-        Self { acme: config.acme.clone(), store: store.into(), has_plain_listener }
+        Self { acme: config.acme.clone(), store: store.into(), has_plain_listener, source: config.source }
     }
 }
 
@@ -77,7 +89,10 @@ impl Authority {
         Ok(Self {
             records: store.acme(&settings.acme.directory.to_string()),
             orders: Semaphore::new(MAX_ORDERS),
-            client: Client::new(settings.acme.authorities.as_deref())?,
+            client: Client::new(settings.acme.authorities.as_deref()).map_err(|cause| {
+                let setting = settings.source.pick("--acme-authorities", "`acme.authorities`");
+                format!("{cause}; give {setting} a PEM file of CA certificates")
+            })?,
             registering: Mutex::default(),
             settings,
         })
@@ -104,7 +119,7 @@ impl Authority {
         }
     }
 
-    /// Registering a key again gives its account, so nothing else is kept, and one that the authority has lost comes back.
+    /// Registering a key again returns its account. So only the key is stored, and a lost account is recreated.
     async fn account(&self) -> Result<Account, Fault> {
         let _registering = self.registering.lock().await;
         let key = match self.records.account().await?.as_ref().and_then(signer) {
@@ -121,7 +136,8 @@ impl Authority {
         if let Some(email) = &self.settings.acme.email
             && let Err(error) = account.update_contacts(&[&format!("mailto:{email}")]).await
         {
-            tracing::warn!("the certificate authority has not taken `acme.email`: {}", describe(&error));
+            let setting = self.settings.source.pick("--acme-email", "`acme.email`");
+            tracing::warn!("the certificate authority did not accept {setting}: {}", describe(&error));
         }
         Ok(account)
     }

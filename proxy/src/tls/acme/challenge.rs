@@ -1,4 +1,4 @@
-//! Proving to a certificate authority that a name leads here, whichever proxy of the fleet it reaches.
+//! Answering ACME challenges, on whichever proxy of the fleet the certificate authority reaches.
 
 use std::{error::Error, io, time::Duration};
 
@@ -62,7 +62,7 @@ impl Challenges {
         self_signed(&self.name, &key_authorization).map_err(io::Error::other)
     }
 
-    /// Those who ask together share a reading, if it begins after they have asked.
+    /// Concurrent callers share one read of the store, provided that it starts after they called.
     async fn current(&self) -> Option<String> {
         let (own, asked) = (self.own.lock().clone(), Instant::now());
         if own.is_some() {

@@ -7,7 +7,7 @@ use http::{Request, Response};
 use http_body_util::{BodyExt, Limited};
 use instant_acme::{BodyWrapper, BytesResponse, Error, HttpClient};
 
-use crate::tls::client_config;
+use crate::tls::trust::verifying;
 
 const PATIENCE: Duration = Duration::from_secs(30);
 const MAX_BODY: usize = 1 << 20;
@@ -17,7 +17,7 @@ pub(super) struct Client(reqwest::Client);
 
 impl Client {
     pub(super) fn new(authorities: Option<&Path>) -> Result<Self, String> {
-        let builder = argot_client::http_client().tls_backend_preconfigured(client_config(authorities)?);
+        let builder = argot_client::http_client().tls_backend_preconfigured(verifying(authorities, None)?);
         builder.timeout(PATIENCE).build().map(Self).map_err(|error| error.to_string())
     }
 }

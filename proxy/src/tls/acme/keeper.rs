@@ -25,10 +25,10 @@ struct Keeper {
     backoff: Backoff,
 }
 
-/// The waits after failures. An authority counts its refusals, and Let's Encrypt allows five an hour,
-/// of which a try takes two.
+/// The delays after failures. Let's Encrypt allows five failed validations an hour, and one attempt can use two.
 struct Backoff {
-    /// Earlier refusals do not count, as the operator may have mended their cause before a start or a reload.
+    /// Refusals before this time are ignored, since the operator may have fixed the cause and then restarted or
+    /// reloaded.
     since: Instant,
     next_order: Instant,
     after_refusal: Duration,
@@ -42,11 +42,12 @@ pub(super) async fn keep(managed: Arc<Managed>) {
         let wait = keeper.step().await.unwrap_or_else(|fault| {
             let wait = keeper.backoff.after(&fault);
             let when = humantime::format_duration(wait);
+            let text = fault.with_remedy(managed.authority.settings.source);
             tracing::error!(
                 name = managed.name,
-                "cannot get a certificate, and will try again in {when}: {fault}"
+                "cannot get a certificate, and will try again in {when}: {text}"
             );
-            managed.state.send_modify(|state| state.fault = Some(fault.to_string()));
+            managed.state.send_modify(|state| state.fault = Some(text));
             if matches!(fault, Fault::Store(_)) { wait } else { wait.min(MINUTE) }
         });
         tokio::select! {
@@ -69,7 +70,7 @@ impl Keeper {
         }
         let authority = Arc::clone(&self.managed.authority);
         let _order = authority.orders.acquire().await;
-        // A refusal is noted as work done, so that the whole fleet waits after it.
+        // A refusal is recorded as a finished turn, so that the whole fleet backs off.
         let schedule = authority.records.orders(&self.managed.name);
         match schedule.claim(self.backoff.memory()).await? {
             Turn::Later(_) => return Err(Fault::RefusedElsewhere),
@@ -78,7 +79,7 @@ impl Keeper {
         }
         let outcome = tokio::select! {
             outcome = self.order() => outcome,
-            never = schedule.keep(|error| tracing::warn!("cannot tell other proxies of an order: {error}")) => match never {},
+            never = schedule.keep(|error| tracing::warn!("cannot tell other proxies that this one is ordering a certificate: {error}")) => match never {},
         };
         let is_refused = matches!(outcome, Err(Fault::Refused(_) | Fault::Unproven(_)));
         let ended = if is_refused { schedule.finish().await } else { schedule.give_up().await };
@@ -115,9 +116,9 @@ impl Keeper {
         let Managed { name, authority, challenges, state, .. } = &*Arc::clone(&self.managed);
         tracing::debug!(name, "ordering a certificate");
         let issued = authority.issue(name, challenges).await?;
-        let unfit = || Fault::Refused("what it sent is no certificate for this name".into());
+        let unfit = || Fault::Refused("the certificate that it sent is not valid for this name".into());
         let certificate = Certificate::parse(&issued, name).ok_or_else(unfit)?;
-        // With a clock that is far ahead, each would be due as it came.
+        // If the clock is far ahead, every new certificate would otherwise be due for renewal at once.
         self.due = Some(certificate.due().max(SystemTime::now() + (certificate.lifetime() / 3).max(SECOND)));
         let until = humantime::format_rfc3339_seconds(certificate.expires);
 

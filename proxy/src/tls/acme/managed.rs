@@ -21,7 +21,7 @@ pub(in crate::tls) struct Managed {
     pub(super) authority: Arc<Authority>,
     pub(in crate::tls) challenges: Challenges,
     pub(super) state: watch::Sender<State>,
-    /// After one, the operator may have mended what was wrong.
+    /// Notified on each reload, since the operator may have fixed what was wrong.
     pub(super) reloads: Notify,
 }
 
@@ -32,7 +32,7 @@ pub(super) struct State {
     pub(super) fault: Option<String>,
 }
 
-/// How things stand for one name.
+/// The state of one name's certificate.
 pub(crate) struct Standing {
     pub(crate) name: String,
     /// Absent until it has a certificate.

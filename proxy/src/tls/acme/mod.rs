@@ -1,7 +1,7 @@
-//! Certificates by ACME (RFC 8555). Each name has one of its own, so a name that cannot be proved costs no other its turn.
+//! Certificates by ACME (RFC 8555). Each name gets its own, so one that fails validation does not hold up the others.
 //!
-//! The proxies of a fleet meet in the store. One of them takes the turn to [order](authority) a certificate, any of them
-//! answers the [challenge], and the others find the result there.
+//! The proxies of a fleet coordinate through the store. One of them [orders](authority) a certificate, any of them
+//! answers the [challenge], and the others load the result from the store.
 
 mod authority;
 mod certificate;
@@ -45,7 +45,8 @@ impl Acme {
         names: impl Iterator<Item = &'a str>,
         previous: Option<&Self>,
     ) -> Result<Self, String> {
-        let location = config.acme_store().ok_or("there is nowhere to keep keys; add a `store`")?;
+        let location =
+            config.acme_store().ok_or("there is nowhere to keep private keys; set `acme.store`")?;
         let settings = Settings::of(config, location);
         let authority = match previous.filter(|previous| previous.authority.settings == settings) {
             Some(previous) => Arc::clone(&previous.authority),
