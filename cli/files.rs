@@ -18,8 +18,8 @@ pub(crate) type Sink<'a> = &'a mut dyn FnMut(&[u8]) -> Result<()>;
 
 /// Runs `convert` on each of `files`, or else from standard input to standard output.
 ///
-/// A file's result gets the name that `rename` gives. It goes into `folder`, where it replaces any file but
-/// an input, or else beside the file, where it replaces none.
+/// Each result is named by `rename`. With a `folder`, it goes there and may replace any file except an input. Without
+/// one, it goes next to its input and never replaces a file.
 pub(crate) fn convert_all(
     files: &[PathBuf],
     folder: Option<&Path>,
@@ -132,7 +132,7 @@ fn plan(
         let shown = target.display();
         if let Some(other) = sources.insert(target.clone(), file) {
             bail!(
-                "{} and {} would both become {shown}; give them separate runs",
+                "{} and {} would both become {shown}; run the command once for each",
                 other.display(),
                 file.display()
             );

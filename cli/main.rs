@@ -13,6 +13,7 @@ mod signals;
 mod table;
 #[cfg(test)]
 mod tests;
+mod usage;
 
 use std::process::ExitCode;
 
@@ -20,7 +21,7 @@ use clap::Parser;
 
 use crate::commands::Command;
 
-/// A reverse proxy that learns a site's vocabulary and sends its responses in it.
+/// A reverse proxy that compresses responses against what each client already has
 #[derive(Parser)]
 #[command(name = "argot", version, max_term_width = 100, after_help = EXAMPLES)]
 struct Arguments {
@@ -35,10 +36,10 @@ Examples:
   argot serve --origin http://127.0.0.1:3000 --store store
   argot get -v http://127.0.0.1:8080/a.html http://127.0.0.1:8080/b.html
 
-The exit status is 0, 1 for a failure and 2 for wrong usage.";
+Exit status: 0 on success, 1 on failure, 2 on wrong usage.";
 
 fn main() -> ExitCode {
-    match Arguments::parse().command.run() {
+    match Arguments::try_parse().unwrap_or_else(|error| usage::with_tip(error).exit()).command.run() {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) if error.is::<output::ReaderLeft>() => ExitCode::SUCCESS,
         Err(error) => {

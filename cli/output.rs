@@ -1,4 +1,4 @@
-//! Results go to standard output and everything else to standard error. Neither panics when it is closed.
+//! Results go to standard output and everything else to standard error. Writing never panics if they are closed.
 
 use std::{
     error::Error,
@@ -10,7 +10,7 @@ use std::{
 use anyhow::{Context, Result};
 use serde::Serialize;
 
-/// Standard output's reader has all that it wants, as `head` does. That ends a command quietly.
+/// The reader of standard output has closed it, as `head` does. The command then ends quietly.
 #[derive(Debug, thiserror::Error)]
 #[error("standard output was closed")]
 pub(crate) struct ReaderLeft;
@@ -42,7 +42,7 @@ pub(crate) fn one_line(message: impl Display) -> String {
     line
 }
 
-/// An error followed by its causes, less those that it has already quoted.
+/// An error followed by its causes, leaving out any that it already quotes.
 pub(crate) fn with_causes(error: &(dyn Error + 'static)) -> String {
     let causes = iter::successors(error.source(), |&cause| cause.source()).map(ToString::to_string);
     causes.fold(

@@ -21,16 +21,16 @@ const TIMING: Duration = Duration::from_millis(330);
 /// The files are all kept in memory, three times over.
 const MOST_BYTES: usize = 1 << 30;
 
-/// Compare the codings' sizes and speeds on a folder
+/// Compare the size and speed of each coding on a folder of files
 ///
-/// One thread takes one file at a time, with dictionaries prepared beforehand. Every result is decoded and
-/// compared with its file.
+/// Files are encoded one at a time on one thread, with the dictionaries already loaded. Every result is decoded and
+/// checked against the original.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Bench {
-    /// The files, each of them one response; use files that were not trained on
+    /// A folder with one response in each file. Use files that the dictionary was not trained on
     folder: PathBuf,
-    /// The argot dictionary; NAME.dict beside it is used for dcb and dcz
+    /// The argot dictionary. If NAME.dict is in the same folder, dcb and dcz are measured too
     #[arg(short = 'D', long, value_name = "NAME.argot")]
     dictionary: Option<PathBuf>,
     /// Print one JSON object, keyed by coding
@@ -115,7 +115,7 @@ fn read_folder(folder: &Path) -> Result<Vec<Vec<u8>>> {
             total += content.len();
             ensure!(
                 total <= MOST_BYTES,
-                "{} is over the limit of 1 GiB; give a part of it",
+                "{} is larger than the limit of 1 GiB; use a smaller folder",
                 folder.display()
             );
             contents.push(content);

@@ -6,11 +6,11 @@ use clap_complete::Shell;
 
 use crate::{Arguments, output};
 
-/// Print a script that makes a shell complete these commands
+/// Print a shell completion script
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Completions {
-    /// The shell that will read the script
+    /// The shell to print it for
     #[arg(ignore_case = true)]
     shell: Shell,
 }

@@ -18,13 +18,14 @@ use crate::files::{self, Sink};
 
 const READ_SIZE: usize = 128 << 10;
 
-/// Decode files, or standard input, from argot, argot2, dcb or dcz
+/// Decode files or standard input from argot, argot2, dcb or dcz
 ///
-/// The bytes tell the coding. Each FILE loses its suffix. With no FILE, it is a filter.
+/// For example, page.html.argot becomes page.html. The coding is detected from the content. With no FILE, standard
+/// input is decoded to standard output.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Decode {
-    /// The files to decode; they are kept
+    /// The files to decode. They are not deleted
     #[arg(value_name = "FILE")]
     files: Vec<PathBuf>,
     /// The dictionary that they were encoded with
@@ -128,7 +129,7 @@ impl Source {
             Self::File(file, path) => {
                 ensure!(
                     DictionaryHash::of(file).prefix() == prefix,
-                    "{needed}, and {} is another",
+                    "{needed}, but {} is a different one",
                     path.display()
                 );
                 parse_argot(path, file.clone())
@@ -139,10 +140,12 @@ impl Source {
                     .areas()
                     .flat_map(Area::argot_dictionaries)
                     .filter(|hash| hash.prefix() == prefix);
-                let hash = hashes.next().with_context(|| format!("{needed}, and the store lists none"))?;
+                let hash = hashes
+                    .next()
+                    .with_context(|| format!("{needed}, but the store has none with that hash"))?;
                 ensure!(
                     hashes.all(|other| other == hash),
-                    "{needed}, and the store lists several; give it with -D"
+                    "{needed}, and the store has several that match; give the right one with -D"
                 );
                 Ok(ArgotDictionary::parse(store.dictionary(hash).await?.file)?)
             }),
@@ -155,7 +158,7 @@ impl Source {
             Self::Nowhere => bail!("{needed}; give it with -D or --store"),
             Self::File(file, path) => {
                 let dictionary = RawDictionary::new(file.clone());
-                ensure!(dictionary.hash() == hash, "{needed}, and {} is another", path.display());
+                ensure!(dictionary.hash() == hash, "{needed}, but {} is a different one", path.display());
                 Ok(dictionary)
             }
             Self::Store(store) => {

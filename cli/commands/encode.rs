@@ -18,13 +18,13 @@ use crate::{
 pub(super) const FILE_BLOCK: u64 = 32 << 20;
 const STREAM_BLOCK: u64 = 1 << 20;
 
-/// Encode files, or standard input, as HTTP bodies
+/// Encode files or standard input, exactly as the proxy would send them
 ///
-/// Each FILE becomes FILE.<coding>. With no FILE, it is a filter.
+/// For example, page.html becomes page.html.argot. With no FILE, standard input is encoded to standard output.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Encode {
-    /// The files to encode; they are kept
+    /// The files to encode. They are not deleted
     #[arg(value_name = "FILE")]
     files: Vec<PathBuf>,
     /// The dictionary: NAME.argot for argot and argot2; NAME.dict, or any file, for dcb and dcz
@@ -33,10 +33,10 @@ pub(crate) struct Encode {
     /// The content coding
     #[arg(long, value_enum, ignore_case = true, default_value = "argot")]
     coding: CodingName,
-    /// As the proxy encodes while a client waits, or as small as it can
+    /// The compression level: live is what the proxy uses while a client waits, and best is slower and smaller
     #[arg(long, value_enum, ignore_case = true, default_value = "live")]
     level: LevelName,
-    /// Flush after each event: at a blank line in an event stream, and otherwise at each line
+    /// Flush after each event: at each blank line of an event stream, or at each line of any other input
     #[arg(long)]
     flush_events: bool,
     /// Write the results into this folder [default: beside each FILE]
@@ -77,7 +77,7 @@ impl Encode {
     pub(crate) fn run(self) -> Result<()> {
         if self.files.is_empty() && io::stdout().is_terminal() {
             return Err(WrongUsage(
-                "a coded body is not for a terminal; name a FILE, or redirect the output".into(),
+                "binary output is not written to a terminal; name a FILE, or redirect the output".into(),
             )
             .into());
         }
@@ -109,7 +109,7 @@ impl Encode {
 pub(super) fn parse_argot(path: &Path, file: Vec<u8>) -> Result<ArgotDictionary> {
     ensure!(
         ArgotDictionary::recognises(&file),
-        "{} is not an argot dictionary; the argot coding takes the NAME.argot that `argot train --out NAME` writes",
+        "{} is not an argot dictionary; use the NAME.argot file that `argot train --out NAME` writes",
         path.display()
     );
     ArgotDictionary::parse(file).with_context(|| format!("cannot use {}", path.display()))

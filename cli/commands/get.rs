@@ -9,14 +9,14 @@ use url::Url;
 
 use crate::output;
 
-/// Fetch URLs as a client that speaks every coding
+/// Fetch URLs with a client that supports every coding
 ///
-/// Writes the decoded bodies to standard output, in order, and stops at the first that fails. A dictionary that
-/// a response advertises is fetched before the next URL.
+/// The decoded bodies are written to standard output in order, stopping at the first URL that fails. If a response
+/// links to a dictionary, it is downloaded before the next URL.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Get {
-    /// What to fetch; redirects are followed within its origin
+    /// The URLs to fetch. Redirects are followed only to the same scheme, host and port
     #[arg(value_name = "URL", required = true, value_parser = parse_url)]
     urls: Vec<Url>,
     /// Report each response's coding and sizes on standard error
@@ -71,7 +71,9 @@ async fn fetch(argot: &ArgotMiddleware, url: Url) -> Result<String> {
     let mut response = argot.client().get(url).send().await.map_err(|error| error.without_url())?;
     let status = response.status();
     if let Some(location) = response.headers().get(LOCATION).filter(|_| status.is_redirection()) {
-        bail!("it redirects to {location:?}, on another origin; get that URL if you trust it");
+        bail!(
+            "it redirects to {location:?}, which is on another site; run `argot get` on that URL if you trust it"
+        );
     } else if !status.is_success() {
         bail!("the server answered {status}");
     }

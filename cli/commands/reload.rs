@@ -4,9 +4,10 @@ use anyhow::Result;
 
 use crate::{output, reloads::socket};
 
-/// Have a running proxy reload, and wait for the result
+/// Reload the configuration of a running proxy, and wait for the result
 ///
-/// It does what SIGHUP does, but fails if the proxy refuses the new configuration. Run it as the proxy's user, or as root.
+/// This is like sending SIGHUP, but the command fails if the proxy rejects the new configuration. Run it as the same
+/// user as the proxy, or as root.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  argot reload 4242")]
 pub(crate) struct Reload {

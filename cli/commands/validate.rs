@@ -8,13 +8,14 @@ use argot_proxy::Proxy;
 
 use crate::{learning::Job, output};
 
-/// Check a configuration file, and the certificates that it names
+/// Check a configuration file and the certificates that it names
 ///
-/// It warns of a route that another shadows. It opens no port and writes no file, so it can run beside the proxy.
+/// It also warns about likely mistakes, such as a route that another route hides. It opens no ports and writes no
+/// files, so it is safe to run while the proxy is running.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  argot validate argot.toml")]
 pub(crate) struct Validate {
-    /// The TOML file that `argot serve --config` would read
+    /// The TOML file, as given to `argot serve --config`
     file: PathBuf,
 }
 

@@ -8,7 +8,7 @@ use tokio::sync::{mpsc, oneshot};
 
 use crate::signals;
 
-/// Takes the line that says how a reload went.
+/// Receives the result of a reload, as text for the operator.
 pub(crate) type Asker = oneshot::Sender<Result<String, String>>;
 
 /// Requests that come from now on.

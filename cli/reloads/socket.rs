@@ -1,7 +1,8 @@
 //! The socket between `argot reload` and a proxy.
 //!
-//! It is an abstract one, named for the proxy's process, so it needs no file and no setting. Any local user can reach or
-//! take such a name, so each end asks the kernel who the other is. To connect is to ask, and the answer is JSON.
+//! It is an abstract socket named after the proxy's process ID, so it needs no file and no setting. Any local user
+//! can connect to such a name or bind it, so each end checks the other's credentials. Connecting is the request, and
+//! the answer is JSON.
 
 use std::{io, process, time::Duration};
 
@@ -29,7 +30,8 @@ pub(crate) async fn ask(pid: i32) -> Result<String> {
         let stream = stream.filter(|stream| stream.peer_cred().is_ok_and(|peer| peer.pid() == Some(pid)));
         let stream = stream.with_context(|| {
             format!(
-                "process {pid} takes no request to reload; check that it is `argot serve`, or send it SIGHUP"
+                "cannot reach a proxy with process ID {pid}; check that it is the ID of `argot serve`, or send it \
+                 SIGHUP"
             )
         })?;
         let mut answer = Vec::new();
@@ -38,7 +40,7 @@ pub(crate) async fn ask(pid: i32) -> Result<String> {
     };
     match timeout(PATIENCE, exchange)
         .await
-        .context("the proxy has not answered in a minute; see its log")??
+        .context("the proxy did not answer within a minute; see its log")??
     {
         Ok::<_, String>(line) => Ok(line),
         Err(line) => bail!(line),
@@ -67,7 +69,7 @@ async fn answer_one(mut stream: UnixStream, requests: &mpsc::Sender<Asker>) -> i
         requests.send(asker).await.map_err(io::Error::other)?;
         outcome.await.map_err(io::Error::other)?
     } else {
-        Err("the proxy is another user's; run this as that user, or as root".into())
+        Err("the proxy runs as another user; run this command as that user, or as root".into())
     };
     stream.write_all(&serde_json::to_vec(&outcome)?).await
 }

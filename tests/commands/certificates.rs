@@ -197,6 +197,6 @@ fn a_name_that_leads_elsewhere_is_told_with_its_remedy_and_the_whole_fleet_waits
     authority.open(3600);
     let log =
         fleet.each_ref().map(|proxy| proxy.process.stderr.word_after("will try again in 2m").1).concat();
-    assert_eq!(log.matches("has refused another proxy").count(), 1, "{log}");
+    assert_eq!(log.matches("refused another proxy").count(), 1, "{log}");
     assert!(log.contains("over TLS") && log.contains("over HTTP") && log.contains("point its DNS"), "{log}");
 }

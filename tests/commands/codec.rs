@@ -112,7 +112,7 @@ fn a_bad_body_is_an_error_and_leaves_no_file() {
         ([&body[..], b"\n"].concat(), "-D site.argot", "other bytes follow"),
         (flipped, "-D site.argot", "damaged"),
         (body.clone(), "", "give it with -D or --store"),
-        (body.clone(), "--store empty", "the store lists none"),
+        (body.clone(), "--store empty", "the store has none"),
         (body, "-D site.dict", "site.dict is"),
         (site.unseen_page(100), "", "not a body in argot, argot2, dcb or dcz"),
         (Vec::new(), "", "empty"),

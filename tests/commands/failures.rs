@@ -4,7 +4,10 @@ use std::{fs, net::TcpListener};
 
 use tokio::net::TcpSocket;
 
-use crate::site::{Site, request};
+use crate::{
+    process::Process,
+    site::{Site, request},
+};
 
 #[test]
 fn a_dead_origin_gives_a_502() {
@@ -17,11 +20,58 @@ fn a_dead_origin_gives_a_502() {
 }
 
 #[test]
-fn a_port_in_use_is_a_one_line_error() {
-    let taken = TcpListener::bind("127.0.0.1:0").unwrap();
-    let (_reserved, dead) = dead_server();
-    let serve = format!("serve --origin {dead} --listen {}", taken.local_addr().unwrap());
-    Site::new().run(&serve).failed_with("in use");
+#[ignore = "needs openssl"]
+fn a_self_signed_origin_is_logged_with_a_remedy_that_works() {
+    let site = Site::new();
+    site.self_sign("origin", "IP:127.0.0.1");
+    site.write(
+        "a.toml",
+        "listener = [{ address = '127.0.0.1:0', certificates = [{ chain = 'origin.pem', key = 'origin.key' }] }]\n\
+         route = [{ files = 'train' }]",
+    );
+    let origin = site.start("serve --config a.toml");
+    let serve =
+        format!("serve --origin {} --listen 127.0.0.1:0", origin.stderr.word_after("listening on ").0);
+    let status =
+        |proxy: &Process| request(&(proxy.stderr.word_after("listening on ").0 + "/1.html"), &[]).status();
+
+    let proxy = site.start(&serve);
+    assert_eq!(status(&proxy), 502);
+    let (_, log) = proxy.stderr.word_after("is not trusted");
+    assert!(log.contains("--origin-authorities"), "{log}");
+    assert_eq!(status(&site.start(&format!("{serve} --origin-authorities origin.pem"))), 200);
+}
+
+#[test]
+fn a_port_in_use_names_the_flag_or_key_that_chose_it() {
+    let (site, listener) = (Site::new(), TcpListener::bind("127.0.0.1:0").unwrap());
+    let ((_reserved, dead), taken) = (dead_server(), listener.local_addr().unwrap());
+    let acme = format!("--domain a.example --acme-directory {}", dead.replace("http", "https"));
+    for (flags, setting) in [
+        (format!("--listen {taken}"), "--listen\n"),
+        (format!("--listen 127.0.0.1:0 --admin {taken}"), "--admin"),
+        (format!("--listen 127.0.0.1:0 --listen-http {taken} {acme}"), "--listen-http"),
+    ] {
+        site.run(&format!("serve --origin {dead} {flags}"))
+            .failed_with(&format!("choose another with {setting}"));
+    }
+    site.write(
+        "a.toml",
+        format!("[[listener]]\naddress = '{taken}'\n[[route]]\norigin.addresses = ['{dead}']"),
+    );
+    site.run("serve --config a.toml").failed_with("choose another with `listener.address`");
+}
+
+#[test]
+fn serve_says_how_to_choose_between_flags_and_a_file() {
+    let site = Site::new();
+    for (arguments, tip) in [
+        ("serve", "--files DIR"),
+        ("serve --config a.toml --listen 127.0.0.1:0", "move the other options into the file"),
+    ] {
+        let refused = site.run(arguments);
+        assert!(refused.status == Some(2) && refused.stderr.contains(tip), "{}", refused.stderr);
+    }
 }
 
 #[test]

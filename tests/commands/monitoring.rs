@@ -94,7 +94,7 @@ fn the_manual_lists_every_metric_and_alert_and_queries_name_no_others() {
 fn off_loopback_the_admin_listener_needs_a_sound_token() {
     let site = Site::new();
     let serve = "serve --origin http://127.0.0.1:1 --listen 127.0.0.1:0 --admin 0.0.0.0:0";
-    site.run(serve).failed_with("needs a token, as it is not on loopback; put one in ARGOT_ADMIN_TOKEN");
+    site.run(serve).failed_with("set ARGOT_ADMIN_TOKEN, or give --admin-token-file a file");
     site.run(&format!("{serve} --admin-token-file gone")).failed_with("cannot use the admin token in gone");
     let short = Process::start(argot(site.root(), serve).env("ARGOT_ADMIN_TOKEN", "short"));
     short.finish().failed_with("in ARGOT_ADMIN_TOKEN: it must be 16 to");

@@ -41,7 +41,7 @@ fn validate_tells_of_a_size_that_would_not_be_given() {
     assert_eq!(validate("limits.memory = '128MiB'").succeeded().stderr, "");
     let warning = validate("limits.memory = '8GiB'\ncache.largest_body = '2GiB'").succeeded().stderr;
     assert!(warning.starts_with("warning: `cache.largest_body` counts as 256.0 MiB"), "{warning}");
-    validate("limits.memory = 128").failed_with("a.toml:1: this is too little to serve with");
+    validate("limits.memory = 128").failed_with("a.toml:1: this is too little memory");
 }
 
 #[test]
@@ -86,7 +86,7 @@ fn reload_fails_when_the_proxy_refuses_a_file_that_is_valid() {
     let said = String::from_utf8(site.run(&reload).succeeded().stdout).unwrap();
     assert!(said.starts_with("`threads` keeps its old value") && said.contains("\nreloaded; "), "{said}");
     proxy.terminate();
-    site.run(&reload).failed_with("takes no request to reload");
+    site.run(&reload).failed_with("cannot reach a proxy with process ID");
 }
 
 #[test]

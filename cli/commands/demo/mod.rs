@@ -30,16 +30,16 @@ use crate::{
 const CRAWL_PAGES: usize = 300;
 const CRAWL_BYTES: usize = 20_000_000;
 
-/// See the whole cycle run, with no set-up and no network
+/// Try Argot on a sample site, with no set-up and no network
 ///
-/// Serves a folder as an origin, crawls it, trains, starts the proxy, and plays visits to pages that it did not
-/// learn from, beside brotli. Then it keeps serving until it is interrupted.
+/// The demo serves a folder, crawls it, trains dictionaries and starts the proxy. It then simulates visits to pages
+/// that were not trained on, and compares the bytes with brotli. The proxy keeps running until you press Ctrl-C.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Demo {
-    /// A static site [default: the Rust toolchain's documentation, or else a generated site]
+    /// A folder that contains a static site [default: the Rust documentation if installed, or else a generated site]
     folder: Option<PathBuf>,
-    /// Where the proxy listens; port 0 takes any free one
+    /// The address for the proxy to listen on. Port 0 picks a free port
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:0", value_parser = parse_address)]
     listen: SocketAddr,
 }
@@ -75,6 +75,7 @@ impl Demo {
         outcome.publish(&store, DEFAULT_ROUTE).await?;
 
         let mut config = Config::for_origin(origin.as_str().parse()?);
+        config.source = argot_config::Source::Flags;
         (config.listeners[0].address, config.store) = (self.listen.into(), Some(scratch.join("store")));
         // The codings are compared through another proxy, so that this one's status page shows only the visits.
         let mut eager = config.clone();
@@ -90,8 +91,8 @@ impl Demo {
         let report = async {
             let pages = Pages::fetch(&origin, kept_back.iter().chain(&outcome.areas[0].held_out)).await?;
             output::write(format!(
-                "Argot learned from {} pages. New visitors with Chrome then read others, with every download counted:\n\n{}\n\
-                 A client that has the largest dictionary gets those {} pages in:\n\n{}\n\
+                "Argot learned from {} pages. Bytes for new Chrome visitors on other pages, including dictionary downloads:\n\n{}\n\
+                 Bytes for the same {} pages, once a client has the largest dictionary:\n\n{}\n\
                  Every page decoded to the origin's bytes.\n\
                  The status page at http://{admin}/ shows what the visits have saved.\n\
                  Serving at {} until you press Ctrl-C. Chrome and Edge get dcb from their second page on.\n",

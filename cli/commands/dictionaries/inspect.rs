@@ -14,16 +14,16 @@ use crate::{
     table::{Table, count},
 };
 
-/// Show what a dictionary holds, and how it codes a file
+/// Show what a dictionary contains, and how it encodes a file
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Inspect {
-    /// An argot dictionary or a raw one
+    /// The dictionary: NAME.argot or NAME.dict
     #[arg(value_name = "DICT")]
     dictionary: PathBuf,
-    /// A file to code with it
+    /// A file to encode with it
     file: Option<PathBuf>,
-    /// How hard to work on FILE
+    /// The compression level for FILE
     #[arg(long, value_enum, default_value = "live", requires = "file")]
     level: LevelName,
     /// Print the report as JSON

@@ -13,7 +13,7 @@ use crate::{
     table::{Table, count},
 };
 
-/// Show what a store has published, and check each file against its hash
+/// List the dictionaries in a store, and check each file against its hash
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  argot dictionaries list --store store")]
 pub(crate) struct List {
@@ -80,7 +80,9 @@ impl List {
             .map(|(hash, &time)| Revoked { hash: hash.to_string(), time: date(time) });
         let listing = Listing { generation: catalogue.generation, dictionaries, revoked: revoked.collect() };
         if listing.dictionaries.is_empty() {
-            output::note("no dictionaries are published here; `argot train --store` publishes them");
+            output::note(
+                "this store has no dictionaries; publish some with `argot train SOURCE --store STORE`",
+            );
         }
         if listing
             .dictionaries

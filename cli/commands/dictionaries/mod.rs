@@ -13,7 +13,7 @@ use argot_store::Store;
 
 use super::block_on;
 
-/// Look into dictionaries, and manage those of a store
+/// List, inspect, roll back, revoke and prune dictionaries
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Dictionaries {
@@ -37,7 +37,7 @@ enum Command {
 
 #[derive(clap::Args)]
 struct StoreFlag {
-    /// Where the dictionaries are published: a folder or s3://bucket/prefix
+    /// The store: a folder, or s3://bucket/prefix
     #[arg(long, value_name = "STORE")]
     store: PathBuf,
 }

@@ -5,9 +5,9 @@ use anyhow::Result;
 use super::StoreFlag;
 use crate::{output, table::count};
 
-/// Delete the dictionaries that no client can use, and old generations of the catalogue
+/// Delete expired dictionaries and old generations of the catalogue
 ///
-/// It is safe while proxies and trainers use the store.
+/// It is safe to run while proxies and trainers are using the store.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:\n  argot dictionaries prune --store store --dry-run")]
 pub(crate) struct Prune {

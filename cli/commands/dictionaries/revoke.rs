@@ -7,13 +7,13 @@ use serde_json::json;
 use super::StoreFlag;
 use crate::output;
 
-/// Stop serving and using dictionaries at once and for good, as after a leak
+/// Withdraw dictionaries immediately and permanently, for example after a leak
 ///
-/// Those learned from the same samples are revoked too, on every route. This cannot be undone.
+/// Dictionaries that were trained on the same samples are revoked too, on every route. This cannot be undone.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Revoke {
-    /// The dictionaries; the first digits of each hash are enough
+    /// The hashes of the dictionaries. The first 4 or more digits are enough
     #[arg(value_name = "HASH", required_unless_present = "all", conflicts_with_all = ["all", "route"])]
     hashes: Vec<HashPrefix>,
     /// Revoke every dictionary of a route, current or retiring
@@ -35,7 +35,7 @@ Examples:
   argot dictionaries revoke --all --route shop --store store";
 
 const STILL_TO_DO: [&str; 3] = [
-    "copies in clients and CDNs remain: treat what leaked as public, and change it if it is a secret",
+    "clients and CDNs still have copies: treat what leaked as public, and change any secret in it",
     "purge /_argot/dictionaries/<hash> from any CDN, for each hash above",
     "remove or exclude what leaked before the next training, and check the dictionaries that are still listed",
 ];

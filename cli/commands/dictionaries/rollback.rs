@@ -7,13 +7,13 @@ use serde_json::json;
 use super::{StoreFlag, short};
 use crate::output;
 
-/// Make a route's earlier dictionaries current again
+/// Go back to the dictionaries that a route had before
 ///
-/// Each rollback goes one publication further back. What it replaces keeps working for the clients that hold it.
+/// Each rollback goes back one more publication. Clients that hold the replaced dictionaries can keep using them.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Rollback {
-    /// Return to the publication that has this dictionary; its first digits are enough
+    /// Go back to the publication that contains this dictionary. The first 4 or more digits are enough
     hash: Option<HashPrefix>,
     #[command(flatten)]
     store: StoreFlag,

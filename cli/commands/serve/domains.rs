@@ -8,24 +8,24 @@ use std::{
 use argot_config::{Config, Directory, Email, HostPattern, ListenAddress, Listener};
 
 #[derive(Clone, clap::Args)]
-#[command(next_help_heading = "A public site")]
+#[command(next_help_heading = "HTTPS with automatic certificates")]
 pub(super) struct DomainFlags {
-    /// Serve this name on ports 443 and 80, with a certificate from Let's Encrypt; it may be repeated
+    /// Serve this domain on ports 443 and 80, with a certificate from Let's Encrypt. Can be repeated
     ///
-    /// Its DNS must point here. Using it accepts the certificate authority's terms of service.
-    /// Without --store, the keys are kept in ./.argot-keys.
+    /// The domain's DNS must point to this machine. By using this option you accept the certificate authority's terms
+    /// of service. Without --store, private keys are kept in ./.argot-keys.
     #[arg(long, value_name = "NAME", value_parser = domain, conflicts_with = "behind_tls")]
     domain: Vec<HostPattern>,
-    /// Where clients without TLS connect, to be redirected [default: port 80]
+    /// The address to listen on for plain HTTP, which is redirected to HTTPS [default: port 80]
     #[arg(long, value_name = "ADDR", requires = "domain")]
     listen_http: Option<ListenAddress>,
-    /// Where the certificate authority may write about the account
+    /// A contact address for the account at the certificate authority
     #[arg(long, value_name = "ADDRESS", requires = "domain")]
     acme_email: Option<Email>,
-    /// The directory of another certificate authority
+    /// The ACME directory URL of a certificate authority other than Let's Encrypt
     #[arg(long, value_name = "URL", requires = "domain")]
     acme_directory: Option<Directory>,
-    /// A PEM file of the authorities that may vouch for that directory [default: the system's]
+    /// A PEM file of CA certificates to trust for --acme-directory [default: the system's]
     #[arg(long, value_name = "FILE", requires = "acme_directory")]
     acme_authorities: Option<PathBuf>,
 }
@@ -58,7 +58,8 @@ fn everywhere(port: u16) -> ListenAddress {
 
 fn domain(text: &str) -> Result<HostPattern, String> {
     let host = text.trim().parse::<HostPattern>().map_err(|error| error.to_string())?;
-    host.domain()
-        .ok_or("no certificate can be ordered for a wildcard or an address; give a name like example.com")?;
+    host.domain().ok_or(
+        "certificates cannot be ordered for wildcards or IP addresses; give a name like example.com",
+    )?;
     Ok(host)
 }

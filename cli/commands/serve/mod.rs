@@ -7,7 +7,7 @@ use std::{net::SocketAddr, num::NonZeroUsize, path::PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 use argot_config::{
-    Acme, Admin, Advertise, Config, History, ListenAddress, LogFormat, LogLevel, OriginUrl, Route,
+    Acme, Admin, Advertise, Config, History, ListenAddress, LogFormat, LogLevel, OriginUrl, Route, Source,
     parse_address,
 };
 use argot_proxy::{Proxy, Reloader};
@@ -24,59 +24,73 @@ use crate::{
 /// The listeners, the logs and the store need files too.
 const SPARE_FILES: u64 = 64;
 
-/// Run the proxy, in front of one origin, on a folder, or as a file describes
+/// Run the proxy
 ///
-/// SIGHUP reloads the file. SIGINT and SIGTERM stop the proxy, once requests in flight have finished.
+/// Give it one of --origin, --files and --config. SIGHUP reloads the configuration. SIGINT and SIGTERM stop the proxy
+/// after the requests in progress have finished.
 #[derive(Clone, clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Serve {
-    /// Where every request goes: a URL, or unix:PATH
+    /// The server to send requests to, such as http://127.0.0.1:3000 or unix:/run/app.sock
     #[arg(long, value_name = "URL", required_unless_present_any = ["config", "files"])]
     origin: Option<OriginUrl>,
-    /// Serve the files in this folder, in place of an origin
+    /// Serve static files from this folder instead of proxying to an origin
     #[arg(long, value_name = "DIR", conflicts_with_all = ["origin", "origin_authorities", "edge"])]
     files: Option<PathBuf>,
-    /// A page in that folder that answers for every page that is not there, as a single-page application needs
+    /// A page in --files, such as index.html, to serve when the requested page does not exist. Single-page
+    /// applications need this
     #[arg(long, value_name = "FILE", requires = "files", conflicts_with = "origin")]
     fallback: Option<PathBuf>,
-    /// A TOML file of listeners, routes and limits, in place of the other options
+    /// Read all settings from this TOML file. Cannot be combined with other options
     #[arg(long, value_name = "FILE", exclusive = true)]
     config: Option<PathBuf>,
-    /// Where clients connect: an address and a port, where 0 takes any free one, or unix:PATH
-    /// [default: 127.0.0.1:8080, or port 443 with --domain]
+    /// The address to listen on, such as 0.0.0.0:8080 or unix:/run/argot.sock. Port 0 picks a free port [default:
+    /// 127.0.0.1:8080, or port 443 with --domain]
     #[arg(long, value_name = "ADDR")]
     listen: Option<ListenAddress>,
-    /// Where `argot train` publishes dictionaries: a folder, which may be missing, or s3://bucket/prefix
+    /// Where trained dictionaries and large cached bodies are kept: a folder, or s3://bucket/prefix. The folder does
+    /// not have to exist yet
     #[arg(long, value_name = "STORE")]
     store: Option<PathBuf>,
-    /// Where operators find the status page and /metrics; off loopback it needs a token [default: off]
+    /// Serve the status page and /metrics on this address, such as 127.0.0.1:9180. Any address but loopback needs a
+    /// token [default: off]
     #[arg(long, value_name = "ADDR", value_parser = parse_address)]
     admin: Option<SocketAddr>,
-    /// A file that holds the token for --admin [default: the token is in ARGOT_ADMIN_TOKEN, if that is set]
+    /// A file that contains the token for --admin [default: read it from ARGOT_ADMIN_TOKEN]
     #[arg(long, value_name = "FILE", requires = "admin")]
     admin_token_file: Option<PathBuf>,
-    /// The threads that serve requests [default: one for each processor]
+    /// The number of worker threads [default: one for each CPU]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     threads: Option<u16>,
-    /// Clients reach the proxy through something that ends TLS, so dcb and dcz may be used off localhost
+    /// Treat requests as HTTPS because a load balancer or CDN in front terminates TLS. Except on localhost, dcb and
+    /// dcz are only used over HTTPS
     #[arg(long)]
     behind_tls: bool,
-    /// A PEM file of the authorities that may vouch for an https origin [default: the system's]
+    /// A PEM file of CA certificates to trust for an https origin, or its self-signed certificate [default: the
+    /// system's]
     #[arg(long, value_name = "FILE")]
     origin_authorities: Option<PathBuf>,
-    /// The origin is another Argot: use the argot codings on the link to it, and decode them for clients
+    /// Run as an edge: the origin is another Argot. Traffic between the two uses the argot codings, and is decoded
+    /// for clients
     #[arg(long)]
     edge: bool,
-    /// Which earlier pages and API calls a body may be coded against [default: public, except behind a CDN]
+    /// Which earlier pages and API calls are used as dictionaries for later ones [default: public, or off behind a
+    /// CDN]
+    ///
+    /// With public, only responses that are the same for everyone are used. With private, a client's personalised
+    /// responses and its request bodies are used too, for that client only.
     #[arg(long, value_name = "KIND", ignore_case = true, value_parser = one_of(HISTORIES))]
     history: Option<History>,
-    /// When a client is linked to a trained dictionary
+    /// When to tell a client to download a trained dictionary
+    ///
+    /// With when-it-pays, the proxy waits until the client has used the site enough for the download to pay off. With
+    /// always, it offers the largest dictionary on the first page.
     #[arg(long, value_name = "WHEN", default_value = "when-it-pays", ignore_case = true, value_parser = one_of(ADVERTISING))]
     advertise: Advertise,
-    /// Compress even the responses that say `Cache-Control: no-transform`
+    /// Compress responses even if the origin sends `Cache-Control: no-transform`
     #[arg(long)]
     ignore_no_transform: bool,
-    /// How much to log on standard error; debug gives the reason for each response without a dictionary coding
+    /// How much to log on standard error. With debug, the log says why a response did not use a dictionary
     #[arg(long, value_name = "LEVEL", default_value = "info", ignore_case = true, value_parser = one_of(LOG_LEVELS))]
     log_level: LogLevel,
     #[command(flatten)]
@@ -123,11 +137,13 @@ impl Serve {
                 LogFormat::Json => tracing::info!("{line}"),
             }
         }
-        // A busy client takes a second file, for its origin.
+        // Each active client needs a second file descriptor, for its connection to the origin.
         match files.map(|files| files.saturating_sub(SPARE_FILES) / 2) {
             Ok(clients) if clients >= config.limits.connections.get().into() => {}
-            Ok(clients) => tracing::info!("the limit on open files allows about {clients} busy clients"),
-            Err(error) => tracing::warn!("cannot raise the limit on open files: {error}"),
+            Ok(clients) => tracing::info!(
+                "the open file limit allows about {clients} active clients; raise the hard limit (`ulimit -Hn`) for more"
+            ),
+            Err(error) => tracing::warn!("cannot raise the open file limit: {error}"),
         }
 
         if let Some(store) = config.store.as_ref().filter(|_| !jobs.is_empty()) {
@@ -152,7 +168,7 @@ impl Serve {
                 }
             };
             tokio::select! {
-                () = stop => tracing::info!("stopping, once requests in flight have finished"),
+                () = stop => tracing::info!("stopping after the requests in progress have finished"),
                 () = reloading => {}
             }
             // Training ends now, and not after the drain.
@@ -163,12 +179,13 @@ impl Serve {
         Ok(())
     }
 
-    /// It comes with any warnings.
+    /// Returns the configuration and any warnings about it.
     fn config(&self) -> Result<(Config, Vec<String>)> {
         if let Some(file) = &self.config {
             return Ok(Config::read_with_warnings(file)?);
         }
         let mut config = Config::for_route(self.route()?);
+        config.source = Source::Flags;
         config.threads = self.threads.and_then(|count| NonZeroUsize::new(count.into()));
         let route = &config.routes[0];
         let default_store = route.learn.as_ref().map(|_| learning::default_store(route));
@@ -182,10 +199,7 @@ impl Serve {
         // The keys do not follow the origin, so a site that moves keeps its certificates.
         config.acme.store = (config.listeners[0].acme && self.store.is_none()).then(Acme::default_store);
         if let Some(exposure) = config.exposure() {
-            bail!(
-                "anyone could download {}; move it out of the folder that --files names",
-                exposure.path.display()
-            );
+            bail!("anyone could download {}; move it out of the --files folder", exposure.path.display());
         }
         Ok((config, Vec::new()))
     }
@@ -195,7 +209,7 @@ impl Serve {
             Some(folder) => {
                 ensure!(
                     folder.is_dir(),
-                    "{} is not a folder; give --files one that exists",
+                    "{} is not a folder; give --files an existing folder",
                     folder.display()
                 );
                 Route::for_files(folder.clone())
@@ -206,7 +220,7 @@ impl Serve {
             let is_there = folder.join(page.strip_prefix("/").unwrap_or(page)).is_file();
             ensure!(
                 is_there,
-                "{} has no such page; give --fallback one in it, like index.html",
+                "the fallback page is not in {}; give --fallback a path relative to that folder, like index.html",
                 folder.display()
             );
         }
@@ -219,7 +233,7 @@ impl Serve {
         Ok(route)
     }
 
-    /// Returns what it has logged.
+    /// Returns the lines that it logged, for `argot reload` to print.
     async fn reload(&self, reloader: &Reloader, log: &Log, learning: &mut Learning) -> Result<String> {
         // Off this thread, which goes on accepting while the file is read.
         let arguments = self.clone();
