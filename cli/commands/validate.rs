@@ -23,7 +23,7 @@ impl Validate {
     pub(crate) fn run(self) -> Result<()> {
         let (config, mut warnings) = Config::read_with_warnings(&self.file)?;
         warnings.extend(Proxy::validate(&config).with_context(|| self.file.display().to_string())?);
-        Job::all(&config, Some(&self.file)).with_context(|| self.file.display().to_string())?;
+        Job::all(&config).with_context(|| self.file.display().to_string())?;
         warnings.iter().for_each(|warning| output::note(format!("warning: {warning}")));
         output::write(format!("{} is valid\n", self.file.display()))
     }

@@ -2,7 +2,7 @@
 
 use std::{
     num::{NonZeroU32, NonZeroUsize},
-    path::{Path, PathBuf},
+    path::PathBuf,
     time::Duration,
 };
 
@@ -44,19 +44,17 @@ pub(super) struct Crawl {
 
 impl Job {
     /// One for each route that learns. Settings that the trainer would refuse are an error here.
-    /// Without a `file`, the configuration came from flags.
-    pub(crate) fn all(config: &Config, file: Option<&Path>) -> Result<Vec<Self>> {
-        let invocation = if file.is_some() { Invocation::LearnKeys } else { Invocation::LearnFlags };
+    pub(crate) fn all(config: &Config) -> Result<Vec<Self>> {
         let learning = config.routes.iter().filter_map(|route| Some((route, route.learn.as_ref()?)));
         let jobs = learning.map(|(route, learn)| {
-            let job = Self::new(route, learn, config, invocation);
+            let job = Self::new(route, learn, config);
             job.crawl.for_trainer().with_context(|| format!("the route `{}` cannot learn", route.name))?;
             Ok(job)
         });
         jobs.collect()
     }
 
-    fn new(route: &Route, learn: &Learn, config: &Config, invocation: Invocation) -> Self {
+    fn new(route: &Route, learn: &Learn, config: &Config) -> Self {
         let mut addresses: Vec<_> = addresses_of(route).map(ToString::to_string).collect();
         addresses.sort_unstable();
         let crawl = Crawl {
@@ -70,6 +68,7 @@ impl Job {
             rate: learn.rate,
             skip_private: learn.skip_private,
         };
+        let invocation = config.source.pick(Invocation::LearnFlags, Invocation::LearnKeys);
         let authorities = route.origin.as_ref().and_then(|origin| origin.authorities.clone());
         Self { route: route.name.to_string(), every: learn.every, authorities, invocation, crawl }
     }
@@ -178,7 +177,7 @@ mod tests {
         config.routes.push(route("account", "a.example", "/my/a$"));
         config.routes.push(route("elsewhere", "b.example", "/docs"));
 
-        let [Job { crawl, .. }] = &Job::all(&config, None).unwrap()[..] else { panic!("one route learns") };
+        let [Job { crawl, .. }] = &Job::all(&config).unwrap()[..] else { panic!("one route learns") };
         assert_eq!(crawl.host.as_deref(), Some("https://a.example"));
         assert_eq!(crawl.exclude, ["/my/a%24$", "/my/a%24/", "/my/a%24?"]);
         assert_eq!(crawl.for_trainer().unwrap().1.budget, Budget::default());

@@ -124,7 +124,7 @@ impl Serve {
     pub(crate) async fn run(self) -> Result<()> {
         let (stop, mut reloads) = (signals::stop()?, reloads::requests()?);
         let (config, warnings) = self.config()?;
-        let jobs = Job::all(&config, self.config.as_deref())?;
+        let jobs = Job::all(&config)?;
         let log = Log::start(&config.log);
         warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
         let files = rlimit::increase_nofile_limit(u64::MAX);
@@ -238,7 +238,7 @@ impl Serve {
         // Off this thread, which goes on accepting while the file is read.
         let arguments = self.clone();
         let (config, warnings) = tokio::task::spawn_blocking(move || arguments.config()).await??;
-        let jobs = Job::all(&config, self.config.as_deref())?;
+        let jobs = Job::all(&config)?;
         let reloaded = reloader.reload(config.clone()).await?;
         learning.follow(jobs);
         log.set_level(config.log.level);

@@ -147,6 +147,6 @@ fn is_only_v6(address: &ListenAddress, config: &Config) -> bool {
 
 fn warn_of_udp(address: SocketAddr, error: &io::Error) {
     tracing::warn!(
-        "serving without HTTP/3, as UDP {address} cannot be used: {error}; free it and reload, or set `http3 = false`"
+        "serving without HTTP/3, as UDP {address} cannot be used: {error}; free it and reload, or set `http3 = false` in a configuration file"
     );
 }

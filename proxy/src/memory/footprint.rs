@@ -104,7 +104,7 @@ impl Footprint {
             {
                 let limit = self.limit / MIB;
                 tracing::warn!(
-                    "holding back new clients because the memory limit of {limit} MiB has been reached; raise `limits.memory`"
+                    "holding back new clients because the memory limit of {limit} MiB has been reached; give the proxy more memory, or raise `limits.memory` if you have set it"
                 );
                 warned = Some(Instant::now());
             }
