@@ -110,9 +110,7 @@ fn reference(element: &Element) -> Option<String> {
         _ if has_word("rel", "nofollow") => None,
         "a" | "area" | "link" => attribute(element, "href"),
         "meta" if has_word("http-equiv", "refresh") => {
-            // `0; URL='target'`
-            let content = attribute(element, "content")?;
-            Some(content.split_once('=')?.1.trim_matches([' ', '\'', '"']).to_owned())
+            super::refresh::target(&attribute(element, "content")?).map(str::to_owned)
         }
         _ => attribute(element, "src"),
     }

@@ -5,6 +5,7 @@ mod frontier;
 mod links;
 mod origin;
 mod pace;
+mod refresh;
 mod robots;
 mod sitemaps;
 mod traps;
