@@ -2,7 +2,7 @@
 
 use std::{borrow::Cow, sync::LazyLock};
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use regex::bytes::Regex;
 use reqwest::header::{self, HeaderMap};
 
@@ -18,21 +18,32 @@ static DECLARATION: LazyLock<Regex> = LazyLock::new(|| {
 
 /// A body as text.
 pub(super) fn to_text<'a>(headers: &HeaderMap, body: &'a [u8]) -> Cow<'a, str> {
-    declared(headers, body).decode(body).0
+    declared(headers, body).unwrap_or(UTF_8).decode(body).0
 }
 
 /// The bytes that a browser read this text from. Text that the declared set cannot hold is left as it is.
 pub(super) fn as_served(headers: &HeaderMap, text: Vec<u8>) -> Vec<u8> {
-    let charset = declared(headers, &text);
+    let charset = declared(headers, &text).unwrap_or(UTF_8);
     let Ok(unicode) = str::from_utf8(&text) else { return text };
     if charset == UTF_16LE || charset == UTF_16BE {
         let bytes = if charset == UTF_16LE { u16::to_le_bytes } else { u16::to_be_bytes };
         return unicode.encode_utf16().flat_map(bytes).collect();
     }
+    if charset == WINDOWS_1252 {
+        return as_single_bytes(unicode).unwrap_or(text);
+    }
     match charset.encode(unicode) {
         (Cow::Owned(bytes), _, false) => bytes,
         _ => text,
     }
+}
+
+/// The bytes of text that was read as Latin-1, which to browsers means Windows-1252 and to other tools does not.
+pub(super) fn as_single_bytes(text: &str) -> Option<Vec<u8>> {
+    text.chars().map(|c| u8::try_from(c).ok()).collect::<Option<_>>().or_else(|| {
+        let (bytes, _, has_failed) = WINDOWS_1252.encode(text);
+        (!has_failed).then(|| bytes.into_owned())
+    })
 }
 
 /// The set of a file that starts with ASCII or a byte order mark.
@@ -45,7 +56,8 @@ pub(super) fn of_file(start: &[u8]) -> &'static Encoding {
     }
 }
 
-fn declared(headers: &HeaderMap, body: &[u8]) -> &'static Encoding {
+/// The set that the headers or the body name.
+pub(super) fn declared(headers: &HeaderMap, body: &[u8]) -> Option<&'static Encoding> {
     let find = |pattern: &Regex, text: &[u8]| Encoding::for_label_no_replacement(&pattern.captures(text)?[1]);
     let in_header = headers.get(header::CONTENT_TYPE).and_then(|value| find(&PARAMETER, value.as_bytes()));
     let in_body = || {
@@ -55,7 +67,7 @@ fn declared(headers: &HeaderMap, body: &[u8]) -> &'static Encoding {
         let start = &body[..body.len().min(DECLARATION_BYTES)];
         find(&DECLARATION, start).filter(|_| may_declare).map(Encoding::output_encoding)
     };
-    in_header.or_else(in_body).unwrap_or(UTF_8)
+    in_header.or_else(in_body)
 }
 
 fn pattern(text: &str) -> Regex {

@@ -1,12 +1,15 @@
 //! Takes the content codings off the first part of a body.
 
-use std::io::{ErrorKind, Read};
+use std::{
+    borrow::Cow,
+    io::{ErrorKind, Read},
+};
 
 use argot_dictionaries::{Coding, Decoder, Method};
 use flate2::bufread::{DeflateDecoder, ZlibDecoder};
 use reqwest::header::{self, HeaderMap};
 
-use super::response::names;
+use super::{gzip, response::names, zstd};
 
 pub(super) const UNDECODABLE: &str = "its body cannot be decoded as its Content-Encoding says";
 const MAX_CODINGS: usize = 3;
@@ -36,7 +39,34 @@ pub(super) fn decode(headers: &HeaderMap, body: &[u8], mut extent: Extent, limit
     })
 }
 
-pub(super) fn decode_one(coding: &str, mut input: &[u8], extent: Extent, limit: usize) -> Option<Vec<u8>> {
+/// Like [`decode`], but text that is labelled with a coding and does not have it is taken as it is.
+pub(super) fn decode_if_coded(
+    headers: &HeaderMap,
+    body: &[u8],
+    extent: Extent,
+    limit: usize,
+) -> Option<Vec<u8>> {
+    match decode(headers, body, extent, limit) {
+        Some(decoded) if !decoded.is_empty() || !is_text(body) => Some(decoded),
+        _ => is_text(body).then(|| body.to_vec()),
+    }
+}
+
+/// Whether it starts without the control characters that any compressed data soon has.
+pub(super) fn is_text(body: &[u8]) -> bool {
+    !body.iter().take(512).any(|byte| matches!(byte, 0..=8 | 14..=26 | 28..=31))
+}
+
+/// Unpacks a body that is a gzip or zstd file, which no header announces. Any other is returned as it is.
+pub(super) fn unpack(body: &[u8], extent: Extent, limit: usize) -> Option<Cow<'_, [u8]>> {
+    match body {
+        _ if body.starts_with(&gzip::MAGIC) => decode_one("gzip", body, extent, limit).map(Cow::Owned),
+        _ if zstd::is_start(body) => decode_one("zstd", body, extent, limit).map(Cow::Owned),
+        _ => Some(Cow::Borrowed(body)),
+    }
+}
+
+fn decode_one(coding: &str, mut input: &[u8], extent: Extent, limit: usize) -> Option<Vec<u8>> {
     let method = match Coding::from_token(coding.trim_start_matches("x-")) {
         Some(Coding::Gzip) => Method::Gzip,
         Some(Coding::Brotli) => Method::Brotli,

@@ -1,13 +1,13 @@
 //! A gzip file of any number of members, read past the damaged ones.
 
-use std::{
-    error::Error,
-    io::{self, BufRead, Read},
-};
+use std::io::{self, BufRead, Read};
 
 use flate2::bufread::GzDecoder;
 
+use super::damage::Damage;
+
 pub(super) const MAGIC: [u8; 2] = [0x1f, 0x8b];
+const DAMAGED: &str = "its gzip data is damaged or cut off";
 
 /// A damaged member fails one read with [`Damage`], and the next read gives the member after it.
 pub(super) struct Members<R> {
@@ -16,19 +16,6 @@ pub(super) struct Members<R> {
     /// How many bytes the current member has given.
     yielded: u64,
     has_ended: bool,
-}
-
-#[derive(Clone, Copy, Debug, thiserror::Error)]
-#[error("its gzip data is damaged or cut off")]
-pub(super) struct Damage {
-    /// How many of the bytes read last belong to the damaged member.
-    pub(super) spoiled: u64,
-}
-
-impl Damage {
-    pub(super) fn of(error: &io::Error) -> Option<Self> {
-        error.get_ref().and_then(|error| <dyn Error>::downcast_ref(error)).copied()
-    }
 }
 
 impl<R: BufRead> Members<R> {
@@ -70,7 +57,7 @@ impl<R: BufRead> Read for Members<R> {
                 Err(error) if error.raw_os_error().is_some() => return Err(error),
                 Err(_) => {
                     self.has_ended = true;
-                    return Err(io::Error::other(Damage { spoiled: self.yielded }));
+                    return Err(Damage { cause: DAMAGED, spoiled: self.yielded }.into());
                 }
             }
         }

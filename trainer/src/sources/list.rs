@@ -1,4 +1,4 @@
-//! A file of URLs, one a line.
+//! A file of URLs, one a line or in a column of a table.
 
 use std::{
     collections::BTreeMap,
@@ -11,6 +11,7 @@ use super::{
     SourceOptions,
     file::Listed,
     response::{MAX_URL_BYTES, has_user, is_http, path_and_query},
+    table::{self, Layout},
 };
 use crate::{
     SkipReason,
@@ -49,19 +50,41 @@ impl Sampler {
     }
 }
 
+/// `start` is the first part of `input`, and tells its layout.
 pub(super) fn read(
     name: &str,
+    start: &str,
     mut input: impl BufRead,
     options: &SourceOptions,
     collector: &mut Collector,
 ) -> Result<Listed, String> {
-    const NO_URL: &str = "it is no HAR, WARC or sitemap, and no line of it starts with http:// or https://; \
+    if let Some(layout) = Layout::of(start) {
+        let mut column = layout.column(input);
+        return gather(name, "row", |cell| column.read(cell), options, collector);
+    }
+    if let Some(separator) = table::possible_separator(start) {
+        collector.warn(&format!(
+            "took each line of {name} as one URL, with its \"{separator}\"; if that parts columns, add a header row"
+        ));
+    }
+    gather(name, "line", |line| read_line(&mut input, line), options, collector)
+}
+
+/// `read_next` gives the text of each `unit` of the file, and false at its end.
+fn gather(
+    name: &str,
+    unit: &str,
+    mut read_next: impl FnMut(&mut Vec<u8>) -> io::Result<bool>,
+    options: &SourceOptions,
+    collector: &mut Collector,
+) -> Result<Listed, String> {
+    const NO_URL: &str = "it is no HAR, WARC or sitemap, and no line or cell of it starts with http:// or https://; \
                           if it is a sample, give the folder that holds it";
     let (mut sampler, mut line, mut has_url) = (Sampler::new(MAX_LISTED), Vec::new(), false);
     // Warnings wait until the file has proved to be a list.
     let mut broken = Vec::new();
     for number in 1_u64.. {
-        if !read_line(&mut input, &mut line).map_err(|error| error.to_string())? {
+        if !read_next(&mut line).map_err(|error| format!("at {unit} {number}, {error}"))? {
             break;
         }
         match parse(&line) {
@@ -71,6 +94,7 @@ pub(super) fn read(
                 collector.skip(SkipReason::Credentials);
             }
             Ok(Some(url)) => sampler.offer(url),
+            Err(_) if !has_url && table::is_url_heading(&line) => continue,
             Err(_) if broken.len() == MAX_LINES_BEFORE_URL => break,
             Err(cause) => {
                 broken.push((number, cause));
@@ -82,7 +106,7 @@ pub(super) fn read(
         has_url = true;
         broken
             .drain(..)
-            .for_each(|(number, cause)| collector.skip_broken(&format!("line {number} of {name}"), cause));
+            .for_each(|(number, cause)| collector.skip_broken(&format!("{unit} {number} of {name}"), cause));
     }
     if sampler.has_left_out {
         collector.stop_short(&format!("{name} lists over {MAX_LISTED} URLs; sampled them evenly"));
@@ -143,7 +167,7 @@ mod tests {
     fn paths(text: &str) -> Vec<String> {
         let mut collector = Collector::new(usize::MAX, Arc::new(|_| {}));
         let input = io::BufReader::with_capacity(7, text.as_bytes());
-        let listed = read("list", input, &SourceOptions::default(), &mut collector).unwrap();
+        let listed = read("list", text, input, &SourceOptions::default(), &mut collector).unwrap();
         let mut paths: Vec<_> = listed.pages.iter().map(|url| url.path().to_owned()).collect();
         paths.sort();
         paths
@@ -158,8 +182,46 @@ mod tests {
         assert!((24_000..26_000).contains(&paths.iter().filter(|path| path.starts_with("/1/")).count()));
     }
 
+    #[test]
+    fn tells_columns_from_commas_in_urls() {
+        for (text, expected) in [
+            ("http://a/1,2\nhttp://a/3,4", ["/1,2", "/3,4"]),
+            ("URL\nhttp://a/1,2\nhttp://a/3;4", ["/1,2", "/3;4"]),
+            ("Pages, all of them\nhttp://a/1,2\nhttp://a/3", ["/1,2", "/3"]),
+            ("http://a/1,2\tA b\nhttp://a/3,4\tC", ["/1,2", "/3,4"]),
+            ("http://a/1,Our shop\nhttp://a/2,Help", ["/1", "/2"]),
+            ("http://a/1,2;Shop, new\nhttp://a/3;Help", ["/1,2", "/3"]),
+            ("http://a/1\t\"Open\nhttp://a/2\tB", ["/1", "/2"]),
+            ("7,http://a/1\n8,http://a/2", ["/1", "/2"]),
+            ("Seite;Klicks, alle;CTR\nhttp://a/1;1,5;2,5\nhttp://a/2;3;4", ["/1", "/2"]),
+            ("Top pages,Clicks\nhttp://a/1,5\nhttp://a/2,6\nTotal,11", ["/1", "/2"]),
+        ] {
+            assert_eq!(paths(text), expected, "{text}");
+        }
+    }
+
     proptest! {
         #![proptest_config(crate::testing::seeded(128))]
+
+        #[test]
+        fn finds_the_column_of_urls_in_any_table(
+            names in prop::collection::btree_set("/[a-c][,;]?[a-c]", 1..6),
+            others in prop::collection::vec("[a1é ,;\t\"\n]{0,5}|http://b/", 1..4),
+            place: prop::sample::Index,
+            delimiter in prop::sample::select(&b",;\t"[..]),
+            quoting in prop::sample::select(&[csv::QuoteStyle::Always, csv::QuoteStyle::Necessary][..]),
+            title in "|Pages of May\n\n|sep=;\r\n|# by us, today\n",
+        ) {
+            let mut table = csv::WriterBuilder::new().delimiter(delimiter).quote_style(quoting).from_writer(title.into_bytes());
+            let mut write = |mut cells: Vec<String>, url: String| {
+                cells.insert(place.index(cells.len() + 1), url);
+                table.write_record(cells).unwrap();
+            };
+            write(vec!["Other".into(); others.len()], "Address".into());
+            names.iter().for_each(|name| write(others.clone(), format!("http://a{name}")));
+            let text = String::from_utf8(table.into_inner().unwrap()).unwrap();
+            prop_assert_eq!(paths(&text), Vec::from_iter(names), "{}", text);
+        }
 
         #[test]
         fn finds_each_url_however_the_lines_are_written(

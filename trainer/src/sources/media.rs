@@ -3,7 +3,8 @@
 const COMPRESSED_EXTENSIONS: &[&str] = &[
     "7z", "aac", "apk", "avi", "avif", "br", "bz2", "deb", "dmg", "docx", "epub", "flac", "gif", "gz",
     "heic", "jar", "jpeg", "jpg", "jxl", "m4a", "mkv", "mov", "mp3", "mp4", "odt", "ogg", "opus", "pdf",
-    "png", "pptx", "rar", "rpm", "tgz", "webm", "webp", "whl", "woff", "woff2", "xlsx", "xz", "zip", "zst",
+    "png", "pptx", "rar", "rpm", "tgz", "wacz", "webm", "webp", "whl", "woff", "woff2", "xlsx", "xz", "zip",
+    "zst",
 ];
 
 /// Judges by the extension of a file's or a URL's path.
@@ -30,7 +31,7 @@ mod tests {
 
     #[test]
     fn tells_what_is_compressed() {
-        assert!(["/a/b.PNG", "x.tar.gz"].into_iter().all(is_compressed_name));
+        assert!(["/a/b.PNG", "x.tar.gz", "crawl.wacz"].into_iter().all(is_compressed_name));
         assert!(!["/a.png/b", "/zip", "/a.svg", ""].into_iter().any(is_compressed_name));
         assert!(
             ["image/jpeg", "font/woff2", "video/mp2t", "application/x-xz"]

@@ -3,6 +3,7 @@
 mod charset;
 mod coding;
 mod crawl;
+mod damage;
 mod file;
 mod folder;
 mod gzip;
@@ -12,7 +13,11 @@ mod media;
 mod options;
 mod response;
 mod sitemap;
+mod table;
+mod unpack;
+mod wacz;
 mod warc;
+mod zstd;
 
 use std::{
     fmt, fs, io,
@@ -34,7 +39,7 @@ pub enum Source {
     Site(Url),
     /// A folder of responses. Its paths are their URL paths.
     Folder(PathBuf),
-    /// A HAR, a WARC, a sitemap or a list of URLs, gzipped or not. Its content tells which.
+    /// A HAR, a WARC, a WACZ, a sitemap, a feed or a list of URLs, compressed or not. Its content tells which.
     File(PathBuf),
 }
 

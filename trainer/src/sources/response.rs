@@ -158,7 +158,7 @@ pub(super) fn has_user(url: &Url) -> bool {
     !url.username().is_empty() || url.password().is_some()
 }
 
-fn withheld(headers: &HeaderMap) -> Option<SkipReason> {
+pub(super) fn withheld(headers: &HeaderMap) -> Option<SkipReason> {
     if names(headers, header::CACHE_CONTROL).any(|name| name == "private" || name == "no-store") {
         Some(SkipReason::Private)
     } else {

@@ -1,14 +1,16 @@
-use std::fs;
+use std::{fs, io::Write};
 
 use argot_dictionaries::{Level, Method};
 use argot_trainer::{Limits, SourceOptions};
 use base64::{Engine, engine::general_purpose::STANDARD};
+use flate2::{Compression, write::DeflateEncoder};
+use rawzip::{CompressionMethod, ZipArchiveWriter};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
 use crate::{
     page,
-    sources::{Run, gzip, saved_forms},
+    sources::{Run, gzip, saved_forms, zstd},
 };
 
 fn entry(name: &str) -> Value {
@@ -57,6 +59,25 @@ fn responses(prefix: &str, count: usize) -> Vec<Vec<u8>> {
 fn in_chunks(body: &[u8]) -> Vec<u8> {
     let chunk = |chunk: &[u8]| [format!("{:x}\r\n", chunk.len()).as_bytes(), chunk, b"\r\n"].concat();
     body.chunks(100).chain([&[][..]]).flat_map(chunk).collect()
+}
+
+/// As in a WACZ, a file that is compressed already is stored as it is.
+fn zip(files: &[(&str, Vec<u8>)]) -> Vec<u8> {
+    let mut zip = ZipArchiveWriter::new(Vec::new());
+    for (name, content) in files {
+        let is_stored = name.ends_with(".gz");
+        let method = if is_stored { CompressionMethod::STORE } else { CompressionMethod::DEFLATE };
+        let (mut entry, config) = zip.new_file(*name).compression_method(method).start().unwrap();
+        let packer: Box<dyn Write> = match is_stored {
+            true => Box::new(&mut entry),
+            false => Box::new(DeflateEncoder::new(&mut entry, Compression::fast())),
+        };
+        let mut writer = config.wrap(packer);
+        writer.write_all(content).unwrap();
+        let descriptor = writer.finish().unwrap().1;
+        entry.finish(descriptor).unwrap();
+    }
+    zip.finish().unwrap()
 }
 
 fn allowing_private() -> Run {
@@ -144,6 +165,93 @@ async fn private_har_entries_need_permission() {
 }
 
 #[tokio::test]
+async fn a_body_from_the_cache_is_a_sample_unless_another_entry_shows_it_private() {
+    let revalidated = |name| entry_with(name, "/response/status", json!(304));
+    let cached = |url: &str| {
+        let mut entry = entry_with(url, "/request/url", json!(url));
+        entry["_fromCache"] = json!("disk");
+        entry
+    };
+    let mut signed_in = entry_with("account", "/request/url", json!("https://app.test/account"));
+    signed_in["request"]["cookies"] = json!([{"name": "id", "value": "hush"}]);
+    let mut bare = revalidated("bare");
+    bare["response"]["content"]["text"] = json!("");
+    let har = har([
+        revalidated("open"),
+        revalidated("mine"),
+        bare,
+        cached("https://site.test/script"),
+        cached("https://app.test/inbox"),
+        signed_in,
+        entry_with("mine", "/response/headers", json!([{"name": "Cache-Control", "value": "private"}])),
+    ]);
+    let ran = Run::default().on_file(har).await;
+    assert_eq!(ran.counts(), (10, json!({"private": 2, "credentials": 2, "no_page": 1})));
+    assert!(ran.has_sample(page("open")) && ran.has_sample(page("https://site.test/script")));
+}
+
+#[tokio::test]
+async fn warns_once_of_a_har_that_chrome_may_have_sanitized() {
+    let by = |creator: &str, entries| {
+        har(entries).replacen(
+            "\"log\": {",
+            &format!("\"log\": {{\"creator\": {{\"name\": \"{creator}\"}},"),
+            1,
+        )
+    };
+    let cookie = entry_with("a", "/request/headers", json!([{"name": "Cookie", "value": "a=b"}]));
+    for (run, file, expected) in [
+        (Run::default(), by("WebInspector", None), 1),
+        (Run::default(), by("WebInspector", Some(cookie)), 0),
+        (Run::default(), by("Firefox", None), 0),
+        (allowing_private(), by("WebInspector", None), 0),
+    ] {
+        let warnings = run.on_file(file).await.warnings;
+        assert_eq!(warnings.iter().filter(|text| text.contains("with sensitive data")).count(), expected);
+    }
+}
+
+#[tokio::test]
+async fn the_warcs_of_a_wacz_are_one_archive() {
+    let request = record("request", "a0", b"GET /a0 HTTP/1.1\r\nCookie: a=b\r\n\r\n");
+    let wacz = zip(&[
+        ("datapackage.json", b"{}".into()),
+        ("archive/a.warc.gz", responses("a", 3).iter().flat_map(gzip).collect()),
+        ("archive/b.warc", responses("b", 3).concat()),
+        ("archive/c.warc.zst", zstd([responses("c", 3).concat(), request].concat())),
+        ("archive/d.warc", b"junk".into()),
+        ("__MACOSX/archive/._b.warc", b"junk".into()),
+    ]);
+    let ran = Run::default().on_file(wacz).await;
+    assert_eq!(ran.counts(), (8, json!({"credentials": 1, "broken": 1})));
+    assert!(ran.warnings[0].starts_with("skipped archive/d.warc in "), "{:?}", ran.warnings);
+}
+
+#[tokio::test]
+async fn a_damaged_wacz_gives_its_sample_or_says_why_not() {
+    let wacz =
+        zip(&[("a.warc.gz", gzip(response("a", "", "first"))), ("b.warc", response("b", "", "second"))]);
+    for at in 0..wacz.len() {
+        let mut damaged = wacz.clone();
+        damaged[at] ^= 0x55;
+        let ran = Run::default().on_file(damaged).await;
+        let is_sound = ran.has_sample("first") || ran.has_sample("second");
+        let is_explained = !ran.warnings.is_empty() || ran.error().starts_with("cannot read");
+        assert!(is_sound || is_explained, "{at}: {}", ran.error());
+    }
+}
+
+#[tokio::test]
+async fn a_zip_that_lists_the_same_bytes_again_is_refused() {
+    let mut wacz = zip(&[("a.warc", responses("", 99).concat()), ("b.warc", responses("", 1).concat())]);
+    let listed: Vec<_> = (0..wacz.len()).filter(|&at| wacz[at..].starts_with(b"PK\x01\x02")).collect();
+    // The sizes and the offset of the first file, in the second one's entry.
+    wacz.copy_within(listed[0] + 16..listed[0] + 46, listed[1] + 16);
+    let error = Run::default().on_file(wacz).await.error();
+    assert!(error.contains("claim more bytes than it has"), "{error}");
+}
+
+#[tokio::test]
 async fn a_warc_gives_bodies_however_they_were_stored() {
     let (chunked, both) =
         ("Transfer-Encoding: chunked\r\n", "Transfer-Encoding: chunked\r\nContent-Encoding: gzip\r\n");
@@ -162,7 +270,13 @@ async fn a_warc_gives_bodies_however_they_were_stored() {
         record("response", "gone", b"HTTP/1.1 404 Not Found\r\n\r\ngone"),
         response("cut?key=hush", both, &gzip(page("cut"))[..99]),
     ];
-    for file in [records.concat(), gzip(records.concat()), records.iter().flat_map(gzip).collect()] {
+    for file in [
+        records.concat(),
+        gzip(records.concat()),
+        records.iter().flat_map(gzip).collect(),
+        zstd(records.concat()),
+        records.iter().flat_map(zstd).collect(),
+    ] {
         let ran = Run::default().on_file(file).await;
         assert_eq!(ran.counts(), (8, json!({"copy": 1, "no_page": 1, "broken": 1})));
         assert!(["a", "b", "c", "d", "e", "f", "g", "h"].into_iter().all(|name| ran.has_sample(page(name))));
@@ -269,11 +383,14 @@ async fn says_why_a_file_will_not_do() {
     for (content, cause) in [
         (&b" \n"[..], "it is empty"),
         (b"PK\x03\x04\0\0", "unpack it"),
+        (&zip(&[("Pages.csv", b"URL".into())]), "a zip without WARC files"),
+        (b"BZh9\0", "unpack it unless"),
+        (b"\x28\xb5\x2f\xfdjunk", "zstd data is damaged"),
         (b"\x1f\x8b\x08junk", "gzip data is damaged"),
         (b"{\"entries\": []}", "no HAR"),
         (b"<!doctype html><p>", "give the folder that holds it"),
         (b"http://127.0.0.1/caf\xe9", "save the file as UTF-8"),
-        (b"example.com/a\n/b", "no line of it starts with http://"),
+        (b"example.com/a\n/b", "no line or cell of it starts with http://"),
         (b"{\"log\": {\"entries\": [{}]}}", "found 0 and skipped 1 (1 broken)"),
     ] {
         let error = Run::default().on_file(content).await.error();

@@ -127,3 +127,74 @@ async fn the_origins_of_a_list_share_its_limit_and_fail_alone() {
     let error = Run::default().on_file(&down.url).await.error();
     assert!(error.contains(&format!("at {}, for robots.txt the answer was 500", down.url)), "{error}");
 }
+
+fn feed(site: &str) -> String {
+    let item = |url| format!("<item><title>Caf&eacute;</title><link>{url}</link></item>");
+    format!(
+        "<rss><channel>{}</channel></rss>",
+        urls(&format!("{site}post"), 8).into_iter().map(item).collect::<String>()
+    )
+}
+
+/// Its feed names it with HTTPS, which it does not speak.
+async fn blog(robots: &'static str, home: &'static str, before_feed: &'static str) -> Site {
+    let root = Arc::new(OnceLock::<String>::new());
+    let known = root.clone();
+    let site = Site::serve(move |path| match path {
+        "/robots.txt" => Reply::ok(robots),
+        "/" => Reply::ok(page(path) + home),
+        "/feed" => {
+            Reply::ok(before_feed.to_owned() + &feed(known.get().unwrap())).with("Content-Type: text/xml")
+        }
+        _ => Reply::ok(page(path)),
+    })
+    .await;
+    root.set(site.url.replace("http:", "https:")).unwrap();
+    site
+}
+
+#[tokio::test]
+async fn a_feed_serves_as_a_sitemap_even_after_a_warning() {
+    for junk in ["", "<br />\n<b>Warning</b>: oops<br />\n", "\nDeprecated: oops in /feed.php\n"] {
+        let site = blog("Sitemap: /feed", "", junk).await;
+        assert_eq!(Run::default().on(&[&site.url]).await.counts(), (9, json!({})), "{junk}");
+        assert_eq!(Run::default().on(&[&format!("{}feed", site.url)]).await.counts(), (8, json!({})));
+        assert_eq!(Run::default().on_file(junk.to_owned() + &feed(&site.url)).await.counts(), (8, json!({})));
+    }
+}
+
+#[tokio::test]
+async fn a_feed_that_a_page_links_to_is_a_sample_too() {
+    let site = blog("Sitemap: /feed", "<link rel=alternate href=/feed>", "").await;
+    let ran = Run::default().on(&[&site.url]).await;
+    assert_eq!((ran.counts(), ran.count_saved("<rss>")), ((10, json!({})), 1));
+}
+
+#[tokio::test]
+async fn a_table_is_fetched_however_it_was_saved() {
+    let site = Site::serve(|path| Reply::ok(page(path))).await;
+    let row = |url| format!("\"Two\nlines, \"\"quoted\"\"\",{}referrer,\"{url}\",200\n", site.url);
+    let rows: String = urls(&format!("{}a,", site.url), 8).into_iter().map(row).collect();
+    for file in saved_forms(&format!("Internal - All\nTitle,Referrer,Address,Status Code\n{rows}")) {
+        let ran = Run::default().on_file(file).await;
+        assert_eq!((ran.counts(), ran.has_sample(page("/a,7"))), ((8, json!({})), true));
+    }
+    assert_eq!(site.count("/referrer"), 0);
+}
+
+#[tokio::test]
+async fn says_where_a_table_is_in_doubt() {
+    let site = Site::serve(|path| Reply::ok(page(path))).await;
+    let rows = urls(&format!("{}a,", site.url), 8).join("\n") + "\n";
+    let ran = Run::default().on_file(&rows).await;
+    assert!(
+        ran.has_sample(page("/a,7")) && ran.warnings[0].contains("add a header row"),
+        "{:?}",
+        ran.warnings
+    );
+    for rest in [rows.clone(), "x".repeat(2 << 20)] {
+        let error =
+            Run::default().on_file(format!("URL,Title\n{rows}{},\"Open\n{rest}", site.url)).await.error();
+        assert!(error.contains("at row 10, a quote is never closed"), "{error}");
+    }
+}

@@ -6,6 +6,7 @@ mod coding;
 mod crawl;
 mod folder;
 mod listed;
+mod robots;
 mod shop;
 mod site;
 mod sources;

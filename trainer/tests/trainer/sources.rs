@@ -84,14 +84,19 @@ pub(crate) fn gzip(content: impl AsRef<[u8]>) -> Vec<u8> {
     Method::Gzip.encode(Level::Live, content.as_ref()).unwrap()
 }
 
+pub(crate) fn zstd(content: impl AsRef<[u8]>) -> Vec<u8> {
+    Method::Zstd.encode(Level::Live, content.as_ref()).unwrap()
+}
+
 /// A text as editors, shells and archivers save it.
-pub(crate) fn saved_forms(text: &str) -> [Vec<u8>; 6] {
+pub(crate) fn saved_forms(text: &str) -> [Vec<u8>; 7] {
     let windows = format!("\u{feff}\r\n{}\r\n", text.replace('\n', "\r\n"));
     let utf16 =
         |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect::<Vec<_>>();
     [
         text.into(),
         gzip(text),
+        zstd(text),
         utf16(&windows, u16::to_le_bytes),
         gzip(utf16(&windows, u16::to_be_bytes)),
         utf16(text, u16::to_le_bytes),

@@ -7,7 +7,7 @@ use std::{
 };
 
 use reqwest::{
-    Client, Response, StatusCode,
+    Client, ClientBuilder, Response, StatusCode,
     header::{self, HeaderMap},
     redirect,
 };
@@ -28,6 +28,8 @@ use crate::{
 
 /// The longest chain of redirects from the first URL, or from `robots.txt`.
 pub(super) const MAX_REDIRECTS: usize = 10;
+/// Twice what RFC 9309 asks a crawler to read.
+pub(super) const MAX_ROBOTS_BYTES: usize = 1 << 20;
 const HEAD_TIMEOUT: Duration = Duration::from_secs(20);
 /// What has come of a stream by then is its sample.
 const BODY_TIMEOUT: Duration = Duration::from_secs(10);
@@ -49,6 +51,8 @@ pub(super) enum Want {
     Page,
     /// A page, or a sitemap, which may be gzipped and much longer.
     Sitemap,
+    /// The body as it was sent, whatever its labels. It is whole, unless it has [`MAX_ROBOTS_BYTES`] or more.
+    Robots,
 }
 
 pub(super) enum Answer {
@@ -99,20 +103,7 @@ impl From<reqwest::Error> for Failure {
 
 impl<'a> Fetcher<'a> {
     pub(super) async fn new(origin: &'a Origin, rate: Option<Rate>) -> Result<Self, String> {
-        // It fails only if the program has chosen a provider already.
-        #[allow(
-            deprecated,
-            reason = "ring has no post-quantum key exchange, but builds with a C compiler alone"
-        )]
-        let _ = rustls::crypto::ring::default_provider().install_default();
-        let mut builder = Client::builder()
-            .user_agent(USER_AGENT)
-            .default_headers(origin.headers())
-            .redirect(redirect::Policy::none());
-        if !origin.is_https() {
-            // Plain HTTP should work on a machine without root certificates.
-            builder = builder.tls_certs_only([]);
-        }
+        let mut builder = plain_client(origin.is_https()).default_headers(origin.headers());
         if origin.is_loopback() || origin.is_private_address() {
             builder = builder.no_proxy();
         }
@@ -143,7 +134,7 @@ impl<'a> Fetcher<'a> {
         let mut waits = RETRY_WAITS.into_iter();
         loop {
             self.pace.take_turn().await;
-            let answer = self.try_once(url, want).await;
+            let answer = ask(&self.client, self.origin.target(url), url, want).await;
             self.pace.pause(self.rest);
             match &answer {
                 Err(Failure::Busy(wait)) if *wait > MAX_RETRY_AFTER => return answer,
@@ -158,42 +149,64 @@ impl<'a> Fetcher<'a> {
             sleep(wait).await;
         }
     }
+}
 
-    async fn try_once(&self, url: &Url, want: Want) -> Result<Answer, Failure> {
-        let request = self.client.get(self.origin.target(url)).header(header::ACCEPT_ENCODING, "identity");
-        let mut response = timeout(HEAD_TIMEOUT, request.send()).await.map_err(|_| Failure::Timeout)??;
-        let (status, headers) = (response.status(), response.headers().clone());
-        if status.is_redirection() {
-            let location =
-                headers.get(header::LOCATION).map(|value| String::from_utf8_lossy(value.as_bytes()));
-            let target = location.and_then(|location| url.join(&location).ok());
-            return target.map(Answer::Redirect).ok_or(Failure::Location);
+/// A client that follows no redirect and says nothing but its name.
+pub(super) fn plain_client(is_https: bool) -> ClientBuilder {
+    // It fails only if the program has chosen a provider already.
+    #[allow(deprecated, reason = "ring has no post-quantum key exchange, but builds with a C compiler alone")]
+    let _ = rustls::crypto::ring::default_provider().install_default();
+    let builder = Client::builder().user_agent(USER_AGENT).redirect(redirect::Policy::none());
+    // Plain HTTP should work on a machine without root certificates.
+    if is_https { builder } else { builder.tls_certs_only([]) }
+}
+
+/// One request to `target`, which the public knows as `url`.
+pub(super) async fn ask(client: &Client, target: Url, url: &Url, want: Want) -> Result<Answer, Failure> {
+    let request = client.get(target).header(header::ACCEPT_ENCODING, "identity");
+    let mut response = timeout(HEAD_TIMEOUT, request.send()).await.map_err(|_| Failure::Timeout)??;
+    let (status, headers) = (response.status(), response.headers().clone());
+    if status.is_redirection() {
+        let location = headers.get(header::LOCATION).map(|value| String::from_utf8_lossy(value.as_bytes()));
+        let target = location.and_then(|location| url.join(&location).ok());
+        return target.map(Answer::Redirect).ok_or(Failure::Location);
+    }
+    if !status.is_success() {
+        let wait = retry_after(&headers).filter(|_| Failure::Status(status).is_trouble());
+        return Err(wait.map_or(Failure::Status(status), Failure::Busy));
+    }
+    if want == Want::Robots {
+        return read_robots(response).await.map(|body| Answer::Page(Page { headers, body }));
+    }
+    let media_type = media_type(&headers);
+    if media::is_compressed_type(&media_type) && !(want == Want::Sitemap && media_type.ends_with("gzip")) {
+        return Ok(Answer::Incompressible);
+    }
+    let mut body = Vec::new();
+    let mut extent = read_up_to(MAX_SAMPLE_BYTES, &mut response, &mut body).await?;
+    // Some origins keep their files compressed, and send them so whatever was asked.
+    let decode =
+        |body: &[u8], extent, limit| coding::decode(&headers, body, extent, limit).ok_or(Failure::Coding);
+    let mut content = decode(&body, extent, MAX_SAMPLE_BYTES)?;
+    if want == Want::Sitemap && content.len().max(body.len()) >= MAX_SAMPLE_BYTES && may_be_sitemap(&content)
+    {
+        if extent == Extent::FirstPart {
+            extent = read_up_to(sitemap::MAX_BYTES, &mut response, &mut body).await?;
         }
-        if !status.is_success() {
-            let wait = retry_after(&headers).filter(|_| Failure::Status(status).is_trouble());
-            return Err(wait.map_or(Failure::Status(status), Failure::Busy));
-        }
-        let media_type = media_type(&headers);
-        if media::is_compressed_type(&media_type) && !(want == Want::Sitemap && media_type.ends_with("gzip"))
-        {
-            return Ok(Answer::Incompressible);
-        }
-        let mut body = Vec::new();
-        let mut extent = read_up_to(MAX_SAMPLE_BYTES, &mut response, &mut body).await?;
-        // Some origins keep their files compressed, and send them so whatever was asked.
-        let decode =
-            |body: &[u8], extent, limit| coding::decode(&headers, body, extent, limit).ok_or(Failure::Coding);
-        let mut content = decode(&body, extent, MAX_SAMPLE_BYTES)?;
-        if want == Want::Sitemap
-            && content.len().max(body.len()) >= MAX_SAMPLE_BYTES
-            && may_be_sitemap(&content)
-        {
-            if extent == Extent::FirstPart {
-                extent = read_up_to(sitemap::MAX_BYTES, &mut response, &mut body).await?;
-            }
-            content = decode(&body, extent, sitemap::MAX_BYTES)?;
-        }
-        Ok(Answer::Page(Page { headers, body: content }))
+        content = decode(&body, extent, sitemap::MAX_BYTES)?;
+    }
+    Ok(Answer::Page(Page { headers, body: content }))
+}
+
+/// A part of the file will not do, as the rest may hold rules.
+async fn read_robots(mut response: Response) -> Result<Vec<u8>, Failure> {
+    if response.status() == StatusCode::PARTIAL_CONTENT {
+        return Err(Failure::Status(response.status()));
+    }
+    let mut body = Vec::new();
+    match read_up_to(MAX_ROBOTS_BYTES, &mut response, &mut body).await? {
+        Extent::FirstPart if body.len() < MAX_ROBOTS_BYTES => Err(Failure::Timeout),
+        _ => Ok(body),
     }
 }
 

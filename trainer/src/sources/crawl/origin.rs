@@ -44,6 +44,14 @@ impl Origin {
         (is_own && is_http(url)).then(|| on(self.root(), path_and_query(url)))
     }
 
+    /// Like [`own`](Self::own), with either scheme: a sitemap's generator seldom knows where TLS ends.
+    pub(super) fn own_listed(&self, url: &Url) -> Option<Url> {
+        let has_our_port = url.port() == self.address.port()
+            || url.port_or_known_default() == self.address.port_or_known_default();
+        let is_ours = is_http(url) && url.host() == self.address.host() && has_our_port;
+        self.own(url).or_else(|| is_ours.then(|| on(self.root(), path_and_query(url))))
+    }
+
     /// The site's root as the public knows it.
     pub(super) fn root(&self) -> &Url {
         self.public.as_ref().unwrap_or(&self.address)
@@ -136,6 +144,21 @@ mod tests {
         assert_eq!(origin.target(&url).as_str(), "https://site.test:8443/b?c");
         assert_eq!(origin.own(&origin.target(&url)), Some(url));
         assert_eq!(origin.addresses().await.unwrap(), ["192.0.2.1:8443".parse().unwrap()]);
+    }
+
+    #[test]
+    fn a_listed_url_may_have_the_other_scheme_but_no_other_port() {
+        for (address, listed, is_own) in [
+            ("https://site.test/", "http://site.test/a", true),
+            ("https://site.test/", "http://site.test:443/a", true),
+            ("http://site.test:81/", "https://site.test:81/a", true),
+            ("https://site.test/", "http://site.test:81/a", false),
+            ("https://site.test/", "http://www.site.test/a", false),
+            ("https://site.test/", "ftp://site.test/a", false),
+        ] {
+            let own = origin(address, None).own_listed(&listed.parse().unwrap());
+            assert_eq!(own.map(String::from), is_own.then(|| format!("{address}a")), "{listed}");
+        }
     }
 
     proptest! {

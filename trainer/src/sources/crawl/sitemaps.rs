@@ -8,12 +8,13 @@ use url::Url;
 use crate::{
     samples::shuffle_key,
     sources::{
+        charset,
         coding::{self, Extent},
         file::Listed,
         gzip,
         list::{self, MAX_LISTED, Sampler},
         response::path_and_query,
-        sitemap,
+        sitemap, zstd,
     },
 };
 
@@ -60,13 +61,9 @@ impl Sitemaps {
         self.seen.len() - self.read
     }
 
-    /// Reads XML or a list of URLs, gzipped or not, and keeps its share of the pages. `None` if it is neither.
+    /// Reads XML or a list of URLs, compressed or not, and keeps its share of the pages. `None` if it is neither.
     pub(super) fn parse(&mut self, url: &Url, body: &[u8]) -> Option<Listed> {
-        let unpacked = body
-            .starts_with(&gzip::MAGIC)
-            .then(|| coding::decode_one("gzip", body, Extent::FirstPart, sitemap::MAX_BYTES));
-        let unpacked = unpacked.flatten();
-        let body = unpacked.as_deref().unwrap_or(body);
+        let body = &coding::unpack(body, Extent::FirstPart, sitemap::MAX_BYTES)?;
         let room = MAX_LISTED.saturating_sub(self.listed) / (1 + self.unread().min(MAX_READ - self.read));
         let listed = sitemap::parse(body, Some(url), room).or_else(|| parse_text(body, room))?;
         self.listed += listed.pages.len();
@@ -77,19 +74,23 @@ impl Sitemaps {
 /// Whether a body that starts like this is worth reading beyond a sample's length.
 pub(super) fn may_be_sitemap(start: &[u8]) -> bool {
     start.starts_with(&gzip::MAGIC)
-        || sitemap::is_sitemap(start)
-        || urls(start).next().is_some_and(|first| first.is_ok())
+        || zstd::is_start(start)
+        || sitemap::may_be(start)
+        || parse_text(start, 0).is_some()
 }
 
+/// A list starts with a URL, or is mostly URLs after a script's warnings.
 fn parse_text(body: &[u8], room: usize) -> Option<Listed> {
+    let text = charset::of_file(body).decode(body).0;
+    let lines = || text.split(['\r', '\n']).filter_map(|line| list::parse(line.as_bytes()).transpose());
+    if lines().next()?.is_err()
+        && (sitemap::is_other_document(&text) || 2 * lines().flatten().count() <= lines().count())
+    {
+        return None;
+    }
     let mut sampler = Sampler::new(room);
-    urls(body).next()?.ok()?;
-    urls(body).flatten().for_each(|url| sampler.offer(url));
+    lines().flatten().for_each(|url| sampler.offer(url));
     Some(Listed { pages: sampler.into_urls(), sitemaps: Vec::new() })
-}
-
-fn urls(text: &[u8]) -> impl Iterator<Item = Result<Url, &'static str>> {
-    text.split(|&byte| byte == b'\n').filter_map(|line| list::parse(line).transpose())
 }
 
 #[cfg(test)]
@@ -97,6 +98,20 @@ mod tests {
     use std::iter;
 
     use super::*;
+
+    #[test]
+    fn tells_a_list_after_a_warning_from_a_page() {
+        let urls = "http://a/1\rhttp://a/2\nhttp://a/3\n";
+        for (before, found) in [
+            ("", Some(3)),
+            ("<br />\n<b>Warning</b>: oops<br />\n", Some(3)),
+            ("<html><pre>\n", None),
+            ("Mirrors\nof\nthis\nsite\n", None),
+        ] {
+            let listed = parse_text(format!("{before}{urls}").as_bytes(), 9);
+            assert_eq!(listed.map(|listed| listed.pages.len()), found, "{before}");
+        }
+    }
 
     #[test]
     fn a_long_series_does_not_crowd_out_the_others() {

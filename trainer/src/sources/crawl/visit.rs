@@ -170,7 +170,7 @@ impl Visit<'_> {
     }
 
     fn own_listed(&mut self, url: &Url) -> Option<Url> {
-        let own = self.fetcher.origin.own(url);
+        let own = self.fetcher.origin.own_listed(url);
         if own.is_none() {
             self.collector.skip(SkipReason::OtherOrigin);
             if !std::mem::replace(&mut self.has_named_other_origin, true) {
@@ -207,7 +207,9 @@ impl Visit<'_> {
         for _ in 0..=MAX_REDIRECTS {
             match self.fetcher.get(&url, Want::Sitemap).await.map_err(|failure| failure.to_string())? {
                 Answer::Page(page) if let Some(listed) = self.sitemaps.parse(&url, &page.body) => {
-                    self.frontier.pass_over(&url);
+                    if !crate::sources::sitemap::is_feed(&page.body) {
+                        self.frontier.pass_over(&url);
+                    }
                     self.queue(listed);
                     return Ok(());
                 }

@@ -55,12 +55,7 @@ impl<'a> Message<'a> {
         let is_chunked = names(&self.headers, header::TRANSFER_ENCODING).any(|name| name == "chunked");
         let joined = is_chunked.then(|| join_chunks(self.stored, extent)).flatten();
         let (body, extent) = joined.as_ref().map_or((self.stored, extent), |(body, extent)| (body, *extent));
-        let is_text = !body.iter().take(512).any(|byte| matches!(byte, 0..=8 | 14..=26 | 28..=31));
-        match coding::decode(&self.headers, body, extent, MAX_SAMPLE_BYTES) {
-            Some(decoded) if !decoded.is_empty() || !is_text => Ok(decoded),
-            _ if is_text => Ok(body.to_vec()),
-            _ => Err(coding::UNDECODABLE),
-        }
+        coding::decode_if_coded(&self.headers, body, extent, MAX_SAMPLE_BYTES).ok_or(coding::UNDECODABLE)
     }
 }
 

@@ -4,6 +4,8 @@ mod message;
 mod records;
 mod write;
 
+use std::io;
+
 use message::Message;
 pub(super) use records::is_version;
 use records::{Record, Records};
@@ -13,8 +15,8 @@ pub(super) use write::Draft;
 
 use super::{
     SourceOptions,
-    file::Input,
     response::{self, Response},
+    unpack::Input,
 };
 use crate::{
     SkipReason,
@@ -26,15 +28,41 @@ const MAX_PRIVATE_URLS: usize = 3_000_000;
 /// The URLs that were asked for in private, by [`key`].
 type PrivateUrls = FxHashMap<u64, SkipReason>;
 
-/// Takes the file twice, because a request may be recorded anywhere after its response.
-pub(super) fn read(
+/// A WARC file, by itself or in a zip.
+pub(super) struct Part {
+    pub(super) name: String,
+    pub(super) open: Box<dyn Fn() -> io::Result<Input>>,
+}
+
+/// Whether a file that starts with this text is a WARC.
+pub(super) fn is_start(text: &str) -> bool {
+    is_version(text.trim_start_matches('\u{feff}').trim_start().as_bytes())
+}
+
+/// Reads the parts twice, because a request may be recorded anywhere after its response, even in another part.
+pub(super) fn read(parts: &[Part], options: &SourceOptions, collector: &mut Collector) -> Result<(), String> {
+    let mut private = PrivateUrls::default();
+    for input in parts.iter().filter_map(|part| (part.open)().ok()) {
+        note_private_urls(input, &mut private)?;
+    }
+    for Part { name, open } in parts {
+        match open() {
+            Ok(input) => take_all(name, input, &private, options, collector),
+            Err(error) if parts.len() == 1 => return Err(error.to_string()),
+            Err(error) => collector.skip_broken(name, &error.to_string()),
+        }
+    }
+    Ok(())
+}
+
+fn take_all(
     name: &str,
-    [first, second]: [Input; 2],
+    input: Input,
+    private: &PrivateUrls,
     options: &SourceOptions,
     collector: &mut Collector,
-) -> Result<(), String> {
-    let private = private_urls(first)?;
-    for (number, record) in (1_u64..).zip(Records::new(second)) {
+) {
+    for (number, record) in (1_u64..).zip(Records::new(input)) {
         let record = match record {
             Ok(record) => record,
             Err(cause) => {
@@ -42,16 +70,14 @@ pub(super) fn read(
                 continue;
             }
         };
-        if let Err(cause) = take(&record, &private, options, collector) {
+        if let Err(cause) = take(&record, private, options, collector) {
             let url = target(&record).map(|url| format!(" ({})", response::public_name(&url)));
             collector.skip_broken(&format!("record {number} of {name}{}", url.unwrap_or_default()), cause);
         }
     }
-    Ok(())
 }
 
-fn private_urls(input: Input) -> Result<PrivateUrls, String> {
-    let mut private = PrivateUrls::default();
+fn note_private_urls(input: Input, private: &mut PrivateUrls) -> Result<(), String> {
     for record in Records::new(input).flatten().filter(|record| kind(record) == "request") {
         let Some(url) = target(&record) else { continue };
         let reason = Message::parse(&record.block).map_or(Some(SkipReason::Credentials), |request| {
@@ -68,7 +94,7 @@ fn private_urls(input: Input) -> Result<PrivateUrls, String> {
             ));
         }
     }
-    Ok(private)
+    Ok(())
 }
 
 /// The error says how the record is broken.

@@ -7,7 +7,7 @@ use reqwest::header::{self, HeaderMap};
 use super::message::{self, MAX_HEAD_BYTES};
 use crate::{
     samples::MAX_SAMPLE_BYTES,
-    sources::{coding::Extent, gzip::Damage},
+    sources::{coding::Extent, damage::Damage},
 };
 
 /// Room for a head and a sample, even in tiny chunks.
@@ -64,7 +64,7 @@ impl<R: BufRead> Records<R> {
         if rest.limit() > 0 {
             return Ok(Some(Err("the file ends within it")));
         }
-        // Looking ahead also makes gzip check the record's member.
+        // Looking ahead also makes gzip or zstd verify the record's checksum.
         let mut after_block = 0;
         match self.seek(&mut after_block) {
             Ok(true) => {}
