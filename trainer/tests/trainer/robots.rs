@@ -11,6 +11,8 @@ use crate::{
 
 const RULES: &str = "User-agent: argot/1.0\nDisallow: /caf%c3%a9\n";
 
+type Answering = fn() -> Reply;
+
 /// A site with eight open pages and one that [`RULES`] forbid.
 async fn site_with(robots: impl Fn() -> Reply + Send + Sync + 'static) -> Site {
     Site::serve(move |path| match path {
@@ -91,7 +93,7 @@ async fn reads_the_rules_whatever_their_labels_say() {
 
 #[tokio::test]
 async fn rules_that_cannot_be_read_whole_forbid_the_crawl() {
-    let cases: [(fn() -> Reply, &str); 7] = [
+    let cases: [(Answering, &str); 7] = [
         (|| Reply { endless: true, ..Reply::ok("Allow: /open\n".repeat(999)) }, "shorten it"),
         (|| Reply::ok(gzip("#".repeat(2 << 20) + "\n" + RULES)).with("Content-Encoding: gzip"), "shorten it"),
         (|| Reply::ok(&gzip(RULES)[..30]).with("Content-Encoding: gzip"), "compression is damaged"),
@@ -107,7 +109,7 @@ async fn rules_that_cannot_be_read_whole_forbid_the_crawl() {
 
 #[tokio::test]
 async fn a_site_without_rules_is_open() {
-    let cases: [fn() -> Reply; 4] = [
+    let cases: [Answering; 4] = [
         || Reply::status(404),
         || Reply::status(403),
         || Reply::status(204),
