@@ -6,6 +6,7 @@ mod frontier;
 mod links;
 mod origin;
 mod pace;
+mod refresh;
 mod robots;
 mod saturation;
 mod section;
