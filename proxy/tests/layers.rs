@@ -18,6 +18,7 @@ const CRATES: &[&str] = &[
     "loadtests/codings/src/main.rs",
     "loadtests/proxy/src/main.rs",
     "proxy/src/lib.rs",
+    "trainer/src/lib.rs",
 ];
 
 /// For each pair of top-level modules in which the first imports from the second, a file that does so.
@@ -90,7 +91,8 @@ fn graph(root: &Path) -> Graph {
     let mut graph = Graph::new();
     for entry in walkdir::WalkDir::new(folder) {
         let file = entry.unwrap().into_path();
-        if file.extension().is_none_or(|extension| extension != "rs") || file == root {
+        let is_for_tests = file.ends_with("tests.rs") || file.ends_with("testing.rs");
+        if file.extension().is_none_or(|extension| extension != "rs") || file == root || is_for_tests {
             continue;
         }
         let path = file.strip_prefix(folder).unwrap().with_extension("");

@@ -2,12 +2,12 @@
 
 use std::{collections::BTreeMap, sync::Arc};
 
-use argot_dictionaries::{ArgotDictionary, Method, RawDictionary, internal::download_size};
+use argot_dictionaries::{ArgotDictionary, EncodeError, Method, RawDictionary, internal::download_size};
 use argot_store::Profile;
 use rayon::prelude::*;
 
 use crate::{
-    AreaReport, Options, Progress, TrainError,
+    Options, Progress, TrainError,
     areas::Plan,
     learn::{self, Features},
     progress::Observer,
@@ -58,12 +58,14 @@ impl Area {
     }
 }
 
-/// Learns each area's dictionaries from most of its samples, and measures them on the rest.
-pub(crate) fn learn(
+/// Learns each area's dictionaries from most of its samples, and has `measure` try them on the rest.
+/// That is also given the samples that were learned from.
+pub(crate) fn learn<R: Send>(
     plans: Vec<Plan>,
     options: &Options,
     observer: &Observer,
-) -> Result<(Vec<Area>, Vec<AreaReport>), TrainError> {
+    measure: impl Fn(&Area, &[&Sample]) -> Result<R, EncodeError> + Sync,
+) -> Result<(Vec<Area>, Vec<R>), TrainError> {
     let splits: Vec<_> = plans.iter().map(|plan| Split::of(&plan.samples)).collect();
     let mut places = BTreeMap::<usize, Split>::new();
     for (plan, split) in plans.iter().zip(&splits) {
@@ -90,7 +92,7 @@ pub(crate) fn learn(
     observer(Progress::Learning { done: 1.0 });
 
     observer(Progress::Measuring);
-    let measure = |((plan, split), (argot, argot_ladder)): ((Plan, Split), (ArgotDictionary, Ladder))| {
+    let finish = |((plan, split), (argot, argot_ladder)): ((Plan, Split), (ArgotDictionary, Ladder))| {
         let (raw, raw_ladder) = raws[&plan.place].clone();
         let area = Area {
             name: plan.name,
@@ -105,10 +107,10 @@ pub(crate) fn learn(
             unseen: split.held_out.into_iter().cloned().collect(),
             unseen_below: split.studied.first().map_or(0, |sample| rank(sample)),
         };
-        let report = AreaReport::measure(&area, &split.studied)?;
+        let report = measure(&area, &split.studied)?;
         Ok((area, report))
     };
-    plans.into_par_iter().zip(splits).zip(argots).map(measure).collect()
+    plans.into_par_iter().zip(splits).zip(argots).map(finish).collect()
 }
 
 /// The lowest are held out, so every training holds out much the same URLs. Catalogues depend on this hash.

@@ -18,11 +18,13 @@
 
 mod area;
 mod areas;
+mod blocking;
 mod budget;
 mod error;
 mod estimate;
 pub mod learn;
 mod memory;
+mod options;
 mod privacy;
 mod progress;
 mod publish;
@@ -40,6 +42,7 @@ pub use area::Area;
 pub use budget::{Budget, InvalidBudget};
 pub use error::TrainError;
 pub use memory::MemoryPlan;
+pub use options::Options;
 pub use privacy::{InvalidMinSamples, MinSamples, Suspect, SuspectKind};
 pub use progress::Progress;
 pub use publish::Publication;
@@ -47,4 +50,4 @@ pub use remedy::Invocation;
 pub use report::{AreaReport, CodingReport, Fate, Report, SizeReport};
 pub use samples::{SkipReason, Skipped};
 pub use sources::{Exclude, InvalidOption, InvalidSource, Limits, PublicHost, Rate, Source, SourceOptions};
-pub use train::{Options, Outcome, Samples, collect, train};
+pub use train::{Outcome, Samples, collect, train};

@@ -11,10 +11,10 @@ use crate::{
     Area, Outcome, Report, TrainError,
     area::{MIN_HELD_OUT, rank},
     areas::{self, Plan},
+    blocking::unblock,
     report::Fate,
     samples::Sample,
     sizes::Ladder,
-    train::unblock,
 };
 
 /// A clearly better dictionary makes the held-out samples smaller by this share.

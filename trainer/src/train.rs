@@ -1,34 +1,14 @@
 //! Training from start to end.
 
-use std::{collections::BTreeMap, panic, sync::Arc};
+use std::sync::Arc;
 
 use crate::{
-    Area, Budget, Limits, MinSamples, Progress, Report, Source, SourceOptions, TrainError, area, areas,
+    Area, AreaReport, Options, Progress, Report, Source, TrainError, area, areas,
+    blocking::unblock,
     progress::Observer,
-    samples::{Collection, Collector},
+    samples::{Collection, Collector, MIN_SAMPLES},
     sources,
 };
-
-/// How to train.
-#[derive(Clone, Debug, Default)]
-pub struct Options {
-    /// The most that each dictionary may cost to download.
-    pub budget: Budget,
-    /// How much to take from the sources.
-    pub limits: Limits,
-    /// What to take from them, and how to crawl.
-    pub sources: SourceOptions,
-    /// How many samples must have a run of 12 bytes or more before a dictionary may take it.
-    pub min_samples: MinSamples,
-    /// The operator's labels, by the index of a source. The sources with one label make one area.
-    pub labels: BTreeMap<usize, String>,
-    /// Makes one area of all samples.
-    pub one_area: bool,
-    /// Leaves out the smaller sizes, which only a store can hold.
-    pub one_size: bool,
-    /// Has [`Outcome::publish`] publish dictionaries that are no better than the current ones.
-    pub force: bool,
-}
 
 /// What training made.
 #[derive(Clone, Debug)]
@@ -75,19 +55,7 @@ impl Samples {
     /// The second half of [`train()`], which takes the processor and the memory.
     pub async fn learn(self) -> Result<Outcome, TrainError> {
         let Self { collector, options, observer } = self;
-        let SourceOptions { invocation, skip_private, .. } = options.sources;
-        let remedy = move |skipped: &_| invocation.more_samples(skipped, skip_private);
-        unblock(move || learn_areas(collector.finish(remedy)?, &options, &observer)).await
-    }
-}
-
-/// Runs slow work off the runtime's threads.
-pub(crate) async fn unblock<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> T {
-    match tokio::task::spawn_blocking(work).await.map_err(|error| error.try_into_panic()) {
-        Ok(result) => result,
-        Err(Ok(payload)) => panic::resume_unwind(payload),
-        // The runtime is shutting down, and is about to drop the caller too.
-        Err(Err(_)) => std::future::pending().await,
+        unblock(move || learn_areas(collector.finish(), &options, &observer)).await
     }
 }
 
@@ -97,7 +65,12 @@ fn learn_areas(
     observer: &Observer,
 ) -> Result<Outcome, TrainError> {
     let Collection { samples, skipped, partial } = collection;
-    let (areas, area_reports) = area::learn(areas::find(&samples, options)?, options, observer)?;
+    if samples.len() < MIN_SAMPLES {
+        let remedy = options.sources.invocation.more_samples(&skipped, options.sources.skip_private);
+        return Err(TrainError::TooFewSamples { found: samples.len(), skipped, remedy });
+    }
+    let (areas, area_reports) =
+        area::learn(areas::find(&samples, options)?, options, observer, AreaReport::measure)?;
     let report = Report {
         budget: options.budget.bytes(),
         samples: samples.len(),

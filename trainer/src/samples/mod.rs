@@ -9,7 +9,7 @@ pub(crate) use copies::shingles_of;
 use reservoir::Reservoir;
 pub use skipped::{SkipReason, Skipped};
 
-use crate::{Progress, TrainError, progress::Observer};
+use crate::{Progress, progress::Observer};
 
 /// The fewest samples that training accepts.
 pub(crate) const MIN_SAMPLES: usize = 8;
@@ -141,8 +141,7 @@ impl Collector {
         self.warn(warning);
     }
 
-    /// If there are too few samples, `remedy` says what would give more.
-    pub(crate) fn finish(mut self, remedy: impl Fn(&Skipped) -> String) -> Result<Collection, TrainError> {
+    pub(crate) fn finish(mut self) -> Collection {
         let (kept, bytes) = (self.reservoir.count(), self.reservoir.bytes());
         if self.reservoir.left_out() > 0 {
             let all = self.offered + self.unread;
@@ -156,14 +155,7 @@ impl Collector {
         let with_copies = samples.len();
         copies::remove(&mut samples);
         skipped.add(SkipReason::Copy, with_copies - samples.len());
-        if samples.len() < MIN_SAMPLES {
-            return Err(TrainError::TooFewSamples {
-                found: samples.len(),
-                remedy: remedy(&skipped),
-                skipped,
-            });
-        }
-        Ok(Collection { samples, skipped, partial })
+        Collection { samples, skipped, partial }
     }
 
     pub(crate) fn note(&self, text: String) {
@@ -198,17 +190,15 @@ mod tests {
     use crate::testing::prose;
 
     #[test]
-    fn too_few_samples_is_an_error_that_accounts_for_all() {
+    fn every_entry_is_a_sample_or_is_counted_as_skipped() {
         let mut collector = Collector::new(usize::MAX, Arc::new(|_| {}));
         let noise = (0..1000_u32).flat_map(|index| shuffle_key(&index.to_le_bytes()).to_le_bytes()).collect();
         for body in [prose(1, 50).into(), prose(1, 50).into(), prose(2, 50).into(), Vec::new(), noise] {
             collector.add(Sample { path: "/".into(), body, ..Sample::default() });
         }
-        assert_eq!(
-            collector.finish(|_| "give more".into()).err().unwrap().to_string(),
-            "training needs at least 8 different samples but found 2 and skipped 3 \
-             (1 the same as another, 1 empty, 1 incompressible); give more"
-        );
+        let Collection { samples, skipped, .. } = collector.finish();
+        assert_eq!(samples.len(), 2);
+        assert_eq!(skipped.to_string(), "3 (1 the same as another, 1 empty, 1 incompressible)");
     }
 
     #[test]

@@ -28,7 +28,7 @@ use std::{
 pub use options::{Exclude, InvalidOption, Limits, PublicHost, Rate, SourceOptions};
 use url::Url;
 
-use crate::{Budget, TrainError, progress::Observer, samples::Collector, train::unblock};
+use crate::{Budget, TrainError, blocking::unblock, progress::Observer, samples::Collector};
 
 /// Where samples come from. Text that starts with a scheme and `://` parses as a site, the name of a file as that,
 /// and other text as a folder.

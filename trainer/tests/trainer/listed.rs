@@ -114,6 +114,17 @@ async fn a_list_is_fetched_however_it_was_saved() {
 }
 
 #[tokio::test]
+async fn a_list_with_the_wrong_scheme_is_told_so() {
+    let site = Site::serve(|path| match path {
+        "/robots.txt" => Reply::status(404),
+        _ => Reply::redirect(&format!("https://127.0.0.1{path}")),
+    })
+    .await;
+    let ran = Run::default().on_file(urls(&site.url, 8).join("\n")).await;
+    assert!(ran.warnings[0].ends_with("write https:// in the list or sitemap"), "{:?}", ran.warnings);
+}
+
+#[tokio::test]
 async fn the_origins_of_a_list_share_its_limit_and_fail_alone() {
     let reply = |path: &str| Reply::ok(page(path));
     let (one, two, down) =

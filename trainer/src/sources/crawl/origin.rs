@@ -7,8 +7,8 @@ use url::{Host, Url};
 
 use crate::{
     SourceOptions,
+    blocking::unblock,
     sources::response::{is_http, path_and_query},
-    train::unblock,
 };
 
 /// Set aside for documentation (RFC 5737), so it is in nobody's list of trusted addresses.

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use crate::{
     Budget,
+    blocking::unblock,
     estimate::{Vocabulary, shingles_of_start},
-    train::unblock,
 };
 
 /// With fewer samples, a kind of page may not have come up yet.

@@ -32,6 +32,7 @@ use crate::{
         file::Listed,
         media,
         response::{Response, path_and_query, private_request},
+        sitemap,
     },
 };
 
@@ -239,7 +240,7 @@ impl Visit<'_> {
         for _ in 0..=MAX_REDIRECTS {
             match self.fetcher.get(&url, Want::Sitemap).await.map_err(|failure| failure.to_string())? {
                 Answer::Page(page) if let Some(listed) = self.sitemaps.parse(&url, &page.body) => {
-                    if !crate::sources::sitemap::is_feed(&page.body) {
+                    if !sitemap::is_feed(&page.body) {
                         self.frontier.pass_over(&url);
                     }
                     self.queue(listed);
@@ -288,7 +289,7 @@ impl Visit<'_> {
                 Ok(Answer::Incompressible) => self.collector.skip(SkipReason::Incompressible),
                 Ok(Answer::Redirect(target)) => match fetcher.origin.own(&target) {
                     Some(target) => is_rewarding = self.frontier.redirect(&link, target),
-                    None => self.collector.skip(SkipReason::OtherOrigin),
+                    None => self.leave_redirect(&link, &target),
                 },
                 Err(Failure::Busy(wait)) if wait > MAX_RETRY_AFTER => return Some(Stop::Busy(wait)),
                 Err(failure) => self.collector.skip_broken(link.url.as_str(), &failure.to_string()),
@@ -296,6 +297,17 @@ impl Visit<'_> {
             self.frontier.note_answer(&link, is_rewarding, bytes);
         }
         None
+    }
+
+    /// Nothing follows a redirect to another origin.
+    fn leave_redirect(&mut self, link: &Link, target: &Url) {
+        let is_moved = link.url.scheme() != target.scheme() && link.url.host() == target.host();
+        if is_moved && link.standing == Standing::Listed {
+            let cause = format!("it redirects to {0}; write {0}:// in the list or sitemap", target.scheme());
+            self.collector.skip_broken(link.url.as_str(), &cause);
+        } else {
+            self.collector.skip(SkipReason::OtherOrigin);
+        }
     }
 
     fn next_link(&mut self) -> Option<Link> {

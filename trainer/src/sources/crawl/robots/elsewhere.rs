@@ -5,6 +5,7 @@ use std::net::{IpAddr, SocketAddr};
 use url::Url;
 
 use crate::{
+    blocking::unblock,
     sources::{
         crawl::{
             fetch::{self, Answer, Failure, Want},
@@ -12,7 +13,6 @@ use crate::{
         },
         response::{has_user, is_http},
     },
-    train::unblock,
 };
 
 /// How far inside an address is.
