@@ -33,11 +33,15 @@ pub(super) struct Learner {
 
 impl Learner {
     pub(super) async fn run(mut self) {
-        let (mut failures, mut last_cause, mut halvings) = (0, String::new(), 0);
+        let (mut failures, mut last_cause, mut halvings) = (0, String::new(), 0_u32);
         loop {
             let wait = match self.take_turn(halvings).await {
                 Ok(wait) => {
-                    (failures, last_cause, halvings) = (0, String::new(), 0);
+                    (failures, last_cause) = (0, String::new());
+                    // A training has just ended. The next may find more room.
+                    if wait.is_zero() {
+                        halvings = halvings.saturating_sub(1);
+                    }
                     wait
                 }
                 Err(Failure { cause, retry }) => {
@@ -47,8 +51,10 @@ impl Learner {
                         tracing::warn!(route = %self.job.route, "cannot learn, and will try again: {}", one_line(&cause));
                     }
                     (failures, last_cause) = (failures.saturating_add(1), cause);
-                    halvings += u32::from(matches!(retry, Retry::Smaller));
-                    self.job.crawl.try_next_address();
+                    match retry {
+                        Retry::Smaller => halvings += 1,
+                        _ => self.job.crawl.try_next_address(),
+                    }
                     wait
                 }
             };

@@ -10,7 +10,7 @@ use std::{
 use argot_proxy::resident_bytes_of;
 use tokio::{sync::Semaphore, time::sleep};
 
-/// Beyond the first, a crawl may run for each so many bytes of the limit. It takes about an eighth of them.
+/// Two crawls may run at once, or one for each so many bytes of the limit. Each takes about an eighth of those.
 const MEMORY_PER_CRAWL: usize = 192 << 20;
 const MAX_CRAWLS: usize = 16;
 const WATCH_INTERVAL: Duration = Duration::from_millis(50);
@@ -34,7 +34,7 @@ pub(super) struct Counted<'a> {
 impl Machine {
     pub(super) fn new(limit: usize) -> Self {
         Self {
-            crawls: Semaphore::new((1 + limit / MEMORY_PER_CRAWL).min(MAX_CRAWLS)),
+            crawls: Semaphore::new((limit / MEMORY_PER_CRAWL).clamp(2, MAX_CRAWLS)),
             processor: Semaphore::new(1),
             limit,
             trainings: Mutex::default(),
@@ -57,12 +57,15 @@ impl Machine {
 }
 
 impl Counted<'_> {
-    /// Returns when this training must end: it is the largest, and all together with the proxy are over the limit.
-    pub(super) async fn must_give_way(&self) {
+    /// Returns when this training must end: it is the largest, and all together with the proxy are over the
+    /// limit by more than `grace` bytes.
+    pub(super) async fn must_give_way(&self, grace: usize) {
         loop {
             let sizes: Vec<_> = self.machine.trainings().iter().map(|&id| (resident(id), id)).collect();
             let total = resident(process::id()) + sizes.iter().map(|(size, _)| size).sum::<usize>();
-            if total > self.machine.limit && sizes.iter().max().is_some_and(|&(_, id)| id == self.process) {
+            if total.saturating_sub(grace) > self.machine.limit
+                && sizes.iter().max().is_some_and(|&(_, id)| id == self.process)
+            {
                 return;
             }
             sleep(WATCH_INTERVAL).await;
@@ -92,7 +95,7 @@ mod tests {
         let own = resident(process::id());
         for (limit, gives_way) in [(own / 4, true), (usize::MAX, false)] {
             let machine = Machine::new(limit);
-            assert_eq!(machine.count(process::id()).must_give_way().now_or_never().is_some(), gives_way);
+            assert_eq!(machine.count(process::id()).must_give_way(0).now_or_never().is_some(), gives_way);
             assert!(machine.trainings().is_empty());
         }
     }

@@ -19,6 +19,9 @@ use super::{
 };
 use crate::output::with_causes;
 
+/// How far even the smallest training may take a proxy past a limit that has no room for it.
+const SMALLEST_TRAINING: usize = 64 << 20;
+
 /// Dropping it ends the process.
 struct Running(Option<Child>);
 
@@ -35,16 +38,12 @@ pub(super) async fn run(
     let _running = Running(Some(child));
     let (input, output) = pipes.context("the training process has no pipes").map_err(later)?;
     let order = Order { job: job.clone(), sample_bytes: plan.sample_bytes };
+    let (grace, retry) = if plan.fits { (0, Retry::Smaller) } else { (SMALLEST_TRAINING, Retry::Later) };
     tokio::select! {
         account = converse(&order, input, output, machine) => account.map_err(later),
-        // There is no smaller training to fall back on if the plan does not fit.
-        () = counted.must_give_way(), if plan.fits => Err(Failure {
-            cause: format!(
-                "training reached the memory limit, and will take fewer samples; to avoid that, {}",
-                job.invocation.more_memory()
-            ),
-            retry: Retry::Smaller,
-        }),
+        () = counted.must_give_way(grace) => {
+            Err(Failure { cause: format!("training reached the memory limit; {}", job.invocation.more_memory()), retry })
+        }
     }
 }
 
@@ -71,6 +70,7 @@ async fn converse(
         (line, input, output) = exchange.await?.ok().with_context(ended)?;
         match serde_json::from_str(&line).ok().with_context(ended)? {
             Message::Collected => _processor = Some(machine.processor.acquire().await?),
+            Message::Learned => _processor = None,
             Message::Ended(account) => return Ok(account),
         }
         line.clear();

@@ -41,6 +41,8 @@ pub(super) struct Order {
 pub(super) enum Message {
     /// It has its samples, and learns from them once the proxy answers with an empty line.
     Collected,
+    /// Only the store is left to wait for.
+    Learned,
     Ended(Account),
 }
 
@@ -123,6 +125,7 @@ impl Training {
         Message::Collected.send().map_err(Failure::later)?;
         turn.await.map_err(Failure::later)?;
         let outcome = samples.learn().await?;
+        Message::Learned.send().map_err(Failure::later)?;
         let suspects = outcome.report.areas.iter().flat_map(|area| &area.suspects);
         warnings.extend(suspects.map(|suspect| format!("in a new dictionary, {suspect}")));
 

@@ -12,7 +12,7 @@ use crate::units;
 #[serde(deny_unknown_fields, default)]
 #[non_exhaustive]
 pub struct Limits {
-    /// The memory limit of the whole process, at least 32MiB. The default is 80% of the container's limit, or of the
+    /// The memory limit of the proxy and its trainings, at least 32MiB. The default is 80% of the container's limit, or of the
     /// machine's memory.
     #[serde(deserialize_with = "units::size::optional", skip_serializing_if = "Option::is_none")]
     #[schemars(with = "Option<units::Size>")]

@@ -6,7 +6,7 @@ use crate::{Budget, raw::MAX_INDEXED_BYTES};
 
 const MIB: usize = 1 << 20;
 /// The program, a crawl's state, and what even the smallest samples need.
-const FIXED: usize = 40 * MIB;
+const FIXED: usize = 32 * MIB;
 /// Mostly brotli's best level, which measures the drafts.
 const PER_BUDGET_BYTE: usize = 96;
 const PER_THREAD: usize = 6 * MIB;

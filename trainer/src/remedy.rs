@@ -30,7 +30,7 @@ impl Invocation {
     pub fn more_memory(self) -> &'static str {
         match self {
             Self::LearnKeys => "raise `limits.memory`",
-            _ => "give the proxy more memory",
+            _ => "give the proxy more memory, as `limits.memory` is by default 80% of what it has",
         }
     }
 

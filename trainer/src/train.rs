@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::{
-    Area, AreaReport, Options, Progress, Report, Source, TrainError, area, areas,
+    Area, AreaReport, Options, Progress, Report, SkipReason, Source, SourceOptions, TrainError, area, areas,
     blocking::unblock,
     progress::Observer,
     samples::{Collection, Collector, MIN_SAMPLES},
@@ -66,7 +66,14 @@ fn learn_areas(
 ) -> Result<Outcome, TrainError> {
     let Collection { samples, skipped, partial } = collection;
     if samples.len() < MIN_SAMPLES {
-        let remedy = options.sources.invocation.more_samples(&skipped, options.sources.skip_private);
+        let SourceOptions { invocation, skip_private, .. } = options.sources;
+        // Samples that were cut short for lack of memory may look the same.
+        let remedy =
+            if options.limits.is_short_of_memory() && (partial || skipped.count(SkipReason::Copy) > 0) {
+                invocation.more_memory().into()
+            } else {
+                invocation.more_samples(&skipped, skip_private)
+            };
         return Err(TrainError::TooFewSamples { found: samples.len(), skipped, remedy });
     }
     let (areas, area_reports) =

@@ -16,7 +16,7 @@ pub(crate) const MIN_SAMPLES: usize = 8;
 /// Only this much of a longer body is a sample. A dictionary helps most at a response's start.
 pub(crate) const MAX_SAMPLE_BYTES: usize = 1 << 20;
 /// Where there is little room, one sample takes at most this part of it, though it may always have so many bytes.
-const LARGEST_PART: usize = 32;
+pub(crate) const LARGEST_PART: usize = 12;
 const SHORTEST_CUT: usize = 16 << 10;
 /// Further broken entries are only counted, as a site may have thousands of dead links.
 const MAX_BROKEN_WARNINGS: usize = 10;
@@ -116,7 +116,11 @@ impl Collector {
     }
 
     pub(crate) fn skip(&mut self, reason: SkipReason) {
-        self.skipped.add(reason, 1);
+        self.skip_many(reason, 1);
+    }
+
+    pub(crate) fn skip_many(&mut self, reason: SkipReason, count: usize) {
+        self.skipped.add(reason, count);
     }
 
     /// Notes entries that were not read because the source [is full](Self::is_full).

@@ -29,6 +29,8 @@ pub enum SkipReason {
     NoBody,
     /// It is one of the URLs that a calendar or a query makes up without end.
     Trap,
+    /// It is much larger than the other pages of a crawl, which has enough such.
+    Oversized,
     /// It matches an exclude pattern.
     Excluded,
     /// `robots.txt` forbids it.
@@ -56,6 +58,7 @@ impl fmt::Display for SkipReason {
             Self::NoPage => "with an error, a redirect or a range for an answer",
             Self::NoBody => "archived without a body",
             Self::Trap => "in a calendar or another trap",
+            Self::Oversized => "much larger than the rest",
             Self::Excluded => "excluded",
             Self::Robots => "forbidden by robots.txt",
             Self::OtherOrigin => "on another origin",

@@ -7,7 +7,10 @@ use regex::{Regex, RegexBuilder};
 use url::Url;
 
 use super::response::is_http;
-use crate::Invocation;
+use crate::{
+    Invocation,
+    samples::{LARGEST_PART, MAX_SAMPLE_BYTES},
+};
 
 /// How much to take from the sources. Reaching a limit is a warning, and training goes on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,6 +34,11 @@ impl Limits {
     pub fn with_pages(pages: Option<NonZeroUsize>) -> Self {
         let usual = Self::default();
         pages.map_or(usual, |pages| Self { pages: pages.get(), stops_early: false, ..usual })
+    }
+
+    /// Whether there is room for so few bytes that a long sample is cut shorter than usual.
+    pub(crate) fn is_short_of_memory(&self) -> bool {
+        self.bytes < LARGEST_PART * MAX_SAMPLE_BYTES
     }
 }
 

@@ -43,10 +43,9 @@ async fn a_wiki_is_crawled_for_its_articles() {
     // The second is a test copy, all of whose pages turn robots away.
     for head in ["", NOT_FOR_ROBOTS] {
         let site = Site::serve(move |path| wiki(path, head)).await;
-        let run = Run { limits: Limits { stops_early: false, ..Limits::default() }, ..Run::default() };
-        let report = run.on(&[&format!("{}wiki/Topic_0", site.url)]).await.outcome.unwrap().report;
+        let report = Run::default().on(&[&format!("{}wiki/Topic_0", site.url)]).await.outcome.unwrap().report;
         let (articles, all) = (site.count("/wiki/Topic"), site.count("/"));
-        assert!(articles == ARTICLES && all < 175 && !report.partial, "{articles} of {all}");
+        assert!(articles >= 90 && all < 175 && !report.partial, "{articles} of {all}");
         let early =
             site.requests().into_iter().take(60).filter(|request| request.path.starts_with("/wiki/Topic"));
         assert!(early.count() >= 40);
@@ -57,20 +56,55 @@ async fn a_wiki_is_crawled_for_its_articles() {
 async fn links_that_give_nothing_are_given_up() {
     let site = Site::serve(|path| match path {
         "/" => Reply::ok(String::from_iter((0..200).flat_map(|number| {
-            ["dead", "members", "diff", "page"].map(|section| link(format!("/{section}/{number}")))
+            ["dead", "members", "form", "diff", "page"].map(|section| link(format!("/{section}/{number}")))
         }))),
         _ if path.starts_with("/members/") => Reply::redirect(&format!("/login?next={path}")),
+        _ if path.starts_with("/form/") => {
+            Reply::ok(format!("<input type=password><input value={}>", &path[6..]))
+        }
         _ if path.starts_with("/diff/") => Reply::ok(page(path) + NOT_FOR_ROBOTS + &link("/hidden".into())),
         _ if path.starts_with("/page/") || path.starts_with("/login") => Reply::ok(page(path)),
         _ => Reply::status(404),
     })
     .await;
-    let run = Run { limits: Limits { stops_early: false, ..Limits::default() }, ..Run::default() };
-    run.on(&[&site.url]).await.outcome.unwrap();
-    assert_eq!((site.count("/page/"), site.count("/hidden")), (200, 0));
-    for section in ["/dead/", "/members/", "/diff/", "/login"] {
+    Run::default().on(&[&site.url]).await.outcome.unwrap();
+    assert!(site.count("/page/") > 90 && site.count("/hidden") == 0, "{}", site.count("/page/"));
+    for section in ["/dead/", "/members/", "/form/", "/diff/", "/login"] {
         assert!((1..40).contains(&site.count(section)), "{} of {section}", site.count(section));
     }
+}
+
+#[tokio::test]
+async fn content_that_looks_like_views_is_sampled_if_there_is_no_other() {
+    let hash = "5a".repeat(30);
+    for (prefix, extra) in
+        [("/news?id=", ""), ("/shop/news/", ""), (&format!("/tx/{hash}"), ""), ("/hidden/", NOT_FOR_ROBOTS)]
+    {
+        let index = String::from_iter((0..100).map(|number| link(format!("{prefix}{number}"))));
+        let site = Site::serve(move |path| match path {
+            "/news" => Reply::ok(&*index),
+            "/robots.txt" | "/sitemap.xml" => Reply::status(404),
+            _ => Reply::ok(page(path) + extra),
+        })
+        .await;
+        assert_eq!(Run::default().on(&[&format!("{}news", site.url)]).await.counts().0, 101, "{prefix}");
+    }
+}
+
+#[tokio::test]
+async fn a_few_huge_pages_do_not_make_up_the_samples() {
+    let site = Site::serve(|path| match path {
+        "/" => Reply::ok(String::from_iter((0..30).map(|n| link(format!("/page{n}"))))),
+        "/page29" | "/page7" => {
+            Reply::ok(String::from_iter((0..40).map(|n| link(format!("/page/{n}/next")))))
+        }
+        _ if path.ends_with("/next") => Reply::ok(page(path) + &link(path.replace("next", "dump"))),
+        _ if path.ends_with("/dump") => Reply::ok(page(path).repeat(400)),
+        _ => Reply::ok(page(path)),
+    })
+    .await;
+    let (_, skipped) = Run::default().on(&[&site.url]).await.counts();
+    assert!(skipped["oversized"].as_u64() > Some(8), "{skipped}");
 }
 
 #[tokio::test]

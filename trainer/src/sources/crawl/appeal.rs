@@ -12,8 +12,9 @@ use url::Url;
 /// What is left of a link's weight if it leads to a view, and for each query parameter.
 const VIEW: f32 = 1.0 / 16.0;
 const PARAMETER: f32 = 1.0 / 3.0;
-/// Besides these, any parameter with `page` in its name leads further through a list.
-const PAGING: [&str; 9] = ["after", "before", "cursor", "from", "offset", "p", "since", "skip", "start"];
+/// Besides these, any parameter with `page`, `next` or `after` in its name leads further through a list.
+const PAGING: [&str; 11] =
+    ["before", "cursor", "from", "limit", "marker", "offset", "p", "since", "size", "skip", "start"];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Appeal {
@@ -39,7 +40,7 @@ impl<'a> Referrer<'a> {
     }
 
     pub(super) fn judge(&self, link: &Url) -> Appeal {
-        let is_view = names(link).any(is_revision) || self.is_viewed_by(link);
+        let is_view = names_revision(link) || self.is_viewed_by(link);
         let weight = PARAMETER.powi(link.query_pairs().take(8).count() as i32);
         Appeal { weight: if is_view { weight * VIEW } else { weight }, is_view }
     }
@@ -60,8 +61,16 @@ impl<'a> Referrer<'a> {
 
     fn is_paged_by(&self, link: &Url) -> bool {
         let mut changed = link.query_pairs().filter(|pair| self.url.query_pairs().all(|own| own != *pair));
-        changed.all(|(name, _)| name.to_ascii_lowercase().contains("page") || PAGING.contains(&&*name))
+        changed.all(|(name, _)| {
+            let name = name.to_ascii_lowercase();
+            ["page", "next", "after"].iter().any(|part| name.contains(part))
+                || PAGING.contains(&name.trim_matches('_'))
+        })
     }
+}
+
+pub(super) fn names_revision(url: &Url) -> bool {
+    names(url).any(is_revision)
 }
 
 /// Whether a name in a path has a hash, as of a commit: `HASH`, `HASH.patch` or `HASH...HASH`.
@@ -116,6 +125,8 @@ mod tests {
             ("/me/repo/issues", "/me/repo/issues/4"),
             ("/me/repo/src/main/src", "/me/repo/src/main/tests"),
             ("/blog?tag=a", "?tag=a&page=2"),
+            ("/items", "?limit=20&offset=20"),
+            ("/db/table", "?_next=100"),
             ("/blog?sort=old", "/blog"),
         ] {
             assert!(!judge(page, link).is_view, "{link} on {page}");

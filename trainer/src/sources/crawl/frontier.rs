@@ -2,13 +2,16 @@
 //!
 //! Each page that was fetched stands for a reader, and has one vote, which its links share by their [`Appeal`]. URLs
 //! fall into [sections](Section) by their folders and the names of their query parameters, and views are kept apart.
+//! These are guesses, so what they rule out is set aside, for a site that turns out to have little else.
+
+use std::collections::VecDeque;
 
 use rustc_hash::FxHashMap;
 use url::Url;
 
 use super::{
     appeal::{Appeal, Referrer, is_revision},
-    section::{Section, Tally},
+    section::{Section, Tally, Worth},
     traps::Suspicion,
 };
 use crate::{
@@ -16,14 +19,19 @@ use crate::{
     sources::response::{MAX_URL_BYTES, path_and_query},
 };
 
+/// Within these bounds, one URL may be queued for each so many bytes of samples, which keeps to the memory for those.
+const FEWEST_URLS: usize = 4000;
 const MAX_URLS: usize = 100_000;
+const SAMPLE_BYTES_PER_URL: usize = 64;
+/// Each takes some kilobytes. Beyond this many, a new section is lumped with its new neighbours.
+const MAX_SECTIONS: usize = 1024;
 /// Deeper folders count as part of the section above them.
 const MAX_DEPTH: usize = 4;
 /// Readers also arrive from elsewhere, at any page. So each new one has these votes, times its link's weight.
 const ARRIVALS: f32 = 0.2;
 /// An answer takes one more turn for each so many bytes, or a few huge diffs would make up most of the samples.
 const BYTES_PER_TURN: f32 = (128 << 10) as f32;
-/// A section is spent after this many answers, and as many more for each that was worth having.
+/// A section may have this many answers, and as many more for each that was of use.
 const PATIENCE: u32 = 16;
 /// All views together get this many answers, and beyond those one for so many other pages.
 const FREE_VIEWS: u32 = 32;
@@ -45,14 +53,23 @@ pub(super) enum Standing {
     Listed,
 }
 
-#[derive(Default)]
 pub(super) struct Frontier {
     /// By its key, every URL ever queued. It has a standing for as long as it waits.
     seen: FxHashMap<u64, Option<Standing>>,
+    max_urls: usize,
     root: Section<Link>,
+    sections: usize,
+    set_aside: VecDeque<Link>,
+    dropped: usize,
 }
 
 impl Frontier {
+    pub(super) fn new(sample_bytes: usize) -> Self {
+        let max_urls = (sample_bytes / SAMPLE_BYTES_PER_URL).clamp(FEWEST_URLS, MAX_URLS);
+        let (seen, root, set_aside) = Default::default();
+        Self { seen, max_urls, root, sections: 0, set_aside, dropped: 0 }
+    }
+
     /// Queues an entry of a sitemap or a list.
     pub(super) fn list(&mut self, url: Url) {
         self.push(Link { url, standing: Standing::Listed, suspicion: Suspicion::default() }, 1.0, 0.0);
@@ -70,13 +87,14 @@ impl Frontier {
         has_new_page
     }
 
-    /// Queues where `from` redirects to. Returns whether that is a new page, other than a view.
-    pub(super) fn redirect(&mut self, from: &Link, url: Url) -> bool {
-        // A page that has moved keeps its name too. A form for signing in has it in the query.
+    /// Queues where `from` redirects to. That is worth much if it is a new page, and not a form for signing in.
+    pub(super) fn redirect(&mut self, from: &Link, url: Url) -> Worth {
+        // A page that has moved keeps its name too. A form has it in the query.
         let is_view = Referrer::new(&from.url, false).judge(&url).is_view;
         let is_form = is_view && url.query().is_some() && url.path() != from.url.path();
         let standing = if is_form { Standing::View } else { from.standing };
-        self.push(Link { url, standing, suspicion: from.suspicion }, 1.0, 0.0) && standing > Standing::View
+        let is_new = self.push(Link { url, standing, suspicion: from.suspicion }, 1.0, 0.0);
+        if is_new && !is_form { Worth::Much } else { Worth::Nothing }
     }
 
     /// Notes a URL that was fetched out of turn.
@@ -84,35 +102,72 @@ impl Frontier {
         self.seen.insert(key(url), None);
     }
 
+    /// The next link that is worth a request.
     pub(super) fn pop(&mut self) -> Option<Link> {
         loop {
             let link = self.root.pop()?;
-            // A URL that has risen in standing was queued again.
-            let waiting = self.seen.get_mut(&key(&link.url))?;
-            if waiting.take_if(|standing| *standing == link.standing).is_some() {
+            match self.prospect(&link) {
+                Worth::Much if self.claim(&link) => return Some(link),
+                Worth::Much => {}
+                Worth::Little => self.set_aside.push_back(link),
+                Worth::Nothing => self.dropped += 1,
+            }
+        }
+    }
+
+    /// The next link of those that promised little.
+    pub(super) fn pop_set_aside(&mut self) -> Option<Link> {
+        loop {
+            let link = self.set_aside.pop_front()?;
+            if self.prospect(&link) == Worth::Nothing {
+                self.dropped += 1;
+            } else if self.claim(&link) {
                 return Some(link);
             }
         }
     }
 
-    pub(super) fn note_answer(&mut self, link: &Link, is_rewarding: bool, bytes: usize) {
-        self.root.note_answer(&section_of(link), is_rewarding, bytes as f32 / BYTES_PER_TURN);
+    /// How many links were not thought worth a request.
+    pub(super) fn left_out(&self) -> usize {
+        self.dropped + self.set_aside.len()
     }
 
-    /// Whether enough links like this one have been tried.
-    pub(super) fn is_spent(&self, link: &Link) -> bool {
-        let path = section_of(link);
+    pub(super) fn note_answer(&mut self, link: &Link, worth: Worth, bytes: usize) {
+        self.root.note_answer(&self.section_of(link), worth, bytes as f32 / BYTES_PER_TURN);
+    }
+
+    /// What to expect of a link, after the answers to those like it.
+    fn prospect(&self, link: &Link) -> Worth {
+        let path = self.section_of(link);
         let tally = |path| self.root.get(path).map_or_else(Tally::default, |section| section.tally);
         let (own, views) = (tally(&path), tally(&path[..1]));
-        let is_barren = own.answered >= PATIENCE * (own.rewarding + 1);
+        let pages = self.root.tally.answered - views.answered;
+        let are_too_few = |good: u32| own.answered >= PATIENCE * (good + 1);
         match link.standing {
-            Standing::Listed => false,
-            Standing::Linked => is_barren,
-            Standing::View => {
-                let pages = self.root.tally.answered - views.answered;
-                is_barren || views.answered - views.rewarding >= FREE_VIEWS + pages / PAGES_PER_VIEW
+            Standing::Listed => Worth::Much,
+            _ if are_too_few(own.usable) => Worth::Nothing,
+            _ if are_too_few(own.useful) => Worth::Little,
+            Standing::View if views.answered - views.useful >= FREE_VIEWS + pages / PAGES_PER_VIEW => {
+                Worth::Little
             }
+            _ => Worth::Much,
         }
+    }
+
+    /// Whether to fetch it now. A URL that has risen in standing is queued twice, and only the later counts.
+    fn claim(&mut self, link: &Link) -> bool {
+        let waiting = self.seen.get_mut(&key(&link.url));
+        waiting.and_then(|waiting| waiting.take_if(|standing| *standing == link.standing)).is_some()
+    }
+
+    fn section_of(&self, link: &Link) -> Vec<String> {
+        let mut path = own_section(link);
+        if self.sections >= MAX_SECTIONS
+            && let Some(depth) = (2..=path.len()).find(|&depth| self.root.get(&path[..depth]).is_none())
+        {
+            path.splice(depth - 1.., ["*".to_owned()]);
+        }
+        path
     }
 
     /// Returns whether the URL is new. Even if it is not, the link has `share` of a vote for each unit of `weight`.
@@ -120,16 +175,17 @@ impl Frontier {
         if link.url.as_str().len() > MAX_URL_BYTES {
             return false;
         }
-        let (key, path) = (key(&link.url), section_of(&link));
+        let (key, path) = (key(&link.url), self.section_of(&link));
         // A link to `/issues` is also one to what it lists, under `/issues/`.
         let below = [&path[..path.len() - 1], &[section_name(last_name(&link.url)), String::new()]].concat();
         let is_list = link.url.query().is_none() && self.root.get(&below).is_some();
         // Views must leave room for the pages.
-        let room = if link.standing == Standing::View { MAX_URLS / 2 } else { MAX_URLS };
+        let room = if link.standing == Standing::View { self.max_urls / 2 } else { self.max_urls };
         let known = self.seen.get(&key).copied();
         let is_new = known.is_none() && self.seen.len() < room;
         if is_new || known.flatten().is_some_and(|standing| standing < link.standing) {
             self.seen.insert(key, Some(link.standing));
+            self.sections += usize::from(self.root.get(&path).is_none());
             self.root.push(&path, key, link);
         }
         let votes = weight * if is_new { share + ARRIVALS } else { share };
@@ -145,8 +201,8 @@ fn key(url: &Url) -> u64 {
 }
 
 /// Whether it is a view, its folders, and last its kind of query, which is empty if it has none.
-fn section_of(Link { url, standing, .. }: &Link) -> Vec<String> {
-    let mut names: Vec<_> = url.path().split('/').skip(1).map(section_name).collect();
+fn own_section(Link { url, standing, .. }: &Link) -> Vec<String> {
+    let mut names: Vec<_> = url.path().trim_end_matches('/').split('/').skip(1).map(section_name).collect();
     if url.query().is_none() {
         names.pop();
     }
@@ -160,13 +216,13 @@ fn section_of(Link { url, standing, .. }: &Link) -> Vec<String> {
 }
 
 fn last_name(url: &Url) -> &str {
-    url.path().rsplit('/').next().unwrap_or_default()
+    url.path().trim_end_matches('/').rsplit('/').next().unwrap_or_default()
 }
 
 /// Numbered folders are one section, or `/2001/` to `/2030/` would be thirty.
 fn section_name(folder: &str) -> String {
     let is_number = is_revision(folder) || folder.bytes().all(|byte| byte.is_ascii_digit() || byte == b'-');
-    format!("/{}", if is_number { "" } else { folder })
+    format!("/{}", if is_number { "#" } else { folder })
 }
 
 #[cfg(test)]
@@ -183,11 +239,19 @@ mod tests {
 
     #[test]
     fn a_large_archive_leaves_turns_for_its_neighbour() {
-        let mut frontier = Frontier::default();
+        let mut frontier = Frontier::new(usize::MAX);
         let archive = (0..900).map(|n| format!("/archive/{n}/post"));
         archive.chain((0..100).map(|n| format!("/shop/{n}"))).for_each(|link| frontier.list(url(&link)));
         let first = iter::from_fn(|| frontier.pop()).take(40);
         assert_eq!(first.filter(|link| link.url.path().starts_with("/shop")).count(), 10);
+    }
+
+    #[test]
+    fn any_number_of_folders_makes_few_sections() {
+        let mut frontier = Frontier::new(0);
+        (0..2 * FEWEST_URLS).for_each(|n| frontier.list(url(&format!("/user/u{n}/posts/first/"))));
+        assert_eq!(frontier.sections, MAX_SECTIONS + 1);
+        assert_eq!(iter::from_fn(|| frontier.pop()).count(), FEWEST_URLS);
     }
 
     proptest! {
@@ -197,7 +261,7 @@ mod tests {
         fn gives_each_url_once_at_its_highest_standing(
             links in prop::collection::vec(("/[ab1][ab/?]{0,4}", any::<bool>()), 0..30),
         ) {
-            let mut frontier = Frontier::default();
+            let mut frontier = Frontier::new(usize::MAX);
             for (link, is_view) in &links {
                 frontier.follow(vec![(Appeal { weight: 1.0, is_view: *is_view }, url(link))], Suspicion::default());
             }

@@ -25,6 +25,7 @@ pub(super) struct Links {
     pub(super) urls: Vec<Url>,
     /// Whether the page is a web server's list of a folder or a sitemap, and so not the site's own text.
     pub(super) is_listing: bool,
+    pub(super) asks_for_password: bool,
     pub(super) wishes: Wishes,
 }
 
@@ -71,7 +72,7 @@ impl Links {
     }
 
     fn of_html(html: &str, page: &Url) -> Self {
-        let (mut json, mut wishes) = (String::new(), Wishes::default());
+        let (mut json, mut wishes, mut asks_for_password) = (String::new(), Wishes::default(), false);
         let (mut references, mut base, mut title) = (Vec::new(), None, String::new());
         let settings = Settings::new()
             .append_element_content_handler(element!(
@@ -87,6 +88,10 @@ impl Links {
             }))
             .append_element_content_handler(element!("meta[name=robots i]", |element| {
                 wishes.add(&attribute(element, "content").unwrap_or_default());
+                Ok(())
+            }))
+            .append_element_content_handler(element!("input[type=password i]", |_| {
+                asks_for_password = true;
                 Ok(())
             }))
             .append_element_content_handler(text!("script[type*=json]", |chunk| {
@@ -109,7 +114,12 @@ impl Links {
         let is_listing = LISTING_TITLES.iter().any(|start| title.trim_start().starts_with(start));
         let urls = references.iter().filter_map(|reference| base.join(reference).ok());
         // A listing's queries only sort it another way.
-        Self { urls: urls.filter(|url| !is_listing || url.query().is_none()).collect(), is_listing, wishes }
+        Self {
+            urls: urls.filter(|url| !is_listing || url.query().is_none()).collect(),
+            is_listing,
+            asks_for_password,
+            wishes,
+        }
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod appeal;
 mod fetch;
+mod following;
 mod frontier;
 mod links;
 mod origin;

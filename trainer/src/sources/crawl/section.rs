@@ -1,7 +1,7 @@
 //! A tree of sections that share a crawl's requests as parties share seats, by Sainte-Laguë's method.
 //!
 //! Each turn goes to the branch that has had fewest for its weight. That is the square root of its votes, times the
-//! share of its answers that were worth having. The root keeps a large archive from crowding out its small neighbour,
+//! share of its answers that were worth much. The square root keeps a large archive from crowding out its small neighbour,
 //! and a section whose pages link to each other from voting itself all the turns.
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -15,7 +15,19 @@ pub(super) struct Tally {
     /// A long answer counts as several.
     turns: f32,
     pub(super) answered: u32,
-    pub(super) rewarding: u32,
+    /// The answers that were worth [at least](Worth::Little) a little, and those that were worth [much](Worth::Much).
+    pub(super) usable: u32,
+    pub(super) useful: u32,
+}
+
+/// What an answer was worth.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Worth {
+    /// It is no sample, and leads to no new page.
+    Nothing,
+    /// It is a sample, but seemingly not what readers come for.
+    Little,
+    Much,
 }
 
 /// A section is named by its path from the root. Only those that were last in a path hold entries.
@@ -30,7 +42,7 @@ pub(super) struct Section<T> {
 impl Tally {
     /// The lowest has the next turn. Positive floats are in the order of their bits.
     fn place(&self) -> u32 {
-        let worth = (self.rewarding + 1) as f32 / (self.answered + 1) as f32;
+        let worth = (self.useful + 1) as f32 / (self.answered + 1) as f32;
         ((self.turns + 0.5) / ((self.votes as f32).max(f32::EPSILON).sqrt() * worth)).to_bits()
     }
 }
@@ -70,12 +82,13 @@ impl<T> Section<T> {
         }
     }
 
-    pub(super) fn note_answer(&mut self, path: &[String], is_rewarding: bool, further_turns: f32) {
+    pub(super) fn note_answer(&mut self, path: &[String], worth: Worth, further_turns: f32) {
         self.tally.answered += 1;
-        self.tally.rewarding += u32::from(is_rewarding);
+        self.tally.usable += u32::from(worth >= Worth::Little);
+        self.tally.useful += u32::from(worth == Worth::Much);
         self.tally.turns += further_turns;
         if let Some((name, deeper)) = path.split_first() {
-            self.change(name, |subsection| subsection.note_answer(deeper, is_rewarding, further_turns));
+            self.change(name, |subsection| subsection.note_answer(deeper, worth, further_turns));
         }
     }
 
@@ -105,21 +118,20 @@ mod tests {
     use super::*;
 
     /// How many of 60 turns go to the first of two sections.
-    fn turns_of_first(votes: [f32; 2], is_rewarding: [bool; 2]) -> usize {
+    fn turns_of_first(votes: [f32; 2], worths: [Worth; 2]) -> usize {
         let (mut root, paths) = (Section::default(), [["a".to_owned()], ["b".to_owned()]]);
         for (index, path) in paths.iter().enumerate() {
             (0..100).for_each(|key| root.push(path, key, index));
             root.vote(path, votes[index]);
         }
-        let mut take =
-            || root.pop().inspect(|&index| root.note_answer(&paths[index], is_rewarding[index], 0.0));
+        let mut take = || root.pop().inspect(|&index| root.note_answer(&paths[index], worths[index], 0.0));
         (0..60).filter(|_| take() == Some(0)).count()
     }
 
     #[test]
     fn turns_follow_the_votes_and_the_answers() {
-        assert_eq!(turns_of_first([1.0, 1.0], [true, true]), 30);
-        assert_eq!(turns_of_first([25.0, 1.0], [true, true]), 50);
-        assert_eq!(turns_of_first([1.0, 1.0], [true, false]), 53);
+        assert_eq!(turns_of_first([1.0, 1.0], [Worth::Much; 2]), 30);
+        assert_eq!(turns_of_first([25.0, 1.0], [Worth::Much; 2]), 50);
+        assert_eq!(turns_of_first([1.0, 1.0], [Worth::Much, Worth::Little]), 53);
     }
 }

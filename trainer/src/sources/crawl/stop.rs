@@ -42,7 +42,7 @@ impl Stop {
             }
             Self::Bytes if invocation != Invocation::Train && limits.bytes < Limits::default().bytes => (
                 format!("the {} bytes that there is memory for", limits.bytes),
-                format!("{} to take more", invocation.more_memory()),
+                format!("to take more, {}", invocation.more_memory()),
             ),
             Self::Bytes => (format!("the limit of {} bytes", limits.bytes), "training takes no more".into()),
             Self::Time => (

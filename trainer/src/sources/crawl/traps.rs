@@ -20,6 +20,8 @@ const MAX_REPEATS: usize = 3;
 const MAX_STALE_IN_A_ROW: usize = 24;
 /// A page is stale with fewer runs of three words that no earlier page had.
 const MIN_NEW_RUNS: usize = 4;
+/// With this many, it has a text of its own.
+const OWN_TEXT_RUNS: usize = 50;
 /// Runs are remembered as bits, in 8 MiB.
 const RUN_BITS: usize = 1 << 26;
 
@@ -31,6 +33,8 @@ static DATED: LazyLock<Regex> =
 pub(super) struct Suspicion {
     /// It had no new words.
     pub(super) stale: bool,
+    /// It had less than a text of its own.
+    pub(super) thin: bool,
     /// Its family, if its URL had a query or ended in a date.
     generated: Option<u64>,
 }
@@ -61,13 +65,18 @@ impl Traps {
     pub(super) fn judge(&mut self, url: &Url, body: &[u8]) -> Suspicion {
         let key = family_of(url);
         let is_first = self.families.is_empty();
-        let stale = self.new_runs(body) < MIN_NEW_RUNS;
+        let new_runs = self.new_runs(body);
+        let (stale, thin) = (new_runs < MIN_NEW_RUNS, new_runs < OWN_TEXT_RUNS);
         let family = self.families.entry(key).or_default();
         family.stale_in_a_row = if stale { family.stale_in_a_row + 1 } else { 0 };
         if is_first {
             return Suspicion::default();
         }
-        Suspicion { stale, generated: (url.query().is_some() || DATED.is_match(url.path())).then_some(key) }
+        Suspicion {
+            stale,
+            thin,
+            generated: (url.query().is_some() || DATED.is_match(url.path())).then_some(key),
+        }
     }
 
     /// Whether to fetch a link.

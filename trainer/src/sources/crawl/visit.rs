@@ -14,13 +14,14 @@ use url::Url;
 
 use super::{
     LONGEST_WAIT,
-    appeal::Referrer,
     fetch::{Answer, Failure, Fetcher, MAX_REDIRECTS, MAX_RETRY_AFTER, Page, Want},
+    following::{Following, Verdict},
     frontier::{Frontier, Link, Standing},
-    links::{Links, Wishes},
+    links::Links,
     origin::Origin,
     robots::Robots,
-    saturation::{Saturation, Trace},
+    saturation::{FEWEST_SAMPLES, Saturation, Trace},
+    section::Worth,
     sitemaps::Sitemaps,
     stop::{MAX_FAILURES_IN_A_ROW, Stop},
     traps::{Suspicion, Traps},
@@ -78,7 +79,7 @@ pub(super) async fn run(
         robots,
         limits,
         options,
-        frontier: Frontier::default(),
+        frontier: Frontier::new(limits.bytes),
         sitemaps: Sitemaps::default(),
         following: None,
         began,
@@ -109,6 +110,7 @@ pub(super) async fn run(
     if let Some(stop) = timeout_at(deadline, rest).await.unwrap_or(Some(Stop::Time)) {
         stop.tell(address, limits, options.invocation, visit.collector);
     }
+    visit.collector.skip_many(SkipReason::Trap, visit.frontier.left_out());
     Ok(())
 }
 
@@ -126,13 +128,6 @@ struct Visit<'a> {
     offered_before: usize,
     failures_in_a_row: usize,
     has_named_other_origin: bool,
-}
-
-struct Following {
-    traps: Traps,
-    saturation: Saturation,
-    /// What the first page asks, it asks for the whole site, such as a test copy. That singles out no page.
-    site_wishes: Wishes,
 }
 
 impl Visit<'_> {
@@ -265,8 +260,10 @@ impl Visit<'_> {
             let ahead = (answered / ANSWERS_PER_AHEAD).min(MAX_AHEAD);
             // No more are asked for than could become samples.
             let wanted = self.limits.pages.saturating_sub(self.taken()).clamp(1, connections + ahead);
+            let is_idle = in_flight.is_empty();
+            let mut takes_set_aside = is_idle && (self.taken() < FEWEST_SAMPLES || !self.limits.stops_early);
             while in_flight.len() < wanted
-                && let Some(link) = self.next_link()
+                && let Some(link) = self.next_link(&mut takes_set_aside)
             {
                 in_flight.push_back(async move {
                     let _connection = idle.acquire().await;
@@ -281,20 +278,18 @@ impl Visit<'_> {
             let (answer, link) = in_flight.next().await?;
             let is_trouble = answer.as_ref().is_err_and(Failure::is_trouble);
             self.failures_in_a_row = if is_trouble { self.failures_in_a_row + 1 } else { 0 };
-            let (mut is_rewarding, mut bytes) = (false, 0);
+            let (mut worth, mut bytes) = (Worth::Nothing, 0);
             match answer {
-                Ok(Answer::Page(page)) => {
-                    (bytes, is_rewarding) = (page.body.len(), self.take_page(&link, page))
-                }
+                Ok(Answer::Page(page)) => (bytes, worth) = (page.body.len(), self.take_page(&link, page)),
                 Ok(Answer::Incompressible) => self.collector.skip(SkipReason::Incompressible),
                 Ok(Answer::Redirect(target)) => match fetcher.origin.own(&target) {
-                    Some(target) => is_rewarding = self.frontier.redirect(&link, target),
+                    Some(target) => worth = self.frontier.redirect(&link, target),
                     None => self.leave_redirect(&link, &target),
                 },
                 Err(Failure::Busy(wait)) if wait > MAX_RETRY_AFTER => return Some(Stop::Busy(wait)),
                 Err(failure) => self.collector.skip_broken(link.url.as_str(), &failure.to_string()),
             }
-            self.frontier.note_answer(&link, is_rewarding, bytes);
+            self.frontier.note_answer(&link, worth, bytes);
         }
         None
     }
@@ -310,12 +305,13 @@ impl Visit<'_> {
         }
     }
 
-    fn next_link(&mut self) -> Option<Link> {
+    /// What was set aside is taken only while no other link is left that could lead to more.
+    fn next_link(&mut self, takes_set_aside: &mut bool) -> Option<Link> {
         loop {
-            let link = self.frontier.pop()?;
-            let is_trap = |following: &mut Following| {
-                self.frontier.is_spent(&link) || !following.traps.admit(&link.url, link.suspicion)
-            };
+            let promising = self.frontier.pop();
+            let is_promising = promising.is_some();
+            let link = promising.or_else(|| takes_set_aside.then(|| self.frontier.pop_set_aside())?)?;
+            let is_trap = |following: &mut Following| !following.traps.admit(&link.url, link.suspicion);
             if let Some(reason) = self.refusal(&link.url) {
                 self.collector.skip(reason);
             } else if media::is_compressed_name(link.url.path()) {
@@ -323,6 +319,7 @@ impl Visit<'_> {
             } else if self.following.as_mut().is_some_and(is_trap) {
                 self.collector.skip(SkipReason::Trap);
             } else {
+                *takes_set_aside &= !is_promising;
                 return Some(link);
             }
         }
@@ -357,38 +354,43 @@ impl Visit<'_> {
         }
     }
 
-    /// Returns whether it was worth the request: it leads to new pages, or is a sample of what readers come for.
-    fn take_page(&mut self, link: &Link, Page { headers, mut body }: Page) -> bool {
-        let (url, is_view) = (&link.url, link.standing == Standing::View);
-        let links = Links::of(&headers, &body, url);
-        let (mut leads_on, mut is_sought) = (false, !is_view);
-        if let Some(Following { traps, site_wishes, .. }) = &mut self.following {
-            let suspicion = if links.is_listing { Suspicion::default() } else { traps.judge(url, &body) };
-            // A list that is filtered or sorted another way has nothing new to say.
-            is_sought &= !(suspicion.stale && url.query_pairs().count() > 1);
-            is_sought &= !links.wishes.noindex || site_wishes.noindex;
-            if !links.wishes.nofollow || site_wishes.nofollow {
-                let referrer = Referrer::new(url, is_view);
-                let own = links.urls.iter().filter_map(|link| self.fetcher.origin.own(link));
-                leads_on =
-                    self.frontier.follow(own.map(|link| (referrer.judge(&link), link)).collect(), suspicion);
-            }
-        }
-        if links.is_listing {
+    fn take_page(&mut self, link: &Link, Page { headers, body }: Page) -> Worth {
+        let links = Links::of(&headers, &body, &link.url);
+        let Verdict { leads_on, is_content } = match &mut self.following {
+            Some(following) => following.follow(link, &body, &links, self.fetcher.origin, &mut self.frontier),
+            None => Verdict { leads_on: false, is_content: true },
+        };
+        let is_sample = if links.is_listing {
             self.collector.skip(SkipReason::Listing);
-            return leads_on;
+            false
+        } else {
+            let private_request = private_request("GET", &link.url, iter::empty());
+            self.offer(Response { url: link.url.clone(), headers, body, private_request })
+        };
+        match (leads_on || is_sample && is_content, is_sample) {
+            (true, _) => Worth::Much,
+            (false, true) => Worth::Little,
+            (false, false) => Worth::Nothing,
         }
-        if let Some(following) = self.following.as_ref().filter(|_| self.limits.stops_early) {
-            body.truncate(following.saturation.longest_sample());
+    }
+
+    /// Returns whether it became a sample.
+    fn offer(&mut self, response: Response) -> bool {
+        let (taken, trace) = (self.collector.offered(), Trace::of(&response.body));
+        let saturation = self
+            .following
+            .as_mut()
+            .filter(|_| self.limits.stops_early)
+            .map(|following| &mut following.saturation);
+        if saturation.as_ref().is_some_and(|saturation| !saturation.has_room_for(&trace)) {
+            self.collector.skip(SkipReason::Oversized);
+            return false;
         }
-        let (taken, trace) = (self.taken(), Trace::of(&body));
-        let private_request = private_request("GET", url, iter::empty());
-        Response { url: url.clone(), headers, body, private_request }
-            .offer_fetched(self.options, self.collector);
-        let is_sample = self.taken() > taken;
-        if let Some(following) = self.following.as_mut().filter(|_| is_sample) {
-            following.saturation.add(trace);
+        response.offer_fetched(self.options, self.collector);
+        let is_sample = self.collector.offered() > taken;
+        if let Some(saturation) = saturation.filter(|_| is_sample) {
+            saturation.add(trace);
         }
-        leads_on || is_sample && is_sought
+        is_sample
     }
 }
