@@ -18,6 +18,8 @@ const CRATES: &[&str] = &[
     "loadtests/codings/src/main.rs",
     "loadtests/proxy/src/main.rs",
     "proxy/src/lib.rs",
+    "store/bzet/src/lib.rs",
+    "store/src/lib.rs",
 ];
 
 /// For each pair of top-level modules in which the first imports from the second, a file that does so.

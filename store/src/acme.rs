@@ -2,7 +2,6 @@
 
 use std::{fs, io, path::Path};
 
-use argot_dictionaries::DictionaryHash;
 use object_store::path::Path as Key;
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use tokio::task::spawn_blocking;
@@ -10,6 +9,7 @@ use tokio::task::spawn_blocking;
 use crate::{
     Schedule, Store, StoreError,
     generations::{Generations, MAX_ATTEMPTS},
+    hex_hash::short_name,
 };
 
 const ACME: &str = "acme";
@@ -53,8 +53,7 @@ struct Versioned<T> {
 impl Store {
     /// The records for the ACME directory at this URL.
     pub fn acme(&self, directory: &str) -> AcmeRecords {
-        let name = DictionaryHash::of(directory.as_bytes()).to_string();
-        AcmeRecords { store: self.clone(), folder: format!("{ACME}/{}", &name[..16]) }
+        AcmeRecords { store: self.clone(), folder: format!("{ACME}/{}", short_name(directory)) }
     }
 }
 

@@ -3,7 +3,7 @@
 use argot_dictionaries::DictionaryHash;
 use serde::{Deserialize, Serialize};
 
-use crate::{Profile, Sizes};
+use crate::{Profile, Sizes, hex_hash};
 
 /// Responses that share a vocabulary, and the dictionaries trained on them.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -14,10 +14,10 @@ pub struct Area {
     /// The URLs of the area, as `match` in `Use-As-Dictionary`: `/docs/*`. The longest pattern wins.
     pub pattern: String,
     /// The argot dictionary, in its largest size.
-    #[serde(with = "hex")]
+    #[serde(with = "hex_hash")]
     pub argot: DictionaryHash,
     /// The hash of the raw dictionary, for dcb and dcz. Areas with the same URLs share one.
-    #[serde(with = "hex")]
+    #[serde(with = "hex_hash")]
     pub raw: DictionaryHash,
     /// When it was published, in seconds of Unix time.
     pub published: u64,
@@ -84,21 +84,6 @@ impl Area {
 
 fn is_default<T: Default + PartialEq>(value: &T) -> bool {
     *value == T::default()
-}
-
-pub(crate) mod hex {
-    use argot_dictionaries::DictionaryHash;
-    use serde::{Deserialize, Deserializer, Serializer, de::Error};
-
-    pub(crate) fn serialize<S: Serializer>(hash: &DictionaryHash, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.collect_str(hash)
-    }
-
-    pub(crate) fn deserialize<'de, D: Deserializer<'de>>(
-        deserializer: D,
-    ) -> Result<DictionaryHash, D::Error> {
-        String::deserialize(deserializer)?.parse().map_err(Error::custom)
-    }
 }
 
 #[cfg(test)]

@@ -2,7 +2,7 @@
 
 use argot_dictionaries::DictionaryHash;
 
-use crate::{BodyError, HashPrefix};
+use crate::HashPrefix;
 
 /// A failure to read or write a store. It prints as one line.
 #[derive(Debug, thiserror::Error)]
@@ -71,6 +71,30 @@ pub enum StoreError {
     /// Other writers took every generation that this one tried.
     #[error("other processes kept writing to the store at the same time; try again")]
     Contended,
+}
+
+/// Why a stored body cannot be written or read.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum BodyError {
+    /// A block is cut short, altered, out of place or from another body.
+    #[error("block {0} of the stored body is damaged")]
+    DamagedBlock(u64),
+    /// The map is cut short, altered or of an unknown version.
+    #[error("the block map of the stored body is damaged")]
+    DamagedMap,
+    /// An object that the manifest names is not there.
+    #[error("a part of the stored body is gone")]
+    Missing,
+    /// The range is empty or reaches past the bytes that the map covers.
+    #[error("the range is not within the stored body")]
+    OutOfRange,
+    /// A run is empty or too long, or follows a short one.
+    #[error("a run must be of the full size, unless it ends the body")]
+    RunLength,
+    /// An entry would outgrow 4 bytes, which takes over 500 TiB.
+    #[error("the body is too long for a block map")]
+    TooLong,
 }
 
 fn route_remedy(known: &[String]) -> String {

@@ -127,3 +127,22 @@ fn file_names(folder: &Path) -> io::Result<Vec<String>> {
 pub(crate) fn written_at(object: &ObjectMeta) -> u64 {
     object.last_modified.timestamp().try_into().unwrap_or_default()
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::Store;
+
+    #[tokio::test]
+    async fn a_missing_object_is_no_failure_but_a_refused_write_is() {
+        let folder = tempfile::tempdir().unwrap();
+        let store = Store::open(folder.path()).unwrap();
+        store.write(&"a".into(), "text".into()).await.unwrap();
+        store.clone().write(&"a/b".into(), "text".into()).await.unwrap_err();
+        assert_eq!(store.read(&"b".into()).await.unwrap(), None);
+        store.list("c").await.unwrap();
+        store.delete(&"a".into()).await.unwrap();
+
+        let counts: Vec<_> = store.requests().map(|kind| (kind.operation, kind.made, kind.failed)).collect();
+        assert_eq!(counts, [("read", 1, 0), ("write", 2, 1), ("list", 1, 0), ("delete", 1, 0)]);
+    }
+}

@@ -7,10 +7,7 @@ use object_store::{ObjectMeta, path::Path as Key};
 use serde::Serialize;
 
 use crate::{
-    Store, StoreError,
-    objects::written_at,
-    schedule::SCHEDULES,
-    store::{DICTIONARIES, unix_time},
+    Store, StoreError, objects::written_at, publish::DICTIONARIES, schedule::SCHEDULES, store::unix_time,
 };
 
 /// A younger dictionary that is not listed may be part of a publication under way.

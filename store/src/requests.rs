@@ -156,22 +156,3 @@ impl<T: fmt::Display> fmt::Display for Counted<T> {
         self.0.fmt(f)
     }
 }
-
-#[cfg(test)]
-mod tests {
-    use crate::Store;
-
-    #[tokio::test]
-    async fn a_missing_object_is_no_failure_but_a_refused_write_is() {
-        let folder = tempfile::tempdir().unwrap();
-        let store = Store::open(folder.path()).unwrap();
-        store.write(&"a".into(), "text".into()).await.unwrap();
-        store.clone().write(&"a/b".into(), "text".into()).await.unwrap_err();
-        assert_eq!(store.read(&"b".into()).await.unwrap(), None);
-        store.list("c").await.unwrap();
-        store.delete(&"a".into()).await.unwrap();
-
-        let counts: Vec<_> = store.requests().map(|kind| (kind.operation, kind.made, kind.failed)).collect();
-        assert_eq!(counts, [("read", 1, 0), ("write", 2, 1), ("list", 1, 0), ("delete", 1, 0)]);
-    }
-}

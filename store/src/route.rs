@@ -5,7 +5,7 @@ use std::{mem, time::Duration};
 use argot_dictionaries::DictionaryHash;
 use serde::{Deserialize, Serialize};
 
-use crate::Area;
+use crate::{Area, hex_hash::short_name};
 
 /// How long a client may keep a dictionary, and so how long a replaced one stays in the catalogue.
 pub const DICTIONARY_LIFETIME: Duration = Duration::from_secs(30 * 24 * 60 * 60);
@@ -118,7 +118,7 @@ impl Route {
 /// Equal for areas that look the same to a client.
 fn id(area: &Area) -> String {
     let identity = format!("{}\n{}\n{}\n{}", area.name, area.pattern, area.argot, area.raw);
-    DictionaryHash::of(identity.as_bytes()).to_string()[..16].into()
+    short_name(&identity)
 }
 
 fn ids(areas: &[Area]) -> Vec<String> {

@@ -5,12 +5,12 @@ use std::{
     time::{Duration, SystemTime},
 };
 
-use argot_dictionaries::DictionaryHash;
 use serde::{Deserialize, Serialize};
 
 use crate::{
     Store, StoreError,
     generations::{Generations, MAX_ATTEMPTS},
+    hex_hash::short_name,
 };
 
 pub(crate) const SCHEDULES: &str = "schedules";
@@ -43,8 +43,7 @@ struct State {
 impl Store {
     /// The schedule shared by everyone who passes the same `work`.
     pub fn schedule(&self, work: &str) -> Schedule {
-        let name = DictionaryHash::of(work.as_bytes()).to_string();
-        Schedule { store: self.clone(), folder: format!("{SCHEDULES}/{}", &name[..16]) }
+        Schedule { store: self.clone(), folder: format!("{SCHEDULES}/{}", short_name(work)) }
     }
 }
 

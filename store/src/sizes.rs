@@ -3,7 +3,7 @@
 use argot_dictionaries::DictionaryHash;
 use serde::{Deserialize, Serialize};
 
-use crate::area::hex;
+use crate::hex_hash;
 
 /// One kind of an area's dictionaries. The figures are totals over its held-out samples, in bytes.
 ///
@@ -26,7 +26,7 @@ pub struct Sizes {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Size {
     /// Its name.
-    #[serde(with = "hex")]
+    #[serde(with = "hex_hash")]
     pub hash: DictionaryHash,
     /// What it costs to download whole.
     pub download: u64,

@@ -5,10 +5,7 @@ use std::collections::BTreeSet;
 use argot_dictionaries::DictionaryHash;
 use bytes::Bytes;
 
-use crate::{
-    Area, Catalogue, HashPrefix, Store, StoreError,
-    store::{REVOKED, unix_time},
-};
+use crate::{Area, Catalogue, HashPrefix, Store, StoreError, publish::REVOKED, store::unix_time};
 
 impl Store {
     /// Makes an earlier publication of `route` current again: the latest that has the dictionary `to`, or else
@@ -17,7 +14,7 @@ impl Store {
         let catalogue = self.catalogue().await?;
         let listed = catalogue.route(route)?;
         let known = listed.areas().flat_map(Area::dictionaries).chain(catalogue.revoked.keys().copied());
-        let to = to.map(|prefix| prefix.find(known)).transpose()?;
+        let to = to.map(|prefix| find_hash(prefix, known)).transpose()?;
         catalogue.refuse_revoked(to)?;
         if to.is_some_and(|hash| listed.current.iter().any(|area| area.dictionaries().contains(&hash))) {
             return Ok(catalogue);
@@ -41,7 +38,7 @@ impl Store {
         // Areas that are already revoked are included, so that a retry finishes what an interrupted run began.
         let catalogue = self.catalogue_as_written().await?;
         let known: Vec<_> = catalogue.dictionaries().chain(catalogue.revoked.keys().copied()).collect();
-        let find = |prefix: &HashPrefix| prefix.find(known.iter().copied());
+        let find = |prefix: &HashPrefix| find_hash(prefix, known.iter().copied());
         let mut hashes = prefixes.iter().map(find).collect::<Result<BTreeSet<_>, _>>()?;
         let mut areas: Vec<_> = catalogue.areas().map(Area::dictionaries).collect();
         while let Some(index) = areas.iter().position(|area| area.iter().any(|hash| hashes.contains(hash))) {
@@ -58,5 +55,40 @@ impl Store {
             self.generations().create(next.generation, next.to_json()).await?;
         }
         Ok(hashes)
+    }
+}
+
+/// The only one of `hashes` that begins with `prefix`.
+fn find_hash(
+    prefix: &HashPrefix,
+    hashes: impl Iterator<Item = DictionaryHash>,
+) -> Result<DictionaryHash, StoreError> {
+    let found: BTreeSet<_> = hashes.filter(|hash| prefix.matches(hash)).collect();
+    match found.first() {
+        None => Err(StoreError::Unknown(prefix.clone())),
+        Some(&hash) if found.len() == 1 => Ok(hash),
+        Some(_) => Err(StoreError::Ambiguous(prefix.clone())),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_prefix_must_tell_one_hash_from_the_others() {
+        let (one, mut other) = ([0xab; 32], [0xab; 32]);
+        other[2] = 0;
+        let find =
+            |text: &str| find_hash(&text.parse().unwrap(), [one, one, other].map(Into::into).into_iter());
+        assert_eq!(find(" ABABA ").unwrap(), one.into());
+        assert_eq!(find("https://a.example/_argot/dictionaries/abab00").unwrap(), other.into());
+        assert!(matches!(find("abab"), Err(StoreError::Ambiguous(_))));
+        assert!(matches!(find("abab1"), Err(StoreError::Unknown(_))));
+        assert!(
+            ["", "aba", "wxyz", "abab/", &"a".repeat(65)]
+                .iter()
+                .all(|text| text.parse::<HashPrefix>().is_err())
+        );
     }
 }

@@ -68,7 +68,7 @@ impl Bzet {
             }
         };
         // The tree is canonical by now. Writing it again checks the header, the padding and the length.
-        let set = out.finish(root);
+        let set = Self::from_writer(out, root);
         if set.to_bytes() == bytes { Ok(set) } else { Err(ParseError::NotCanonical) }
     }
 }

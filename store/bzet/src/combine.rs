@@ -41,7 +41,7 @@ impl Bzet {
         let out = Writer::new(self.shape);
         let mut pass = Pass { operation, left: self.reader(), right: other.reader(), out };
         let root = pass.parts(self.root, other.root, self.shape.top());
-        pass.out.finish(root)
+        Self::from_writer(pass.out, root)
     }
 }
 

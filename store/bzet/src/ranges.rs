@@ -16,7 +16,7 @@ impl Bzet {
         let ranges: Vec<_> = joined(ranges.into_iter()).collect();
         let mut writer = Writer::new(shape);
         let root = build(&mut writer, &mut &ranges[..], shape.top(), 0);
-        writer.finish(root)
+        Self::from_writer(writer, root)
     }
 
     /// The members as ascending ranges, no two of which touch.

@@ -4,7 +4,7 @@ use std::fmt;
 
 use crate::Shape;
 use crate::shape::POSITION_BITS;
-use crate::tree::{Part, Reader};
+use crate::tree::{Part, Reader, Writer};
 
 /// A set of integers below [`Bzet::END`].
 ///
@@ -63,6 +63,10 @@ impl Bzet {
             Part::Full => Self::END,
             Part::Mixed => count(&mut self.reader(), self.shape.top()),
         }
+    }
+
+    pub(crate) fn from_writer(writer: Writer, root: Part) -> Self {
+        Self { shape: writer.shape, root, words: writer.words }
     }
 
     pub(crate) fn reader(&self) -> Reader<'_> {

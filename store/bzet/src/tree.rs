@@ -1,6 +1,6 @@
 //! The tree in memory: 16-bit words, depth first, one for a node and up to four for a leaf.
 
-use crate::{Bzet, Shape};
+use crate::Shape;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Part {
@@ -106,10 +106,6 @@ impl Writer {
         }
         self.words[opened] = u16::from_le_bytes([node.full, node.mixed]);
         Part::Mixed
-    }
-
-    pub(crate) fn finish(self, root: Part) -> Bzet {
-        Bzet { shape: self.shape, root, words: self.words }
     }
 }
 
