@@ -92,9 +92,24 @@ impl Failure {
             || matches!(self, Self::File(_))
     }
 
-    /// The failure and all of its causes, in one line.
+    /// The failure, all of its causes and any remedy for the operator, as one line for the log.
     pub(crate) fn in_full(&self) -> String {
-        self.causes().map(ToString::to_string).collect::<Vec<_>>().join(": ")
+        let causes = self.causes().map(ToString::to_string).collect::<Vec<_>>().join(": ");
+        match self.remedy() {
+            Some(remedy) => format!("{causes}; {remedy}"),
+            None => causes,
+        }
+    }
+
+    fn remedy(&self) -> Option<&'static str> {
+        match self {
+            // tokio-rustls reports a failed TLS handshake with this kind.
+            Self::Unreachable(cause) if cause.kind() == io::ErrorKind::InvalidData => Some(
+                "check that the origin speaks TLS at this address, and that `origin.authorities` or the system trusts its certificate",
+            ),
+            Self::Unreachable(_) => Some("check that the origin is running and that its address is correct"),
+            _ => None,
+        }
     }
 
     /// The first of its causes that has this type.
@@ -141,5 +156,26 @@ impl From<EncodeError> for Failure {
 impl From<JoinError> for Failure {
     fn from(panic: JoinError) -> Self {
         Self::Encoder(panic.into())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_log_has_a_remedy_for_an_unreachable_origin_and_the_response_does_not() {
+        for (kind, remedy) in [
+            (io::ErrorKind::ConnectionRefused, "check that the origin is running"),
+            (io::ErrorKind::InvalidData, "check that the origin speaks TLS"),
+        ] {
+            let failure = Failure::Unreachable(io::Error::new(kind, "the cause"));
+            let line = failure.in_full();
+            assert!(
+                line.starts_with(&format!("cannot connect to the origin: the cause; {remedy}")),
+                "{line}"
+            );
+            assert_eq!(failure.response().body(), "cannot connect to the origin\n");
+        }
     }
 }

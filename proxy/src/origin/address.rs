@@ -86,6 +86,11 @@ impl Address {
     /// Counts a failure, unless it is the client's or only that of a connection which had been idle.
     pub(super) fn failed(&self, error: &ExchangeError, was_reused: bool) {
         let (event, failure) = match error {
+            ExchangeError::Unsent(_, Failure::OriginTimeout) if !was_reused => {
+                let cause =
+                    "timed out connecting to the origin; check its address, and that no firewall blocks it";
+                return self.record_failure(Event::Unreachable, cause);
+            }
             ExchangeError::Unsent(_, failure) if !was_reused => (Event::Unreachable, failure),
             ExchangeError::Unanswered(failure) if !was_reused => (Event::ExchangeFailed, failure),
             ExchangeError::Failed(failure @ (Failure::OriginTimeout | Failure::BadResponse(_))) => {
