@@ -19,10 +19,10 @@ use crate::{
 pub(crate) struct Bench {
     pub(crate) data: Data,
     pub(crate) results: PathBuf,
-    /// The most that any dictionary may cost to download.
+    /// The largest allowed download size of a dictionary, in bytes.
     pub(crate) budget: usize,
-    /// For how long a timed pass is repeated.
-    pub(crate) allowance: Duration,
+    /// How long each timed pass is repeated for.
+    pub(crate) time_budget: Duration,
     argot: PathBuf,
     pages: OnceCell<Vec<Trained>>,
 }
@@ -35,7 +35,7 @@ pub(crate) struct Trained {
     pub(crate) cost: Cost,
 }
 
-/// What a run of `argot train` took.
+/// The time and memory that one run of `argot train` took.
 pub(crate) struct Cost {
     pub(crate) sample_bytes: f64,
     pub(crate) time: Duration,
@@ -46,8 +46,8 @@ pub(crate) struct Cost {
 impl Bench {
     pub(crate) fn new(data: Data, argot: PathBuf, results: PathBuf) -> Self {
         let (budget, milliseconds) = if data.quick { (16 << 10, 20) } else { (64 << 10, 200) };
-        let allowance = Duration::from_millis(milliseconds);
-        Self { data, results, budget, allowance, argot, pages: OnceCell::new() }
+        let time_budget = Duration::from_millis(milliseconds);
+        Self { data, results, budget, time_budget, argot, pages: OnceCell::new() }
     }
 
     /// The corpora of whole responses, which are trained on once in a run.

@@ -1,4 +1,4 @@
-//! Argot's codings and their peers, measured alike.
+//! Measures Argot's codings and their competitors in the same way.
 
 use std::time::Duration;
 
@@ -9,7 +9,7 @@ use zstd_safe::{CCtx, CDict, CParameter, DCtx, DDict, InBuffer, OutBuffer, zstd_
 
 use crate::timing::Fastest;
 
-/// The coders take this many turns each, so that a slow spell of the machine falls on all of them.
+/// The coders are timed in this many interleaved rounds, so that a slow period of the machine affects them all.
 const TURNS: u32 = 4;
 
 /// A response, in the parts after which it is flushed.
@@ -93,11 +93,11 @@ impl Coder {
     }
 }
 
-/// Each coder's figures on `responses`, on this thread. Each way is repeated for `allowance`.
+/// Measures each coder on `responses`, on this thread. Encoding and decoding are each repeated for `time_budget`.
 pub(crate) fn compare(
     coders: Vec<Coder>,
     responses: &[Response],
-    allowance: Duration,
+    time_budget: Duration,
 ) -> Result<Vec<Figures>> {
     let contents: Vec<_> = responses.iter().map(|parts| parts.concat()).collect();
     let encode = |coder: &mut Coder| -> Result<Vec<_>> {
@@ -116,8 +116,8 @@ pub(crate) fn compare(
     }
     for turn in 1..=TURNS {
         for (coder, bodies, encoding, decoding) in &mut entrants {
-            encoding.repeat_until(allowance * turn / TURNS, || encode(coder))?;
-            decoding.repeat_until(allowance * turn / TURNS, || decode(coder, bodies))?;
+            encoding.repeat_until(time_budget * turn / TURNS, || encode(coder))?;
+            decoding.repeat_until(time_budget * turn / TURNS, || decode(coder, bodies))?;
         }
     }
     let total = |files: &[Vec<u8>]| files.iter().map(Vec::len).sum::<usize>() as f64;

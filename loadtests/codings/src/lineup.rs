@@ -1,4 +1,4 @@
-//! Every coding beside every peer, on one corpus.
+//! Compares every coding and dictionary on one corpus.
 
 use anyhow::Result;
 use argot_dictionaries::{Level, Method};
@@ -73,7 +73,7 @@ impl Lineup {
         let coders =
             entrants.clone().map(|(family, level)| coder(family, level)).collect::<Result<Vec<_>>>()?;
         let labels: Vec<_> = coders.iter().map(Coder::label).collect();
-        let measured = labels.into_iter().zip(compare(coders, responses, bench.allowance)?);
+        let measured = labels.into_iter().zip(compare(coders, responses, bench.time_budget)?);
         let entry = |((family, level), (label, figures))| Entry { family, level, label, figures };
         Ok(Self(entrants.zip(measured).map(entry).collect()))
     }

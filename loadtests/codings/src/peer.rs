@@ -1,4 +1,4 @@
-//! The strongest peer that a client could download for the same cost: a dictionary from zstd's own trainer.
+//! The strongest competitor with the same download size: a dictionary from zstd's own trainer.
 
 use std::{fs, path::Path, process::Command};
 
@@ -30,7 +30,8 @@ pub(crate) struct ZstdDictionary {
 }
 
 impl ZstdDictionary {
-    /// The best of a few settings within `budget`. It is judged on the test, which favours the peer.
+    /// Trains with a few settings within `budget`, and keeps the best. They are compared on the test set, which favours
+    /// zstd.
     pub(crate) fn train(corpus: &Corpus, budget: usize) -> Result<Self> {
         let samples = corpus.folder.join("train");
         let candidates = SETTINGS.par_iter().map(|setting| {
@@ -47,7 +48,7 @@ impl ZstdDictionary {
         RawDictionary::new(self.file[self.content_start..].to_vec())
     }
 
-    /// The trainer bounds the file and not its download, so a first try shows how the two relate.
+    /// zstd limits the file's size and not its compressed size, so a first run measures the ratio between the two.
     fn fitted(samples: &Path, setting: &str, budget: usize) -> Result<Self> {
         let first = Self::of_size(samples, setting, budget * 5)?;
         let estimate = first.file.len() * budget / download_size(&first.file)?;

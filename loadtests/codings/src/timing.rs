@@ -1,4 +1,4 @@
-//! Times work by the processor time of its thread, which other programs disturb less than the clock's.
+//! Times work in thread CPU time, which other programs disturb less than wall-clock time.
 
 use std::{ops::AddAssign, time::Duration};
 
@@ -15,10 +15,10 @@ pub(crate) struct Fastest {
 impl Fastest {
     pub(crate) const NEW: Self = Self { time: Duration::MAX, spent: Duration::ZERO };
 
-    /// The time of the fastest pass among those that fit in `allowance`. There is at least one.
-    pub(crate) fn within<T>(allowance: Duration, mut pass: impl FnMut() -> Result<T>) -> Result<f64> {
+    /// The time of the fastest pass among those that fit in `time_budget`. There is at least one.
+    pub(crate) fn within<T>(time_budget: Duration, mut pass: impl FnMut() -> Result<T>) -> Result<f64> {
         let mut fastest = Self::NEW;
-        fastest.repeat_until(allowance, &mut pass)?;
+        fastest.repeat_until(time_budget, &mut pass)?;
         Ok(fastest.seconds())
     }
 

@@ -4,7 +4,7 @@ use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
 
-/// The standard output of `command`. If it fails, the error has what it said.
+/// The standard output of `command`. If it fails, the error includes its standard error.
 pub(crate) fn output(command: &mut Command) -> Result<Vec<u8>> {
     let program = command.get_program().display().to_string();
     let output = command.output().with_context(|| format!("cannot run {program}"))?;

@@ -4,7 +4,7 @@ use anyhow::Result;
 use bytes::Bytes;
 use http::{HeaderMap, StatusCode};
 
-/// A response as it travelled.
+/// A response as it was received, with its body still coded.
 pub(crate) struct Answer {
     pub(crate) status: StatusCode,
     pub(crate) headers: HeaderMap,

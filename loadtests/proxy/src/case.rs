@@ -41,8 +41,8 @@ impl Case {
         }
     }
 
-    pub(crate) fn suits(&self, program: Program) -> bool {
-        self.coding().is_none_or(|coding| program.makes(coding))
+    pub(crate) fn is_supported_by(&self, program: Program) -> bool {
+        self.coding().is_none_or(|coding| program.supports(coding))
     }
 
     pub(crate) fn path(&self, page: &Page) -> String {

@@ -19,7 +19,7 @@ use tokio::{
 };
 
 use crate::{
-    process::{self, PATIENCE, Process},
+    process::{self, Process, STEP_TIMEOUT},
     rig::Rig,
 };
 
@@ -36,7 +36,7 @@ const FLAGS: [&str; 10] = [
     "--disable-sync",
 ];
 
-/// Waits for the page to load, and describes it. The worker's tag is no part of its content.
+/// Waits for the page to load, and returns its timings and its HTML without the worker's script tag.
 const DESCRIBE_PAGE: &str = r#"(async () => {
   const timing = () => performance.getEntriesByType("navigation")[0];
   while (!timing().loadEventStart) await new Promise((resume) => setTimeout(resume, 10));
@@ -115,7 +115,8 @@ impl Chromium {
         if let Some(session) = &self.session {
             call["sessionId"] = session.clone();
         }
-        let answer = timeout(PATIENCE, self.exchange(&call)).await.unwrap_or_else(|late| Err(late.into()));
+        let answer =
+            timeout(STEP_TIMEOUT, self.exchange(&call)).await.unwrap_or_else(|late| Err(late.into()));
         let log = || self.process.log().unwrap_or_default();
         let mut answer = answer.with_context(|| format!("Chromium did not answer {method}:\n{}", log()))?;
         ensure!(answer["error"].is_null(), "Chromium refused {method}: {}", answer["error"]);

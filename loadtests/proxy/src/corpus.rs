@@ -16,8 +16,8 @@ pub(crate) struct Page {
 }
 
 impl Page {
-    /// Whether it is HTML that does not send a browser elsewhere.
-    pub(crate) fn stays_put(&self) -> bool {
+    /// Whether the page is HTML without a `<meta>` refresh, which would send the browser elsewhere.
+    pub(crate) fn is_html_without_redirect(&self) -> bool {
         let text = String::from_utf8_lossy(&self.content).to_lowercase().replace(['"', '\''], "");
         // A browser that runs scripts skips what is in `<noscript>`.
         let mut heeded = text.split("</noscript>").filter_map(|part| part.split("<noscript>").next());
@@ -25,8 +25,8 @@ impl Page {
     }
 }
 
-/// An even sample of the text files under `folder`, of at most `most_pages` and about `most_bytes`.
-pub(crate) fn read(folder: &Path, most_pages: usize, most_bytes: usize) -> Result<Vec<Page>> {
+/// A random sample of the text files under `folder`, with at most `max_pages` files and about `max_bytes` bytes.
+pub(crate) fn read(folder: &Path, max_pages: usize, max_bytes: usize) -> Result<Vec<Page>> {
     let unreadable = || format!("cannot read {}; a corpus has `train/` and `test/`", folder.display());
     let entries = WalkDir::new(folder).follow_links(true).sort_by_file_name().into_iter();
     let visible = entries
@@ -40,7 +40,7 @@ pub(crate) fn read(folder: &Path, most_pages: usize, most_bytes: usize) -> Resul
 
     let (mut pages, mut bytes) = (Vec::new(), 0);
     for file in files {
-        if pages.len() == most_pages || bytes >= most_bytes {
+        if pages.len() == max_pages || bytes >= max_bytes {
             break;
         }
         let path = file.path();

@@ -13,7 +13,8 @@ use quinn::{ClientConfig, Endpoint, crypto::rustls::QuicClientConfig};
 
 use crate::{answer::Answer, rig::Rig};
 
-/// h3 reports an empty DATA frame as the end of a body, and Caddy sends some within gzip. Only the true end repeats.
+/// h3 reports an empty DATA frame as the end of the body, and Caddy sends some within gzip. Only the real end is
+/// reported again and again, so the client reads on this many times.
 const MAX_EMPTY_FRAMES: usize = 4;
 
 /// One connection.

@@ -1,4 +1,4 @@
-//! A TCP relay that counts its bytes. A slow one has a delay, and a rate that its connections share.
+//! A TCP relay that counts bytes. A slow relay adds latency, and limits the total bandwidth of its connections.
 
 use std::{
     io,
@@ -22,11 +22,11 @@ use tokio::{
 
 // Lighthouse's "slow 4G".
 pub(crate) const ROUND_TRIP: Duration = Duration::from_millis(150);
-pub(crate) const DOWN_BITS_A_SECOND: f64 = 1.6e6;
-const UP_BITS_A_SECOND: f64 = 750e3;
+pub(crate) const DOWN_BITS_PER_SECOND: f64 = 1.6e6;
+const UP_BITS_PER_SECOND: f64 = 750e3;
 
-/// After its hello, a client sends less than this on a connection that gets no request.
-const LEAST_WITH_REQUEST: u64 = 250;
+/// A connection with no request carries fewer bytes than this from the client after the TLS ClientHello.
+const MIN_BYTES_WITH_REQUEST: u64 = 250;
 
 const PACKET: usize = 1460;
 const QUEUED_PACKETS: usize = 256;
@@ -48,7 +48,7 @@ struct Connection {
 
 impl Link {
     pub(crate) async fn slow(server: SocketAddr) -> io::Result<Self> {
-        Self::to(server, [UP_BITS_A_SECOND, DOWN_BITS_A_SECOND], ROUND_TRIP).await
+        Self::to(server, [UP_BITS_PER_SECOND, DOWN_BITS_PER_SECOND], ROUND_TRIP).await
     }
 
     pub(crate) async fn fast(server: SocketAddr) -> io::Result<Self> {
@@ -90,7 +90,7 @@ impl Link {
     /// own. It also opens spare ones at random, whatever the server, and those are left out.
     pub(crate) fn used(&self) -> u64 {
         let connections = self.connections.lock().unwrap_or_else(PoisonError::into_inner);
-        let used = connections.iter().filter(|counts| counts.sent.load(Relaxed) >= LEAST_WITH_REQUEST);
+        let used = connections.iter().filter(|counts| counts.sent.load(Relaxed) >= MIN_BYTES_WITH_REQUEST);
         used.flat_map(|counts| [&counts.received, &counts.hello, &counts.sent])
             .map(|bytes| bytes.load(Relaxed))
             .sum()
@@ -128,7 +128,7 @@ async fn relay(
 }
 
 struct Direction {
-    bits_a_second: f64,
+    bits_per_second: f64,
     round_trip: Duration,
     traffic: Mutex<Traffic>,
 }
@@ -139,9 +139,9 @@ struct Traffic {
 }
 
 impl Direction {
-    fn new(bits_a_second: f64, round_trip: Duration) -> Self {
+    fn new(bits_per_second: f64, round_trip: Duration) -> Self {
         Self {
-            bits_a_second,
+            bits_per_second,
             round_trip,
             traffic: Mutex::new(Traffic { bytes: 0, busy_until: Instant::now() }),
         }
@@ -156,7 +156,7 @@ impl Direction {
         let mut traffic = self.traffic();
         traffic.bytes += length as u64;
         traffic.busy_until =
-            traffic.busy_until.max(now) + Duration::from_secs_f64(length as f64 * 8.0 / self.bits_a_second);
+            traffic.busy_until.max(now) + Duration::from_secs_f64(length as f64 * 8.0 / self.bits_per_second);
         traffic.busy_until + self.round_trip / 2
     }
 

@@ -20,7 +20,8 @@ use crate::{
 
 /// Requests in flight: wrk's connections, or the streams of all of h2load's.
 pub(crate) const IN_FLIGHT: usize = 32;
-/// In HTTP/2 and 3. Each begins at another page. In step, they would find each page in the processor's cache.
+/// The connections for HTTP/2 and HTTP/3. Each starts at a different page, or they would find each other's pages in the
+/// CPU cache.
 const CONNECTIONS: usize = 4;
 /// The shortest that wrk can run for.
 const RUN: Duration = Duration::from_secs(1);
@@ -64,7 +65,8 @@ impl<'a> Trial<'a> {
         Self { case, server, protocol, runs: Vec::new() }
     }
 
-    /// Verifies them all, and then times them in turn, so that a slow minute of the machine's hits all alike.
+    /// Verifies every trial, and then times them in interleaved rounds, so that a slow period of the machine affects
+    /// them all.
     pub(crate) async fn run_all(rig: &Rig, trials: &mut [Self], rounds: usize) -> Result<()> {
         eprintln!("checking every page");
         for trial in &*trials {
@@ -87,7 +89,7 @@ impl<'a> Trial<'a> {
         median(self.runs.iter().map(|(totals, processor)| totals.responses as f64 / processor.as_secs_f64()))
     }
 
-    /// With its headers and framing, but not that of TLS. In HTTP/3 it is all that the packets hold.
+    /// Includes headers and HTTP framing, but not TLS. For HTTP/3 it is the whole UDP payload.
     pub(crate) fn bytes_per_response(&self) -> f64 {
         median(self.runs.iter().map(|(totals, _)| totals.bytes as f64 / totals.responses as f64))
     }

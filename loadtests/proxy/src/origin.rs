@@ -1,4 +1,4 @@
-//! An origin in this process, for bodies that are generated and for faults.
+//! An origin in this process, which serves generated bodies and can inject faults.
 
 use std::{
     error::Error,

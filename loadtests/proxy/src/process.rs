@@ -20,13 +20,13 @@ use tokio::{
 use crate::usage::Usage;
 
 /// Far more than any step needs, even on a busy machine.
-pub(crate) const PATIENCE: Duration = Duration::from_secs(300);
+pub(crate) const STEP_TIMEOUT: Duration = Duration::from_secs(300);
 
-/// Leads a process group of its own, which is killed when this is dropped.
+/// A child process in its own process group. Dropping this kills the group.
 pub(crate) struct Process {
     name: String,
     child: Child,
-    /// Both of its outputs.
+    /// Its standard output and standard error.
     log: File,
 }
 
@@ -43,7 +43,7 @@ impl Process {
         let (mut process, started) = (Self::start(command, Stdio::null())?, Instant::now());
         while TcpStream::connect(address).await.is_err() {
             process.ensure_running()?;
-            ensure!(started.elapsed() < PATIENCE, "{} does not listen", process.name);
+            ensure!(started.elapsed() < STEP_TIMEOUT, "{} does not listen", process.name);
             sleep(Duration::from_millis(10)).await;
         }
         Ok(process)
@@ -78,7 +78,7 @@ impl Process {
                 }
             }
         };
-        let status = timeout(PATIENCE, ended).await.with_context(|| format!("{} hangs", self.name))??;
+        let status = timeout(STEP_TIMEOUT, ended).await.with_context(|| format!("{} hangs", self.name))??;
         let log = self.log()?;
         ensure!(status.success(), "{} failed with {status}:\n{log}", self.name);
         Ok(log)

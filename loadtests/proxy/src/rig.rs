@@ -1,4 +1,4 @@
-//! What every part starts from: the binary, the corpus, a certificate and a folder to work in.
+//! The test setup that all parts share: the binary, the corpus, a certificate and a working folder.
 
 use std::{
     fs,

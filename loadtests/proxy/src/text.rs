@@ -1,4 +1,4 @@
-//! A text of any length, of which any part can be made at once.
+//! A generated text of any length, in which any range can be computed directly.
 
 use std::ops::Range;
 
@@ -13,7 +13,7 @@ use http::{
 
 use crate::{corpus::Page, origin::Body};
 
-/// No power of two, so that passages do not line up with the store's blocks.
+/// Not a power of two, so that passages do not line up with the store's blocks.
 const PASSAGE: usize = 3001;
 const CHUNK: u64 = 64 << 10;
 

@@ -11,8 +11,8 @@ use sha2::{Digest, Sha256};
 
 use super::file::{File, contents, total_size};
 
-/// One file in this many is for the test.
-const TEST_SHARE: usize = 5;
+/// One file in this many goes into the test set.
+const TEST_ONE_IN: usize = 5;
 /// A few long files would otherwise decide a corpus's totals.
 pub(super) const LARGEST_FILE: usize = 200_000;
 
@@ -28,7 +28,7 @@ pub(crate) struct Corpus {
 pub(super) enum Split {
     /// By a hash of the name.
     Name,
-    /// The last files are the test. This is for the parts of one recording, whose neighbours are alike.
+    /// The last files are the test set. This suits the parts of one recording, where neighbouring parts are alike.
     Time,
 }
 
@@ -39,12 +39,12 @@ impl Corpus {
         Self { title: title.to_owned(), folder: folder.to_owned(), train: train?, test: test? }.checked()
     }
 
-    /// Splits up to `most_bytes` of the distinct text `files`, and writes them to `folder`.
+    /// Splits up to `max_bytes` of the distinct text `files`, and writes them to `folder`.
     pub(super) fn split(
         title: &str,
         mut files: Vec<File>,
         split: Split,
-        most_bytes: usize,
+        max_bytes: usize,
         folder: PathBuf,
     ) -> Result<Self> {
         let mut seen = HashSet::new();
@@ -58,11 +58,11 @@ impl Corpus {
         let mut total = 0;
         files.retain(|file| {
             total += file.content.len();
-            total <= most_bytes
+            total <= max_bytes
         });
         let (test, train) = match split {
             Split::Name => files.into_iter().partition(|file| is_for_test(&file.name)),
-            Split::Time => (files.split_off(files.len() - files.len() / TEST_SHARE), files),
+            Split::Time => (files.split_off(files.len() - files.len() / TEST_ONE_IN), files),
         };
         let corpus = Self { title: title.to_owned(), folder, train, test }.checked()?;
         if corpus.folder.exists() {
@@ -78,7 +78,7 @@ impl Corpus {
         contents(&self.train)
     }
 
-    /// The mean length of a file of the test.
+    /// The mean length of a test file.
     pub(crate) fn mean_size(&self) -> usize {
         total_size(&self.test) / self.test.len()
     }
@@ -90,7 +90,7 @@ impl Corpus {
 
     fn checked(self) -> Result<Self> {
         ensure!(
-            self.train.len() >= TEST_SHARE && !self.test.is_empty(),
+            self.train.len() >= TEST_ONE_IN && !self.test.is_empty(),
             "{} has {} files to train on and {} to test on; give a few dozen distinct text files of up to 200 KB",
             self.title,
             self.train.len(),
@@ -100,10 +100,10 @@ impl Corpus {
     }
 }
 
-/// The hash's first bytes order the files, so this reads its last.
+/// Uses the last bytes of the hash, because its first bytes already order the files.
 fn is_for_test(name: &str) -> bool {
     let hash = Sha256::digest(name);
-    usize::from(u16::from_be_bytes([hash[30], hash[31]])).is_multiple_of(TEST_SHARE)
+    usize::from(u16::from_be_bytes([hash[30], hash[31]])).is_multiple_of(TEST_ONE_IN)
 }
 
 #[cfg(test)]

@@ -33,7 +33,7 @@ pub(crate) struct Data {
     /// Measure these files in place of the public data
     #[arg(long)]
     folder: Option<PathBuf>,
-    /// Take a little of one source of each kind
+    /// Use only a small part of one source of each kind
     #[arg(long)]
     pub(crate) quick: bool,
 }
@@ -88,7 +88,7 @@ impl Data {
         self.collections(sources::SETS)
     }
 
-    /// These are always of the public data.
+    /// The items always come from the public data, even with `--folder`.
     pub(crate) fn items(&self) -> Result<Items> {
         let texts = |source| -> Result<Vec<String>> {
             self.read(source)?.into_iter().map(|file| Ok(String::from_utf8(file.content)?)).collect()
@@ -104,24 +104,24 @@ impl Data {
 
     /// The title and the folder of a site that is far larger than a corpus, if this run has one.
     pub(crate) fn large_site(&self) -> Result<Option<(&str, PathBuf)>> {
-        if self.quick || self.is_own() {
+        if self.quick || self.is_user_folder() {
             return Ok(None);
         }
         let Source { title, packages, path, .. } = sources::PYTHON_MANUAL;
         Ok(Some((title, packages[0].obtain(&self.packages())?.root.join(path))))
     }
 
-    /// Whether it is the user's folder.
-    pub(crate) fn is_own(&self) -> bool {
+    /// Whether `--folder` replaces the public data.
+    pub(crate) fn is_user_folder(&self) -> bool {
         self.folder.is_some()
     }
 
     /// Where the public data comes from, with the versions that this machine got.
     pub(crate) fn credits(&self) -> Result<Table> {
         let mut table = Table::new(&["Data", "What it is", "Package", "Licence"], &[]);
-        let corpora = [sources::PAGES, sources::STREAMS].into_iter().flat_map(|kind| self.taken(kind));
+        let corpora = [sources::PAGES, sources::STREAMS].into_iter().flat_map(|kind| self.selected(kind));
         let others = [sources::TABLES, sources::RELEASES, sources::SETS, &[sources::WEATHER]]
-            .map(|kind| self.taken(kind));
+            .map(|kind| self.selected(kind));
         for source in corpora.map(|(source, _)| source).chain(others.into_iter().flatten()) {
             let versions =
                 source.packages.iter().map(|package| Ok(package.obtain(&self.packages())?.version));
@@ -134,14 +134,14 @@ impl Data {
 
     fn corpora(&self, kind: &[(Source, Split)]) -> Result<Vec<Corpus>> {
         let split = |title: &str, name: &str, files, split| {
-            let most_bytes = if self.quick { QUICK_CORPUS_BYTES } else { CORPUS_BYTES };
-            Corpus::split(title, files, split, most_bytes, self.work.join("corpora").join(name))
+            let max_bytes = if self.quick { QUICK_CORPUS_BYTES } else { CORPUS_BYTES };
+            Corpus::split(title, files, split, max_bytes, self.work.join("corpora").join(name))
         };
         let Some(folder) = &self.folder else {
             let corpus = |(source, by): &(Source, Split)| {
                 split(source.title, &source.title.to_lowercase().replace(' ', "-"), self.read(source)?, *by)
             };
-            return self.taken(kind).iter().map(corpus).collect();
+            return self.selected(kind).iter().map(corpus).collect();
         };
         if folder.join("train").is_dir() && folder.join("test").is_dir() {
             return Ok(vec![Corpus::read(&title_of(folder), folder)?]);
@@ -158,7 +158,7 @@ impl Data {
         }
         let collection =
             |source: &Source| Ok(Collection { title: source.title.into(), files: self.read(source)? });
-        self.taken(kind).iter().map(collection).collect()
+        self.selected(kind).iter().map(collection).collect()
     }
 
     fn read(&self, source: &Source) -> Result<Vec<File>> {
@@ -174,7 +174,7 @@ impl Data {
         Ok(files)
     }
 
-    fn taken<'a, T>(&self, kind: &'a [T]) -> &'a [T] {
+    fn selected<'a, T>(&self, kind: &'a [T]) -> &'a [T] {
         if self.quick { &kind[..1] } else { kind }
     }
 

@@ -45,7 +45,7 @@ impl Package {
         if !folder.exists() {
             eprintln!("fetching {}", self.title());
             fs::create_dir_all(cache)?;
-            // An interrupted download must not pass for a package.
+            // Download to a temporary folder, so that an interrupted download is not mistaken for a complete package.
             let draft = tempfile::tempdir_in(cache)?;
             self.download(draft.path()).with_context(|| format!("cannot obtain {}", self.title()))?;
             fs::rename(draft.keep(), &folder)?;

@@ -23,7 +23,7 @@ pub(super) struct Source {
     pub(super) read: fn(&Path) -> Result<Vec<File>>,
 }
 
-/// So many of [`PAGES`], from the first on, are HTML.
+/// The number of HTML corpora, which come first in [`PAGES`].
 pub(super) const SITES: usize = 4;
 
 pub(super) const PAGES: &[(Source, Split)] = &[

@@ -1,4 +1,4 @@
-//! What each part of the method is worth: the growth of the test when the trainer does without it.
+//! Measures how much the compressed test set grows when the trainer leaves out one feature.
 
 use anyhow::Result;
 use argot_dictionaries::{ArgotDictionary, Level, Method};
@@ -27,7 +27,7 @@ const WITHOUT: [(&str, Features); 4] = [
 ];
 
 pub(super) fn measure_phrases(bench: &Bench) -> Result<String> {
-    // Each corpus is trained on five times, so every other one has to do.
+    // Each corpus is trained on five times, so only every second corpus is used, to save time.
     let corpora: Vec<_> = bench.data.pages()?.into_iter().step_by(2).collect();
     let sizes = |features| -> Result<Vec<_>> {
         let size = |corpus: &Corpus| size(bench, corpus, features, &unflushed(&contents(&corpus.test)));
@@ -52,10 +52,11 @@ pub(super) fn measure_formats(bench: &Bench) -> Result<String> {
         table.push(&corpus.title, [whole(without), whole(with), change(with / without)]);
         anyhow::Ok(())
     };
-    for corpus in bench.data.pages()?.iter().filter(|corpus| bench.data.is_own() || corpus.is_json()) {
+    for corpus in bench.data.pages()?.iter().filter(|corpus| bench.data.is_user_folder() || corpus.is_json())
+    {
         add(corpus, &unflushed(&contents(&corpus.test)))?;
     }
-    if !bench.data.is_own() {
+    if !bench.data.is_user_folder() {
         bench.data.streams()?.iter().try_for_each(|corpus| add(corpus, &flushed(corpus)))?;
     }
     Ok(table.to_string())

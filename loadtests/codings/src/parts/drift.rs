@@ -1,4 +1,4 @@
-//! What becomes of the sizes when the dictionary no longer suits the site.
+//! Measures how sizes grow when the dictionary no longer matches the site.
 
 use std::{
     cmp::Reverse,
@@ -59,23 +59,23 @@ pub(super) fn measure(bench: &Bench) -> Result<String> {
     Ok(table.to_string())
 }
 
-/// The long words that are in most samples. Among equals, those that a sample has least often come first.
+/// The long words that occur in the most samples. Ties go to the word with the fewest occurrences.
 fn template_words<'a>(samples: &[&'a [u8]]) -> Vec<&'a [u8]> {
     let mut counts = BTreeMap::<_, (usize, usize)>::new();
     for sample in samples {
         let mut seen = BTreeSet::new();
         for word in runs(sample).filter(|run| run.len() >= SHORTEST_WORD && run[0].is_ascii_alphabetic()) {
-            let (holders, uses) = counts.entry(word).or_default();
-            *holders += usize::from(seen.insert(word));
+            let (samples_with_word, uses) = counts.entry(word).or_default();
+            *samples_with_word += usize::from(seen.insert(word));
             *uses += 1;
         }
     }
     let mut words: Vec<_> = counts.into_iter().collect();
-    words.sort_by_key(|&(_, (holders, uses))| (Reverse(holders), uses));
+    words.sort_by_key(|&(_, (samples_with_word, uses))| (Reverse(samples_with_word), uses));
     words.into_iter().take(CHANGED_WORDS).map(|(word, _)| word).collect()
 }
 
-/// The page with another third letter in each of `words`.
+/// The page with the third letter of each of `words` changed.
 fn misspelt(page: &[u8], words: &[&[u8]]) -> Vec<u8> {
     let mut edited = Vec::with_capacity(page.len());
     for run in runs(page) {

@@ -25,9 +25,9 @@ pub(super) fn measure(bench: &Bench) -> Result<String> {
     let [loaded, prepared, live, best, decoder] = memory.map(|bytes| whole(bytes / 1024.0));
 
     let load = || Ok(Method::Argot(Some(ArgotDictionary::parse(dictionary.bytes().to_vec())?)));
-    let loading = Fastest::within(bench.allowance, load)?;
+    let loading = Fastest::within(bench.time_budget, load)?;
     let preparing =
-        Fastest::within(bench.allowance, || load().inspect(|method| method.prepare(Level::Live)))?;
+        Fastest::within(bench.time_budget, || load().inspect(|method| method.prepare(Level::Live)))?;
 
     let mut table = Table::new(&["What"], &["Memory, KiB", "Time, ms"]);
     table.push("The dictionary, loaded to decode", [loaded, rough(loading * 1e3)]);

@@ -35,14 +35,14 @@ pub(super) fn measure(bench: &Bench) -> Result<String> {
     for collection in bench.data.tables()? {
         for file in &collection.files {
             let coders = entrants.map(|(method, level)| Coder::new(method, level));
-            let figures = compare(coders.into(), &[vec![&file.content]], bench.allowance)?;
+            let figures = compare(coders.into(), &[vec![&file.content]], bench.time_budget)?;
             let sizes: Vec<_> = figures.iter().map(|figures| figures.bytes).collect();
             let shares = [sizes[1] / sizes[0], sizes[3] / sizes[2]];
             let mut cells = vec![whole(file.content.len() as f64)];
             cells.extend(sizes.chunks(2).flat_map(|pair| least_bold(pair, whole)));
             cells.extend(shares.map(ratio));
             cells.extend(figures[..2].iter().map(|figures| rough(figures.encoding)));
-            table.push(if bench.data.is_own() { &file.name } else { &collection.title }, cells);
+            table.push(if bench.data.is_user_folder() { &file.name } else { &collection.title }, cells);
             all_shares.push(shares);
         }
     }

@@ -54,5 +54,5 @@ fn nanoseconds<T>(bench: &Bench, sets: &[T], operation: fn(&T, &T) -> T) -> Resu
         sets.windows(2).for_each(|pair| drop(black_box(operation(&pair[0], &pair[1]))));
         Ok(())
     };
-    Ok(Fastest::within(bench.allowance, pass)? * 1e9 / (sets.len() - 1) as f64)
+    Ok(Fastest::within(bench.time_budget, pass)? * 1e9 / (sets.len() - 1) as f64)
 }

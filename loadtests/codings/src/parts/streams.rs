@@ -11,7 +11,8 @@ use crate::{
     table::{Table, least_bold, rough},
 };
 
-/// A stream is coded while its client waits, but zstd's highest level shows what more time would buy.
+/// A stream is coded while its client waits, so these are `live`. zstd's highest level is added to show what more time
+/// would gain.
 const SHOWN: [(Family, Level); 7] = [
     (Family::Dcb(Trainer::Argot), Level::Live),
     (Family::Dcz(Trainer::Argot), Level::Live),
@@ -39,7 +40,7 @@ pub(super) fn measure(bench: &Bench) -> Result<String> {
         let untrained = Coder::new(&Method::Argot(None), Level::Live);
         rows.insert(
             1,
-            (untrained.label(), "none", compare(vec![untrained], &responses, bench.allowance)?[0]),
+            (untrained.label(), "none", compare(vec![untrained], &responses, bench.time_budget)?[0]),
         );
 
         let count = responses.iter().map(Vec::len).sum::<usize>() as f64;

@@ -1,4 +1,4 @@
-//! What a request costs in things that can be counted, which repeat where times do not.
+//! Counts instructions, allocations and system calls per request. Unlike times, these are repeatable.
 
 use std::{array, fs, process::Command};
 
@@ -16,6 +16,8 @@ use crate::{
 
 const PROGRAMS: [Program; 2] = [Program::Argot, Program::Haproxy];
 const CONNECTIONS: usize = 8;
+/// The requests in the shorter run, whose counts are subtracted from those of the longer one.
+const SHORT_RUN: usize = 1000;
 const ALLOCATORS: [&str; 6] =
     ["malloc", "calloc", "realloc", "mi_malloc_aligned", "mi_zalloc_aligned", "mi_realloc_aligned"];
 
@@ -24,7 +26,7 @@ type Counts = [f64; 3];
 
 pub(super) async fn run(rig: &Rig) -> Result<String> {
     let origin = Server::start(rig, Program::Nginx, &Settings::origin()).await?;
-    let (few, more) = (1000, rig.full_or_quick(4000, 200));
+    let (few, more) = (SHORT_RUN, rig.full_or_quick(4000, 200));
     let names = ["Instructions", "Allocations", "System calls"];
     let headings = names.into_iter().flat_map(|name| [format!("{name}: Argot"), "HAProxy".into()]);
     let mut table = Table::new(["For each request".into()].into_iter().chain(headings));
@@ -52,7 +54,7 @@ pub(super) async fn run(rig: &Rig) -> Result<String> {
     ))
 }
 
-/// For a server's whole life, in which it answers so many requests.
+/// The counts from a server's start to its exit, with `requests` requests in between.
 async fn totals(
     rig: &Rig,
     origin: &Server,
@@ -77,9 +79,9 @@ async fn totals(
         Protocol::Http1 => ["--h1".into(), format!("-c{IN_FLIGHT}")],
         _ => [format!("-c{CONNECTIONS}"), format!("-m{}", IN_FLIGHT / CONNECTIONS)],
     });
-    // Few, so that the shorter run has been through them all.
+    // Use few pages, so that even the shorter run requests all of them.
     let urls =
-        rig.pages.iter().take(1000 / IN_FLIGHT).map(|page| server.place.url(protocol, &case.path(page)));
+        rig.pages.iter().take(SHORT_RUN / IN_FLIGHT).map(|page| server.place.url(protocol, &case.path(page)));
     let output = process::output(h2load.args(urls)).await?;
     ensure!(
         output.contains(&format!(" {requests} 2xx")),
@@ -87,7 +89,7 @@ async fn totals(
         case.describe(&server, protocol)
     );
 
-    // Each ends at its signal, and not by it.
+    // These signals make each server exit cleanly, so that callgrind writes its profile.
     server.process.signal(if program == Program::Haproxy { Signal::USR1 } else { Signal::TERM })?;
     server.process.finish().await?;
     read(&fs::read_to_string(server.place.folder.join("profile"))?).context("callgrind has left no totals")

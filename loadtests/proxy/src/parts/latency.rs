@@ -22,11 +22,11 @@ use crate::{
     statistics::quantile,
 };
 
-const MOST_REQUESTS_A_SECOND: f64 = 1000.0;
-/// Lowers the rate for large pages, to well under what one processor can gzip.
-const MOST_BYTES_A_SECOND: f64 = 16e6;
+const MAX_REQUESTS_PER_SECOND: f64 = 1000.0;
+/// Lowers the request rate for large pages, to well below what one core can gzip.
+const MAX_BYTES_PER_SECOND: f64 = 16e6;
 /// Keeps a stalled server from using up the open files. The wait for a turn counts as latency.
-const MOST_IN_FLIGHT: usize = 100;
+const MAX_IN_FLIGHT: usize = 100;
 const PERCENTILES: [(&str, usize); 3] = [("p50", 500), ("p99", 990), ("p99.9", 999)];
 
 /// One case on one server, over one protocol.
@@ -47,10 +47,10 @@ pub(super) async fn run(rig: &Rig) -> Result<String> {
 
     let mut rows = vec![("The origin alone".into(), &cases[0], &origin)];
     for case in &cases {
-        let suited = proxies.iter().filter(|proxy| case.suits(proxy.program));
+        let suited = proxies.iter().filter(|proxy| case.is_supported_by(proxy.program));
         rows.extend(suited.map(|proxy| (format!("{}, {}", case.name(), proxy.program.name()), case, proxy)));
     }
-    let rate = (MOST_BYTES_A_SECOND / rig.mean_page_size()).min(MOST_REQUESTS_A_SECOND).round();
+    let rate = (MAX_BYTES_PER_SECOND / rig.mean_page_size()).min(MAX_REQUESTS_PER_SECOND).round();
     let (rounds, requests) = rig.full_or_quick((7, rate as usize / 2), (1, 20));
     let mut all = Vec::new();
     for &(_, case, server) in &rows {
@@ -87,7 +87,7 @@ pub(super) async fn run(rig: &Rig) -> Result<String> {
 impl Series<'_> {
     /// The latency of each request. Bodies are checked at the end, so that decoding them delays no other.
     async fn run(&self, rig: &Rig, rate: f64, requests: usize) -> Result<Vec<f64>> {
-        let (mut schedule, turns) = (schedule(rate, requests), Arc::new(Semaphore::new(MOST_IN_FLIGHT)));
+        let (mut schedule, turns) = (schedule(rate, requests), Arc::new(Semaphore::new(MAX_IN_FLIGHT)));
         let (mut numbers, mut exchanges) = (self.seconds.len().., JoinSet::new());
         while let Some((due, number)) = schedule.recv().await.zip(numbers.next()) {
             let page = number % rig.pages.len();

@@ -8,7 +8,7 @@ use argot_dictionaries::Coding;
 use crate::{
     chromium::{Chromium, Visit},
     corpus::{self, Page},
-    link::{DOWN_BITS_A_SECOND, Link, ROUND_TRIP},
+    link::{DOWN_BITS_PER_SECOND, Link, ROUND_TRIP},
     process,
     report::{Table, count, milliseconds},
     rig::{Protocol, Rig},
@@ -28,9 +28,9 @@ const ACCESS_LOG: &str = "access.log";
 /// The first page leads to the raw dictionary or the worker, and the second to the argot dictionary.
 const OPENING_PAGES: usize = 2;
 /// Long enough for what a browser fetches when it is idle, and for the worker, which waits a second.
-const READING: Duration = Duration::from_secs(2);
+const READING_TIME: Duration = Duration::from_secs(2);
 /// On a busy machine the dictionary may still be missing after the opening pages.
-const MOST_RELOADS: usize = 10;
+const MAX_RELOADS: usize = 10;
 
 /// A way to serve the site, and what it should give once the browser has all that it needs.
 struct Setup {
@@ -39,7 +39,7 @@ struct Setup {
     proxy: Server,
 }
 
-/// What a new visitor's pages took. Bytes are all that came down the link.
+/// The times and downloaded bytes of one new visitor's pages.
 struct Journey {
     first: Visit,
     opening_bytes: f64,
@@ -50,8 +50,12 @@ struct Journey {
 pub(super) async fn run(rig: &Rig) -> Result<String> {
     let binary = Chromium::binary()?;
     let (version, nginx) = (process::version(&binary, "--version").await?, Program::Nginx.describe().await?);
-    let pages: Vec<_> =
-        rig.pages.iter().filter(|page| page.stays_put()).take(rig.full_or_quick(26, 4)).collect();
+    let pages: Vec<_> = rig
+        .pages
+        .iter()
+        .filter(|page| page.is_html_without_redirect())
+        .take(rig.full_or_quick(26, 4))
+        .collect();
     if pages.len() <= OPENING_PAGES {
         return Ok(
             "No page loads were measured, as the corpus has fewer than three HTML pages to test.".into()
@@ -75,7 +79,7 @@ pub(super) async fn run(rig: &Rig) -> Result<String> {
     let mut journeys = Vec::new();
     for setup in Setup::all(rig, &origin).await? {
         eprintln!("visiting with {}", setup.name);
-        let journey = setup.travel(&mut chromium, &originals).await.context(setup.name)?;
+        let journey = setup.browse(&mut chromium, &originals).await.context(setup.name)?;
         journeys.push((setup, journey));
     }
 
@@ -86,7 +90,7 @@ pub(super) async fn run(rig: &Rig) -> Result<String> {
          Bytes are all that comes down the link, with TLS, the worker and dictionaries of up to {} each. Times of \
          later pages are medians, and the peer is {nginx}.\n\n{}",
         pages.len() - OPENING_PAGES,
-        DOWN_BITS_A_SECOND / 1e6,
+        DOWN_BITS_PER_SECOND / 1e6,
         ROUND_TRIP.as_millis(),
         rig.budget(),
         table(&journeys)
@@ -97,7 +101,7 @@ impl Setup {
     async fn all(rig: &Rig, origin: &Server) -> Result<Vec<Self>> {
         let (log, has_brotli) = (
             format!("advertise = \"always\"\n[log]\naccess = \"{ACCESS_LOG}\""),
-            Program::Nginx.makes(Coding::Brotli),
+            Program::Nginx.supports(Coding::Brotli),
         );
         // Chromium accepts both, and would get brotli.
         let only_gzip = "location /plain/ { proxy_pass http://origin; brotli off; }";
@@ -108,7 +112,7 @@ impl Setup {
             ("Argot, `dcb`", Coding::Dcb, Program::Argot, &log),
             ("Argot, `argot` by the worker", Coding::Argot, Program::Argot, &log),
         ] {
-            if program.makes(coding) {
+            if program.supports(coding) {
                 let settings = Settings { extra: extra.into(), ..Settings::proxy(origin.place.plain) };
                 setups.push(Self { name, coding, proxy: Server::start(rig, program, &settings).await? });
             }
@@ -117,7 +121,7 @@ impl Setup {
     }
 
     /// The link has a port of its own, so to the browser it is a site never seen before.
-    async fn travel(&self, chromium: &mut Chromium, originals: &[(&Page, String)]) -> Result<Journey> {
+    async fn browse(&self, chromium: &mut Chromium, originals: &[(&Page, String)]) -> Result<Journey> {
         let link = Link::slow(self.proxy.place.secure).await?;
         let folder = if self.coding == Coding::Argot { "tagged" } else { "plain" };
         let mut visit = async |(page, original): &(&Page, String), pause| {
@@ -126,7 +130,7 @@ impl Setup {
             link.settle(pause).await;
             anyhow::Ok(visit)
         };
-        let reading = if self.proxy.program == Program::Argot { READING } else { ROUND_TRIP };
+        let reading = if self.proxy.program == Program::Argot { READING_TIME } else { ROUND_TRIP };
         let first = visit(&originals[0], reading).await?;
         visit(&originals[1], reading).await?;
 
@@ -135,11 +139,11 @@ impl Setup {
             let (opening_bytes, mut later) = (link.received() as f64, Vec::new());
             for original in &originals[OPENING_PAGES..] {
                 let seen = visit(original, ROUND_TRIP).await?;
-                if !self.had_its_coding(original.0, &seen)? {
+                if !self.has_expected_coding(original.0, &seen)? {
                     reloads += 1;
-                    ensure!(later.is_empty() && reloads <= MOST_RELOADS, "a page came in another coding");
+                    ensure!(later.is_empty() && reloads <= MAX_RELOADS, "a page came in another coding");
                     eprintln!("the browser is not ready, so the opening takes another page");
-                    link.settle(READING).await;
+                    link.settle(READING_TIME).await;
                     continue 'opening;
                 }
                 later.push(seen);
@@ -150,7 +154,7 @@ impl Setup {
     }
 
     /// The worker hides the coding from the page, so there the proxy's log has to tell.
-    fn had_its_coding(&self, page: &Page, visit: &Visit) -> Result<bool> {
+    fn has_expected_coding(&self, page: &Page, visit: &Visit) -> Result<bool> {
         if self.coding != Coding::Argot {
             return Ok(visit.coding == self.coding.token());
         }
@@ -186,7 +190,7 @@ fn table(journeys: &[(Setup, Journey)]) -> Table {
     table
 }
 
-/// The pages after which a saving on each later one has repaid what the opening cost.
+/// The number of pages after which the saving per later page has repaid the extra cost of the opening pages.
 fn break_even(cost: f64, saving: f64) -> String {
     if saving > 0.0 { count(OPENING_PAGES as f64 + (cost.max(0.0) / saving).ceil()) } else { "never".into() }
 }

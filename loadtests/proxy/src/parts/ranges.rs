@@ -18,7 +18,7 @@ use walkdir::{DirEntry, WalkDir};
 
 use crate::{
     origin,
-    process::PATIENCE,
+    process::STEP_TIMEOUT,
     report::{Table, count, mebibytes, milliseconds},
     rig::{Protocol, Rig},
     servers::{Place, Program, Server, Settings},
@@ -123,7 +123,11 @@ impl<'a> Subject<'a> {
         }
         ensure!(received == self.text.length, "the body ended after {received} bytes");
         while !self.is_joined() {
-            ensure!(started.elapsed() < PATIENCE, "it is not whole in the store:\n{}", proxy.process.log()?);
+            ensure!(
+                started.elapsed() < STEP_TIMEOUT,
+                "it is not whole in the store:\n{}",
+                proxy.process.log()?
+            );
             sleep(Duration::from_millis(20)).await;
         }
         let figures = Figures {

@@ -18,22 +18,22 @@ use tokio::{
 
 use crate::{
     origin::{self, Body},
-    process::PATIENCE,
+    process::STEP_TIMEOUT,
     report::{Table, count, mebibytes},
     rig::{Protocol, Rig},
     servers::{Program, Server, Settings},
     text::Text,
 };
 
-pub(super) const LIMIT: &str = "128MiB";
-/// For the proxy to give back what it has freed.
-pub(super) const REST: Duration = Duration::from_secs(15);
-const READ: usize = 4 << 10;
+pub(super) const MEMORY_LIMIT: &str = "128MiB";
+/// How long the proxy is left idle, so that it returns freed memory to the system.
+pub(super) const IDLE_TIME: Duration = Duration::from_secs(15);
+const READ_BYTES: usize = 4 << 10;
 const PAUSE: Duration = Duration::from_secs(1);
 const ARRIVAL_GAP: Duration = Duration::from_millis(2);
-/// One reader in so many then reads its body to the end.
+/// One reader in this many goes on to read its body to the end.
 const FINISHES_ONE_IN: u64 = 100;
-const EVENT: u64 = 300;
+const EVENT_BYTES: u64 = 300;
 
 #[derive(Clone, Copy)]
 struct Kind {
@@ -63,13 +63,13 @@ const KINDS: [Kind; 5] = [
     Kind { label: "An event a second, coded", accepted: BROWSER, is_events: true, ..PASSED },
 ];
 
-struct Crowd {
+struct Readers {
     proxy: SocketAddr,
     kind: Kind,
     text: Text,
     stay: Duration,
     reading: Cell<u32>,
-    most_reading: Cell<u32>,
+    peak_reading: Cell<u32>,
     coded: Cell<u32>,
     refused: Cell<u32>,
 }
@@ -84,39 +84,42 @@ pub(super) async fn run(rig: &Rig) -> Result<String> {
         eprintln!("{}", kind.label);
         let text = Text::new(&rig.pages, kind.length);
         let served = text.clone();
-        // Or thousands of stalled responses would use up the memory that the system has for sockets.
+        // Without a limit, thousands of stalled responses would use up the system's socket memory.
         let send_buffer = Some(64 << 10);
         let origin =
             origin::start(send_buffer, move |request| std::future::ready(respond(kind, &served, &request)))?;
-        let extra = format!("[limits]\nmemory = \"{LIMIT}\"");
+        let extra = format!("[limits]\nmemory = \"{MEMORY_LIMIT}\"");
         let proxy =
             Server::start(rig, Program::Argot, &Settings { threads: 2, extra, ..Settings::proxy(origin) })
                 .await?;
         let before = proxy.process.usage()?.memory;
-        let [reading, most_reading, coded, refused] = Default::default();
-        let crowd =
-            Crowd { proxy: proxy.place.plain, kind, text, stay, reading, most_reading, coded, refused };
+        let [reading, peak_reading, coded, refused] = Default::default();
+        let clients =
+            Readers { proxy: proxy.place.plain, kind, text, stay, reading, peak_reading, coded, refused };
         if kind.bodies == 1 {
-            let url = format!("http://{}/0", crowd.proxy);
+            let url = format!("http://{}/0", clients.proxy);
             rig.client(Protocol::Http1)?.get(url).send().await?.bytes().await?;
         }
-        let visits = try_join_all((0..readers).map(|number| crowd.read(number)));
-        timeout(PATIENCE, visits).await.context("some readers were never answered")?.context(kind.label)?;
-        sleep(rig.full_or_quick(REST, Duration::ZERO)).await;
+        let visits = try_join_all((0..readers).map(|number| clients.read(number)));
+        timeout(STEP_TIMEOUT, visits)
+            .await
+            .context("some readers were never answered")?
+            .context(kind.label)?;
+        sleep(rig.full_or_quick(IDLE_TIME, Duration::ZERO)).await;
         let after = proxy.process.usage()?;
-        let counts = [crowd.most_reading, crowd.coded, crowd.refused].map(|it| count(it.get().into()));
+        let counts = [clients.peak_reading, clients.coded, clients.refused].map(|it| count(it.get().into()));
         table.row(
             kind.label,
             counts.into_iter().chain([before, after.peak_memory, after.memory].map(mebibytes)),
         );
     }
     Ok(format!(
-        "With `limits.memory = \"{LIMIT}\"` and two threads, {} HTTP/1.1 clients each read 4 KiB a second for {} s. \
+        "With `limits.memory = \"{MEMORY_LIMIT}\"` and two threads, {} HTTP/1.1 clients each read 4 KiB a second for {} s. \
          One in {FINISHES_ONE_IN} then reads to the end. Every byte is decoded and compared, and none was wrong.\n\
          Memory is resident, and the last figure is {} s after the last client, with what the cache then holds.\n\n{table}",
         count(readers as f64),
         stay.as_secs(),
-        REST.as_secs(),
+        IDLE_TIME.as_secs(),
     ))
 }
 
@@ -129,7 +132,8 @@ fn respond(kind: Kind, text: &Text, request: &Request<Incoming>) -> io::Result<R
     if kind.is_events {
         response.headers_mut().remove(header::CONTENT_LENGTH);
         response.headers_mut().insert(header::CONTENT_TYPE, HeaderValue::from_static("text/event-stream"));
-        let events = stream::iter(0..).map(move |number| text.read(number * EVENT..(number + 1) * EVENT));
+        let events =
+            stream::iter(0..).map(move |number| text.read(number * EVENT_BYTES..(number + 1) * EVENT_BYTES));
         let after_a_pause = async |event: Vec<u8>| {
             sleep(PAUSE).await;
             Ok(event.into())
@@ -139,7 +143,7 @@ fn respond(kind: Kind, text: &Text, request: &Request<Incoming>) -> io::Result<R
     Ok(response)
 }
 
-impl Crowd {
+impl Readers {
     async fn read(&self, number: u64) -> Result<()> {
         sleep(ARRIVAL_GAP * number as u32).await;
         let text = self.text.named(number % self.kind.bodies);
@@ -157,7 +161,7 @@ impl Crowd {
         let mut decoder = method.map(|method| Decoder::new(&method, text.length));
         self.coded.update(|count| count + u32::from(decoder.is_some()));
         self.reading.update(|count| count + 1);
-        self.most_reading.update(|most| most.max(self.reading.get()));
+        self.peak_reading.update(|most| most.max(self.reading.get()));
 
         let (until, mut offset) = (Instant::now() + self.stay, 0);
         while (finishes || Instant::now() < until)
@@ -182,14 +186,14 @@ impl Crowd {
         Ok(())
     }
 
-    /// The connection is like one across the Internet, for which the system buffers little.
+    /// Sends a request with a small receive buffer and segment size, as on a connection across the Internet.
     async fn ask(&self, name: u64) -> Result<Response<Incoming>> {
         let socket = TcpSocket::new_v4()?;
-        socket.set_recv_buffer_size(READ as u32)?;
+        socket.set_recv_buffer_size(READ_BYTES as u32)?;
         socket2::SockRef::from(&socket).set_tcp_mss(1400)?;
         let stream = TokioIo::new(socket.connect(self.proxy).await?);
         let (mut sender, connection) =
-            http1::Builder::new().read_buf_exact_size(Some(READ)).handshake(stream).await?;
+            http1::Builder::new().read_buf_exact_size(Some(READ_BYTES)).handshake(stream).await?;
         tokio::spawn(connection);
         let request = Request::get(format!("/{name}")).header(header::HOST, self.proxy.to_string());
         let request =

@@ -25,7 +25,7 @@ pub(super) async fn run(rig: &Rig) -> Result<String> {
 
     let mut trials = Vec::new();
     for case in cases[..rig.full_or_quick(cases.len(), 1)].iter().rev() {
-        for (one, two) in single.iter().zip(&double).filter(|(one, _)| case.suits(one.program)) {
+        for (one, two) in single.iter().zip(&double).filter(|(one, _)| case.is_supported_by(one.program)) {
             trials.extend([one, two].map(|proxy| Trial::new(case, proxy, Protocol::Http1)));
         }
     }

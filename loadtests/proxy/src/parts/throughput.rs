@@ -21,7 +21,7 @@ pub(super) async fn run(rig: &Rig) -> Result<String> {
     let mut trials = Vec::new();
     for protocol in Protocol::OVER_TCP {
         for case in &cases {
-            let suited = proxies.iter().filter(|proxy| case.suits(proxy.program));
+            let suited = proxies.iter().filter(|proxy| case.is_supported_by(proxy.program));
             trials.extend(suited.map(|proxy| Trial::new(case, proxy, protocol)));
         }
     }
@@ -33,7 +33,7 @@ pub(super) async fn run(rig: &Rig) -> Result<String> {
     memory.row("Peak of the largest process", peaks.collect::<Result<Vec<_>>>()?);
     let [http1, http2] = Protocol::OVER_TCP.map(|protocol| table(&cases, &trials, protocol));
     let (pages, size, budget) = (rig.pages.len(), count(rig.mean_page_size()), rig.budget());
-    let (fallback, brotli) = match Program::Nginx.makes(Coding::Brotli) {
+    let (fallback, brotli) = match Program::Nginx.supports(Coding::Brotli) {
         true => ("br", " and br-5"),
         false => ("gzip", ", as its brotli module is not installed"),
     };

@@ -50,7 +50,7 @@ impl Program {
         Ok(format!("{} {}", self.name(), process::version(&binary, flag).await?))
     }
 
-    pub(crate) fn makes(self, coding: Coding) -> bool {
+    pub(crate) fn supports(self, coding: Coding) -> bool {
         match (self, coding) {
             (Self::Argot, _) | (_, Coding::Gzip) => true,
             (Self::Nginx, Coding::Brotli) => nginx::has_brotli(),
@@ -61,7 +61,7 @@ impl Program {
 
 #[derive(Clone)]
 pub(crate) struct Settings {
-    /// Without one, the server has the rig's pages as files.
+    /// Without an origin, the server serves the rig's pages as static files.
     pub(crate) origin: Option<SocketAddr>,
     pub(crate) threads: usize,
     /// For Argot: a folder inside the rig's.
@@ -150,7 +150,7 @@ impl Server {
         Ok(Self { program, place, process })
     }
 
-    /// Has a running Argot take other settings.
+    /// Makes a running Argot reload with other settings.
     pub(crate) fn reload(&self, rig: &Rig, settings: &Settings) -> Result<()> {
         argot::configure(rig, &self.place, settings)?;
         self.process.signal(rustix::process::Signal::HUP)

@@ -1,4 +1,4 @@
-//! What coding some calls takes.
+//! The bytes and CPU time that coding some calls takes.
 
 use std::{iter::Sum, ops::AddAssign};
 
@@ -13,7 +13,7 @@ pub(super) struct Cost {
 
 impl Cost {
     /// The better times of two passes over the same calls.
-    pub(super) fn least(self, other: Self) -> Self {
+    pub(super) fn fastest(self, other: Self) -> Self {
         Self {
             encoding: self.encoding.min(other.encoding),
             decoding: self.decoding.min(other.decoding),

@@ -60,7 +60,7 @@ impl Row {
         let (mut stream, mut argot) = pass()?;
         for _ in 1..passes {
             let again = pass()?;
-            (stream, argot) = (stream.least(again.0), argot.least(again.1));
+            (stream, argot) = (stream.fastest(again.0), argot.fastest(again.1));
         }
         let bodies = traffic.bodies();
         Ok(Self {
@@ -91,8 +91,8 @@ impl Row {
 
     fn speeds(&self) -> [String; 5] {
         let times = [self.argot.encoding, self.stream.encoding, self.argot.decoding, self.stream.decoding];
-        let [argot, stream, argot_back, stream_back] =
+        let [argot, stream, argot_decoding, stream_decoding] =
             times.map(|time| self.plain as f64 / 1e6 / time.seconds());
-        [argot, stream, argot / stream, argot_back, stream_back].map(rough)
+        [argot, stream, argot / stream, argot_decoding, stream_decoding].map(rough)
     }
 }

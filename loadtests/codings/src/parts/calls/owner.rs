@@ -21,12 +21,12 @@ impl Owner {
         Self { near: Near::default(), far: Far::new(Instance::new(0)) }
     }
 
-    /// What the far side counts for it.
+    /// The memory that the far side accounts for this history.
     pub(super) fn memory(&self) -> usize {
         self.far.memory()
     }
 
-    /// Each body is decoded and compared. The times include the upkeep of the histories.
+    /// Sends the calls, and verifies each body. The times include maintaining the histories.
     pub(super) fn carry(&self, calls: &[Call]) -> Result<Cost> {
         calls.iter().map(|call| self.call(call)).sum()
     }

@@ -12,7 +12,7 @@ use crate::table::{Table, rough, whole};
 
 const TIMED_BODIES: usize = 11;
 
-/// Each has a name, so many calls, and so many items in each response.
+/// Each history's name, number of calls, and number of items per response.
 const HISTORIES: [(&str, usize, usize); 5] = [
     ("Empty", 0, 0),
     ("Usual: 10 lists of 7 kB", 10, 10),
@@ -36,7 +36,7 @@ pub(super) fn measure(earthquakes: &[String], passes: usize) -> Result<String> {
         let (memory, mut first, mut next) = pass(&history, &timed)?;
         for _ in 1..passes {
             let (_, first_again, next_again) = pass(&history, &timed)?;
-            (first, next) = (first.least(first_again), next.least(next_again));
+            (first, next) = (first.fastest(first_again), next.fastest(next_again));
         }
         let means = [(first, 1.0), (next, (TIMED_BODIES - 1) as f64)].map(|(cost, bodies)| {
             [whole(cost.bytes as f64 / bodies), rough(cost.encoding.seconds() * 1e6 / bodies)]

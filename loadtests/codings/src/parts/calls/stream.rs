@@ -1,4 +1,4 @@
-//! The peer: one zstd stream that lasts for all of a client's calls, and is flushed after each body.
+//! The baseline: one zstd stream for all of a client's calls, flushed after each body.
 
 use anyhow::{Result, ensure};
 use zstd_safe::{CCtx, CParameter, DCtx, InBuffer, OutBuffer, ResetDirective, zstd_sys::ZSTD_EndDirective};
@@ -8,7 +8,7 @@ use crate::coder::zstd_error;
 
 const LEVEL: i32 = 19;
 
-/// Its contexts serve one stream after another, so that only the first has to allocate.
+/// The zstd contexts are reused between streams, so that only the first stream allocates.
 pub(super) struct Stream {
     encoder: CCtx<'static>,
     decoder: DCtx<'static>,

@@ -33,7 +33,7 @@ impl Call {
 }
 
 impl Traffic {
-    /// Every kind, with so many clients that make so many calls each.
+    /// Builds every kind of traffic, each with `clients` clients that make `calls` calls.
     pub(super) fn compose(items: &Items, clients: u64, calls: usize) -> Result<Vec<Self>> {
         let kind = |title, client: &dyn Fn(&mut Rng) -> Vec<Call>| Self {
             title,
@@ -51,7 +51,7 @@ impl Traffic {
         ])
     }
 
-    /// All that are not empty.
+    /// All request and response bodies that are not empty.
     pub(super) fn bodies(&self) -> Vec<&[u8]> {
         let bodies = self.clients.iter().flatten().flat_map(|call| [&call.request[..], &call.response]);
         bodies.filter(|body| !body.is_empty()).collect()
@@ -72,7 +72,7 @@ pub(super) fn collection(features: &[String], offset: usize) -> String {
     format!(r#"{{"type":"FeatureCollection","offset":{offset},"count":{count},"features":[{features}]}}"#)
 }
 
-/// The newest of a feed, which gains no item, one or two between calls.
+/// Polls the newest items of a feed, which gains up to two items between calls.
 fn polls(newest_first: &[String], calls: usize, random: &mut Rng) -> Vec<Call> {
     let mut newest = random.usize(2 * calls..newest_first.len() - POLLED_ITEMS);
     let poll = |_| {

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use tokio::time::{Instant, sleep};
 
 use crate::{
-    process::{PATIENCE, Process},
+    process::{Process, STEP_TIMEOUT},
     rig::{Protocol, Rig},
     servers::free_address,
 };
@@ -41,7 +41,7 @@ impl Scraper {
         Ok(scraper)
     }
 
-    /// Waits for a new scrape to end that is at least the job's `least`th, and returns how many there have been.
+    /// Waits until a new scrape has ended and the job has had at least `least` scrapes. Returns their number.
     pub(super) async fn after_scrape(&mut self, job: SocketAddr, least: usize) -> Result<usize> {
         let (least, started) = (least.max(self.scrapes(job).await? + 1), Instant::now());
         loop {
@@ -63,7 +63,7 @@ impl Scraper {
         Ok(series.iter_mut().map(anonymous).collect())
     }
 
-    /// It fails unless every one was up.
+    /// The number of the job's scrapes so far. It is an error if any of them failed.
     async fn scrapes(&self, job: SocketAddr) -> Result<usize> {
         let answer = self.api(&format!("query?query=up{{job=\"{job}\"}}[1h]")).await?;
         let samples = answer["result"][0]["values"].as_array().map_or(&[][..], Vec::as_slice);
@@ -75,7 +75,7 @@ impl Scraper {
 
     async fn pause(&mut self, started: Instant) -> Result<()> {
         self.process.ensure_running()?;
-        ensure!(started.elapsed() < PATIENCE, "Prometheus does not scrape:\n{}", self.process.log()?);
+        ensure!(started.elapsed() < STEP_TIMEOUT, "Prometheus does not scrape:\n{}", self.process.log()?);
         sleep(POLL).await;
         Ok(())
     }

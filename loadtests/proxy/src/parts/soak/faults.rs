@@ -1,4 +1,4 @@
-//! Spoils some of the origin's responses, and remembers which, so that no other failure is excused.
+//! Injects faults into some of the origin's responses, and records which, so that any other failure fails the soak.
 
 use std::{
     collections::HashMap,
@@ -18,7 +18,7 @@ use crate::origin::Body;
 pub(super) const TIMEOUT: Duration = Duration::from_secs(2);
 const STALL: Duration = Duration::from_secs(3);
 /// Requests for one URL may share a download, so a fault can fail one that came a moment after it.
-const AFTERMATH: Duration = Duration::from_secs(1);
+const GRACE_PERIOD: Duration = Duration::from_secs(1);
 pub(super) const ONE_IN: u64 = 100;
 
 #[derive(Clone, Copy)]
@@ -48,7 +48,7 @@ impl Faults {
         self.record().requests / ONE_IN
     }
 
-    pub(super) fn has_made_every_kind(&self) -> bool {
+    pub(super) fn has_injected_every_kind(&self) -> bool {
         self.count() >= FAULTS.len() as u64
     }
 
@@ -57,13 +57,13 @@ impl Faults {
         self.record().excused_until.get(&resource).is_some_and(|&until| sent <= until)
     }
 
-    pub(super) async fn spoil(
+    pub(super) async fn inject(
         &self,
         resource: Resource,
         response: Response<Body>,
     ) -> io::Result<Response<Body>> {
         let cut = |response: Response<Body>, wait, kind| Ok(response.map(|body| cut(body, wait, kind)));
-        // For the bytes before a cut to leave.
+        // Long enough for the bytes before the cut to be sent.
         let moment = Duration::from_millis(5);
         match self.next(resource) {
             None => Ok(response),
@@ -90,7 +90,7 @@ impl Faults {
             let fault = FAULTS[(record.requests / ONE_IN) as usize % FAULTS.len()];
             let lasts =
                 if matches!(fault, Fault::Stall | Fault::StallInBody) { STALL } else { Duration::ZERO };
-            let until = Instant::now() + lasts + AFTERMATH;
+            let until = Instant::now() + lasts + GRACE_PERIOD;
             record.excused_until.entry(resource).and_modify(|old| *old = until.max(*old)).or_insert(until);
             fault
         })
@@ -101,7 +101,7 @@ impl Faults {
     }
 }
 
-/// Half of the first piece, a wait and an error.
+/// Sends half of the first chunk, waits, and then fails.
 fn cut(body: Body, wait: Duration, kind: ErrorKind) -> Body {
     let start = body.take(1).map(|piece| piece.map(|piece| piece.slice(..piece.len() / 2)));
     let end = stream::once(async move {
@@ -123,6 +123,6 @@ mod tests {
         assert!(faults.next(spoiled).is_some());
         assert!(faults.excuses(spoiled, sent));
         assert!(!faults.excuses(sound, sent));
-        assert!(!faults.excuses(spoiled, Instant::now() + STALL + 2 * AFTERMATH));
+        assert!(!faults.excuses(spoiled, Instant::now() + STALL + 2 * GRACE_PERIOD));
     }
 }

@@ -23,19 +23,19 @@ use self::{
     site::{Resource, Site},
     visitor::Outcome,
 };
-use super::slow_readers::{LIMIT, REST};
+use super::slow_readers::{IDLE_TIME, MEMORY_LIMIT};
 use crate::{
     origin,
-    process::{self, PATIENCE},
+    process::{self, STEP_TIMEOUT},
     report::{Table, count, mebibytes},
     rig::{Protocol, Rig},
     servers::{Program, Server, Settings},
 };
 
-/// For each coding and protocol.
+/// The number of visitors for each coding and protocol.
 const VISITORS: usize = 2;
 const RELOAD_EVERY: Duration = Duration::from_millis(700);
-/// For the proxy, which reads the store once a second, and then its visitors to take up a change.
+/// Long enough for the proxy, which reads the store once a second, and then for its visitors to pick up a change.
 const ROTATION: Duration = Duration::from_secs(2);
 /// Few, so that training takes seconds.
 const SAMPLES: usize = 24;
@@ -66,16 +66,16 @@ struct Tally {
 
 pub(super) async fn run(rig: &Rig) -> Result<String> {
     let (site, faults) = (Arc::new(Site::new(&rig.pages)), Arc::new(Faults::default()));
-    let (served, spoiler) = (site.clone(), faults.clone());
+    let (served, served_faults) = (site.clone(), faults.clone());
     let origin = origin::start(None, move |request| {
-        let (site, faults) = (served.clone(), spoiler.clone());
+        let (site, faults) = (served.clone(), served_faults.clone());
         async move {
             let resource = Resource::at(request.uri().path()).ok_or(io::ErrorKind::NotFound)?;
-            faults.spoil(resource, site.respond(resource, request.headers())).await
+            faults.inject(resource, site.respond(resource, request.headers())).await
         }
     });
     // A binary with debugging information would be at the limit from the start.
-    let extra = rig.full_or_quick(format!("[limits]\nmemory = \"{LIMIT}\""), String::new());
+    let extra = rig.full_or_quick(format!("[limits]\nmemory = \"{MEMORY_LIMIT}\""), String::new());
     let base = Settings { threads: 2, extra, ..Settings::proxy(origin?) };
     publish(rig, 0).await?;
     let proxy = Server::start(rig, Program::Argot, &settings(&base, 0)).await?;
@@ -100,7 +100,7 @@ pub(super) async fn run(rig: &Rig) -> Result<String> {
     let (visitors, seconds) = (outcome?.0.len(), started.elapsed().as_secs());
 
     let dictionaries = downloaded.try_iter().collect::<Result<HashSet<_>>>()?.len();
-    sleep(rig.full_or_quick(REST, Duration::ZERO)).await;
+    sleep(rig.full_or_quick(IDLE_TIME, Duration::ZERO)).await;
     let after = soak.proxy.process.usage()?;
     soak.proxy.process.signal(Signal::TERM)?;
     let log = soak.proxy.process.finish().await?;
@@ -133,14 +133,14 @@ pub(super) async fn run(rig: &Rig) -> Result<String> {
     );
     Ok(format!(
         "For {seconds} s, {visitors} clients fetch pages, streams and ranges of large bodies from two threads, over \
-         HTTP/1.1 and HTTP/2, with `limits.memory = \"{LIMIT}\"`. The origin resets, stalls, cuts short or refuses one response in {ONE_IN}.\n\
+         HTTP/1.1 and HTTP/2, with `limits.memory = \"{MEMORY_LIMIT}\"`. The origin resets, stalls, cuts short or refuses one response in {ONE_IN}.\n\
          Every body is decoded and compared. None was wrong, and no request failed unless its own URL met a \
          fault.\n\n{}\n\n{events}\n\n{memory}",
         tally.bodies()
     ))
 }
 
-/// Its visitors keep no history. The part `owners` loads `argot2`.
+/// Every coding except `argot2`, since the visitors keep no history. The part `owners` tests that under load.
 fn codings() -> impl Iterator<Item = Option<Coding>> {
     Coding::ALL.iter().copied().filter(|&coding| coding != Coding::Argot2).map(Some).chain([None])
 }
@@ -159,7 +159,7 @@ response = "{timeout}s"
 pause = "{timeout}s"
 connect = "{connect}s""#
     );
-    // Its visitors must each hold the dictionaries of every rotation.
+    // Always advertise, so that every visitor fetches the dictionaries of every rotation.
     Settings {
         extra: format!("advertise = \"always\"\nhistory = \"off\"\n{extra}\n{}", base.extra),
         ..base.clone()
@@ -190,7 +190,8 @@ impl Soak<'_> {
         Ok(())
     }
 
-    /// Ends the soak once its time is up and it has seen all that it is meant to, however slow the machine.
+    /// Publishes and rolls back dictionaries. Ends the soak once its time is up and every kind of response and fault
+    /// has occurred, however slow the machine is.
     async fn keep_rotating(&self) -> Result<()> {
         let (started, length) = (Instant::now(), Duration::from_secs(self.rig.full_or_quick(600, 0)));
         for round in 1.. {
@@ -205,11 +206,11 @@ impl Soak<'_> {
                 sleep(ROTATION).await;
             }
             let tally = self.tally.borrow();
-            if started.elapsed() > length && tally.has_every_kind() && self.faults.has_made_every_kind() {
+            if started.elapsed() > length && tally.has_every_kind() && self.faults.has_injected_every_kind() {
                 break;
             }
             ensure!(
-                started.elapsed() < length + PATIENCE,
+                started.elapsed() < length + STEP_TIMEOUT,
                 "some kinds of response never came:\n{}",
                 tally.bodies()
             );

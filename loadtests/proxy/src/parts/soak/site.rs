@@ -1,4 +1,4 @@
-//! What the soak's origin serves, which its visitors can work out for themselves.
+//! The soak's site. Its content is deterministic, so visitors can compute what to expect.
 
 use std::time::{Duration, Instant};
 

@@ -13,8 +13,8 @@ use super::{
 };
 use crate::{rig::Protocol, text::range_header};
 
-/// After so many requests a visitor is replaced by one with no connection and no dictionary.
-const STAY: usize = 400;
+/// After this many requests, a visitor is replaced by one with no connection and no dictionary.
+const REQUESTS_PER_VISITOR: usize = 400;
 const LEAVES_ONE_IN: u8 = 50;
 /// Only a browser that loads a page is told of the raw dictionary.
 const PAGE_LOAD: [(&str, &str); 2] = [("sec-fetch-dest", "document"), ("user-agent", "Chrome/130")];
@@ -45,7 +45,7 @@ pub(super) async fn visit(
             _ = downloads.send(path.with_context(|| format!("cannot fetch {url}")));
         });
         let middleware = ArgotMiddleware::new(soak.rig.client(protocol)?, options)?;
-        for _ in (0..STAY).take_while(|_| !soak.is_over()) {
+        for _ in (0..REQUESTS_PER_VISITOR).take_while(|_| !soak.is_over()) {
             let (resource, sent) = (soak.site.pick(&mut random), Instant::now());
             let accepted = coding.map_or("identity", Coding::token);
             let request = || format!("{}, over {}, accepting {accepted}", resource.path(), protocol.name());

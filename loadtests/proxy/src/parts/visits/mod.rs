@@ -23,7 +23,7 @@ const ORIGIN: &str = r#"
     add_header Cache-Control no-cache;
     add_header Content-Security-Policy "default-src 'none'; connect-src 'self'";"#;
 /// Long enough for Chromium to fetch what a page links to, which it does when it is idle.
-const READING: Duration = Duration::from_millis(200);
+const READING_TIME: Duration = Duration::from_millis(200);
 const LENGTHS: [usize; 6] = [1, 2, 5, 15, 30, 60];
 
 #[derive(clap::Args)]
@@ -36,7 +36,7 @@ pub(crate) struct Options {
     plot: Option<PathBuf>,
 }
 
-/// A mean visitor's bytes so far, after each page.
+/// The cumulative bytes after each page, averaged over the visitors.
 struct Costs {
     title: String,
     brotli: Vec<f64>,
@@ -44,7 +44,7 @@ struct Costs {
 }
 
 pub(super) async fn run(rig: &Rig, options: &Options) -> Result<String> {
-    ensure!(Program::Nginx.makes(Coding::Brotli), "nginx has no brotli module to compare with");
+    ensure!(Program::Nginx.supports(Coding::Brotli), "nginx has no brotli module to compare with");
     let (visitors, mut all) = (rig.full_or_quick(3, 1), Vec::new());
     for site in &options.sites {
         let (title, corpus) = site.split_once('=').context("--site takes TITLE=DIR")?;
@@ -70,7 +70,7 @@ pub(super) async fn run(rig: &Rig, options: &Options) -> Result<String> {
 }
 
 async fn measure(rig: &Rig, title: &str, visitors: u64) -> Result<Option<Costs>> {
-    let mut pages: Vec<_> = rig.pages.iter().filter(|page| page.stays_put()).collect();
+    let mut pages: Vec<_> = rig.pages.iter().filter(|page| page.is_html_without_redirect()).collect();
     let length = pages.len().min(LENGTHS[LENGTHS.len() - 1]);
     if length < 2 {
         return Ok(None);
@@ -105,7 +105,7 @@ async fn visit(chromium: &mut Chromium, proxy: &Server, pages: &[&Page]) -> Resu
     let (link, mut steps) = (Link::fast(proxy.place.secure).await?, Vec::new());
     for page in pages {
         let content = chromium.visit(&format!("https://{}/site/{}", link.address, page.name)).await?.content;
-        link.settle(READING).await;
+        link.settle(READING_TIME).await;
         steps.push((link.used(), content));
     }
     Ok(steps)
