@@ -32,8 +32,9 @@ pub(super) fn measure(bench: &Bench) -> Result<String> {
     fs::write(bench.results.join(PLOT), plot::draw(&subject, &series(&means)))?;
     Ok(format!(
         "Geometric means over the corpora:\n\n{}\n\
-         Bytes in a mean response. The last columns are against the smallest of all the other codings:\n\n{}\n\
-         Speeds in MB/s of the codings with a dictionary that suit a waiting client:\n\n{}",
+         Mean bytes per response. The last two columns divide `argot`'s size by the smallest size of any other \
+         coding:\n\n{}\n\
+         Speeds in MB/s of the dictionary codings, at the levels that are used while a client waits:\n\n{}",
         summary(&means),
         sizes(&rows),
         speeds(&rows)
@@ -66,7 +67,7 @@ fn summary(Lineup(means): &Lineup) -> Table {
         greatest_bold(&column(|figures| figures.decoding), rough),
     ];
     let mut table =
-        Table::new(&["Coding", "Dictionary"], &["Size, of gzip-5's", "Encoding, MB/s", "Decoding, MB/s"]);
+        Table::new(&["Coding", "Dictionary"], &["Size ÷ gzip-5", "Encoding, MB/s", "Decoding, MB/s"]);
     for (row, entry) in means.iter().enumerate() {
         let figures = columns.iter().map(|column| column[row].clone());
         table.push(&entry.label, [entry.family.dictionary().to_owned()].into_iter().chain(figures));

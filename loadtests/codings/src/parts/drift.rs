@@ -26,8 +26,8 @@ pub(super) fn measure(bench: &Bench) -> Result<String> {
             "Misspelt: argot-live",
             "argot2-live",
             "dcb-5",
-            "argot-live, of dcb-5",
-            "Foreign: argot-live, of gzip-5",
+            "argot-live ÷ dcb-5",
+            "Wrong dictionary: argot-live ÷ gzip-5",
             "Worst response",
         ],
     );

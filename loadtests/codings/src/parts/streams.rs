@@ -47,7 +47,7 @@ pub(super) fn measure(bench: &Bench) -> Result<String> {
         let event = total_size(&corpus.test) as f64 / count;
         let sizes: Vec<_> = rows.iter().map(|(.., figures)| figures.bytes / count).collect();
         let mut table =
-            Table::new(&["Coding", "Dictionary"], &["Bytes an event", "Encoding, µs", "Decoding, µs"]);
+            Table::new(&["Coding", "Dictionary"], &["Bytes per event", "Encoding, µs", "Decoding, µs"]);
         for ((label, dictionary, figures), size) in
             rows.iter().zip(least_bold(&sizes, |size| format!("{size:.1}")))
         {

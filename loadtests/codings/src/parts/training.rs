@@ -11,14 +11,7 @@ use crate::{
 pub(super) fn measure(bench: &Bench) -> Result<String> {
     let mut table = Table::new(
         &["Samples"],
-        &[
-            "MB",
-            "Time, s",
-            "Processor time, s",
-            "Peak memory, MB",
-            "Argot dictionary, bytes",
-            "Raw dictionary",
-        ],
+        &["MB", "Time, s", "CPU time, s", "Peak memory, MB", "Argot dictionary, bytes", "Raw dictionary"],
     );
     for trained in bench.pages()? {
         let [argot, raw] = [trained.dictionary.bytes(), trained.raw.bytes()].map(download_size);

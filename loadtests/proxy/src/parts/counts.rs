@@ -45,10 +45,11 @@ pub(super) async fn run(rig: &Rig) -> Result<String> {
         }
     }
     Ok(format!(
-        "Callgrind's counts for {} more requests than a shorter run had, with {IN_FLIGHT} in flight on one thread, \
-         beside {}. The kernel's instructions and reads of the clock are left out.\n\
-         Callgrind hides the processor's SHA-256, which adds some 4,000 to Argot's. HAProxy takes most memory from \
-         pools of its own, which does not count as allocating.\n\n{table}",
+        "The counts come from callgrind. Each is the difference between two runs, one of which has {} more \
+         requests, with {IN_FLIGHT} in flight on one thread. Argot is compared with {}. Kernel instructions and \
+         clock reads are left out.\n\
+         Callgrind hides the CPU's SHA-256 extension, which adds about 4,000 instructions to Argot's count. \
+         HAProxy takes most of its memory from its own pools, which does not count as allocation.\n\n{table}",
         count(more as f64),
         Program::Haproxy.describe().await?,
     ))

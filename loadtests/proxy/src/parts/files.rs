@@ -50,10 +50,12 @@ pub(super) async fn run(rig: &Rig) -> Result<String> {
         );
     }
     Ok(format!(
-        "Requests for each second of the server's own processor time, on one thread, and bytes for each response: medians of \
-         {rounds} interleaved runs, with {IN_FLIGHT} requests in flight for {} files of {} bytes on average.\n\
-         The peers are {nginx}, which is measured without HTTP/3, and {caddy}. Both compress each response anew, and Argot \
-         keeps what it has coded. The bytes of HTTP/3 include its encryption and its packets' own headers, and the others' do not.\n\n{table}",
+        "The table shows requests per second of the server's CPU time on one thread, and bytes per response. Each \
+         figure is the median of {rounds} interleaved runs, with {IN_FLIGHT} requests in flight for {} files of \
+         {} bytes on average.\n\
+         Argot is compared with {nginx}, which is measured without HTTP/3, and {caddy}. Both compress every \
+         response again, while Argot caches the compressed file. Only the HTTP/3 byte counts include encryption \
+         and QUIC packet headers.\n\n{table}",
         rig.pages.len(),
         count(rig.mean_page_size()),
     ))

@@ -76,9 +76,10 @@ pub(super) async fn run(rig: &Rig) -> Result<String> {
         table.row(label, both.iter().flat_map(percentiles).map(milliseconds));
     }
     Ok(format!(
-        "The time from when a request is due to its last byte, at a fixed {} requests a second that waits for no \
-         response, beside {nginx} and {haproxy}. Each proxy has one thread, and HTTP/2 is with TLS.\n\
-         Each figure is of {} requests in {rounds} interleaved runs, so p99.9 rests on the slowest few.\n\n{table}",
+        "Latency is the time from a request's scheduled start to the last byte of its response. The client sends \
+         {} requests per second without waiting for responses. Argot is compared with {nginx} and {haproxy}. Each \
+         proxy has one thread, and HTTP/2 uses TLS.\n\
+         Each figure covers {} requests in {rounds} interleaved runs, so p99.9 depends on only a few requests.\n\n{table}",
         count(rate),
         count((rounds * requests) as f64),
     ))

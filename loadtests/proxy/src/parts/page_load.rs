@@ -84,11 +84,11 @@ pub(super) async fn run(rig: &Rig) -> Result<String> {
     }
 
     Ok(format!(
-        "A new visitor in Chromium {version} reads {OPENING_PAGES} pages and then {} more, over HTTP/2 and a link of \
-         {} Mbit/s with a round trip of {} ms and no slow start. The pages are not cached, and load nothing but the \
-         worker.\n\
-         Bytes are all that comes down the link, with TLS, the worker and dictionaries of up to {} each. Times of \
-         later pages are medians, and the peer is {nginx}.\n\n{}",
+        "A new visitor in Chromium {version} reads {OPENING_PAGES} pages and then {} more over HTTP/2. The link \
+         has {} Mbit/s, a round trip of {} ms and no slow start. The pages are not cached, and load nothing but \
+         the service worker.\n\
+         The byte counts cover everything that the browser receives, including TLS, the worker and dictionaries \
+         of up to {} each. Times for later pages are medians. The baseline is {nginx}.\n\n{}",
         pages.len() - OPENING_PAGES,
         DOWN_BITS_PER_SECOND / 1e6,
         ROUND_TRIP.as_millis(),

@@ -89,10 +89,10 @@ pub(super) async fn run(rig: &Rig) -> Result<String> {
     row("Peak memory, storing", |body| body.filling_memory as f64, memory);
     row("Peak memory, reading", |body| body.reading_memory as f64, memory);
     Ok(format!(
-        "Random ranges of 4 KiB from a text that is made of the corpus, with the store in a folder. Every range is \
-         checked, and none may reach the origin.\n\
-         The proxy is killed {restarts} times, and the store dropped from the system's page cache each time. The {} \
-         warm ranges find their blocks in that cache.\n\n{table}",
+        "The client requests random 4 KiB ranges of a text generated from the corpus. The store is a local \
+         folder. Every range is verified, and the test fails if one reaches the origin.\n\
+         The proxy is killed and restarted {restarts} times, and each time the store is dropped from the system's \
+         page cache. The {} warm ranges are read from the page cache.\n\n{table}",
         count(small.warm.len() as f64)
     ))
 }

@@ -114,9 +114,11 @@ pub(super) async fn run(rig: &Rig) -> Result<String> {
         );
     }
     Ok(format!(
-        "With `limits.memory = \"{MEMORY_LIMIT}\"` and two threads, {} HTTP/1.1 clients each read 4 KiB a second for {} s. \
-         One in {FINISHES_ONE_IN} then reads to the end. Every byte is decoded and compared, and none was wrong.\n\
-         Memory is resident, and the last figure is {} s after the last client, with what the cache then holds.\n\n{table}",
+        "The proxy has two threads and `limits.memory = \"{MEMORY_LIMIT}\"`. Each of {} HTTP/1.1 clients reads 4 \
+         KiB per second for {} s, and one in {FINISHES_ONE_IN} then reads to the end. Every byte is decoded and \
+         verified, and none was wrong.\n\
+         The memory figures are resident sizes. The last is taken {} s after the last client leaves, and includes \
+         the cache.\n\n{table}",
         count(readers as f64),
         stay.as_secs(),
         IDLE_TIME.as_secs(),

@@ -32,13 +32,8 @@ pub(super) async fn run(rig: &Rig) -> Result<String> {
     let rounds = rig.full_or_quick(3, 1);
     Trial::run_all(rig, &mut trials, rounds).await?;
 
-    let mut table = Table::new([
-        "Response",
-        "One thread",
-        "Two threads",
-        "Two ÷ one",
-        "Processor time a request, two ÷ one",
-    ]);
+    let mut table =
+        Table::new(["Response", "One thread", "Two threads", "Two ÷ one", "CPU time per request, two ÷ one"]);
     for [one, two] in trials.as_chunks().0 {
         let gain = two.per_second() / one.per_second();
         let cost = one.per_processor_second() / two.per_processor_second();
@@ -48,9 +43,10 @@ pub(super) async fn run(rig: &Rig) -> Result<String> {
         );
     }
     Ok(format!(
-        "Requests a second over HTTP/1.1, beside {nginx} and {haproxy}: medians of {rounds} interleaved runs.\n\
-         The origin and `wrk` share the machine's {} processors with the proxy, which limits the gain. The last \
-         column shows what the threads themselves cost.\n\n{table}",
+        "The table shows requests per second over HTTP/1.1 for Argot, {nginx} and {haproxy}. Each figure is the \
+         median of {rounds} interleaved runs.\n\
+         The origin and `wrk` share the machine's {} cores with the proxy, which limits the gain. The last column \
+         shows the CPU overhead of the second thread.\n\n{table}",
         available_parallelism()?
     ))
 }

@@ -38,12 +38,13 @@ pub(super) async fn run(rig: &Rig) -> Result<String> {
         false => ("gzip", ", as its brotli module is not installed"),
     };
     Ok(format!(
-        "Requests for each second of the proxy's own processor time, on one thread, and bytes for each response with \
-         its headers: medians of {rounds} interleaved runs.\n\
-         `wrk` or `h2load` keeps {IN_FLIGHT} requests in flight for {pages} pages of {size} bytes on average, and the \
-         dictionaries' budget is {budget}.\n\
-         The peers are {haproxy} and {nginx} with gzip-6{brotli}. Where nginx lacks a coding, the ratio is to its \
-         `{fallback}`, or to its uncoded response from the cache. Its cache is in files, which its memory leaves out.\n\n\
+        "The tables show requests per second of the proxy's CPU time on one thread, and bytes per response \
+         including headers. Each figure is the median of {rounds} interleaved runs.\n\
+         `wrk` or `h2load` keeps {IN_FLIGHT} requests in flight for {pages} pages of {size} bytes on average. The \
+         dictionary budget is {budget}.\n\
+         Argot is compared with {haproxy}, and with {nginx} using gzip-6{brotli}. Where nginx lacks a coding, the \
+         ratio uses its `{fallback}`, or its uncompressed response in the cached rows. nginx keeps its cache in \
+         files, which its memory figure leaves out.\n\n\
          {http1}\n\n{http2}\n\n{memory}"
     ))
 }

@@ -30,7 +30,7 @@ pub(super) fn measure(bench: &Bench) -> Result<String> {
     let (items, mut stream) = (bench.data.items()?, Stream::new()?);
     let mut sizes = Table::new(
         &["Traffic"],
-        &["Calls", "Plain bytes", "br-5", "zstd-19 stream", "argot2", "Of br-5", "Of the stream"],
+        &["Calls", "Plain bytes", "br-5", "zstd-19 stream", "argot2", "argot2 ÷ br-5", "argot2 ÷ stream"],
     );
     let mut speeds = Table::new(
         &["Traffic"],

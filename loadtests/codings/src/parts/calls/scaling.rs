@@ -45,7 +45,8 @@ pub(super) fn measure(earthquakes: &[String], passes: usize) -> Result<String> {
     }
     let mean = timed.iter().map(|call| call.response.len()).sum::<usize>() / TIMED_BODIES;
     Ok(format!(
-        "The same new earthquakes of {mean} bytes on average, one a call, after each of these histories:\n\n{table}"
+        "After each of these histories, the same new earthquakes are sent, one per call. They average {mean} \
+         bytes:\n\n{table}"
     ))
 }
 

@@ -47,7 +47,7 @@ pub(super) async fn run(rig: &Rig) -> Result<String> {
     let idle = sides.map(|(_, side)| side.server.process.usage());
 
     let client = rig.client(Protocol::Http1)?;
-    let mut link = Table::new(["Bytes of a call", "Content", "On the link: median", "Most"]);
+    let mut link = Table::new(["Bytes per call", "Content", "On the link: median", "Maximum"]);
     for round in 1..=ROUNDS {
         eprintln!("round {round}");
         current_round.store(round, Relaxed);
@@ -71,14 +71,14 @@ pub(super) async fn run(rig: &Rig) -> Result<String> {
         "Histories: owners",
         "Used",
         "Limit",
-        "For an owner: resident",
+        "Per owner: resident",
         "Counted",
     ]);
     for ((label, side), idle) in sides.into_iter().zip(idle) {
         memory.row(label, memory_figures(side, idle?.memory, owners).await?);
     }
     Ok(format!(
-        "{} owners poll in turn, for {ROUNDS} rounds. Every body is compared, and none was wrong.\n\n{memory}\n\n{link}",
+        "{} owners poll in turn, for {ROUNDS} rounds. Every body is verified, and none was wrong.\n\n{memory}\n\n{link}",
         count(owners as f64),
     ))
 }

@@ -70,9 +70,10 @@ pub(super) async fn run(rig: &Rig) -> Result<String> {
         );
     }
     Ok(format!(
-        "Prometheus {} scrapes node_exporter {} every second. Every scrape was up, and each job has the same {} series.\n\
-         The relay's bytes for a mean scrape, with headers. The last column leaves out the first {early} or so:\n\n{}\n\n\
-         What the edge's own metrics say of a mean scrape. They count only bodies:\n\n{}",
+        "Prometheus {} scrapes node_exporter {} every second. Every scrape succeeded, and each job has the same {} series.\n\
+         The relay counted these bytes per scrape, including headers. The last column leaves out about the first \
+         {early} scrapes:\n\n{}\n\n\
+         The edge's own metrics, which count only bodies, report these bytes per scrape:\n\n{}",
         process::version(&prometheus, "--version").await?,
         process::version(&exporter, "--version").await?,
         count(series.len() as f64),
@@ -114,7 +115,8 @@ async fn tally(jobs: &[Job<'_>], scraper: &mut Scraper, least_scrapes: usize) ->
 }
 
 fn relayed(jobs: &[Job], starts: &[Tally], ends: &[Tally]) -> Table {
-    let mut table = Table::new(["Job", "Scrapes", "Request", "Response", "Both", "Of direct", "Both, later"]);
+    let mut table =
+        Table::new(["Job", "Scrapes", "Request", "Response", "Both", "Both ÷ direct", "Both, later"]);
     for ((job, start), end) in jobs.iter().zip(starts).zip(ends) {
         let means = [end.scrapes, end.up / end.scrapes, end.down / end.scrapes, end.mean()].map(count);
         let share = format!("{:.2}", end.mean() / ends[0].mean());
@@ -126,7 +128,7 @@ fn relayed(jobs: &[Job], starts: &[Tally], ends: &[Tally]) -> Table {
 
 fn reported(jobs: &[Job], ends: &[Tally]) -> Table {
     let mut table =
-        Table::new(["Job", "Plain", "Estimate for brotli", "Carried", "The relay's count, less that"]);
+        Table::new(["Job", "Plain", "Estimate for brotli", "Carried", "Relay's count minus carried"]);
     for (job, end) in jobs.iter().zip(ends) {
         if let [plain, brotli, carried] = end.reported[..] {
             let totals = [plain, brotli, carried, end.both() - carried];

@@ -115,7 +115,7 @@ pub(super) async fn run(rig: &Rig) -> Result<String> {
         ("Rollbacks", tally.rollbacks),
         ("Different dictionaries fetched", dictionaries as u64),
         ("Origin faults", soak.faults.count()),
-        ("Requests that failed by one of them", tally.excused),
+        ("Requests that failed because of a fault", tally.excused),
         ("Responses that their client left unread", tally.left),
     ] {
         events.row(label, [count(number as f64)]);
@@ -132,10 +132,11 @@ pub(super) async fn run(rig: &Rig) -> Result<String> {
         [before].into_iter().chain(means).chain([after.peak_memory, after.memory]).map(mebibytes),
     );
     Ok(format!(
-        "For {seconds} s, {visitors} clients fetch pages, streams and ranges of large bodies from two threads, over \
-         HTTP/1.1 and HTTP/2, with `limits.memory = \"{MEMORY_LIMIT}\"`. The origin resets, stalls, cuts short or refuses one response in {ONE_IN}.\n\
-         Every body is decoded and compared. None was wrong, and no request failed unless its own URL met a \
-         fault.\n\n{}\n\n{events}\n\n{memory}",
+        "For {seconds} s, {visitors} clients fetch pages, streams and ranges of large bodies over HTTP/1.1 and \
+         HTTP/2. The proxy has two threads and `limits.memory = \"{MEMORY_LIMIT}\"`. The origin resets, stalls, \
+         truncates or refuses one response in {ONE_IN}.\n\
+         Every body is decoded and verified. None was wrong, and requests failed only for URLs that had an \
+         injected fault.\n\n{}\n\n{events}\n\n{memory}",
         tally.bodies()
     ))
 }

@@ -58,10 +58,11 @@ pub(super) async fn run(rig: &Rig, options: &Options) -> Result<String> {
         fs::write(file, plot::draw(&all))?;
     }
     Ok(format!(
-        "New visitors in Chromium {}, {visitors} for each site, read its test pages in a random order over HTTP/2, up to 60. The origin says \
-         `no-cache`, and the pages load nothing else.\n\
-         Argot has its default settings, and dictionaries of up to {} that were trained on other pages. Bytes are all that \
-         crosses the connections that had a request, in both directions, with TLS, headers and downloads. The peer is {} with brotli 5.\n\n{}",
+        "The browser is Chromium {}. For each site, {visitors} new visitors each read up to 60 test pages in \
+         random order over HTTP/2. The origin sends `no-cache`, and the pages load nothing else.\n\
+         Argot has its default settings, and dictionaries of up to {} that were trained on other pages. The byte \
+         counts cover both directions of every connection that carried a request, including TLS, headers and \
+         dictionary downloads. The baseline is {} with brotli level 5.\n\n{}",
         process::version(&Chromium::binary()?, "--version").await?,
         rig.budget(),
         Program::Nginx.describe().await?,
@@ -112,9 +113,10 @@ async fn visit(chromium: &mut Chromium, proxy: &Server, pages: &[&Page]) -> Resu
 }
 
 fn table(all: &[Costs]) -> Table {
-    let headings = LENGTHS
-        .map(|length| if length == 1 { "Of brotli's bytes: 1 page".into() } else { length.to_string() });
-    let mut table = Table::new(["Site".into(), "Bytes a page, in brotli".into()].into_iter().chain(headings));
+    let headings =
+        LENGTHS.map(|length| if length == 1 { "Argot ÷ brotli: 1 page".into() } else { length.to_string() });
+    let mut table =
+        Table::new(["Site".into(), "Bytes per page with brotli".into()].into_iter().chain(headings));
     let share = |costs: &Costs, length: usize| Some(costs.argot.get(length - 1)? / costs.brotli[length - 1]);
     let cell = |share: Option<f64>| share.map(|share| format!("{share:.2}")).unwrap_or_default();
     for costs in all {
