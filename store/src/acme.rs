@@ -96,7 +96,7 @@ impl AcmeRecords {
         self.write(&format!("challenges/{name}"), Challenge { key_authorization }).await
     }
 
-    /// For taking turns at ordering a certificate for `name`.
+    /// The schedule that lets one proxy at a time order a certificate for `name`.
     pub fn orders(&self, name: &str) -> Schedule {
         self.store.schedule(&format!("{}/{name}", self.folder))
     }
@@ -118,8 +118,8 @@ impl AcmeRecords {
         let file = file.map_err(|error| self.store.failed(error))?;
         let folder = format!("{}/{name}", self.folder);
         let generations = self.generations(&folder);
-        // The folder is closed first, as a new file has the usual permissions.
-        self.restrict(&ACME.into(), close_folder).await?;
+        // The folder is made private first, because a new file starts with the default permissions.
+        self.restrict(&ACME.into(), create_private_folder).await?;
         for _ in 0..MAX_ATTEMPTS {
             let number = generations.numbers().await?.last().map_or(1, |last| last.saturating_add(1));
             if generations.create(number, file.clone()).await? {
@@ -134,7 +134,7 @@ impl AcmeRecords {
         Generations { store: &self.store, folder, suffix: ".json" }
     }
 
-    /// A bucket has its own rules of access.
+    /// Changes permissions on disk. It does nothing in a bucket, which has its own access rules.
     async fn restrict(&self, key: &Key, change: fn(&Path) -> io::Result<()>) -> Result<(), StoreError> {
         let Some(path) = self.store.folder.as_ref().map(|root| root.join(key.as_ref())) else {
             return Ok(());
@@ -145,7 +145,7 @@ impl AcmeRecords {
     }
 }
 
-fn close_folder(folder: &Path) -> io::Result<()> {
+fn create_private_folder(folder: &Path) -> io::Result<()> {
     fs::create_dir_all(folder)?;
     set_mode(folder, 0o700)
 }

@@ -1,4 +1,4 @@
-//! What changes is kept as a folder of numbered generations, of which the highest counts.
+//! Mutable data is kept as a folder of numbered generations, of which the highest is current.
 
 use bytes::Bytes;
 use object_store::path::Path as Key;
@@ -18,7 +18,7 @@ pub(crate) struct Generations<'a> {
 }
 
 impl Generations<'_> {
-    /// Its number and its bytes.
+    /// The number and the content of the newest generation.
     pub(crate) async fn newest(&self) -> Result<Option<(u64, Bytes)>, StoreError> {
         for _ in 0..MAX_ATTEMPTS {
             let Some(&number) = self.numbers().await?.last() else { return Ok(None) };
@@ -32,7 +32,7 @@ impl Generations<'_> {
     /// Returns `false` if another writer came first, and the change must be made to what that one wrote.
     pub(crate) async fn create(&self, number: u64, file: String) -> Result<bool, StoreError> {
         let (key, file) = (self.key(number), Bytes::from(file));
-        // A request whose answer was lost is sent again, and then meets what it wrote itself.
+        // A request whose response was lost is retried, and then finds the object that it wrote itself.
         let is_ours = self.store.create(&key, file.clone()).await?
             || !self.store.is_local() && self.store.read(&key).await? == Some(file);
         // A very slow writer can find its number free, because that generation has already been pruned.

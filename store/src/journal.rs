@@ -29,16 +29,16 @@ const RETENTION: Duration = Duration::from_secs(15 * 60);
 const MAX_ABSENCE: Duration = Duration::from_secs(10 * 60);
 const CONCURRENT_READS: usize = 16;
 
-/// What one proxy has to tell.
+/// The changes that one proxy announces to the others.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct News {
     /// Responses that were requested before each of these times must not be used.
     pub purges: Vec<(Purge, SystemTime)>,
-    /// Those of them that remove versions too, as an operator's do.
+    /// The purges that also remove versions, as an operator's purges do.
     pub versions: Vec<Purge>,
     /// Manifests that it has written, with their generations.
     pub bodies: Vec<(BodyKey, u64)>,
-    /// What it has added to the bodies.
+    /// The bytes of bodies that it has added to the store.
     pub bytes: u64,
 }
 
@@ -48,7 +48,7 @@ pub struct News {
 pub enum Purge {
     /// Those for one URL.
     Url(UrlHash),
-    /// Those whose URLs begin so. The empty prefix is everything.
+    /// Those whose URLs begin with this prefix. The empty prefix matches everything.
     Prefix(String),
 }
 
@@ -106,7 +106,7 @@ impl Store {
 }
 
 impl Journal {
-    /// Tells the other proxies.
+    /// Writes an entry for the other proxies to read.
     pub async fn write(&mut self, news: &News) -> Result<(), StoreError> {
         let suffix = getrandom::u64().map_err(|error| self.store.failed(error))?;
         let key = Key::from(format!("{}-{suffix:016x}.json", first_key_at(SystemTime::now())));
@@ -129,7 +129,7 @@ impl Journal {
     /// the next call goes on from there. An entry that cannot be understood is skipped.
     pub async fn read(&mut self, mut hear: impl FnMut(News)) -> Result<(), StoreError> {
         let (now, store) = (SystemTime::now(), &self.store);
-        let beacon = if store.is_local() { None } else { Some(store.look_at(&BEACON.into()).await?) };
+        let beacon = if store.is_local() { None } else { Some(store.metadata(&BEACON.into()).await?) };
         if beacon.is_some()
             && beacon == self.beacon
             && self.read_at.elapsed().is_ok_and(|it| it < MAX_UNLISTED)
@@ -178,7 +178,7 @@ impl Entry {
 }
 
 impl Purge {
-    /// Whether it takes in this URL.
+    /// Whether the purge applies to this URL.
     pub fn covers(&self, url: &str) -> bool {
         match self {
             Self::Url(hash) => *hash == UrlHash::of(url),
@@ -186,7 +186,7 @@ impl Purge {
         }
     }
 
-    /// Whether, made at `time`, it rules out the use of this response.
+    /// Whether this purge, made at `time`, forbids using the response.
     pub fn rules_out(&self, response: &BodyHead, time: SystemTime) -> bool {
         response.asked <= time && self.covers(&response.url)
     }

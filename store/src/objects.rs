@@ -25,8 +25,8 @@ impl Store {
         }
     }
 
-    /// What is known of an object, if it exists, in one request of the cheapest kind.
-    pub(crate) async fn look_at(&self, key: &Key) -> Result<Option<ObjectMeta>, StoreError> {
+    /// An object's metadata, if it exists. This is a HEAD request, the cheapest kind.
+    pub(crate) async fn metadata(&self, key: &Key) -> Result<Option<ObjectMeta>, StoreError> {
         match self.objects.head(key).await {
             Ok(object) => Ok(Some(object)),
             Err(object_store::Error::NotFound { .. }) => Ok(None),

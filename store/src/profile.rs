@@ -91,7 +91,7 @@ impl<'a> Head<'a> {
 }
 
 impl FirstBytes {
-    /// How much of a body is looked at. Less will do.
+    /// How many bytes of a body the model uses. A shorter body works too.
     pub const LENGTH: usize = 2048;
 
     /// The model of these bodies.
@@ -126,7 +126,7 @@ fn buckets(body: &[u8]) -> impl Iterator<Item = usize> {
     body[..body.len().min(FirstBytes::LENGTH)].array_windows().map(move |bytes| hash(bytes) as usize)
 }
 
-/// A value that no area lists rules none out.
+/// Keeps the areas that admit `value`. If no area lists it explicitly, all are kept.
 fn narrow<'a, A>(areas: &mut Vec<&'a A>, value: &str, list: impl Fn(&'a A) -> &'a Vec<String>) {
     if areas.iter().any(|area| !list(area).is_empty() && admits(list(area), value)) {
         areas.retain(|area| admits(list(area), value));

@@ -35,7 +35,7 @@ impl Store {
     /// Whether the generation after `generation` exists, in one cheap request. Callers must ask often, because the
     /// answer becomes `false` again once that generation is pruned.
     pub async fn has_generation_after(&self, generation: u64) -> Result<bool, StoreError> {
-        Ok(self.look_at(&self.generations().key(generation.saturating_add(1))).await?.is_some())
+        Ok(self.metadata(&self.generations().key(generation.saturating_add(1))).await?.is_some())
     }
 
     /// The dictionary with this hash. If its compressed copy is missing or damaged, one is made at the quick level.

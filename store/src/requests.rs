@@ -1,4 +1,4 @@
-//! Counting what is asked of a store.
+//! Counting the requests to a store.
 
 use std::{
     fmt,
@@ -51,7 +51,7 @@ impl Tallies {
         Arc::new(Counted(objects, Arc::clone(self)))
     }
 
-    /// Counts one that was made of the disk directly.
+    /// Counts a listing that read the disk directly, without `object_store`.
     pub(crate) fn count_listing(&self, has_failed: bool) {
         self.listings.made.fetch_add(1, Relaxed);
         self.listings.failed.fetch_add(has_failed.into(), Relaxed);

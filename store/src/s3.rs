@@ -118,7 +118,7 @@ fn endpoint(text: &str) -> Option<Url> {
     (is_bare && url.as_str().parse::<http::Uri>().is_ok()).then_some(url)
 }
 
-/// Those that are trusted besides the system's.
+/// The CA certificates from `AWS_CA_BUNDLE`, which are trusted as well as the system's.
 fn authorities() -> Result<Vec<Certificate>, String> {
     let Some(file) = env::var_os("AWS_CA_BUNDLE").filter(|file| !file.is_empty()) else {
         return Ok(Vec::new());

@@ -28,9 +28,9 @@ pub struct Schedule {
 pub enum Turn {
     /// The caller is to do the work, and to [renew](Schedule::renew) its turn meanwhile.
     Ours,
-    /// Another worker is at it.
+    /// Another worker is doing the work.
     Taken,
-    /// It is due in this long.
+    /// The work is next due after this time.
     Later(Duration),
 }
 
@@ -102,7 +102,7 @@ impl Schedule {
 
 impl State {
     fn claim(&mut self, interval: Duration, now: SystemTime) -> Turn {
-        // In either direction, so that a clock that was far ahead does not stop the work until then.
+        // The distance counts in both directions, so that a time from a clock that ran far ahead cannot block the work.
         let distance = |time| now.duration_since(time).unwrap_or_else(|ahead| ahead.duration());
         if let Some(age) = self.done.map(distance).filter(|&age| age < interval) {
             Turn::Later(interval - age)

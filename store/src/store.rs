@@ -72,7 +72,7 @@ impl Store {
     }
 }
 
-/// The present, in seconds.
+/// The current Unix time, in seconds.
 pub(crate) fn unix_time() -> u64 {
     SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs()
 }

@@ -16,7 +16,7 @@ use crate::{Purge, Store, StoreError, UrlHash, objects::written_at, store::unix_
 
 const VERSIONS: &str = "versions";
 const URLS: &str = "version-urls";
-/// For each route. It keeps a listing short.
+/// The most versions for each route. The limit keeps listings short.
 const MAX_VERSIONS: usize = 4096;
 /// The limit for each version, since clients can invent any number of URLs. Beyond it, one note stands for all URLs.
 const MAX_URLS: usize = 8;
@@ -53,10 +53,10 @@ impl Store {
     pub async fn purge_versions(&self, purges: &[Purge]) -> Result<(), StoreError> {
         let mut notes = BTreeMap::<_, Vec<_>>::new();
         for note in self.keys_under(URLS).await? {
-            notes.entry(subject(&note)).or_default().push(note);
+            notes.entry(version_id(&note)).or_default().push(note);
         }
         let removals = self.keys_under(VERSIONS).await?.into_iter().map(|version| {
-            let notes = notes.remove(&subject(&version)).unwrap_or_default();
+            let notes = notes.remove(&version_id(&version)).unwrap_or_default();
             async move {
                 if self.is_covered(&notes, purges).await? {
                     self.delete_all(stream::iter([version].into_iter().chain(notes).map(Ok))).await?;
@@ -84,23 +84,25 @@ impl Store {
         }
     }
 
-    /// Leaves the versions other than `newest` no more than `room`, and deletes the notes of all that are gone.
+    /// Evicts the oldest versions until those other than `newest` fit in `room` bytes, and deletes the notes of missing
+    /// versions.
     async fn make_room(&self, route: &str, newest: DictionaryHash, room: u64) -> Result<(), StoreError> {
         // Notes are written after their versions, so none of these belongs to a version that is yet to be written.
         let notes = self.notes(route).await?;
         let mut others = self.version_objects(route).await?;
         others.retain(|&(hash, _)| hash != newest);
         others.sort_by_key(|(hash, object)| (Reverse(object.last_modified), *hash));
-        let (mut total, mut kept) = (0_u64, BTreeSet::from([subject(&key(route, newest))]));
+        let (mut total, mut kept) = (0_u64, BTreeSet::from([version_id(&key(route, newest))]));
         for (_, object) in others {
             total = total.saturating_add(object.size);
             if total > room || kept.len() >= MAX_VERSIONS {
                 self.delete(&object.location).await?;
             } else {
-                kept.insert(subject(&object.location));
+                kept.insert(version_id(&object.location));
             }
         }
-        self.delete_all(stream::iter(notes.filter(move |note| !kept.contains(&subject(note))).map(Ok))).await
+        self.delete_all(stream::iter(notes.filter(move |note| !kept.contains(&version_id(note))).map(Ok)))
+            .await
     }
 
     async fn note_url(&self, route: &str, hash: DictionaryHash, url: &str) -> Result<(), StoreError> {
@@ -109,8 +111,8 @@ impl Store {
         if self.objects.head(&own).await.is_ok() || self.objects.head(&any).await.is_ok() {
             return Ok(());
         }
-        let version = subject(&own);
-        if self.notes(route).await?.filter(|other| subject(other) == version).count() < MAX_URLS {
+        let version = version_id(&own);
+        if self.notes(route).await?.filter(|other| version_id(other) == version).count() < MAX_URLS {
             self.write(&own, url.to_owned().into()).await
         } else {
             self.write(&any, Bytes::new()).await
@@ -153,7 +155,7 @@ fn key(route: &str, hash: DictionaryHash) -> Key {
 }
 
 /// The `<route>/<hash>` of a version, or of one of its notes.
-fn subject(key: &Key) -> String {
+fn version_id(key: &Key) -> String {
     let rest = key.as_ref().split_once('/').map_or("", |(_, rest)| rest);
     let extension = key.extension().map_or(0, |extension| extension.len() + 1);
     rest[..rest.len().saturating_sub(extension)].into()

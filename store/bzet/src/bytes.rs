@@ -73,7 +73,8 @@ impl Bzet {
     }
 }
 
-/// Each node above the first that is written: only its first part is mixed, and the rest are alike.
+/// The form of every node above the first serialised one: its first part is mixed, and the rest are all full or all
+/// empty.
 fn spine(shape: Shape, rest: bool) -> Node {
     Node { full: if rest { shape.parts() & !1 } else { 0 }, mixed: 1 }
 }

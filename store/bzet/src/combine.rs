@@ -108,7 +108,7 @@ impl Pass<'_> {
     }
 }
 
-/// A mixed subtree meets a uniform one. `results` says what its gaps and its members become.
+/// Combines a mixed subtree with a uniform one. `results` holds the outcome for its non-members and for its members.
 fn one_mixed(reader: &mut Reader<'_>, out: &mut Writer, results: [bool; 2], level: u8) -> Part {
     if results == [true, false] {
         return invert(reader, out, level);

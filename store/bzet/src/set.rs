@@ -1,4 +1,4 @@
-//! The set, and the questions that it answers.
+//! The set type and its queries.
 
 use std::fmt;
 

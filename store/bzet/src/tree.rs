@@ -9,7 +9,7 @@ pub(crate) enum Part {
     Mixed = 2,
 }
 
-/// A bit per part in each field, the first part's lowest. No part has both.
+/// Each field has one bit per part, with the first part in the lowest bit. No part is both full and mixed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Node {
     pub(crate) full: u8,

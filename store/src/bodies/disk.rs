@@ -12,7 +12,7 @@ const DEPTH: usize = 4;
 
 /// Locks an edition's folder until it is dropped or the process dies. An unfinished join is as large as its body, and
 /// the lock lets it be deleted as soon as it is abandoned. Without file locks, its age decides.
-pub(super) fn announce_join(edition: &Path) -> Option<File> {
+pub(super) fn lock_for_join(edition: &Path) -> Option<File> {
     File::open(edition).ok().filter(|folder| folder.try_lock_shared().is_ok())
 }
 
@@ -22,9 +22,9 @@ pub(super) fn tidy(bodies: &Path) {
 
 fn tidy_folder(folder: &Path, depth: usize) {
     for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
-        let Ok(facts) = entry.metadata() else { continue };
-        let is_old = facts.modified().is_ok_and(is_past_grace);
-        if facts.is_dir() && depth > 0 {
+        let Ok(metadata) = entry.metadata() else { continue };
+        let is_old = metadata.modified().is_ok_and(is_past_grace);
+        if metadata.is_dir() && depth > 0 {
             tidy_folder(&entry.path(), depth - 1);
             if is_old {
                 let _ = fs::remove_dir(entry.path());

@@ -1,4 +1,4 @@
-//! Making one object of a body's runs.
+//! Joining a body's runs into one object.
 
 use std::ops::Range;
 
@@ -20,8 +20,8 @@ impl Store {
     /// Returns the manifest that then counts. Several proxies may do this at once, as all write the same bytes.
     pub async fn join_runs(&self, manifest: &Manifest) -> Result<Option<Manifest>, StoreError> {
         let edition = manifest.edition;
-        let _at_work =
-            self.folder.as_ref().and_then(|folder| disk::announce_join(&folder.join(edition.folder())));
+        let _lock =
+            self.folder.as_ref().and_then(|folder| disk::lock_for_join(&folder.join(edition.folder())));
         let upload =
             self.objects.put_multipart(&edition.whole_key()).await.map_err(|error| self.failed(error))?;
         let part = (manifest.length / MAX_PARTS).max(MIN_PART);
@@ -35,11 +35,11 @@ impl Store {
         };
         upload.finish().await.map_err(|error| self.failed(error))?;
 
-        let name_it = |old: Option<&Manifest>| {
+        let mark_joined = |old: Option<&Manifest>| {
             let old = old.filter(|old| old.edition == edition && !old.is_joined())?;
             Some(Manifest { joined: Some(joined.clone()), held: manifest.held.clone(), ..old.clone() })
         };
-        let newest = self.update_manifest(edition.key, name_it).await?;
+        let newest = self.update_manifest(edition.key, mark_joined).await?;
         if newest.as_ref().is_some_and(|newest| newest.edition == edition) {
             self.delete_under(&format!("{}/{RUNS}", edition.folder())).await?;
         } else {

@@ -1,4 +1,4 @@
-//! What a stored body is found by.
+//! The keys of stored bodies.
 
 use std::{
     fmt,
@@ -10,7 +10,7 @@ use sha2::{Digest, Sha256};
 
 pub(super) const BODIES: &str = "bodies";
 
-/// The SHA-256 of a URL. It names the URL to other proxies without telling its query.
+/// The SHA-256 of a URL. It identifies the URL to other proxies without revealing its query.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct UrlHash(#[serde(with = "hex")] [u8; 32]);
 
@@ -29,7 +29,7 @@ impl UrlHash {
         Self(Sha256::digest(url).into())
     }
 
-    /// Its first bytes, for a table.
+    /// The first 8 bytes, for use in a hash table.
     pub fn short(&self) -> u64 {
         u64::from_le_bytes(std::array::from_fn(|index| self.0[index]))
     }

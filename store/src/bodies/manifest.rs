@@ -33,11 +33,11 @@ pub struct Manifest {
 /// The head of a 200. A later response for the same bytes replaces it.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct BodyHead {
-    /// What was asked for.
+    /// The URL of the request.
     pub url: String,
     /// When the origin was asked.
     pub asked: SystemTime,
-    /// When it answered.
+    /// When the origin answered.
     pub received: SystemTime,
     /// Its headers.
     pub headers: HeaderMap,
@@ -74,7 +74,7 @@ impl Manifest {
         }
     }
 
-    /// It grows with each change.
+    /// The manifest's generation number, which increases with each change.
     pub fn generation(&self) -> u64 {
         self.generation
     }
@@ -89,14 +89,14 @@ impl Manifest {
         self.held = &self.held | &self.blocks(range);
     }
 
-    /// The first stretch of `range` that is wanted and not held.
+    /// The first part of `range` that is not in the store.
     pub fn first_missing(&self, range: Range<u64>) -> Option<Range<u64>> {
         let missing = (&self.blocks(range.clone()) - &self.held).ranges().next()?;
         let block_bytes = self.edition.geometry().block_bytes;
         Some(range.start.max(missing.start * block_bytes)..range.end.min(missing.end * block_bytes))
     }
 
-    /// All that this and another manifest of the same edition know.
+    /// Combines this manifest with another of the same edition.
     pub fn merged(&self, other: &Self) -> Self {
         Self {
             head: if other.head.asked > self.head.asked { &other.head } else { &self.head }.clone(),
@@ -190,7 +190,7 @@ impl Joined {
     }
 }
 
-/// Of Unix time.
+/// Nanoseconds since the Unix epoch.
 pub(crate) fn nanoseconds(time: SystemTime) -> u64 {
     time.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default().as_nanos() as u64
 }

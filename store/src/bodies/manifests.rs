@@ -86,7 +86,7 @@ impl<'a> Manifests<'a> {
             match self.create(number.saturating_add(1), Vec::new()).await {
                 Ok(true) => {}
                 Ok(false) => continue,
-                // A disk that is full still lets go of files.
+                // A full disk cannot take the removal marker, but it can still delete files.
                 Err(_) => self.delete_through(number).await?,
             }
             if let Some(manifest) = manifest {
@@ -97,7 +97,8 @@ impl<'a> Manifests<'a> {
         Err(StoreError::Contended)
     }
 
-    /// The oldest go first, since one that a crash has left would count again once those after it were gone.
+    /// Deletes the oldest first. After a crash, an old generation that outlived the newer ones would become current
+    /// again.
     pub(super) async fn delete_through(&self, last: u64) -> Result<(), StoreError> {
         let generations = self.generations();
         for number in generations.numbers().await?.into_iter().filter(|&number| number <= last) {
@@ -110,13 +111,13 @@ impl<'a> Manifests<'a> {
         Generations { store: self.store, folder: &self.folder, suffix: "" }
     }
 
-    /// The highest number, or 0. A damaged manifest is as good as an empty one.
+    /// The highest generation number, or 0, and its manifest. A damaged manifest is treated as a removal.
     async fn newest(&self) -> Result<(u64, Option<Manifest>), StoreError> {
         let newest = self.generations().newest().await?;
         Ok(newest.map_or((0, None), |(number, file)| (number, Manifest::parse(self.key, number, &file))))
     }
 
-    /// Returns whether it counts.
+    /// Returns whether the generation was created and is now the newest.
     async fn create(&self, number: u64, file: Vec<u8>) -> Result<bool, StoreError> {
         let generations = self.generations();
         if !self.store.create(&generations.key(number), file.into()).await? {

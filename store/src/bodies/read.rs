@@ -20,17 +20,17 @@ use super::{
 };
 use crate::{Store, StoreError};
 
-/// The least and the most that is read from a file beyond what is needed.
-const LEAST_AHEAD: u64 = 16 << 10;
-const MOST_AHEAD: u64 = 128 << 10;
+/// The bounds on how far a file is read ahead.
+const MIN_READ_AHEAD: u64 = 16 << 10;
+const MAX_READ_AHEAD: u64 = 128 << 10;
 
-/// Gives a range in pieces, from one read of the store and in bounded memory. Every piece has been checked.
+/// Reads a range in pieces, with one request to the store and bounded memory. Every piece has passed its checksum.
 pub struct BodyReader {
     coder: BlockCoder,
     source: Source,
     /// The block that the source is at.
     block: u64,
-    /// What is still to be given.
+    /// The part of the range that has not been returned yet.
     range: Range<u64>,
 }
 
@@ -43,7 +43,7 @@ struct Source {
 }
 
 enum Feed {
-    /// It is read here, since `object_store` would change threads for every 8 KiB.
+    /// A file is read directly, because `object_store` would switch threads for every 8 KiB.
     File(Arc<File>, Range<u64>),
     Stream(BoxStream<'static, object_store::Result<Bytes>>),
 }
@@ -119,7 +119,7 @@ impl Store {
 }
 
 impl BodyReader {
-    /// Whether it has given all that it has.
+    /// Whether the whole range has been returned.
     pub fn is_finished(&self) -> bool {
         self.range.is_empty()
     }
@@ -134,7 +134,7 @@ impl BodyReader {
             piece.end = boundary;
         }
         let wanted = geometry.blocks(piece.clone());
-        self.source.ahead = most.clamp(LEAST_AHEAD, MOST_AHEAD);
+        self.source.ahead = most.clamp(MIN_READ_AHEAD, MAX_READ_AHEAD);
         while self.block < wanted.start {
             let size = self.load_block(self.block, 0).await?;
             self.source.buffer.advance(size);
@@ -190,7 +190,7 @@ impl Source {
     fn take(&mut self, length: usize, used_up: usize) -> BytesMut {
         let mut taken = mem::take(&mut self.buffer);
         match &mut self.feed {
-            // The system has the rest in its cache, so a reader that waits for its client holds nothing.
+            // The rest is read again from the page cache, so a reader that waits for its client holds no buffer.
             Feed::File(_, range) => range.start -= (taken.len() - used_up) as u64,
             Feed::Stream(_) => self.buffer = taken[used_up..].into(),
         }

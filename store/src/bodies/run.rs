@@ -56,7 +56,7 @@ impl BlockCoder {
         Ok(run)
     }
 
-    /// The run that `stored` is, if every block of it is sound.
+    /// Verifies every block in `stored`, and returns them as a run.
     pub(super) fn check(&self, number: u64, stored: &[u8], body_bytes: u64) -> Result<Run, BodyError> {
         let (mut rest, mut sizes, mut is_compressed) = (stored, Vec::new(), false);
         let start = number * self.geometry.run_bytes();
@@ -128,7 +128,7 @@ impl BlockCoder {
     }
 }
 
-/// What the first block takes, by its label, unless no block could take that much.
+/// The stored size of the first block, from its label. `None` if the label is cut short or impossibly large.
 pub(super) fn stored_size(geometry: Geometry, stored: &[u8]) -> Option<usize> {
     let payload = u64::from(u32::from_le_bytes(*stored.first_chunk()?) >> 1);
     (payload <= geometry.block_bytes).then_some((BLOCK_HEADER + payload) as usize)

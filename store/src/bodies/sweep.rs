@@ -19,13 +19,13 @@ use crate::{Store, StoreError};
 /// Blocks that no manifest names may belong to a body that is still arriving, until they are this old.
 const GRACE: Duration = Duration::from_secs(15 * 60);
 
-/// What a sweep has left.
+/// The bodies that remain after a sweep.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Swept {
     /// Each body, with the generation of its manifest.
     pub bodies: Vec<(BodyKey, u64)>,
-    /// What they count as.
+    /// Their total size, as counted against the limit.
     pub bytes: u64,
     /// How many were removed to make room.
     pub evicted: usize,
@@ -60,7 +60,7 @@ impl Store {
     pub async fn sweep(&self, limit: u64, used: &HashMap<BodyKey, SystemTime>) -> Result<Swept, StoreError> {
         let mut bodies: Vec<_> = self.list_bodies(BODIES).await?.into_iter().collect();
         for (key, body) in &mut bodies {
-            self.delete_left_overs(*key, body).await?;
+            self.delete_leftovers(*key, body).await?;
         }
         bodies.retain(|(_, body)| !body.is_removed());
         bodies.sort_by_key(|(key, body)| body.written.max(used.get(key).copied()));
@@ -100,13 +100,13 @@ impl Store {
     }
 
     /// Deletes the blocks that the manifest does not name, and an old mark of removal.
-    async fn delete_left_overs(&self, key: BodyKey, body: &mut Listed) -> Result<(), StoreError> {
+    async fn delete_leftovers(&self, key: BodyKey, body: &mut Listed) -> Result<(), StoreError> {
         if let (Some((number, true)), true) = (body.newest, body.written.is_some_and(is_past_grace)) {
             Manifests::of(self, key).delete_through(number).await?;
         }
-        let is_doubled = |edition: &ListedEdition| edition.run_bytes > 0 && edition.whole_bytes > 0;
+        let has_runs_and_whole = |edition: &ListedEdition| edition.run_bytes > 0 && edition.whole_bytes > 0;
         if body.editions.len() <= usize::from(body.generation().is_some())
-            && !body.editions.values().any(is_doubled)
+            && !body.editions.values().any(has_runs_and_whole)
         {
             return Ok(());
         }

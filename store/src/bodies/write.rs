@@ -34,7 +34,7 @@ impl Store {
         self.delete_all(self.objects.list(Some(&folder.into())).map_ok(|object| object.location)).await
     }
 
-    /// Runs `work` where it holds up no other task.
+    /// Runs `work` on a blocking thread, so that it holds up no other task.
     pub(super) async fn compute<T: Send + 'static>(
         &self,
         work: impl FnOnce() -> Result<T, StoreError> + Send + 'static,

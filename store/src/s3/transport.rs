@@ -24,9 +24,9 @@ use tokio::{
 use super::Fault;
 
 /// For the head of a response, and for each piece of its body.
-const PATIENCE: Duration = Duration::from_secs(10);
-/// In bytes a second. An upload is given this much time on top.
-const SLOWEST_UPLOAD: usize = 128 << 10;
+const READ_TIMEOUT: Duration = Duration::from_secs(10);
+/// In bytes per second. An upload's timeout is extended by the time that it would take at this speed.
+const MIN_UPLOAD_SPEED: usize = 128 << 10;
 const MAX_ERROR_SIZE: usize = 64 << 10;
 
 /// A pooled connection is driven by the runtime that opened it, and would hang for every other while that one is
@@ -61,7 +61,7 @@ struct Transport {
 
 impl HttpConnector for Connector {
     fn connect(&self, options: &ClientOptions) -> object_store::Result<HttpClient> {
-        // The one failure is that a provider has been installed, and any will do.
+        // This fails only if a provider is already installed, and any provider will do.
         #[allow(deprecated, reason = "ring lacks post-quantum key exchange, but needs only a C compiler")]
         let _ = rustls::crypto::ring::default_provider().install_default();
         let runtime = CONNECTIONS
@@ -70,7 +70,7 @@ impl HttpConnector for Connector {
         let options = options.clone().with_timeout_disabled();
         let options = self.authorities.iter().cloned().fold(options, ClientOptions::with_root_certificate);
         let connect = |options| ReqwestConnector::default().connect(&options);
-        // A system that has no authorities can still reach a plain endpoint.
+        // A system without CA certificates can still reach a plain HTTP endpoint.
         let client =
             connect(options.clone()).or_else(|_| connect(options.with_no_system_certificates(true)))?;
         Ok(HttpClient::new(Transport { client, runtime, tries_imdsv1: self.tries_imdsv1 }))
@@ -80,7 +80,7 @@ impl HttpConnector for Connector {
 #[async_trait::async_trait]
 impl HttpService for Transport {
     async fn call(&self, request: HttpRequest) -> Result<HttpResponse, HttpError> {
-        // A set, since that ends its task when the caller gives up.
+        // A `JoinSet` aborts its task when the caller drops this future.
         let mut task = JoinSet::new();
         task.spawn_on(exchange(self.client.clone(), request, self.tries_imdsv1), self.runtime);
         let outcome = task.join_next().await.expect("the set has a task");
@@ -88,7 +88,8 @@ impl HttpService for Transport {
     }
 }
 
-/// The client would not repeat a conditional write or a deletion that may have arrived. Each of ours allows for that.
+/// Makes timeouts and interruptions retryable. `object_store` would not retry a conditional write or a deletion that
+/// may have arrived, but the store's callers all allow for that.
 fn repeatable(error: HttpError) -> HttpError {
     match error.kind() {
         HttpErrorKind::Timeout | HttpErrorKind::Interrupted => HttpError::new(HttpErrorKind::Request, error),
@@ -104,9 +105,9 @@ async fn exchange(
     let server = request.uri().authority().map(ToString::to_string).unwrap_or_default();
     let is_for_credentials = !request.headers().contains_key("x-amz-content-sha256");
     let may_be_refused = tries_imdsv1 && request.uri().path().ends_with("/latest/api/token");
-    let upload = Duration::from_secs((request.body().content_length() / SLOWEST_UPLOAD) as u64);
-    let response = match timeout(PATIENCE + upload, client.execute(request)).await {
-        Ok(Ok(response)) => response.map(|body| watched(body, server.clone(), PATIENCE)),
+    let upload = Duration::from_secs((request.body().content_length() / MIN_UPLOAD_SPEED) as u64);
+    let response = match timeout(READ_TIMEOUT + upload, client.execute(request)).await {
+        Ok(Ok(response)) => response.map(|body| with_read_timeout(body, server.clone(), READ_TIMEOUT)),
         Ok(Err(error)) if is_for_credentials => return Err(Fault::no_credentials(&server, error.kind())),
         Ok(Err(error)) => return Err(Fault::unreachable(&server, &error)),
         Err(_) => return Err(Fault::silence(&server)),
@@ -129,7 +130,7 @@ async fn exchange(
 }
 
 /// The clock runs only while the reader waits.
-fn watched(body: HttpResponseBody, server: String, patience: Duration) -> HttpResponseBody {
+fn with_read_timeout(body: HttpResponseBody, server: String, patience: Duration) -> HttpResponseBody {
     let frames = stream::try_unfold((body, server), move |(mut body, server)| async move {
         let frame = timeout(patience, body.frame()).await.map_err(|_| Fault::silence(&server))?;
         let frame = frame.transpose().map_err(|error| Fault::unreachable(&server, &error))?;
@@ -215,7 +216,8 @@ mod tests {
         let piece = async |text| HttpResponseBody::from(Bytes::from(text)).frame().await.unwrap();
         let pieces = stream::iter([piece("one").await, piece("two").await]).chain(stream::pending());
         let patience = Duration::from_millis(5);
-        let mut body = watched(HttpResponseBody::new(StreamBody::new(pieces)), "server".into(), patience);
+        let mut body =
+            with_read_timeout(HttpResponseBody::new(StreamBody::new(pieces)), "server".into(), patience);
         for text in ["one", "two"] {
             assert_eq!(body.frame().await.unwrap().unwrap().into_data().unwrap(), text);
             tokio::time::sleep(4 * patience).await;
