@@ -33,7 +33,7 @@ impl RouteCache {
         (length <= memory::step() || length <= room.free() && !memory::is_tight()).then(|| room.take(length))
     }
 
-    /// It hashes the content, which is too slow for a serving thread.
+    /// Caches a file's content. This hashes it, which is too slow for a serving thread.
     pub(crate) fn keep_file(&self, path: &Path, state: HeaderValue, content: Vec<u8>) -> Arc<Variants> {
         let (key, memory) = (key(path), &self.cache.memory);
         let body = memory.body(key.hash, memory::hold(&memory.room, content));
@@ -57,7 +57,7 @@ impl RouteCache {
     }
 }
 
-/// No request has this scheme.
+/// The `file:` scheme keeps these keys apart from those of requests.
 fn key(path: &Path) -> Key {
     Key::new(["file:", &path.to_string_lossy()].concat())
 }

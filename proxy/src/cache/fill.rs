@@ -44,7 +44,7 @@ impl CacheRequest {
         }
         let (headers, largest, room) =
             (response.headers().clone(), self.cache().largest_body, self.cache().memory.room.clone());
-        // What has been evicted may still hold the room. A short body gets in regardless.
+        // Evicted bodies may not have released their memory yet. A short body is admitted regardless.
         let needed = response.body().length().map_or(largest, |length| length.min(largest as u64) as usize);
         if needed > memory::step().max(room.free()) {
             self.cache().memory.tidy();
@@ -55,7 +55,7 @@ impl CacheRequest {
                     let body = self.cache().memory.body(self.key.hash, plain);
                     self.insert(Complete::new(status, &headers, body), terms);
                 }
-                // It is the store's, and so of use to others.
+                // The store takes a body of this size, so other requests can still share it.
                 Err(Unkept::TooLarge) if has_store => {}
                 Err(_) => self.set_unshared(true),
             }

@@ -5,8 +5,8 @@ use http::header;
 use super::{Cache, Key};
 use crate::http::{Failure, Fetched};
 
-/// If it is dropped without an answer, the origin may have acted or not. So what is stored goes stale, but no
-/// client can have it deleted by hanging up.
+/// If this is dropped without a response, the origin may or may not have acted. Cached responses then only become
+/// stale, so that a client cannot delete them by hanging up.
 pub(super) struct Invalidation<'a> {
     cache: &'a Cache,
     key: Key,
@@ -28,7 +28,7 @@ impl<'a> Invalidation<'a> {
         let named = [header::LOCATION, header::CONTENT_LOCATION].map(|name| response.headers().get(name));
         let named: Vec<_> = named.into_iter().filter_map(|name| self.key.resolve(name?)).collect();
         for key in named.iter().chain([&self.key]) {
-            // A client can often choose where it is redirected, and must not have a large body deleted so.
+            // A client can often choose where it is redirected, and must not be able to delete a large body that way.
             if *key != self.key && self.cache.has_large_body(key) {
                 self.cache.expire(key);
             } else {

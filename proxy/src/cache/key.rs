@@ -1,4 +1,4 @@
-//! What stored responses are found by.
+//! The keys and scopes of cached responses.
 
 use std::{
     hash::RandomState,
@@ -24,7 +24,7 @@ pub(crate) struct Key {
     url: String,
 }
 
-/// Who was asked for a URL. A response is used only within the scope that it was stored in.
+/// The route and the host that a request went to. A response is used only within the scope that it was stored in.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) struct Scope {
     pub(super) partition: Partition,

@@ -24,7 +24,7 @@ use crate::{
 
 /// How long a request waits for others, in all, before it asks the origin itself.
 pub(super) const MAX_WAIT: Duration = Duration::from_secs(5);
-/// The same while no response for the URL is known to have been fit for sharing. It may be a long poll.
+/// The shorter wait while no response for the URL is known to be shareable. The request may be a long poll.
 const MAX_BLIND_WAIT: Duration = Duration::from_secs(1);
 /// A leader may leave, or fetch a response that varies. Its followers then choose another, this many times.
 const MAX_FLIGHTS: usize = 3;
@@ -81,7 +81,7 @@ impl CacheRequest {
             if demands.only_if_cached() {
                 return Err(Failure::NotStored);
             }
-            // The store has had its own wait.
+            // The lookup in the store has already waited.
             let is_done_waiting = flights_left == 0 || large.is_some() && found.is_none();
             let is_unshared = cache.unshared.has(&self.key);
             if lead.is_some() || is_done_waiting || is_unshared || !demands.may_wait() {

@@ -77,7 +77,7 @@ impl Memory {
         (self.map.weighted_size() * UNIT, self.size)
     }
 
-    /// The map lets go of what it has evicted only a few rounds of its upkeep later.
+    /// Frees evicted entries. The map drops them only after a few rounds of its maintenance.
     pub(super) fn tidy(&self) {
         (0..4).for_each(|_| self.map.run_pending_tasks());
     }
@@ -115,7 +115,7 @@ impl Memory {
         let url = new.key.hash;
         let writing = self.stripe(&url).writing.lock();
         let entry = self.get(url).unwrap_or_default();
-        // A time still to come is from before the clock was set back.
+        // A time in the future dates from before the clock was set back, and is ignored.
         let is_later = |old: &Stored| old.asked.time > new.asked.time && old.asked.time.elapsed().is_ok();
         let is_outdated = entry.iter().any(|old| old.is_like(&new) && is_later(old));
         if !self.is_removed_since(url, new.asked) && !is_outdated {
@@ -131,7 +131,7 @@ impl Memory {
         self.map.run_pending_tasks();
     }
 
-    /// Drops one response that the origin no longer stands by.
+    /// Removes one response that the origin has replaced or no longer allows to be cached.
     pub(super) fn discard(&self, stored: &Arc<Stored>) {
         let url = stored.key.hash;
         let _writing = self.stripe(&url).writing.lock();

@@ -40,13 +40,13 @@ use crate::{
 };
 
 /// How long an operator waits for a purge to reach the store. It goes on trying after that.
-const PURGE_PATIENCE: Duration = Duration::from_secs(10);
+const PURGE_TIMEOUT: Duration = Duration::from_secs(10);
 
 pub(crate) struct Cache {
     memory: Arc<Memory>,
-    /// With the thread that they are handled on, if there is a store.
+    /// The large bodies and their background thread, if there is a store.
     large: Option<(Arc<LargeBodies>, Background)>,
-    /// They were responses too, so a purge takes them along.
+    /// Versions come from responses, so a purge removes them too.
     versions: Arc<VersionStore>,
     /// The requests that are at the origin, by a hash of what they ask for. A collision costs only a wait.
     flights: Flights<u64>,
@@ -55,12 +55,12 @@ pub(crate) struct Cache {
     unshared: UrlSet,
     /// Those whose last response was of use. They are worth a longer wait.
     shared: UrlSet,
-    /// Those whose last range was not kept, so that a request for another does not lead.
+    /// URLs whose last range response was not stored. A range request for one of them does not lead a flight.
     unkept_ranges: UrlSet,
     largest_body: usize,
 }
 
-/// What has come of an operator's purge.
+/// The outcome of an operator's purge.
 pub(crate) struct Purged {
     pub(crate) responses: usize,
     /// It has yet to reach the store and the other proxies.
@@ -90,7 +90,7 @@ impl Cache {
         }))
     }
 
-    /// Begins to follow the store. Returns once its bodies are known, or when it has had time to tell.
+    /// Starts following the store's journal. Returns once the store's bodies are known, or after a timeout.
     pub(crate) async fn follow_store(&self) {
         if let Some((large, _)) = &self.large {
             large.keep_up(Arc::clone(&self.versions)).await;
@@ -104,7 +104,7 @@ impl Cache {
         }
     }
 
-    /// No response that was asked for before this is stored after it.
+    /// Removes the matching responses. A response that was requested before the purge is not stored after it.
     pub(crate) async fn purge(self: Arc<Self>, purge: Purge) -> Result<Purged, JoinError> {
         // A prefix takes a walk through the whole cache.
         let (responses, versions, bodies) = spawn_blocking(move || {
@@ -116,7 +116,7 @@ impl Cache {
             versions.await?;
             OptionFuture::from(bodies).await.unwrap_or(Ok(0))
         };
-        let bodies = timeout(PURGE_PATIENCE, removal).await.ok().transpose()?;
+        let bodies = timeout(PURGE_TIMEOUT, removal).await.ok().transpose()?;
         Ok(Purged { responses: responses + bodies.unwrap_or(0), is_pending: bodies.is_none() })
     }
 

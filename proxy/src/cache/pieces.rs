@@ -1,4 +1,4 @@
-//! Making the head and the outline of an answer that has only some of a stored body.
+//! Building the head and the layout of a response that has only part of a stored body.
 
 use std::{hash::BuildHasher, ops::Range, time::Instant};
 
@@ -47,7 +47,7 @@ pub(super) fn cut(response: &mut Response<Body>, extent: Extent, length: u64) ->
             (StatusCode::RANGE_NOT_SATISFIABLE, Vec::new())
         }
         Extent::Parts(ranges) => {
-            remove_facts_of_part(headers);
+            remove_part_headers(headers);
             if let [range] = &ranges[..] {
                 fields::set(headers, header::CONTENT_RANGE, content_range(range, length));
                 (StatusCode::PARTIAL_CONTENT, vec![Piece::Range(range.clone())])
@@ -61,7 +61,8 @@ pub(super) fn cut(response: &mut Response<Body>, extent: Extent, length: u64) ->
     pieces
 }
 
-/// The same for a response that the proxy has made, as a request's conditions and range want it. Nothing if that is whole.
+/// Applies a request's conditions and range to a response that the proxy has made. `None` if the whole response is to
+/// be sent.
 pub(crate) fn select(
     response: &mut Response<Body>,
     length: u64,
@@ -84,8 +85,8 @@ pub(crate) fn body_of(pieces: Vec<Piece>, plain: &Bytes) -> Body {
     Body::from_frames(stream::iter(parts.map(Frame::data).map(Ok)), Some(length))
 }
 
-/// Removes the headers that speak of the bytes in one message, and not of the whole body.
-pub(super) fn remove_facts_of_part(headers: &mut HeaderMap) {
+/// Removes the headers that describe the bytes of one message, and not the whole body.
+pub(super) fn remove_part_headers(headers: &mut HeaderMap) {
     fields::remove_where(headers, |name| matches!(name, "content-digest" | "content-md5" | "content-range"));
 }
 
@@ -99,7 +100,7 @@ impl Piece {
 }
 
 fn multipart(headers: &mut HeaderMap, ranges: Vec<Range<u64>>, length: u64) -> Vec<Piece> {
-    // No body can be made to hold it, as the hasher's key is secret.
+    // No one can craft a body that contains the boundary, because the hasher's key is secret.
     let boundary = format!("{:016x}", HASHER.hash_one(Instant::now()));
     let own_type = format!("multipart/byteranges; boundary={boundary}");
     let media_type =

@@ -95,7 +95,8 @@ impl CacheRequest {
             match &stale.tier {
                 _ if status == StatusCode::NOT_MODIFIED || status.is_server_error() => {}
                 Tier::Memory(stored) => self.cache().memory.discard(stored),
-                // The next request finds out, so that no client can have it deleted at no cost to itself.
+                // Only mark it stale, so that a client cannot delete a large body with a cheap request. The next
+                // request revalidates it.
                 Tier::Store(..) if self.demands.head || status.is_redirection() => {
                     self.cache().expire(&self.key)
                 }

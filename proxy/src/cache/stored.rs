@@ -28,7 +28,7 @@ pub(super) struct Stored {
     pub(super) response: Complete,
 }
 
-/// What a storable response's head has settled.
+/// How a response may be reused, as decided from its head.
 pub(super) struct Terms {
     pub(super) policy: Policy,
     pub(super) selector: Selector,

@@ -18,7 +18,7 @@ impl UrlSet {
     }
 
     pub(super) fn set(&self, key: &Key, is_member: bool) {
-        // Reading first spares the other threads' copies of the cache line.
+        // Reading first avoids invalidating the cache line on other cores.
         if self.has(key) != is_member {
             self.slot(key).store(if is_member { key.hash.short() } else { 0 }, Relaxed);
         }

@@ -22,7 +22,7 @@ use crate::{
 };
 
 /// How long responses wait for their file to be hashed. They then go without a tag, and later ones have it.
-const HASH_PATIENCE: Duration = Duration::from_secs(2);
+const HASH_TIMEOUT: Duration = Duration::from_secs(2);
 /// Even a HEAD has its file hashed, so only a few files that are longer than this are hashed at once.
 const QUICK_TO_HASH: u64 = 16 << 20;
 const MAX_SLOW_HASHES: usize = 2;
@@ -31,7 +31,7 @@ const MAX_HASHES: u64 = 16_384;
 
 /// What all threads and routes share for reading files. It outlasts reloads.
 pub(crate) struct Reader {
-    /// Those of files that are not kept in memory.
+    /// The hashes of files that are not kept in memory.
     hashes: moka::sync::Cache<Stamp, DictionaryHash>,
     hashing: Flights<Stamp>,
     loading: Flights<Stamp>,
@@ -113,7 +113,7 @@ impl Reader {
             return None;
         }
         let flight = self.hashing.share(stamp, |lead| {
-            lead.release_after(HASH_PATIENCE);
+            lead.release_after(HASH_TIMEOUT);
             let (this, file) = (Arc::clone(self), file.clone());
             spawn_local(async move {
                 if let Ok(hash) = hash_in_steps(&file, stamp).await {
@@ -122,7 +122,7 @@ impl Reader {
                 drop(lead);
             });
         });
-        flight.wait(HASH_PATIENCE).await;
+        flight.wait(HASH_TIMEOUT).await;
         self.hashes.get(&stamp)
     }
 }

@@ -12,7 +12,7 @@ use http::HeaderValue;
 use super::path::is_visible;
 use crate::http::Failure;
 
-/// The steps in which file systems keep times: where those have fractions of a second, and where they have none.
+/// The resolution of file times, on file systems with and without fractions of a second.
 const FINE_TICK: Duration = Duration::from_millis(20);
 const COARSE_TICK: Duration = Duration::from_secs(2);
 
@@ -47,7 +47,7 @@ impl Stamp {
         Self { length: file.len(), modified, changed, identity }
     }
 
-    /// How long another edit could still leave it the same. Until then, nothing may be remembered by it.
+    /// How much longer another edit could leave the stamp unchanged. Until then, nothing may be cached under it.
     pub(super) fn time_to_settle(&self) -> Duration {
         let tick = if self.changed.subsec_nanos() == 0 { COARSE_TICK } else { FINE_TICK };
         tick.saturating_sub(UNIX_EPOCH.elapsed().unwrap_or_default().abs_diff(self.changed))
@@ -72,8 +72,9 @@ impl Stamp {
     }
 }
 
-/// It runs on the serving thread: the system has the answer in memory, and a helper would cost several times as much.
-pub(super) fn look_at(path: &Path) -> Result<Option<Entry>, Failure> {
+/// This runs on the serving thread. The kernel has the metadata cached, and a helper thread would cost several times as
+/// much.
+pub(super) fn stat(path: &Path) -> Result<Option<Entry>, Failure> {
     match path.metadata().map_err(|error| failure(path, &error)) {
         Ok(found) if found.is_file() => Ok(Some(Entry::File(Stamp::of(&found)))),
         Ok(found) => Ok(found.is_dir().then_some(Entry::Folder)),
@@ -102,7 +103,7 @@ fn failure(path: &Path, error: &io::Error) -> Failure {
     use io::ErrorKind::{InvalidFilename, NotADirectory, NotFound, PermissionDenied};
     match error.kind() {
         NotFound | NotADirectory | InvalidFilename => Failure::NotFound,
-        // A circle of links, for which Rust has no stable name.
+        // A symlink loop, for which Rust has no stable error kind.
         _ if path.ancestors().any(|it| it.is_symlink() && !it.exists())
             && error.kind() != PermissionDenied =>
         {

@@ -34,7 +34,7 @@ const REVALIDATED: &str = "no-cache";
 /// For a name that has a hash or a version. A browser keeps it as a dictionary for its successor while it may use it
 /// stale. It is not `immutable`, since the name may only look like one.
 const VERSIONED: &str = "public, max-age=600, stale-while-revalidate=2592000";
-/// Of a hash, in a tag.
+/// How many bytes of the content's hash go into an entity tag.
 const TAG_BYTES: usize = 12;
 
 /// A route's folder, as one serving thread has it.
@@ -110,11 +110,11 @@ impl Files {
     fn find(&self, target: &Target, request: &HeaderMap) -> Result<Found, Failure> {
         let below = target.path_below(self.depth);
         let wanted = self.root.join(path::relative(below).ok_or(Failure::NotFound)?);
-        match (disk::look_at(&wanted)?, below.ends_with('/')) {
+        match (disk::stat(&wanted)?, below.ends_with('/')) {
             (Some(Entry::File(stamp)), false) => return Ok(Found::File(wanted, stamp)),
             (Some(Entry::Folder), has_slash) => {
                 for page in INDEX_PAGES.map(|name| wanted.join(name)) {
-                    if let Some(Entry::File(stamp)) = disk::look_at(&page)? {
+                    if let Some(Entry::File(stamp)) = disk::stat(&page)? {
                         return Ok(if has_slash {
                             Found::File(page, stamp)
                         } else {
@@ -127,7 +127,7 @@ impl Files {
         }
         let page =
             self.fallback.as_ref().filter(|_| may_be_page(&wanted, request)).ok_or(Failure::NotFound)?;
-        match disk::look_at(page)? {
+        match disk::stat(page)? {
             Some(Entry::File(stamp)) => Ok(Found::File(page.clone(), stamp)),
             _ => Err(Failure::NotFound),
         }

@@ -19,7 +19,7 @@ pub(crate) type Fetched = Result<Response<Body>, Failure>;
 pub(crate) type Polled = Poll<Option<Result<Frame<Bytes>, Failure>>>;
 pub(super) type Step = Result<(Frame<Bytes>, bool), Failure>;
 
-/// It is read only as fast as its receiver takes it, so a slow client slows its origin.
+/// A body is read only as fast as its receiver takes it, so a slow client slows its origin.
 #[derive(Default)]
 pub(crate) enum Body {
     #[default]
@@ -91,7 +91,8 @@ impl Body {
         Self::new(Steps { steps: Box::pin(steps.fuse()), left, is_open: true }, is_framed)
     }
 
-    /// Whether its sender marks its end. One that ends with its connection cannot be told from one that was cut off.
+    /// Whether the sender marks the body's end. A body that ends when its connection closes cannot be told from a
+    /// truncated one.
     pub(crate) fn is_framed(&self) -> bool {
         !matches!(self, Self::Streamed(Streamed { is_framed: false, .. }))
     }

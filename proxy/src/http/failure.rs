@@ -7,7 +7,7 @@ use bytes::Bytes;
 use http::{Response, StatusCode, header};
 use tokio::task::JoinError;
 
-/// Its text goes to the client. The causes behind it may tell of the origin, and go only to the log.
+/// The message goes to the client. The underlying causes may reveal details of the origin, so they go only to the log.
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum Failure {
     #[error("the request needs one valid Host header, and a path that begins with a slash")]
@@ -22,7 +22,7 @@ pub(crate) enum Failure {
     Undecoded,
     #[error("this site does not serve your address")]
     Denied,
-    /// It has the seconds until another will be taken.
+    /// Holds the number of seconds until another request will be accepted.
     #[error("your address has made too many requests; try again shortly")]
     TooMany(u64),
     #[error("the file's ETag does not match If-Match")]

@@ -5,9 +5,10 @@ use std::time::SystemTime;
 use argot_dictionaries::DictionaryHash;
 use http::{HeaderMap, HeaderName, HeaderValue, header};
 
-/// In an HTTP/1 head.
+/// The most fields in an HTTP/1 head.
 pub(crate) const MAX_FIELDS: usize = 1000;
-/// In an HTTP/2 or HTTP/3 head, which only the largest `header_size` has room for. A map panics at half as many again.
+/// The most fields in an HTTP/2 or HTTP/3 head. Only the largest `header_size` has room for so many, and `HeaderMap`
+/// panics at 1.5 times this.
 pub(crate) const MAX_HTTP2_FIELDS: usize = 16_000;
 
 pub(crate) const PRELOAD: &str = "service-worker-navigation-preload";
@@ -59,7 +60,7 @@ pub(crate) fn instructs_cdn(name: &str) -> bool {
     name.ends_with("cdn-cache-control") || name == "surrogate-control"
 }
 
-/// Digits and nothing else. A number that is too large stays at the largest.
+/// Parses a number of digits only. One that is too large saturates at `u64::MAX`.
 pub(crate) fn number(digits: &[u8]) -> Option<u64> {
     let add = |sum: u64, digit: &u8| sum.saturating_mul(10).saturating_add(u64::from(digit - b'0'));
     (!digits.is_empty() && digits.iter().all(u8::is_ascii_digit)).then(|| digits.iter().fold(0, add))
@@ -98,7 +99,7 @@ pub(crate) fn remove_where(headers: &mut HeaderMap, unwanted: impl Fn(&str) -> b
     }
 }
 
-/// Removes the headers or trailers that hold only for the bytes that the origin sent.
+/// Removes the headers or trailers that are valid only for the exact bytes that the origin sent.
 pub(crate) fn remove_plain_facts(fields: &mut HeaderMap) {
     remove_where(fields, |name| {
         matches!(name, "content-length" | "content-encoding" | "accept-ranges") || is_checksum(name)

@@ -27,7 +27,7 @@ pub(crate) fn is_lookalike(name: &str) -> bool {
     is_forgery(name) && name.bytes().any(|byte| !byte.is_ascii_alphanumeric() && byte != b'-')
 }
 
-/// The host that the client asked for. Of several, the last is the nearest proxy's word.
+/// The host that the client asked for. If there are several, the last one is from the nearest proxy.
 pub(crate) fn host(headers: &HeaderMap) -> Option<&[u8]> {
     fields::list(headers, &X_FORWARDED_HOST).last().or_else(|| parameters(headers, "host").last())
 }

@@ -24,7 +24,7 @@ pub(crate) const MAX_BUFFERED: usize = 64 << 10;
 /// one turn of a [`Socket`](super::Socket) can bring, and [`Received`] takes them all out before the next.
 pub(crate) const SMALL_FRAME_BUDGET: usize = 4 << 20;
 /// Frames that have not been read are joined up to this length.
-const JOINED: usize = 64 << 10;
+const MAX_JOINED: usize = 64 << 10;
 /// A longer frame is handed to h2 in pieces, so that its sender learns of a peer that has stopped reading.
 const MAX_PIECE: usize = 256 << 10;
 
@@ -90,7 +90,7 @@ impl Inbox {
         while let Some(data) = ready!(stream.poll_data(cx)?) {
             match self.data.back_mut() {
                 _ if data.is_empty() => {}
-                Some(last) if last.len() + data.len() <= JOINED => last.extend_from_slice(&data),
+                Some(last) if last.len() + data.len() <= MAX_JOINED => last.extend_from_slice(&data),
                 _ => self.data.push_back(data[..].into()),
             }
         }
@@ -155,7 +155,7 @@ where
             Some(Ok(Ok(data))) => data,
             Some(Ok(Err(trailers))) => {
                 let mut trailers = trailers.into_trailers().unwrap_or_default();
-                // HTTP/1 lets these by, and h2 would refuse all for them.
+                // HTTP/1 allows these fields in trailers, but h2 would reject all the trailers because of them.
                 fields::remove_where(&mut trailers, fields::frames_message);
                 return stream.send_trailers(trailers);
             }
@@ -166,7 +166,7 @@ where
             None => return stream.send_data(Bytes::new(), true),
         };
         while !data.is_empty() {
-            // To claim more than a byte would keep the connection's window from other streams.
+            // Reserving more than one byte would take the connection's window from other streams.
             stream.reserve_capacity(1);
             while stream.capacity() == 0 {
                 poll_fn(|cx| stream.poll_capacity(cx)).await.ok_or(Reason::STREAM_CLOSED)??;

@@ -24,7 +24,7 @@ const GRACE: Duration = Duration::from_secs(10);
 pub(crate) enum Unkept {
     TooLarge,
     NoRoom,
-    /// A copy could not repeat them.
+    /// The body has trailers, which a copy could not replay.
     Trailers,
 }
 
@@ -44,7 +44,7 @@ struct Intake {
 struct Follower {
     taken: Option<watch::Receiver<Taken>>,
     offset: usize,
-    /// It ends with what it has left unread.
+    /// The reading task, which returns whatever part of the body it did not read.
     intake: Option<JoinHandle<Result<Body, Failure>>>,
     rest: Body,
 }

@@ -94,7 +94,7 @@ impl Body {
         while let Some(Ok(_)) = self.frame().await {}
     }
 
-    /// Has the frame that was read last read again.
+    /// Puts a frame back, so that the next read returns it again.
     pub(crate) fn put_back(&mut self, frame: Frame<Bytes>) {
         if let Self::Streamed(streamed) = self {
             streamed.unread.push_front(frame);

@@ -32,9 +32,9 @@ pub(crate) struct Socket {
     stream: TcpStream,
     writing: StallTimer,
     read_this_turn: usize,
-    /// The peer has nothing more to say.
+    /// The peer has closed its side of the connection.
     is_read_to_end: bool,
-    /// When it began, and the end of the present pause.
+    /// When the lingering close began, and the timer for the current pause.
     lingering: Option<(Instant, Pin<Box<Sleep>>)>,
     /// The slot is held here because the socket outlives its HTTP connection in a tunnel.
     client: Option<(Arc<Closing>, OwnedSemaphorePermit)>,

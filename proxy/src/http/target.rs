@@ -13,14 +13,14 @@ use super::{Failure, forwarded};
 pub(crate) struct Target {
     /// Absent only in HTTP/1.0, or if `Host` is empty.
     pub(crate) host: Option<HeaderValue>,
-    /// Of the host without its port.
+    /// The length of the host without its port.
     name_length: usize,
     pub(crate) path: PathAndQuery,
     /// Whether a browser would count the URL as a secure context.
     pub(crate) secure: bool,
     /// Whether the URL's scheme is https.
     pub(crate) https: bool,
-    /// The request came from a trusted proxy, whose word on the host and the scheme has been taken.
+    /// The request came from a trusted proxy, so its forwarded host and scheme were used.
     pub(crate) believed: bool,
 }
 
@@ -73,7 +73,7 @@ impl Target {
         path.match_indices('/').nth(depth).map_or("", |(start, _)| &path[start..])
     }
 
-    /// Its query, with the mark before it.
+    /// The query, including its `?`.
     pub(crate) fn query(&self) -> &str {
         self.path.as_str().find('?').map_or("", |start| &self.path.as_str()[start..])
     }

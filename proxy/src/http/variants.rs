@@ -12,10 +12,11 @@ use tokio::time::Instant;
 
 use crate::memory::{self, Allowance};
 
-/// Of a body's variants that use a dictionary. The oldest makes way, which is how those of retired ones go.
+/// The most variants with a dictionary for one body. The oldest is evicted, which also clears out those of retired
+/// dictionaries.
 const MAX_WITH_DICTIONARY: usize = 16;
-/// None makes way sooner, or a client could cycle through dictionaries and have each variant coded again.
-const MIN_STAY: Duration = Duration::from_secs(60);
+/// No variant is evicted sooner, or a client could cycle through dictionaries and have each variant coded again.
+const MIN_AGE_TO_EVICT: Duration = Duration::from_secs(60);
 
 /// One way to code a response.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -86,7 +87,7 @@ impl Variants {
     /// Whether there is no room for a variant with another dictionary.
     pub(crate) fn is_full(&self) -> bool {
         let slots = self.slots.load();
-        next_to_go(&slots).is_some_and(|oldest| oldest.added.elapsed() < MIN_STAY)
+        next_to_evict(&slots).is_some_and(|oldest| oldest.added.elapsed() < MIN_AGE_TO_EVICT)
     }
 
     pub(crate) fn slot(&self, variant: Variant) -> Arc<Slot> {
@@ -101,7 +102,7 @@ impl Variants {
             added: Instant::now(),
         });
         let before = self.slots.rcu(|all| {
-            let going = variant.dictionary.and(next_to_go(all)).map(|slot| slot.variant);
+            let going = variant.dictionary.and(next_to_evict(all)).map(|slot| slot.variant);
             let staying = all.iter().filter(|slot| Some(slot.variant) != going);
             find(all).map_or_else(
                 || Arc::new([&new].into_iter().chain(staying).cloned().collect()),
@@ -130,7 +131,7 @@ impl Slot {
     }
 }
 
-fn next_to_go(slots: &[Arc<Slot>]) -> Option<&Arc<Slot>> {
+fn next_to_evict(slots: &[Arc<Slot>]) -> Option<&Arc<Slot>> {
     slots.iter().filter(|slot| slot.variant.dictionary.is_some()).nth(MAX_WITH_DICTIONARY - 1)
 }
 
@@ -144,7 +145,7 @@ mod tests {
         let dcz = |number| Variant { coding: Coding::Dcz, dictionary: Some([number; 32].into()) };
         [gzip].into_iter().chain((0..16).map(dcz)).for_each(|variant| drop(body.slot(variant)));
         assert!(body.is_full());
-        tokio::time::advance(MIN_STAY).await;
+        tokio::time::advance(MIN_AGE_TO_EVICT).await;
         assert!(!body.is_full());
         body.slot(dcz(16));
         assert_eq!(

@@ -1,4 +1,4 @@
-//! Letting connections in, and dealing them to the serving threads.
+//! Accepting connections, and distributing them to the serving threads.
 
 use std::{io, net::IpAddr, sync::Arc, time::Duration};
 
@@ -14,11 +14,11 @@ use super::{
 };
 use crate::memory::Footprint;
 
-/// So many may be open whatever the memory. If that is still gone, they are not what has taken it.
-const FEW_CONNECTIONS: usize = 64;
+/// This many connections are accepted even when memory is short, since so few cannot be the cause.
+const MIN_CONNECTIONS: usize = 64;
 /// About what a connection with TLS holds once it has had a request, and how long it takes to get there.
 const TLS_MEMORY: usize = 64 << 10;
-const SETTLING: Duration = Duration::from_secs(1);
+const SETTLING_TIME: Duration = Duration::from_secs(1);
 const MEMORY_POLL: Duration = Duration::from_millis(10);
 
 /// What all listeners share.
@@ -31,17 +31,18 @@ pub(crate) struct Admission {
     pub(crate) footprint: Arc<Footprint>,
 }
 
-/// Deals one socket's connections in turn. Threads that raced to accept would leave a whole burst with the winner.
-pub(super) struct Dealer {
+/// Distributes one socket's connections round-robin. If the threads raced to accept, the winner would get a whole
+/// burst.
+pub(super) struct Distributor {
     pub(super) admission: Admission,
     /// Connections drain when these are dropped. Each thread has its own, as it polls it all the time.
     open: Vec<watch::Sender<()>>,
     next: usize,
-    influx: Influx,
+    recent: RecentConnections,
 }
 
 /// A burst of connections is accepted long before their handshakes have taken their memory.
-struct Influx {
+struct RecentConnections {
     /// How many were open at the last two counts.
     open: [usize; 2],
     counted: Instant,
@@ -49,16 +50,18 @@ struct Influx {
 
 impl Admission {
     pub(super) async fn accept(self, socket: ListeningSocket, transport: Arc<ArcSwap<Transport>>) {
-        let mut dealer = Dealer::new(self);
+        let mut distributor = Distributor::new(self);
         loop {
-            while dealer.is_short_of_memory(transport.load().tls.is_some()) {
+            while distributor.is_short_of_memory(transport.load().tls.is_some()) {
                 sleep(MEMORY_POLL).await;
             }
             match socket.accept().await {
                 Ok((stream, ip)) => {
                     // Taken after accepting, so that a quiet listener holds no slot that a busy one needs.
-                    let Ok(slot) = Arc::clone(&dealer.admission.slots).acquire_owned().await else { return };
-                    dealer.deal(Link::Stream(stream, transport.load_full()), ip, slot);
+                    let Ok(slot) = Arc::clone(&distributor.admission.slots).acquire_owned().await else {
+                        return;
+                    };
+                    distributor.dispatch(Link::Stream(stream, transport.load_full()), ip, slot);
                 }
                 Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => {}
                 Err(error) => {
@@ -72,41 +75,47 @@ impl Admission {
         }
     }
 
-    /// Each holds a slot. The few other holders do not matter.
+    /// Estimates the open connections from the references to `slots`. Each connection holds one, and the few others do
+    /// not matter.
     fn connections(&self) -> usize {
         Arc::strong_count(&self.slots)
     }
 }
 
-impl Dealer {
+impl Distributor {
     pub(super) fn new(admission: Admission) -> Self {
         let open = admission.threads.iter().map(|_| watch::Sender::new(())).collect();
-        Self { open, next: 0, influx: Influx::new(admission.connections(), Instant::now()), admission }
+        Self {
+            open,
+            next: 0,
+            recent: RecentConnections::new(admission.connections(), Instant::now()),
+            admission,
+        }
     }
 
     pub(super) fn is_short_of_memory(&mut self, has_tls: bool) -> bool {
         let open = self.admission.connections();
-        let promised = if has_tls { self.influx.newest(open, Instant::now()) * TLS_MEMORY } else { 0 };
-        open > FEW_CONNECTIONS && !self.admission.footprint.has_room_for(promised)
+        let promised = if has_tls { self.recent.newest(open, Instant::now()) * TLS_MEMORY } else { 0 };
+        open > MIN_CONNECTIONS && !self.admission.footprint.has_room_for(promised)
     }
 
-    pub(super) fn deal(&mut self, link: Link, ip: IpAddr, slot: OwnedSemaphorePermit) {
+    pub(super) fn dispatch(&mut self, link: Link, ip: IpAddr, slot: OwnedSemaphorePermit) {
         let listener = self.open[self.next].subscribe();
         let _ = self.admission.threads[self.next].send(Accepted { link, ip, slot, listener });
         self.next = (self.next + 1) % self.open.len();
     }
 }
 
-impl Influx {
+impl RecentConnections {
     fn new(open: usize, now: Instant) -> Self {
         Self { open: [open; 2], counted: now }
     }
 
-    /// By how many the open connections have grown too lately for the footprint to show it.
+    /// The number of connections that are too new for their memory to show in the footprint.
     fn newest(&mut self, open: usize, now: Instant) -> usize {
         match now - self.counted {
-            elapsed if elapsed >= 2 * SETTLING => *self = Self::new(open, now),
-            elapsed if elapsed >= SETTLING => *self = Self { open: [self.open[1], open], counted: now },
+            elapsed if elapsed >= 2 * SETTLING_TIME => *self = Self::new(open, now),
+            elapsed if elapsed >= SETTLING_TIME => *self = Self { open: [self.open[1], open], counted: now },
             _ => self.open = self.open.map(|earlier| earlier.min(open)),
         }
         open.saturating_sub(self.open[0].min(self.open[1]))
@@ -121,10 +130,12 @@ mod tests {
     async fn a_burst_with_tls_is_let_in_only_as_far_as_memory_will_last() {
         let (slots, footprint) = (Arc::new(Semaphore::new(9000)), Footprint::new(128 << 20));
         footprint.note_reading(64 << 20);
-        let mut dealer = Dealer::new(Admission { threads: [].into(), slots: Arc::clone(&slots), footprint });
+        let mut distributor =
+            Distributor::new(Admission { threads: [].into(), slots: Arc::clone(&slots), footprint });
         let mut burst = |has_tls| {
             let admit = || {
-                (!dealer.is_short_of_memory(has_tls)).then(|| Arc::clone(&slots).try_acquire_owned().ok())?
+                (!distributor.is_short_of_memory(has_tls))
+                    .then(|| Arc::clone(&slots).try_acquire_owned().ok())?
             };
             std::iter::from_fn(admit).collect::<Vec<_>>()
         };
@@ -132,9 +143,9 @@ mod tests {
         assert_eq!(burst(true).len(), 1024);
         let open = burst(true);
         assert_eq!(open.len(), 1024, "those that have closed do not count");
-        sleep(SETTLING).await;
+        sleep(SETTLING_TIME).await;
         assert!(burst(true).is_empty());
-        sleep(SETTLING).await;
+        sleep(SETTLING_TIME).await;
         assert_eq!(burst(true).len(), 1024);
     }
 }

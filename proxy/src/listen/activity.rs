@@ -49,7 +49,7 @@ impl Activity {
         self.ended.get().is_none() && !self.is_busy()
     }
 
-    /// Completes once the connection has been idle for its limit, and for `longer`.
+    /// Completes once the connection has been idle for its limit plus `longer`.
     pub(super) async fn expiry(&self, longer: Duration) {
         loop {
             let now = Instant::now();

@@ -1,4 +1,5 @@
-//! Keeping hyper from reading far ahead of a slow HTTP/1 client. Its own limit for that is the longest head's.
+//! Keeping hyper from buffering far ahead of a slow HTTP/1 client. Its own buffer limit is too high, as it must fit the
+//! largest head.
 
 use std::{
     pin::Pin,

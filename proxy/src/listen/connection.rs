@@ -28,7 +28,7 @@ pub(crate) struct Peer {
     pub(crate) https: bool,
     /// The proxy's port for https, if this listener only redirects.
     pub(crate) redirects_to: Option<u16>,
-    /// It could come by HTTP/3, and has not.
+    /// The listener offers HTTP/3, and this connection does not use it.
     pub(crate) may_use_http3: bool,
 }
 
@@ -70,7 +70,7 @@ impl Transport {
 }
 
 impl Accepted {
-    /// Has a handler made for its peer, and gives that each request with the time at which it came.
+    /// Makes a handler for the peer, and passes it each request with its arrival time.
     pub(crate) fn serve<H, F>(
         self,
         limits: Limits,
@@ -107,7 +107,8 @@ impl Accepted {
         if transport.tls.is_none() && !has_header {
             return drop(spawn_local(serve(stream, false, ip, begin(transport.peer(ip)))));
         }
-        // Each kind of stream then gets a task of its own type, which spares it the room for a handshake.
+        // Each kind of stream then gets its own task, so that the connection's future does not keep the handshake's
+        // memory.
         let opening = async move {
             let named = if has_header { proxy_protocol::read_client(&mut stream).await? } else { None };
             let ip = named.unwrap_or(ip);

@@ -50,7 +50,7 @@ impl<S: AsyncRead + AsyncWrite + Unpin> AsyncRead for Corked<S> {
         buf: &mut ReadBuf<'_>,
     ) -> Poll<io::Result<()>> {
         if !self.is_flushed {
-            // A client that takes nothing is still heard.
+            // Reading goes on even if the write is pending, because the client may have stopped reading.
             let _ = self.poll_drain(cx)?;
         }
         Pin::new(&mut self.stream).poll_read(cx, buf)

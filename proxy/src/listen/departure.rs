@@ -20,10 +20,11 @@ use tokio::{
 
 use super::{backlog::Backlog, preface::Rewound};
 
-/// The first draws the reset, and the second then fails.
+/// Writing the first byte provokes a reset from a client that has left, and writing the second then fails.
 const PROBES: &[u8] = b"HT";
 const PROBE_INTERVAL: Duration = Duration::from_millis(500);
-/// Nothing can be slipped into a body. A client that closes during one has left, unless the body keeps moving.
+/// Probes cannot be sent in the middle of a body. A client that closes its side then counts as gone if nothing is
+/// written for this long.
 const MAX_SILENCE: Duration = Duration::from_secs(1);
 
 /// What hyper is doing with the connection.

@@ -34,7 +34,7 @@ use crate::{
     task::unless_forgotten,
 };
 
-/// An upload that has been answered early is reset after this. curl loses a response that the reset follows at once.
+/// An upload that was answered early is reset after this delay. curl loses the response if the reset follows at once.
 const LINGER: Duration = Duration::from_secs(1);
 
 /// The side of a stream on which heads are sent.
@@ -89,13 +89,13 @@ fn builder(limits: &Limits) -> Builder {
     builder
 }
 
-/// Has the request answered by a task of its own.
+/// Spawns a task that answers the request.
 fn start<F: Future<Output = Response<Recorded>> + 'static>(
     request: Request<RecvStream>,
     mut sender: SendResponse<Bytes>,
     session: &Session<impl Fn(Request<Body>, Instant) -> F>,
 ) {
-    // Like one of HTTP/1, a connection can always have one request. A refused stream may be sent again.
+    // As in HTTP/1, a connection may always have one request. The client can safely retry a refused stream.
     if !Place::is_free() && session.activity.is_busy() {
         tracing::debug!("refusing a stream for lack of memory");
         return sender.send_reset(Reason::REFUSED_STREAM);

@@ -131,7 +131,7 @@ impl Listeners {
         self.0.iter().map(|listener| listener.address.clone()).collect()
     }
 
-    /// Returns once the ports of TCP are free. One of UDP stays open until its connections have ended.
+    /// Returns once the TCP ports are free. A UDP port stays open until its connections have ended.
     pub(crate) async fn close(self) {
         for mut listener in self.0 {
             listener.accepting.shutdown().await;

@@ -18,7 +18,7 @@ use crate::{
 
 /// What a client may upload ahead of a slow origin, for each stream.
 pub(super) const STREAM_WINDOW: u32 = 512 << 10;
-/// Were the windows equal, one upload that stands still would hold up all the others.
+/// Larger than a stream's window, so that one stalled upload cannot block the others.
 pub(super) const CONNECTION_WINDOW: u32 = 4 * STREAM_WINDOW;
 /// Flow control does not hold for interim responses, so further ones are dropped.
 pub(super) const MAX_INTERIM: u8 = 16;
@@ -36,7 +36,7 @@ pub(super) fn upload(
     interim: &Interim,
 ) -> Body {
     if fields::lists(head, header::EXPECT, "100-continue") {
-        Body::new(Asking { body, interim: Some(interim.clone()) }, true)
+        Body::new(ExpectsContinue { body, interim: Some(interim.clone()) }, true)
     } else {
         Body::new(body, true)
     }
@@ -59,12 +59,12 @@ pub(super) fn interim_head(status: StatusCode, headers: &HeaderMap) -> Response<
 }
 
 /// The body of a client that waits for a 100. That is sent when the body is first read, as hyper does in HTTP/1.1.
-struct Asking<B> {
+struct ExpectsContinue<B> {
     body: B,
     interim: Option<Interim>,
 }
 
-impl<B: http_body::Body<Data = Bytes, Error = Failure> + Unpin> http_body::Body for Asking<B> {
+impl<B: http_body::Body<Data = Bytes, Error = Failure> + Unpin> http_body::Body for ExpectsContinue<B> {
     type Data = Bytes;
     type Error = Failure;
 

@@ -1,4 +1,4 @@
-//! A UDP socket that is read slowly while memory is gone.
+//! A UDP socket that is read slowly while the proxy is at its memory limit.
 //!
 //! quinn queues a connection's packets without limit until its thread takes them, and flow control holds only after that.
 //! What is not read is dropped by the system. Some is still read, as acknowledgements are what frees memory.

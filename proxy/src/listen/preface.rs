@@ -43,7 +43,8 @@ impl<S: AsyncRead + Unpin> AsyncRead for Rewound<S> {
             return Pin::new(stream).poll_read(cx, buf);
         }
         buf.put_slice(&unread.split_to(unread.len().min(buf.remaining())));
-        // They are few, and an upload would go on in pieces of that size. A stream that has failed ends at the next read.
+        // Fill the rest of the buffer too, or an upload would continue in equally small pieces. If this read fails, the
+        // next one ends the stream.
         if buf.remaining() > 0 {
             let _ = Pin::new(stream).poll_read(cx, buf);
         }

@@ -1,4 +1,5 @@
-//! A listener's port of UDP. Its packets are sorted on the runtime that opened it, and each connection runs on a serving thread.
+//! A listener's UDP port. Its packets are sorted on the runtime that opened it, and each connection runs on a serving
+//! thread.
 
 use std::{io, net::SocketAddr, sync::Arc, time::Duration};
 
@@ -9,7 +10,7 @@ use quinn::{
 use tokio::{sync::Semaphore, task::JoinSet};
 
 use super::{
-    accept::{Admission, Dealer},
+    accept::{Admission, Distributor},
     bind,
     connection::Link,
     http3::Arrival,
@@ -18,8 +19,9 @@ use super::{
 };
 use crate::tls::Acceptor;
 
-/// A first packet may have any sender's address. Past this many handshakes, new clients must show that it is theirs.
-const MAX_UNPROVEN: usize = 128;
+/// A first packet's source address may be spoofed. Beyond this many handshakes, new clients must validate theirs with a
+/// Retry.
+const MAX_UNVALIDATED: usize = 128;
 /// Below the 30 s after which browsers and many routers give up a silent connection, as one with a long poll is.
 const KEEP_ALIVE: Duration = Duration::from_secs(20);
 /// A client that has not answered for this long has gone.
@@ -34,7 +36,7 @@ pub(super) struct Quic {
 }
 
 impl Quic {
-    /// Has new connections follow `config`. The port is opened unless it is `running`.
+    /// Applies `config` to new connections. It opens the port, unless an endpoint is already `running`.
     pub(super) fn follow(
         running: Option<Self>,
         address: SocketAddr,
@@ -56,7 +58,7 @@ impl Quic {
             Arc::new(TokioRuntime),
         )?;
         let mut accepting = JoinSet::new();
-        accepting.spawn(accept(endpoint.clone(), Dealer::new(admission.clone())));
+        accepting.spawn(accept(endpoint.clone(), Distributor::new(admission.clone())));
         Ok(Self { endpoint, _accepting: accepting })
     }
 }
@@ -83,18 +85,18 @@ fn configure(tls: &Acceptor, config: &Config) -> io::Result<ServerConfig> {
     Ok(server)
 }
 
-/// There is no backlog to wait in. A client that is refused comes again by TCP, which has one.
-async fn accept(endpoint: Endpoint, mut dealer: Dealer) {
-    let unproven = Arc::new(Semaphore::new(MAX_UNPROVEN));
+/// QUIC has no backlog to wait in. A refused client falls back to TCP, which has one.
+async fn accept(endpoint: Endpoint, mut distributor: Distributor) {
+    let unvalidated = Arc::new(Semaphore::new(MAX_UNVALIDATED));
     while let Some(incoming) = endpoint.accept().await {
-        let doubt = Arc::clone(&unproven).try_acquire_owned().ok();
-        if doubt.is_none() && !incoming.remote_address_validated() {
+        let unvalidated_permit = Arc::clone(&unvalidated).try_acquire_owned().ok();
+        if unvalidated_permit.is_none() && !incoming.remote_address_validated() {
             let _ = incoming.retry();
-        } else if !dealer.is_short_of_memory(true)
-            && let Ok(slot) = Arc::clone(&dealer.admission.slots).try_acquire_owned()
+        } else if !distributor.is_short_of_memory(true)
+            && let Ok(slot) = Arc::clone(&distributor.admission.slots).try_acquire_owned()
         {
             let ip = incoming.remote_address().ip().to_canonical();
-            dealer.deal(Link::Quic(Box::new(Arrival { incoming, doubt })), ip, slot);
+            distributor.dispatch(Link::Quic(Box::new(Arrival { incoming, unvalidated_permit })), ip, slot);
         } else {
             incoming.refuse();
         }

@@ -1,4 +1,4 @@
-//! What a connection is served by, in any version of HTTP.
+//! The handler and the settings of one connection, in any version of HTTP.
 
 use std::{rc::Rc, sync::Arc, time::Duration};
 

@@ -25,13 +25,13 @@ pub(super) struct Address {
     pub(super) rewrites_urls: bool,
     /// How long an unused connection is kept, if the operator has said.
     pub(super) idle: Option<Duration>,
-    /// It is another Argot.
+    /// Whether the origin is another Argot.
     pub(super) is_far_proxy: bool,
     pub(super) timeouts: Timeouts,
     pub(super) max_head_size: usize,
     health: Mutex<Health>,
-    /// Whether anything is known against it. While not, requests leave the lock alone.
-    doubted: AtomicBool,
+    /// Whether any failure is on record. While there is none, requests skip the lock.
+    has_failures: AtomicBool,
 }
 
 impl Address {
@@ -59,12 +59,12 @@ impl Address {
             timeouts: config.timeouts,
             max_head_size: config.limits.response_header_size.max(config.limits.header_size),
             health: Mutex::default(),
-            doubted: false.into(),
+            has_failures: false.into(),
         }
     }
 
     pub(super) fn is_up(&self) -> bool {
-        !self.doubted.load(Relaxed) || self.health.lock().is_up(Instant::now())
+        !self.has_failures.load(Relaxed) || self.health.lock().is_up(Instant::now())
     }
 
     pub(super) fn is_failing(&self) -> bool {
@@ -72,13 +72,13 @@ impl Address {
     }
 
     pub(super) fn chosen(&self) {
-        if self.doubted.load(Relaxed) {
+        if self.has_failures.load(Relaxed) {
             self.record(Event::Chosen);
         }
     }
 
     pub(super) fn answered(&self) {
-        if self.doubted.load(Relaxed) {
+        if self.has_failures.load(Relaxed) {
             self.record(Event::Answered);
         }
     }
@@ -112,7 +112,7 @@ impl Address {
         let mut health = self.health.lock();
         let was_failing = health.is_failing();
         health.handle(event, Instant::now());
-        self.doubted.store(*health != Health::default(), Relaxed);
+        self.has_failures.store(*health != Health::default(), Relaxed);
         let is_failing = health.is_failing();
         drop(health);
         if was_failing && !is_failing {

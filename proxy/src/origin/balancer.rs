@@ -12,7 +12,7 @@ use super::{
 };
 use crate::http::{Body, Fetched};
 
-/// By then a request has had a connection that was opened for it alone.
+/// After this many refusals, a request has been tried on a connection of its own.
 const MAX_REFUSALS: u32 = 3;
 
 /// One thread's connections to an origin.
@@ -77,7 +77,7 @@ impl Balancer {
                     }
                     return Ok(response);
                 }
-                // Those that a connection has refused share the next, and after that each opens its own.
+                // Refused requests share one new connection. If they are refused again, each opens its own.
                 Err(ExchangeError::Refused(refused, _)) if refusals < MAX_REFUSALS => {
                     (request, may_reuse, refusals) = (*refused, refusals == 0, refusals + 1);
                     continue;
@@ -94,7 +94,7 @@ impl Balancer {
                 }
                 (error, _) => return Err(error.into()),
             };
-            // An origin may close an idle connection just as it is reused, and be none the worse.
+            // An origin may close an idle connection just as it is reused. That does not mean that the address is down.
             may_reuse = !is_reused;
             if !is_reused {
                 tried.push(index);

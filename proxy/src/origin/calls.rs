@@ -22,9 +22,9 @@ use crate::{
 };
 
 /// A body that takes longer to arrive is passed on as it comes.
-const PATIENCE: Duration = Duration::from_secs(1);
+const READ_AHEAD_TIMEOUT: Duration = Duration::from_secs(1);
 /// A body is held as it came, in the encoder with its marks, and as a frame.
-const COST_OF_A_BYTE: u64 = 4;
+const MEMORY_PER_BYTE: u64 = 4;
 
 /// Who has made a request: one client address, with one set of credentials.
 #[derive(Clone, Copy)]
@@ -127,8 +127,8 @@ async fn read_if_codable(
     if !support.is_offered(to, length, ask).await {
         return Ok(None);
     }
-    let Some(room) = origin.owners.reserve(COST_OF_A_BYTE * length) else { return Ok(None) };
-    request.body_mut().read_ahead(length as usize + 1, PATIENCE).await?;
+    let Some(room) = origin.owners.reserve(MEMORY_PER_BYTE * length) else { return Ok(None) };
+    request.body_mut().read_ahead(length as usize + 1, READ_AHEAD_TIMEOUT).await?;
     Ok(request.body().is_whole().then_some(room))
 }
 

@@ -1,4 +1,4 @@
-//! Asking an origin's addresses, again and again, whether they are fit to serve.
+//! Periodic health checks of an origin's addresses.
 
 use std::{
     sync::{
@@ -18,8 +18,8 @@ use tokio::{
 use super::{Connector, address::Address, exchange::exchange, health::Event, pool::Pool, upload::Upload};
 use crate::http::Failure;
 
-/// A check has its interval to be answered in, but at least this long.
-const LEAST_PATIENCE: Duration = Duration::from_secs(1);
+/// A check times out after its interval, or after this time if that is longer.
+const MIN_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// The checks of one origin. They end when it is dropped, as by a reload that changes it.
 pub(super) struct Checks {
@@ -27,7 +27,7 @@ pub(super) struct Checks {
     pub(super) started: AtomicBool,
 }
 
-/// The first serving thread to come makes the checks for all.
+/// The first serving thread to call this runs the checks for all threads.
 pub(super) fn start(connector: &Connector) {
     let Some(checks) = connector.checks.as_ref().filter(|checks| !checks.started.swap(true, Relaxed)) else {
         return;
@@ -39,7 +39,7 @@ pub(super) fn start(connector: &Connector) {
 
 async fn repeat(checks: Weak<Checks>, address: Arc<Address>) {
     while let Some(config) = checks.upgrade().map(|checks| checks.config.clone()) {
-        let answer = timeout(config.interval.max(LEAST_PATIENCE), ask(&address, &config)).await;
+        let answer = timeout(config.interval.max(MIN_TIMEOUT), ask(&address, &config)).await;
         match answer.unwrap_or(Err(Failure::OriginTimeout)) {
             Ok(status) if status.is_success() || status.is_redirection() => {
                 address.record(Event::CheckPassed);

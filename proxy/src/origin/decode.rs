@@ -19,7 +19,8 @@ use crate::{
 
 /// Of each frame from the origin, this much content is made on the serving thread, and the rest on another.
 const MAX_INLINE: usize = 64 << 10;
-/// Content that came coded unasked may always be this long. Past it, it must keep within a ratio that gzip cannot reach.
+/// An unrequested coding may always decode to this length. Beyond it, the content must stay within `MAX_RATIO`, which
+/// gzip cannot reach.
 pub(super) const FREE_LENGTH: u64 = 256 << 20;
 const MAX_RATIO: u64 = 1100;
 
@@ -53,7 +54,7 @@ struct Stream {
     is_in_tail: bool,
 }
 
-/// Has `body` give its content, which may be `free_length` bytes however few it is made from.
+/// Makes `body` yield its decoded content. The limit on the compression ratio applies only beyond `free_length` bytes.
 pub(super) fn decode(body: &mut Body, decoder: Decoder, free_length: u64, may_have_tail: bool) {
     let (input, has_more, is_in_tail) = (Bytes::new(), false, false);
     let stream =

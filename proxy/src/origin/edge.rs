@@ -28,7 +28,7 @@ use crate::{
     observe::{Crossing, Part},
 };
 
-/// Without dcb and dcz, which argot betters and which would need a secure context. A call adds argot2.
+/// dcb and dcz are left out, because argot is smaller and they need a secure context. A call adds argot2.
 const CODINGS: [Coding; 4] = [Coding::Argot, Coding::Brotli, Coding::Zstd, Coding::Gzip];
 const DICTIONARY_FIELDS: [&str; 4] =
     ["argot-accept", "argot-dictionaries", "available-dictionary", "dictionary-id"];

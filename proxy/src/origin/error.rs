@@ -12,7 +12,7 @@ pub(super) enum ExchangeError {
     Unsent(Box<Request<Upload>>, Failure),
     /// An HTTP/2 origin has said that it did not process the request, as when it retires a connection.
     Refused(Box<Request<Upload>>, Failure),
-    /// The connection or the stream closed before a response came, or what came was none.
+    /// The connection or the stream closed before a response came, or what came was not a valid response.
     Unanswered(Failure),
     Failed(Failure),
 }

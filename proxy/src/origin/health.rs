@@ -1,9 +1,9 @@
-//! Whether an address is fit to serve, by what requests and checks have shown. There is no clock here.
+//! Whether an address is healthy, judged from requests and health checks. The caller passes in the time.
 
 use std::time::{Duration, Instant};
 
-/// How long an address that fails is passed over.
-const REST: Duration = Duration::from_secs(3);
+/// How long a failing address is skipped.
+const COOLDOWN: Duration = Duration::from_secs(3);
 /// One failed exchange may be the request's own fault.
 const MAX_FAILED_EXCHANGES: u8 = 3;
 const MAX_FAILED_CHECKS: u8 = 2;
@@ -14,32 +14,33 @@ pub(super) enum Event {
     Chosen,
     Answered,
     Unreachable,
-    /// It took a request, and then closed the connection, took too long or made no sense.
+    /// The address took a request, and then closed the connection, timed out or sent a malformed response.
     ExchangeFailed,
     CheckPassed,
     CheckFailed,
 }
 
-/// The default is an address against which nothing is known. Failures count only in a row.
+/// The default has no failures on record. Only consecutive failures count.
 #[derive(Debug, Default, PartialEq, Eq)]
 pub(super) struct Health {
     failed_exchanges: u8,
     failed_checks: u8,
-    /// It stays, though past, until the address answers.
-    rests_until: Option<Instant>,
+    /// The end of the cooldown. It stays set after that time, until the address answers.
+    cooldown_until: Option<Instant>,
 }
 
 impl Health {
     pub(super) fn handle(&mut self, event: Event, now: Instant) {
         match event {
-            // After a rest one request finds out, so that the others do not wait on a dead address too.
-            Event::Chosen => self.rests_until = self.rests_until.map(|_| now + REST),
-            Event::Answered => (self.failed_exchanges, self.rests_until) = (0, None),
-            Event::Unreachable => self.rests_until = Some(now + REST),
+            // After a cooldown only one request tries the address, so that the others do not wait on it if it is still
+            // dead.
+            Event::Chosen => self.cooldown_until = self.cooldown_until.map(|_| now + COOLDOWN),
+            Event::Answered => (self.failed_exchanges, self.cooldown_until) = (0, None),
+            Event::Unreachable => self.cooldown_until = Some(now + COOLDOWN),
             Event::ExchangeFailed => {
                 self.failed_exchanges = self.failed_exchanges.saturating_add(1);
                 if self.failed_exchanges >= MAX_FAILED_EXCHANGES {
-                    self.rests_until = Some(now + REST);
+                    self.cooldown_until = Some(now + COOLDOWN);
                 }
             }
             Event::CheckPassed => self.failed_checks = 0,
@@ -49,12 +50,12 @@ impl Health {
 
     /// Whether it should be given a request.
     pub(super) fn is_up(&self, now: Instant) -> bool {
-        self.failed_checks < MAX_FAILED_CHECKS && self.rests_until.is_none_or(|until| until <= now)
+        self.failed_checks < MAX_FAILED_CHECKS && self.cooldown_until.is_none_or(|until| until <= now)
     }
 
     /// Whether it has gone down and not yet shown that it is back.
     pub(super) fn is_failing(&self) -> bool {
-        self.failed_checks >= MAX_FAILED_CHECKS || self.rests_until.is_some()
+        self.failed_checks >= MAX_FAILED_CHECKS || self.cooldown_until.is_some()
     }
 }
 

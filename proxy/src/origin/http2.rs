@@ -36,7 +36,8 @@ use crate::{
 
 /// On one connection, unless the origin allows fewer. Further requests open another.
 const MAX_STREAMS: u32 = 100;
-/// What an origin may send ahead of a slow client, for each stream. It is just enough for `RATE` at its distance.
+/// The bounds of a stream's window, which is what an origin may send ahead of a slow client. It is sized to sustain
+/// `RATE` at the measured round-trip time.
 const MIN_WINDOW: u32 = 256 << 10;
 const MAX_WINDOW: u32 = 8 << 20;
 /// In bytes a second.
@@ -122,8 +123,8 @@ impl Multiplexed {
             Ok(response) => {
                 progress.iter().for_each(|progress| progress.forgo_repeat());
                 let unfinished = progress.filter(|_| matches!(*sending, MaybeDone::Future(_)));
-                let duplex =
-                    unfinished.map(|progress| self.go_on(sending, progress, address.timeouts.response));
+                let duplex = unfinished
+                    .map(|progress| self.continue_upload(sending, progress, address.timeouts.response));
                 return Ok((response, duplex));
             }
             Err(error) => error,
@@ -142,7 +143,7 @@ impl Multiplexed {
         Err(ExchangeError::lost(error))
     }
 
-    fn go_on(
+    fn continue_upload(
         self: &Rc<Self>,
         sending: impl Future + 'static,
         progress: Rc<Progress>,

@@ -45,7 +45,7 @@ use crate::{
 pub(crate) struct Origin {
     policy: Policy,
     shared: Rc<Balancer>,
-    /// Takes the place of `shared` for a client that signs its connections in.
+    /// Replaces `shared` for a client that authenticates its connections, as with NTLM.
     tied: Option<Rc<Balancer>>,
     edge: Option<Arc<Edge>>,
     /// The histories of an edge's clients.
@@ -69,8 +69,8 @@ impl Origin {
         Rc::new(Self { policy, shared, tied: None, edge: connector.edge.clone(), owners, pause, meter })
     }
 
-    /// This origin as one client reaches it: over connections of its own, if it has begun to sign one in.
-    /// Only a request that has `Authorization` need be shown.
+    /// The origin for one client, with dedicated connections if that client has begun to authenticate one. `request` is
+    /// needed only if it has `Authorization`.
     pub(crate) fn for_client(self: &Rc<Self>, ties: &Ties, request: Option<&HeaderMap>) -> Rc<Self> {
         match ties.connections(&self.shared, request) {
             None => Rc::clone(self),

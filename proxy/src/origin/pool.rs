@@ -155,7 +155,7 @@ impl Pool {
         };
         let protocol = match self.address.protocol {
             _ if needs_http1(request) => Protocol::Http1,
-            // Servers refuse to sign in an HTTP/2 connection.
+            // Servers refuse connection-based authentication over HTTP/2.
             Protocol::Auto if self.is_tied => Protocol::Http1,
             protocol => protocol,
         };

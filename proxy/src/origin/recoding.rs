@@ -1,4 +1,4 @@
-//! Taking a response that came compressed for the plain content that it holds.
+//! Decoding a response that the origin has compressed.
 //!
 //! That content is another representation than the origin's, so its [entity tag](etag) is marked.
 

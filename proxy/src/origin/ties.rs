@@ -1,4 +1,4 @@
-//! Schemes that sign in a connection and not a request, as NTLM and Negotiate do (RFC 4559, section 6).
+//! Schemes that authenticate a connection and not a request, as NTLM and Negotiate do (RFC 4559, section 6).
 //!
 //! The origin takes every later request on such a connection for the same user's, with no header to show it.
 

@@ -40,7 +40,7 @@ struct Transfer {
     permission: Option<LocalBoxFuture<'static, ()>>,
     stall: StallTimer,
     /// A gRPC client may be silent for as long as its call lasts. This is how often that is looked at.
-    grpc_patience: Option<Duration>,
+    grpc_check_interval: Option<Duration>,
     progress: Rc<Progress>,
 }
 
@@ -78,10 +78,12 @@ impl Upload {
         });
         let content_type = request.headers().get(header::CONTENT_TYPE);
         let is_grpc = content_type.is_some_and(|value| value.as_bytes().starts_with(b"application/grpc"));
-        let (stall, grpc_patience) = (StallTimer::new(client_timeout), is_grpc.then_some(client_timeout));
+        let (stall, grpc_check_interval) =
+            (StallTimer::new(client_timeout), is_grpc.then_some(client_timeout));
         let (moved, failure, kept) = (Cell::new(Instant::now()), Cell::new(None), RefCell::new(None));
         let progress = Rc::new(Progress { moved, failure, kept });
-        request.body_mut().0 = Some(Box::new(Transfer { body, permission, stall, grpc_patience, progress }));
+        request.body_mut().0 =
+            Some(Box::new(Transfer { body, permission, stall, grpc_check_interval, progress }));
         request
     }
 
@@ -151,7 +153,7 @@ impl http_body::Body for Upload {
         let poll = Pin::new(&mut transfer.body).poll_frame(cx);
         let Some(mut frame) = ready!(transfer.stall.watch(cx, poll)) else {
             let exchange_lasts = Rc::strong_count(&transfer.progress) > 1;
-            if let Some(patience) = transfer.grpc_patience.filter(|_| exchange_lasts) {
+            if let Some(patience) = transfer.grpc_check_interval.filter(|_| exchange_lasts) {
                 transfer.stall = StallTimer::new(patience);
                 cx.waker().wake_by_ref();
                 return Poll::Pending;
@@ -178,7 +180,7 @@ impl http_body::Body for Upload {
     }
 }
 
-/// Has the origin's 100 let the body go, and its other interim responses passed on if the client can take them.
+/// Releases the body when the origin sends a 100, and forwards other interim responses if the client can take them.
 fn listen_for_interim(request: &mut Request<Upload>, granted: Option<Arc<Notify>>) {
     let client = request.extensions().get::<Interim>().cloned();
     if client.is_none() && granted.is_none() {

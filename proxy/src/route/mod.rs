@@ -155,7 +155,7 @@ impl Route {
         self.rules.iter().for_each(|rules| rules.change_response(response));
     }
 
-    /// What the client offers, less what the route does not take up.
+    /// The client's offer, without what the route has turned off.
     pub(crate) fn read_offer(
         &self,
         request: &mut Request<Body>,

@@ -6,8 +6,8 @@
 use argot_config::PathPrefix;
 use percent_encoding::percent_decode_str;
 
-/// Gives `None` if the answer depends on who reads the path. Where the prefix `is_guarded` by rules on addresses, so does
-/// another letter case, which Express and ASP.NET ignore.
+/// Returns `None` if the answer depends on how the origin reads the path. If the prefix `is_guarded` by address rules,
+/// that includes differences in letter case, which Express and ASP.NET ignore.
 pub(super) fn covers(prefix: &PathPrefix, is_guarded: bool, path: &str) -> Option<bool> {
     let prefix = prefix.segments();
     if prefix.is_empty() {

@@ -1,4 +1,4 @@
-//! Whom a route serves, and what it changes in their messages.
+//! A route's rules: which clients it serves, and what it changes in requests and responses.
 
 use std::{
     collections::HashMap,
@@ -57,8 +57,8 @@ impl Rules {
             .then(|| Arc::new(Self { route: Arc::clone(route), rates: Arc::clone(rates), error_pages })))
     }
 
-    /// Refuses a request from `client`, or has its body fail if that turns out too long. One that an edge makes of its
-    /// own accord has no `time`, and takes nothing of the rate.
+    /// Applies the address, rate and size limits to a request from `client`. A body of unknown length fails once it is
+    /// too long. An edge's own requests have no `time`, and do not count towards the rate.
     pub(crate) fn admit(
         &self,
         request: &mut Request<Body>,

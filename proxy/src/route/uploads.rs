@@ -1,7 +1,7 @@
-//! Taking an upload in before the origin is asked, so that a slow client holds none of its workers.
+//! Buffering an upload before the origin is asked, so that a slow client occupies none of the origin's workers.
 //!
-//! The last step stays in memory, and any before it go to a file without a name. Where there is no room for more, the
-//! origin gets what has come and then the rest as it comes. So taking in never costs a client its upload.
+//! The last step stays in memory, and earlier ones go to an anonymous temporary file. If space runs out, the origin
+//! gets what has been buffered and then the rest as it arrives, so buffering never makes an upload fail.
 
 use std::{
     io::{self, Write},
@@ -27,8 +27,8 @@ use crate::{
 /// Without a stated length, any other type may be a stream whose sender waits for the answer.
 const DOCUMENT_TYPES: [&str; 3] =
     ["multipart/form-data", "application/x-www-form-urlencoded", "application/json"];
-/// How closely a pause is timed.
-const GATHERING: Duration = Duration::from_secs(1);
+/// The longest wait for one batch, which sets how precisely a client's pause is timed.
+const BATCH_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// What has been taken in, but for the last step.
 #[derive(Default)]
@@ -59,7 +59,8 @@ pub(crate) async fn take_in(
     let mut data = Bytes::new();
     let end = loop {
         timeout(patience, body.readable()).await.map_err(|_| Failure::UploadTimeout)??;
-        let batch = body.batch(memory::step().saturating_sub(data.len()), GATHERING.min(patience)).await?;
+        let batch =
+            body.batch(memory::step().saturating_sub(data.len()), BATCH_TIMEOUT.min(patience)).await?;
         data = join(data, batch.data);
         match batch.end {
             BatchEnd::Pause => {}

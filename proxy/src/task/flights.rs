@@ -52,7 +52,8 @@ impl<K: Hash + Eq + Copy> Flights<K> {
         }
     }
 
-    /// Calls `start` unless the work is under way. That is to give the lead to a task, which no client can cancel.
+    /// Calls `start` unless the work is already under way. `start` should move the lead into a task, which no client
+    /// can cancel.
     pub(crate) fn share(&self, key: K, start: impl FnOnce(Lead<K>)) -> Flight {
         match self.join(key) {
             Role::Follower(flight) => flight,

@@ -1,4 +1,4 @@
-//! Telling from waiting times whether a thread can afford its codings. There is no clock here.
+//! Detecting from queueing delays whether a thread has the CPU time to compress. The caller passes in the time.
 
 use std::time::Duration;
 
@@ -6,10 +6,10 @@ use tokio::time::Instant;
 
 /// Work that waits this long is queueing. A processor that is merely busy gets to each task sooner.
 const LONG_WAIT: Duration = Duration::from_millis(50);
-/// Every wait must be long for this time, and for this many in a row, so that a burst or a hiccup is let be.
+/// Waits must stay long for this time, and this many times in a row, so that a short burst is ignored.
 const SUSTAINED: Duration = Duration::from_millis(500);
 const SUSTAINED_WAITS: u32 = 4;
-/// Waits that are further apart than this tell of different queues.
+/// Waits that are further apart than this belong to separate backlogs.
 const LONGEST_GAP: Duration = Duration::from_secs(1);
 /// How long a step down lasts once the queue has gone.
 const RECOVERY: Duration = Duration::from_secs(2);
@@ -22,7 +22,7 @@ pub(crate) enum Pressure {
     Normal,
     /// A quicker one, if the client accepts any.
     Strained,
-    /// None.
+    /// No compression.
     Overloaded,
 }
 

@@ -86,7 +86,7 @@ pub(crate) fn pressure(is_bulk: bool) -> Pressure {
     })
 }
 
-/// A task whose timer has fired waits its turn like any other. It ends when nothing is being coded.
+/// Measures the task queue's delay by how late a timer's task runs. It stops when nothing is being coded.
 async fn probe() {
     loop {
         let due = Instant::now() + PROBE_INTERVAL;

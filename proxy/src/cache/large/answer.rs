@@ -27,7 +27,7 @@ use crate::{
 };
 
 impl LargeBodies {
-    /// It waits a while for a body that another request is spooling.
+    /// Finds the stored body that matches the request. It waits a while for one that another request is spooling.
     pub(in crate::cache) async fn find(self: &Arc<Self>, request: &CacheRequest) -> Option<Found> {
         let (found, demands) = (self.find_stored(request).await, &request.demands);
         if found.is_some() || !demands.may_wait() || demands.only_if_cached() || demands.head {
@@ -39,7 +39,7 @@ impl LargeBodies {
         self.find_stored(request).await
     }
 
-    /// The origin may have `begun` to send a part already.
+    /// Answers with a stored body. `begun` is a part that the origin has already started to send.
     pub(in crate::cache) async fn serve(
         self: &Arc<Self>,
         request: &CacheRequest,
@@ -75,7 +75,7 @@ impl LargeBodies {
         }
     }
 
-    /// Gives a body the headers that a 304 has left it with, or removes it. Returns whether it stands.
+    /// Updates a body's headers after a 304, or removes the body. Returns whether it is still valid.
     pub(in crate::cache) async fn renew(
         self: &Arc<Self>,
         request: &CacheRequest,
@@ -84,7 +84,7 @@ impl LargeBodies {
         terms: Option<Terms>,
     ) -> bool {
         let Some(terms) = terms.filter(|_| key_for(request, headers) == Some(body.edition.key())) else {
-            // A cookie is set for one client, and says nothing against the body.
+            // A cookie is meant for one client, and does not make the stored body invalid.
             if !headers.contains_key(header::SET_COOKIE) {
                 self.remove(body).await;
             }
@@ -100,7 +100,7 @@ impl LargeBodies {
         true
     }
 
-    /// A large body is dear to fetch again, so it stays unless a GET shows that the URL has another.
+    /// A large body is expensive to fetch again, so it is removed only if a GET shows that it has been replaced.
     pub(in crate::cache) async fn remove_if_replaced(&self, body: &LargeBody, response: &Response<Body>) {
         let length = parts::extent_of(response).map_or(body.length, |(_, length)| length);
         if parts::supersedes(response.status())

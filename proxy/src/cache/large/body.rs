@@ -9,8 +9,8 @@ use std::{
 use argot_store::{Edition, Manifest};
 use tokio::sync::{OwnedSemaphorePermit, watch};
 
-/// A reader waits for a download that is no more runs than this short of what it wants.
-const NEAR: u64 = 4;
+/// A reader waits for an existing download that is at most this many runs before the run that it wants.
+const MAX_RUNS_TO_WAIT: u64 = 4;
 
 /// One edition of a body. All threads share it.
 pub(in crate::cache) struct LargeBody {
@@ -21,7 +21,7 @@ pub(in crate::cache) struct LargeBody {
 }
 
 pub(super) struct State {
-    /// The store's, with what this proxy has still to save.
+    /// The store's manifest, plus the changes that this proxy has not saved yet.
     pub(super) manifest: Arc<Manifest>,
     /// The runs that are in memory, until they are in the store.
     pub(super) arriving: BTreeMap<u64, watch::Receiver<Arriving>>,
@@ -32,7 +32,7 @@ pub(super) struct State {
     pub(super) is_gone: bool,
 }
 
-/// As much of a run as has come.
+/// The bytes of a run that have arrived so far.
 pub(super) struct Arriving {
     pub(super) bytes: Vec<u8>,
     pub(super) _room: OwnedSemaphorePermit,
@@ -41,8 +41,8 @@ pub(super) struct Arriving {
 /// What a download has still to fetch.
 pub(super) struct PendingRuns {
     pub(super) runs: Range<u64>,
-    /// The origin has no ranges, so there is no quicker way to any of these runs.
-    pub(super) is_only_way: bool,
+    /// The origin does not support ranges, so no other download could reach these runs sooner.
+    pub(super) origin_lacks_ranges: bool,
     /// It also tells one download from another.
     pub(super) position: Weak<ReadPosition>,
 }
@@ -50,7 +50,7 @@ pub(super) struct PendingRuns {
 /// The furthest run that a download's readers have come to. The download ends soon after they let go of it.
 pub(super) type ReadPosition = watch::Sender<u64>;
 
-/// Where the start of a range is to be had.
+/// Where the start of a range can be read from.
 pub(super) enum Location {
     Arriving(watch::Receiver<Arriving>),
     /// In the store, up to this offset.
@@ -79,7 +79,7 @@ impl LargeBody {
         Arc::clone(&self.state.borrow().manifest)
     }
 
-    /// Takes in a manifest of the same edition.
+    /// Merges in another manifest of the same edition.
     pub(super) fn merge(&self, other: Manifest) {
         self.state.send_modify(|state| state.manifest = Arc::new(state.manifest.merged(&other)));
     }
@@ -106,7 +106,9 @@ impl State {
         }
         for pending in self.downloads.iter().filter(|pending| pending.runs.contains(&wanted.start)) {
             let position = pending.position.upgrade();
-            if pending.is_only_way || position.is_some() && wanted.start <= pending.runs.start + NEAR {
+            if pending.origin_lacks_ranges
+                || position.is_some() && wanted.start <= pending.runs.start + MAX_RUNS_TO_WAIT
+            {
                 return Location::Coming(position);
             }
         }
@@ -118,8 +120,8 @@ impl State {
 }
 
 impl PendingRuns {
-    /// Whether it will come to this run, and nothing could get there sooner.
-    pub(super) fn leads_alone_to(&self, run: u64) -> bool {
-        self.is_only_way && self.runs.contains(&run)
+    /// Whether this download will reach the run, and no other could reach it sooner.
+    pub(super) fn is_only_source_of(&self, run: u64) -> bool {
+        self.origin_lacks_ranges && self.runs.contains(&run)
     }
 }

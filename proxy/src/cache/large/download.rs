@@ -16,26 +16,26 @@ use tokio::{
 };
 
 use super::{
-    PATIENCE,
+    STORE_TIMEOUT,
     body::{Arriving, PendingRuns, ReadPosition},
     parts::{Part, PartFetcher},
 };
 use crate::http::Failure;
 
 /// How many runs it fetches beyond the one that its foremost reader is in.
-const AHEAD: u64 = 2;
+const RUNS_AHEAD: u64 = 2;
 /// How many of its runs may be waiting for the store.
 const MAX_UNWRITTEN: usize = 16;
-/// How long it leaves the first answer unread while it waits for another. An origin whose workers are all busy
-/// sending such answers would never get to the other request.
-const HOLDING_PATIENCE: Duration = Duration::from_secs(1);
+/// How long the first response is left unread while waiting for a second. An origin whose workers are all blocked on
+/// such responses would never answer the second request.
+const MAX_UNREAD_TIME: Duration = Duration::from_secs(1);
 
-/// It keeps pace with its readers, so a client that leaves costs the origin little. Only where the origin has no
-/// ranges does it go on to the end alone, since nothing else could complete the body.
+/// A download keeps pace with its readers, so a client that leaves costs the origin little. It continues without
+/// readers only if the origin does not support ranges, since nothing else could then complete the body.
 pub(super) struct Download {
     fetcher: Rc<PartFetcher>,
     runs: Range<u64>,
-    is_only_way: bool,
+    origin_lacks_ranges: bool,
     part: Option<Part>,
     /// The answer to the request that a client made before the body was known. The runs around it are fetched
     /// apart, so that no byte comes twice.
@@ -57,7 +57,7 @@ impl Download {
         let download = Self {
             fetcher: Rc::clone(fetcher),
             runs,
-            is_only_way: first_answer.as_ref().is_some_and(|part| part.is_only_way),
+            origin_lacks_ranges: first_answer.as_ref().is_some_and(|part| part.origin_lacks_ranges),
             part: None,
             first_answer,
             position: position.subscribe(),
@@ -69,29 +69,33 @@ impl Download {
         (position, spawn_local(download.run()))
     }
 
-    /// It may stop short without a failure: others have the next run, or the store cannot take it.
+    /// It may stop early without an error, if another download has the next run or the store cannot take it.
     async fn run(mut self) -> Result<(), Failure> {
         let fetcher = Rc::clone(&self.fetcher);
         let (tier, body, geometry) = (&fetcher.tier, &fetcher.body, fetcher.body.edition.geometry());
         while self.is_wanted().await {
             let span = geometry.run(self.runs.start, body.length);
             let part = self.part_at(span.start).await?;
-            if part.is_only_way && part.range.start == 0 && !std::mem::replace(&mut self.is_only_way, true) {
-                if body.state.borrow().downloads.iter().any(|other| other.leads_alone_to(self.runs.start)) {
+            if part.origin_lacks_ranges
+                && part.range.start == 0
+                && !std::mem::replace(&mut self.origin_lacks_ranges, true)
+            {
+                if body.state.borrow().downloads.iter().any(|other| other.is_only_source_of(self.runs.start))
+                {
                     break;
                 }
                 self.runs = geometry.runs(0..body.length);
                 self.announce();
                 continue;
             }
-            let turn = timeout(PATIENCE, Arc::clone(&self.unwritten).acquire_owned()).await;
+            let turn = timeout(STORE_TIMEOUT, Arc::clone(&self.unwritten).acquire_owned()).await;
             let (Ok(Ok(turn)), Some(room)) = (turn, tier.reserve(span.end - span.start).await) else { break };
             let bytes = Vec::with_capacity((span.end - span.start) as usize);
             let run = watch::Sender::new(Arriving { bytes, _room: room });
             if self.claim(&run, &span) {
                 self.fill(&run, span.clone()).await?;
                 self.keep(run, span, turn);
-            } else if !self.is_only_way {
+            } else if !self.origin_lacks_ranges {
                 break;
             }
             self.runs.start += 1;
@@ -104,7 +108,8 @@ impl Download {
         let (PartFetcher { tier, body, .. }, next) = (&*self.fetcher, self.runs.start);
         let rest = body.edition.geometry().run(next, body.length).start..body.length;
         !self.runs.is_empty()
-            && (self.is_only_way || self.position.wait_for(|&reached| next <= reached + AHEAD).await.is_ok())
+            && (self.origin_lacks_ranges
+                || self.position.wait_for(|&reached| next <= reached + RUNS_AHEAD).await.is_ok())
             && body.manifest().first_missing(rest).is_some()
             && tier.is_writable()
             && !body.is_gone()
@@ -121,7 +126,7 @@ impl Download {
                 let answered = self.first_answer.as_ref().map(|part| part.range.start);
                 let range = offset..answered.filter(|&start| start > offset).unwrap_or(end);
                 let mut fetching = pin!(self.fetcher.fetch(range));
-                match timeout(HOLDING_PATIENCE, &mut fetching).await {
+                match timeout(MAX_UNREAD_TIME, &mut fetching).await {
                     Ok(part) => part?,
                     Err(_) => {
                         self.first_answer = None;
@@ -172,7 +177,7 @@ impl Download {
     fn announce(&self) {
         let pending = PendingRuns {
             runs: self.runs.clone(),
-            is_only_way: self.is_only_way,
+            origin_lacks_ranges: self.origin_lacks_ranges,
             position: self.identity.clone(),
         };
         self.fetcher.body.state.send_modify(|state| {

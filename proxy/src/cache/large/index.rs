@@ -26,7 +26,7 @@ struct Inner {
 }
 
 struct Slot {
-    /// The generation that was last heard of, unless `open` is as new.
+    /// The latest announced generation, if the manifest in `open` is not already that one.
     unread: Option<u64>,
     open: Option<Arc<LargeBody>>,
     noted: Instant,
@@ -87,7 +87,7 @@ impl Index {
         }
     }
 
-    /// Takes in what the store has just said of a body, and returns that body unless it is gone or purged.
+    /// Records a manifest that was just read from the store, and returns its body unless that is gone or purged.
     pub(super) fn open(&self, key: BodyKey, manifest: Option<Manifest>) -> Option<Arc<LargeBody>> {
         let mut inner = self.0.lock();
         let Some(manifest) = manifest.filter(|manifest| !inner.is_purged(manifest)) else {
@@ -109,8 +109,8 @@ impl Index {
         body.set_gone();
     }
 
-    /// Rules out what was asked for before `time`, and returns the bodies that are known to be among that.
-    /// The URL `is_spooled` if a body for it is still to come.
+    /// Blocks the matching responses that were requested before `time`, and returns the known bodies among them.
+    /// `is_spooled` says that a body for the URL is still being stored.
     pub(super) fn purge(&self, purge: &Purge, time: SystemTime, is_spooled: bool) -> Vec<BodyKey> {
         let mut inner = self.0.lock();
         let urls = match purge {

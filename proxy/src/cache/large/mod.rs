@@ -50,7 +50,7 @@ use crate::{
 /// The range to ask for where only the head of a body is wanted.
 pub(super) const FIRST_BYTE: &str = "bytes=0-0";
 /// The longest that a client waits for the store at any one step.
-const PATIENCE: Duration = Duration::from_secs(2);
+const STORE_TIMEOUT: Duration = Duration::from_secs(2);
 /// For a write that no client waits for.
 const WRITE_TIMEOUT: Duration = Duration::from_secs(30);
 /// After a write has failed, nothing new is stored for this long.
@@ -76,10 +76,10 @@ pub(super) struct LargeBodies {
     /// The URLs that are being spooled, each by one request.
     spools: Flights<UrlHash>,
     outbox: watch::Sender<Outbox>,
-    /// Has the outbox sent at once.
+    /// Wakes the task that sends the outbox.
     urgent: Notify,
     /// A client has asked the cache since the journal was last read.
-    is_asked: AtomicBool,
+    has_had_request: AtomicBool,
     /// What the last sweep found, and what all proxies have written since.
     bytes: AtomicU64,
     overfull: Notify,
@@ -90,7 +90,7 @@ pub(super) struct LargeBodies {
     readers: Arc<Semaphore>,
     writers: Semaphore,
     joiner: Semaphore,
-    /// By a hash of the URL. Each lets one request at a time put a new body in the store.
+    /// Locks, chosen by a hash of the URL. Each lets one request at a time put a new body in the store.
     gates: [Semaphore; 256],
     is_readable: AtomicBool,
     write_failed: Mutex<Option<Instant>>,
@@ -117,7 +117,7 @@ impl LargeBodies {
             spools: Flights::default(),
             outbox: watch::Sender::default(),
             urgent: Notify::new(),
-            is_asked: false.into(),
+            has_had_request: false.into(),
             bytes: 0.into(),
             overfull: Notify::new(),
             room: Arc::new(Semaphore::new(shares.arriving_runs)),
@@ -161,7 +161,8 @@ impl LargeBodies {
         let _ = self.outbox.subscribe().wait_for(Outbox::is_empty).await;
     }
 
-    /// Joining its runs takes as much room again.
+    /// Whether a body of this length may be stored. The limit is half of the store, because joining its runs needs a
+    /// second copy.
     fn takes(&self, length: u64) -> bool {
         (self.threshold + 1..=self.size / 2).contains(&length)
     }
@@ -180,10 +181,10 @@ impl LargeBodies {
         work: impl Future<Output = Result<T, StoreError>> + Send + 'static,
     ) -> Attempt<T> {
         if !self.is_readable() {
-            return Err(StoreFailure::LeftAlone);
+            return Err(StoreFailure::Suspended);
         }
-        self.attempt(PATIENCE, work).await.inspect_err(|failure| match failure {
-            StoreFailure::Store(StoreError::Body(_)) | StoreFailure::Crowded => {}
+        self.attempt(STORE_TIMEOUT, work).await.inspect_err(|failure| match failure {
+            StoreFailure::Store(StoreError::Body(_)) | StoreFailure::Busy => {}
             failure => self.set_unreadable(failure),
         })
     }
@@ -201,7 +202,8 @@ impl LargeBodies {
         outcome.ok()
     }
 
-    /// Reads once it is its turn. A task holds that, as a client that stalls would never give it back.
+    /// Waits for a read permit, and then reads. A separate task holds the permit, because a stalled client would never
+    /// release it.
     async fn attempt<T: Send + 'static>(
         &self,
         limit: Duration,
@@ -209,7 +211,7 @@ impl LargeBodies {
     ) -> Attempt<T> {
         let turn = Arc::clone(&self.readers).acquire_owned();
         let task = self.runtime.spawn(async move {
-            let _turn = timeout(limit, turn).await.map_err(|_| StoreFailure::Crowded)?;
+            let _turn = timeout(limit, turn).await.map_err(|_| StoreFailure::Busy)?;
             within(limit, work).await
         });
         task.await.unwrap_or(Err(StoreFailure::Slow(limit)))
@@ -250,7 +252,10 @@ impl LargeBodies {
     }
 
     async fn reserve(&self, bytes: u64) -> Option<OwnedSemaphorePermit> {
-        timeout(PATIENCE, Arc::clone(&self.room).acquire_many_owned(bytes.try_into().ok()?)).await.ok()?.ok()
+        timeout(STORE_TIMEOUT, Arc::clone(&self.room).acquire_many_owned(bytes.try_into().ok()?))
+            .await
+            .ok()?
+            .ok()
     }
 }
 
@@ -263,9 +268,9 @@ enum StoreFailure {
     #[error("the store timed out after {0:?}")]
     Slow(Duration),
     #[error("the store is not being used because it failed a moment ago")]
-    LeftAlone,
+    Suspended,
     #[error("too many reads are waiting for the store")]
-    Crowded,
+    Busy,
 }
 
 async fn within<T>(limit: Duration, work: impl Future<Output = Result<T, StoreError>>) -> Attempt<T> {

@@ -30,8 +30,8 @@ pub(super) struct PartFetcher {
 pub(in crate::cache) struct Part {
     /// What is still to come.
     pub(super) range: Range<u64>,
-    /// It is the whole body, from an origin that gives no less.
-    pub(super) is_only_way: bool,
+    /// This is the whole body, because the origin does not support ranges.
+    pub(super) origin_lacks_ranges: bool,
     pub(super) origin: Body,
     unread: Bytes,
 }
@@ -59,7 +59,7 @@ impl PartFetcher {
         let (head, origin) = response.into_parts();
         match extent {
             Some((sent, length)) if is_same(&self.body.manifest(), &head.headers, length) => {
-                // It may be for one client alone, whatever its validator says.
+                // The response may be private to one client, even if its validator matches.
                 let key = storable_under(&self.request, &head_of(&self.request, &head.headers));
                 if key != Some(self.body.edition.key()) {
                     return Err(Failure::Changed);
@@ -81,8 +81,8 @@ impl PartFetcher {
 }
 
 impl Part {
-    pub(super) fn new(origin: Body, range: Range<u64>, is_only_way: bool) -> Self {
-        Self { range, is_only_way, origin, unread: Bytes::new() }
+    pub(super) fn new(origin: Body, range: Range<u64>, origin_lacks_ranges: bool) -> Self {
+        Self { range, origin_lacks_ranges, origin, unread: Bytes::new() }
     }
 
     /// Some bytes from the start of `wanted`, which this part must have. Those before them are skipped.
@@ -124,7 +124,8 @@ pub(super) fn is_same(stored: &Manifest, response: &HeaderMap, length: u64) -> b
         && ours.get_all(header::CONTENT_ENCODING) == theirs.get_all(header::CONTENT_ENCODING)
 }
 
-/// Whether it speaks of what the URL has now. A redirect, a refusal or an error may speak of the request or the moment.
+/// Whether a response with this status replaces the stored body. A redirect, a refusal or an error may apply only to
+/// this request or this moment.
 pub(super) fn supersedes(status: StatusCode) -> bool {
     matches!(status.as_u16(), 200..=299 | 404 | 410)
 }

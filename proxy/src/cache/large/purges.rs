@@ -18,8 +18,8 @@ impl LargeBodies {
         self.announce_purge(purge, time, is_stored);
     }
 
-    /// For an operator. What it covers is out of use here at once. The task ends when that is out of the store too
-    /// and the journal has the purge, however long that takes, and gives the number of bodies removed.
+    /// An operator's purge, which takes effect on this proxy at once. The task ends when the bodies are deleted from
+    /// the store and the purge is in the journal, however long that takes. It returns the number of bodies removed.
     pub(in crate::cache) fn purge(self: &Arc<Self>, purge: Purge) -> JoinHandle<usize> {
         let (tier, time) = (Arc::clone(self), SystemTime::now());
         self.rule_out(&purge, time);
@@ -44,7 +44,7 @@ impl LargeBodies {
         is_stored
     }
 
-    /// Notes bodies that the store has, and has those deleted that a purge came too early for.
+    /// Adds the store's bodies to the index, and deletes any that were unknown when a purge of their URL came.
     pub(super) fn note_bodies(self: &Arc<Self>, bodies: Vec<(BodyKey, u64)>) {
         for (key, generation) in bodies {
             if let Some(time) = self.index.note(key, generation) {

@@ -1,4 +1,4 @@
-//! One client's way through a large body.
+//! Reading a large body for one client.
 
 use std::{collections::VecDeque, ops::Range, rc::Rc, sync::Arc, time::Duration};
 
@@ -9,7 +9,7 @@ use http_body::Frame;
 use tokio::{sync::watch, task::JoinHandle, time::timeout};
 
 use super::{
-    LargeBodies, PATIENCE, StoreFailure,
+    LargeBodies, STORE_TIMEOUT, StoreFailure,
     body::{Arriving, LargeBody, Location, ReadPosition},
     download::Download,
     parts::{Part, PartFetcher},
@@ -20,10 +20,10 @@ use crate::{
     memory,
 };
 
-/// How long it waits for another client's download that does not move, before it asks the origin itself.
-const FOLLOWING_PATIENCE: Duration = Duration::from_secs(5);
+/// How long a reader waits for another client's stalled download before it asks the origin itself.
+const FOLLOW_TIMEOUT: Duration = Duration::from_secs(5);
 /// How long it waits for the store when giving up would abort the response.
-const LAST_RESORT_PATIENCE: Duration = Duration::from_secs(30);
+const LAST_RESORT_TIMEOUT: Duration = Duration::from_secs(30);
 const USUAL_BLOCK: u64 = 64 << 10;
 
 pub(super) struct Reader {
@@ -41,9 +41,9 @@ pub(super) struct Reader {
     tried: Option<u64>,
     /// It has just read the manifest, so what is missing is not another proxy's latest work.
     is_current: bool,
-    /// The store has failed it, and the rest comes straight from the origin.
-    shuns_store: bool,
-    /// The client can no longer be given another answer.
+    /// The store has failed for this reader, so the rest comes straight from the origin.
+    bypasses_store: bool,
+    /// The response has started, so the client can no longer be given a different one.
     has_begun: bool,
 }
 
@@ -70,7 +70,7 @@ impl Reader {
             own: None,
             tried: None,
             is_current: false,
-            shuns_store: false,
+            bypasses_store: false,
             has_begun: false,
         }
     }
@@ -79,7 +79,7 @@ impl Reader {
     pub(super) fn take_over(&mut self, answer: Part) {
         let location = self.body.state.borrow().find(&answer.range);
         if let (Location::Missing(runs), Some(fetcher)) = (location, &self.fetcher) {
-            let runs = if answer.is_only_way {
+            let runs = if answer.origin_lacks_ranges {
                 self.body.edition.geometry().runs(answer.range.clone())
             } else {
                 runs
@@ -110,8 +110,8 @@ impl Reader {
         })
     }
 
-    /// Finds out what it can while the client may still get another answer: that the origin has the same
-    /// version, if it will be needed, and that the first bytes can be read.
+    /// Starts the body. While the client could still get a different response, it checks that the first bytes can be
+    /// read, and that the origin has the same version if it will be needed.
     pub(super) async fn begin(mut self) -> Result<Body, Failure> {
         let length = self.pieces.iter().map(Piece::len).sum();
         if let Some(missing) = self.first_missing() {
@@ -182,7 +182,7 @@ impl Reader {
     async fn seek(&mut self, range: &Range<u64>) -> Result<Option<Source>, Failure> {
         let mut state = self.body.state.subscribe();
         let run = self.body.edition.geometry().runs(range.clone()).start;
-        while !self.shuns_store {
+        while !self.bypasses_store {
             self.position.iter().for_each(|position| raise(position, run));
             let location = state.borrow_and_update().find(range);
             match location {
@@ -222,13 +222,14 @@ impl Reader {
         }
     }
 
-    /// The origin's own time-outs bound a download of its own.
+    /// Waits for a download to make progress. The reader's own download needs no timeout here, since the origin's
+    /// timeouts apply.
     async fn wait<T>(&mut self, progress: impl Future<Output = T>) -> Option<T> {
         if self.own.as_ref().is_some_and(|task| !task.is_finished()) {
             return Some(progress.await);
         }
-        let outcome = timeout(FOLLOWING_PATIENCE, progress).await.ok();
-        self.shuns_store |= outcome.is_none();
+        let outcome = timeout(FOLLOW_TIMEOUT, progress).await.ok();
+        self.bypasses_store |= outcome.is_none();
         outcome
     }
 
@@ -270,8 +271,8 @@ impl Reader {
             Ok((reader.next_piece(most).await?, reader))
         };
         let is_last_resort = self.has_begun && self.fetcher.is_none();
-        let limit = if is_last_resort { LAST_RESORT_PATIENCE } else { PATIENCE };
-        // A store may close a read that has waited long for a slow client, and be none the worse.
+        let limit = if is_last_resort { LAST_RESORT_TIMEOUT } else { STORE_TIMEOUT };
+        // A store may close a read that has waited long for a slow client. That does not mean that the store is down.
         let outcome = if is_last_resort || was_open {
             self.tier.attempt(limit, reading).await
         } else {
@@ -283,9 +284,9 @@ impl Reader {
                 return Some(data);
             }
             Err(StoreFailure::Store(StoreError::Body(damage))) => {
-                self.shuns_store = !self.tier.recover(&self.body, &manifest, damage, limit).await;
+                self.bypasses_store = !self.tier.recover(&self.body, &manifest, damage, limit).await;
             }
-            Err(_) => self.shuns_store = !was_open,
+            Err(_) => self.bypasses_store = !was_open,
         }
         None
     }

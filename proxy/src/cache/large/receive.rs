@@ -82,7 +82,7 @@ impl LargeBodies {
             if request.headers.contains_key(header::IF_RANGE) && !has_type {
                 return None;
             }
-            pieces::remove_facts_of_part(&mut head.headers);
+            pieces::remove_part_headers(&mut head.headers);
         }
         let key = storable_under(request, &head).filter(|&key| self.index.has_room_for(key))?;
         Some((Edition::new(key, self.geometry), head))

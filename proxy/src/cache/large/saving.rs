@@ -10,7 +10,7 @@ use argot_store::{BodyError, BodyKey, Edition, Manifest, StoreError};
 use tokio::time::{sleep, timeout};
 
 use super::{
-    Attempt, LargeBodies, PATIENCE, StoreFailure, WRITE_PAUSE, WRITE_TIMEOUT, body::LargeBody,
+    Attempt, LargeBodies, STORE_TIMEOUT, StoreFailure, WRITE_PAUSE, WRITE_TIMEOUT, body::LargeBody,
     parts::is_same, within,
 };
 
@@ -29,15 +29,16 @@ impl LargeBodies {
         Ok(self.index.open(key, manifest))
     }
 
-    /// The body that has the bytes of `new`, of which nothing is held yet. It is put in the store if there is none.
+    /// Finds the stored body with the same content as `new`, a manifest with no blocks yet. If there is none, it stores
+    /// `new`.
     pub(super) async fn adopt(self: &Arc<Self>, new: Manifest) -> Option<Arc<LargeBody>> {
         let (key, head, length) = (new.edition.key(), new.head.clone(), new.length);
         let is_it = |body: &Arc<LargeBody>| is_same(&body.manifest(), &head.headers, length);
         // Clients that miss at once would otherwise all contend for the manifest's next generation.
         let gate = &self.gates[key.url.short() as usize % self.gates.len()];
-        let _turn = timeout(PATIENCE, gate.acquire()).await.ok().filter(|_| self.is_writable())?;
+        let _turn = timeout(STORE_TIMEOUT, gate.acquire()).await.ok().filter(|_| self.is_writable())?;
         let Some(body) = self.index.opened(key).filter(is_it) else {
-            return self.establish(new, PATIENCE).await.filter(is_it);
+            return self.establish(new, STORE_TIMEOUT).await.filter(is_it);
         };
         if head.asked > body.manifest().head.asked {
             self.amend(&body, |own| own.head = head);
@@ -111,10 +112,10 @@ impl LargeBodies {
     async fn delete_edition(&self, edition: Edition) {
         let store = self.store.clone();
         let removal = async move { store.remove_body(edition.key(), |found| found.edition == edition).await };
-        let _ = timeout(PATIENCE, self.runtime.spawn(within(WRITE_TIMEOUT, removal))).await;
+        let _ = timeout(STORE_TIMEOUT, self.runtime.spawn(within(WRITE_TIMEOUT, removal))).await;
     }
 
-    /// Goes on until nothing is unsaved, for however long the store is down.
+    /// Saves the manifest until no changes are left, and retries for as long as the store is down.
     async fn save(&self, body: &LargeBody) {
         let (edition, mut is_due) = (body.edition, true);
         while is_due {
@@ -155,7 +156,7 @@ impl LargeBodies {
         match within(limit, self.store.join_runs(&manifest)).await {
             Ok(newest) => self.follow(body, newest),
             Err(StoreFailure::Store(StoreError::Body(damage))) => {
-                _ = self.recover(body, &manifest, damage, PATIENCE).await
+                _ = self.recover(body, &manifest, damage, STORE_TIMEOUT).await
             }
             Err(failure) => tracing::warn!(
                 "cannot join the parts of a large cached body in the store, so it is served from the parts: {failure}"
@@ -163,8 +164,8 @@ impl LargeBodies {
         }
     }
 
-    /// After the blocks that `seen` names could not be read. Returns whether the body is still to be had,
-    /// which it is if they have only been joined.
+    /// Handles a failure to read the blocks that `seen` names. Returns `true` if they have only been joined, so that
+    /// the body can still be read.
     pub(super) async fn recover(
         &self,
         body: &LargeBody,
@@ -191,7 +192,7 @@ impl LargeBodies {
         false
     }
 
-    /// Takes in the manifest that a write for `body` has left.
+    /// Updates `body` from the newest manifest, as a write has returned it.
     fn follow(&self, body: &LargeBody, newest: Option<Manifest>) {
         match newest {
             Some(newest) if newest.edition == body.edition && !body.is_gone() => {

@@ -10,7 +10,7 @@ use futures_util::{StreamExt, future, stream};
 use http_body::Frame;
 use tokio::sync::{OwnedSemaphorePermit, mpsc, oneshot};
 
-use super::{LargeBodies, PATIENCE, WRITE_TIMEOUT};
+use super::{LargeBodies, STORE_TIMEOUT, WRITE_TIMEOUT};
 use crate::{cache::memory::Asked, http::Sink, task::Role};
 
 const CONCURRENT_WRITES: usize = 8;
@@ -56,7 +56,7 @@ impl Spool {
 
 impl Sink for Spool {
     async fn write(mut self, frame: &Frame<Bytes>) -> Option<Self> {
-        // Trailers could not be repeated.
+        // A body with trailers is not stored, since they could not be replayed.
         let mut data = &frame.data_ref()?[..];
         self.length += data.len() as u64;
         if self.length > self.tier.threshold
@@ -124,7 +124,7 @@ impl Stage {
     async fn push(&mut self, run: Run) -> Option<()> {
         match self {
             Self::Undecided(_, runs) => runs.push(run),
-            Self::Writing(runs, _) => runs.send_timeout(run, PATIENCE).await.ok()?,
+            Self::Writing(runs, _) => runs.send_timeout(run, STORE_TIMEOUT).await.ok()?,
         }
         Some(())
     }
@@ -150,7 +150,7 @@ impl LargeBodies {
                 return self.note_use(&body);
             }
         }
-        // A write that timed out may have named it all the same.
+        // A write that timed out may still have published a manifest for this edition.
         let store = self.store.clone();
         let discarding = async move {
             store.remove_body(edition.key(), |found| found.edition == edition).await?;

@@ -9,9 +9,9 @@ use std::{
 use argot_store::{BodyHead, Purge, UrlHash};
 
 /// Long enough for the store to have been cleared of what a purge covers.
-const MEMORY: Duration = Duration::from_secs(24 * 60 * 60);
+const RETENTION: Duration = Duration::from_secs(24 * 60 * 60);
 /// At least this many of the latest purges are remembered for URLs that had no known body.
-const UNMATCHED: usize = 1 << 15;
+const MIN_UNMATCHED: usize = 1 << 15;
 
 /// Each rules out the responses that were asked for before its time.
 #[derive(Default)]
@@ -26,7 +26,7 @@ pub(super) struct Tombstones {
 impl Tombstones {
     pub(super) fn add(&mut self, purge: &Purge, time: SystemTime, has_body: bool) {
         let [newer, older] = &mut self.unmatched;
-        if newer.len() >= UNMATCHED {
+        if newer.len() >= MIN_UNMATCHED {
             *older = mem::take(newer);
         }
         let latest = match purge {
@@ -48,7 +48,7 @@ impl Tombstones {
     }
 
     pub(super) fn forget_old(&mut self) {
-        let is_recent = |time: &SystemTime| !time.elapsed().is_ok_and(|age| age > MEMORY);
+        let is_recent = |time: &SystemTime| !time.elapsed().is_ok_and(|age| age > RETENTION);
         self.prefixes.retain(|_, time| is_recent(time));
         self.urls.retain(|_, time| is_recent(time));
     }
@@ -62,8 +62,12 @@ mod tests {
     fn a_flood_of_changes_takes_bounded_memory_and_displaces_no_purge_of_a_body() {
         let (mut tombstones, now) = (Tombstones::default(), SystemTime::now());
         let url = |number: usize| UrlHash::of(&number.to_string());
-        (0..=2 * UNMATCHED + 1).for_each(|number| tombstones.add(&Purge::Url(url(number)), now, number == 0));
+        (0..=2 * MIN_UNMATCHED + 1)
+            .for_each(|number| tombstones.add(&Purge::Url(url(number)), now, number == 0));
         let is_remembered = |number| tombstones.time_of(url(number)).is_some();
-        assert_eq!([0, 1, UNMATCHED + 1, 2 * UNMATCHED + 1].map(is_remembered), [true, false, true, true]);
+        assert_eq!(
+            [0, 1, MIN_UNMATCHED + 1, 2 * MIN_UNMATCHED + 1].map(is_remembered),
+            [true, false, true, true]
+        );
     }
 }

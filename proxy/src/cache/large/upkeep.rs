@@ -1,4 +1,4 @@
-//! What the tier does unasked: it exchanges news through the journal, and sweeps the store.
+//! The tier's background work: exchanging news through the journal, and sweeping the store.
 
 use std::{
     collections::{HashMap, HashSet},
@@ -12,7 +12,7 @@ use tokio::{
     time::{sleep, timeout},
 };
 
-use super::{LargeBodies, PATIENCE, StoreFailure, WRITE_TIMEOUT, within};
+use super::{LargeBodies, STORE_TIMEOUT, StoreFailure, WRITE_TIMEOUT, within};
 use crate::library::VersionStore;
 
 const JOURNAL_INTERVAL: Duration = Duration::from_secs(1);
@@ -53,8 +53,8 @@ impl Outbox {
         }
     }
 
-    /// Keeps what has changed since `news` was taken.
-    fn strike_out(&mut self, news: News) {
+    /// Removes the `news` that has been sent, and keeps whatever has changed since it was taken.
+    fn remove_sent(&mut self, news: News) {
         for (purge, time) in news.purges {
             if self.purges.get(&purge) == Some(&time) {
                 self.purges.remove(&purge);
@@ -68,7 +68,7 @@ impl Outbox {
 }
 
 impl LargeBodies {
-    /// Starts the upkeep. The future ends once the store's bodies are known, or when it has had time to say.
+    /// Starts the background work. The future ends once the store's bodies are known, or after a timeout.
     pub(in crate::cache) fn keep_up(
         self: &Arc<Self>,
         versions: Arc<VersionStore>,
@@ -76,30 +76,30 @@ impl LargeBodies {
         let (tier, (report, is_ready)) = (Arc::clone(self), oneshot::channel());
         self.runtime.spawn(async move {
             let mut journal = tier.store.journal();
-            let mut is_up = tier.listen(&mut journal, &versions).await;
-            tokio::spawn(Arc::clone(&tier).sweep_on(report));
-            let mut listened = Instant::now();
+            let mut is_up = tier.read_journal(&mut journal, &versions).await;
+            tokio::spawn(Arc::clone(&tier).keep_sweeping(report));
+            let mut last_read = Instant::now();
             loop {
                 let _ = timeout(JOURNAL_INTERVAL, tier.urgent.notified()).await;
                 if is_up {
-                    tier.tell(&mut journal).await;
+                    tier.write_journal(&mut journal).await;
                 }
                 let may_rest =
-                    listened.elapsed() < IDLE_INTERVAL && tier.is_readable() && !tier.store.is_local();
-                if tier.is_asked.swap(false, Relaxed) || !may_rest {
-                    listened = Instant::now();
-                    is_up = tier.listen(&mut journal, &versions).await;
+                    last_read.elapsed() < IDLE_INTERVAL && tier.is_readable() && !tier.store.is_local();
+                if tier.has_had_request.swap(false, Relaxed) || !may_rest {
+                    last_read = Instant::now();
+                    is_up = tier.read_journal(&mut journal, &versions).await;
                 }
             }
         });
-        async { drop(timeout(PATIENCE, is_ready).await) }
+        async { drop(timeout(STORE_TIMEOUT, is_ready).await) }
     }
 
     /// Notes that a client has asked the cache, and so that news is of use at once.
     pub(in crate::cache) fn note_request(&self) {
         // Read first, so that threads do not take the flag's cache line from each other.
-        if !self.is_asked.load(Relaxed) {
-            self.is_asked.store(true, Relaxed);
+        if !self.has_had_request.load(Relaxed) {
+            self.has_had_request.store(true, Relaxed);
         }
     }
 
@@ -132,25 +132,26 @@ impl LargeBodies {
         }
     }
 
-    async fn tell(&self, journal: &mut Journal) {
+    async fn write_journal(&self, journal: &mut Journal) {
         if self.outbox.borrow().is_empty() {
             return;
         }
         let news = self.outbox.borrow().news();
         match within(WRITE_TIMEOUT / 3, journal.write(&news)).await {
-            Ok(()) => self.outbox.send_modify(|outbox| outbox.strike_out(news)),
+            Ok(()) => self.outbox.send_modify(|outbox| outbox.remove_sent(news)),
             Err(failure) => self.set_unwritable(&failure),
         }
     }
 
     /// Returns whether the store answered. It also finds out whether that was quick enough for clients.
-    async fn listen(self: &Arc<Self>, journal: &mut Journal, versions: &Arc<VersionStore>) -> bool {
+    async fn read_journal(self: &Arc<Self>, journal: &mut Journal, versions: &Arc<VersionStore>) -> bool {
         let (began, may_have_missed) = (Instant::now(), journal.may_have_missed());
         let reading = journal.read(|news| {
             for (purge, time) in &news.purges {
                 self.obey(purge, *time);
                 self.memory.purge(purge);
-                // One from before the start has been carried out, and would now take later versions.
+                // A purge from before this proxy started has already been carried out. Repeating it would remove newer
+                // versions.
                 if *time > self.started && news.versions.contains(purge) {
                     versions.purge(purge.clone());
                 }
@@ -173,15 +174,15 @@ impl LargeBodies {
             self.index.prune(Instant::now());
             self.overfull.notify_one();
         }
-        if began.elapsed() > PATIENCE {
-            self.set_unreadable(&StoreFailure::Slow(PATIENCE));
+        if began.elapsed() > STORE_TIMEOUT {
+            self.set_unreadable(&StoreFailure::Slow(STORE_TIMEOUT));
         } else if !self.is_readable.swap(true, Relaxed) {
             tracing::info!("the store is reachable again");
         }
         true
     }
 
-    async fn sweep_on(self: Arc<Self>, report: oneshot::Sender<()>) {
+    async fn keep_sweeping(self: Arc<Self>, report: oneshot::Sender<()>) {
         let mut report = Some(report);
         loop {
             match within(SWEEP_INTERVAL, self.sweep(&mut report)).await {

@@ -39,7 +39,8 @@ impl Validators {
         }
     }
 
-    /// Puts these in place of the client's own. Returns false, with the request unchanged, if there are none.
+    /// Replaces the request's conditions with these validators. Returns `false`, and changes nothing, if there are
+    /// none.
     pub(crate) fn ask(&self, request: &mut HeaderMap) -> bool {
         if self.etag.is_none() && self.last_modified.is_none() {
             return false;
@@ -55,7 +56,7 @@ impl Validators {
         true
     }
 
-    /// Whether a 304 speaks of this version, and so may update it.
+    /// Whether a 304 refers to this version, and so may update it.
     pub(crate) fn are_confirmed_by(&self, response: &HeaderMap) -> bool {
         let tags = self.etag.as_ref().zip(response.get(header::ETAG));
         tags.is_none_or(|(ours, theirs)| etag::opaque(ours.as_bytes()) == etag::opaque(theirs.as_bytes()))

@@ -8,7 +8,7 @@ use crate::http::{directives::Directives, fields};
 /// With one of these, some frameworks would answer as if to another method, under the same URL.
 const METHOD_OVERRIDES: [&str; 3] = ["x-http-method-override", "x-http-method", "x-method-override"];
 
-/// What could make the origin answer for one person alone, from the least telling to the most.
+/// The credentials that could make a response personal, from the weakest sign to the strongest.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Credentials {
     #[default]
@@ -78,7 +78,7 @@ impl Demands {
         !self.head && !self.conditional
     }
 
-    /// Whether the answer to someone else's request, already on its way, could do.
+    /// Whether the response to another request that is already in flight could satisfy this one.
     pub(crate) fn may_wait(&self) -> bool {
         !self.directives.no_cache && self.directives.max_age.is_none_or(|age| !age.is_zero())
     }

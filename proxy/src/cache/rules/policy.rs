@@ -19,7 +19,7 @@ pub(crate) struct Policy {
     pub(super) lifetime: Duration,
     /// Its age when it arrived.
     pub(crate) initial_age: Duration,
-    /// The most that a request may carry and still be answered with it.
+    /// The strongest credentials that a request may carry and still get this response.
     pub(crate) shared_with: Credentials,
     /// How stale it may be while it is revalidated, and when the origin fails. No client can ask for more.
     while_revalidating: Duration,

@@ -29,25 +29,25 @@ const FIELD_OVERHEAD: usize = 32;
 const MAX_UNFINISHED: usize = 4096;
 const MEMORY_POLL: Duration = Duration::from_millis(50);
 /// The longest that a closing connection waits for its GOAWAY to arrive.
-const MAX_FAREWELL: Duration = Duration::from_secs(1);
-/// For the connection's own task to send its last packet, before the proxy may stop.
+const MAX_GOAWAY_WAIT: Duration = Duration::from_secs(1);
+/// Time for the connection's task to send its last packet before the proxy stops.
 const LAST_PACKET: Duration = Duration::from_millis(10);
 
 /// A client whose handshake has yet to begin.
 pub(super) struct Arrival {
     pub(super) incoming: quinn::Incoming,
-    /// It counts among those whose addresses may be false until this is dropped.
-    pub(super) doubt: Option<OwnedSemaphorePermit>,
+    /// Counts this client among those with unvalidated addresses, until it is dropped.
+    pub(super) unvalidated_permit: Option<OwnedSemaphorePermit>,
 }
 
 pub(super) async fn serve<F: Future<Output = Response<Recorded>> + 'static>(
-    Arrival { incoming, doubt }: Arrival,
+    Arrival { incoming, unvalidated_permit }: Arrival,
     session: Rc<Session<impl Fn(Request<Body>, Instant) -> F + 'static>>,
 ) -> Result<(), Box<dyn Error>> {
     let mut should_close = pin!(session.should_close());
     let opening = async {
         let quic = incoming.accept()?.await?;
-        drop(doubt);
+        drop(unvalidated_permit);
         let (transport, endings) = Transport::new(quic.clone());
         let head_size = session.limits.header_size.min(MAX_HTTP2_FIELDS * FIELD_OVERHEAD);
         let mut builder = h3::server::builder();
@@ -82,7 +82,7 @@ pub(super) async fn serve<F: Future<Output = Response<Recorded>> + 'static>(
     }
     // No later request is read, and the GOAWAY tells the client that it may send those again.
     timeout(session.timeouts.client, connection.shutdown(1)).await??;
-    tokio::join!(requests.join_all(), sleep(MAX_FAREWELL.min(2 * quic.rtt())));
+    tokio::join!(requests.join_all(), sleep(MAX_GOAWAY_WAIT.min(2 * quic.rtt())));
     drop(connection);
     sleep(LAST_PACKET).await;
     Ok(())

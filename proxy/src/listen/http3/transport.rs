@@ -25,14 +25,14 @@ use crate::{
     memory::{self, Allowance},
 };
 
-/// A connection holds what it has sent until its client confirms it. That may come to so many steps.
+/// The send window, in memory steps. A connection holds what it has sent until the client acknowledges it.
 const STEPS_IN_FLIGHT: u64 = 8;
 
 type Polled<T> = Poll<Result<T, StreamErrorIncoming>>;
 type Wait<T> = Option<LocalBoxFuture<'static, Result<T, ConnectionError>>>;
 /// Completes when the client has all of a response, or wants no more of it.
 pub(super) type Ending = LocalBoxFuture<'static, Result<Option<VarInt>, StoppedError>>;
-/// Has that of the stream which was accepted last.
+/// Holds the [`Ending`] of the stream that was accepted last.
 pub(super) type Endings = Rc<Cell<Option<Ending>>>;
 
 pub(super) struct Transport {
@@ -148,7 +148,7 @@ impl quic::SendStream<Bytes> for Sender {
     fn poll_ready(&mut self, cx: &mut Context<'_>) -> Polled<()> {
         while let Some(unsent) = self.unsent.as_mut().filter(|unsent| unsent.has_remaining()) {
             let Poll::Ready(written) = Pin::new(&mut self.stream).poll_write(cx, unsent.chunk()) else {
-                // Steps change while a long response is on its way.
+                // The step size can change during a long response.
                 self.connection.set_send_window(STEPS_IN_FLIGHT * memory::step() as u64);
                 return Poll::Pending;
             };
