@@ -15,7 +15,7 @@ import pytest
 
 HERE = Path(__file__).parent
 ARGOT = os.environ.get("ARGOT", HERE / "../../target/debug/argot")
-PATIENCE = 60
+TIMEOUT = 60
 
 os.environ.update(NO_PROXY="*", no_proxy="*", PYTHONDONTWRITEBYTECODE="1", AWS_EC2_METADATA_DISABLED="true")
 
@@ -27,12 +27,12 @@ class Servers:
         self.folder, self.processes = folder, []
 
     def start(self, *command, **variables):
-        """Returns the first URL that the server prints."""
+        """Starts a server, and returns the first URL that it prints."""
         log = self.folder / f"{len(self.processes)}.log"
         with log.open("w") as file:
             options = {"cwd": self.folder, "env": os.environ | variables, "start_new_session": True}
             self.processes.append(subprocess.Popen(command, stdout=file, stderr=file, **options))
-        deadline = time.monotonic() + PATIENCE
+        deadline = time.monotonic() + TIMEOUT
         while not (url := re.search(r"https?://127\.0\.0\.1:[1-9]\d*(?=\s)", log.read_text())):
             assert time.monotonic() < deadline and self.processes[-1].poll() is None, log.read_text()
             time.sleep(0.02)
@@ -51,14 +51,14 @@ class Servers:
         return self.start(ARGOT, "serve", "--config", file)
 
     def certificate(self):
-        """The key of a listener, for a self-signed certificate as openssl makes one."""
+        """Makes a self-signed certificate with openssl, and returns the listener's setting for it."""
         command = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=localhost"
         command += " -addext subjectAltName=DNS:localhost -keyout key.pem -out far.pem"
         subprocess.run(command.split(), cwd=self.folder, check=True, capture_output=True)
         return "certificates = [{ chain = 'far.pem', key = 'key.pem' }]"
 
     def edge(self, origin, keys="", edge_keys=""):
-        """An edge, and a far proxy that speaks TLS."""
+        """Starts an edge and a far proxy that speaks TLS, and returns the edge's URL."""
         far = self.argot(origin, self.certificate(), keys)
         edge_keys += "\norigin.edge = true\norigin.authorities = 'far.pem'"
         return self.argot(far.replace("127.0.0.1", "localhost"), keys=edge_keys)
@@ -95,7 +95,7 @@ def shell(tmp_path):
 
     def shell(script):
         command = ["bash", "-euo", "pipefail", "-c", script]
-        finished = subprocess.run(command, cwd=tmp_path, capture_output=True, timeout=PATIENCE, check=False)
+        finished = subprocess.run(command, cwd=tmp_path, capture_output=True, timeout=TIMEOUT, check=False)
         assert finished.returncode == 0, finished.stderr
         return finished.stdout.decode()
 

@@ -1,6 +1,6 @@
 def test_a_repository_is_pushed_and_cloned(servers, reach, shell):
     url = reach(servers.gunicorn("git")) + "/origin.git"
-    # A push of over 1 MiB is chunked, and a clone of many branches asks in gzip.
+    # A push of over 1 MiB is chunked, and a clone of many branches sends its request in gzip.
     shell(f"""
         export GIT_CONFIG_GLOBAL=/dev/null
         git init -q --bare -b main origin.git

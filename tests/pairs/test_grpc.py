@@ -16,7 +16,7 @@ def fail(_, context):
 def hang(_, context):
     ended = threading.Event()
     context.add_callback(ended.set)
-    # A call that is cancelled quickly never resumes this, so it is the callback that reports.
+    # A call that is cancelled quickly never resumes this generator, so a callback reports the end.
     context.add_callback(lambda: ENDED.put(True))
     yield b"begun"
     ended.wait(120)

@@ -1,4 +1,4 @@
-"""What people type at curl and netcat."""
+"""The odd requests that people make with curl and netcat."""
 
 import json
 

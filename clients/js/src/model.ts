@@ -10,13 +10,13 @@ export interface Transform {
   suffix: Uint8Array;
 }
 
-/** What a dictionary file says. */
+/** The parsed contents of a dictionary file. */
 export interface Contents {
   transforms: Transform[];
   text: Uint8Array;
   /** Where each phrase starts in the text, and then the text's length. */
   starts: Int32Array;
-  /** Of the symbols, and then of the buckets. */
+  /** The weights of the symbols, and then those of the buckets. */
   weights: Uint8Array;
   contexts: { name: number; listing: Listing }[];
   formats: Format[];

@@ -10,7 +10,7 @@ export interface StoredDictionary {
   /** Where it came from. Its last part is the hash. */
   url: string;
   bytes: Uint8Array;
-  /** As `Date.now()` counts. */
+  /** In milliseconds since the Unix epoch, like `Date.now()`. */
   expires: number;
 }
 
@@ -32,7 +32,7 @@ export interface NegotiatorOptions extends Omit<FrameOptions, "dictionaries"> {
   weighLinks?: boolean;
   /** Makes the requests. The default is the global `fetch`. */
   fetch?: typeof fetch;
-  /** Hears of failures in the background, which fail no request. */
+  /** Is called for failures in the background, which do not fail any request. */
   onError?: (error: unknown) => void;
 }
 
@@ -60,7 +60,7 @@ export class Negotiator {
   /** The least recently offered first. */
   private held: Held[] = [];
   private readonly downloads = new Map<string, Promise<void>>();
-  /** When each recent download that came to nothing may be tried again. */
+  /** When each recently failed or discarded download may be tried again. */
   private readonly retries = new Map<string, number>();
   private readonly loaded: Promise<void>;
 

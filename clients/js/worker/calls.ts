@@ -3,7 +3,7 @@
 export const CHANNEL = "argot-worker";
 export const WAKE = "/_argot/wake";
 
-/** In a page: answers each call of the worker's with a request. */
+/** Runs in a page, and answers each of the worker's messages with a request that keeps the worker alive. */
 export function answerCalls(): void {
   new BroadcastChannel(CHANNEL).onmessage = () => {
     if (navigator.serviceWorker.controller) void fetch(WAKE);

@@ -22,7 +22,7 @@ export class Answers {
   private low = 0;
   private high = 0;
   private value = 0;
-  /** Of the question that was asked last. A row that it lacks is -1. */
+  /** The rows of the question that was asked last, or -1 for a row that it lacks. */
   private row0 = 0;
   private row1 = 0;
   private row2 = 0;
@@ -52,7 +52,7 @@ export class Answers {
     return node - (1 << bits);
   }
 
-  /** It is below 2⁵¹. */
+  /** Reads a number, which is below 2⁵¹. */
   number(): number {
     let fours = 0;
     while (fours < 48 && this.bit(fours)) fours += 4;

@@ -51,7 +51,7 @@ export class Body {
     return low;
   }
 
-  /** Gives back the room that it had for growing. */
+  /** Frees the spare capacity. */
   trimmed(): this {
     this.content.bytes = this.content.bytes.slice(0, this.content.end);
     this.marks = this.marks.slice(0, this.markCount);

@@ -9,11 +9,11 @@ const ZERO = 48, POINT = 46;
 
 /** A number in a source's text, which is read, changed and written again. One serves a whole run. */
 export class Decimal {
-  /** Its bytes in the source. */
+  /** The number's length in the source, in bytes. */
   length = 0;
   /** The digits after the point. */
   places = 0;
-  /** Of all the digits, as if there were no point. */
+  /** The value of all the digits, as if there were no decimal point. */
   private value = 0;
   /** The fewest digits before the point. */
   private padded = 0;

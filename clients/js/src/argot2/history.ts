@@ -1,7 +1,7 @@
 import type { Addition, Body, Sources } from "./body.js";
 import { claimCounts, REACH } from "./claim.js";
 
-/** A call that learns, such as an endless stream, keeps others from it for only this many calls. */
+/** A call that learns, such as an endless stream, stops others from learning for at most this many calls. */
 const LONGEST_LESSON = 64;
 const MOST_SIDES = 4;
 /** The bytes of bodies that a history holds, unless its calls are large. */
@@ -31,7 +31,7 @@ export interface Call {
   answered(instance: number): Sources;
   /** Takes the whole body of a response that the instance has kept. */
   keep(instance: number, addition: Addition): void;
-  /** Lets another call learn. It may be said more than once. */
+  /** Lets another call learn. It is safe to call more than once. */
   end(): void;
 }
 
@@ -46,7 +46,7 @@ export class History {
   /** The call in flight that learns. */
   private learner?: number;
 
-  /** `resized` hears about how many bytes it holds, whenever that changes. */
+  /** `resized` is called with the history's approximate size in bytes, whenever that changes. */
   constructor(private readonly resized: (memory: number) => void) {}
 
   begin(): Call {

@@ -1,4 +1,4 @@
-/** Hears how a body is read, each time before its reader does. */
+/** Is notified as a body is read, each time before the body's reader is. */
 export interface Watcher {
   read(bytes: Uint8Array): void;
   ended(): void;
@@ -47,7 +47,7 @@ export function restated(original: Response, body: ReadableStream<Uint8Array> | 
   return likened(new Response(body, { status: Math.min(original.status, 599), statusText: original.statusText, headers }), original);
 }
 
-/** Gives a response, and its clones, what no constructor can. */
+/** Sets the properties that the constructor cannot, on a response and on its clones. */
 function likened(response: Response, { status, type, url, redirected }: Response): Response {
   const clone = response.clone.bind(response);
   return Object.defineProperties(response, {
