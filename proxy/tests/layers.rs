@@ -18,6 +18,8 @@ const CRATES: &[&str] = &[
     "loadtests/codings/src/main.rs",
     "loadtests/proxy/src/main.rs",
     "proxy/src/lib.rs",
+    "store/bzet/src/lib.rs",
+    "store/src/lib.rs",
     "trainer/src/lib.rs",
 ];
 

@@ -2,7 +2,6 @@
 
 use std::{fs, io, path::Path};
 
-use argot_dictionaries::DictionaryHash;
 use object_store::path::Path as Key;
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use tokio::task::spawn_blocking;
@@ -10,6 +9,7 @@ use tokio::task::spawn_blocking;
 use crate::{
     Schedule, Store, StoreError,
     generations::{Generations, MAX_ATTEMPTS},
+    hex_hash::short_name,
 };
 
 const ACME: &str = "acme";
@@ -53,8 +53,7 @@ struct Versioned<T> {
 impl Store {
     /// The records for the ACME directory at this URL.
     pub fn acme(&self, directory: &str) -> AcmeRecords {
-        let name = DictionaryHash::of(directory.as_bytes()).to_string();
-        AcmeRecords { store: self.clone(), folder: format!("{ACME}/{}", &name[..16]) }
+        AcmeRecords { store: self.clone(), folder: format!("{ACME}/{}", short_name(directory)) }
     }
 }
 
@@ -97,7 +96,7 @@ impl AcmeRecords {
         self.write(&format!("challenges/{name}"), Challenge { key_authorization }).await
     }
 
-    /// For taking turns at ordering a certificate for `name`.
+    /// The schedule that lets one proxy at a time order a certificate for `name`.
     pub fn orders(&self, name: &str) -> Schedule {
         self.store.schedule(&format!("{}/{name}", self.folder))
     }
@@ -119,8 +118,8 @@ impl AcmeRecords {
         let file = file.map_err(|error| self.store.failed(error))?;
         let folder = format!("{}/{name}", self.folder);
         let generations = self.generations(&folder);
-        // The folder is closed first, as a new file has the usual permissions.
-        self.restrict(&ACME.into(), close_folder).await?;
+        // The folder is made private first, because a new file starts with the default permissions.
+        self.restrict(&ACME.into(), create_private_folder).await?;
         for _ in 0..MAX_ATTEMPTS {
             let number = generations.numbers().await?.last().map_or(1, |last| last.saturating_add(1));
             if generations.create(number, file.clone()).await? {
@@ -135,7 +134,7 @@ impl AcmeRecords {
         Generations { store: &self.store, folder, suffix: ".json" }
     }
 
-    /// A bucket has its own rules of access.
+    /// Changes permissions on disk. It does nothing in a bucket, which has its own access rules.
     async fn restrict(&self, key: &Key, change: fn(&Path) -> io::Result<()>) -> Result<(), StoreError> {
         let Some(path) = self.store.folder.as_ref().map(|root| root.join(key.as_ref())) else {
             return Ok(());
@@ -146,7 +145,7 @@ impl AcmeRecords {
     }
 }
 
-fn close_folder(folder: &Path) -> io::Result<()> {
+fn create_private_folder(folder: &Path) -> io::Result<()> {
     fs::create_dir_all(folder)?;
     set_mode(folder, 0o700)
 }

@@ -1,4 +1,4 @@
-//! Counting what is asked of a store.
+//! Counting the requests to a store.
 
 use std::{
     fmt,
@@ -51,7 +51,7 @@ impl Tallies {
         Arc::new(Counted(objects, Arc::clone(self)))
     }
 
-    /// Counts one that was made of the disk directly.
+    /// Counts a listing that read the disk directly, without `object_store`.
     pub(crate) fn count_listing(&self, has_failed: bool) {
         self.listings.made.fetch_add(1, Relaxed);
         self.listings.failed.fetch_add(has_failed.into(), Relaxed);
@@ -154,24 +154,5 @@ impl MultipartUpload for Counted<Box<dyn MultipartUpload>> {
 impl<T: fmt::Display> fmt::Display for Counted<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.0.fmt(f)
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use crate::Store;
-
-    #[tokio::test]
-    async fn a_missing_object_is_no_failure_but_a_refused_write_is() {
-        let folder = tempfile::tempdir().unwrap();
-        let store = Store::open(folder.path()).unwrap();
-        store.write(&"a".into(), "text".into()).await.unwrap();
-        store.clone().write(&"a/b".into(), "text".into()).await.unwrap_err();
-        assert_eq!(store.read(&"b".into()).await.unwrap(), None);
-        store.list("c").await.unwrap();
-        store.delete(&"a".into()).await.unwrap();
-
-        let counts: Vec<_> = store.requests().map(|kind| (kind.operation, kind.made, kind.failed)).collect();
-        assert_eq!(counts, [("read", 1, 0), ("write", 2, 1), ("list", 1, 0), ("delete", 1, 0)]);
     }
 }

@@ -68,12 +68,13 @@ impl Bzet {
             }
         };
         // The tree is canonical by now. Writing it again checks the header, the padding and the length.
-        let set = out.finish(root);
+        let set = Self::from_writer(out, root);
         if set.to_bytes() == bytes { Ok(set) } else { Err(ParseError::NotCanonical) }
     }
 }
 
-/// Each node above the first that is written: only its first part is mixed, and the rest are alike.
+/// The form of every node above the first serialised one: its first part is mixed, and the rest are all full or all
+/// empty.
 fn spine(shape: Shape, rest: bool) -> Node {
     Node { full: if rest { shape.parts() & !1 } else { 0 }, mixed: 1 }
 }

@@ -41,7 +41,7 @@ impl Bzet {
         let out = Writer::new(self.shape);
         let mut pass = Pass { operation, left: self.reader(), right: other.reader(), out };
         let root = pass.parts(self.root, other.root, self.shape.top());
-        pass.out.finish(root)
+        Self::from_writer(pass.out, root)
     }
 }
 
@@ -108,7 +108,7 @@ impl Pass<'_> {
     }
 }
 
-/// A mixed subtree meets a uniform one. `results` says what its gaps and its members become.
+/// Combines a mixed subtree with a uniform one. `results` holds the outcome for its non-members and for its members.
 fn one_mixed(reader: &mut Reader<'_>, out: &mut Writer, results: [bool; 2], level: u8) -> Part {
     if results == [true, false] {
         return invert(reader, out, level);

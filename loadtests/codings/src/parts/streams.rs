@@ -11,7 +11,8 @@ use crate::{
     table::{Table, least_bold, rough},
 };
 
-/// A stream is coded while its client waits, but zstd's highest level shows what more time would buy.
+/// A stream is coded while its client waits, so these are `live`. zstd's highest level is added to show what more time
+/// would gain.
 const SHOWN: [(Family, Level); 7] = [
     (Family::Dcb(Trainer::Argot), Level::Live),
     (Family::Dcz(Trainer::Argot), Level::Live),
@@ -39,14 +40,14 @@ pub(super) fn measure(bench: &Bench) -> Result<String> {
         let untrained = Coder::new(&Method::Argot(None), Level::Live);
         rows.insert(
             1,
-            (untrained.label(), "none", compare(vec![untrained], &responses, bench.allowance)?[0]),
+            (untrained.label(), "none", compare(vec![untrained], &responses, bench.time_budget)?[0]),
         );
 
         let count = responses.iter().map(Vec::len).sum::<usize>() as f64;
         let event = total_size(&corpus.test) as f64 / count;
         let sizes: Vec<_> = rows.iter().map(|(.., figures)| figures.bytes / count).collect();
         let mut table =
-            Table::new(&["Coding", "Dictionary"], &["Bytes an event", "Encoding, µs", "Decoding, µs"]);
+            Table::new(&["Coding", "Dictionary"], &["Bytes per event", "Encoding, µs", "Decoding, µs"]);
         for ((label, dictionary, figures), size) in
             rows.iter().zip(least_bold(&sizes, |size| format!("{size:.1}")))
         {

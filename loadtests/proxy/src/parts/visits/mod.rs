@@ -23,7 +23,7 @@ const ORIGIN: &str = r#"
     add_header Cache-Control no-cache;
     add_header Content-Security-Policy "default-src 'none'; connect-src 'self'";"#;
 /// Long enough for Chromium to fetch what a page links to, which it does when it is idle.
-const READING: Duration = Duration::from_millis(200);
+const READING_TIME: Duration = Duration::from_millis(200);
 const LENGTHS: [usize; 6] = [1, 2, 5, 15, 30, 60];
 
 #[derive(clap::Args)]
@@ -36,7 +36,7 @@ pub(crate) struct Options {
     plot: Option<PathBuf>,
 }
 
-/// A mean visitor's bytes so far, after each page.
+/// The cumulative bytes after each page, averaged over the visitors.
 struct Costs {
     title: String,
     brotli: Vec<f64>,
@@ -44,7 +44,7 @@ struct Costs {
 }
 
 pub(super) async fn run(rig: &Rig, options: &Options) -> Result<String> {
-    ensure!(Program::Nginx.makes(Coding::Brotli), "nginx has no brotli module to compare with");
+    ensure!(Program::Nginx.supports(Coding::Brotli), "nginx has no brotli module to compare with");
     let (visitors, mut all) = (rig.full_or_quick(3, 1), Vec::new());
     for site in &options.sites {
         let (title, corpus) = site.split_once('=').context("--site takes TITLE=DIR")?;
@@ -58,10 +58,11 @@ pub(super) async fn run(rig: &Rig, options: &Options) -> Result<String> {
         fs::write(file, plot::draw(&all))?;
     }
     Ok(format!(
-        "New visitors in Chromium {}, {visitors} for each site, read its test pages in a random order over HTTP/2, up to 60. The origin says \
-         `no-cache`, and the pages load nothing else.\n\
-         Argot has its default settings, and dictionaries of up to {} that were trained on other pages. Bytes are all that \
-         crosses the connections that had a request, in both directions, with TLS, headers and downloads. The peer is {} with brotli 5.\n\n{}",
+        "The browser is Chromium {}. For each site, {visitors} new visitors each read up to 60 test pages in \
+         random order over HTTP/2. The origin sends `no-cache`, and the pages load nothing else.\n\
+         Argot has its default settings, and dictionaries of up to {} that were trained on other pages. The byte \
+         counts cover both directions of every connection that carried a request, including TLS, headers and \
+         dictionary downloads. The baseline is {} with brotli level 5.\n\n{}",
         process::version(&Chromium::binary()?, "--version").await?,
         rig.budget(),
         Program::Nginx.describe().await?,
@@ -70,7 +71,7 @@ pub(super) async fn run(rig: &Rig, options: &Options) -> Result<String> {
 }
 
 async fn measure(rig: &Rig, title: &str, visitors: u64) -> Result<Option<Costs>> {
-    let mut pages: Vec<_> = rig.pages.iter().filter(|page| page.stays_put()).collect();
+    let mut pages: Vec<_> = rig.pages.iter().filter(|page| page.is_html_without_redirect()).collect();
     let length = pages.len().min(LENGTHS[LENGTHS.len() - 1]);
     if length < 2 {
         return Ok(None);
@@ -105,16 +106,17 @@ async fn visit(chromium: &mut Chromium, proxy: &Server, pages: &[&Page]) -> Resu
     let (link, mut steps) = (Link::fast(proxy.place.secure).await?, Vec::new());
     for page in pages {
         let content = chromium.visit(&format!("https://{}/site/{}", link.address, page.name)).await?.content;
-        link.settle(READING).await;
+        link.settle(READING_TIME).await;
         steps.push((link.used(), content));
     }
     Ok(steps)
 }
 
 fn table(all: &[Costs]) -> Table {
-    let headings = LENGTHS
-        .map(|length| if length == 1 { "Of brotli's bytes: 1 page".into() } else { length.to_string() });
-    let mut table = Table::new(["Site".into(), "Bytes a page, in brotli".into()].into_iter().chain(headings));
+    let headings =
+        LENGTHS.map(|length| if length == 1 { "Argot ÷ brotli: 1 page".into() } else { length.to_string() });
+    let mut table =
+        Table::new(["Site".into(), "Bytes per page with brotli".into()].into_iter().chain(headings));
     let share = |costs: &Costs, length: usize| Some(costs.argot.get(length - 1)? / costs.brotli[length - 1]);
     let cell = |share: Option<f64>| share.map(|share| format!("{share:.2}")).unwrap_or_default();
     for costs in all {
