@@ -120,7 +120,14 @@ async fn a_rollback_returns_only_to_sound_dictionaries() {
 
     fs::write(folder.path().join(format!("dictionaries/{}", raw("one"))), "damaged").unwrap();
     assert!(matches!(store.roll_back(DEFAULT_ROUTE, None).await, Err(StoreError::Damaged(_))));
-    assert!(store.roll_back("other", None).await.unwrap_err().to_string().ends_with("one of default"));
+    assert!(
+        store
+            .roll_back("other", None)
+            .await
+            .unwrap_err()
+            .to_string()
+            .ends_with("one of default with --route")
+    );
     assert_eq!(&store.catalogue().await.unwrap().routes[DEFAULT_ROUTE], route);
 }
 
