@@ -2,7 +2,7 @@
 
 use std::{fs, path::Path};
 
-use clap::{CommandFactory, Parser};
+use clap::{CommandFactory, Parser, error::ErrorKind};
 use walkdir::WalkDir;
 
 use crate::Arguments;
@@ -36,7 +36,9 @@ fn parse_each(script: &str) -> usize {
     for call in &calls {
         let words = shlex::split(call).unwrap().into_iter();
         let arguments = words.take_while(|word| !word.starts_with(['<', '>', '&']));
-        if let Err(error) = Arguments::try_parse_from(arguments) {
+        if let Err(error) = Arguments::try_parse_from(arguments)
+            && error.kind() != ErrorKind::DisplayHelp
+        {
             panic!("{call}\n{error}");
         }
     }

@@ -193,6 +193,7 @@ fn a_slow_route_holds_up_no_other() {
 #[cfg(target_os = "linux")]
 fn little_memory_means_fewer_samples() {
     let site = Site::new();
+    fs::create_dir(site.path("large")).unwrap();
     for number in 0..40 {
         let pages = (0..100).flat_map(|part| site.unseen_page(100 + (number + part) % 10));
         site.write(

@@ -109,11 +109,11 @@ async fn a_few_huge_pages_do_not_make_up_the_samples() {
 
 #[tokio::test]
 async fn it_stops_when_more_pages_would_not_help() {
-    // Pages share only their template, or else a text each with one other page.
+    // Pages share only their template, or else a text with seven other pages.
     let serve = async |shares_text: bool| {
         Site::serve(move |path| match path.strip_prefix("/page").map(str::parse::<usize>) {
             Some(Ok(number)) if shares_text => {
-                Reply::ok(words(path, 1) + &words(&format!("{}", number / 2), 24))
+                Reply::ok(words(path, 1) + &words(&format!("{}", number / 8), 24))
             }
             Some(_) => Reply::ok(page(path)),
             None if path == "/" => Reply::ok(String::from_iter((0..300).map(|n| link(format!("/page{n}"))))),
