@@ -195,11 +195,7 @@ fn little_memory_means_fewer_samples() {
     let site = Site::new();
     fs::create_dir(site.path("large")).unwrap();
     for number in 0..40 {
-        let pages = (0..100).flat_map(|part| site.unseen_page(100 + (number + part) % 10));
-        site.write(
-            &format!("large/{number}.html"),
-            pages.chain(number.to_string().bytes()).collect::<Vec<_>>(),
-        );
+        site.write(&format!("large/{number}.html"), site.read(&format!("train/{number}.html")).repeat(100));
     }
     let route = "[[route]]\nfiles = 'large'\nlearn.budget = '2KiB'";
     site.write(
@@ -207,7 +203,8 @@ fn little_memory_means_fewer_samples() {
         format!("store = 's'\nlimits.memory = '64MiB'\n[[listener]]\naddress = '127.0.0.1:0'\n{route}"),
     );
     let mut proxy = Watched::start(&site, "--config a.toml");
-    proxy.wait_for("sampled 1", 1);
+    proxy.wait_for("learned from", 1);
+    assert!(proxy.log.contains(" of 40 evenly"), "{}", proxy.log);
     assert!(
         proxy.log.contains("few samples") && proxy.log.contains("raise `limits.memory`"),
         "{}",
