@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, anyhow, bail};
 use argot_client::{ArgotMiddleware, FetchError, Fetched, Options, Transfer};
 use hyper::header::LOCATION;
 use url::Url;
@@ -68,7 +68,14 @@ fn parse_url(text: &str) -> Result<Url, &'static str> {
 
 /// Writes out one body, and returns its coding and sizes in words.
 async fn fetch(argot: &ArgotMiddleware, url: Url) -> Result<String> {
-    let mut response = argot.client().get(url).send().await.map_err(|error| error.without_url())?;
+    let mut response = argot.client().get(url).send().await.map_err(|error| {
+        let cause = output::with_causes(&error.without_url());
+        if cause.contains("peer certificate") {
+            anyhow!("{cause}; if it is from a private CA, name that CA's certificate in SSL_CERT_FILE")
+        } else {
+            anyhow!(cause)
+        }
+    })?;
     let status = response.status();
     if let Some(location) = response.headers().get(LOCATION).filter(|_| status.is_redirection()) {
         bail!(

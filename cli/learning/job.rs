@@ -17,8 +17,6 @@ use serde::{Deserialize, Serialize};
 pub(crate) struct Job {
     pub(super) route: String,
     pub(super) every: Duration,
-    /// Only the proxy reads it.
-    #[serde(skip)]
     pub(super) authorities: Option<PathBuf>,
     pub(super) invocation: Invocation,
     pub(super) crawl: Crawl,

@@ -33,7 +33,7 @@ pub(super) async fn run(
     machine: &Machine,
 ) -> Result<Account, Failure> {
     let later = |error: anyhow::Error| Failure::later(with_causes(error.as_ref()));
-    let mut child = start(job, plan, store).map_err(later)?;
+    let mut child = start(plan, store).map_err(later)?;
     let (pipes, counted) = (child.stdin.take().zip(child.stdout.take()), machine.count(child.id()));
     let _running = Running(Some(child));
     let (input, output) = pipes.context("the training process has no pipes").map_err(later)?;
@@ -77,7 +77,7 @@ async fn converse(
     }
 }
 
-fn start(job: &Job, plan: MemoryPlan, store: &Path) -> Result<Child> {
+fn start(plan: MemoryPlan, store: &Path) -> Result<Child> {
     let mut command = Command::new(program().context("cannot find this program's file")?);
     command.args(["background-training", "--"]).arg(store).stdin(Stdio::piped()).stdout(Stdio::piped());
     // Left to itself, the allocator keeps half as much again as training uses.
@@ -88,12 +88,6 @@ fn start(job: &Job, plan: MemoryPlan, store: &Path) -> Result<Child> {
     // The proxy too goes straight to its origin.
     for name in ["ALL_PROXY", "HTTP_PROXY", "HTTPS_PROXY"] {
         command.env_remove(name).env_remove(name.to_lowercase());
-    }
-    if let Some(authorities) = &job.authorities {
-        command.env("SSL_CERT_FILE", authorities).env_remove("SSL_CERT_DIR");
-        // Those are for the origin. A bucket is still vouched for by the system's.
-        let bundle = env::var_os("AWS_CA_BUNDLE").map(PathBuf::from).or(openssl_probe::probe().cert_file);
-        command.envs(bundle.map(|file| ("AWS_CA_BUNDLE", file)));
     }
     command.spawn().context("cannot start a training process")
 }

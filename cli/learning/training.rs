@@ -11,6 +11,7 @@ use std::{
 };
 
 use anyhow::{Context, Result};
+use argot_proxy::origin_tls_config;
 use argot_store::{Store, StoreError};
 use argot_trainer::{Progress, TrainError};
 use serde::{Deserialize, Serialize};
@@ -116,6 +117,8 @@ impl Training {
         options.limits.hurry_after = (is_first && options.limits.stops_early).then_some(FIRST_CRAWL);
         options.limits.bytes = options.limits.bytes.min(*sample_bytes);
         options.sources.invocation = job.invocation;
+        let tls = job.authorities.as_deref().map(|file| origin_tls_config(Some(file)));
+        options.sources.tls = tls.transpose().map_err(Failure::later)?;
         let progress = move |step| {
             if let Progress::Note(remark) | Progress::Warning(remark) = step {
                 let _ = remarks.try_send(remark);

@@ -39,3 +39,4 @@ pub use admin::TrainingMeter;
 pub use memory::resident_bytes_of;
 pub use observe::{Training, TrainingOutcome};
 pub use server::{Proxy, Reloaded, Reloader, StartError};
+pub use tls::client_config as origin_tls_config;

@@ -213,6 +213,21 @@ fn little_memory_means_fewer_samples() {
 }
 
 #[test]
+#[ignore = "needs openssl"]
+fn a_crawl_trusts_the_certificate_that_the_proxy_does() {
+    let site = Site::new();
+    site.self_sign("origin", "IP:127.0.0.1");
+    let listener = "address = '127.0.0.1:0'\ncertificates = [{ chain = 'origin.pem', key = 'origin.key' }]";
+    site.write("origin.toml", format!("[[listener]]\n{listener}\n[[route]]\nfiles = 'train'"));
+    let mut origin = Watched::start(&site, "--config origin.toml");
+    let arguments = format!("--origin {} {LEARN}", origin.url());
+    site.run(&format!("get {}", origin.url())).failed_with("SSL_CERT_FILE");
+    Watched::start(&site, &arguments).wait_for("give that certificate to --origin-authorities", 1);
+    let trusting = format!("{arguments} --origin-authorities origin.pem --store trusted");
+    Watched::start(&site, &trusting).wait_for("published new dictionaries", 1);
+}
+
+#[test]
 fn a_folder_is_learnt_without_what_is_not_served_and_so_is_an_origin_on_a_socket() {
     let site = Site::new();
     let secret =

@@ -49,6 +49,18 @@ impl Invocation {
         }
     }
 
+    pub(crate) fn trust_the_certificate(self) -> &'static str {
+        match self {
+            Self::Train => "if it is from a private CA, name that CA's certificate in SSL_CERT_FILE",
+            Self::LearnFlags => {
+                "if it is self-signed or from a private CA, give that certificate to --origin-authorities"
+            }
+            Self::LearnKeys => {
+                "if it is self-signed or from a private CA, give that certificate to `origin.authorities`"
+            }
+        }
+    }
+
     /// How to use a flag that only `argot train` has.
     pub(crate) fn use_train_flag(self, flag: &str) -> String {
         match self {

@@ -7,11 +7,11 @@ mod trust;
 
 use rustls::crypto::{CryptoProvider, ring};
 
+pub use self::trust::client_config;
 pub(crate) use self::{
     acceptor::{Acceptor, Tickets},
     acme::{Acme, Keepers, Standing},
     files::{CertificateError, Pairs},
-    trust::client_config,
 };
 
 #[allow(deprecated, reason = "ring lacks post-quantum key exchange, but needs only a C compiler")]

@@ -30,7 +30,7 @@ struct Verifier {
 }
 
 /// For an origin. `authorities` is a PEM file. Without one, the system's CAs are used.
-pub(crate) fn client_config(authorities: Option<&Path>) -> Result<ClientConfig, String> {
+pub fn client_config(authorities: Option<&Path>) -> Result<ClientConfig, String> {
     let remedy = "if it is self-signed or from a private CA, give that certificate to --origin-authorities, or to \
                   `origin.authorities` in a configuration file";
     verifying(authorities, Some(remedy))

@@ -62,6 +62,8 @@ pub struct SourceOptions {
     pub exclude: Vec<Exclude>,
     /// The name under which the public knows the site, when a crawl is given the origin's private address.
     pub host: Option<PublicHost>,
+    /// How a crawl checks the certificate of its origin, if not against the system's authorities.
+    pub tls: Option<rustls::ClientConfig>,
     /// A Unix socket that a crawl connects to, whatever address its URLs have.
     pub socket: Option<PathBuf>,
     /// Whether to leave out what a folder's links lead to, where that is hidden or outside it.

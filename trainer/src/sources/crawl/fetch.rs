@@ -16,7 +16,7 @@ use url::Url;
 
 use super::{origin::Origin, pace::Pace, sitemaps::may_be_sitemap};
 use crate::{
-    Rate,
+    Rate, SourceOptions,
     samples::MAX_SAMPLE_BYTES,
     sources::{
         coding::{self, Extent},
@@ -102,8 +102,14 @@ impl From<reqwest::Error> for Failure {
 }
 
 impl<'a> Fetcher<'a> {
-    pub(super) async fn new(origin: &'a Origin, rate: Option<Rate>) -> Result<Self, String> {
+    pub(super) async fn new(origin: &'a Origin, options: &SourceOptions) -> Result<Self, String> {
         let mut builder = plain_client(origin.is_https()).default_headers(origin.headers());
+        if let Some(mut tls) = options.tls.clone() {
+            let protocols =
+                if origin.certificate_name().is_some() { &["http/1.1"][..] } else { &["h2", "http/1.1"] };
+            tls.alpn_protocols = protocols.iter().map(|&name| name.into()).collect();
+            builder = builder.tls_backend_preconfigured(tls);
+        }
         if origin.is_loopback() || origin.is_private_address() {
             builder = builder.no_proxy();
         }
@@ -116,7 +122,7 @@ impl<'a> Fetcher<'a> {
         if let Some(socket) = &origin.socket {
             builder = builder.unix_socket(socket.clone());
         }
-        let rate = rate.or((!origin.is_loopback()).then_some(Rate::POLITE));
+        let rate = options.rate.or((!origin.is_loopback()).then_some(Rate::POLITE));
         let pace = Pace::new(rate.map_or(Duration::ZERO, Rate::interval));
         builder
             .build()

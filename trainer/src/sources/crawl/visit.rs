@@ -63,8 +63,9 @@ pub(super) async fn run(
     let began = Instant::now();
     let deadline = began + limits.time.min(LONGEST_WAIT);
     let origin = Origin::new(address, options);
-    let mut fetcher = Fetcher::new(&origin, options.rate).await?;
-    let robots = timeout_at(deadline, Robots::fetch(&fetcher)).await.map_err(|_| SILENCE)??;
+    let mut fetcher = Fetcher::new(&origin, options).await?;
+    let robots =
+        timeout_at(deadline, Robots::fetch(&fetcher, options.invocation)).await.map_err(|_| SILENCE)??;
     if robots.delay() > limits.time / MIN_SAMPLES as u32 {
         return Err(format!(
             "the Crawl-delay in its robots.txt allows too few pages in {:?}; \

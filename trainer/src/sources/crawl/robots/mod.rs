@@ -15,11 +15,14 @@ use rules::Rules;
 use url::Url;
 
 use super::fetch::{Answer, Failure, Fetcher, MAX_REDIRECTS, MAX_ROBOTS_BYTES, Page, Want};
-use crate::sources::{
-    charset,
-    coding::{self, Extent},
-    response::{is_http, path_and_query},
-    sitemap,
+use crate::{
+    Invocation,
+    sources::{
+        charset,
+        coding::{self, Extent},
+        response::{is_http, path_and_query},
+        sitemap,
+    },
 };
 
 const PATH: &str = "/robots.txt";
@@ -29,7 +32,7 @@ pub(super) struct Robots(Rules);
 
 impl Robots {
     /// The error says why the crawl may not start.
-    pub(super) async fn fetch(fetcher: &Fetcher<'_>) -> Result<Self, String> {
+    pub(super) async fn fetch(fetcher: &Fetcher<'_>, invocation: Invocation) -> Result<Self, String> {
         let mut url = fetcher.origin.root().join(PATH).map_err(|error| error.to_string())?;
         let mut is_own = true;
         for _ in 0..=MAX_REDIRECTS {
@@ -55,6 +58,9 @@ impl Robots {
                     return Err(format!(
                         "its robots.txt redirects to {place} and cannot be read there: {failure}; {REMEDY}"
                     ));
+                }
+                Err(Failure::Connection(cause)) if cause.contains("peer certificate") => {
+                    return Err(format!("{cause}; {}", invocation.trust_the_certificate()));
                 }
                 Err(Failure::Connection(cause)) => {
                     return Err(format!("{cause}; check the URL and the server"));
