@@ -171,22 +171,17 @@ fn learning_follows_reloads() {
 
 #[test]
 fn a_slow_route_holds_up_no_other() {
-    let (site, silent) = (Site::new(), TcpListener::bind("127.0.0.1:0").unwrap());
-    let origin = Origin::start(site.path("train"));
-    let route = |name: &str, origin: &str| {
-        let learn = "learn = { start = ['/index.html'], budget = '2KiB' }";
-        format!("[[route]]\nname = '{name}'\nhosts = ['{name}']\norigin.addresses = ['{origin}']\n{learn}\n")
+    let (site, silent) = (Site::new(), [(); 2].map(|()| TcpListener::bind("127.0.0.1:0").unwrap()));
+    let route = |(name, origin): (&str, &TcpListener)| {
+        let origin = format!("origin.addresses = ['http://{}']", origin.local_addr().unwrap());
+        format!("[[route]]\nname = '{name}'\nhosts = ['{name}']\n{origin}\nlearn = {{}}\n")
     };
-    let mut file = "store = 'store'\n[[listener]]\naddress = '127.0.0.1:0'\n".to_owned();
-    file += &route("slow", &format!("http://{}", silent.local_addr().unwrap()));
-    site.write("a.toml", &file);
-    let mut proxy = Watched::start(&site, "--config a.toml");
-    let _unanswered = next_request(&silent);
-
-    site.write("a.toml", file + &route("quick", &origin.url));
-    proxy.process.signal("HUP");
-    proxy.wait_for("published new dictionaries", 1);
-    assert!(!proxy.log.contains("cannot learn"), "{}", proxy.log);
+    let routes: String = ["a", "b"].into_iter().zip(&silent).map(route).collect();
+    site.write("a.toml", format!("store = 'store'\n[[listener]]\naddress = '127.0.0.1:0'\n{routes}"));
+    let proxy = Watched::start(&site, "--config a.toml");
+    let _unanswered = silent.each_ref().map(next_request);
+    let log = proxy.process.terminate().succeeded().stderr;
+    assert!(!log.contains("cannot learn"), "one was crawled only after the other had failed: {log}");
 }
 
 #[test]

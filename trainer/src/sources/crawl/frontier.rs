@@ -70,9 +70,11 @@ impl Frontier {
         Self { seen, max_urls, root, sections: 0, set_aside, dropped: 0 }
     }
 
-    /// Queues an entry of a sitemap or a list.
+    /// Queues an entry of a sitemap or a list. Those leave room for where they redirect to.
     pub(super) fn list(&mut self, url: Url) {
-        self.push(Link { url, standing: Standing::Listed, suspicion: Suspicion::default() }, 1.0, 0.0);
+        if self.seen.len() < self.max_urls / 4 * 3 {
+            self.push(Link { url, standing: Standing::Listed, suspicion: Suspicion::default() }, 1.0, 0.0);
+        }
     }
 
     /// Queues the links of one page. Returns whether any leads to a new page, other than a view.
@@ -247,11 +249,13 @@ mod tests {
     }
 
     #[test]
-    fn any_number_of_folders_makes_few_sections() {
+    fn a_long_list_makes_few_sections_and_leaves_room_for_redirects() {
         let mut frontier = Frontier::new(0);
         (0..2 * FEWEST_URLS).for_each(|n| frontier.list(url(&format!("/user/u{n}/posts/first/"))));
         assert_eq!(frontier.sections, MAX_SECTIONS + 1);
-        assert_eq!(iter::from_fn(|| frontier.pop()).count(), FEWEST_URLS);
+        let first = frontier.pop().unwrap();
+        assert_eq!(frontier.redirect(&first, url("/moved")), Worth::Much);
+        assert_eq!(iter::from_fn(|| frontier.pop()).count(), FEWEST_URLS / 4 * 3);
     }
 
     proptest! {
