@@ -55,7 +55,9 @@ pub(super) fn section(snapshot: &Snapshot) -> String {
 fn advice(snapshot: &Snapshot) -> String {
     let mut edges = snapshot.configured().filter(|route| route.is_edge());
     if edges.all(|route| route.is(|route| route.history == Some(History::Private))) {
-        return " Check that the far proxy also has private history turned on.".into();
+        return " Check that the far proxy also has private history turned on. Its own status page shows other causes, \
+                such as an origin that sends <code>no-transform</code>."
+            .into();
     }
     let remedy = remedies::private_history(snapshot.shared.config.source);
     format!(
