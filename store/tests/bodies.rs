@@ -97,6 +97,29 @@ async fn a_late_writer_does_not_bring_a_removed_body_back() {
 }
 
 #[tokio::test]
+async fn a_writer_that_is_overtaken_still_deletes_the_blocks_that_it_ended() {
+    for is_removal in [true, false] {
+        let folder = tempfile::tempdir().unwrap();
+        let store = Store::open(&folder).unwrap();
+        let old = complete(&store, "a", 64 << 10).await;
+        let third =
+            files(folder.path()).into_iter().find(|path| path.ends_with("manifest/0000000003")).unwrap();
+        // This writer's generation is the fourth, and it finds a fifth on top of that.
+        let overtake = || fs::write(third.with_file_name("0000000005"), "").is_ok();
+        if is_removal {
+            store.remove_body(key("a"), |_| overtake()).await.unwrap();
+        } else {
+            let new = Manifest::new(Edition::new(key("a"), Geometry::default()), MIB, old.head.clone());
+            store
+                .update_manifest(key("a"), |old| old.filter(|_| overtake()).map(|_| new.clone()))
+                .await
+                .unwrap();
+        }
+        assert_eq!(files(folder.path()), [third.with_file_name("0000000005")]);
+    }
+}
+
+#[tokio::test]
 async fn a_sweep_clears_up_after_a_crash_and_evicts_what_was_used_longest_ago() {
     let folder = tempfile::tempdir().unwrap();
     let store = Store::open(&folder).unwrap();

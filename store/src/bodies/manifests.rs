@@ -6,7 +6,7 @@
 
 use std::time::SystemTime;
 
-use super::{BodyKey, Manifest};
+use super::{BodyKey, Edition, Manifest};
 use crate::{
     Store, StoreError,
     generations::{Generations, MAX_ATTEMPTS},
@@ -43,9 +43,9 @@ impl Store {
         key: BodyKey,
         change: impl Fn(Option<&Manifest>) -> Option<Manifest>,
     ) -> Result<Option<Manifest>, StoreError> {
-        let manifests = Manifests::of(self, key);
+        let (manifests, mut seen) = (Manifests::of(self, key), None);
         for _ in 0..MAX_ATTEMPTS {
-            let (number, old) = manifests.newest().await?;
+            let (number, old) = manifests.newest_after(&mut seen).await?;
             let Some(mut new) = change(old.as_ref()) else { return Ok(old) };
             (new.generation, new.written) = (number.saturating_add(1), SystemTime::now());
             if manifests.create(new.generation, new.to_bytes()).await? {
@@ -78,8 +78,9 @@ impl<'a> Manifests<'a> {
         &self,
         unwanted: impl Fn(Option<&Manifest>) -> bool,
     ) -> Result<bool, StoreError> {
+        let mut seen = None;
         for _ in 0..MAX_ATTEMPTS {
-            let (number, manifest) = self.newest().await?;
+            let (number, manifest) = self.newest_after(&mut seen).await?;
             if !unwanted(manifest.as_ref()) {
                 return Ok(false);
             }
@@ -115,6 +116,24 @@ impl<'a> Manifests<'a> {
     async fn newest(&self) -> Result<(u64, Option<Manifest>), StoreError> {
         let newest = self.generations().newest().await?;
         Ok(newest.map_or((0, None), |(number, file)| (number, Manifest::parse(self.key, number, &file))))
+    }
+
+    /// The same for a writer's next attempt. Its last may have taken effect and been overtaken at once, by a writer that
+    /// never saw the edition before it. So the blocks of the edition that was `seen` are deleted if it has gone.
+    async fn newest_after(
+        &self,
+        seen: &mut Option<(u64, Edition)>,
+    ) -> Result<(u64, Option<Manifest>), StoreError> {
+        let (number, manifest) = self.newest().await?;
+        let current = manifest.as_ref().map(|manifest| manifest.edition);
+        // A listing that misses the newest generation shows a lower number, and proves nothing.
+        if let Some((_, edition)) = seen.take_if(|(earlier, _)| *earlier < number)
+            && Some(edition) != current
+        {
+            self.store.discard_edition(edition).await?;
+        }
+        *seen = seen.or(current.map(|edition| (number, edition)));
+        Ok((number, manifest))
     }
 
     /// Returns whether the generation was created and is now the newest.
